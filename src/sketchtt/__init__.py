@@ -1,0 +1,1 @@
+"""Tensor-train compression by proximal alternating least squares with TensorSketch."""

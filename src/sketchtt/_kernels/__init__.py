@@ -1,0 +1,1 @@
+"""Typed ``nogil`` loops. Callers check shapes and indices; nothing here does."""

@@ -1,0 +1,1 @@
+"""Entries of a train at a batch of indices."""

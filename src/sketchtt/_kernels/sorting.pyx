@@ -1,0 +1,1 @@
+"""Lexicographic order of sparse coordinates."""

@@ -1,0 +1,1 @@
+"""Memory, threads, files and progress: services that know nothing of tensors."""

@@ -1,0 +1,1 @@
+"""Hashes, sketching operators, Fourier plans and the mergeable ``Sketch``."""

@@ -1,0 +1,1 @@
+"""The proximal sweep, its subproblems, its starts and the SVD routes."""
