@@ -1,0 +1,139 @@
+"""Sums, products and contractions of trains, core by core."""
+
+import cmath
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from sketchtt._support.memory import require_memory
+from sketchtt.train.cores import Cores, core_type, shape_of
+from sketchtt.train.orthogonal import core_times, product, times_core
+from sketchtt.train.scaling import normalize, scale_by_power_of_two, tame, to_number
+
+_ADVICE = "round the operands first"
+
+
+def add(first: Cores, second: Cores) -> Cores:
+    """Return the sum, whose ranks are the sums of the ranks."""
+    first, second = _matched(first, second)
+    if len(first) == 1:
+        both, exponent = normalize(np.stack([first[0], second[0]]))
+        return scale_by_power_of_two([both.sum(axis=0)], exponent)
+    pairs = list(zip(first[1:-1], second[1:-1], strict=True))
+    shapes = [(len(a) + len(b), a.shape[1], a.shape[2] + b.shape[2]) for a, b in pairs]
+    require_memory(2 * first[0].itemsize * sum(r * n * s for r, n, s in shapes), "this sum", _ADVICE)
+    inner = [np.zeros(shape, first[0].dtype) for shape in shapes]
+    for core, (a, b) in zip(inner, pairs, strict=True):
+        core[: len(a), :, : a.shape[2]] = a
+        core[len(a) :, :, a.shape[2] :] = b
+    return [np.concatenate([first[0], second[0]], axis=2), *inner, np.concatenate([first[-1], second[-1]])]
+
+
+def multiply(first: Cores, second: Cores) -> Cores:
+    """Return the elementwise product, whose ranks are the products of the ranks."""
+    (first, first_exponent), (second, second_exponent) = map(tame, _matched(first, second))
+    pairs = list(zip(first, second, strict=True))
+    count = sum(a.size * b.size // a.shape[1] for a, b in pairs)
+    require_memory(2 * first[0].itemsize * count, "this elementwise product", _ADVICE)
+    cores = [
+        (a[:, None, :, :, None] * b[None, :, :, None, :]).reshape(len(a) * len(b), a.shape[1], -1)
+        for a, b in pairs
+    ]
+    return scale_by_power_of_two(cores, first_exponent + second_exponent)
+
+
+def scale(cores: Cores, number: Any, divide: bool = False) -> Cores:
+    """Return the train multiplied, or divided, by a finite number."""
+    mantissa, shift = _split_number(number)
+    if divide and not mantissa:
+        raise ZeroDivisionError("cannot divide a train by zero")
+    # Python numbers adopt the train's precision and NumPy's keep their own, as they do with arrays.
+    dtype = core_type(np.result_type(cores[0].dtype, number if isinstance(number, np.generic) else mantissa))
+    safe, exponent = tame(_cast(cores, dtype))
+    safe[-1] = safe[-1] / mantissa if divide else safe[-1] * mantissa
+    return scale_by_power_of_two(safe, exponent - shift if divide else exponent + shift)
+
+
+def constant_like(cores: Cores, number: Any) -> Cores:
+    """Return the train of rank 1 and the same shape whose entries all equal `number`."""
+    return scale([np.ones((1, size, 1), cores[0].dtype) for size in shape_of(cores)], number)
+
+
+def convert(cores: Cores, dtype: np.dtype[Any]) -> Cores:
+    """Return the cores in another type, sharing out their scale if that type has less range."""
+    if np.finfo(dtype).maxexp >= np.finfo(cores[0].dtype).maxexp:
+        return _cast(cores, dtype)
+    safe, exponent = tame(cores, dtype)
+    return scale_by_power_of_two(_cast(safe, dtype), exponent)
+
+
+def inner_product(first: Cores, second: Cores) -> Any:
+    """Return Σ conj(first)·second as a Python number."""
+    (first, first_exponent), (second, second_exponent) = map(tame, _matched(first, second))
+    exponent = first_exponent + second_exponent
+    gram = np.ones((1, 1), first[0].dtype)
+    for a, b in zip(first, second, strict=True):
+        half = times_core(gram, b).reshape(-1, b.shape[2])
+        gram, shift = normalize(product(a.reshape(-1, a.shape[2]).conj().T, half))
+        exponent += shift
+    return to_number(gram, exponent)
+
+
+def reduce_axes(cores: Cores, axes: Collection[int], average: bool) -> Any:
+    """Sum or average over `axes`. Return the cores that remain, or a Python number if none does."""
+    safe, exponent = tame(cores)
+    reduction = np.mean if average else np.sum
+    for axis in axes:
+        # Along a middle axis NumPy adds term by term, which float32 cannot afford.
+        precise = np.promote_types(safe[axis].dtype, np.float64)
+        safe[axis] = reduction(safe[axis], axis=1, keepdims=True, dtype=precise).astype(safe[axis].dtype)
+    safe, shift = tame(safe)
+
+    kept: Cores = []
+    pending = np.ones((1, 1), safe[0].dtype)
+    for axis, core in enumerate(safe):
+        if axis not in axes:
+            kept.append(core if kept else times_core(pending, core))
+        elif kept:
+            kept[-1] = core_times(kept[-1], core[:, 0])
+        else:
+            pending = product(pending, core[:, 0])
+    return scale_by_power_of_two(kept, exponent + shift) if kept else to_number(pending, exponent + shift)
+
+
+def mode_product(cores: Cores, matrix: np.ndarray, axis: int) -> Cores:
+    """Return the train with `matrix`, shaped (new size, old size), applied along `axis`."""
+    left, size, right = cores[axis].shape
+    if matrix.ndim != 2 or matrix.shape[1] != size or not len(matrix):
+        raise ValueError(
+            f"the matrix has shape {matrix.shape}, but along axis {axis} it needs shape (m, {size}) with m ≥ 1"
+        )
+    dtype = core_type(cores[0].dtype, matrix.dtype)
+    require_memory(2 * left * len(matrix) * right * dtype.itemsize, "this mode product")
+    safe, exponent = tame(_cast(cores, dtype))
+    matrix, shift = normalize(matrix.astype(dtype, copy=False))
+    safe[axis] = matrix @ safe[axis]
+    return scale_by_power_of_two(safe, exponent + shift)
+
+
+def _cast(cores: Sequence[np.ndarray], dtype: np.dtype[Any]) -> Cores:
+    return [core.astype(dtype, copy=False) for core in cores]
+
+
+def _matched(first: Cores, second: Cores) -> tuple[Cores, Cores]:
+    if shape_of(first) != shape_of(second):
+        raise ValueError(f"the trains have different shapes, {shape_of(first)} and {shape_of(second)}")
+    dtype = core_type(first[0].dtype, second[0].dtype)
+    return _cast(first, dtype), _cast(second, dtype)
+
+
+def _split_number(number: Any) -> tuple[complex, int]:
+    if isinstance(number, int):
+        # Cell counts can be beyond the range of a float.
+        return number / (1 << number.bit_length()), number.bit_length()
+    value = complex(number) if np.iscomplexobj(number) else float(number)
+    if not cmath.isfinite(value):
+        raise ValueError(f"a train cannot be combined with {number}; the number must be finite")
+    mantissa, exponent = normalize(np.array(value))
+    return mantissa.item(), exponent

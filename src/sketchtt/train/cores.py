@@ -1,0 +1,86 @@
+"""What makes a list of arrays the cores of a train."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Cores = list[np.ndarray]
+
+CORE_TYPES = tuple(np.dtype(name) for name in ("float32", "float64", "complex64", "complex128"))
+
+
+def shape_of(cores: Sequence[np.ndarray]) -> tuple[int, ...]:
+    """Return the d mode sizes."""
+    return tuple(core.shape[1] for core in cores)
+
+
+def ranks_of(cores: Sequence[np.ndarray]) -> tuple[int, ...]:
+    """Return the d + 1 ranks."""
+    return (1, *(core.shape[2] for core in cores))
+
+
+def count_parameters(cores: Sequence[np.ndarray]) -> int:
+    """Return how many numbers the cores hold."""
+    return sum(core.size for core in cores)
+
+
+def core_type(*dtypes: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the one of `CORE_TYPES` in which numbers of all these types are kept together."""
+    common = np.result_type(*set(dtypes))
+    if common.kind == "c":
+        return np.dtype(np.complex64 if common.itemsize == 8 else np.complex128)
+    return np.dtype(np.float32 if common.kind == "f" and common.itemsize <= 4 else np.float64)
+
+
+def numeric_array(values: ArrayLike, name: str) -> np.ndarray:
+    """Return `values` as an array of finite numbers, or raise an error that calls it `name`."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked values; fill them first")
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold real or complex numbers, not {array.dtype}")
+    if not np.isfinite(array).all():
+        position = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        raise ValueError(f"{name} holds {array[position]} at position {position}; values must be finite")
+    return array
+
+
+def check_chain(cores: Sequence[np.ndarray]) -> None:
+    """Raise ``ValueError``, naming the core, unless the shapes fit together as a train."""
+    if not cores:
+        raise ValueError("a train needs at least one core")
+    rank = 1
+    for k, core in enumerate(cores):
+        if core.ndim != 3 or not core.size:
+            raise ValueError(
+                f"core {k} has shape {core.shape}; a core has three axes, (rank, size, rank), none of them empty"
+            )
+        if core.shape[0] != rank:
+            reason = f"core {k - 1} ends with rank {rank}" if k else "the first rank must be 1"
+            raise ValueError(f"core {k} has shape {core.shape}, but {reason}")
+        rank = core.shape[2]
+    if rank != 1:
+        raise ValueError(f"core {len(cores) - 1} has shape {cores[-1].shape}, but the last rank must be 1")
+
+
+def checked_cores(cores: Iterable[ArrayLike]) -> Cores:
+    """Return C-contiguous copies of `cores` in one floating type, or say which core is at fault."""
+    if isinstance(cores, np.ndarray) and cores.dtype != object and cores.ndim != 4:
+        raise TypeError("cores must be a list of arrays, not one array; decompose() makes a train from data")
+    try:
+        items = iter(cores)
+    except TypeError:
+        raise TypeError(f"cores must be a list of arrays, not {type(cores).__name__}") from None
+    arrays = [numeric_array(core, f"core {k}") for k, core in enumerate(items)]
+    check_chain(arrays)
+    dtype = core_type(*(array.dtype for array in arrays))
+    try:
+        with np.errstate(over="raise"):
+            return [np.array(array, dtype, order="C") for array in arrays]
+    except FloatingPointError:
+        raise OverflowError(f"the cores hold values beyond the range of {dtype}") from None

@@ -1,0 +1,47 @@
+"""A train in words, for terminals and notebooks."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+
+from sketchtt._support.memory import format_bytes
+from sketchtt.train.cores import Cores, count_parameters, ranks_of, shape_of
+
+_LONGEST_LIST = 12
+_KEPT_AT_EACH_END = 4
+
+
+def as_text(cores: Cores) -> str:
+    """Return a summary on one line."""
+    return (
+        f"<TensorTrain shape={_abridged(shape_of(cores))}, ranks={_abridged(ranks_of(cores))}, "
+        f"dtype={cores[0].dtype}, {count_parameters(cores):,} parameters, compression {_compression(cores)}>"
+    )
+
+
+def as_html(cores: Cores) -> str:
+    """Return a summary as a table."""
+    count = count_parameters(cores)
+    facts = {
+        "shape": _abridged(shape_of(cores)),
+        "ranks": _abridged(ranks_of(cores)),
+        "dtype": cores[0].dtype,
+        "parameters": f"{count:,} ({format_bytes(count * cores[0].itemsize)})",
+        "expanded": format_bytes(math.prod(shape_of(cores)) * cores[0].itemsize),
+        "compression": _compression(cores),
+    }
+    rows = "".join(f"<tr><th>{name}</th><td>{value}</td></tr>" for name, value in facts.items())
+    return f"<table><caption>TensorTrain of order {len(cores)}</caption>{rows}</table>"
+
+
+def _abridged(values: Sequence[int]) -> str:
+    if len(values) <= _LONGEST_LIST:
+        return str(tuple(values))
+    head, tail = values[:_KEPT_AT_EACH_END], values[-_KEPT_AT_EACH_END:]
+    hidden = values[_KEPT_AT_EACH_END:-_KEPT_AT_EACH_END]
+    return f"({', '.join(map(str, [*head, f'... {len(hidden)} more up to {max(hidden)} ...', *tail]))})"
+
+
+def _compression(cores: Cores) -> str:
+    ratio = Decimal(math.prod(shape_of(cores))) / count_parameters(cores)
+    return f"{ratio:,.1f}x" if 1 <= ratio < 10**6 else f"{ratio:.2g}x"

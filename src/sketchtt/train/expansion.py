@@ -1,0 +1,138 @@
+"""Dense values from cores: whole blocks, single entries, and batches of blocks."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sketchtt._kernels.entries import evaluate
+from sketchtt._support.memory import require_memory
+from sketchtt._support.threads import resolve_workers, run_parallel, split_range
+from sketchtt.train.cores import Cores, check_chain, count_parameters, ranks_of, shape_of
+from sketchtt.train.scaling import balance, is_tame, ldexp
+
+_ADVICE = "take a part of the train by indexing it"
+# Multiply-adds that repay a thread, and that one kernel call may take before Ctrl-C is looked at.
+_WORK_PER_THREAD = 1 << 19
+_WORK_PER_CALL = 1 << 27
+# Numbers held at once in index tables and gathered slices.
+_SCRATCH = 1 << 20
+
+
+def expand(cores: Cores) -> np.ndarray:
+    """Return all entries in C order, as a new flat array."""
+    shape = shape_of(cores)
+    split, peak = _plan(shape, ranks_of(cores))
+    require_memory(peak * cores[0].itemsize, "expanding the train", _ADVICE)
+    if len(cores) == 1:
+        return cores[0].flatten()
+    if is_tame(cores):
+        return _contract(cores, split).reshape(-1)
+
+    balanced, exponent = balance(cores)
+    values = _contract(balanced, split).reshape(-1)
+    limits = np.finfo(values.dtype)
+    for start in range(0, len(values), _SCRATCH):
+        part = values[start : start + _SCRATCH]
+        # Entries far below the norm may have underflowed, and yet be in range at the true scale.
+        faint = np.flatnonzero(np.abs(part) < limits.tiny / limits.eps)
+        part[:] = ldexp(part, exponent)
+        if exponent > 0 and len(faint):
+            part[faint] = entries(cores, _unravel(start + faint, shape))
+    return values
+
+
+def entries(cores: Cores, indices: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the entries at `indices`: one array for each mode, all of one shape, in range and not negative."""
+    # The kernel trusts what it is given, and users can reach the list of cores.
+    check_chain(cores)
+    cores = [np.ascontiguousarray(core) for core in cores]
+    count = indices[0].size
+    require_memory(count * cores[0].itemsize, "this selection")
+    values = np.empty(count, cores[0].dtype)
+    work = sum(core.shape[0] * core.shape[2] + 8 for core in cores)
+    step = max(1, min(_WORK_PER_CALL // work, _SCRATCH // len(cores)))
+
+    def fill(part: slice) -> None:
+        table = np.empty((len(cores), part.stop - part.start), np.intp)
+        for row, index in zip(table, indices, strict=True):
+            row[:] = index[part] if index.ndim == 1 else index.flat[part]
+        evaluate(cores, table, values[part])
+
+    workers = max(1, min(resolve_workers(None), count * work // _WORK_PER_THREAD))
+    parts = split_range(count, max(workers, -(-count // step)), multiple=64)
+    for first in range(0, len(parts), workers):
+        run_parallel(fill, parts[first : first + workers])
+    return values
+
+
+def expand_batch(cores: Cores, indices: dict[int, np.ndarray]) -> np.ndarray:
+    """Fix the modes in `indices` at each of a batch of positions, and expand the other modes.
+
+    The index arrays share one shape. The result has a row for each position, in C order.
+    """
+    count = next(iter(indices.values())).size
+    sizes = [1 if k in indices else core.shape[1] for k, core in enumerate(cores)]
+    cells = math.prod(sizes)
+    if cells == 1:
+        zeros = np.broadcast_to(np.intp(0), next(iter(indices.values())).shape)
+        return entries(cores, [indices.get(k, zeros) for k in range(len(cores))])[:, None]
+
+    split, peak = _plan(sizes, ranks_of(cores))
+    require_memory((count * cells + peak) * cores[0].itemsize, "this selection")
+    values = np.empty((count, cells), cores[0].dtype)
+    if not is_tame(cores):
+        for row in range(count):
+            fixed = {k: core[:, indices[k].flat[row], None] for k, core in enumerate(cores) if k in indices}
+            values[row] = expand([fixed.get(k, core) for k, core in enumerate(cores)])
+        return values
+
+    gathered_size = count_parameters([cores[k][:, 0] for k in indices])
+    step = max(1, _SCRATCH // (peak + gathered_size))
+    for start in range(0, count, step):
+        part = slice(start, start + step)
+        stacks = [
+            core.transpose(1, 0, 2)[indices[k].flat[part], :, None] if k in indices else core
+            for k, core in enumerate(cores)
+        ]
+        values[part] = _contract(stacks, split).reshape(-1, cells)
+    return values
+
+
+def _plan(sizes: Sequence[int], ranks: Sequence[int]) -> tuple[int, int]:
+    """Return the bond at which products from both ends meet most cheaply, and the most numbers held."""
+    cells = math.prod(sizes)
+    rows, best_split, best_cost, cost = [1], 1, None, 0
+    for size in sizes:
+        rows.append(rows[-1] * size)
+    for k in range(1, len(sizes)):
+        # Moving the meeting point past a core takes it from the right product into the left one.
+        cost += (rows[k] - cells // rows[k - 1]) * ranks[k - 1] * ranks[k]
+        total = cost + cells * ranks[k]
+        if best_cost is None or total < best_cost:
+            best_split, best_cost = k, total
+    left = max(rows[k] * ranks[k] for k in range(best_split + 1))
+    right = max(cells // rows[k] * ranks[k] for k in range(best_split, len(sizes) + 1))
+    return best_split, cells + 2 * (left + right)
+
+
+def _contract(cores: Cores, split: int) -> np.ndarray:
+    """Multiply inwards from both ends to the bond `split`. Any core may have a leading batch axis."""
+    left = cores[0][..., 0, :, :]
+    for core in cores[1:split]:
+        left = left @ core.reshape(*core.shape[:-2], -1)
+        left = left.reshape(*left.shape[:-2], -1, core.shape[-1])
+    right = cores[-1][..., 0]
+    for core in reversed(cores[split:-1]):
+        right = core.reshape(*core.shape[:-3], -1, core.shape[-1]) @ right
+        right = right.reshape(*right.shape[:-2], core.shape[-3], -1)
+    return left @ right
+
+
+def _unravel(positions: np.ndarray, shape: Sequence[int]) -> list[np.ndarray]:
+    # NumPy's own stops at 64 axes.
+    indices, zeros = [], np.zeros_like(positions)
+    for size in reversed(shape):
+        positions, index = np.divmod(positions, size) if size > 1 else (positions, zeros)
+        indices.append(index)
+    return indices[::-1]

@@ -1,0 +1,54 @@
+"""Ranks and tolerances as users write them."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def feasible_ranks(shape: Sequence[int], rank: int | Sequence[int] | np.ndarray) -> tuple[int, ...]:
+    """Return d + 1 ranks, each lowered to what the shape and its neighbours can carry.
+
+    `rank` is one integer, d − 1 inner ranks, or d + 1 ranks that begin and end with 1.
+    """
+    ranks = _written_ranks(len(shape), rank)
+    for k, size in enumerate(shape):
+        ranks[k + 1] = min(ranks[k + 1], ranks[k] * int(size))
+    for k in reversed(range(len(shape))):
+        ranks[k] = min(ranks[k], ranks[k + 1] * int(shape[k]))
+    return tuple(ranks)
+
+
+def check_tolerance(tol: object) -> float:
+    """Return `tol` as a float, if it is a relative error strictly between 0 and 1."""
+    message = f"tol must be a relative error above 0 and below 1, such as 1e-3, not {tol!r}"
+    if isinstance(tol, bool) or not isinstance(tol, Real):
+        raise TypeError(message)
+    if not 0 < float(tol) < 1:
+        raise ValueError(message)
+    return float(tol)
+
+
+def _written_ranks(order: int, rank: Any) -> list[int]:
+    def refusal() -> str:
+        return (
+            f"rank must be one positive integer, {order - 1} inner ranks, or {order + 1} ranks that begin "
+            f"and end with 1, for a tensor of order {order}; got {rank!r}"
+        )
+
+    written = rank.tolist() if isinstance(rank, np.ndarray) else rank
+    is_list = isinstance(written, Sequence) and not isinstance(written, str | bytes)
+    values = list(written) if is_list else [written]
+    if any(isinstance(value, bool) or not isinstance(value, Integral) for value in values):
+        raise TypeError(refusal())
+    ranks = [int(value) for value in values]
+    if any(value < 1 for value in ranks):
+        raise ValueError(refusal())
+    if not is_list:
+        return [1, *ranks * (order - 1), 1]
+    if len(ranks) == order - 1:
+        return [1, *ranks, 1]
+    if len(ranks) == order + 1 and ranks[0] == ranks[-1] == 1:
+        return ranks
+    raise ValueError(refusal())

@@ -1,0 +1,358 @@
+"""The public class. It checks arguments; the mathematics is in the modules beside it."""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from numbers import Complex
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
+from numpy.typing import ArrayLike, DTypeLike
+
+from sketchtt._support.optional import import_optional
+from sketchtt.train import arithmetic, display, indexing, orthogonal, rounding, storage
+from sketchtt.train.cores import (
+    CORE_TYPES,
+    Cores,
+    checked_cores,
+    count_parameters,
+    numeric_array,
+    ranks_of,
+    shape_of,
+)
+from sketchtt.train.ranks import check_tolerance, feasible_ranks
+
+
+class TensorTrain:
+    """A tensor held as a chain of cores: entry ``[i, j, ...]`` is ``cores[0][:, i] @ cores[1][:, j] @ ...``.
+
+    Indexing follows NumPy and returns arrays or scalars. ``+``, ``-`` and ``*`` act elementwise between
+    trains of one shape or with a number, ``/`` with a number; they return new trains and never round.
+
+    Parameters
+    ----------
+    cores : iterable of array_like
+        Finite arrays shaped ``(r[k], n[k], r[k + 1])``, with first and last rank 1: a list as teneva uses,
+        a TensorLy ``TTTensor``, or another train. They are copied into one of float32, float64, complex64
+        and complex128; integers become float64.
+
+    Attributes
+    ----------
+    cores : list of numpy.ndarray
+        The cores, C-contiguous and shared with no other train.
+
+    Examples
+    --------
+    >>> tt = TensorTrain([[[[1], [2]]], [[[3], [4], [5]]]])
+    >>> tt[1]
+    array([ 6.,  8., 10.])
+    """
+
+    # NumPy then leaves `scalar * train` to us, and no ufunc expands a train by accident.
+    __array_ufunc__ = None
+
+    def __init__(self, cores: "Iterable[ArrayLike] | TensorTrain") -> None:
+        self.cores: list[np.ndarray] = checked_cores(cores.cores if isinstance(cores, TensorTrain) else cores)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The d mode sizes."""
+        return shape_of(self.cores)
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """The d + 1 ranks, which begin and end with 1."""
+        return ranks_of(self.cores)
+
+    @property
+    def ndim(self) -> int:
+        """The order, d."""
+        return len(self.cores)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the cores and of the entries."""
+        return self.cores[0].dtype
+
+    @property
+    def size(self) -> int:
+        """The number of cells in the expanded tensor."""
+        return math.prod(self.shape)
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of values in the cores."""
+        return count_parameters(self.cores)
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes that the cores take."""
+        return self.n_parameters * self.dtype.itemsize
+
+    def to_array(self) -> np.ndarray:
+        """Expand the train.
+
+        Returns
+        -------
+        numpy.ndarray
+            A new array in C order.
+
+        Raises
+        ------
+        MemoryError
+            If it would not fit. The message gives the size, and nothing is allocated.
+        """
+        return indexing.select(self.cores, ...)
+
+    def to_tensorly(self) -> Any:
+        """Copy the train to TensorLy, on its active backend.
+
+        Returns
+        -------
+        tensorly.tt_tensor.TTTensor
+        """
+        tensorly = import_optional("tensorly", "converting a train to TensorLy")
+        return tensorly.tt_tensor.TTTensor([tensorly.tensor(core.copy()) for core in self.cores])
+
+    def astype(self, dtype: DTypeLike) -> "TensorTrain":
+        """Copy the train in another type.
+
+        Parameters
+        ----------
+        dtype : dtype
+            float32, float64, complex64 or complex128. A complex train cannot become real.
+
+        Returns
+        -------
+        TensorTrain
+        """
+        target = np.dtype(dtype)
+        if target not in CORE_TYPES:
+            raise TypeError(f"a train holds float32, float64, complex64 or complex128, not {target}")
+        if self.dtype.kind == "c" and target.kind != "c":
+            raise TypeError(f"converting a {self.dtype} train to {target} would drop its imaginary part")
+        return TensorTrain(arithmetic.convert(self.cores, target))
+
+    def conj(self) -> "TensorTrain":
+        """Conjugate every entry.
+
+        Returns
+        -------
+        TensorTrain
+        """
+        return TensorTrain([core.conj() for core in self.cores])
+
+    def norm(self) -> float:
+        """Compute the Frobenius norm, in O(d·n·r³).
+
+        ``(a - b).norm()`` is accurate to the rounding error of `a` and `b`, not to its square root.
+
+        Returns
+        -------
+        float
+            Infinite if the norm is beyond the range of a float.
+        """
+        return orthogonal.norm(self.cores)
+
+    def dot(self, other: "TensorTrain") -> float | complex:
+        """Compute the inner product, conjugating this train as `numpy.vdot` does its first argument.
+
+        Parameters
+        ----------
+        other : TensorTrain
+            A train of the same shape. It is not conjugated.
+
+        Returns
+        -------
+        float or complex
+        """
+        if not isinstance(other, TensorTrain):
+            raise TypeError(f"dot needs another TensorTrain, not {type(other).__name__}")
+        return arithmetic.inner_product(self.cores, other.cores)
+
+    def sum(self, axis: int | Sequence[int] | None = None) -> "TensorTrain | float | complex":
+        """Sum over axes.
+
+        Parameters
+        ----------
+        axis : int or sequence of int, optional
+            The axes to remove; all by default.
+
+        Returns
+        -------
+        TensorTrain, float or complex
+            A number if no axis remains.
+        """
+        return self._reduce(axis, average=False)
+
+    def mean(self, axis: int | Sequence[int] | None = None) -> "TensorTrain | float | complex":
+        """Average over axes.
+
+        Parameters
+        ----------
+        axis : int or sequence of int, optional
+            The axes to remove; all by default.
+
+        Returns
+        -------
+        TensorTrain, float or complex
+            A number if no axis remains.
+        """
+        return self._reduce(axis, average=True)
+
+    def mode_product(self, matrix: ArrayLike, axis: int) -> "TensorTrain":
+        """Multiply every fibre along an axis by a matrix.
+
+        Parameters
+        ----------
+        matrix : array_like
+            Shaped ``(m, shape[axis])``.
+        axis : int
+            The axis, whose size becomes m.
+
+        Returns
+        -------
+        TensorTrain
+            A train of the same ranks.
+        """
+        axis = normalize_axis_index(axis, self.ndim)
+        return TensorTrain(arithmetic.mode_product(self.cores, numeric_array(matrix, "the matrix"), axis))
+
+    def orthogonalize(self, center: int = -1) -> "TensorTrain":
+        """Rewrite the same tensor so that one core carries the whole norm.
+
+        Parameters
+        ----------
+        center : int, default -1
+            Cores before this one become left-orthogonal, and those after it right-orthogonal.
+
+        Returns
+        -------
+        TensorTrain
+
+        Raises
+        ------
+        OverflowError
+            If the norm is outside the range of the train's type.
+        """
+        center = normalize_axis_index(center, self.ndim, "center")
+        return TensorTrain(orthogonal.orthogonalize(self.cores, center))
+
+    def round(self, rank: int | Sequence[int] | None = None, *, tol: float | None = None) -> "TensorTrain":
+        """Lower the ranks by truncated SVDs, in O(d·n·r³).
+
+        Parameters
+        ----------
+        rank : int or sequence of int, optional
+            The highest ranks to keep: one integer, d − 1 inner ranks, or d + 1 ranks. Alone, it gives an
+            error within √(d − 1) times the best possible. With `tol` it is a cap, and takes precedence.
+        tol : float, optional
+            The relative Frobenius error allowed. It is spent where it saves most, so the result has no
+            more parameters than with ``tol / √(d − 1)`` at each bond, and often fewer.
+
+        Returns
+        -------
+        TensorTrain
+        """
+        if rank is None and tol is None:
+            raise ValueError("round needs a rank, a tol, or both")
+        caps = feasible_ranks(self.shape, self.ranks if rank is None else rank)
+        return TensorTrain(
+            rounding.round_cores(self.cores, caps, None if tol is None else check_tolerance(tol))
+        )
+
+    def singular_values(self) -> list[np.ndarray]:
+        """Compute the singular values at each bond.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            d − 1 descending float64 arrays. Array k belongs to the matrix whose rows are axes 0 to k, and
+            has at most ``ranks[k + 1]`` values; the others are zero.
+        """
+        return rounding.singular_values(self.cores)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the train atomically as an ``.npz`` archive, which `sketchtt.load` reads.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The exact name: no suffix is added, and an existing file is replaced.
+        """
+        storage.write_train(path, self.cores)
+
+    def __getitem__(self, key: Any) -> Any:
+        return indexing.select(self.cores, key)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        if copy is False:
+            raise ValueError("a train cannot be viewed as an array without expanding it into a copy")
+        return np.asarray(self.to_array(), dtype)
+
+    def __neg__(self) -> "TensorTrain":
+        return TensorTrain([*self.cores[:-1], -self.cores[-1]])
+
+    def __add__(self, other: "TensorTrain | complex") -> "TensorTrain":
+        term = self._term(other)
+        return NotImplemented if term is None else TensorTrain(arithmetic.add(self.cores, term))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: "TensorTrain | complex") -> "TensorTrain":
+        term = self._term(other)
+        return (
+            NotImplemented
+            if term is None
+            else TensorTrain(arithmetic.add(self.cores, [*term[:-1], -term[-1]]))
+        )
+
+    def __rsub__(self, other: complex) -> "TensorTrain":
+        return (-self).__add__(other)
+
+    def __mul__(self, other: "TensorTrain | complex") -> "TensorTrain":
+        if isinstance(other, TensorTrain):
+            return TensorTrain(arithmetic.multiply(self.cores, other.cores))
+        number = _as_number(other)
+        return NotImplemented if number is None else TensorTrain(arithmetic.scale(self.cores, number))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: complex) -> "TensorTrain":
+        number = _as_number(other)
+        return (
+            NotImplemented
+            if number is None
+            else TensorTrain(arithmetic.scale(self.cores, number, divide=True))
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[Cores]]:
+        return type(self), (self.cores,)
+
+    def __repr__(self) -> str:
+        return display.as_text(self.cores)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self.cores)
+
+    def _term(self, other: object) -> Cores | None:
+        if isinstance(other, TensorTrain):
+            return other.cores
+        number = _as_number(other)
+        return None if number is None else arithmetic.constant_like(self.cores, number)
+
+    def _reduce(self, axis: int | Sequence[int] | None, average: bool) -> "TensorTrain | float | complex":
+        axes = range(self.ndim) if axis is None else normalize_axis_tuple(axis, self.ndim)
+        result = arithmetic.reduce_axes(self.cores, set(axes), average)
+        return TensorTrain(result) if isinstance(result, list) else result
+
+
+def _as_number(value: object) -> Any:
+    if isinstance(value, np.ndarray):
+        if value.ndim:
+            raise TypeError(
+                "a train and an array cannot be combined; use to_array() on one or decompose() on the other"
+            )
+        value = value[()]
+    return value if isinstance(value, Complex | np.bool_) else None
