@@ -107,7 +107,7 @@ def mode_product(cores: Cores, matrix: np.ndarray, axis: int) -> Cores:
     left, size, right = cores[axis].shape
     if matrix.ndim != 2 or matrix.shape[1] != size or not len(matrix):
         raise ValueError(
-            f"the matrix has shape {matrix.shape}, but along axis {axis} it needs shape (m, {size}) with m ≥ 1"
+            f"the matrix has shape {matrix.shape}, but axis {axis} needs shape (m, {size}) with m > 0"
         )
     dtype = core_type(cores[0].dtype, matrix.dtype)
     require_memory(2 * left * len(matrix) * right * dtype.itemsize, "this mode product")

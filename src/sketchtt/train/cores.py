@@ -58,7 +58,7 @@ def check_chain(cores: Sequence[np.ndarray]) -> None:
     for k, core in enumerate(cores):
         if core.ndim != 3 or not core.size:
             raise ValueError(
-                f"core {k} has shape {core.shape}; a core has three axes, (rank, size, rank), none of them empty"
+                f"core {k} has shape {core.shape}; a core has three non-empty axes: (rank, size, rank)"
             )
         if core.shape[0] != rank:
             reason = f"core {k - 1} ends with rank {rank}" if k else "the first rank must be 1"

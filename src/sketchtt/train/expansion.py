@@ -43,7 +43,7 @@ def expand(cores: Cores) -> np.ndarray:
 
 
 def entries(cores: Cores, indices: Sequence[np.ndarray]) -> np.ndarray:
-    """Return the entries at `indices`: one array for each mode, all of one shape, in range and not negative."""
+    """Return the entries at `indices`: an array for each mode, all of one shape, with 0 ≤ index < size."""
     # The kernel trusts what it is given, and users can reach the list of cores.
     check_chain(cores)
     cores = [np.ascontiguousarray(core) for core in cores]

@@ -62,7 +62,7 @@ def is_tame(cores: Sequence[np.ndarray], dtype: np.dtype[Any] | None = None) -> 
 
 
 def tame(cores: Sequence[np.ndarray], dtype: np.dtype[Any] | None = None) -> tuple[Cores, int]:
-    """Return cores that are safe to multiply in `dtype` (their own by default), and the power of two removed."""
+    """Return cores that are safe to multiply, in their type or `dtype`, and the power of two removed."""
     return (list(cores), 0) if is_tame(cores, dtype) else balance(cores)
 
 
