@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sketchtt._kernels import sorting
+from sketchtt._kernels.sorting import first_of_each_cell, is_sorted, sort_entries
 from sketchtt._support.memory import require_memory
 
 MAX_ORDER = 64
@@ -218,15 +218,15 @@ def _sorted_copy(
 ) -> tuple[NDArray[np.int64], NDArray[Any]]:
     if indices.dtype not in (np.int32, np.int64) or not indices.flags.aligned:
         indices = indices.astype(np.int32)
-    if sorting.is_sorted(indices):
+    if is_sorted(indices):
         return np.array(indices, np.int64, order="C"), values.copy()
-    return sorting.sort_entries(indices, values, shape)
+    return sort_entries(indices, values, shape)
 
 
 def _sum_duplicates(
     coords: NDArray[np.int64], values: NDArray[Any]
 ) -> tuple[NDArray[np.int64], NDArray[Any]]:
-    first = sorting.first_of_each_cell(coords)
+    first = first_of_each_cell(coords)
     if first.all():
         return coords, values
     starts = np.flatnonzero(first)

@@ -1,0 +1,81 @@
+"""FROSTT, CSV and TSV: each line holds the indices of an entry and then its value."""
+
+from sketchtt.formats.notices import warn_about
+from sketchtt.formats.text.entries import TextOptions, given_bases, shift_to_zero
+from sketchtt.formats.text.fields import find_delimiter, is_number, read_rows, split_fields
+from sketchtt.formats.text.lines import Lines, quote
+from sketchtt.sparse_tensor import MAX_ORDER, SparseTensor
+
+_MOST_HEADING_LINES = 20
+_VALUE_NAMES = {"value", "values", "val", "vals", "count", "weight", "rating"}
+
+
+def read(lines: Lines, options: TextOptions) -> SparseTensor:
+    """Read a file of coordinates, which may begin with titles and a row of column names."""
+    headings = _take_headings(lines)
+    first = lines.peek()
+    if first is None or len(headings) == _MOST_HEADING_LINES:
+        if headings:
+            number, line = headings[0]
+            raise ValueError(f"line {number}: expected integer indices and a value, found {quote(line)}")
+        if options.shape is None:
+            raise ValueError("it holds no entries; set shape to read it as a tensor of zeros")
+        return SparseTensor([], [], options.shape)
+
+    delimiter = find_delimiter(first)
+    fields = split_fields(first, delimiter)
+    order = len(fields) - 1
+    if not 1 <= order <= MAX_ORDER:
+        raise ValueError(
+            f"line {lines.number}: expected 1 to {MAX_ORDER} indices and a value, found {quote(first)}"
+        )
+    if options.shape is not None and len(options.shape) != order:
+        raise ValueError(
+            f"line {lines.number} has {order} indices, which does not suit the shape {options.shape}"
+        )
+    _check_headings(headings, delimiter, len(fields))
+    if not headings and delimiter == "," and order > 1 and fields == [str(name) for name in range(order + 1)]:
+        message = f"line {lines.number} is read as an entry; remove it if it only numbers the columns"
+        warn_about(lines.path, message)
+
+    bases = given_bases(options, order)
+    rows = read_rows(lines, order, 1, options.decimal)
+    shift_to_zero(lines, rows, options.shape, bases)
+    return SparseTensor(rows.indices, rows.values[:, 0], options.shape)
+
+
+def _take_headings(lines: Lines) -> list[tuple[int, str]]:
+    """Take the lines before the first that is mostly numbers."""
+    headings: list[tuple[int, str]] = []
+    while len(headings) < _MOST_HEADING_LINES and (line := lines.peek()) is not None:
+        numeric = [is_number(field) for field in split_fields(line, find_delimiter(line)) if field]
+        if numeric and 2 * sum(numeric) + numeric[0] > len(numeric):
+            break
+        headings.append((lines.number, line))
+        lines.skip()
+    return headings
+
+
+def _check_headings(headings: list[tuple[int, str]], delimiter: str, columns: int) -> None:
+    """Refuse headings that may be damaged entries, or that show the columns to mean something else."""
+    for number, line in headings:
+        # A damaged entry may use a delimiter of its own.
+        for names in (split_fields(line, delimiter), split_fields(line, find_delimiter(line))):
+            if len(names) == columns and (is_number(names[0]) or is_number(names[-1])):
+                word = next((name for name in names if not is_number(name)), line)
+                raise ValueError(
+                    f"line {number}: {quote(word)} is not a number; if this is a title, begin it with #"
+                )
+    if not headings:
+        return
+    number, line = headings[-1]
+    names = [name.lower() for name in split_fields(line, "\t" if line.startswith("\t") else delimiter)]
+    if len(names) == columns and names[0] in ("", "unnamed: 0"):
+        raise ValueError(f"line {number}: the first column has no name; if it numbers the rows, remove it")
+    if len(names) == columns and names[-1] not in _VALUE_NAMES and _VALUE_NAMES & set(names):
+        raise ValueError(f"line {number}: the values must be the last column, but that is {quote(names[-1])}")
+    if delimiter != " " and len(names) > 1 and len(names) != columns:
+        raise ValueError(
+            f"line {number} names {len(names)} columns, but the first entry has {columns} fields; "
+            "if this is a title, begin it with #"
+        )

@@ -1,0 +1,225 @@
+"""A train expanded into a file, block by block."""
+
+import math
+import os
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from sketchtt._support.files import atomic_path
+from sketchtt._support.memory import format_bytes, require_memory
+from sketchtt._support.optional import import_optional
+from sketchtt._support.progress import Progress
+from sketchtt.sources.tiling import Box, tile
+
+_BLOCK_CELLS = 1 << 22
+_FRAMES_A_SECOND = 25
+_NUMPY_MOST_AXES = 64
+_LONGEST_PICTURE_SIDE = 65_500
+_LONGEST_VIDEO_SIDE = 16_384
+# Offsets in a classic TIFF have 32 bits, and each page adds a directory of its own.
+_CLASSIC_TIFF_BYTES = 2**31
+_TIFF_PAGE_BYTES = 512
+
+
+def write_expanded(train: Any, path: str | os.PathLike[str], progress: Progress | None = None) -> None:
+    """Write every cell of `train` to `path`, atomically, in the format that its suffix names.
+
+    Parameters
+    ----------
+    train : TensorTrain
+        Or anything else with ``shape``, ``dtype`` and indexing by a tuple of slices.
+    path : str or path-like
+        ``.npy`` and TIFF keep the values. PNG, JPEG and video round them and clip them to 0..255.
+    progress : Progress, optional
+        Advanced by the number of cells written.
+    """
+    check_writable_as(train.shape, train.dtype, path)
+    progress = progress or Progress()
+    progress.stage("expanding", math.prod(train.shape))
+    with atomic_path(path) as temporary:
+        # The suffix of the temporary file is that of `path`.
+        _writer_for(temporary).write(train, temporary, progress)
+
+
+def check_writable_as(shape: Sequence[int], dtype: DTypeLike, path: str | os.PathLike[str]) -> None:
+    """Raise the error that writing such a tensor to `path` would meet, without writing anything.
+
+    Parameters
+    ----------
+    shape : sequence of int
+    dtype : data-type
+    path : str or path-like
+
+    Raises
+    ------
+    ValueError
+        If the suffix is unknown, or its format cannot hold this shape or type.
+    ImportError
+        If the format needs a package that is missing.
+    OSError
+        If the folder is missing, or has too little room for an uncompressed format.
+    """
+    file = Path(path)
+    if not file.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {file}: the folder {file.parent} does not exist")
+    needed = _writer_for(file).check(tuple(map(int, shape)), np.dtype(dtype), file)
+    if needed > (free := shutil.disk_usage(file.resolve().parent).free):
+        raise OSError(f"{file} needs {format_bytes(needed)} of disk space, but {format_bytes(free)} is free")
+
+
+def _blocks(train: Any, progress: Progress, boxes: Iterator[Box]) -> Iterator[tuple[Box, NDArray[Any]]]:
+    for box in boxes:
+        block = np.asarray(train[box], train.dtype)
+        yield box, block
+        progress.advance(block.size)
+
+
+def _eight_bit(block: NDArray[Any]) -> NDArray[np.uint8]:
+    return np.rint(np.clip(block, 0.0, 255.0)).astype(np.uint8)
+
+
+def _require_real(dtype: np.dtype[Any], path: Path) -> None:
+    if dtype.kind == "c":
+        raise ValueError(f"cannot write complex values to {path}; use .npy")
+
+
+def _check_npy(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int:
+    if len(shape) > _NUMPY_MOST_AXES:
+        raise ValueError(f"cannot write {path}: NumPy allows {_NUMPY_MOST_AXES} axes, not {len(shape)}")
+    return math.prod(shape) * dtype.itemsize
+
+
+def _write_npy(train: Any, path: Path, progress: Progress) -> None:
+    descr = np.lib.format.dtype_to_descr(np.dtype(train.dtype))
+    header = {"descr": descr, "fortran_order": False, "shape": tuple(map(int, train.shape))}
+    with path.open("wb") as stream:
+        np.lib.format.write_array_header_1_0(stream, header)
+        for _, block in _blocks(train, progress, tile(train.shape, _BLOCK_CELLS)):
+            stream.write(np.ascontiguousarray(block).data)
+
+
+def _check_picture(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int:
+    channels = (1, 2, 3, 4) if path.suffix.lower() == ".png" else (1, 3)
+    if not (len(shape) == 2 or (len(shape) == 3 and shape[2] in channels)):
+        raise ValueError(
+            f"cannot write shape {shape} to {path}: a picture is height × width, or height × width × colour "
+            f"with {' or '.join(map(str, channels))} channels; use .npy or .tif"
+        )
+    if max(shape) > _LONGEST_PICTURE_SIDE:
+        raise ValueError(f"cannot write shape {shape} to {path}: the longest side is {_LONGEST_PICTURE_SIDE}")
+    _require_real(dtype, path)
+    import_optional("PIL.Image", "writing images", "pillow")
+    # Pillow encodes from a whole picture of its own, at up to four bytes a pixel.
+    require_memory(math.prod(shape) + 4 * shape[0] * shape[1], f"a picture of shape {shape}")
+    return 0
+
+
+def _write_picture(train: Any, path: Path, progress: Progress) -> None:
+    pixels = np.empty(train.shape, np.uint8)
+    for box, block in _blocks(train, progress, tile(train.shape, _BLOCK_CELLS)):
+        pixels[box] = _eight_bit(block)
+    pillow = import_optional("PIL.Image", "writing images", "pillow")
+    pillow.fromarray(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels).save(path, quality=95)
+
+
+def _tiff_page(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the trailing axes that make one page: three or four samples count as colour."""
+    return shape[-3:] if len(shape) > 2 and shape[-1] in (3, 4) else shape[-2:]
+
+
+def _tiff_bytes(shape: tuple[int, ...], dtype: np.dtype[Any]) -> int:
+    pages = math.prod(shape) // math.prod(_tiff_page(shape))
+    return math.prod(shape) * dtype.itemsize + pages * _TIFF_PAGE_BYTES
+
+
+def _check_tiff(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int:
+    if not 2 <= len(shape) <= _NUMPY_MOST_AXES:
+        raise ValueError(f"cannot write shape {shape} to {path}: a TIFF has 2 to {_NUMPY_MOST_AXES} axes")
+    _require_real(dtype, path)
+    import_optional("tifffile", "writing TIFF")
+    return _tiff_bytes(shape, dtype)
+
+
+def _write_tiff(train: Any, path: Path, progress: Progress) -> None:
+    shape, dtype = tuple(map(int, train.shape)), np.dtype(train.dtype)
+    # Without data, tifffile lays out the pages and leaves one run of bytes for all of them.
+    offset, _ = import_optional("tifffile", "writing TIFF").imwrite(
+        path,
+        shape=shape,
+        dtype=dtype,
+        photometric="rgb" if len(_tiff_page(shape)) == 3 else "minisblack",
+        bigtiff=_tiff_bytes(shape, dtype) > _CLASSIC_TIFF_BYTES,
+        returnoffset=True,
+    )
+    with path.open("rb+") as stream:
+        stream.seek(offset)
+        for _, block in _blocks(train, progress, tile(shape, _BLOCK_CELLS)):
+            stream.write(np.ascontiguousarray(block).data)
+
+
+def _check_video(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int:
+    if len(shape) != 4 or shape[2] not in (1, 3):
+        raise ValueError(
+            f"cannot write shape {shape} to {path}: a video is height × width × colour × frame "
+            "with 1 or 3 channels; use .npy or .tif"
+        )
+    if max(shape[:2]) > _LONGEST_VIDEO_SIDE:
+        raise ValueError(f"cannot write shape {shape} to {path}: the longest side is {_LONGEST_VIDEO_SIDE}")
+    _require_real(dtype, path)
+    codec, _, _ = _video_encoding(shape, path)
+    if codec not in import_optional("av", "writing video").codecs_available:
+        raise ValueError(f"cannot write {path}: this build of PyAV lacks the encoder {codec}; use .mkv")
+    return 0
+
+
+def _video_encoding(shape: tuple[int, ...], path: Path) -> tuple[str, str, dict[str, str]]:
+    """Return the codec, pixel format and options for `path`."""
+    if path.suffix.lower() in (".mkv", ".avi"):
+        return "ffv1", "bgr0", {}
+    # Players expect colour at half resolution, which needs even sides.
+    pixel_format = "yuv444p" if shape[0] % 2 or shape[1] % 2 else "yuv420p"
+    if path.suffix.lower() == ".webm":
+        return "libvpx-vp9", pixel_format, {"crf": "20", "b": "0", "cpu-used": "4"}
+    return "libx264", pixel_format, {"crf": "16"}
+
+
+def _write_video(train: Any, path: Path, progress: Progress) -> None:
+    av = import_optional("av", "writing video")
+    height, width, channels, _ = train.shape
+    codec, pixel_format, options = _video_encoding(train.shape, path)
+    whole_frames = tile(train.shape, 4 * _BLOCK_CELLS, (3, 0, 1, 2), (height, width, channels, 1))
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream(codec, rate=_FRAMES_A_SECOND, options=options)
+        stream.height, stream.width, stream.pix_fmt = height, width, pixel_format
+        for _, block in _blocks(train, progress, whole_frames):
+            for pixels in np.moveaxis(_eight_bit(block), 3, 0):
+                colour = np.ascontiguousarray(np.broadcast_to(pixels, (height, width, 3)))
+                container.mux(stream.encode(av.VideoFrame.from_ndarray(colour, format="rgb24")))
+        container.mux(stream.encode())
+
+
+class _Writer(NamedTuple):
+    suffixes: str
+    check: Callable[[tuple[int, ...], np.dtype[Any], Path], int]  # returns the bytes known to be needed
+    write: Callable[[Any, Path, Progress], None]
+
+
+_WRITERS = (
+    _Writer(".npy", _check_npy, _write_npy),
+    _Writer(".png .jpg .jpeg", _check_picture, _write_picture),
+    _Writer(".tif .tiff", _check_tiff, _write_tiff),
+    _Writer(".mp4 .mov .webm .mkv .avi", _check_video, _write_video),
+)
+
+
+def _writer_for(path: Path) -> _Writer:
+    for writer in _WRITERS:
+        if path.suffix.lower() in writer.suffixes.split():
+            return writer
+    known = " ".join(writer.suffixes for writer in _WRITERS)
+    raise ValueError(f"cannot tell a format from the name {path}; end it with one of {known}")
