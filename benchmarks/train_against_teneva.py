@@ -43,9 +43,10 @@ def race(label, ours, theirs, repeats, target):
     ratios = [their_time / our_time for our_time, their_time in pairs]
     our_time, their_time = (1e3 * statistics.median(times) for times in zip(*pairs, strict=True))
     ratio = statistics.median(ratios)
+    verdict = "met" if ratio >= target else "MISSED"
     print(
         f"{label:<46} {our_time:8.1f} ms, teneva {their_time:8.1f} ms: {ratio:5.1f}x "
-        f"({min(ratios):.1f} to {max(ratios):.1f}), target {target:g}x {'met' if ratio >= target else 'MISSED'}"
+        f"({min(ratios):.1f} to {max(ratios):.1f}), target {target:g}x {verdict}"
     )
 
 

@@ -32,27 +32,40 @@ cdef enum:
     FAR = 4096  # a shift that takes any double to zero or infinity
 
 
+cdef inline void times_columns(
+    const scalar *vector, const scalar *columns, Py_ssize_t length, Py_ssize_t step, int width, scalar *out
+) noexcept nogil:
+    # Every caller's `width` is a constant, so the sums stay in vector registers.
+    cdef scalar sums[16]
+    cdef Py_ssize_t a, b
+    for b in range(width):
+        sums[b] = vector[0] * columns[b]
+    for a in range(1, length):
+        for b in range(width):
+            sums[b] += vector[a] * columns[a * step + b]
+    for b in range(width):
+        out[b] = sums[b]
+
+
 cdef inline void times_slice(
     const scalar *vector, const Core *core, Py_ssize_t index, scalar *out
 ) noexcept nogil:
-    cdef Py_ssize_t a = 0, b, right = core.right, step = core.size * core.right
-    cdef const scalar *row = <const scalar *> core.values + index * right
-    cdef scalar v0, v1, v2, v3
-    for b in range(right):
-        out[b] = 0
-    # Four rows at a time quarter the loads and stores of `out`.
-    while a + 4 <= core.left:
-        v0, v1, v2, v3 = vector[a], vector[a + 1], vector[a + 2], vector[a + 3]
-        for b in range(right):
-            out[b] += (v0 * row[b] + v1 * row[step + b]) + (v2 * row[2 * step + b] + v3 * row[3 * step + b])
-        a += 4
-        row += 4 * step
-    while a < core.left:
-        v0 = vector[a]
-        for b in range(right):
-            out[b] += v0 * row[b]
-        a += 1
-        row += step
+    cdef Py_ssize_t b = 0, left = core.left, right = core.right, step = core.size * core.right
+    cdef const scalar *matrix = <const scalar *> core.values + index * right
+    while b + 16 <= right:
+        times_columns(vector, matrix + b, left, step, 16, out + b)
+        b += 16
+    if right & 8:
+        times_columns(vector, matrix + b, left, step, 8, out + b)
+        b += 8
+    if right & 4:
+        times_columns(vector, matrix + b, left, step, 4, out + b)
+        b += 4
+    if right & 2:
+        times_columns(vector, matrix + b, left, step, 2, out + b)
+        b += 2
+    if right & 1:
+        times_columns(vector, matrix + b, left, step, 1, out + b)
 
 
 cdef inline double shifted(double value, long long exponent) noexcept nogil:

@@ -12,10 +12,12 @@ from sketchtt.train.cores import Cores, check_chain, count_parameters, ranks_of,
 from sketchtt.train.scaling import balance, is_tame, ldexp
 
 _ADVICE = "take a part of the train by indexing it"
-# Multiply-adds that repay a thread, and that one kernel call may take before Ctrl-C is looked at.
+# Multiply-adds that repay a thread, and that a thread may take on before Ctrl-C is looked at.
 _WORK_PER_THREAD = 1 << 19
 _WORK_PER_CALL = 1 << 27
-# Numbers held at once in index tables and gathered slices.
+# Indices that are copied, checked and used while still in cache.
+_TABLE = 1 << 16
+# Numbers held at once in temporary arrays.
 _SCRATCH = 1 << 20
 
 
@@ -43,27 +45,41 @@ def expand(cores: Cores) -> np.ndarray:
 
 
 def entries(cores: Cores, indices: Sequence[np.ndarray]) -> np.ndarray:
-    """Return the entries at `indices`: an array for each mode, all of one shape, with 0 ≤ index < size."""
+    """Return, flat, the entries at `indices`: an integer array for each mode, all of one shape."""
     # The kernel trusts what it is given, and users can reach the list of cores.
     check_chain(cores)
     cores = [np.ascontiguousarray(core) for core in cores]
+    sizes = np.array(shape_of(cores), np.uintp)
     count = indices[0].size
     require_memory(count * cores[0].itemsize, "this selection")
     values = np.empty(count, cores[0].dtype)
-    work = sum(core.shape[0] * core.shape[2] + 8 for core in cores)
-    step = max(1, min(_WORK_PER_CALL // work, _SCRATCH // len(cores)))
+    step = max(64, _TABLE // len(cores))
 
     def fill(part: slice) -> None:
-        table = np.empty((len(cores), part.stop - part.start), np.intp)
-        for row, index in zip(table, indices, strict=True):
-            row[:] = index[part] if index.ndim == 1 else index.flat[part]
-        evaluate(cores, table, values[part])
+        for start in range(part.start, part.stop, step):
+            block = slice(start, min(start + step, part.stop))
+            table = np.empty((len(cores), block.stop - start), np.intp)
+            for row, index in zip(table, indices, strict=True):
+                row[:] = index[block] if index.ndim == 1 else index.flat[block]
+            # Read as unsigned, negative indices are too large as well, so one pass finds both.
+            for mode in np.flatnonzero(table.view(np.uintp).max(axis=1) >= sizes):
+                check_bounds(table[mode], mode, int(sizes[mode]))
+                table[mode] %= int(sizes[mode])
+            evaluate(cores, table, values[block])
 
-    workers = max(1, min(resolve_workers(None), count * work // _WORK_PER_THREAD))
-    parts = split_range(count, max(workers, -(-count // step)), multiple=64)
+    work = count * sum(core.shape[0] * core.shape[2] + 8 for core in cores)
+    workers = min(resolve_workers(None), work // _WORK_PER_THREAD) if work > _WORK_PER_THREAD else 1
+    parts = split_range(count, workers * (1 + work // (workers * _WORK_PER_CALL)))
     for first in range(0, len(parts), workers):
         run_parallel(fill, parts[first : first + workers])
     return values
+
+
+def check_bounds(index: int | np.ndarray, mode: int, size: int) -> None:
+    """Raise ``IndexError`` unless ``-size <= index < size`` throughout."""
+    for extreme in (index,) if isinstance(index, int) else (index.min(initial=0), index.max(initial=0)):
+        if not -size <= int(extreme) < size:
+            raise IndexError(f"index {extreme} is out of bounds for axis {mode} with size {size}")
 
 
 def expand_batch(cores: Cores, indices: dict[int, np.ndarray]) -> np.ndarray:
@@ -81,6 +97,8 @@ def expand_batch(cores: Cores, indices: dict[int, np.ndarray]) -> np.ndarray:
     split, peak = _plan(sizes, ranks_of(cores))
     require_memory((count * cells + peak) * cores[0].itemsize, "this selection")
     values = np.empty((count, cells), cores[0].dtype)
+    for mode, index in indices.items():
+        check_bounds(index, mode, cores[mode].shape[1])
     if not is_tame(cores):
         for row in range(count):
             fixed = {k: core[:, indices[k].flat[row], None] for k, core in enumerate(cores) if k in indices}

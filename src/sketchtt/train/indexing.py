@@ -8,9 +8,9 @@ import numpy as np
 
 from sketchtt._support.memory import require_memory
 from sketchtt.train.cores import Cores, shape_of
-from sketchtt.train.expansion import entries, expand, expand_batch
+from sketchtt.train.expansion import check_bounds, entries, expand, expand_batch
 
-MOST_AXES = 64
+_MOST_AXES = 64
 
 _ALLOWED = "a train is indexed by integers, slices, ..., None, and arrays of integers or booleans"
 
@@ -39,13 +39,16 @@ def select(cores: Cores, key: Any) -> Any:
             mode += skipped
         elif isinstance(item, int):
             pointers.append((place, len(shape)))
-            _check_bounds(item, item, mode, cores[mode].shape[1])
+            check_bounds(item, mode, cores[mode].shape[1])
             cut[mode] = cores[mode][:, item, None]
             mode += 1
         else:
             pointers.append((place, len(shape)))
             for index in _mask_positions(item, cores, mode) if item.dtype == bool else (item,):
-                arrays[mode] = _from_zero(index, mode, cores[mode].shape[1])
+                if not np.can_cast(index.dtype, np.intp):
+                    # The conversion could wrap a huge index into range.
+                    check_bounds(index, mode, cores[mode].shape[1])
+                arrays[mode] = index
                 mode += 1
 
     if arrays:
@@ -68,6 +71,8 @@ def _select_batch(cores: Cores, arrays: dict[int, np.ndarray], shape: list[int],
     result_shape = [*shape[:position], *batch, *shape[position:]]
     _check_axes(result_shape, cores[0].itemsize)
     if 0 in result_shape:
+        for mode, index in arrays.items() if 0 not in batch else ():
+            check_bounds(index, mode, cores[mode].shape[1])
         return np.empty(result_shape, cores[0].dtype)
     values = expand_batch(cores, {mode: np.broadcast_to(index, batch) for mode, index in arrays.items()})
     axes = range(len(batch))
@@ -113,24 +118,8 @@ def _mask_positions(mask: np.ndarray, cores: Cores, mode: int) -> tuple[np.ndarr
     return mask.nonzero()
 
 
-def _from_zero(index: np.ndarray, mode: int, size: int) -> np.ndarray:
-    if not index.size:
-        return index
-    # A private copy: columns of a table become contiguous, and nobody can change it once it is checked.
-    index = index.copy()
-    lowest = int(index.min())
-    _check_bounds(lowest, int(index.max()), mode, size)
-    return index.astype(np.intp, copy=False) % size if lowest < 0 else index
-
-
-def _check_bounds(lowest: int, highest: int, mode: int, size: int) -> None:
-    if lowest < -size or highest >= size:
-        culprit = highest if highest >= size else lowest
-        raise IndexError(f"index {culprit} is out of bounds for axis {mode} with size {size}")
-
-
 def _check_axes(shape: list[int], itemsize: int) -> None:
-    if len(shape) > MOST_AXES:
+    if len(shape) > _MOST_AXES:
         # The size is usually the more telling obstacle.
         require_memory(math.prod(shape) * itemsize, "expanding the train", "fix more axes by indexing")
-        raise ValueError(f"the result would have {len(shape)} axes, but NumPy allows {MOST_AXES}")
+        raise ValueError(f"the result would have {len(shape)} axes, but NumPy allows {_MOST_AXES}")

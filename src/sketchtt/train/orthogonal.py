@@ -16,7 +16,8 @@ _PANEL = 32
 
 
 @cache
-def _routine(name: str, dtype: np.dtype[Any]) -> Any:
+def routine(name: str, dtype: np.dtype[Any]) -> Any:
+    """Return SciPy's bare wrapper of ``gemm`` or of a LAPACK routine, for `dtype`."""
     return (get_blas_funcs if name == "gemm" else get_lapack_funcs)(name, dtype=dtype)
 
 
@@ -27,7 +28,7 @@ def _upper_triangle(rows: int, columns: int) -> np.ndarray:
 
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Return ``left @ right`` from SciPy's BLAS, since NumPy's threads would spin against LAPACK's."""
-    gemm = _routine("gemm", np.promote_types(left.dtype, right.dtype))
+    gemm = routine("gemm", np.promote_types(left.dtype, right.dtype))
     a, flip_a = (right, 1) if right.flags.f_contiguous else (right.T, 0)
     b, flip_b = (left, 1) if left.flags.f_contiguous else (left.T, 0)
     return gemm(1.0, a, b, trans_a=flip_a, trans_b=flip_b).T
@@ -38,7 +39,7 @@ class Householder:
 
     def __init__(self, matrix: np.ndarray) -> None:
         rank = min(matrix.shape)
-        packed, self._blocks, _ = _routine("geqrt", matrix.dtype)(min(_PANEL, rank), matrix)
+        packed, self._blocks, _ = routine("geqrt", matrix.dtype)(min(_PANEL, rank), matrix)
         self._reflectors = packed[:, :rank]
         self.r = packed[:rank] * _upper_triangle(rank, matrix.shape[1])
 
@@ -47,7 +48,7 @@ class Householder:
         dtype = self._reflectors.dtype
         padded = np.zeros((len(self._reflectors), matrix.shape[1]), dtype, order="F")
         padded[: len(matrix)] = matrix
-        return _routine("gemqrt", dtype)(self._reflectors, self._blocks, padded, overwrite_c=True)[0]
+        return routine("gemqrt", dtype)(self._reflectors, self._blocks, padded, overwrite_c=True)[0]
 
 
 def thin_qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -56,9 +57,9 @@ def thin_qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if matrix.size >= _RECURSIVE_FROM:
         factors = Householder(matrix)
         return factors.q_times(np.eye(rank, dtype=matrix.dtype)), factors.r
-    packed, tau, _, _ = _routine("geqrf", matrix.dtype)(matrix)
+    packed, tau, _, _ = routine("geqrf", matrix.dtype)(matrix)
     r = packed[:rank] * _upper_triangle(rank, matrix.shape[1])
-    return _routine("orgqr", matrix.dtype)(packed[:, :rank], tau, overwrite_a=True)[0], r
+    return routine("orgqr", matrix.dtype)(packed[:, :rank], tau, overwrite_a=True)[0], r
 
 
 def times_core(matrix: np.ndarray, core: np.ndarray) -> np.ndarray:

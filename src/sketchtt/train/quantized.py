@@ -13,6 +13,37 @@ from sketchtt._support.memory import require_memory
 from sketchtt.train.tensor_train import TensorTrain
 
 
+class _Folding:
+    """The digits of every axis in turn, and the order that interleaves them."""
+
+    def __init__(self, shape: tuple[Any, ...], base: int, axes: Any) -> None:
+        if not isinstance(base, Integral) or base < 2:
+            raise ValueError(f"base must be an integer of at least 2, not {base!r}")
+        if not shape or not all(isinstance(size, Integral) and size > 0 for size in shape):
+            raise ValueError(f"the shape must be one or more positive integers, not {shape}")
+        self.shape = tuple(int(size) for size in shape)
+        chosen = range(len(shape)) if axes is None else normalize_axis_tuple(axes, len(shape), "axes")
+        groups = [_digits(size, int(base)) if k in chosen else [size] for k, size in enumerate(self.shape)]
+        # A digit's place counts back from the units at -1, and an axis that stays whole sorts after them.
+        places = [
+            place
+            for k, group in enumerate(groups)
+            for place in (range(-len(group), 0) if k in chosen else [0])
+        ]
+        self.padded_shape = tuple(math.prod(group) for group in groups)
+        self.digits = [size for group in groups for size in group]
+        self.order = sorted(range(len(places)), key=places.__getitem__)
+        self.folded_shape = tuple(self.digits[k] for k in self.order)
+
+
+def _digits(length: int, base: int) -> list[int]:
+    lower = []
+    while length > base:
+        lower.append(base)
+        length = -(-length // base)
+    return [length, *lower]
+
+
 def quantize(array: ArrayLike, base: int = 2, *, axes: int | Sequence[int] | None = None) -> np.ndarray:
     """Fold the axes of an array into many small modes, one for each digit of an index.
 
@@ -85,34 +116,3 @@ def dequantize(
     require_memory(3 * source.size * source.dtype.itemsize, "unfolding the array")
     padded = np.asarray(source).transpose(np.argsort(folding.order)).copy().reshape(folding.padded_shape)
     return np.ascontiguousarray(padded[tuple(slice(size) for size in folding.shape)])
-
-
-class _Folding:
-    """The digits of every axis in turn, and the order that interleaves them."""
-
-    def __init__(self, shape: tuple[Any, ...], base: int, axes: Any) -> None:
-        if not isinstance(base, Integral) or base < 2:
-            raise ValueError(f"base must be an integer of at least 2, not {base!r}")
-        if not shape or not all(isinstance(size, Integral) and size > 0 for size in shape):
-            raise ValueError(f"the shape must be one or more positive integers, not {shape}")
-        self.shape = tuple(int(size) for size in shape)
-        chosen = range(len(shape)) if axes is None else normalize_axis_tuple(axes, len(shape), "axes")
-        groups = [_digits(size, int(base)) if k in chosen else [size] for k, size in enumerate(self.shape)]
-        # A digit's place counts back from the units at -1, and an axis that stays whole sorts after them.
-        places = [
-            place
-            for k, group in enumerate(groups)
-            for place in (range(-len(group), 0) if k in chosen else [0])
-        ]
-        self.padded_shape = tuple(math.prod(group) for group in groups)
-        self.digits = [size for group in groups for size in group]
-        self.order = sorted(range(len(places)), key=places.__getitem__)
-        self.folded_shape = tuple(self.digits[k] for k in self.order)
-
-
-def _digits(length: int, base: int) -> list[int]:
-    lower = []
-    while length > base:
-        lower.append(base)
-        length = -(-length // base)
-    return [length, *lower]

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, svd
 
 from sketchtt.train.budget import rank_within, uneven_shares
 from sketchtt.train.cores import Cores, count_parameters, ranks_of, shape_of
-from sketchtt.train.orthogonal import Householder, right_orthogonalize, shift_left, times_core
+from sketchtt.train.orthogonal import right_orthogonalize, shift_left, times_core
 from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.scaling import frobenius, ldexp, scale_by_power_of_two
+from sketchtt.train.truncation import ExactSvd, GramSvd, gram_floor
+
+# The relative error in squares that come from a Gram matrix.
+_GRAM_SLACK = 1e-5
 
 
 class _Sweep(NamedTuple):
@@ -51,7 +54,7 @@ def _truncate_to_tolerance(orthogonal: Cores, caps: Sequence[int], tol: float) -
     bonds = len(orthogonal) - 1
     # The arithmetic makes an error of its own, which counts when tol is near the precision.
     noise = 4 * float(np.finfo(orthogonal[0].dtype).eps) * math.sqrt(bonds + 1)
-    budget = max(tol**2 - noise**2, tol**2 / 4) * frobenius(orthogonal[0]) ** 2
+    budget = max(tol**2 * (1 - _GRAM_SLACK) - noise**2, tol**2 / 4) * frobenius(orthogonal[0]) ** 2
 
     even = _truncate(orthogonal, caps, [budget / bonds] * bonds)
     shares = uneven_shares(even.spectra, shape_of(orthogonal), ranks_of(even.cores), caps, budget)
@@ -74,25 +77,29 @@ def _truncate(
     cores, spectra = [], []
     spent = granted = 0.0
     carried = orthogonal[0]
+    floor = gram_floor(frobenius(carried), carried.dtype)
     for k, following in enumerate(orthogonal[1:]):
-        left, size, right = carried.shape
-        factors = Householder(carried.reshape(-1, right))
-        u, values, vh = _svd(factors.r)
-        spectrum = values.astype(np.float64)
-        rank = min(caps[k + 1], len(spectrum))
+        allowance = -math.inf
         if shares is not None:
             granted += shares[k]
-            rank = min(rank, rank_within(spectrum, granted - spent if pass_on else shares[k]))
-        spent += float(np.square(spectrum[rank:]).sum())
-        spectra.append(spectrum)
-        cores.append(factors.q_times(u[:, :rank]).reshape(left, size, rank))
-        carried = times_core(values[:rank, None] * vh[:rank], following)
+            allowance = granted - spent if pass_on else shares[k]
+        svd, rank = _factorize(carried.reshape(-1, len(following)), caps[k + 1], allowance, floor)
+        basis, coefficients = svd.factors(rank)
+        spent += float(np.square(svd.spectrum[rank:]).sum())
+        spectra.append(svd.spectrum)
+        cores.append(basis.reshape(*carried.shape[:2], rank))
+        carried = times_core(coefficients, following)
     return _Sweep([*cores, carried], spectra, spent)
 
 
-def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    try:
-        return svd(matrix, full_matrices=False, check_finite=False)
-    except LinAlgError:
-        # Divide and conquer fails to converge on rare matrices that the slower method handles.
-        return svd(matrix, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+def _factorize(
+    matrix: np.ndarray, cap: int, allowance: float, floor: float
+) -> tuple[GramSvd | ExactSvd, int]:
+    """Return the cheaper SVD that resolves both what is kept and what may be dropped, and the rank."""
+    if allowance > floor:
+        quick = GramSvd(matrix)
+        rank = min(cap, rank_within(quick.spectrum, allowance))
+        if quick.spectrum[rank - 1] ** 2 > floor:
+            return quick, rank
+    exact = ExactSvd(matrix)
+    return exact, min(cap, rank_within(exact.spectrum, allowance))
