@@ -83,9 +83,11 @@ def test_every_form_reads_like_the_clean_file(load, monkeypatch, form, block_byt
         ("1,NA,NA\n1,1,2\n", "line 1: 'NA' is not a number"),
         ("ann,bob,3\n1,1,2\n", "line 1: 'ann' is not a number"),
         ("ann,bob,3\n" * 50, "line 1: expected integer indices"),
-        ("i,j,value\n1,1,2,5\n", "line 1 names 3 columns, but the first entry has 4"),
+        ("i,j,value\n1,1,2,5\n", "line 1 names 3 columns, but line 2 fills 4"),
         (",i,j,value\n0,1,1,2\n", "line 1: the first column has no name"),
         ("user,item,rating,time\n1,1,5,99\n", "line 1: the values must be the last column"),
+        ("Title\n%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 5\n", "line 2: a MatrixMarket"),
+        ("\x1b[1m%%MatrixMarket matrix coordinate real general\x1b[0m\n2 2 1\n1 1 5\n", "line 1: .* banner"),
         ("5\n6\n", "line 1: expected 1 to 64 indices"),
         ("1 " * 66, "line 1: expected 1 to 64 indices"),
         ("# nothing\n", "no entries"),
@@ -148,6 +150,12 @@ def test_options_that_do_not_fit_are_refused(load, options, message):
 def test_a_first_row_that_may_number_the_columns_gives_a_warning(load):
     with pytest.warns(UserWarning, match="numbers the columns"):
         assert load("0,1,2\n1,1,5\n", index_base=0).nnz == 2
+
+
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_an_empty_last_column_that_may_have_held_the_values_gives_a_warning(load, delimiter):
+    with pytest.warns(UserWarning, match="column 3 is read as the values"):
+        assert load("1 2 3 \n2 1 4 \n".replace(" ", delimiter)).shape == (2, 2)
 
 
 def test_more_cells_than_an_integer_holds(load):

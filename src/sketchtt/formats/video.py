@@ -70,9 +70,7 @@ class Video(LazyArray):
                 count += packet.size > 0 and not packet.is_discard
         promised = (container.duration or 0) / _MICROSECONDS
         if 0 < seconds < promised - _DURATION_SLACK_SECONDS:
-            warn_about(
-                self.path, f"it ends after {seconds:.1f} of {promised:.1f} seconds and may be truncated"
-            )
+            warn_about(self.path, f"it ends after {seconds:.1f} of {promised:.1f} s and may be truncated")
         return count
 
     def _read_box(self, box: tuple[slice, ...]) -> NDArray[Any]:

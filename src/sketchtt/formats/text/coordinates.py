@@ -4,6 +4,7 @@ from sketchtt.formats.notices import warn_about
 from sketchtt.formats.text.entries import TextOptions, given_bases, shift_to_zero
 from sketchtt.formats.text.fields import find_delimiter, is_number, read_rows, split_fields
 from sketchtt.formats.text.lines import Lines, quote
+from sketchtt.formats.text.matrix_market import BANNER
 from sketchtt.sparse_tensor import MAX_ORDER, SparseTensor
 
 _MOST_HEADING_LINES = 20
@@ -33,13 +34,15 @@ def read(lines: Lines, options: TextOptions) -> SparseTensor:
         raise ValueError(
             f"line {lines.number} has {order} indices, which does not suit the shape {options.shape}"
         )
-    _check_headings(headings, delimiter, len(fields))
+    _check_headings(headings, delimiter, len(fields), lines.number)
     if not headings and delimiter == "," and order > 1 and fields == [str(name) for name in range(order + 1)]:
         message = f"line {lines.number} is read as an entry; remove it if it only numbers the columns"
         warn_about(lines.path, message)
 
     bases = given_bases(options, order)
     rows = read_rows(lines, order, 1, options.decimal)
+    if not headings and first.endswith(("\t", delimiter.strip() or "\t")) and not (rows.values % 1).any():
+        warn_about(lines.path, f"the last column is empty, so column {order + 1} is read as the values")
     shift_to_zero(lines, rows, options.shape, bases)
     return SparseTensor(rows.indices, rows.values[:, 0], options.shape)
 
@@ -47,7 +50,9 @@ def read(lines: Lines, options: TextOptions) -> SparseTensor:
 def _take_headings(lines: Lines) -> list[tuple[int, str]]:
     """Take the lines before the first that is mostly numbers."""
     headings: list[tuple[int, str]] = []
-    while len(headings) < _MOST_HEADING_LINES and (line := lines.peek()) is not None:
+    while len(headings) < _MOST_HEADING_LINES and (line := lines.peek(keep=BANNER)) is not None:
+        if BANNER.match(line):
+            raise ValueError(f"line {lines.number}: a MatrixMarket banner must come before any title")
         numeric = [is_number(field) for field in split_fields(line, find_delimiter(line)) if field]
         if numeric and 2 * sum(numeric) + numeric[0] > len(numeric):
             break
@@ -56,7 +61,7 @@ def _take_headings(lines: Lines) -> list[tuple[int, str]]:
     return headings
 
 
-def _check_headings(headings: list[tuple[int, str]], delimiter: str, columns: int) -> None:
+def _check_headings(headings: list[tuple[int, str]], delimiter: str, columns: int, first_entry: int) -> None:
     """Refuse headings that may be damaged entries, or that show the columns to mean something else."""
     for number, line in headings:
         # A damaged entry may use a delimiter of its own.
@@ -76,6 +81,6 @@ def _check_headings(headings: list[tuple[int, str]], delimiter: str, columns: in
         raise ValueError(f"line {number}: the values must be the last column, but that is {quote(names[-1])}")
     if delimiter != " " and len(names) > 1 and len(names) != columns:
         raise ValueError(
-            f"line {number} names {len(names)} columns, but the first entry has {columns} fields; "
-            "if this is a title, begin it with #"
+            f"line {number} names {len(names)} columns, but line {first_entry} fills {columns}; "
+            f"correct the entry, or if line {number} is a title, begin it with #"
         )

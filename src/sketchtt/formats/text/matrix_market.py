@@ -13,9 +13,8 @@ from sketchtt.formats.text.fields import Rows, read_numbers
 from sketchtt.formats.text.lines import Lines, quote
 from sketchtt.sparse_tensor import SparseTensor
 
-BANNER = re.compile(
-    r'\s*"?%+\s*MatrixMarket[\s,;"]+(matrix|tensor|vector)\b|\s*%%MatrixMarket', re.IGNORECASE
-)
+# Generous, because without its banner the line of sizes would pass for an entry.
+BANNER = re.compile(r"\s*%%MatrixMarket|.*MatrixMarket\W+\w+\W+(coordinate|array)", re.IGNORECASE)
 
 _VALUE_COLUMNS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _MIRRORS: dict[str, Callable[[Any], Any]] = {
