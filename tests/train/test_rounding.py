@@ -114,3 +114,10 @@ def test_redundant_and_zero_trains(tol):
     assert (train + train).round(tol=tol).ranks == train.ranks
     zero = (0 * train).round(tol=tol)
     assert (zero.ranks, zero.norm()) == ((1, 1, 1, 1, 1), 0)
+
+
+@pytest.mark.parametrize("decay", [0.02, 0.1, 0.6])
+def test_a_tolerance_near_the_precision(decay):
+    for seed in range(20):
+        train = random_train((5, 6, 4, 6, 5), 12, TYPES[seed % 2], seed, decay)
+        assert error(train.round(tol=1e-14), train) <= 1e-14

@@ -62,7 +62,7 @@ def entries(cores: Cores, indices: Sequence[np.ndarray]) -> np.ndarray:
             for row, index in zip(table, indices, strict=True):
                 row[:] = index[block] if index.ndim == 1 else index.flat[block]
             # Read as unsigned, negative indices are too large as well, so one pass finds both.
-            for mode in np.flatnonzero(table.view(np.uintp).max(axis=1) >= sizes):
+            for mode in np.flatnonzero(table.view(np.uintp).max(axis=1) >= sizes).tolist():
                 check_bounds(table[mode], mode, int(sizes[mode]))
                 table[mode] %= int(sizes[mode])
             evaluate(cores, table, values[block])

@@ -1,18 +1,27 @@
 """QR factorisations along a train."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
+from sketchtt._support.threads import serial_blas
 from sketchtt.train.cores import Cores
 from sketchtt.train.scaling import exponent_of, frobenius, ldexp, normalize, tame, to_number
 
 # Past this many entries LAPACK's recursive QR, which runs on matrix products, beats the classic one.
 _RECURSIVE_FROM = 4096
 _PANEL = 32
+# BLAS leaves smaller cores to one thread anyway, and larger ones repay its threads.
+_SERIAL_SIZES = range(1 << 11, 1 << 21)
+
+
+def blas_threads_for(cores: Sequence[np.ndarray]) -> AbstractContextManager[None]:
+    """Hold BLAS to one thread for many small factorisations, which its threads stall on a busy machine."""
+    return serial_blas() if max(core.size for core in cores) in _SERIAL_SIZES else nullcontext()
 
 
 @cache
@@ -92,8 +101,9 @@ def right_orthogonalize(cores: Sequence[np.ndarray]) -> tuple[Cores, int]:
     The tensor is the returned train times 2 to the returned exponent.
     """
     result, exponent = tame(cores)
-    for k in range(len(result) - 1, 0, -1):
-        shift_left(result, k)
+    with blas_threads_for(cores):
+        for k in range(len(result) - 1, 0, -1):
+            shift_left(result, k)
     result[0], rest = normalize(result[0])
     return result, exponent + rest
 
@@ -101,10 +111,11 @@ def right_orthogonalize(cores: Sequence[np.ndarray]) -> tuple[Cores, int]:
 def orthogonalize(cores: Sequence[np.ndarray], center: int) -> Cores:
     """Make the cores before `center` left-orthogonal and those after it right-orthogonal."""
     result, exponent = tame(cores)
-    for k in range(center):
-        shift_right(result, k)
-    for k in range(len(result) - 1, center, -1):
-        shift_left(result, k)
+    with blas_threads_for(cores):
+        for k in range(center):
+            shift_right(result, k)
+        for k in range(len(result) - 1, center, -1):
+            shift_left(result, k)
     limits, magnitude = np.finfo(result[0].dtype), exponent_of(result[center]) + exponent
     if result[center].any() and not limits.minexp <= magnitude <= limits.maxexp:
         raise OverflowError(
@@ -119,6 +130,7 @@ def norm(cores: Sequence[np.ndarray]) -> float:
     """Return the Frobenius norm. QR keeps the digits of a small difference, which an inner product loses."""
     safe, exponent = tame(cores)
     carried = safe[0]
-    for core in safe[1:]:
-        carried = times_core(Householder(carried.reshape(-1, len(core))).r, core)
+    with blas_threads_for(cores):
+        for core in safe[1:]:
+            carried = times_core(Householder(carried.reshape(-1, len(core))).r, core)
     return to_number(frobenius(carried), exponent)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -17,11 +16,11 @@ class _Folding:
     """The digits of every axis in turn, and the order that interleaves them."""
 
     def __init__(self, shape: tuple[Any, ...], base: int, axes: Any) -> None:
-        if not isinstance(base, Integral) or base < 2:
+        if not isinstance(base, int | np.integer) or base < 2:
             raise ValueError(f"base must be an integer of at least 2, not {base!r}")
-        if not shape or not all(isinstance(size, Integral) and size > 0 for size in shape):
+        if not shape or not all(isinstance(size, int | np.integer) and size > 0 for size in shape):
             raise ValueError(f"the shape must be one or more positive integers, not {shape}")
-        self.shape = tuple(int(size) for size in shape)
+        self.shape: tuple[int, ...] = tuple(int(size) for size in shape)
         chosen = range(len(shape)) if axes is None else normalize_axis_tuple(axes, len(shape), "axes")
         groups = [_digits(size, int(base)) if k in chosen else [size] for k, size in enumerate(self.shape)]
         # A digit's place counts back from the units at -1, and an axis that stays whole sorts after them.
@@ -30,10 +29,10 @@ class _Folding:
             for k, group in enumerate(groups)
             for place in (range(-len(group), 0) if k in chosen else [0])
         ]
-        self.padded_shape = tuple(math.prod(group) for group in groups)
-        self.digits = [size for group in groups for size in group]
-        self.order = sorted(range(len(places)), key=places.__getitem__)
-        self.folded_shape = tuple(self.digits[k] for k in self.order)
+        self.padded_shape: tuple[int, ...] = tuple(math.prod(group) for group in groups)
+        self.digits: list[int] = [size for group in groups for size in group]
+        self.order: list[int] = sorted(range(len(places)), key=places.__getitem__)
+        self.folded_shape: tuple[int, ...] = tuple(self.digits[k] for k in self.order)
 
 
 def _digits(length: int, base: int) -> list[int]:

@@ -8,8 +8,7 @@ import numpy as np
 
 from sketchtt.train.budget import rank_within, uneven_shares
 from sketchtt.train.cores import Cores, count_parameters, ranks_of, shape_of
-from sketchtt.train.orthogonal import right_orthogonalize, shift_left, times_core
-from sketchtt.train.ranks import feasible_ranks
+from sketchtt.train.orthogonal import blas_threads_for, right_orthogonalize, shift_left, times_core
 from sketchtt.train.scaling import frobenius, ldexp, scale_by_power_of_two
 from sketchtt.train.truncation import ExactSvd, GramSvd, gram_floor
 
@@ -25,23 +24,24 @@ class _Sweep(NamedTuple):
 
 def round_cores(cores: Sequence[np.ndarray], caps: Sequence[int], tol: float | None) -> Cores:
     """Truncate to the d + 1 ranks `caps`, and further while the relative error stays within `tol`."""
-    orthogonal, exponent = right_orthogonalize(cores)
-    if tol is None or len(cores) == 1:
-        rounded = _truncate(orthogonal, caps).cores
-    else:
-        rounded = _truncate_to_tolerance(orthogonal, caps, tol)
-    # A deep cut at one bond can leave the bond before it with more rank than it can use.
-    ranks = ranks_of(rounded)
-    if feasible_ranks(shape_of(rounded), ranks) != ranks:
-        for k in range(len(rounded) - 1, 0, -1):
-            shift_left(rounded, k)
+    with blas_threads_for(cores):
+        orthogonal, exponent = right_orthogonalize(cores)
+        if tol is None or len(cores) == 1:
+            rounded = _truncate(orthogonal, caps).cores
+        else:
+            rounded = _truncate_to_tolerance(orthogonal, caps, tol)
+        # A deep cut at one bond can leave the bond before it with more rank than it can use.
+        if any(left > size * right for left, size, right in map(np.shape, rounded)):
+            for k in range(len(rounded) - 1, 0, -1):
+                shift_left(rounded, k)
     return scale_by_power_of_two(rounded, exponent)
 
 
 def scaled_singular_values(cores: Sequence[np.ndarray]) -> tuple[list[np.ndarray], int]:
     """Return the singular values at each bond, and the power of two by which to multiply them all."""
-    orthogonal, exponent = right_orthogonalize(cores)
-    return _truncate(orthogonal, ranks_of(cores)).spectra, exponent
+    with blas_threads_for(cores):
+        orthogonal, exponent = right_orthogonalize(cores)
+        return _truncate(orthogonal, ranks_of(cores)).spectra, exponent
 
 
 def singular_values(cores: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -257,7 +257,7 @@ class TensorTrain:
         """
         if rank is None and tol is None:
             raise ValueError("round needs a rank, a tol, or both")
-        caps = feasible_ranks(self.shape, self.ranks if rank is None else rank)
+        caps = self.ranks if rank is None else feasible_ranks(self.shape, rank)
         return TensorTrain(
             rounding.round_cores(self.cores, caps, None if tol is None else check_tolerance(tol))
         )

@@ -14,15 +14,17 @@ class ExactSvd:
 
     def __init__(self, matrix: np.ndarray) -> None:
         self._qr = Householder(matrix)
-        self._u, self._values, self._vh, failed = routine("gesdd", matrix.dtype)(self._qr.r, full_matrices=0)
+        self._u, values, _, failed = routine("gesdd", matrix.dtype)(self._qr.r, full_matrices=0)
         if failed:
             # Divide and conquer does not converge on rare matrices that the slower method handles.
-            self._u, self._values, self._vh = svd(self._qr.r, full_matrices=False, lapack_driver="gesvd")
-        self.spectrum = self._values.astype(np.float64)
+            self._u, values, _ = svd(self._qr.r, full_matrices=False, lapack_driver="gesvd")
+        self.spectrum = values.astype(np.float64)
 
     def factors(self, rank: int) -> tuple[np.ndarray, np.ndarray]:
         """Return an orthonormal basis of `rank` columns and the matrix's coefficients in it."""
-        return self._qr.q_times(self._u[:, :rank]), self._values[:rank, None] * self._vh[:rank]
+        u = self._u[:, :rank]
+        # Projecting is more accurate than s·Vᴴ, which LAPACK lets stray by dozens of roundings.
+        return self._qr.q_times(u), product(u.conj().T, self._qr.r)
 
 
 class GramSvd:
