@@ -13,6 +13,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_THREADS = 256
+_WORK_PER_THREAD = 1 << 18
 
 
 class _Shared:
@@ -87,3 +88,8 @@ def serial_blas() -> Iterator[None]:
             _shared.blas_users -= 1
             if not _shared.blas_users:
                 _shared.blas_limit.restore_original_limits()
+
+
+def threads_for(work: int, workers: int) -> int:
+    """Return how many of `workers` threads repay their start on `work` steps of about a cycle each."""
+    return max(1, min(workers, work // _WORK_PER_THREAD))

@@ -1,0 +1,3 @@
+"""The vector kernels, compiled for any processor."""
+
+include "vector_kernels.pxi"

@@ -1,0 +1,130 @@
+# Sketches and contractions of a list of entries. Time is linear in their number.
+
+cdef enum:
+    # Entries between asking for a random address and using it.
+    LOOKAHEAD = 12
+
+
+def hash_entries(
+    const int32_t[::1] indices, const int32_t[::1] codes, Py_ssize_t size, int32_t[::1] totals
+):
+    """Fold one mode into each entry's running hash. A code is twice a bucket, plus 1 for a minus sign.
+
+    Two integer additions and 12 bytes an entry.
+    """
+    cdef Py_ssize_t e
+    cdef int32_t code, total, limit = <int32_t>(2 * size)
+    with nogil:
+        for e in range(indices.shape[0]):
+            code = codes[indices[e]]
+            total = (totals[e] + (code & ~1)) ^ (code & 1)
+            totals[e] = total - limit if total >= limit else total
+
+
+cdef inline Py_ssize_t bucket_without(int32_t total, int32_t code, Py_ssize_t size) noexcept nogil:
+    return wrap(size + (total >> 1) - (code >> 1), size)
+
+
+def sketch_entries(
+    const int32_t[::1] indices, const double[::1] values, const int32_t[::1] totals,
+    const int32_t[::1] codes, double[:, :] out,
+):
+    """Add each entry to the row of its index, at the hash of its other modes. One random update an entry."""
+    cdef Py_ssize_t e, later, size = out.shape[1], count = indices.shape[0]
+    cdef int32_t code
+    with nogil:
+        for e in range(count):
+            later = min(e + 2 * LOOKAHEAD, count - 1)
+            prefetch(&out[indices[later], bucket_without(totals[later], codes[indices[later]], size)])
+            code = codes[indices[e]]
+            out[indices[e], bucket_without(totals[e], code, size)] += (
+                (1 - 2 * ((totals[e] ^ code) & 1)) * values[e]
+            )
+
+
+cdef inline void add_multiple(number* out, number factor, const number* values, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    if number is double:
+        add_scaled(out, factor, values, count)
+    else:
+        for i in range(count):
+            out[i] = out[i] + factor * values[i]
+
+
+cdef inline void add_combination(
+    number* out, const number* weights, const number* rows, Py_ssize_t n_rows, Py_ssize_t count
+) noexcept nogil:
+    """out += weights @ rows."""
+    cdef Py_ssize_t a, i = 0
+    cdef vdouble vector_sum
+    cdef number total
+    if number is double:
+        while i + DOUBLE_LANES <= count:
+            vector_sum = (<vdouble*>(out + i))[0]
+            for a in range(n_rows):
+                vector_sum += weights[a] * (<const vdouble*>(rows + a * count + i))[0]
+            (<vdouble*>(out + i))[0] = vector_sum
+            i += DOUBLE_LANES
+    while i < count:
+        total = out[i]
+        for a in range(n_rows):
+            total = total + weights[a] * rows[a * count + i]
+        out[i] = total
+        i += 1
+
+
+cdef inline void prefetch_all(const void* start, Py_ssize_t nbytes) noexcept nogil:
+    cdef Py_ssize_t line
+    for line in range(nbytes // CACHE_LINE + 1):
+        prefetch(<const char*>start + line * CACHE_LINE)
+
+
+def advance_entries(
+    const number[:, ::1] vectors, const int32_t[::1] sources, const number[:, :, ::1] slices,
+    const int32_t[::1] indices, const int32_t[::1] destinations, number[:, ::1] out,
+):
+    """``out[destinations[e]] += vectors[sources[e]] @ slices[indices[e]]``: one more core in each chain.
+
+    2 r² flops and one random slice an entry.
+    """
+    cdef Py_ssize_t e, later, count = indices.shape[0], rows = slices.shape[1], columns = slices.shape[2]
+    with nogil:
+        for e in range(count):
+            later = min(e + LOOKAHEAD // 3, count - 1)
+            prefetch_all(&vectors[sources[later], 0], rows * sizeof(number))
+            if indices[later] != indices[e]:
+                prefetch_all(&slices[indices[later], 0, 0], rows * columns * sizeof(number))
+            add_combination(
+                &out[destinations[e], 0], &vectors[sources[e], 0], &slices[indices[e], 0, 0], rows, columns
+            )
+
+
+def contract_entries(
+    const number[:, ::1] left, const int32_t[::1] left_rows, const number[:, ::1] right,
+    const int32_t[::1] right_rows, const number[::1] values, const int32_t[::1] indices,
+    Py_ssize_t start, Py_ssize_t stop, number[:, :, ::1] out,
+):
+    """``out[indices[e]] += values[e] * outer(left[left_rows[e]], right[right_rows[e]])``.
+
+    Only indices in start..stop are taken, so that threads share no slice. 2 r² flops an entry.
+    """
+    cdef Py_ssize_t e, a, later, count = indices.shape[0], rows = left.shape[1], columns = right.shape[1]
+    cdef Py_ssize_t[256] mine
+    cdef Py_ssize_t first = 0, found, i
+    with nogil:
+        while first < count:
+            # Gathering this thread's entries without a branch is cheaper than skipping the others.
+            found = 0
+            for e in range(first, min(first + 256, count)):
+                mine[found] = e
+                found += (indices[e] >= start) & (indices[e] < stop)
+            for i in range(found):
+                e, later = mine[i], mine[min(i + LOOKAHEAD // 3, found - 1)]
+                prefetch_all(&left[left_rows[later], 0], rows * sizeof(number))
+                prefetch_all(&right[right_rows[later], 0], columns * sizeof(number))
+                for a in range(rows):
+                    add_multiple(
+                        &out[indices[e], a, 0], values[e] * left[left_rows[e], a], &right[right_rows[e], 0],
+                        columns,
+                    )
+            first += 256

@@ -1,0 +1,5 @@
+include "vectors.pxi"
+include "fibre_sketch.pxi"
+include "thin_product.pxi"
+include "fourier_products.pxi"
+include "sparse_entries.pxi"

@@ -1,0 +1,54 @@
+/* The widest vector types of the instruction set being compiled for. */
+#ifndef SKETCHTT_VECTORS_H
+#define SKETCHTT_VECTORS_H
+
+#if defined(__AVX512F__)
+#include <immintrin.h>
+#define VECTOR_BYTES 64
+#define TILE_VECTORS 4 /* with four rows, half of the 32 registers hold sums */
+#elif defined(__AVX2__)
+#define VECTOR_BYTES 32
+#define TILE_VECTORS 2
+#else
+#define VECTOR_BYTES 16
+#define TILE_VECTORS 2
+#endif
+
+#if defined(__GNUC__)
+typedef double vdouble __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
+typedef float vfloat __attribute__((vector_size(VECTOR_BYTES), aligned(4), may_alias));
+#define prefetch(address) __builtin_prefetch(address, 0, 2)
+#else
+typedef double vdouble;
+typedef float vfloat;
+#define prefetch(address) ((void)(address))
+#endif
+
+#define DOUBLE_LANES ((int)(sizeof(vdouble) / sizeof(double)))
+#define FLOAT_LANES ((int)(sizeof(vfloat) / sizeof(float)))
+
+/* out += factor * values, on fewer numbers than one vector holds. */
+static inline void add_partial(double *out, double factor, const double *values, int count) {
+#if defined(__AVX512F__)
+    __mmask8 mask = (__mmask8)((1u << count) - 1);
+    __m512d sum = _mm512_maskz_loadu_pd(mask, out) + factor * _mm512_maskz_loadu_pd(mask, values);
+    _mm512_mask_storeu_pd(out, mask, sum);
+#else
+    for (int i = 0; i < count; i++) out[i] += factor * values[i];
+#endif
+}
+
+/* out += factor * signs * values, likewise. */
+static inline void add_signed_partial(
+    double *out, double factor, const double *signs, const double *values, int count
+) {
+#if defined(__AVX512F__)
+    __mmask8 mask = (__mmask8)((1u << count) - 1);
+    __m512d terms = _mm512_maskz_loadu_pd(mask, signs) * _mm512_maskz_loadu_pd(mask, values);
+    _mm512_mask_storeu_pd(out, mask, _mm512_maskz_loadu_pd(mask, out) + factor * terms);
+#else
+    for (int i = 0; i < count; i++) out[i] += factor * signs[i] * values[i];
+#endif
+}
+
+#endif

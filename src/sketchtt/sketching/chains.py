@@ -1,0 +1,149 @@
+"""TensorSketch applied to trains, in the Fourier domain.
+
+A chain is the transformed sketch of a product of cores, shaped (rank, frequency). The sketch of
+``G_>k ⊗ G_<k`` is the inverse transform of the face-splitting product of the left and right chains.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._kernels.dispatch import kernels
+from .._support.memory import require_memory
+from .._support.threads import run_parallel, split_range, threads_for
+from .hashes import Tables
+from .transforms import frequencies, transform
+
+# Numbers transformed at a time, so that a batch stays in the second-level cache.
+_BATCH = 1 << 15
+# Up to this mode size, a matrix product with the transformed CountSketch beats r² transforms.
+_SHORT_MODE = 16
+
+
+class Chains:
+    """The chains of one TensorSketch, kept during a left-to-right sweep so that it is linear in the order."""
+
+    def __init__(self, tables: Sequence[Tables], size: int, is_complex: bool, workers: int) -> None:
+        self.size = size
+        self._tables = tables
+        self._is_complex = is_complex
+        self._workers = workers
+        self._frequencies = frequencies(size, is_complex)
+        self._phases: dict[int, np.ndarray] = {}
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop the chains, since the cores have changed."""
+        ones = np.ones((1, self._frequencies), complex)
+        self._left, self._right = [ones], [ones]
+
+    def left(self, cores: Sequence[np.ndarray], k: int) -> np.ndarray:
+        """Return the chain of the cores before `k`."""
+        for mode in range(len(self._left) - 1, k):
+            self._left.append(self._extend(self._left[-1], cores[mode], mode))
+        return self._left[k]
+
+    def right(self, cores: Sequence[np.ndarray], k: int) -> np.ndarray:
+        """Return the chain of the cores after `k`."""
+        for mode in range(len(cores) - len(self._right), k, -1):
+            self._right.append(self._extend(self._right[-1], cores[mode].T, mode))
+        return self._right[len(cores) - 1 - k]
+
+    def design(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Return the transposed sketch of the design matrix, one row for each pair of ranks."""
+        self._require_design(left, right)
+        out = np.empty((len(left), len(right), self.size), complex if self._is_complex else float)
+        left = left / self.size
+
+        def fill(batches: list[slice]) -> None:
+            for batch in batches:
+                inverse = transform(len(left[batch]) * len(right), self.size, self._is_complex, inverse=True)
+                kernels().face_split(left[batch], right, inverse.input.reshape(-1, *right.shape))
+                inverse.execute()
+                out[batch] = inverse.output.reshape(out[batch].shape)
+
+        run_parallel(fill, self._batches(len(left), len(right)))
+        return out.reshape(-1, self.size)
+
+    def spectral_design(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Return `design` in the orthonormal coordinates of `spectral`, with no inverse transform."""
+        self._require_design(left, right)
+        out = np.empty((len(left), *right.shape), complex)
+        kernels().face_split(left * self._parseval_weights, right, out)
+        return self._as_coordinates(out.reshape(-1, self._frequencies))
+
+    def spectral(self, sketch: np.ndarray) -> np.ndarray:
+        """Return the rows of `sketch` in Fourier coordinates that preserve inner products."""
+        return self._as_coordinates(self.spectrum(sketch) * self._parseval_weights)
+
+    def spectrum(self, rows: np.ndarray) -> np.ndarray:
+        """Return the transform of each row."""
+        out = np.empty((len(rows), self._frequencies), complex)
+        for batch in (batch for batches in self._batches(len(rows), 1) for batch in batches):
+            forward = transform(len(out[batch]), self.size, self._is_complex)
+            forward.input[...] = rows[batch]
+            forward.execute()
+            out[batch] = forward.output
+        return out
+
+    def whole(self, cores: Sequence[np.ndarray]) -> np.ndarray:
+        """Return the sketch of the whole train, a vector."""
+        self.forget()
+        return self.design(self.left(cores, len(cores)), self._right[0])[0]
+
+    @cached_property
+    def _parseval_weights(self) -> np.ndarray:
+        weights = np.full(self._frequencies, self.size**-0.5)
+        if not self._is_complex:
+            # These frequencies stand for their mirror images too.
+            weights[1 : (self.size + 1) // 2] *= 2**0.5
+        return weights
+
+    def _as_coordinates(self, spectra: np.ndarray) -> np.ndarray:
+        return spectra if self._is_complex else spectra.view(float)
+
+    def _require_design(self, left: np.ndarray, right: np.ndarray) -> None:
+        unknowns = len(left) * len(right)
+        nbytes = (16 if self._is_complex else 8) * unknowns * (self.size + 3 * unknowns)
+        require_memory(nbytes, f"a sketched update with {unknowns} unknowns a slice", "lower the rank")
+
+    def _extend(self, chain: np.ndarray, core: np.ndarray, mode: int) -> np.ndarray:
+        """Return the slice-wise product of `chain` and the transformed CountSketch of `core`."""
+        core = core.astype(complex if self._is_complex else float, copy=False)
+        rank, length, next_rank = core.shape
+        if length <= _SHORT_MODE and rank > 1:
+            return self._extend_short(chain, core, mode)
+
+        def total(batches: list[slice]) -> np.ndarray:
+            out = np.zeros((next_rank, self._frequencies), complex)
+            for batch in batches:
+                forward = transform(len(core[batch]) * next_rank, self.size, self._is_complex)
+                sketched = forward.input.reshape(-1, next_rank, self.size)
+                kernels().count_sketch_core(core[batch], *self._tables[mode], sketched)
+                forward.execute()
+                kernels().add_slicewise_product(chain[batch], forward.output.reshape(-1, *out.shape), out)
+            return out
+
+        first, *others = run_parallel(total, self._batches(rank, next_rank))
+        return sum(others, first)
+
+    def _extend_short(self, chain: np.ndarray, core: np.ndarray, mode: int) -> np.ndarray:
+        """The same sum in the other order: over the rank first, then over the mode's few indices."""
+        rank, length, next_rank = core.shape
+        if mode not in self._phases:
+            buckets, signs = self._tables[mode]
+            columns = np.zeros((length, self.size))
+            columns[np.arange(length), buckets] = signs
+            self._phases[mode] = self.spectrum(columns)
+        slices = (core.reshape(rank, -1).T @ self._as_coordinates(chain)).view(complex)
+        out = np.zeros((next_rank, self._frequencies), complex)
+        kernels().add_slicewise_product(self._phases[mode], slices.reshape(length, *out.shape), out)
+        return out
+
+    def _batches(self, count: int, rows_each: int) -> list[list[slice]]:
+        """Cut `count` items of `rows_each` transforms into batches, and share those among threads."""
+        step = max(1, _BATCH // (rows_each * self.size))
+        batches = [slice(start, start + step) for start in range(0, count, step)]
+        threads = threads_for(8 * count * rows_each * self.size, self._workers)
+        return [batches[share] for share in split_range(len(batches), threads)]

@@ -1,0 +1,244 @@
+"""The fibre sketches of a dense tensor, summed over its blocks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._kernels.dispatch import kernels
+from .._support.memory import require_memory
+from .._support.pieces import Piece, pieces
+from .._support.threads import run_parallel, split_range, threads_for
+from .grouping import Grouping
+from .hashes import Hash, Tables, combine
+
+# Below this mean length of a run of buckets, a scatter beats vector additions.
+_SHORTEST_RUN = 3
+
+
+@dataclass(frozen=True)
+class Target:
+    """One sketch: a row for each index of group `keep` (one row for ``None``), the other groups hashed."""
+
+    hashes: tuple[Hash, ...]
+    keep: int | None
+
+    @property
+    def size(self) -> int:
+        """The number of buckets."""
+        return self.hashes[0].size
+
+    def shape(self, rows: Sequence[int]) -> tuple[int, int]:
+        """Return the shape of the sketch when the groups have `rows` indices."""
+        return 1 if self.keep is None else rows[self.keep], self.size
+
+
+def sketch_bytes(targets: Sequence[Target], rows: Sequence[int]) -> int:
+    """Return the memory that the sketches of real data take."""
+    return 8 * sum(math.prod(target.shape(rows)) for target in targets)
+
+
+def empty_sketch(target: Target, rows: Sequence[int]) -> np.ndarray:
+    """Return zeros, laid out so that C-ordered data adds to them in contiguous runs."""
+    return np.zeros(target.shape(rows), order="F" if target.keep == len(rows) - 1 else "C")
+
+
+class FibreSketches:
+    """The sketches of ``data * 2 ** -exponent`` for several targets, and its energy, from one read.
+
+    `planes` holds the list of real parts and, once complex data has arrived, the list of imaginary parts.
+    """
+
+    def __init__(
+        self,
+        grouping: Grouping,
+        targets: Sequence[Target],
+        exponent: int = 0,
+        open_length: int = 0,
+        origin: tuple[int, ...] | None = None,
+    ) -> None:
+        self.grouping = grouping
+        self.targets = targets
+        self.exponent = exponent
+        self.rows = grouping.rows(open_length)
+        self.energy = 0.0
+        self.planes: list[list[np.ndarray]] = []
+        self._origin = origin or (0,) * len(grouping.shape)
+        self.plane(0)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the sketches take."""
+        return len(self.planes) * sketch_bytes(self.targets, self.rows)
+
+    def plane(self, number: int) -> list[np.ndarray]:
+        """Return the real (0) or the imaginary (1) parts."""
+        if number == len(self.planes):
+            require_memory(sketch_bytes(self.targets, self.rows), "the sketch", "lower sketch_size or rank")
+            self.planes.append([empty_sketch(target, self.rows) for target in self.targets])
+        return self.planes[number]
+
+    def matrices(self) -> list[np.ndarray]:
+        """Return each sketch as one real or complex matrix."""
+        if len(self.planes) == 1:
+            return self.planes[0]
+        return [real + 1j * imaginary for real, imaginary in zip(*self.planes, strict=True)]
+
+    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
+        offset = tuple(start + shift for start, shift in zip(offset, self._origin, strict=True))
+        for piece in pieces(block, offset):
+            for number, plane in enumerate(piece.planes()):
+                layout = _Layout(plane, self.grouping)
+                self.energy += layout.add_to(self.targets, self.plane(number), 2.0**-self.exponent, workers)
+
+    def merge(self, other: Self) -> None:
+        self.reserve(other.rows)
+        self.energy += other.energy
+        for number, parts in enumerate(other.planes):
+            for total, part in zip(self.plane(number), parts, strict=True):
+                total[: len(part)] += part
+
+    def reserve(self, rows: Sequence[int]) -> None:
+        """Make room for at least `rows` indices in each group."""
+        if all(wanted <= have for wanted, have in zip(rows, self.rows, strict=True)):
+            return
+        # Growing by half keeps the copying linear in the final length.
+        grown = [
+            have if wanted <= have else max(wanted, have * 3 // 2)
+            for wanted, have in zip(rows, self.rows, strict=True)
+        ]
+        require_memory(
+            len(self.planes) * sketch_bytes(self.targets, grown) - self.nbytes, "the longer sketch"
+        )
+
+        def extended(target: Target, matrix: np.ndarray) -> np.ndarray:
+            if target.shape(grown) == matrix.shape:
+                return matrix
+            longer = empty_sketch(target, grown)
+            longer[: len(matrix)] = matrix
+            return longer
+
+        self.planes, self.rows = [list(map(extended, self.targets, plane)) for plane in self.planes], grown
+
+    def rescale(self, exponent: int) -> None:
+        """Change the exponent and leave the tensor that is represented the same."""
+        shift = max(-4096, min(4096, self.exponent - exponent))
+        self.exponent = exponent
+        if shift:
+            with np.errstate(under="ignore", over="ignore"):
+                self.energy = float(np.ldexp(self.energy, 2 * shift))
+                for matrix in (matrix for plane in self.planes for matrix in plane):
+                    if abs(shift) < 1000:
+                        matrix *= 2.0**shift
+                    else:
+                        np.ldexp(matrix, shift, out=matrix)
+
+
+class _Layout:
+    """A piece seen as the kernel's grid of lines: its last group is the line, and the one before is fast."""
+
+    def __init__(self, piece: Piece, grouping: Grouping) -> None:
+        groups = range(len(grouping.groups))
+        self._indices = [grouping.box_indices(g, piece.box, piece.is_fortran) for g in groups]
+        # A group with a single index can stand anywhere in the order, and would make a poor line.
+        order = sorted(groups[:: -1 if piece.is_fortran else 1], key=lambda g: len(self._indices[g]) > 1)
+        self._slow, self._fast, self._line = order[:-2], order[-2:-1], order[-1]
+        self._data = piece.stored.reshape(-1, self._count(self._fast), self._count([self._line]))
+
+    def add_to(
+        self, targets: Sequence[Target], outs: Sequence[np.ndarray], scale: float, workers: int
+    ) -> float:
+        """Add the piece, times `scale`, to the sketch of each target, and return its energy."""
+        threads, split_slow = self._plan_threads(targets, workers)
+        owned = self._slow if split_slow else self._fast
+        tables = [self._hash_axes(target) for target in targets]
+
+        by_fast = [
+            hashed for target, hashed in zip(targets, tables, strict=True) if target.keep in self._fast
+        ]
+        slow_order = np.argsort(by_fast[0][0][0], kind="stable") if by_fast else np.arange(len(self._data))
+        slow, fast = slice(0, len(slow_order)), slice(0, self._data.shape[1])
+        parts = split_range((slow if split_slow else fast).stop, threads)
+
+        jobs, private = [], []
+        for number, part in enumerate(parts):
+            sketches = []
+            for target, out, hashed in zip(targets, outs, tables, strict=True):
+                rows = self._rows_of(target)
+                if (number == 0 or [target.keep] == owned) and self._can_write_to(target, out):
+                    sketches.append(self._describe(target, hashed, out, rows))
+                else:
+                    own = np.zeros((len(rows), target.size), order="F" if target.keep == self._line else "C")
+                    sketches.append(self._describe(target, hashed, own, np.arange(len(rows))))
+                    private.append((out, rows, own))
+            jobs.append((part, fast, sketches) if split_slow else (slow, part, sketches))
+
+        def run(job: tuple[slice, slice, list[tuple]]) -> float:
+            slow, fast, sketches = job
+            return kernels().sketch_fibres(
+                self._data, slow_order[slow], fast.start, fast.stop, scale, sketches
+            )
+
+        energy = sum(run_parallel(run, jobs))
+        with np.errstate(invalid="ignore", over="ignore"):
+            for out, rows, own in private:
+                out[slice(rows[0], rows[-1] + 1) if _is_run(rows) else rows] += own
+        return energy
+
+    def _count(self, groups: Sequence[int]) -> int:
+        return math.prod(len(self._indices[g]) for g in groups)
+
+    def _rows_of(self, target: Target) -> np.ndarray:
+        return np.zeros(1, np.int64) if target.keep is None else self._indices[target.keep]
+
+    def _plan_threads(self, targets: Sequence[Target], workers: int) -> tuple[int, bool]:
+        """Choose the threads, and whether they share out the slow axis or the fast one.
+
+        Threads write to the same sketch only if it keeps the axis they share out. Of every other sketch
+        each needs a copy, and the copies must stay small beside the piece.
+        """
+
+        def threads(owned: list[int]) -> tuple[int, int]:
+            copied = sum(len(self._rows_of(t)) * t.size for t in targets if [t.keep] != owned)
+            affordable = 1 + self._data.size // (4 * copied + 1)
+            wanted = threads_for(self._data.size * len(targets), workers)
+            return min(wanted, affordable, self._count(owned)), -copied
+
+        slow, fast = threads(self._slow), threads(self._fast)
+        return max(slow, fast)[0], slow > fast
+
+    def _hash_axes(self, target: Target) -> list[Tables]:
+        def hashed(g: int) -> Tables:
+            if g == target.keep:
+                return np.zeros(len(self._indices[g]), np.int32), np.ones(len(self._indices[g]))
+            return target.hashes[g].at(self._indices[g])
+
+        outer = [combine([hashed(g) for g in axis], target.size) for axis in (self._slow, self._fast)]
+        return [*outer, hashed(self._line)]
+
+    def _can_write_to(self, target: Target, out: np.ndarray) -> bool:
+        if target.keep == self._line:
+            return out.flags.f_contiguous and _is_run(self._indices[self._line])
+        return out.flags.c_contiguous
+
+    def _describe(self, target: Target, hashed: list[Tables], out: np.ndarray, rows: np.ndarray) -> tuple:
+        """Return one sketch as the kernel takes it. The kept indices go to `rows` of `out`."""
+        axes = []
+        for axis, tables in zip((self._slow, self._fast), hashed, strict=False):
+            offsets = np.zeros([len(self._indices[g]) for g in axis], np.int64)
+            if target.keep is not None and target.keep in axis:
+                offsets += rows.reshape(-1, *[1] * (len(axis) - 1 - axis.index(target.keep)))
+            axes.append((offsets.reshape(-1), *tables))
+        ways = kernels().WAYS
+        if target.keep == self._line:
+            return out.T[:, rows[0] :], target.size, ways["keep"], *axes, (rows, *hashed[2])
+        ends = np.append(np.flatnonzero(np.diff(hashed[2][0]) != 1) + 1, self._data.shape[2])
+        lengths = np.repeat(ends, np.diff(ends, prepend=0)) - np.arange(ends[-1])
+        way = ways["runs" if ends[-1] >= _SHORTEST_RUN * len(ends) else "cells"]
+        return out, target.size, way, *axes, (lengths, *hashed[2])
+
+
+def _is_run(indices: np.ndarray) -> bool:
+    return bool((np.diff(indices) == 1).all())

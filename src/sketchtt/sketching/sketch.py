@@ -1,0 +1,325 @@
+"""A linear summary of a tensor, built in pieces and decomposed later."""
+
+import cmath
+import copy
+import os
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Number
+from typing import Any
+
+import numpy as np
+
+from .._support.checks import Seed, generator, one_of, positive_integer
+from .._support.magnitude import Energy, Peak, exponent_near, measure_in_range, summarize
+from .._support.threads import resolve_workers
+from ..sources.block_checks import plain_array
+from ..sparse_tensor import SparseTensor, as_sparse
+from ..train.cores import core_type
+from .entries import hash_entries, real_planes
+from .fibres import FibreSketches, sketch_bytes
+from .grouping import OPEN_TILE, Shape
+from .hashes import FAMILIES, LARGEST_INDEX
+from .scheme import Scheme, scheme_of_size, smallest_scheme
+from .sizes import checked_size
+from .state import SketchState
+from .storage import state_from_members, state_members, write_sketch
+
+DEFAULT_RANK = 20
+# Its index is merged with those of up to four neighbouring cells before it is hashed.
+_LONGEST_OPEN_MODE = LARGEST_INDEX // 4 - OPEN_TILE
+
+
+class Sketch:
+    """A summary of a tensor from which `decompose` makes a train without the data.
+
+    It holds the TensorSketch of each mode's fibres, with small neighbouring modes taken as one, and a short
+    independent sketch for estimating errors. It is linear in the tensor: blocks may come in any order and
+    may overlap, and sketches made with the same arguments add, subtract and scale.
+
+    Parameters
+    ----------
+    shape : sequence of int
+        The mode sizes. One may be ``None``, for a mode whose length is not known yet.
+    sketch_size : int, optional
+        The rows m of an inner mode's sketch. The two end modes get a quarter as many, or 512 if that is
+        more and m allows. Rank r needs ``m >= 2 * r**2``, and is near its best at ``16 * r**2``.
+    rank : int or sequence of int, optional
+        Instead of `sketch_size`, the ranks to size the sketch for; 20 if neither is given. If that sketch
+        would be larger than the tensor, the tensor itself is kept.
+    rng : int or numpy.random.Generator, optional
+        The source of the hashes. Sketches that are to be merged need the same seed.
+    hashes : {"contiguous", "independent"}, optional
+        The family of hashes; see `TensorSketch`.
+
+    Examples
+    --------
+    >>> sketch = Sketch((40, 50, None), rank=3, rng=0)
+    >>> for step in range(10):
+    ...     _ = sketch.add(np.full((40, 50, 1), step), offset=(0, 0, step))
+    >>> sketch.shape, sketch.extent
+    ((40, 50, None), (40, 50, 10))
+    """
+
+    # Leaves ``numpy.float64(2) * sketch`` to this class.
+    __array_ufunc__ = None
+
+    def __init__(
+        self,
+        shape: Iterable[int | None],
+        sketch_size: int | None = None,
+        *,
+        rank: int | Sequence[int] | None = None,
+        rng: Seed = None,
+        hashes: str = "contiguous",
+    ) -> None:
+        scheme = _scheme(shape, sketch_size, rank, rng, hashes)
+        self._state = SketchState(scheme, FibreSketches(scheme.grouping, scheme.targets))
+
+    @staticmethod
+    def memory_needed(
+        shape: Iterable[int | None],
+        sketch_size: int | None = None,
+        *,
+        rank: int | Sequence[int] | None = None,
+    ) -> int:
+        """Return the bytes that a sketch of real data would take, without making it.
+
+        Parameters
+        ----------
+        shape : sequence of int
+            The mode sizes. An open-ended mode counts as 32 slices.
+        sketch_size, rank : optional
+            As for `Sketch`.
+
+        Returns
+        -------
+        int
+            The size; complex data takes twice as much.
+        """
+        scheme = _scheme(shape, sketch_size, rank, 0, FAMILIES[0])
+        return sketch_bytes(scheme.targets, scheme.grouping.sizes)
+
+    @property
+    def shape(self) -> Shape:
+        """The mode sizes as given, with ``None`` for an open-ended mode."""
+        return self._state.scheme.grouping.shape
+
+    @property
+    def extent(self) -> tuple[int, ...]:
+        """The shape of the tensor so far: an open-ended mode reaches to the last slice added."""
+        return tuple(length or self._state.open_length for length in self.shape)
+
+    @property
+    def sketch_size(self) -> int:
+        """The number of rows of an inner mode's sketch."""
+        return self._state.scheme.sketch_size
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the sketch takes."""
+        return self._state.fibres.nbytes
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the cores that it gives. The sums themselves are kept in double precision."""
+        return np.dtype(float) if self._state.dtype is None else self._state.dtype
+
+    def add(self, block: Any, offset: Sequence[int] | None = None, *, workers: int | None = None) -> "Sketch":
+        """Add a block to the tensor. A block that is refused leaves the sketch as it was.
+
+        Parameters
+        ----------
+        block : array_like or sparse
+            Finite values, with as many modes as the sketch. They are added to what those cells hold.
+        offset : sequence of int, optional
+            The index of the block's first cell; the origin by default.
+        workers : int, optional
+            The number of threads; by default, one for each core.
+
+        Returns
+        -------
+        Sketch
+            This sketch.
+        """
+        threads = resolve_workers(workers)
+        sparse = as_sparse(block)
+        data = plain_array(block, "the block") if sparse is None else sparse
+        corner, open_length = place_block(self.shape, data.shape, offset)
+        if 0 in data.shape:
+            return self
+        if isinstance(data, SparseTensor):
+            self._add_sparse(data, corner, open_length, threads)
+        else:
+            self._add_dense(data, corner, open_length, threads)
+        self._state.record(core_type(data.dtype), open_length)
+        return self
+
+    def copy(self) -> "Sketch":
+        """Copy the sketch.
+
+        Returns
+        -------
+        Sketch
+            An independent sketch of the same tensor, with the same hashes.
+        """
+        return wrap_state(copy.deepcopy(self._state))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the sketch atomically, for `load`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, which is a versioned ``.npz`` whatever its suffix.
+        """
+        write_sketch(path, self._state)
+
+    def __iadd__(self, other: "Sketch") -> "Sketch":
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        _require_same_hashes(self._state.scheme, other._state.scheme)
+        if other._state.dtype is not None:
+            self._state.include(other._state.fibres, is_shared=True)
+            self._state.record(other._state.dtype, other._state.open_length)
+        return self
+
+    def __add__(self, other: "Sketch") -> "Sketch":
+        return self.copy().__iadd__(other) if isinstance(other, Sketch) else NotImplemented
+
+    def __radd__(self, other: int) -> "Sketch":
+        """Let ``sum(sketches)`` start from 0."""
+        return self.copy() if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __sub__(self, other: "Sketch") -> "Sketch":
+        return (-other).__iadd__(self) if isinstance(other, Sketch) else NotImplemented
+
+    def __neg__(self) -> "Sketch":
+        return self * -1
+
+    def __mul__(self, factor: complex) -> "Sketch":
+        if not isinstance(factor, Number):
+            return NotImplemented
+        if not cmath.isfinite(factor):
+            raise ValueError(f"a sketch can be scaled only by a finite number, not {factor}")
+        scaled = self.copy()
+        scaled._state.scale(complex(factor))
+        return scaled
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> "Sketch":
+        if not isinstance(divisor, Number):
+            return NotImplemented
+        return self * (1 / complex(divisor))
+
+    def __getstate__(self) -> dict[str, np.ndarray]:
+        return state_members(self._state)
+
+    def __setstate__(self, members: dict[str, np.ndarray]) -> None:
+        self._state = state_from_members(members)
+
+    def __repr__(self) -> str:
+        return f"Sketch(shape={self.shape}, sketch_size={self.sketch_size}, nbytes={self.nbytes})"
+
+    def _add_dense(self, block: np.ndarray, corner: tuple[int, ...], open_length: int, workers: int) -> None:
+        state = self._state
+
+        def peak() -> Peak:
+            return summarize(Peak(), block, corner, workers)
+
+        def apart(exponent: int) -> FibreSketches:
+            empty = FibreSketches(state.scheme.grouping, state.scheme.targets, exponent, open_length)
+            return summarize(empty, block, corner, workers)
+
+        # A large block is sketched apart, which checks it in the same read. A small one is checked first.
+        if state.dtype is None or 2 * block.size > self.nbytes:
+            state.include(measure_in_range(apart, peak)[0], is_shared=False)
+            return
+        check, exponent = measure_in_range(lambda e: summarize(Energy(e), block, corner, workers), peak)
+        state.prepare(exponent if check.energy else None, open_length, block.dtype.kind == "c")
+        if check.energy:
+            state.fibres.absorb(block, corner, workers)
+
+    def _add_sparse(
+        self, block: SparseTensor, corner: tuple[int, ...], open_length: int, workers: int
+    ) -> None:
+        state = self._state
+        planes = real_planes(block.values)
+        peak = max(float(np.abs(plane).max(initial=0)) for plane in planes)
+        exponent = 0 if 1e-50 < peak < 1e50 else exponent_near(peak)
+        state.prepare(exponent if peak else None, open_length, len(planes) == 2)
+        fibres = state.fibres
+        coords = [index + start for index, start in zip(block.coords, corner, strict=True)]
+        hashed = hash_entries(fibres.grouping, fibres.targets, coords, fibres.rows, workers)
+        for number, plane in enumerate(planes):
+            values = np.ldexp(plane.astype(float), -fibres.exponent)
+            for entries, target, out in zip(hashed, fibres.targets, fibres.plane(number), strict=True):
+                entries.add_to(out, target.keep, values)
+
+
+def wrap_state(state: SketchState) -> Sketch:
+    """Return the sketch that owns `state`."""
+    sketch = Sketch.__new__(Sketch)
+    sketch._state = state
+    return sketch
+
+
+def state_of(sketch: Sketch) -> SketchState:
+    """Return what `sketch` holds, for the layers above."""
+    return sketch._state
+
+
+def place_block(shape: Shape, block_shape: tuple[int, ...], offset: Any) -> tuple[tuple[int, ...], int]:
+    """Check that a block lies within `shape`. Return its offset, and where it ends on an open-ended mode."""
+    if len(block_shape) != len(shape):
+        raise ValueError(
+            f"the block has shape {block_shape}, but the sketch has {len(shape)} modes; "
+            "a single slice needs its axis of length 1"
+        )
+    corner = (0,) * len(shape) if offset is None else tuple(offset) if isinstance(offset, Iterable) else ()
+    if len(corner) != len(shape) or not all(
+        isinstance(start, Integral) and int(start) >= 0 for start in corner
+    ):
+        raise ValueError(f"offset must be {len(shape)} non-negative integers, not {offset!r}")
+    corner = tuple(int(start) for start in corner)
+    open_length = 0
+    for mode, (start, side, length) in enumerate(zip(corner, block_shape, shape, strict=True)):
+        if start + side > (length or _LONGEST_OPEN_MODE):
+            raise ValueError(
+                f"a block of shape {block_shape} at offset {corner} ends at {start + side} on mode {mode}, "
+                f"beyond the size {length or _LONGEST_OPEN_MODE} of that mode"
+            )
+        if length is None:
+            open_length = start + side
+    return corner, open_length
+
+
+def _scheme(shape: Any, sketch_size: Any, rank: Any, rng: Seed, family: str) -> Scheme:
+    if not isinstance(shape, Iterable):
+        raise TypeError(f"shape must be a sequence of mode sizes, not {shape!r}")
+    sizes = tuple(n if n is None else positive_integer(n, "a mode size", LARGEST_INDEX) for n in shape)
+    if not sizes:
+        raise ValueError("shape must have at least one mode")
+    if sizes.count(None) > 1:
+        raise ValueError(f"only one mode may be open-ended (None), but the shape is {sizes}")
+    one_of(family, "hashes", FAMILIES)
+    if sketch_size is None:
+        return smallest_scheme(sizes, DEFAULT_RANK if rank is None else rank, generator(rng), family)
+    if rank is not None:
+        raise ValueError("give sketch_size or rank, not both")
+    size = checked_size(sketch_size, sum(n or OPEN_TILE for n in sizes))
+    return scheme_of_size(sizes, size, generator(rng), family)
+
+
+def _require_same_hashes(first: Scheme, second: Scheme) -> None:
+    if first.grouping.shape != second.grouping.shape:
+        reason = f"their shapes differ: {first.grouping.shape} and {second.grouping.shape}"
+    elif first.sketch_size != second.sketch_size:
+        reason = f"their sketch sizes differ: {first.sketch_size} and {second.sketch_size}"
+    elif (first.grouping, first.ends[0].size) != (second.grouping, second.ends[0].size):
+        reason = "they were sized differently; give both the same sketch_size or the same rank"
+    elif first != second:
+        reason = "their hashes differ; make both with the same seed (rng) and the same family of hashes"
+    else:
+        return
+    raise ValueError(f"the sketches cannot be merged, because {reason}")

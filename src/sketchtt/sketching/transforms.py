@@ -1,0 +1,80 @@
+"""Batched Fourier transforms on reusable buffers, by FFTW or by ``scipy.fft``."""
+
+import os
+import threading
+from collections.abc import Callable
+from functools import cache, lru_cache
+from importlib.util import find_spec
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.checks import one_of
+
+_VARIABLE = "SKETCHTT_FFT"
+_PLANS_PER_THREAD = 32
+_local = threading.local()
+
+
+class Transform(NamedTuple):
+    """Fill `input`, call `execute`, and read `output` before the next use. Nothing is normalised."""
+
+    input: np.ndarray
+    output: np.ndarray
+    execute: Callable[[], object]
+
+
+def frequencies(size: int, is_complex: bool) -> int:
+    """Return the length of the spectrum of `size` numbers; for real ones, half of it says all."""
+    return size if is_complex else size // 2 + 1
+
+
+def fast_size(at_least: int) -> int:
+    """Return a sketch size near `at_least` whose transform is fast."""
+    from scipy.fft import next_fast_len
+
+    return 64 * int(next_fast_len(-(-at_least // 64), real=True))
+
+
+def transform(rows: int, size: int, is_complex: bool, inverse: bool = False) -> Transform:
+    """Return this thread's transform of `rows` vectors of length `size`."""
+    if not hasattr(_local, "plan"):
+        _local.plan = lru_cache(_PLANS_PER_THREAD)(_plan)
+    return _local.plan(backend(), rows, size, is_complex, inverse)
+
+
+def backend() -> str:
+    """Return ``"fftw"``, or ``"scipy"`` if pyFFTW is absent or ``SKETCHTT_FFT`` asks for it."""
+    return one_of(os.environ.get(_VARIABLE) or _installed_backend(), _VARIABLE, ("fftw", "scipy"))
+
+
+@cache
+def _installed_backend() -> str:
+    return "fftw" if find_spec("pyfftw") else "scipy"
+
+
+def _plan(library: str, rows: int, size: int, is_complex: bool, inverse: bool) -> Transform:
+    signal = (rows, size), np.complex128 if is_complex else np.float64
+    spectrum = (rows, frequencies(size, is_complex)), np.complex128
+    layouts = (spectrum, signal) if inverse else (signal, spectrum)
+    if library == "scipy" or size == 1:
+        return _scipy_plan(*(np.empty(*layout) for layout in layouts), size, is_complex, inverse)
+
+    # Imported late, because it loads Dask wherever that is installed.
+    import pyfftw
+
+    source, result = (pyfftw.empty_aligned(*layout) for layout in layouts)
+    # Measured plans are little faster, take a fifth of a second each, and differ from run to run.
+    flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
+    plan = pyfftw.FFTW(source, result, (1,), "FFTW_BACKWARD" if inverse else "FFTW_FORWARD", flags, threads=1)
+    return Transform(source, result, plan.execute)
+
+
+def _scipy_plan(
+    source: np.ndarray, result: np.ndarray, size: int, is_complex: bool, inverse: bool
+) -> Transform:
+    from scipy import fft
+
+    function = ((fft.rfft, fft.irfft), (fft.fft, fft.ifft))[is_complex][inverse]
+    norm = "forward" if inverse else "backward"
+    return Transform(source, result, lambda: np.copyto(result, function(source, size, norm=norm)))

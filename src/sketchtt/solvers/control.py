@@ -1,0 +1,160 @@
+"""Between sweeps: the history, the next σ, and whether to stop."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..train import TensorTrain
+from ..train.cores import Cores
+from .settings import Settings
+
+# Sweeps have settled when they move the tensor by less than this share of the squared error.
+_SETTLED = 2e-4
+# Averaging ends when the noise left in the train is less than this share of the squared error.
+_AVERAGED = 0.025
+# A sweep that leaves more of the error than this makes no headway against the noise.
+_HEADWAY = 0.93
+# From an uninformed start the error may idle for this many sweeps before it falls.
+_PLATEAU = 8
+_GENTLE_SIGMA = 0.02
+_ROUNDING = 1e-14
+_BLURRED_ERROR = 1e-6
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One entry of `Fit.history`.
+
+    Attributes
+    ----------
+    sweep : int
+        The sweep's number, from 1.
+    error : float
+        The relative error after it; an estimate for the sketched and sampled methods on dense data.
+    change : float
+        How far it moved the tensor, relative to the tensor's norm.
+    sigma : float
+        The proximal weight that it used.
+    seconds : float
+        The time since the call began.
+    """
+
+    sweep: int
+    error: float
+    change: float
+    sigma: float
+    seconds: float
+
+
+class Control:
+    """Steers one run of sweeps and keeps its result in `cores` and `error`.
+
+    `measure` returns the relative error of cores, and `as_train` turns them into what a callback sees.
+    With `is_noisy` subproblems the default σ grows once the error stops falling, so that the train becomes
+    a running mean of noisy solutions.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        measure: Callable[[Cores], float],
+        as_train: Callable[[Cores], TensorTrain],
+        is_noisy: bool,
+        settled: float = _SETTLED,
+    ) -> None:
+        self._settings = settings
+        self._measure = measure
+        self._as_train = as_train
+        self._averages = is_noisy and settings.sigma is None
+        self._settled = (
+            settings.stop_tol**2 if settings.stop_tol else _AVERAGED if self._averages else settled
+        )
+        self._patience = _PLATEAU if isinstance(settings.init, str) else 0
+        self._previous: Cores = []
+        self.sigma = settings.sigma if settings.sigma is not None else _GENTLE_SIGMA * is_noisy
+        self.cores: Cores = []
+        self.error = math.inf
+        self.history: list[Sweep] = []
+        self.stop_reason: str | None = None
+
+    def offer(self, cores: Cores) -> None:
+        """Enter a start, which is kept if no sweep does better."""
+        self.cores, self.error = cores, self._measure(cores)
+
+    def record(self, cores: Cores, squared_steps: float) -> None:
+        """Take the result of a sweep, whose cores are left-orthogonal."""
+        settings = self._settings
+        error, best = self._measure(cores), self.error
+        # A constant σ is the published algorithm, which returns its last iterate.
+        if error <= max(best, _ROUNDING) or settings.sigma is not None or not self.cores:
+            self.cores, self.error = cores, error
+        size = float(np.linalg.norm(cores[-1]))
+        change = math.sqrt(squared_steps) / size if size else float(squared_steps > 0)
+        sweep = Sweep(len(self.history) + 1, error, change, self.sigma, time.perf_counter() - settings.began)
+        self.history.append(sweep)
+        settings.progress.note(f"sweep {sweep.sweep}, error {error:.3g}")
+        settings.progress.advance(0)
+
+        if self._callback_stops(sweep, cores):
+            self.stop_reason = "callback"
+        elif self._has_converged(cores):
+            self.stop_reason = "converged"
+        elif sweep.sweep >= settings.sweep_limit:
+            self.stop_reason = "max_sweeps"
+        elif self._averages:
+            is_stalled = error > _HEADWAY * best and sweep.sweep > self._patience
+            self.sigma = math.floor(self.sigma) + 1.0 if is_stalled else max(_GENTLE_SIGMA, self.sigma / 4)
+        self._previous = cores
+
+    def _callback_stops(self, sweep: Sweep, cores: Cores) -> bool:
+        callback = self._settings.callback
+        try:
+            return callback is not None and bool(callback(SweepState(sweep, lambda: self._as_train(cores))))
+        except StopIteration:
+            return True
+
+    def _has_converged(self, cores: Cores) -> bool:
+        rule, last = self._settings.stop, self.history[-1]
+        if rule == "never":
+            return False
+        if rule == "cores":
+            return _largest_core_change(cores, self._previous) <= (self._settings.stop_tol or 1e-6)
+        if last.change <= _ROUNDING and (last.error < 1 or last.sweep > self._patience):
+            return True
+        if last.error < _BLURRED_ERROR and not self._averages:
+            # The error may be below what can be measured, so go on for as long as the steps shrink.
+            return last.sweep > 1 and last.change > 0.9 * self.history[-2].change
+        if last.sweep <= self._patience or (self._averages and last.sigma < 1):
+            return False
+        lost = last.error**2
+        captured = max(1 - lost, 0.1)
+        noise = last.change**2 * captured * (1 + last.sigma) ** (1 if self._averages else 2)
+        # Where the train holds little of the tensor, small steps still matter.
+        return noise <= self._settled * min(lost, 2 * captured)
+
+
+class SweepState:
+    """What a callback gets after each sweep: the fields of `Sweep`, and `train`, which is built on request."""
+
+    def __init__(self, sweep: Sweep, build: Callable[[], TensorTrain]) -> None:
+        self.sweep = sweep.sweep
+        self.error = sweep.error
+        self.change = sweep.change
+        self.sigma = sweep.sigma
+        self.seconds = sweep.seconds
+        self._build = build
+
+    @property
+    def train(self) -> TensorTrain:
+        """The train after this sweep."""
+        return self._build()
+
+
+def _largest_core_change(cores: Cores, previous: Cores) -> float:
+    if not previous:
+        return math.inf
+    pairs = zip(cores, previous, strict=True)
+    return max(float(np.linalg.norm(new - old) / (np.linalg.norm(new) or 1.0)) for new, old in pairs)

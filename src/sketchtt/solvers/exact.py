@@ -1,0 +1,30 @@
+"""Subproblems on all the data: plain proximal ALS."""
+
+import numpy as np
+
+from ..sources.source import Source, by_slice, relative
+from ..train.cores import Cores
+from .sweep import NormalEquations
+
+
+class ExactSubproblems:
+    """H has orthonormal columns, so each problem is only its right-hand side."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._last = np.empty(0)
+
+    def begin_sweep(self) -> None:
+        self._contractions = self._source.contractions()
+
+    def pose(self, cores: Cores, k: int) -> NormalEquations:
+        self._last = self._contractions.around(cores, k)
+        return NormalEquations(None, by_slice(self._last))
+
+    def error(self, cores: Cores) -> float:
+        """Return the error after a sweep, from its last right-hand side. Below 1e-8 it is only noise."""
+        total = self._source.energy()
+        miss = cores[-1] - self._last
+        return relative(
+            total - float(np.vdot(self._last, self._last).real) + float(np.vdot(miss, miss).real), total
+        )

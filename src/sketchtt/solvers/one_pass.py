@@ -1,0 +1,174 @@
+"""A train from one fixed sketch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..sketching.chains import Chains
+from ..sketching.probe import Probe
+from ..sketching.scheme import Scheme
+from ..sources.source import as_stored, relative
+from ..train import TensorTrain
+from ..train.cores import Cores
+from ..train.ranks import feasible_ranks
+from .control import Control
+from .settings import Outcome, Settings
+from .sketched import FixedSketches
+from .starts import named_start, spectral_start, with_ranks
+from .sweep import proximal_als
+
+# Ranks are raised for the fit while every sketch keeps this many rows for each unknown.
+_ROWS_WHEN_WIDENED = 8
+# For a tolerance they may be raised further, up to this many unknowns a slice.
+_ROWS_AT_MOST_RANK = 3
+_MOST_UNKNOWNS = 4096
+# The sketch's noise is a few percent of the squared error, so smaller steps only fit the noise.
+_SETTLED = 0.02
+# The estimate must be this far below a tolerance, since it may be a few percent low.
+_ESTIMATE_MARGIN = 1.06
+
+
+@dataclass(frozen=True)
+class Sketched:
+    """The sketches of a `scheme`'s targets, for data of shape `extent` and type `dtype`, whose `energy` may be known."""
+
+    scheme: Scheme
+    matrices: Sequence[Any]
+    extent: tuple[int, ...]
+    dtype: np.dtype
+    energy: float | None = None
+
+
+class SketchSolver:
+    """Fits one core for each group of modes, at ranks above those wanted, and rounds the result.
+
+    The noise of a sketched solution is in proportion to the residual, which higher ranks shrink, and
+    rounding drops the noise in the extra directions.
+    """
+
+    def __init__(
+        self, sketched: Sketched, settings: Settings, restore: Callable[[Cores], TensorTrain]
+    ) -> None:
+        scheme, extent = sketched.scheme, sketched.extent
+        self._sketched = sketched
+        self._settings = settings
+        self._restore = restore
+        grouping = scheme.grouping
+        *matrices, probe = sketched.matrices
+        is_complex = probe.dtype.kind == "c"
+        if None in grouping.shape:
+            matrices = list(map(_used_rows, matrices, grouping.indices(extent)))
+        self._lengths = [matrix.shape[0] for matrix in matrices]
+        chains = {
+            hashes: Chains(grouping.tables(hashes, extent), hashes[0].size, is_complex, settings.workers)
+            for hashes in (scheme.inner, scheme.ends)
+        }
+        self._problems = FixedSketches(
+            matrices, [chains[t.hashes] for t in scheme.targets[:-1]], settings.workers
+        )
+        self.probe = Probe(grouping, scheme.targets[-1], probe, is_complex, settings.workers, extent)
+
+    def estimate(self, cores: Cores) -> float:
+        """Estimate the relative error of `cores`."""
+        lost, total = self.probe.energies(cores)
+        return relative(lost, total if self._sketched.energy is None else self._sketched.energy)
+
+    def start(self, ranks: Sequence[int]) -> Cores:
+        """Return a train of `ranks` read off the sketch, for other methods to improve."""
+        bonds = self._sketched.scheme.bond_ranks(ranks)
+        return self._rounded(
+            spectral_start(self._problems, bonds, self._settings.rng, self._settings.workers), ranks
+        )
+
+    def solve(self, init: Cores | None) -> Outcome:
+        """Fit the sketch as the settings ask, from `init` if given."""
+        settings, scheme = self._settings, self._sketched.scheme
+        if settings.tol is not None:
+            return self._solve_to_tolerance(settings.tol, init)
+        scheme.require_support(settings.ranks)
+        wanted = scheme.bond_ranks(settings.ranks)
+        bonds = self._widest(wanted, [2 * rank + 4 for rank in wanted], _ROWS_WHEN_WIDENED)
+        control = self._sweep(bonds, init)
+        return self._outcome(self._rounded(control.cores, settings.ranks), control)
+
+    def _solve_to_tolerance(self, tol: float, init: Cores | None) -> Outcome:
+        """Raise the ranks until the fit is well within `tol`, then round as far as the estimate allows."""
+        caps, aim = self._settings.ranks, tol / _ESTIMATE_MARGIN
+        lowest = [1] * (len(self._lengths) + 1)
+        limits = [2 * cap + 4 for cap in self._sketched.scheme.bond_ranks(caps)]
+        best, tried, rank = None, None, 8
+        while best is None or (best.error > aim / 2 and best.stop_reason != "callback"):
+            bonds = self._widest(lowest, [min(rank, limit) for limit in limits], _ROWS_AT_MOST_RANK)
+            if bonds == tried:
+                break
+            control = self._sweep(bonds, init)
+            best = control if best is None or control.error < best.error else best
+            tried, rank = bonds, rank * 3 // 2
+        train = TensorTrain(self._split(best.cores))
+        cores = train.round(caps).cores
+        # The fit's noise is part of what rounding drops, so the best tolerance is found by bisection.
+        low, high = 0.0, min(1.2 * tol, 0.999)
+        for _ in range(7):
+            middle = (low + high) / 2
+            candidate = train.round(caps, tol=middle).cores
+            if self.estimate(candidate) <= aim:
+                low, cores = middle, candidate
+            else:
+                high = middle
+        return self._outcome(cores, best)
+
+    def _widest(self, lowest: Sequence[int], highest: Sequence[int], rows: int) -> Sequence[int]:
+        """Return the highest ranks between the groups, within the two limits, that keep `rows` for each unknown."""
+        bonds = tuple(lowest)
+        for step in range(1, max(highest)):
+            wider = feasible_ranks(
+                self._lengths, [min(a + step, b) for a, b in zip(lowest[1:-1], highest[1:-1], strict=True)]
+            )
+            is_large = max(a * b for a, b in zip(wider, wider[1:], strict=False)) > _MOST_UNKNOWNS
+            if is_large or self._sketched.scheme.rows_per_unknown(wider) < rows:
+                break
+            bonds = wider
+        return bonds
+
+    def _sweep(self, bonds: Sequence[int], init: Cores | None) -> Control:
+        settings = self._settings
+        if init is not None:
+            start = with_ranks(self._sketched.scheme.grouping.merge(init), bonds, settings.rng)
+        elif isinstance(settings.init, str):
+            start = named_start(
+                settings.init, self._lengths, bonds, self._problems.sketches[0].dtype, settings.rng
+            )
+        else:
+            start = spectral_start(self._problems, bonds, settings.rng, settings.workers)
+        control = Control(
+            settings,
+            self.estimate,
+            lambda cores: self._restore(self._rounded(cores, settings.ranks)),
+            False,
+            _SETTLED,
+        )
+        control.offer(start)
+        proximal_als(start, self._problems, control, settings.workers)
+        return control
+
+    def _split(self, merged: Cores) -> Cores:
+        return self._sketched.scheme.grouping.split(merged, self._sketched.extent)
+
+    def _rounded(self, merged: Cores, ranks: Sequence[int]) -> Cores:
+        return with_ranks(self._split(merged), ranks, self._settings.rng)
+
+    def _outcome(self, cores: Cores, control: Control) -> Outcome:
+        return Outcome(
+            cores,
+            self.estimate(as_stored(cores, self._sketched.dtype)),
+            True,
+            "one-pass",
+            str(control.stop_reason),
+            control.history,
+        )
+
+
+def _used_rows(matrix: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    return matrix if np.array_equal(indices, np.arange(len(matrix))) else matrix[indices]

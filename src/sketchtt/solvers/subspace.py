@@ -1,0 +1,185 @@
+"""The leading singular vectors of one unfolding, by the cheapest method that is accurate enough."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from .._support.memory import require_memory
+from ..sources.unfoldings import Matrix
+from ..train.orthogonal import thin_qr
+from .goal import Goal
+
+# Iteration ends when a step gains less than this share of the squared error.
+_SMALLEST_GAIN = 1e-3
+_MOST_STEPS = 30
+# Sides, as multiples of the vectors wanted, up to which a full eigensolver, or a Gram matrix, is cheapest.
+_FULL_SOLVER_UP_TO = 3
+_GRAM_UP_TO = 10
+_FIRST_GUESS = 24
+
+
+@dataclass
+class Spectrum:
+    """Leading squared singular values, the sum `beyond` of the others, and vectors on the matrix's short side."""
+
+    matrix: Matrix
+    vectors: np.ndarray
+    energies: np.ndarray
+    beyond: float
+    # The precision in which products with the matrix may be taken.
+    dtype: np.dtype
+
+    def tail(self, rank: int) -> float:
+        """Return the energy that truncation to `rank` discards."""
+        return self.beyond + float(self.energies[rank:].sum())
+
+    def left_basis(self, rank: int) -> np.ndarray:
+        """Return the first `rank` left singular vectors."""
+        if _is_wide(self.matrix):
+            return self.vectors[:, :rank]
+        return orthonormalize(self.matrix.times(self.vectors[:, :rank], self.dtype))
+
+
+def find_spectrum(
+    matrix: Matrix,
+    goal: Goal,
+    rng: np.random.Generator,
+    spare: Callable[[int], int] = lambda rank: max(6, rank // 5),
+    weight: float = 1.0,
+    most_steps: int = _MOST_STEPS,
+) -> Spectrum:
+    """Find the vectors that the next bond of `goal` keeps at `weight`, and ``spare(rank)`` more."""
+    side = min(matrix.shape)
+    rank = goal.caps[0] if goal.allowance is None else min(goal.caps[0], _FIRST_GUESS)
+    single = np.dtype(np.complex64 if matrix.double.kind == "c" else np.float32)
+    dtype = (
+        single
+        if goal.hides_single(goal.total if goal.allowance is None else goal.allowance)
+        else matrix.double
+    )
+    while True:
+        count = min(side, rank + spare(rank))
+        require_memory(
+            3 * count * sum(matrix.shape) * dtype.itemsize, "a basis for an unfolding", "lower the rank"
+        )
+        spectrum = _estimate(matrix, goal, rng, dtype, rank, count, most_steps)
+        lost = spectrum.tail(goal.rank(spectrum.energies, spectrum.beyond, weight))
+        if dtype == single and not goal.hides_single(lost):
+            dtype = matrix.double
+            continue
+        if goal.cancels(lost):
+            spectrum = _without_cancellation(spectrum, count)
+        needed = goal.rank(spectrum.energies, spectrum.beyond, weight)
+        if needed <= rank or min(side, needed + spare(needed)) <= len(spectrum.energies):
+            return spectrum
+        rank = min(goal.caps[0], max(needed, 2 * rank))
+
+
+def orthonormalize(vectors: np.ndarray) -> np.ndarray:
+    """Return the Q of a QR factorisation, in double precision.
+
+    Columns that are far from dependent once normalised go through a Cholesky factor, which is several times
+    faster than reflections.
+    """
+    vectors = vectors.astype(np.promote_types(vectors.dtype, float), copy=False)
+    factorize, invert = get_lapack_funcs(("potrf", "trtri"), (vectors,))
+    for _ in range(3):
+        gram = vectors.conj().T @ vectors
+        lengths = np.sqrt(gram.diagonal().real)
+        factor, failed = factorize(gram)
+        if failed or lengths.min() < 1e-140:
+            break
+        inverse = invert(factor)[0]
+        amplification = float(np.abs(inverse * lengths[:, None]).max())
+        if not amplification < 1e4:
+            break
+        vectors = vectors @ inverse
+        if amplification < 2:
+            return vectors
+    return thin_qr(vectors)[0]
+
+
+def _is_wide(matrix: Matrix) -> bool:
+    return matrix.shape[0] <= matrix.shape[1]
+
+
+def _across(matrix: Matrix, vectors: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Take vectors from the short side to the long one."""
+    return matrix.project(vectors, dtype).conj().T if _is_wide(matrix) else matrix.times(vectors, dtype)
+
+
+def _back(matrix: Matrix, vectors: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Take vectors from the long side to the short one."""
+    return matrix.times(vectors, dtype) if _is_wide(matrix) else matrix.project(vectors, dtype).conj().T
+
+
+def _estimate(
+    matrix: Matrix,
+    goal: Goal,
+    rng: np.random.Generator,
+    dtype: np.dtype,
+    rank: int,
+    count: int,
+    most_steps: int,
+) -> Spectrum:
+    """Find at least `count` eigenpairs of the Gram matrix of the short side."""
+    side, energy = min(matrix.shape), matrix.energy()
+    # With a tolerance the rank is unknown, and one full solution is cheaper than several guesses.
+    wanted = count if goal.allowance is None else 3 * count
+    gram = (
+        matrix.gram(dtype)
+        if matrix.has_gram and (goal.is_reference or side <= _GRAM_UP_TO * wanted)
+        else None
+    )
+    if gram is not None and (goal.is_reference or side <= _FULL_SOLVER_UP_TO * wanted):
+        energies, vectors = _eigenpairs(gram)
+        return Spectrum(matrix, vectors, energies, 0.0, dtype)
+
+    def apply(vectors: np.ndarray) -> np.ndarray:
+        return _back(matrix, _across(matrix, vectors, dtype), dtype) if gram is None else gram @ vectors
+
+    vectors = np.eye(side) if count == side else orthonormalize(apply(rng.standard_normal((side, count))))
+    captured = -np.inf
+    for step in range(1, most_steps + 1):
+        image = apply(vectors)
+        energies, rotation = _eigenpairs(vectors.conj().T @ image)
+        before, captured = captured, float(energies[:rank].sum())
+        error = goal.spent + energy - captured
+        is_settled = (
+            captured - before <= _SMALLEST_GAIN * error or error < 1e-6 * np.finfo(dtype).eps ** 0.5 * energy
+        )
+        if count == side or (is_settled and not goal.is_reference) or step == most_steps:
+            break
+        vectors = orthonormalize(image @ rotation)
+    return Spectrum(matrix, vectors @ rotation, energies, max(0.0, energy - float(energies.sum())), dtype)
+
+
+def _eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    energies, vectors = np.linalg.eigh(gram)
+    return np.maximum(energies[::-1], 0.0), np.ascontiguousarray(vectors[:, ::-1])
+
+
+def _without_cancellation(rough: Spectrum, count: int) -> Spectrum:
+    """Refine `count` vectors by products and QR alone, which resolve singular values down to rounding."""
+    matrix, dtype = rough.matrix, rough.matrix.double
+    side = min(matrix.shape)
+    vectors = rough.vectors[:, :count]
+    for _ in range(0 if count == side else 2):
+        vectors = thin_qr(_back(matrix, orthonormalize(_across(matrix, vectors, dtype)), dtype))[0]
+    _, values, rotation = np.linalg.svd(_triangle(_across(matrix, vectors, dtype)))
+    energies = values**2
+    # What lies beyond cannot be had by subtraction, but no value there exceeds the last one found.
+    beyond = min(float(energies[-1]) * (side - count), rough.tail(count) + 1e-14 * matrix.energy())
+    return Spectrum(matrix, vectors @ rotation.conj().T, energies, beyond, dtype)
+
+
+def _triangle(tall: np.ndarray) -> np.ndarray:
+    """Return the R of a QR factorisation, taking the rows in bands that fit the cache."""
+    step = max(4 * tall.shape[1], (1 << 16) // tall.shape[1])
+    while len(tall) > step:
+        tall = np.concatenate(
+            [np.linalg.qr(tall[top : top + step], "r") for top in range(0, len(tall), step)]
+        )
+    return np.linalg.qr(tall, "r")

@@ -1,0 +1,81 @@
+"""Proximal alternating least squares: the one loop behind every sweeping method."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from .._support.products import matmul
+from ..sources.source import by_slice
+from ..train.cores import Cores
+from ..train.orthogonal import shift_left, shift_right
+from .control import Control
+
+# Directions that the sketch sees less than this, beside the best seen, are left as they are.
+_UNSEEN = 1e-12
+
+
+class NormalEquations(NamedTuple):
+    """``G @ gram = target``, where G has a row for each slice of the core. No `gram` means the identity."""
+
+    gram: np.ndarray | None
+    target: np.ndarray
+
+
+class Subproblems(Protocol):
+    """A way to pose the least-squares problem of each core."""
+
+    def begin_sweep(self) -> None:
+        """Get ready for a sweep; this is where a sketch or a sample is drawn."""
+
+    def pose(self, cores: Cores, k: int) -> NormalEquations:
+        """Return the problem of core `k`. It is asked for k = 0, 1, ... in turn."""
+
+
+def proximal_als(start: Cores, subproblems: Subproblems, control: Control, workers: int) -> None:
+    """Algorithm 1 of Chen, Jiang, Yu and Qi, when `subproblems` draws fresh TensorSketches.
+
+    The cores on both sides of the one being updated are kept orthogonal. So the design matrix H has
+    orthonormal columns, σ is free of the data's scale, and a core's step is as long as the tensor's.
+    `control` sets σ, decides when to stop, and keeps the result.
+    """
+    cores = list(start)
+    while control.stop_reason is None:
+        for k in range(len(cores) - 1, 0, -1):
+            shift_left(cores, k)
+        subproblems.begin_sweep()
+        squared_steps = 0.0
+        for k in range(len(cores)):
+            step = proximal_step(subproblems.pose(cores, k), cores[k], control.sigma, workers)
+            cores[k] = cores[k] + step
+            squared_steps += float(np.vdot(step, step).real)
+            if k < len(cores) - 1:
+                shift_right(cores, k)
+        control.record(list(cores), squared_steps)
+
+
+def proximal_step(problem: NormalEquations, core: np.ndarray, sigma: float, workers: int) -> np.ndarray:
+    """Return what takes `core` to ``(target + σ G)(gram + σ I)⁻¹``; the shortest step if that is singular."""
+    old = by_slice(core)
+    if problem.gram is None:
+        step = (problem.target - old) / (1 + sigma)
+    else:
+        shifted = problem.gram + sigma * np.eye(len(problem.gram))
+        step = _divide(problem.target - matmul(old, problem.gram, workers), shifted, workers)
+    return step.reshape(core.shape[1], core.shape[0], core.shape[2]).transpose(1, 0, 2)
+
+
+def _divide(rows: np.ndarray, gram: np.ndarray, workers: int) -> np.ndarray:
+    """Return ``rows @ pinv(gram)`` for a positive semi-definite `gram`."""
+    factorize, solve, invert = get_lapack_funcs(("potrf", "potrs", "trtri"), (gram, rows))
+    factor, failed = factorize(gram)
+    pivots = np.abs(factor.diagonal())
+    if not failed and pivots.min() ** 2 > _UNSEEN**0.5 * pivots.max() ** 2:
+        if len(rows) < len(gram):
+            return solve(factor, rows.conj().T)[0].conj().T
+        inverse = invert(factor)[0]
+        return matmul(rows, inverse @ inverse.conj().T, workers)
+    values, vectors = np.linalg.eigh(gram)
+    # A sketch preserves lengths on average, so the eigenvalues that count are near 1.
+    seen = values > _UNSEEN * max(values[-1], 1.0)
+    return (rows @ vectors[:, seen] / values[seen]) @ vectors[:, seen].conj().T

@@ -1,0 +1,60 @@
+"""The distance between a sparse tensor and a train."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._kernels import double_double
+from .._support.threads import split_range
+from ..train.cores import Cores, shape_of
+from ..train.orthogonal import norm
+from .entry_chains import EntryChains
+
+# Below this share of the train's energy, a difference of energies has lost too many digits.
+_CANCELLED = 1e-11
+_BATCH = 1 << 16
+
+
+def residual_energy(coords: Sequence[np.ndarray], values: np.ndarray, cores: Cores, workers: int) -> float:
+    """Return the squared distance: that on the entries, plus the train's energy everywhere else."""
+    chains = EntryChains(coords, shape_of(cores), workers)
+    vectors = chains.start(cores[0].dtype)
+    for mode, core in enumerate(cores):
+        vectors = chains.advance(vectors, core, mode)
+    model = vectors.table[vectors.rows, 0]
+    on_entries, whole = _energy(values - model), norm(cores) ** 2
+    elsewhere = whole - _energy(model)
+    if on_entries + elsewhere < _CANCELLED * whole:
+        elsewhere = _energy_elsewhere(*_as_real(coords, cores))
+    return on_entries + max(elsewhere, 0.0)
+
+
+def _energy(values: np.ndarray) -> float:
+    return float(np.vdot(values, values).real)
+
+
+def _as_real(coords: Sequence[np.ndarray], cores: Cores) -> tuple[Sequence[np.ndarray], Cores]:
+    """Write a complex train as a real one with one more mode, for the real and the imaginary part."""
+    if cores[0].dtype.kind != "c":
+        return coords, cores
+    doubled = [np.block([[[c.real, c.imag]], [[-c.imag, c.real]]]) for c in cores]
+    doubled[0] = doubled[0][:1]
+    part = np.repeat(np.arange(2, dtype=np.int32), len(coords[0]))
+    return [*(np.tile(index, 2) for index in coords), part], [*doubled, np.eye(2)[..., None]]
+
+
+def _energy_elsewhere(coords: Sequence[np.ndarray], cores: Cores) -> float:
+    slices = [np.ascontiguousarray(core.transpose(1, 0, 2)) for core in cores]
+    gram = np.array([[[1.0, 0.0]]])
+    for matrices in slices:
+        _, rank, next_rank = matrices.shape
+        gram, before = np.zeros((next_rank, next_rank, 2)), gram
+        double_double.advance_gram(before, matrices[matrices.any(axis=(1, 2))], np.empty((rank, 2)), gram)
+    total = gram[0, 0]
+    for batch in split_range(len(coords[0]), -(-len(coords[0]) // _BATCH)):
+        chains = np.tile([1.0, 0.0], (batch.stop - batch.start, 1, 1))
+        for matrices, index in zip(slices, coords, strict=True):
+            chains, before = np.empty((len(chains), matrices.shape[2], 2)), chains
+            double_double.advance_chains(before, matrices, index[batch], chains)
+        double_double.subtract_squares(chains[:, 0], total)
+    return float(total.sum())

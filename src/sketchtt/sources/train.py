@@ -1,0 +1,83 @@
+"""A train as an input. Nothing is expanded, so it may have any number of cells."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..sketching.chains import Chains
+from ..sketching.fibres import Target
+from ..sketching.grouping import Grouping
+from ..train import TensorTrain
+from ..train.arithmetic import add
+from ..train.cores import Cores, shape_of
+from ..train.orthogonal import core_times, norm, right_orthogonalize, times_core
+from .entry_chains import SampledRows
+from .source import Source, by_slice, relative
+
+
+class TrainSource(Source):
+    """The tensor that `cores` stand for."""
+
+    has_cheap_error = True
+
+    def __init__(self, cores: Sequence[np.ndarray]) -> None:
+        super().__init__(shape_of(cores), cores[0].dtype)
+        self.cores, self.exponent = right_orthogonalize([core.astype(self.double) for core in cores])
+
+    def energy(self) -> float:
+        return float(np.vdot(self.cores[0], self.cores[0]).real)
+
+    def sketch(self, grouping: Grouping, targets: Sequence[Target]) -> list[np.ndarray]:
+        self.passes += 1
+        merged = grouping.merge(self.cores)
+        shared = {
+            hashes: Chains(grouping.tables(hashes), hashes[0].size, self.is_complex, self.workers)
+            for hashes in {target.hashes for target in targets}
+        }
+
+        def sketch(chains: Chains, keep: int | None) -> np.ndarray:
+            if keep is None:
+                return chains.whole(merged)[None]
+            return by_slice(merged[keep]) @ chains.design(
+                chains.left(merged, keep), chains.right(merged, keep)
+            )
+
+        return [sketch(shared[target.hashes], target.keep) for target in targets]
+
+    def sample(self, indices: np.ndarray) -> list[np.ndarray]:
+        rows = SampledRows(indices, self.shape, self.workers)
+        return [by_slice(core) @ rows.design(self.cores, k) for k, core in enumerate(self.cores)]
+
+    def contractions(self) -> "_TrainContractions":
+        self.passes += 1
+        return _TrainContractions(self.cores)
+
+    def error(self, cores: Cores) -> float:
+        return relative(norm(add(self.cores, [-cores[0], *cores[1:]])) ** 2, self.energy())
+
+    def rounded(self, ranks: Sequence[int], tol: float | None) -> Cores:
+        """Return the cores after TT-SVD, which on a train is rounding."""
+        self.passes += 1
+        return TensorTrain(self.cores).round(ranks, tol=tol).cores
+
+
+class _TrainContractions:
+    """Inner products of the leading and the trailing parts of two trains."""
+
+    def __init__(self, data: Cores) -> None:
+        self._data = data
+        self._left = np.ones((1, 1))
+        self._right = [self._left]
+
+    def around(self, cores: Cores, k: int) -> np.ndarray:
+        if k == 0:
+            for own, other in zip(self._data[:0:-1], cores[:0:-1], strict=True):
+                self._right.append(_flat(core_times(own, self._right[-1])) @ _flat(other).conj().T)
+        else:
+            own, other = times_core(self._left, self._data[k - 1]), cores[k - 1]
+            self._left = other.reshape(-1, other.shape[2]).conj().T @ own.reshape(-1, own.shape[2])
+        return core_times(times_core(self._left, self._data[k]), self._right.pop())
+
+
+def _flat(core: np.ndarray) -> np.ndarray:
+    return core.reshape(len(core), -1)
