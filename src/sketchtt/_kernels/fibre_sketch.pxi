@@ -6,8 +6,6 @@
 cdef enum:
     # Cells converted at a time; they stay in the first-level cache while every sketch takes them.
     PIECE = 512
-    # Slow indices taken together. Sorted by bucket, they add to nearly the same place in a row.
-    SLOW_TILE = 8
 
 cdef enum Way:
     BY_RUNS  # neighbouring cells have neighbouring buckets: vector additions
@@ -39,70 +37,111 @@ cdef Axis read_axis(tables):
 
 
 cdef inline Py_ssize_t wrap(Py_ssize_t bucket, Py_ssize_t size) noexcept nogil:
-    return bucket - size if bucket >= size else bucket
+    return bucket - (size & -<Py_ssize_t>(bucket >= size))
 
 
-cdef inline void add_line(
-    const Destination* to, Py_ssize_t slow, Py_ssize_t fast, const double* values, Py_ssize_t first,
-    Py_ssize_t count,
-) noexcept nogil:
-    """Add cells first..first + count of one line, given as `values`, to one sketch."""
-    cdef Py_ssize_t size = to.size
-    cdef Py_ssize_t shift = wrap(<Py_ssize_t>to.slow.buckets[slow] + to.fast.buckets[fast], size)
-    cdef double sign = to.slow.signs[slow] * to.fast.signs[fast]
-    if to.way == KEEP_LINE:
-        add_scaled(to.out + shift * to.row_step + first, sign, values, count)
-        return
-    cdef double* row = to.out + (to.slow.rows[slow] + to.fast.rows[fast]) * to.row_step
-    cdef const int32_t* buckets = to.line.buckets + first
-    cdef const double* signs = to.line.signs + first
-    cdef const int64_t* run_lengths = to.line.rows + first
-    cdef Py_ssize_t i = 0, bucket, length
-    if to.way == BY_CELL:
-        for i in range(count):
-            row[wrap(shift + buckets[i], size)] += sign * signs[i] * values[i]
-        return
-    while i < count:
-        bucket = wrap(shift + buckets[i], size)
-        length = min(<Py_ssize_t>run_lengths[i], count - i, size - bucket)
-        add_signed(row + bucket, sign, signs + i, values + i, length)
-        i += length
+cdef struct Piece:
+    # Cells first..first + count of `lines` adjacent lines, converted; and where the next piece is due.
+    const double* values
+    Py_ssize_t slow
+    Py_ssize_t fast
+    Py_ssize_t lines
+    Py_ssize_t first
+    Py_ssize_t count
+    const char* ahead
+    Py_ssize_t lines_ahead
 
 
-cdef double sketch_piece(
-    const cell* cells, Py_ssize_t slow, Py_ssize_t fast, Py_ssize_t lines, Py_ssize_t first,
-    Py_ssize_t count, double scale, const Destination* destinations, Py_ssize_t n_destinations,
-) noexcept nogil:
-    """Add `count` cells of each of `lines` adjacent lines to every sketch, and return their energy."""
-    cdef double[PIECE] values
-    cdef Py_ssize_t line, t, byte, nbytes = lines * count * sizeof(cell)
-    cdef Py_ssize_t share = nbytes // (lines * n_destinations or 1) + 1, fetched = 0
-    convert(values, cells, lines * count, scale)
+cdef inline const char* add_piece(Destination to, Piece piece, Way way) noexcept nogil:
+    """Add a piece to one sketch. The structs are copies, so that their fields can stay in registers."""
+    cdef Py_ssize_t size = to.size, count = piece.count, slow_bucket = to.slow.buckets[piece.slow]
+    cdef Py_ssize_t fast, shift, i, bucket, length
+    cdef double sign, slow_sign = to.slow.signs[piece.slow]
+    cdef double* rows = to.out + to.slow.rows[piece.slow] * to.row_step
+    cdef double* row
+    cdef const double* values = piece.values
+    cdef const int32_t* buckets = to.line.buckets + piece.first
+    cdef const double* signs = to.line.signs + piece.first
+    cdef const int64_t* run_lengths = to.line.rows + piece.first
+    for fast in range(piece.fast, piece.fast + piece.lines):
+        # Asking for the next piece a little at a time keeps memory busy during the additions.
+        for i in range(piece.lines_ahead):
+            prefetch(piece.ahead)
+            piece.ahead += CACHE_LINE
+        shift = wrap(slow_bucket + to.fast.buckets[fast], size)
+        sign = slow_sign * to.fast.signs[fast]
+        row = rows + to.fast.rows[fast] * to.row_step
+        if way == KEEP_LINE:
+            add_scaled(to.out + shift * to.row_step + piece.first, sign, values, count)
+        elif way == BY_CELL:
+            for i in range(count):
+                row[wrap(shift + buckets[i], size)] += sign * signs[i] * values[i]
+        else:
+            i = 0
+            while i < count:
+                bucket = wrap(shift + buckets[i], size)
+                length = min(<Py_ssize_t>run_lengths[i], count - i, size - bucket)
+                add_signed(row + bucket, sign, signs + i, values + i, length)
+                i += length
+        values += count
+    return piece.ahead
+
+
+cdef void add_to_all(const Destination* destinations, Py_ssize_t n_destinations, Piece piece) noexcept nogil:
+    cdef Py_ssize_t t
+    # A constant way lets the compiler make a loop for each.
     for t in range(n_destinations):
-        for line in range(lines):
-            # Asking for the next piece a little at a time keeps memory busy during the additions.
-            byte = fetched + share
-            while fetched < min(byte, nbytes):
-                prefetch(<const char*>cells + nbytes + fetched)
-                fetched += CACHE_LINE
-            add_line(destinations + t, slow, fast + line, values + line * count, first, count)
-    return sum_of_squares(values, lines * count)
+        if destinations[t].way == KEEP_LINE:
+            piece.ahead = add_piece(destinations[t], piece, KEEP_LINE)
+        elif destinations[t].way == BY_CELL:
+            piece.ahead = add_piece(destinations[t], piece, BY_CELL)
+        else:
+            piece.ahead = add_piece(destinations[t], piece, BY_RUNS)
+
+
+cdef double sketch_tile(
+    const cell[:, :, ::1] data, const int64_t[::1] slow_tile, Py_ssize_t fast_start, Py_ssize_t fast_stop,
+    double scale, const Destination* destinations, Py_ssize_t n_destinations,
+) noexcept nogil:
+    cdef Py_ssize_t length = data.shape[2], step = max(1, PIECE // length), i
+    cdef Py_ssize_t line_bytes = min(length, <Py_ssize_t>PIECE) * sizeof(cell)
+    cdef const cell* cells
+    cdef double[PIECE + CACHE_LINE] buffer
+    cdef double* values = <double*>aligned(buffer)
+    cdef double energy = 0
+    cdef Piece piece
+    piece.values = values
+    piece.lines_ahead = (line_bytes // n_destinations + CACHE_LINE * 3 // 4) // CACHE_LINE
+    piece.fast = fast_start
+    while piece.fast < fast_stop:
+        piece.lines = min(step, fast_stop - piece.fast)
+        for i in range(slow_tile.shape[0]):
+            piece.slow, piece.first = slow_tile[i], 0
+            while piece.first < length:
+                piece.count = min(<Py_ssize_t>PIECE, length - piece.first)
+                cells = &data[piece.slow, piece.fast, piece.first]
+                piece.ahead = <const char*>(cells + piece.lines * piece.count)
+                energy += convert_and_measure(values, cells, piece.lines * piece.count, scale)
+                add_to_all(destinations, n_destinations, piece)
+                piece.first += PIECE
+        piece.fast += step
+    return energy
 
 
 def sketch_fibres(
-    const cell[:, :, ::1] data, const int64_t[::1] slow_order, Py_ssize_t fast_start, Py_ssize_t fast_stop,
-    double scale, list sketches,
+    const cell[:, :, ::1] data, const int64_t[::1] slow_order, Py_ssize_t tile, Py_ssize_t fast_start,
+    Py_ssize_t fast_stop, double scale, list sketches,
 ):
     """Add ``scale * data[slow_order, fast_start:fast_stop]`` to each sketch; return its sum of squares.
 
+    `tile` slow indices are taken together.
     A sketch is ``(out, size, way, slow, fast, line)``. Each axis is ``(rows, buckets, signs)``, where a
     cell goes to the sum of its rows and the sum of its buckets. On the line axis `rows` holds instead
     how many cells, from this one on, have consecutive buckets.
     """
-    cdef Py_ssize_t n_destinations = len(sketches), length = data.shape[2]
-    cdef Py_ssize_t lines = max(1, PIECE // length), tile = 0, fast, first, i, t
+    cdef Py_ssize_t n_destinations = len(sketches), start = 0, t
     cdef double[:, :] out
-    cdef double energy = 0, tile_energy
+    cdef double energy = 0
     cdef Destination* destinations = <Destination*>calloc(n_destinations + 1, sizeof(Destination))
     if destinations == NULL:
         raise MemoryError
@@ -114,25 +153,25 @@ def sketch_fibres(
                 read_axis(slow_tables), read_axis(fast_tables), read_axis(line_tables),
             )
         with nogil:
-            while tile < slow_order.shape[0]:
-                fast = fast_start
-                while fast < fast_stop:
-                    tile_energy = 0
-                    for i in range(tile, min(tile + SLOW_TILE, slow_order.shape[0])):
-                        first = 0
-                        while first < length:
-                            tile_energy += sketch_piece(
-                                &data[slow_order[i], fast, first], slow_order[i], fast,
-                                min(lines, fast_stop - fast), first, min(<Py_ssize_t>PIECE, length - first),
-                                scale, destinations, n_destinations,
-                            )
-                            first += PIECE
-                    energy += tile_energy
-                    fast += lines
-                tile += SLOW_TILE
+            while start < slow_order.shape[0]:
+                energy += sketch_tile(
+                    data, slow_order[start : start + tile], fast_start, fast_stop, scale, destinations,
+                    n_destinations,
+                )
+                start += tile
     finally:
         free(destinations)
     return energy
+
+
+def measure_runs(const int32_t[::1] buckets, int64_t[::1] lengths):
+    """Write how many buckets, from each one on, are consecutive, and return the number of such runs."""
+    cdef Py_ssize_t i, last = buckets.shape[0] - 1, runs = 0
+    with nogil:
+        for i in range(last, -1, -1):
+            lengths[i] = lengths[i + 1] + 1 if i < last and buckets[i + 1] == buckets[i] + 1 else 1
+            runs += lengths[i] == 1
+    return runs
 
 
 def energy_of(const cell[::1] cells, double scale):
@@ -143,8 +182,7 @@ def energy_of(const cell[::1] cells, double scale):
     with nogil:
         while first < cells.shape[0]:
             count = min(<Py_ssize_t>PIECE, cells.shape[0] - first)
-            convert(values, &cells[first], count, scale)
-            energy += sum_of_squares(values, count)
+            energy += convert_and_measure(values, &cells[first], count, scale)
             first += PIECE
     return energy
 

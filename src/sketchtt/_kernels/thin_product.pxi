@@ -13,8 +13,8 @@ cdef enum:
     PANEL_ROWS = 32
     STRIPE = 1024
     # times_basis: a panel is TILE_ROWS by DEPTH, and BAND rows share one packed piece of the basis.
-    DEPTH = 128
-    BAND = 96
+    DEPTH = 256
+    BAND = 128
     MOST_LINES = 512
 
 cdef struct Lookahead:
@@ -29,10 +29,11 @@ cdef void plan_lookahead(
     Lookahead* ahead, Py_ssize_t rows, Py_ssize_t row_bytes, Py_ssize_t row_stride
 ) noexcept nogil:
     cdef Py_ssize_t row, line
+    # A row's first line usually ends the panel before, so each line is named by its last byte.
     ahead.count = 0
     for row in range(rows):
         for line in range((row_bytes + CACHE_LINE - 1) // CACHE_LINE):
-            ahead.offsets[ahead.count] = row * row_stride + line * CACHE_LINE
+            ahead.offsets[ahead.count] = row * row_stride + line * CACHE_LINE + CACHE_LINE - 1
             ahead.count += 1
 
 
@@ -104,10 +105,6 @@ cdef void* allocate(Py_ssize_t nbytes) except NULL:
     if memory == NULL:
         raise MemoryError
     return memory
-
-
-cdef inline void* aligned(void* memory) noexcept nogil:
-    return <char*>memory + (CACHE_LINE - <size_t>memory % CACHE_LINE)
 
 
 cdef inline void add_to(real* out, const real* values, Py_ssize_t count) noexcept nogil:

@@ -2,8 +2,12 @@
 #ifndef SKETCHTT_VECTORS_H
 #define SKETCHTT_VECTORS_H
 
-#if defined(__AVX512F__)
+#include <stdint.h>
+#if defined(__AVX2__)
 #include <immintrin.h>
+#endif
+
+#if defined(__AVX512F__)
 #define VECTOR_BYTES 64
 #define TILE_VECTORS 4 /* with four rows, half of the 32 registers hold sums */
 #elif defined(__AVX2__)
@@ -26,6 +30,33 @@ typedef float vfloat;
 
 #define DOUBLE_LANES ((int)(sizeof(vdouble) / sizeof(double)))
 #define FLOAT_LANES ((int)(sizeof(vfloat) / sizeof(float)))
+
+/* One vector of doubles from narrower cells. Compilers do this badly for short rows. */
+#if defined(__AVX512F__)
+#define WIDEN_INTEGERS(extend, bytes, p) _mm512_cvtepi32_pd(_mm256_##extend(LOAD_##bytes(p)))
+#define widen_uint8(p) WIDEN_INTEGERS(cvtepu8_epi32, 8, p)
+#define widen_int16(p) WIDEN_INTEGERS(cvtepi16_epi32, 16, p)
+#define widen_uint16(p) WIDEN_INTEGERS(cvtepu16_epi32, 16, p)
+#define widen_float(p) _mm512_cvtps_pd(_mm256_loadu_ps(p))
+#elif defined(__AVX2__)
+#define WIDEN_INTEGERS(extend, bytes, p) _mm256_cvtepi32_pd(_mm_##extend(LOAD_##bytes(p)))
+#define widen_uint8(p) WIDEN_INTEGERS(cvtepu8_epi32, 4, p)
+#define widen_int16(p) WIDEN_INTEGERS(cvtepi16_epi32, 8, p)
+#define widen_uint16(p) WIDEN_INTEGERS(cvtepu16_epi32, 8, p)
+#define widen_float(p) _mm256_cvtps_pd(_mm_loadu_ps(p))
+#else
+#if defined(__GNUC__)
+#define widen_float(p) ((vdouble){(p)[0], (p)[1]})
+#else
+#define widen_float(p) ((vdouble)(p)[0])
+#endif
+#define widen_uint8 widen_float
+#define widen_int16 widen_float
+#define widen_uint16 widen_float
+#endif
+#define LOAD_4(p) _mm_cvtsi32_si128((p)[0] | (p)[1] << 8 | (p)[2] << 16 | (uint32_t)(p)[3] << 24)
+#define LOAD_8(p) _mm_loadl_epi64((const __m128i *)(p))
+#define LOAD_16(p) _mm_loadu_si128((const __m128i *)(p))
 
 /* out += factor * values, on fewer numbers than one vector holds. */
 static inline void add_partial(double *out, double factor, const double *values, int count) {

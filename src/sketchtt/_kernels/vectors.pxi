@@ -11,6 +11,10 @@ cdef extern from "vectors.h" nogil:
     ctypedef float vfloat
     enum: DOUBLE_LANES, FLOAT_LANES, TILE_VECTORS
     void prefetch(const void* address)
+    vdouble widen_uint8(const uint8_t* cells)
+    vdouble widen_int16(const int16_t* cells)
+    vdouble widen_uint16(const uint16_t* cells)
+    vdouble widen_float(const float* cells)
     void add_partial(double* out, double factor, const double* values, int count)
     void add_signed_partial(double* out, double factor, const double* signs, const double* values, int count)
 
@@ -44,8 +48,62 @@ cdef inline void convert(real* out, const cell* cells, Py_ssize_t count, double 
             out[i] = <real>cells[i] * <real>scale
 
 
-cdef inline void add_scaled(double* out, double factor, const double* values, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i = 0
+cdef inline vdouble widen(const cell* cells) noexcept nogil:
+    if cell is uint8_t:
+        return widen_uint8(cells)
+    elif cell is int16_t:
+        return widen_int16(cells)
+    elif cell is uint16_t:
+        return widen_uint16(cells)
+    elif cell is float:
+        return widen_float(cells)
+    else:
+        return (<const vdouble*>cells)[0]
+
+
+cdef inline double convert_and_measure(
+    double* out, const cell* cells, Py_ssize_t count, double scale
+) noexcept nogil:
+    """out = scale * cells; returns their sum of squares."""
+    cdef vdouble first, second, squares, more_squares
+    cdef double[DOUBLE_LANES] lanes
+    cdef Py_ssize_t i = 0, j
+    cdef double total = 0
+    memset(&squares, 0, sizeof(squares))
+    more_squares = squares
+    while i + 2 * DOUBLE_LANES <= count:
+        first, second = scale * widen(cells + i), scale * widen(cells + i + DOUBLE_LANES)
+        (<vdouble*>(out + i))[0], (<vdouble*>(out + i))[1] = first, second
+        squares += first * first
+        more_squares += second * second
+        i += 2 * DOUBLE_LANES
+    if i + DOUBLE_LANES <= count:
+        first = scale * widen(cells + i)
+        (<vdouble*>(out + i))[0] = first
+        squares += first * first
+        i += DOUBLE_LANES
+    for j in range(i, count):
+        out[j] = scale * cells[j]
+        total += out[j] * out[j]
+    (<vdouble*>lanes)[0] = squares + more_squares
+    for j in range(DOUBLE_LANES):
+        total += lanes[j]
+    return total
+
+
+cdef inline Py_ssize_t before_alignment(const double* out, Py_ssize_t count) noexcept nogil:
+    """Count the numbers to handle apart, so that no later store to `out` straddles two cache lines."""
+    if count < 3 * DOUBLE_LANES:
+        return 0
+    return (0 - <size_t>out // sizeof(double)) % <size_t>DOUBLE_LANES
+
+
+cdef inline void add_scaled(
+    double* out, double factor, const double* values, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t i = before_alignment(out, count)
+    if i:
+        add_partial(out, factor, values, <int>i)
     while i + DOUBLE_LANES <= count:
         (<vdouble*>(out + i))[0] += factor * (<const vdouble*>(values + i))[0]
         i += DOUBLE_LANES
@@ -56,28 +114,22 @@ cdef inline void add_scaled(double* out, double factor, const double* values, Py
 cdef inline void add_signed(
     double* out, double factor, const double* signs, const double* values, Py_ssize_t count
 ) noexcept nogil:
-    cdef Py_ssize_t i = 0
+    cdef Py_ssize_t i = before_alignment(out, count), j
+    cdef vdouble terms
+    if i:
+        add_signed_partial(out, factor, signs, values, <int>i)
+    while i + 4 * DOUBLE_LANES <= count:
+        for j in range(4):
+            terms = (<const vdouble*>(signs + i))[j] * (<const vdouble*>(values + i))[j]
+            (<vdouble*>(out + i))[j] += factor * terms
+        i += 4 * DOUBLE_LANES
     while i + DOUBLE_LANES <= count:
-        (<vdouble*>(out + i))[0] += factor * ((<const vdouble*>(signs + i))[0] * (<const vdouble*>(values + i))[0])
+        terms = (<const vdouble*>(signs + i))[0] * (<const vdouble*>(values + i))[0]
+        (<vdouble*>(out + i))[0] += factor * terms
         i += DOUBLE_LANES
     if i < count:
         add_signed_partial(out + i, factor, signs + i, values + i, <int>(count - i))
 
 
-cdef inline double sum_of_squares(const double* values, Py_ssize_t count) noexcept nogil:
-    cdef vdouble[4] sums
-    cdef const vdouble* vectors = <const vdouble*>values
-    cdef Py_ssize_t i, j, rounds = count // (4 * DOUBLE_LANES)
-    cdef double total = 0
-    memset(sums, 0, sizeof(sums))
-    for i in range(rounds):
-        for j in range(4):
-            sums[j] += vectors[4 * i + j] * vectors[4 * i + j]
-    for i in range(4 * rounds, count // DOUBLE_LANES):
-        sums[0] += vectors[i] * vectors[i]
-    sums[0] = (sums[0] + sums[1]) + (sums[2] + sums[3])
-    for j in range(DOUBLE_LANES):
-        total += (<double*>sums)[j]
-    for i in range(count - count % DOUBLE_LANES, count):
-        total += values[i] * values[i]
-    return total
+cdef inline void* aligned(void* memory) noexcept nogil:
+    return <char*>memory + (CACHE_LINE - <size_t>memory % CACHE_LINE)

@@ -44,6 +44,11 @@ def pieces(block: np.ndarray, offset: tuple[int, ...], most_cells: int = _CELLS_
     """Cut the block at `offset` into pieces: views if the kernels can read it, else copies of bounded size."""
     is_contiguous = block.flags.c_contiguous or block.flags.f_contiguous
     is_ready = is_contiguous and block.flags.aligned and block.dtype in _KERNEL_TYPES
+    if is_ready and block.size <= most_cells:
+        yield Piece(
+            block, tuple(slice(start, start + n) for start, n in zip(offset, block.shape, strict=True))
+        )
+        return
     if not is_ready:
         most_cells = min(most_cells, max(_COPIED_CELLS[0], min(block.size // 16, _COPIED_CELLS[1])))
     steps = [abs(step) for step, length in zip(block.strides, block.shape, strict=True) if length > 1]

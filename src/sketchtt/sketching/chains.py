@@ -50,10 +50,10 @@ class Chains:
             self._right.append(self._extend(self._right[-1], cores[mode].T, mode))
         return self._right[len(cores) - 1 - k]
 
-    def design(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    def design(self, left: np.ndarray, right: np.ndarray, dtype: np.dtype | None = None) -> np.ndarray:
         """Return the transposed sketch of the design matrix, one row for each pair of ranks."""
         self._require_design(left, right)
-        out = np.empty((len(left), len(right), self.size), complex if self._is_complex else float)
+        out = np.empty((len(left), len(right), self.size), dtype or (complex if self._is_complex else float))
         left = left / self.size
 
         def fill(batches: list[slice]) -> None:

@@ -16,6 +16,7 @@ from .hashes import Hash, Tables, combine
 
 # Below this mean length of a run of buckets, a scatter beats vector additions.
 _SHORTEST_RUN = 3
+_SLOW_TILE = 32
 
 
 @dataclass(frozen=True)
@@ -155,37 +156,43 @@ class _Layout:
         owned = self._slow if split_slow else self._fast
         tables = [self._hash_axes(target) for target in targets]
 
-        by_fast = [
-            hashed for target, hashed in zip(targets, tables, strict=True) if target.keep in self._fast
-        ]
-        slow_order = np.argsort(by_fast[0][0][0], kind="stable") if by_fast else np.arange(len(self._data))
-        slow, fast = slice(0, len(slow_order)), slice(0, self._data.shape[1])
-        parts = split_range((slow if split_slow else fast).stop, threads)
+        slow_order, tile = self._plan_visits(targets, tables)
+        ways = [self._way(target, hashed[2]) for target, hashed in zip(targets, tables, strict=True)]
 
         jobs, private = [], []
-        for number, part in enumerate(parts):
+        for number, part in enumerate(split_range(self._count(owned), threads)):
             sketches = []
-            for target, out, hashed in zip(targets, outs, tables, strict=True):
+            for target, out, hashed, way in zip(targets, outs, tables, ways, strict=True):
                 rows = self._rows_of(target)
-                if (number == 0 or [target.keep] == owned) and self._can_write_to(target, out):
-                    sketches.append(self._describe(target, hashed, out, rows))
-                else:
+                if (number and [target.keep] != owned) or not self._can_write_to(target, out):
                     own = np.zeros((len(rows), target.size), order="F" if target.keep == self._line else "C")
-                    sketches.append(self._describe(target, hashed, own, np.arange(len(rows))))
                     private.append((out, rows, own))
-            jobs.append((part, fast, sketches) if split_slow else (slow, part, sketches))
-
-        def run(job: tuple[slice, slice, list[tuple]]) -> float:
-            slow, fast, sketches = job
-            return kernels().sketch_fibres(
-                self._data, slow_order[slow], fast.start, fast.stop, scale, sketches
+                    out, rows = own, np.arange(len(rows))
+                sketches.append(self._describe(target, hashed, way, out, rows))
+            slow, fast = (
+                (slow_order[part], slice(0, self._data.shape[1])) if split_slow else (slow_order, part)
             )
+            jobs.append((self._data, slow, tile, fast.start, fast.stop, scale, sketches))
 
-        energy = sum(run_parallel(run, jobs))
+        energy = sum(run_parallel(lambda job: kernels().sketch_fibres(*job), jobs))
         with np.errstate(invalid="ignore", over="ignore"):
             for out, rows, own in private:
                 out[slice(rows[0], rows[-1] + 1) if _is_run(rows) else rows] += own
         return energy
+
+    def _plan_visits(
+        self, targets: Sequence[Target], tables: Sequence[list[Tables]]
+    ) -> tuple[np.ndarray, int]:
+        """Order the slow indices, and say how many to take together.
+
+        Indices with near buckets add to nearly the same place in a sketch that keeps a faster axis. Taken
+        together, they find it in the cache.
+        """
+        for kept in (self._fast, [self._line]):
+            for target, (slow, _, _) in zip(targets, tables, strict=True):
+                if [target.keep] == kept:
+                    return np.argsort(slow[0], kind="stable"), _SLOW_TILE
+        return np.arange(len(self._data)), 1
 
     def _count(self, groups: Sequence[int]) -> int:
         return math.prod(len(self._indices[g]) for g in groups)
@@ -223,7 +230,22 @@ class _Layout:
             return out.flags.f_contiguous and _is_run(self._indices[self._line])
         return out.flags.c_contiguous
 
-    def _describe(self, target: Target, hashed: list[Tables], out: np.ndarray, rows: np.ndarray) -> tuple:
+    def _way(self, target: Target, line: Tables) -> tuple[int, np.ndarray]:
+        """Return how the kernel adds a line, and how many consecutive buckets follow from each cell."""
+        if target.keep == self._line:
+            return kernels().WAYS["keep"], self._indices[self._line]
+        lengths = np.empty(len(line[0]), np.int64)
+        runs = kernels().measure_runs(line[0], lengths)
+        return kernels().WAYS["runs" if len(lengths) >= _SHORTEST_RUN * runs else "cells"], lengths
+
+    def _describe(
+        self,
+        target: Target,
+        hashed: list[Tables],
+        way: tuple[int, np.ndarray],
+        out: np.ndarray,
+        rows: np.ndarray,
+    ) -> tuple:
         """Return one sketch as the kernel takes it. The kept indices go to `rows` of `out`."""
         axes = []
         for axis, tables in zip((self._slow, self._fast), hashed, strict=False):
@@ -231,13 +253,8 @@ class _Layout:
             if target.keep is not None and target.keep in axis:
                 offsets += rows.reshape(-1, *[1] * (len(axis) - 1 - axis.index(target.keep)))
             axes.append((offsets.reshape(-1), *tables))
-        ways = kernels().WAYS
-        if target.keep == self._line:
-            return out.T[:, rows[0] :], target.size, ways["keep"], *axes, (rows, *hashed[2])
-        ends = np.append(np.flatnonzero(np.diff(hashed[2][0]) != 1) + 1, self._data.shape[2])
-        lengths = np.repeat(ends, np.diff(ends, prepend=0)) - np.arange(ends[-1])
-        way = ways["runs" if ends[-1] >= _SHORTEST_RUN * len(ends) else "cells"]
-        return out, target.size, way, *axes, (lengths, *hashed[2])
+        view = out.T[:, rows[0] :] if target.keep == self._line else out
+        return view, target.size, way[0], *axes, (way[1], *hashed[2])
 
 
 def _is_run(indices: np.ndarray) -> bool:

@@ -60,7 +60,9 @@ class Grouping:
     def box_indices(self, group: int, box: Box, fortran: bool = False) -> np.ndarray:
         """Return the indices within `group` that `box` covers, in storage order."""
         sides = [np.arange(box[k].start, box[k].stop) for k in self.groups[group]]
-        return self.index(group, np.ix_(*sides)).ravel("F" if fortran else "C")
+        return self.index(
+            group, [side.reshape(-1, *[1] * (len(sides) - 1 - k)) for k, side in enumerate(sides)]
+        ).ravel("F" if fortran else "C")
 
     def indices(self, extent: Sequence[int] | None = None) -> list[np.ndarray]:
         """Return the indices of each group that a tensor of shape `extent` covers; by default, all."""

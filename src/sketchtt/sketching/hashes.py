@@ -12,6 +12,8 @@ FAMILIES = ("contiguous", "independent")
 LARGEST_INDEX = PRIME
 # Twice a bucket plus twice another must fit the sparse kernel's 32 bits.
 LARGEST_SIZE = 1 << 28
+# Longer runs are no faster. They leave fewer random offsets, which makes unlucky draws more common.
+_LONGEST_RUN = 256
 
 Tables = tuple[np.ndarray, np.ndarray]
 
@@ -72,15 +74,16 @@ def draw_hashes(
 ) -> tuple[PolynomialHash, ...]:
     """Draw one hash for each mode of a TensorSketch.
 
-    In the contiguous family the trailing modes count through the buckets like the digits of one number, for
-    as long as that number stays below `size`. Cells within such a run never collide, and cells of different
-    runs collide with probability ``1 / size``, so no pair collides more often than under independent hashes.
+    In the contiguous family the trailing modes count through the buckets like the digits of one number, up
+    to a few hundred. Cells within such a run never collide, and cells of different runs collide with
+    probability ``1 / size``, so no pair collides more often than under independent hashes.
     """
+    longest = min(size, _LONGEST_RUN) if family == "contiguous" else 1
     coefficients = rng.integers(PRIME, size=(len(lengths), 7)).tolist()
     hashes = []
     stride = 1
     for length, numbers in zip(reversed(lengths), coefficients, strict=True):
-        run = max(1, min(length, size // stride)) if family == "contiguous" else 1
+        run = min(length, longest) if stride == 1 else length if stride * length <= longest else 1
         hashes.append(PolynomialHash(size, tuple(numbers[:3]), tuple(numbers[3:]), run, min(stride, size)))
         stride *= length
     return tuple(reversed(hashes))
@@ -88,8 +91,8 @@ def draw_hashes(
 
 def combine(tables: Sequence[Tables], size: int) -> Tables:
     """Return the tables of several modes taken as one, the last index running fastest."""
-    buckets, signs = np.zeros(1, np.int32), np.ones(1)
-    for more_buckets, more_signs in tables:
+    buckets, signs = tables[0] if tables else (np.zeros(1, np.int32), np.ones(1))
+    for more_buckets, more_signs in tables[1:]:
         buckets = np.add.outer(buckets, more_buckets).reshape(-1)
         buckets[buckets >= size] -= size
         signs = np.multiply.outer(signs, more_signs).reshape(-1)

@@ -23,7 +23,7 @@ END_ROWS = 80
 # A fresh sketch may be far noisier, since the sweeps average it.
 FRESH_ROWS = 6
 # The leading basis of two passes aims at less than 1% more squared error.
-BASIS_ROWS = 128
+BASIS_ROWS = 192
 # With few unknowns the excess varies widely from one draw to the next.
 SMALLEST_SIZE = 512
 # Enough for a relative error to be estimated within a few percent.

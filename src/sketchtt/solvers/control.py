@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _SETTLED = 2e-4
 _AVERAGED = 0.025
 # A sweep that leaves more of the error than this makes no headway against the noise.
 _HEADWAY = 0.93
+# On a fixed sketch, sweeps end when one lowers the error by less than this share.
+_STALLED = 2e-3
 # From an uninformed start the error may idle for this many sweeps before it falls.
 _PLATEAU = 8
 _GENTLE_SIGMA = 0.02
@@ -53,8 +56,12 @@ class Control:
     """Steers one run of sweeps and keeps its result in `cores` and `error`.
 
     `measure` returns the relative error of cores, and `as_train` turns them into what a callback sees.
-    With `is_noisy` subproblems the default σ grows once the error stops falling, so that the train becomes
-    a running mean of noisy solutions.
+    `kind` says what the subproblems are:
+
+    - ``"exact"``: sweeps end when they hardly move the tensor.
+    - ``"fixed"``: each core's sketch pulls its own way for ever, so they end when the error stops falling.
+    - ``"fresh"``: once the error stops falling, the default σ grows, and the train becomes a running mean
+      of noisy solutions. They end when little noise is left in it.
     """
 
     def __init__(
@@ -62,19 +69,19 @@ class Control:
         settings: Settings,
         measure: Callable[[Cores], float],
         as_train: Callable[[Cores], TensorTrain],
-        is_noisy: bool,
-        settled: float = _SETTLED,
+        kind: Literal["exact", "fixed", "fresh"],
     ) -> None:
         self._settings = settings
         self._measure = measure
         self._as_train = as_train
-        self._averages = is_noisy and settings.sigma is None
+        self._kind = kind
+        self._averages = kind == "fresh" and settings.sigma is None
         self._settled = (
-            settings.stop_tol**2 if settings.stop_tol else _AVERAGED if self._averages else settled
+            settings.stop_tol**2 if settings.stop_tol else _AVERAGED if self._averages else _SETTLED
         )
         self._patience = _PLATEAU if isinstance(settings.init, str) else 0
         self._previous: Cores = []
-        self.sigma = settings.sigma if settings.sigma is not None else _GENTLE_SIGMA * is_noisy
+        self.sigma = settings.sigma if settings.sigma is not None else _GENTLE_SIGMA * self._averages
         self.cores: Cores = []
         self.error = math.inf
         self.history: list[Sweep] = []
@@ -100,7 +107,7 @@ class Control:
 
         if self._callback_stops(sweep, cores):
             self.stop_reason = "callback"
-        elif self._has_converged(cores):
+        elif self._has_converged(cores, best):
             self.stop_reason = "converged"
         elif sweep.sweep >= settings.sweep_limit:
             self.stop_reason = "max_sweeps"
@@ -116,7 +123,7 @@ class Control:
         except StopIteration:
             return True
 
-    def _has_converged(self, cores: Cores) -> bool:
+    def _has_converged(self, cores: Cores, best: float) -> bool:
         rule, last = self._settings.stop, self.history[-1]
         if rule == "never":
             return False
@@ -124,6 +131,11 @@ class Control:
             return _largest_core_change(cores, self._previous) <= (self._settings.stop_tol or 1e-6)
         if last.change <= _ROUNDING and (last.error < 1 or last.sweep > self._patience):
             return True
+        if self._kind == "fixed":
+            return (
+                last.sweep > self._patience
+                and last.error > (1 - (self._settings.stop_tol or _STALLED)) * best
+            )
         if last.error < _BLURRED_ERROR and not self._averages:
             # The error may be below what can be measured, so go on for as long as the steps shrink.
             return last.sweep > 1 and last.change > 0.9 * self.history[-2].change

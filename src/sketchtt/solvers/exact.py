@@ -14,7 +14,7 @@ class ExactSubproblems:
         self._source = source
         self._last = np.empty(0)
 
-    def begin_sweep(self) -> None:
+    def begin_sweep(self, error: float) -> None:
         self._contractions = self._source.contractions()
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:

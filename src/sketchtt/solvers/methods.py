@@ -18,6 +18,7 @@ from ..sources.dense import DenseSource
 from ..sources.source import Source, as_stored, relative
 from ..sources.sparse import SparseSource
 from ..sources.train import TrainSource
+from ..sources.unfoldings import OwnSource
 from ..train import TensorTrain
 from ..train.cores import Cores, ranks_of
 from .control import Control
@@ -70,7 +71,7 @@ def tt_als(source: Source, settings: Settings) -> Outcome:
     if start is None:
         start = _direct_start(source, settings).cores
     subproblems = ExactSubproblems(source)
-    control = Control(settings, subproblems.error, source.restore, is_noisy=False)
+    control = Control(settings, subproblems.error, source.restore, "exact")
     proximal_als(start, subproblems, control, settings.workers)
     error = (
         source.error(as_stored(control.cores, source.dtype))
@@ -147,7 +148,7 @@ def _whole_tensor(sketched: Sketched, workers: int) -> DenseSource:
     (indices,) = sketched.scheme.grouping.indices(sketched.extent)
     matrix = sketched.matrices[0]
     values = (matrix if isinstance(matrix, np.ndarray) else matrix.toarray())[indices, 0]
-    return DenseSource(values.reshape(sketched.extent), float(np.vdot(values, values).real), workers)
+    return OwnSource(values.reshape(sketched.extent), workers)
 
 
 def _direct(source: Source, settings: Settings) -> Outcome:
@@ -193,7 +194,7 @@ def _noisy_als(
         measure = partial(_estimate, probe, source)
         start, ranked = _start(source, settings)
     assert start is not None
-    control = Control(settings, measure, source.restore, is_noisy=True)
+    control = Control(settings, measure, source.restore, "fresh")
     control.offer(start)
     proximal_als(
         start, subproblems(_noisy_size(source, settings, ranks_of(start))), control, settings.workers
@@ -269,7 +270,7 @@ def _on_dense(
                 f"{format_bytes(8 * math.prod(source.full_shape))} of memory; use 'auto', 'tt-als' or 'tt-ts', "
                 "which keep it sparse"
             )
-        dense = DenseSource(source.to_array(), source.energy(), source.workers)
+        dense = OwnSource(source.to_array(), source.workers)
         outcome = solve(dense)
         blurred = is_blurred(outcome.error, source)
         return (
@@ -286,7 +287,7 @@ def _on_dense(
         or nbytes > min(_SMALL_BYTES, source.summary_budget)
     ):
         return solve(source)
-    dense = DenseSource(source.load(), None, source.workers)
+    dense = DenseSource(source.load(), source.workers)
     outcome = solve(dense)
     source.adopt_scale(dense)
     return outcome

@@ -9,9 +9,12 @@ import numpy as np
 from ..sketching.chains import Chains
 from ..sketching.probe import Probe
 from ..sketching.scheme import Scheme
+from ..sketching.sizes import unknowns
 from ..sources.source import as_stored, relative
 from ..train import TensorTrain
-from ..train.cores import Cores
+from ..train.cores import Cores, ranks_of
+from ..train.orthogonal import core_times, orthogonalize, shift_right, times_core
+from ..train.scaling import frobenius
 from ..train.ranks import feasible_ranks
 from .control import Control
 from .settings import Outcome, Settings
@@ -24,8 +27,9 @@ _ROWS_WHEN_WIDENED = 8
 # For a tolerance they may be raised further, up to this many unknowns a slice.
 _ROWS_AT_MOST_RANK = 3
 _MOST_UNKNOWNS = 4096
-# The sketch's noise is a few percent of the squared error, so smaller steps only fit the noise.
-_SETTLED = 0.02
+# With three groups the start already solves each least-squares problem once, and a sweep gains about 0.2%.
+# By default it is skipped if it costs more flops than this.
+_DEAR_SWEEP = 2e9
 # The estimate must be this far below a tolerance, since it may be a few percent low.
 _ESTIMATE_MARGIN = 1.06
 
@@ -91,7 +95,7 @@ class SketchSolver:
         wanted = scheme.bond_ranks(settings.ranks)
         bonds = self._widest(wanted, [2 * rank + 4 for rank in wanted], _ROWS_WHEN_WIDENED)
         control = self._sweep(bonds, init)
-        return self._outcome(self._rounded(control.cores, settings.ranks), control)
+        return self._outcome(self._rounded(self._denoised(control), settings.ranks), control)
 
     def _solve_to_tolerance(self, tol: float, init: Cores | None) -> Outcome:
         """Raise the ranks until the fit is well within `tol`, then round as far as the estimate allows."""
@@ -146,12 +150,41 @@ class SketchSolver:
             settings,
             self.estimate,
             lambda cores: self._restore(self._rounded(cores, settings.ranks)),
-            False,
-            _SETTLED,
+            "fixed",
         )
         control.offer(start)
+        if self._is_start_enough(bonds):
+            control.stop_reason = "direct"
         proximal_als(start, self._problems, control, settings.workers)
         return control
+
+    def _is_start_enough(self, bonds: Sequence[int]) -> bool:
+        settings = self._settings
+        is_steered = any(value is not None for value in (settings.init, settings.max_sweeps, settings.sigma))
+        if is_steered or len(self._lengths) != 3:
+            return False
+        count = bonds[1] * bonds[2]
+        return self._sketched.scheme.sketch_size * count * (count + 2 * self._lengths[1]) > _DEAR_SWEEP
+
+    def _denoised(self, control: Control) -> Cores:
+        """Shrink each pair of rank indices of the inner cores by the share of it that is the sketch's noise.
+
+        The noise is the same for every pair, but in the singular bases the signal is not.
+        """
+        size, cores = self._sketched.scheme.sketch_size, control.cores
+        counts = unknowns(ranks_of(cores))[1:-1]
+        if not counts or max(counts) >= size:
+            return cores
+        cores = orthogonalize(cores, 1)
+        residual = (
+            control.error**2
+            * frobenius(cores[1]) ** 2
+            / (1 + sum(count / (size - count) for count in counts))
+        )
+        for k, count in enumerate(counts, 1):
+            cores[k] = _shrunk(cores[k], residual / (size - count))
+            shift_right(cores, k)
+        return cores
 
     def _split(self, merged: Cores) -> Cores:
         return self._sketched.scheme.grouping.split(merged, self._sketched.extent)
@@ -172,3 +205,13 @@ class SketchSolver:
 
 def _used_rows(matrix: np.ndarray, indices: np.ndarray) -> np.ndarray:
     return matrix if np.array_equal(indices, np.arange(len(matrix))) else matrix[indices]
+
+
+def _shrunk(core: np.ndarray, noise: float) -> np.ndarray:
+    """Apply a Wiener filter, given the energy of the `noise` in each fibre ``core[a, :, b]``."""
+    rows, columns = core.reshape(len(core), -1), core.reshape(-1, core.shape[2])
+    left, right = np.linalg.eigh(rows @ rows.conj().T)[1], np.linalg.eigh(columns.conj().T @ columns)[1]
+    rotated = core_times(times_core(left.conj().T, core), right)
+    energies = np.linalg.norm(rotated, axis=1, keepdims=True) ** 2
+    gains = np.maximum(energies - noise, 0) / np.maximum(energies, np.finfo(float).tiny)
+    return core_times(times_core(left, rotated * gains), right.conj().T)

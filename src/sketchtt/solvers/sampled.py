@@ -21,7 +21,7 @@ class SampledSubproblems:
         self._rng = rng
         self._fibres: list[Any] = []
 
-    def begin_sweep(self) -> None:
+    def begin_sweep(self, error: float) -> None:
         source = self._source
         indices = self._rng.integers(np.array(source.shape)[:, None], size=(len(source.shape), self._size))
         self._fibres = source.sample(indices)

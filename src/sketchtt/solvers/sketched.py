@@ -12,6 +12,10 @@ from ..sources.source import Source
 from ..train.cores import Cores
 from .sweep import NormalEquations
 
+# Single precision serves for a large update whose sketching noise is far above its rounding.
+_SINGLE_FROM_FLOPS = 1 << 29
+_SINGLE_FROM_ERROR = 1e-3
+
 
 class FixedSketches:
     """One sketch ``Y_k`` for each core, dense or sparse and shaped (n, m), with the chains of its hashes."""
@@ -20,16 +24,25 @@ class FixedSketches:
         self.sketches = sketches
         self.chains = chains
         self._workers = workers
+        self._error = 0.0
         self._spectral: dict[int, np.ndarray] = {}
 
-    def begin_sweep(self) -> None:
+    def begin_sweep(self, error: float) -> None:
+        self._error = error
         for chains in self.chains:
             chains.forget()
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:
         chains, sketch = self.chains[k], self.sketches[k]
         left, right = chains.left(cores, k), chains.right(cores, k)
-        if not isinstance(sketch, np.ndarray) or len(sketch) > len(left) * len(right):
+        unknowns = len(left) * len(right)
+        if not isinstance(sketch, np.ndarray):
+            return normal_equations(chains.design(left, right), sketch, self._workers)
+        flops = unknowns * chains.size * (unknowns + 2 * len(sketch))
+        if flops > _SINGLE_FROM_FLOPS and _SINGLE_FROM_ERROR < self._error < 0.9:
+            single = np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32)
+            return normal_equations(chains.design(left, right, single), sketch.astype(single), self._workers)
+        if len(sketch) > unknowns:
             return normal_equations(chains.design(left, right), sketch, self._workers)
         # With few slices it is cheaper to transform the data once than the design back at every update.
         if k not in self._spectral:
@@ -47,14 +60,16 @@ class FreshSketches:
         self._family = family
         self._current = FixedSketches([], [], 1)
 
-    def begin_sweep(self) -> None:
+    def begin_sweep(self, error: float) -> None:
         source, size = self._source, self._size
+        # The old sketch goes before the new one is made.
         self._current = FixedSketches([], [], 1)
         tables = whole_tables(draw_hashes(source.shape, size, self._rng, self._family), source.shape)
         chains = Chains(tables, size, source.is_complex, source.workers)
         self._current = FixedSketches(
             source.sketch_modes(tables, size), [chains] * len(tables), source.workers
         )
+        self._current.begin_sweep(error)
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:
         return self._current.pose(cores, k)

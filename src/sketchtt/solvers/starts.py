@@ -1,9 +1,11 @@
 """Where sweeps begin."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from ..sources.source import relative
 from ..sources.unfoldings import as_matrix
 from ..train import TensorTrain
 from ..train.cores import Cores, ranks_of
@@ -58,10 +60,11 @@ def spectral_start(
     last = len(sketches) - 1
     dtype = sketches[0].dtype
     cores = named_start("zeros", [sketch.shape[0] for sketch in sketches], ranks, dtype, rng)
-    cores[0] = _leading_vectors(sketches[0], ranks[1], rng, workers)[None]
+    first, error = _leading_vectors(sketches[0], ranks[1], rng, workers)
+    cores[0] = first[None]
     if last > 1:
-        cores[last] = _leading_vectors(sketches[last], ranks[last], rng, workers).T[..., None]
-    problems.begin_sweep()
+        cores[last] = _leading_vectors(sketches[last], ranks[last], rng, workers)[0].T[..., None]
+    problems.begin_sweep(error)
     for k in range(1, last - 1):
         cores[k] = _correlated_core(problems, cores, k, rng, workers)
     centre = max(1, last - 1)
@@ -69,11 +72,13 @@ def spectral_start(
     return cores
 
 
-def _leading_vectors(sketch: np.ndarray, count: int, rng: np.random.Generator, workers: int) -> np.ndarray:
+def _leading_vectors(
+    sketch: Any, count: int, rng: np.random.Generator, workers: int
+) -> tuple[np.ndarray, float]:
+    """Return left singular vectors of a sketch, and the relative error of truncating to them."""
     matrix = as_matrix(sketch, workers)
-    goal = Goal((count,), matrix.energy(), may_use_single=sketch.size > 1 << 18)
-    spectrum = find_spectrum(matrix, goal, rng)
-    return spectrum.left_basis(count).astype(sketch.dtype)
+    spectrum = find_spectrum(matrix, Goal((count,), matrix.energy(), may_use_single=True), rng)
+    return spectrum.left_basis(count).astype(sketch.dtype), relative(spectrum.tail(count), matrix.energy())
 
 
 def _correlated_core(

@@ -11,12 +11,16 @@ from ..sources.unfoldings import Matrix
 from ..train.orthogonal import thin_qr
 from .goal import Goal
 
-# Iteration ends when a step gains less than this share of the squared error.
-_SMALLEST_GAIN = 1e-3
+# Iteration ends one step after the vectors miss less than this share of the squared error, or of the energy.
+_MISS_ALLOWED = 4e-3
+_LEAST_MISS = 1e-14
 _MOST_STEPS = 30
 # Sides, as multiples of the vectors wanted, up to which a full eigensolver, or a Gram matrix, is cheapest.
 _FULL_SOLVER_UP_TO = 3
 _GRAM_UP_TO = 10
+_TINY_SIDE = 110
+# On a smaller matrix, single precision saves less than a failed try of it costs.
+_SINGLE_FROM_CELLS = 1 << 18
 _FIRST_GUESS = 24
 
 
@@ -54,11 +58,9 @@ def find_spectrum(
     side = min(matrix.shape)
     rank = goal.caps[0] if goal.allowance is None else min(goal.caps[0], _FIRST_GUESS)
     single = np.dtype(np.complex64 if matrix.double.kind == "c" else np.float32)
-    dtype = (
-        single
-        if goal.hides_single(goal.total if goal.allowance is None else goal.allowance)
-        else matrix.double
-    )
+    is_large = matrix.shape[0] * matrix.shape[1] >= _SINGLE_FROM_CELLS
+    most_lost = goal.total if goal.allowance is None else goal.allowance
+    dtype = single if is_large and goal.hides_single(most_lost) else matrix.double
     while True:
         count = min(side, rank + spare(rank))
         require_memory(
@@ -133,31 +135,53 @@ def _estimate(
         if matrix.has_gram and (goal.is_reference or side <= _GRAM_UP_TO * wanted)
         else None
     )
-    if gram is not None and (goal.is_reference or side <= _FULL_SOLVER_UP_TO * wanted):
-        energies, vectors = _eigenpairs(gram)
-        return Spectrum(matrix, vectors, energies, 0.0, dtype)
+    if gram is not None and (goal.is_reference or side <= max(_FULL_SOLVER_UP_TO * wanted, _TINY_SIDE)):
+        energies, vectors = _eigenpairs(gram, count if goal.allowance is None else side)
+        return Spectrum(matrix, vectors, energies, _beyond(energy, energies, side), dtype)
+    narrow = None if gram is None else gram.astype(dtype, copy=False)
 
     def apply(vectors: np.ndarray) -> np.ndarray:
-        return _back(matrix, _across(matrix, vectors, dtype), dtype) if gram is None else gram @ vectors
+        if narrow is None:
+            return _back(matrix, _across(matrix, vectors, dtype), dtype)
+        return narrow @ vectors.astype(dtype, copy=False)
 
     vectors = np.eye(side) if count == side else orthonormalize(apply(rng.standard_normal((side, count))))
-    captured = -np.inf
-    for step in range(1, most_steps + 1):
+    for _ in range(most_steps):
+        if narrow is not None:
+            # A step on a Gram matrix costs much less than the test that follows it.
+            vectors = orthonormalize(apply(vectors))
         image = apply(vectors)
-        energies, rotation = _eigenpairs(vectors.conj().T @ image)
-        before, captured = captured, float(energies[:rank].sum())
-        error = goal.spent + energy - captured
-        is_settled = (
-            captured - before <= _SMALLEST_GAIN * error or error < 1e-6 * np.finfo(dtype).eps ** 0.5 * energy
+        energies, rotation = _eigenpairs(vectors.conj().T @ image, count)
+        image = image @ rotation
+        residuals = image[:, :rank] - vectors @ (rotation[:, :rank] * energies[:rank])
+        vectors = orthonormalize(image)
+        # What a Ritz vector misses is about its squared residual over its distance from the rest.
+        gaps = np.maximum(
+            energies[:rank] - energies[-1], 0.1 * energies[:rank] + np.finfo(dtype).eps * energy
         )
-        if count == side or (is_settled and not goal.is_reference) or step == most_steps:
+        error = goal.spent + energy - float(energies[:rank].sum())
+        missed = float(np.sum(np.linalg.norm(residuals, axis=0) ** 2 / gaps)) if energy else 0.0
+        if count == side or missed <= max(
+            _MISS_ALLOWED * error * (not goal.is_reference), _LEAST_MISS * energy
+        ):
             break
-        vectors = orthonormalize(image @ rotation)
-    return Spectrum(matrix, vectors @ rotation, energies, max(0.0, energy - float(energies.sum())), dtype)
+    return Spectrum(matrix, vectors, energies, _beyond(energy, energies, side), dtype)
 
 
-def _eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    energies, vectors = np.linalg.eigh(gram)
+def _beyond(energy: float, energies: np.ndarray, side: int) -> float:
+    return max(0.0, energy - float(energies.sum())) if len(energies) < side else 0.0
+
+
+def _eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return at least the `count` largest eigenvalues, in falling order, and their vectors."""
+    side = len(gram)
+    failed = True
+    if 3 * count <= side:
+        solve = get_lapack_funcs("heevr" if gram.dtype.kind == "c" else "syevr", (gram,))
+        energies, vectors, found, _, failed = solve(gram, range="I", il=side - count + 1, iu=side)
+        energies, failed = energies[:count], failed or found != count
+    if failed:
+        energies, vectors = np.linalg.eigh(gram)
     return np.maximum(energies[::-1], 0.0), np.ascontiguousarray(vectors[:, ::-1])
 
 

@@ -25,8 +25,8 @@ class NormalEquations(NamedTuple):
 class Subproblems(Protocol):
     """A way to pose the least-squares problem of each core."""
 
-    def begin_sweep(self) -> None:
-        """Get ready for a sweep; this is where a sketch or a sample is drawn."""
+    def begin_sweep(self, error: float) -> None:
+        """Get ready for a sweep from a train with relative `error`; this is where a sketch or a sample is drawn."""
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:
         """Return the problem of core `k`. It is asked for k = 0, 1, ... in turn."""
@@ -43,7 +43,7 @@ def proximal_als(start: Cores, subproblems: Subproblems, control: Control, worke
     while control.stop_reason is None:
         for k in range(len(cores) - 1, 0, -1):
             shift_left(cores, k)
-        subproblems.begin_sweep()
+        subproblems.begin_sweep(control.error)
         squared_steps = 0.0
         for k in range(len(cores)):
             step = proximal_step(subproblems.pose(cores, k), cores[k], control.sigma, workers)
@@ -61,7 +61,8 @@ def proximal_step(problem: NormalEquations, core: np.ndarray, sigma: float, work
         step = (problem.target - old) / (1 + sigma)
     else:
         shifted = problem.gram + sigma * np.eye(len(problem.gram))
-        step = _divide(problem.target - matmul(old, problem.gram, workers), shifted, workers)
+        residual = problem.target - matmul(old, problem.gram, workers) if old.any() else problem.target
+        step = _divide(residual.astype(old.dtype, copy=False), shifted, workers)
     return step.reshape(core.shape[1], core.shape[0], core.shape[2]).transpose(1, 0, 2)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._support.memory import require_memory
 from ..sources.blockwise import BlockSource
 from ..sources.sparse import SparseSource
-from ..sources.unfoldings import DenseUnfolding, SparseUnfolding
+from ..sources.unfoldings import SparseUnfolding, unfold
 from ..train.cores import Cores, count_parameters
 from .goal import Goal
 from .subspace import Spectrum, find_spectrum
@@ -33,7 +33,7 @@ def tt_svd(source: BlockSource, goal: Goal, rng: np.random.Generator, search: bo
         return Truncated(_exact_cores(source, goal.caps), goal.after(len(shape) - 1))
 
     goal = goal.after(split - 1)
-    matrix = DenseUnfolding(source, split)
+    matrix = unfold(source, split)
     bonds = len(goal.caps)
     searches = search and goal.allowance is not None and split < len(shape) - 1
     weights = [LEAST_WEIGHT, 1, (1 + bonds) / 2, 0.97 * bonds] if searches else [1]

@@ -13,7 +13,7 @@ from ..sketching.probe import Probe, probe_target
 from ..sketching.sizes import BASIS_ROWS, rows_for
 from ..sources.blockwise import BlockSource
 from ..sources.summaries import Frames
-from ..sources.unfoldings import DenseUnfolding, own_source
+from ..sources.unfoldings import OwnSource, unfold
 from ..train.cores import Cores
 from ..train.orthogonal import core_times, right_orthogonalize, times_core
 from .goal import Goal
@@ -23,7 +23,7 @@ from .tt_svd import LEAST_WEIGHT, Truncated, first_cut, leading_cores, tt_svd
 # Two half-size sketches side by side. In one, a collision of two heavy fibres would lose a direction.
 _COPIES = 2
 # The share of the squared error that the noise of the sketch may cost.
-_NOISE_ALLOWED = 0.01
+_NOISE_ALLOWED = 0.007
 # Up to this side, an exact Gram matrix costs no more than a sketch.
 _GRAM_SIDE = 48
 _USUAL_RANK = 20
@@ -112,7 +112,7 @@ def two_pass(
     else:
         projected = source.project(frames, dtype)
 
-    remainder = own_source(
+    remainder = OwnSource(
         projected.reshape(projected.shape[not plan.left : None if tail.cores else -1]), source.workers
     )
     lost = predicted if goal.cancels(predicted) else max(0.0, goal.total - remainder.energy())
@@ -170,17 +170,17 @@ def _left_basis(
     workers: int,
 ) -> Truncated:
     """Run TT-SVD over the leading modes of the sketch, and keep spare vectors at the last bond."""
-    source = own_source(sketch.reshape(*shape, -1), workers)
+    source = OwnSource(sketch.reshape(*shape, -1), workers)
     goal = goal.rescaled(_COPIES)
     cores: Cores = []
     if (split := first_cut(source.shape, goal) or len(shape)) < len(shape):
         # The last two modes as one, so that the sketch's last bond is left alone.
-        merged = own_source(sketch.reshape(*shape[:-1], -1), workers)
+        merged = OwnSource(sketch.reshape(*shape[:-1], -1), workers)
         (*cores, rest), goal = tt_svd(merged, goal, rng)
-        source, split = own_source(rest.reshape(-1, sketch.shape[1]), workers), 1
+        source, split = OwnSource(rest.reshape(-1, sketch.shape[1]), workers), 1
     else:
         goal = goal.after(split - 1)
-    matrix = DenseUnfolding(source, split)
+    matrix = unfold(source, split)
     weight = LEAST_WEIGHT if len(goal.caps) > 1 else 1.0
     spectrum = find_spectrum(matrix, goal, rng, lambda rank: 8 + (rank if generous else rank // 3), weight)
     rank = goal.rank(spectrum.energies, spectrum.beyond, weight)
@@ -205,11 +205,11 @@ def _right_basis(
     """
     inner: Cores = []
     if len(shape) > 1:
-        source = own_source(sketch.reshape(-1, *shape), workers)
+        source = OwnSource(sketch.reshape(-1, *shape), workers)
         inner = right_orthogonalize(tt_svd(source, goal.rescaled(_COPIES), rng).cores)[0][2:]
         frames = Frames(right=merge_cores(inner)[..., 0].T.conj().reshape(*shape[1:], -1))
         sketch = source.project(frames, source.double).reshape(len(sketch), -1)
-        goal = goal.after(0, max(0.0, source.energy() - own_source(sketch, workers).energy()) / _COPIES)
+        goal = goal.after(0, max(0.0, source.energy() - OwnSource(sketch, workers).energy()) / _COPIES)
     (basis,), goal = _left_basis(sketch.T, [sketch.shape[1]], goal, generous, rng, workers)
     return Truncated([basis[0].T.reshape(basis.shape[2], shape[0], -1), *inner], goal)
 

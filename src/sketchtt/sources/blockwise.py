@@ -126,13 +126,16 @@ class BlockSource(Source):
             self.progress.advance(block.size)
         return summary
 
+    def _is_settled(self) -> bool:
+        return self._energy is not None
+
     def _projection(self, frames: Frames, dtype: np.dtype) -> Callable[[], Projection]:
         self.energy()
         return partial(Projection, self.shape, frames, 2.0**-self.exponent, dtype)
 
     def _measure(self, make: Callable[[int], AnyMeasured]) -> AnyMeasured:
         """Read the data into ``make(exponent)``. The first read checks it, and settles the exponent."""
-        if self._energy is not None:
+        if self._is_settled():
             return self.reduce(partial(make, self.exponent))
         summary, exponent = measure_in_range(
             lambda e: self.reduce(partial(make, e)), partial(self.reduce, Peak)

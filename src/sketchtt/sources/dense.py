@@ -14,17 +14,13 @@ _BLOCK_CELLS = 1 << 27
 
 
 class DenseSource(BlockSource):
-    """An array of any numeric type and layout, which is neither copied nor changed.
-
-    An array that a solver has made is already in range, and comes with its `energy`.
-    """
+    """An array of any numeric type and layout, which is neither copied nor changed."""
 
     in_memory = True
 
-    def __init__(self, array: np.ndarray, energy: float | None = None, workers: int = 1) -> None:
+    def __init__(self, array: np.ndarray, workers: int = 1) -> None:
         super().__init__(array.shape, array.dtype)
         self._array = array
-        self._energy = energy
         self.workers = workers
 
     def blocks(self, start: int = 0) -> Iterator[Block]:

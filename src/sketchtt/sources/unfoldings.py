@@ -9,11 +9,15 @@ import numpy as np
 from .._kernels import sorting
 from .._support.magnitude import Energy, summarize
 from .._support.memory import require_memory
+from .._support.products import add_basis_times, add_times_basis, row_gram
 from .blockwise import BlockSource
 from .dense import DenseSource
 from .entry_chains import Vectors, share_slices, sum_outer_products, sum_products
 from .sparse import SparseSource
 from .summaries import Frames
+
+# Below this size a plain product in double precision beats threads and kernels.
+_SMALL_CELLS = 1 << 16
 
 
 class Matrix(Protocol):
@@ -61,17 +65,86 @@ class DenseUnfolding:
 
     def gram(self, dtype: np.dtype) -> np.ndarray:
         assert isinstance(self._source, DenseSource)
-        require_memory(4 * min(self.shape) ** 2 * self.double.itemsize, "the Gram matrix of an unfolding")
+        _require_gram(self)
         return self._source.gram(self._split, self.shape[0] <= self.shape[1], dtype)
 
-    def remainder(self, projected: np.ndarray) -> DenseSource:
+    def remainder(self, projected: np.ndarray) -> "OwnSource":
         """Return rows of `project` as a tensor whose first mode takes in the rank."""
-        return own_source(projected.reshape(-1, *self._columns[1:]), self._source.workers)
+        return OwnSource(projected.reshape(-1, *self._columns[1:]), self._source.workers)
 
 
-def own_source(array: np.ndarray, workers: int) -> DenseSource:
-    """Wrap an array that a solver has made, and that is therefore finite and in range."""
-    return DenseSource(array, summarize(Energy(), array, (0,) * array.ndim, workers).energy, workers)
+class ArrayUnfolding:
+    """The same for a C-contiguous array that a solver has made, with none of the bookkeeping of blocks."""
+
+    has_gram = True
+
+    def __init__(self, source: "OwnSource", split: int) -> None:
+        self._source = source
+        self._columns = source.shape[split:]
+        self._matrix = source.load().reshape(-1, math.prod(self._columns))
+        self._is_small = self._matrix.size < _SMALL_CELLS
+        self.shape = len(self._matrix), self._matrix.shape[1]
+        self.double = source.double
+
+    def energy(self) -> float:
+        return self._source.energy()
+
+    def times(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        if self._is_small:
+            return self._matrix @ basis
+        out = np.zeros((self.shape[0], basis.shape[1]), dtype)
+        add_times_basis(self._matrix, basis, 1.0, out, self._source.workers)
+        return out
+
+    def project(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        if self._is_small:
+            return basis.conj().T @ self._matrix
+        out = np.zeros((basis.shape[1], self.shape[1]), dtype)
+        add_basis_times(basis.conj(), self._matrix, 1.0, out, self._source.workers)
+        return out
+
+    def gram(self, dtype: np.dtype) -> np.ndarray:
+        _require_gram(self)
+        is_wide = self.shape[0] <= self.shape[1]
+        rows = self._matrix if is_wide else self._matrix.T
+        if self._is_small:
+            rows = rows.astype(self.double, copy=False)
+        gram = rows @ rows.conj().T if self._is_small else row_gram(rows, 1.0, dtype, self._source.workers)
+        return gram if is_wide else gram.conj()
+
+    def remainder(self, projected: np.ndarray) -> "OwnSource":
+        """Return rows of `project` as a tensor whose first mode takes in the rank."""
+        return OwnSource(projected.reshape(-1, *self._columns[1:]), self._source.workers)
+
+
+class OwnSource(DenseSource):
+    """An array that a solver has made, and that is therefore finite, in range and of a floating type."""
+
+    def __init__(self, array: np.ndarray, workers: int) -> None:
+        super().__init__(np.ascontiguousarray(array), workers)
+
+    def energy(self) -> float:
+        if self._energy is None:
+            if self.dtype == self.double and self._array.size < 4 * _SMALL_CELLS:
+                self._energy = float(np.vdot(self._array, self._array).real)
+            else:
+                self._energy = summarize(Energy(), self._array, (0,) * len(self.shape), self.workers).energy
+        return self._energy
+
+    def scaled(self) -> np.ndarray:
+        return self._array.astype(self.double)
+
+    def _is_settled(self) -> bool:
+        return True
+
+
+def unfold(source: BlockSource, split: int) -> DenseUnfolding | ArrayUnfolding:
+    """Return dense data with the modes before `split` as rows."""
+    return ArrayUnfolding(source, split) if isinstance(source, OwnSource) else DenseUnfolding(source, split)
+
+
+def _require_gram(matrix: Matrix) -> None:
+    require_memory(4 * min(matrix.shape) ** 2 * matrix.double.itemsize, "the Gram matrix of an unfolding")
 
 
 class SparseUnfolding:
@@ -153,8 +226,4 @@ class SparseMatrix:
 
 def as_matrix(sketch: Any, workers: int) -> Matrix:
     """Return a dense or sparse sketch as a `Matrix`."""
-    return (
-        DenseUnfolding(DenseSource(sketch, None, workers), 1)
-        if isinstance(sketch, np.ndarray)
-        else SparseMatrix(sketch)
-    )
+    return unfold(OwnSource(sketch, workers), 1) if isinstance(sketch, np.ndarray) else SparseMatrix(sketch)

@@ -1,0 +1,65 @@
+"""Other ways to a tensor train, each at its best. Every function returns a list of cores."""
+
+import numpy as np
+
+
+def floating(x):
+    """Peers take no integers; they convert to float32 on their own clock."""
+    return x if x.dtype.kind == "f" else x.astype(np.float32)
+
+
+def tensorly_svd(x, ranks):
+    from tensorly.decomposition import tensor_train
+
+    return tensor_train(floating(x), list(ranks)).factors
+
+
+def tensorly_randomized(x, ranks):
+    from tensorly.decomposition import tensor_train
+
+    return tensor_train(floating(x), list(ranks), svd="randomized_svd").factors
+
+
+def teneva_svd(x, ranks):
+    import teneva
+
+    return teneva.svd(floating(x), e=1e-16, r=max(ranks))
+
+
+def tt_sketch(x, ranks, left=None):
+    """One pass with right ranks of twice the left ones; `left` above `ranks` oversamples, and then rounds."""
+    from tt_sketch.sketch import stream_sketch
+    from tt_sketch.tensor import DenseTensor, SparseTensor
+
+    if isinstance(x, np.ndarray):
+        tensor = DenseTensor(floating(x))
+    else:
+        tensor = SparseTensor(x.shape, np.array(x.coords), np.array(x.values))
+    inner = tuple((left or ranks)[1:-1])
+    train = stream_sketch(tensor, inner, tuple(2 * rank for rank in inner), seed=0).to_tt()
+    return (train.round(max_rank=tuple(ranks[1:-1])) if left else train).cores
+
+
+def gram_svd(x, ranks):
+    """TT-SVD in NumPy through the Gram matrix of each unfolding's short side, with no copy of the data."""
+    x = floating(x)
+    if x.flags.f_contiguous and not x.flags.c_contiguous:
+        return [core.T for core in reversed(gram_svd(x.T, ranks[::-1]))]
+    cores, rest = [], x
+    for k, length in enumerate(x.shape[:-1]):
+        matrix, rank = rest.reshape(ranks[k] * length, -1), ranks[k + 1]
+        if rank == len(matrix):
+            basis, rest = np.eye(rank, dtype=x.dtype), matrix
+        elif len(matrix) <= matrix.shape[1]:
+            basis = _leading_eigenvectors(matrix @ matrix.T, rank)
+            rest = basis.T @ matrix
+        else:
+            right = _leading_eigenvectors(matrix.T @ matrix, rank)
+            basis, triangle = np.linalg.qr(matrix @ right)
+            rest = triangle @ right.T
+        cores.append(basis.reshape(ranks[k], length, rank))
+    return [*cores, rest.reshape(ranks[-2], -1, 1)]
+
+
+def _leading_eigenvectors(gram, count):
+    return np.linalg.eigh(gram)[1][:, : -count - 1 : -1]
