@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._support.magnitude import Peak
+from ._support.magnitude import Peak, relative
 from ._support.progress import Progress
 from ._support.threads import resolve_workers, serial_blas
 from .fit import Fit
@@ -14,7 +14,7 @@ from .sketching.probe import Probe
 from .sketching.sketch import Sketch, state_of
 from .sources.blockwise import BlockSource
 from .sources.sliced import StreamSource
-from .sources.source import Source, in_units, relative
+from .sources.source import Source, in_units
 from .sources.sparse import SparseSource
 from .sources.summaries import Residual
 from .train import TensorTrain
@@ -149,7 +149,7 @@ def _estimate(sketch: Sketch, train: TensorTrain, workers: int) -> float:
     probe = Probe(
         state.scheme.grouping, state.scheme.targets[-1], matrices[-1], is_complex, workers, sketch.extent
     )
-    return relative(*probe.energies(in_units(train.cores, exponent, np.dtype(float))))
+    return probe.error(in_units(train.cores, exponent, np.dtype(float)), None)
 
 
 def _peak(source: Source) -> float:

@@ -42,13 +42,30 @@ def sketch_entries(
             )
 
 
-cdef inline void add_multiple(number* out, number factor, const number* values, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i
+cdef inline void add_outer(
+    number* out, number factor, const number* left, Py_ssize_t rows, const number* right, Py_ssize_t columns
+) noexcept nogil:
+    """out += factor * outer(left, right)."""
+    cdef Py_ssize_t a, i = 0
+    cdef vdouble scaled
+    cdef number weight
+    if columns == 1:
+        left, right, rows, columns = right, left, 1, rows
     if number is double:
-        add_scaled(out, factor, values, count)
-    else:
-        for i in range(count):
-            out[i] = out[i] + factor * values[i]
+        while i + DOUBLE_LANES <= columns:
+            scaled = factor * (<const vdouble*>(right + i))[0]
+            for a in range(rows):
+                (<vdouble*>(out + a * columns + i))[0] += left[a] * scaled
+            i += DOUBLE_LANES
+        while i + 2 <= columns:
+            for a in range(rows):
+                add_two(out + a * columns + i, factor * left[a], right + i)
+            i += 2
+    while i < columns:
+        weight = factor * right[i]
+        for a in range(rows):
+            out[a * columns + i] = out[a * columns + i] + weight * left[a]
+        i += 1
 
 
 cdef inline void add_combination(
@@ -57,6 +74,7 @@ cdef inline void add_combination(
     """out += weights @ rows."""
     cdef Py_ssize_t a, i = 0
     cdef vdouble vector_sum
+    cdef double[2] pair
     cdef number total
     if number is double:
         while i + DOUBLE_LANES <= count:
@@ -65,6 +83,12 @@ cdef inline void add_combination(
                 vector_sum += weights[a] * (<const vdouble*>(rows + a * count + i))[0]
             (<vdouble*>(out + i))[0] = vector_sum
             i += DOUBLE_LANES
+        while i + 2 <= count:
+            pair[0], pair[1] = out[i], out[i + 1]
+            for a in range(n_rows):
+                add_two(pair, weights[a], rows + a * count + i)
+            out[i], out[i + 1] = pair[0], pair[1]
+            i += 2
     while i < count:
         total = out[i]
         for a in range(n_rows):
@@ -108,7 +132,7 @@ def contract_entries(
 
     Only indices in start..stop are taken, so that threads share no slice. 2 r² flops an entry.
     """
-    cdef Py_ssize_t e, a, later, count = indices.shape[0], rows = left.shape[1], columns = right.shape[1]
+    cdef Py_ssize_t e, later, count = indices.shape[0], rows = left.shape[1], columns = right.shape[1]
     cdef Py_ssize_t[256] mine
     cdef Py_ssize_t first = 0, found, i
     with nogil:
@@ -122,9 +146,8 @@ def contract_entries(
                 e, later = mine[i], mine[min(i + LOOKAHEAD // 3, found - 1)]
                 prefetch_all(&left[left_rows[later], 0], rows * sizeof(number))
                 prefetch_all(&right[right_rows[later], 0], columns * sizeof(number))
-                for a in range(rows):
-                    add_multiple(
-                        &out[indices[e], a, 0], values[e] * left[left_rows[e], a], &right[right_rows[e], 0],
-                        columns,
-                    )
+                add_outer(
+                    &out[indices[e], 0, 0], values[e], &left[left_rows[e], 0], rows, &right[right_rows[e], 0],
+                    columns,
+                )
             first += 256

@@ -69,6 +69,16 @@ static inline void add_partial(double *out, double factor, const double *values,
 #endif
 }
 
+/* The same on two numbers, for sums that are read again at once: a masked store cannot be forwarded. */
+static inline void add_two(double *out, double factor, const double *values) {
+#if defined(__GNUC__)
+    typedef double two __attribute__((vector_size(16), aligned(8), may_alias));
+    *(two *)out += factor * *(const two *)values;
+#else
+    add_partial(out, factor, values, 2);
+#endif
+}
+
 /* out += factor * signs * values, likewise. */
 static inline void add_signed_partial(
     double *out, double factor, const double *signs, const double *values, int count

@@ -16,6 +16,7 @@ cdef extern from "vectors.h" nogil:
     vdouble widen_uint16(const uint16_t* cells)
     vdouble widen_float(const float* cells)
     void add_partial(double* out, double factor, const double* values, int count)
+    void add_two(double* out, double factor, const double* values)
     void add_signed_partial(double* out, double factor, const double* signs, const double* values, int count)
 
 ctypedef fused cell:

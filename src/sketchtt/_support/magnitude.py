@@ -109,3 +109,10 @@ def summarize(summary: AnySummary, block: np.ndarray, offset: tuple[int, ...], w
     """Add one block to `summary` and return it."""
     summary.absorb(block, offset, workers)
     return summary
+
+
+def relative(lost: float, total: float) -> float:
+    """Return the relative error from two energies. Of a zero tensor, zeros have none and all else infinite."""
+    if total > 0:
+        return float(np.sqrt(max(lost, 0.0) / total))
+    return float("inf") if lost > 0 else 0.0

@@ -60,8 +60,10 @@ def row_gram(data: np.ndarray, scale: float, dtype: np.dtype, workers: int) -> n
 
 def matmul(first: np.ndarray, second: np.ndarray, workers: int) -> np.ndarray:
     """Return ``first @ second`` by BLAS, with the longer side of the result shared among threads."""
+    threads = threads_for(len(first) * second.shape[1] * (2 * len(second) + 32) // _FLOPS_PER_STEP, workers)
+    if threads == 1:
+        return first @ second
     out = np.empty((len(first), second.shape[1]), np.result_type(first, second))
-    threads = threads_for(2 * out.size * len(second) // _FLOPS_PER_STEP, workers)
     if len(out) >= out.shape[1]:
         run_parallel(lambda part: np.matmul(first[part], second, out[part]), split_range(len(out), threads))
     else:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support.magnitude import relative
 from ..train.orthogonal import norm
 from .chains import Chains
 from .fibres import Target
@@ -35,11 +36,17 @@ class Probe:
         self._chains = Chains(grouping.tables(target.hashes, extent), target.size, is_complex, workers)
         self._sketch = (sketch if isinstance(sketch, np.ndarray) else sketch.toarray())[0]
 
-    def energies(self, cores: Sequence[np.ndarray]) -> tuple[float, float]:
-        """Estimate the energy of the residual and that of the data, from a core for each mode or each group."""
+    def error(self, cores: Sequence[np.ndarray], energy: float | None) -> float:
+        """Estimate the relative error of a train, given by a core for each mode or for each group.
+
+        The data's `energy` is estimated too if it is not known.
+        """
         merged = cores if len(cores) == len(self._grouping.groups) else self._grouping.merge(cores)
         model = self._chains.whole(merged)
         residual = self._sketch - model
         lost = float(np.vdot(residual, residual).real)
-        # Only terms with the residual are estimated: the train's own energy is known, and is most of the sum.
-        return lost, max(lost, norm(cores) ** 2 + 2 * float(np.vdot(model, residual).real) + lost)
+        if energy is None:
+            # Only terms with the residual are estimated: the train's own energy is most of the sum.
+            energy = norm(cores) ** 2 + 2 * float(np.vdot(model, residual).real) + lost
+            energy = energy if energy > 1e-9 * lost else float(np.vdot(self._sketch, self._sketch).real)
+        return relative(lost, energy)

@@ -1,10 +1,15 @@
 """Batched Fourier transforms on reusable buffers, by FFTW or by ``scipy.fft``."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, lru_cache
-from importlib.util import find_spec
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +19,7 @@ from .._support.checks import one_of
 _VARIABLE = "SKETCHTT_FFT"
 _PLANS_PER_THREAD = 32
 _local = threading.local()
+_first_use = threading.Lock()
 
 
 class Transform(NamedTuple):
@@ -53,6 +59,19 @@ def _installed_backend() -> str:
     return "fftw" if find_spec("pyfftw") else "scipy"
 
 
+@cache
+def _pyfftw() -> ModuleType:
+    """Load pyFFTW's compiled core alone. Its package imports Dask wherever that is installed, for seconds."""
+    package = find_spec("pyfftw")
+    core = package and PathFinder.find_spec("pyfftw.pyfftw", package.submodule_search_locations)
+    if "pyfftw" not in sys.modules and core and core.loader:
+        with suppress(ImportError):
+            module = module_from_spec(core)
+            core.loader.exec_module(module)
+            return module
+    return import_module("pyfftw")
+
+
 def _plan(library: str, rows: int, size: int, is_complex: bool, inverse: bool) -> Transform:
     signal = (rows, size), np.complex128 if is_complex else np.float64
     spectrum = (rows, frequencies(size, is_complex)), np.complex128
@@ -60,9 +79,8 @@ def _plan(library: str, rows: int, size: int, is_complex: bool, inverse: bool) -
     if library == "scipy" or size == 1:
         return _scipy_plan(*(np.empty(*layout) for layout in layouts), size, is_complex, inverse)
 
-    # Imported late, because it loads Dask wherever that is installed.
-    import pyfftw
-
+    with _first_use:
+        pyfftw = _pyfftw()
     source, result = (pyfftw.empty_aligned(*layout) for layout in layouts)
     # Measured plans are little faster, take a fifth of a second each, and differ from run to run.
     flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")

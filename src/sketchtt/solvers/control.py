@@ -129,6 +129,8 @@ class Control:
             return False
         if rule == "cores":
             return _largest_core_change(cores, self._previous) <= (self._settings.stop_tol or 1e-6)
+        if self._kind != "exact" and self.error <= _ROUNDING:
+            return True
         if last.change <= _ROUNDING and (last.error < 1 or last.sweep > self._patience):
             return True
         if self._kind == "fixed":

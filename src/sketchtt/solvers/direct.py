@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._support.magnitude import relative
 from ..sketching.probe import Probe
 from ..sources.blockwise import BlockSource
-from ..sources.source import Source, as_stored, relative
+from ..sources.source import Source, as_stored
 from ..sources.sparse import SparseSource
 from ..sources.train import TrainSource
 from ..train import TensorTrain
@@ -23,6 +24,7 @@ from .two_pass import plan_passes, two_pass
 # Below this size, single precision saves too little to be worth its rounding.
 _SINGLE_FROM_CELLS = 1 << 18
 _ATTEMPTS = 4
+_SPARSE_START_STEPS = 1
 # An estimate from a probe is trusted to this factor.
 _PROBE_MARGIN = 1.15
 
@@ -62,7 +64,11 @@ def sparse_svd(source: SparseSource, settings: Settings) -> Outcome:
 
     def route(make_goal: Callable[[], Goal], attempt: int) -> tuple[Truncated, None, str]:
         goal = replace(make_goal(), may_use_single=False)
-        return sparse_tt_svd(source, goal, settings.rng, 1 if settings.tol is None else 30), None, "tt-svd"
+        return (
+            sparse_tt_svd(source, goal, settings.rng, _SPARSE_START_STEPS if settings.tol is None else 30),
+            None,
+            "tt-svd",
+        )
 
     return _meet_goal(source, settings, route)
 
@@ -129,7 +135,7 @@ def _meet_goal(source: Source, settings: Settings, route: Route) -> Outcome:
 def _measured(outcome: Outcome, source: Source, probe: Probe | None, tol: float | None) -> Outcome:
     stored = as_stored(outcome.cores, source.dtype)
     if probe is not None:
-        estimate = relative(probe.energies(stored)[0], source.energy())
+        estimate = probe.error(stored, source.energy())
         if tol is None or estimate * _PROBE_MARGIN <= tol:
             return replace(outcome, error=estimate, is_estimate=True)
     return replace(outcome, error=source.error(stored))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..sources.source import Source, by_slice, relative
+from .._support.magnitude import relative
+from ..sources.source import Source
 from ..train.cores import Cores
 from .sweep import NormalEquations
 
@@ -19,7 +20,7 @@ class ExactSubproblems:
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:
         self._last = self._contractions.around(cores, k)
-        return NormalEquations(None, by_slice(self._last))
+        return NormalEquations(None, self._last)
 
     def error(self, cores: Cores) -> float:
         """Return the error after a sweep, from its last right-hand side. Below 1e-8 it is only noise."""

@@ -15,7 +15,7 @@ from ..sketching.sketch import DEFAULT_RANK
 from ..sources.blockwise import BlockSource
 from ..sources.dask import DaskSource
 from ..sources.dense import DenseSource
-from ..sources.source import Source, as_stored, relative
+from ..sources.source import Source, as_stored
 from ..sources.sparse import SparseSource
 from ..sources.train import TrainSource
 from ..sources.unfoldings import OwnSource
@@ -107,6 +107,9 @@ def one_pass(source: Source, settings: Settings) -> Outcome:
         scheme.require_support(settings.ranks)
     sketched = _sketch(source, scheme)
     init = source.adopt(settings.init) if isinstance(settings.init, TensorTrain) else None
+    if isinstance(source, TrainSource) and settings.init is None:
+        # At a high order a sketch has too few effective rows to give a start.
+        init = rounding(source, settings).cores
     outcome = fit_sketch(sketched, settings, source.restore, init)
     if isinstance(source, TrainSource):
         return replace(outcome, error=source.error(as_stored(outcome.cores, source.dtype)), is_estimate=False)
@@ -191,7 +194,7 @@ def _noisy_als(
         probe = Probe(
             grouping, target, source.sketch(grouping, [target])[0], source.is_complex, settings.workers
         )
-        measure = partial(_estimate, probe, source)
+        measure = partial(probe.error, energy=source.energy())
         start, ranked = _start(source, settings)
     assert start is not None
     control = Control(settings, measure, source.restore, "fresh")
@@ -221,11 +224,7 @@ def _pilot(source: Source, settings: Settings) -> tuple[Cores, None, Callable[[C
         start = solver.start(settings.ranks)
     else:
         start = _direct_start(_whole_tensor(sketched, settings.workers), settings).cores
-    return start, None, partial(_estimate, solver.probe, source)
-
-
-def _estimate(probe: Probe, source: Source, cores: Cores) -> float:
-    return relative(probe.energies(cores)[0], source.energy())
+    return start, None, solver.estimate
 
 
 def _noisy_size(source: Source, settings: Settings, ranks: tuple[int, ...]) -> int:

@@ -10,12 +10,12 @@ from ..sketching.chains import Chains
 from ..sketching.probe import Probe
 from ..sketching.scheme import Scheme
 from ..sketching.sizes import unknowns
-from ..sources.source import as_stored, relative
+from ..sources.source import as_stored
 from ..train import TensorTrain
 from ..train.cores import Cores, ranks_of
 from ..train.orthogonal import core_times, orthogonalize, shift_right, times_core
-from ..train.scaling import frobenius
 from ..train.ranks import feasible_ranks
+from ..train.scaling import frobenius
 from .control import Control
 from .settings import Outcome, Settings
 from .sketched import FixedSketches
@@ -76,8 +76,7 @@ class SketchSolver:
 
     def estimate(self, cores: Cores) -> float:
         """Estimate the relative error of `cores`."""
-        lost, total = self.probe.energies(cores)
-        return relative(lost, total if self._sketched.energy is None else self._sketched.energy)
+        return self.probe.error(cores, self._sketched.energy)
 
     def start(self, ranks: Sequence[int]) -> Cores:
         """Return a train of `ranks` read off the sketch, for other methods to improve."""

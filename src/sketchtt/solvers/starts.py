@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..sources.source import relative
+from .._support.magnitude import relative
 from ..sources.unfoldings import as_matrix
 from ..train import TensorTrain
 from ..train.cores import Cores, ranks_of
 from ..train.orthogonal import right_orthogonalize
 from ..train.scaling import scale_by_power_of_two
 from .goal import Goal
+from .qr import orthonormalize
 from .sketched import FixedSketches, times_adjoint
-from .subspace import find_spectrum, orthonormalize
+from .subspace import find_spectrum
 from .sweep import proximal_step
 
 NAMED_STARTS = ("random", "zeros")

@@ -10,6 +10,7 @@ from .._support.memory import require_memory
 from ..sources.unfoldings import Matrix
 from ..train.orthogonal import thin_qr
 from .goal import Goal
+from .qr import orthonormalize
 
 # Iteration ends one step after the vectors miss less than this share of the squared error, or of the energy.
 _MISS_ALLOWED = 4e-3
@@ -77,30 +78,6 @@ def find_spectrum(
         if needed <= rank or min(side, needed + spare(needed)) <= len(spectrum.energies):
             return spectrum
         rank = min(goal.caps[0], max(needed, 2 * rank))
-
-
-def orthonormalize(vectors: np.ndarray) -> np.ndarray:
-    """Return the Q of a QR factorisation, in double precision.
-
-    Columns that are far from dependent once normalised go through a Cholesky factor, which is several times
-    faster than reflections.
-    """
-    vectors = vectors.astype(np.promote_types(vectors.dtype, float), copy=False)
-    factorize, invert = get_lapack_funcs(("potrf", "trtri"), (vectors,))
-    for _ in range(3):
-        gram = vectors.conj().T @ vectors
-        lengths = np.sqrt(gram.diagonal().real)
-        factor, failed = factorize(gram)
-        if failed or lengths.min() < 1e-140:
-            break
-        inverse = invert(factor)[0]
-        amplification = float(np.abs(inverse * lengths[:, None]).max())
-        if not amplification < 1e4:
-            break
-        vectors = vectors @ inverse
-        if amplification < 2:
-            return vectors
-    return thin_qr(vectors)[0]
 
 
 def _is_wide(matrix: Matrix) -> bool:

@@ -8,15 +8,18 @@ from scipy.linalg import get_lapack_funcs
 from .._support.products import matmul
 from ..sources.source import by_slice
 from ..train.cores import Cores
-from ..train.orthogonal import shift_left, shift_right
 from .control import Control
+from .qr import move_left, move_right
 
 # Directions that the sketch sees less than this, beside the best seen, are left as they are.
 _UNSEEN = 1e-12
 
 
 class NormalEquations(NamedTuple):
-    """``G @ gram = target``, where G has a row for each slice of the core. No `gram` means the identity."""
+    """``G @ gram = target``, where G has a row for each slice of the core.
+
+    Without a `gram` the solution is `target` itself, which is then shaped like the core.
+    """
 
     gram: np.ndarray | None
     target: np.ndarray
@@ -42,7 +45,7 @@ def proximal_als(start: Cores, subproblems: Subproblems, control: Control, worke
     cores = list(start)
     while control.stop_reason is None:
         for k in range(len(cores) - 1, 0, -1):
-            shift_left(cores, k)
+            move_left(cores, k, workers)
         subproblems.begin_sweep(control.error)
         squared_steps = 0.0
         for k in range(len(cores)):
@@ -50,19 +53,20 @@ def proximal_als(start: Cores, subproblems: Subproblems, control: Control, worke
             cores[k] = cores[k] + step
             squared_steps += float(np.vdot(step, step).real)
             if k < len(cores) - 1:
-                shift_right(cores, k)
+                move_right(cores, k, workers)
         control.record(list(cores), squared_steps)
 
 
 def proximal_step(problem: NormalEquations, core: np.ndarray, sigma: float, workers: int) -> np.ndarray:
     """Return what takes `core` to ``(target + σ G)(gram + σ I)⁻¹``; the shortest step if that is singular."""
-    old = by_slice(core)
     if problem.gram is None:
-        step = (problem.target - old) / (1 + sigma)
-    else:
-        shifted = problem.gram + sigma * np.eye(len(problem.gram))
-        residual = problem.target - matmul(old, problem.gram, workers) if old.any() else problem.target
-        step = _divide(residual.astype(old.dtype, copy=False), shifted, workers)
+        step = np.subtract(problem.target, core, order="C")
+        return step / (1 + sigma) if sigma else step
+    old = by_slice(core)
+    residual = problem.target - matmul(old, problem.gram, workers) if old.any() else problem.target
+    step = _divide(
+        residual.astype(old.dtype, copy=False), problem.gram + sigma * np.eye(len(problem.gram)), workers
+    )
     return step.reshape(core.shape[1], core.shape[0], core.shape[2]).transpose(1, 0, 2)
 
 

@@ -14,6 +14,7 @@ from .._support.magnitude import (
     Summary,
     clamp_exponent,
     measure_in_range,
+    relative,
 )
 from ..sketching.fibres import FibreSketches, Target
 from ..sketching.grouping import Grouping, merge_cores
@@ -22,7 +23,7 @@ from ..sketching.modes import sketch_every_mode
 from ..train import TensorTrain
 from ..train.cores import Cores
 from ..train.scaling import ldexp
-from .source import Source, relative
+from .source import Source
 from .summaries import Frames, Projection, Residual, SampledFibres, ScaledWhole, Together, Whole
 
 __all__ = ["AnySummary", "Block", "BlockSource", "Summary"]

@@ -109,13 +109,6 @@ def as_train(cores: Cores, exponent: int, dtype: np.dtype) -> TensorTrain:
     return TensorTrain(scale_by_power_of_two(narrowed, exponent))
 
 
-def relative(lost: float, total: float) -> float:
-    """Return the relative error from two energies. Of a zero tensor, zeros have none and all else infinite."""
-    if total > 0:
-        return float(np.sqrt(max(lost, 0.0) / total))
-    return float("inf") if lost > 0 else 0.0
-
-
 def by_slice(core: np.ndarray) -> np.ndarray:
     """Return a core as a matrix with a row for each slice."""
     return core.transpose(1, 0, 2).reshape(core.shape[1], -1)

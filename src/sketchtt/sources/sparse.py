@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.magnitude import clamp_exponent, exponent_near
+from .._support.magnitude import clamp_exponent, exponent_near, relative
 from .._support.memory import require_memory
 from ..sketching.entries import real_planes, sketch_entries
 from ..sketching.fibres import Target
@@ -16,7 +16,7 @@ from ..sparse_tensor import SparseTensor
 from ..train import TensorTrain
 from ..train.cores import Cores
 from .entry_chains import EntryChains, EntryContractions
-from .source import Source, in_units, relative
+from .source import Source, in_units
 from .sparse_residual import residual_energy
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._support.magnitude import relative
 from ..sketching.chains import Chains
 from ..sketching.fibres import Target
 from ..sketching.grouping import Grouping
@@ -12,7 +13,7 @@ from ..train.arithmetic import add
 from ..train.cores import Cores, shape_of
 from ..train.orthogonal import core_times, norm, right_orthogonalize, times_core
 from .entry_chains import SampledRows
-from .source import Source, by_slice, relative
+from .source import Source, by_slice
 
 
 class TrainSource(Source):
