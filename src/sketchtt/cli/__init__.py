@@ -1,0 +1,5 @@
+"""The ``sketchtt`` command."""
+
+from .entry import main
+
+__all__ = ["main"]

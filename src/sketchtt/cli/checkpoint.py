@@ -1,0 +1,83 @@
+"""The stored state of an unfinished ``sketch`` run."""
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._support.archive import read_archive, write_archive
+from ..sketching.sketch import Sketch, state_of, wrap_state
+from ..sketching.storage import state_from_members, state_members
+
+KIND = "checkpoint"
+VERSION = 1
+
+Job = dict[str, Any]
+
+_COUNTS = ("memory", "blocks_done", "cells_done")
+
+
+@dataclass
+class Checkpoint:
+    """The sketch of the first blocks of an input, as cut under the budget `memory`."""
+
+    job: Job
+    sketch: Sketch
+    memory: int
+    blocks_done: int = 0
+    cells_done: int = 0
+
+
+def checkpoint_path(output: Path) -> Path:
+    """Return where the run that writes `output` keeps its checkpoint."""
+    return output.with_name(f"{output.name}.checkpoint")
+
+
+def identify_job(source: Path, checkpoint: Path, options: dict[str, Any]) -> Job:
+    """Return what must be equal for one run to continue another. `source` may be a folder."""
+    files = (file for file in source.rglob("*") if file.is_file()) if source.is_dir() else [source]
+    size = modified = 0
+    for status in map(os.stat, files):
+        size, modified = size + status.st_size, max(modified, status.st_mtime_ns)
+    name = source.resolve()
+    # A relative name lets the input and the checkpoint move together. Two drives have none.
+    with suppress(ValueError):
+        name = Path(os.path.relpath(name, checkpoint.resolve().parent))
+    job = {"input": name.as_posix(), "input_size": size, "input_mtime_ns": modified, **options}
+    return json.loads(json.dumps(job))
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    """Save `checkpoint` atomically."""
+    counts = {name: np.array(getattr(checkpoint, name), np.int64) for name in _COUNTS}
+    members = {"job": np.array(json.dumps(checkpoint.job)), **counts}
+    write_archive(path, KIND, VERSION, {**members, **state_members(state_of(checkpoint.sketch))})
+
+
+def read_checkpoint(path: Path, job: Job, memory: int | None) -> Checkpoint:
+    """Load the checkpoint of `job`, or raise a ``ValueError`` that says why the file is not that."""
+    archive = read_archive(path)
+    if archive.kind != KIND:
+        raise ValueError(f"{path} holds a {archive.kind}, not a checkpoint")
+    archive.require_version(VERSION)
+    try:
+        stored = dict(json.loads(str(archive.arrays["job"])))
+        counts = {name: int(archive.arrays[name]) for name in _COUNTS}
+        if min(counts.values()) < 1:
+            raise ValueError("its counts must be positive")
+        checkpoint = Checkpoint(stored, wrap_state(state_from_members(archive.arrays)), **counts)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is corrupt: {error}") from error
+    changed = [name for name in {**job, **stored} if job.get(name) != stored.get(name)]
+    if memory not in (None, checkpoint.memory):
+        changed.append("memory")
+    if any(name.startswith("input") for name in changed):
+        raise ValueError(f"{path} was made from another input, or the input has changed since")
+    if changed:
+        flags = " and ".join(f"--{name.replace('_', '-')}" for name in changed)
+        raise ValueError(f"{path} was made with another {flags}")
+    return checkpoint

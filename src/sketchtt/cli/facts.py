@@ -1,0 +1,51 @@
+"""What the commands report about each kind of object. The names are the keys of ``--json``."""
+
+import math
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from ..fit import Fit
+from ..sketching.sketch import Sketch
+from ..sparse_tensor import SparseTensor
+from ..train import TensorTrain
+from .messages import Facts
+
+
+def describe(data: Any) -> Facts:
+    """Describe a train, a sketch, a sparse tensor or an array, without reading an array's cells."""
+    shape = tuple(None if length is None else int(length) for length in data.shape)
+    common = {"shape": shape, "dtype": np.dtype(data.dtype).name}
+    if isinstance(data, TensorTrain):
+        return {
+            "kind": "train",
+            **common,
+            "ranks": data.ranks,
+            "parameters": data.n_parameters,
+            "bytes": data.nbytes,
+            # The number of cells may be beyond the range of a float.
+            "compression": float(Decimal(data.size) / data.n_parameters),
+        }
+    if isinstance(data, Sketch):
+        sizes = {"extent": data.extent, "sketch_size": data.sketch_size, "bytes": data.nbytes}
+        return {"kind": "sketch", **common, **sizes}
+    if isinstance(data, SparseTensor):
+        return {"kind": "sparse", **common, "nnz": data.nnz, "bytes": data.coords.nbytes + data.values.nbytes}
+    return {"kind": "dense", **common, "bytes": math.prod(map(int, data.shape)) * data.dtype.itemsize}
+
+
+def describe_fit(fit: Fit, tol: float | None) -> Facts:
+    """Describe a train and how it was found."""
+    return {
+        **describe(fit.train),
+        "error": float(fit.error),
+        "error_is_estimate": bool(fit.error_is_estimate),
+        "tol": tol,
+        "tol_reached": None if tol is None else bool(fit.error <= tol),
+        "method": fit.method,
+        "sweeps": fit.sweeps,
+        "passes": fit.passes,
+        "stop_reason": fit.stop_reason,
+        "seconds": fit.seconds,
+    }

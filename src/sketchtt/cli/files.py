@@ -1,0 +1,70 @@
+"""Opening a command's inputs, and checking its outputs before any work is done."""
+
+import os
+import tempfile
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..inputs import load, resolve
+from ..sketching.sketch import Sketch
+from ..train import TensorTrain
+
+Saved = TypeVar("Saved", TensorTrain, Sketch)
+
+_KINDS = {TensorTrain: "train", Sketch: "sketch"}
+
+
+def open_input(args: Namespace, shape: Sequence[int] | None) -> Any:
+    """Open the data file, train or sketch that the command line names."""
+    return resolve(args.input, key=args.key, shape=shape, index_base=args.index_base, decimal=args.decimal)
+
+
+def load_saved(path: Path, kind: type[Saved]) -> Saved:
+    """Load a file that must hold a `kind`."""
+    saved = load(path)
+    if not isinstance(saved, kind):
+        raise ValueError(f"{path} holds a {_KINDS[type(saved)]}, not a {_KINDS[kind]}")
+    return saved
+
+
+def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path], force: bool) -> None:
+    """Refuse outputs that cannot be written, or would replace an input, each other, or any file unasked."""
+    for number, output in enumerate(outputs):
+        target = _target(output)
+        for source in inputs:
+            if is_same_file(output, source):
+                raise ValueError(f"cannot write {output}: it is also an input; choose another name")
+            if target.is_relative_to(_target(source)):
+                raise ValueError(f"cannot write {output}: it lies inside the input {source}")
+        if any(is_same_file(output, other) for other in outputs[:number]):
+            raise ValueError(f"cannot write {output}: two outputs have that name")
+        _require_writable(output, target)
+        if target.exists() and not force:
+            raise FileExistsError(f"{output} exists; pass --force to replace it")
+
+
+def is_same_file(first: Path, second: Path) -> bool:
+    """Say whether two names lead to one file, which need not exist yet."""
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return _target(first) == _target(second)
+
+
+def _target(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _require_writable(output: Path, target: Path) -> None:
+    if output.exists() and not output.is_file():
+        raise OSError(
+            f"cannot write {output}: it is {'a folder' if output.is_dir() else 'not a regular file'}"
+        )
+    # Only an attempt tells the truth about read-only mounts and access lists.
+    try:
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except FileNotFoundError:
+        raise OSError(f"cannot write {output}: the folder {target.parent} does not exist") from None
+    except OSError as error:
+        raise OSError(f"cannot write {output}: {error.strerror}") from None

@@ -1,0 +1,59 @@
+"""What a command says: results on standard output, everything else on standard error."""
+
+import json
+import math
+import sys
+from contextlib import suppress
+from typing import Any
+
+from .._support.memory import format_bytes
+
+Facts = dict[str, Any]
+
+
+def tell(message: str) -> None:
+    """Write one line to standard error."""
+    if sys.stderr is None:
+        return
+    # In a terminal a progress bar may stand on the line.
+    start = "\r" if sys.stderr.isatty() else ""
+    with suppress(OSError):
+        print(f"{start}sketchtt: {' '.join(message.splitlines())}", file=sys.stderr, flush=True)
+
+
+def report(facts: Facts, as_json: bool) -> None:
+    """Print `facts` as one JSON object, or as a table for people."""
+    if as_json:
+        print(json.dumps({name: _finite_or_none(value) for name, value in facts.items()}, allow_nan=False))
+        return
+    rows = {name.replace("_", " "): _in_words(name, facts) for name in facts if _is_shown(name, facts)}
+    width = max(map(len, rows))
+    table = "\n".join(f"{label:<{width}}  {text}" for label, text in rows.items())
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(table.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _finite_or_none(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _is_shown(name: str, facts: Facts) -> bool:
+    return facts[name] is not None and name != "error_is_estimate"
+
+
+def _in_words(name: str, facts: Facts) -> str:
+    value = facts[name]
+    if name == "error":
+        return f"{value:.4g}" + (" (estimate)" if facts.get("error_is_estimate") else "")
+    if name == "compression":
+        return f"{value:,.1f}x" if 1 <= value < 1e6 else f"{value:.2g}x"
+    if name == "bytes":
+        return format_bytes(value)
+    if name == "seconds":
+        return f"{value:.3f}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple):
+        separator = ", " if name == "ranks" else " x "
+        return separator.join("open" if item is None else str(item) for item in value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,66 @@
+"""The parser, and the options that several commands share."""
+
+from argparse import ArgumentParser, BooleanOptionalAction
+from typing import Any, NoReturn
+
+from ..sketching.hashes import FAMILIES
+from . import values
+
+
+class UsageError(Exception):
+    """The command line is wrong, whatever the files hold."""
+
+
+class Parser(ArgumentParser):
+    """Raises its errors, and takes no abbreviations, which a new option could make ambiguous."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see '{self.prog} --help')")
+
+
+def add_output(parser: ArgumentParser, what: str, default: str | None = None) -> None:
+    """Add ``--output`` and ``--force``."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=values.path,
+        required=default is None,
+        default=default,
+        metavar="FILE",
+        help=what,
+    )
+    parser.add_argument("--force", action="store_true", help="replace files that exist")
+
+
+def add_json(parser: ArgumentParser) -> None:
+    """Add ``--json``."""
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+
+
+def add_progress(parser: ArgumentParser) -> None:
+    """Add ``--progress`` and ``--no-progress``."""
+    parser.add_argument(
+        "--progress", action=BooleanOptionalAction, help="show a bar (default: on long work in a terminal)"
+    )
+
+
+def add_sketching(parser: ArgumentParser) -> None:
+    """Add the options of every command that passes over data."""
+    add = parser.add_argument_group("randomness and resources").add_argument
+    add("--seed", "--rng", type=values.seed, default=0, metavar="N", help="the random seed (default: 0)")
+    add("--hashes", choices=FAMILIES, default=FAMILIES[0], help="the family of hashes (default: %(default)s)")
+    add("--workers", type=values.workers, metavar="N", help="threads (default: one for each core)")
+    add("--memory", type=values.memory, metavar="SIZE", help="budget for reading in blocks (default: 512MiB)")
+
+
+def add_reading(parser: ArgumentParser, with_shape: bool = True) -> None:
+    """Add the options of `sketchtt.read`."""
+    add = parser.add_argument_group("reading a data file").add_argument
+    add("--key", metavar="NAME", help="the array to take from a file that holds several")
+    if with_shape:
+        add("--shape", type=values.shape, metavar="N,N,...", help="the mode sizes of coordinate text")
+    add("--index-base", type=values.index_base, metavar="B", help="the first index in sparse text: 0 or 1")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark of text: '.' or ','")

@@ -1,0 +1,67 @@
+"""The values of options, read from text."""
+
+import math
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from .._support.memory import parse_bytes
+from .._support.threads import resolve_workers
+from ..train.ranks import check_tolerance
+
+Value = TypeVar("Value")
+
+
+def _expecting(wanted: str, read: Callable[[str], Value]) -> Callable[[str], Value]:
+    def checked(text: str) -> Value:
+        try:
+            return read(text)
+        except (ValueError, OverflowError):
+            raise ArgumentTypeError(f"expected {wanted}, not {text!r}") from None
+
+    return checked
+
+
+def _within(value: Value, is_allowed: bool) -> Value:
+    if not is_allowed:
+        raise ValueError(value)
+    return value
+
+
+def _positive(text: str) -> int:
+    return _within(int(text), int(text) > 0)
+
+
+def _non_negative(text: str) -> int:
+    return _within(int(text), int(text) >= 0)
+
+
+def _several(read: Callable[[str], Value]) -> Callable[[str], tuple[Value, ...]]:
+    return lambda text: tuple(read(item.strip()) for item in text.split(","))
+
+
+def _one_or_several(read: Callable[[str], int]) -> Callable[[str], int | tuple[int, ...]]:
+    return lambda text: _several(read)(text) if "," in text else read(text)
+
+
+def _open_shape(text: str) -> tuple[int | None, ...]:
+    sizes = _several(lambda item: None if item == "open" else _positive(item))(text)
+    return _within(sizes, sizes.count(None) <= 1)
+
+
+path = _expecting("a file name", lambda text: _within(Path(text).expanduser(), bool(text)))
+count = _expecting("a positive integer", _positive)
+seed = _expecting("an integer of at least 0", _non_negative)
+amount = _expecting("a number of at least 0", lambda text: _within(float(text), 0 <= float(text) < math.inf))
+tolerance = _expecting("a relative error between 0 and 1", lambda text: check_tolerance(float(text)))
+workers = _expecting("a positive integer, or -1 for every core", lambda text: resolve_workers(int(text)))
+memory = _expecting("a size such as 512MiB or 2GB", parse_bytes)
+rank = _expecting("positive integers such as 20 or 20,20,5", _one_or_several(_positive))
+index_base = _expecting(
+    "0, 1, or one for each column such as 0,1,1",
+    _one_or_several(lambda text: _within(int(text), int(text) in (0, 1))),
+)
+shape = _expecting("mode sizes such as 100,80,60", _several(_positive))
+open_shape = _expecting("mode sizes such as 100,80,60, of which one may be 'open'", _open_shape)
+offset = _expecting("indices from 0 such as 0,0,30", _several(_non_negative))
