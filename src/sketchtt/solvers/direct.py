@@ -18,7 +18,7 @@ from ..train.ranks import feasible_ranks
 from .goal import CANCELLED_BELOW, Goal
 from .settings import Outcome, Settings
 from .starts import with_ranks
-from .tt_svd import Truncated, sparse_tt_svd, tt_svd
+from .tt_svd import Truncated, require_first_cut, sparse_tt_svd, tt_svd
 from .two_pass import plan_passes, two_pass
 
 # Below this size, single precision saves too little to be worth its rounding.
@@ -35,6 +35,7 @@ def reference_svd(source: BlockSource, settings: Settings) -> Outcome:
     """Textbook TT-SVD: exact spectra, and an equal share of a tolerance at each bond."""
 
     def route(make_goal: Callable[[], Goal], attempt: int) -> tuple[Truncated, None, str]:
+        require_first_cut(source, _goal(source, settings, 1.0, 1.0), with_gram=True)
         goal = make_goal()
         share = goal.allowance and goal.allowance / max(1, len(goal.caps))
         goal = replace(goal, is_reference=True, even_share=share, may_use_single=False)
@@ -50,6 +51,7 @@ def sketched_svd(source: BlockSource, settings: Settings, always_sketch: bool) -
         plan = plan_passes(source, _goal(source, settings, 1.0, 1.0), settings.sketch_size, boost=4**attempt)
         if plan is not None and (always_sketch or not source.in_memory or (plan.pays and not attempt)):
             return *two_pass(source, plan, make_goal, settings.rng, settings.hashes), "two-pass"
+        require_first_cut(source, _goal(source, settings, 1.0, 1.0), with_gram=False)
         return (
             tt_svd(source, make_goal(), settings.rng, search=True),
             None,

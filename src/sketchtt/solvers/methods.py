@@ -13,7 +13,6 @@ from ..sketching.scheme import Scheme, scheme_for_rank, scheme_of_size, smallest
 from ..sketching.sizes import FRESH_ROWS, rows_for, unknowns
 from ..sketching.sketch import DEFAULT_RANK
 from ..sources.blockwise import BlockSource
-from ..sources.dask import DaskSource
 from ..sources.dense import DenseSource
 from ..sources.source import Source, as_stored
 from ..sources.sparse import SparseSource
@@ -24,20 +23,20 @@ from ..train.cores import Cores, ranks_of
 from .control import Control
 from .direct import is_blurred, reference_svd, rounding, sketched_svd, sparse_svd
 from .exact import ExactSubproblems
+from .goal import Goal
 from .one_pass import Sketched, SketchSolver
 from .sampled import SampledSubproblems
 from .settings import Outcome, Settings
 from .sketched import FreshSketches
 from .starts import named_start, with_ranks
 from .sweep import Subproblems, proximal_als
+from .tt_svd import first_cut
 
 # The pilot sketch, from which the noisy methods start, as a share of the one-pass sketch.
 _PILOT_SHARE = 0.25
 # A sparse tensor may be made dense up to this many cells, or this many cells an entry.
 _SMALL_CELLS = 1 << 24
 _CELLS_PER_ENTRY = 16
-# Stored data up to this size is read once into memory.
-_SMALL_BYTES = 32 << 20
 
 
 def auto(source: Source, settings: Settings) -> Outcome:
@@ -53,7 +52,7 @@ def tt_svd(source: Source, settings: Settings) -> Outcome:
     """The deterministic reference."""
     if isinstance(source, TrainSource):
         return rounding(source, settings)
-    return _on_dense(source, "tt-svd", lambda dense: reference_svd(dense, settings))
+    return _on_dense(source, settings, "tt-svd", lambda dense: reference_svd(dense, settings))
 
 
 def two_pass(source: Source, settings: Settings) -> Outcome:
@@ -61,7 +60,7 @@ def two_pass(source: Source, settings: Settings) -> Outcome:
     if isinstance(source, TrainSource):
         return rounding(source, settings)
     return _on_dense(
-        source, "two-pass", lambda dense: sketched_svd(dense, settings, always_sketch=True), load=False
+        source, settings, "two-pass", lambda dense: sketched_svd(dense, settings, always_sketch=True)
     )
 
 
@@ -157,7 +156,9 @@ def _whole_tensor(sketched: Sketched, workers: int) -> DenseSource:
 def _direct(source: Source, settings: Settings) -> Outcome:
     if isinstance(source, TrainSource):
         return rounding(source, settings)
-    return _on_dense(source, "auto", lambda dense: sketched_svd(dense, settings, always_sketch=False))
+    return _on_dense(
+        source, settings, "auto", lambda dense: sketched_svd(dense, settings, always_sketch=False)
+    )
 
 
 def _direct_start(source: Source, settings: Settings) -> Outcome:
@@ -258,7 +259,7 @@ def _is_faster_dense(source: SparseSource, settings: Settings) -> bool:
 
 
 def _on_dense(
-    source: Source, method: str, solve: Callable[[BlockSource], Outcome], load: bool = True
+    source: Source, settings: Settings, method: str, solve: Callable[[BlockSource], Outcome]
 ) -> Outcome:
     """Run a dense method, on a copy in memory if the input is sparse, or stored and small."""
     if isinstance(source, SparseSource):
@@ -278,13 +279,10 @@ def _on_dense(
             else outcome
         )
     assert isinstance(source, BlockSource)
-    nbytes = math.prod(source.shape) * source.dtype.itemsize
-    if (
-        not load
-        or source.in_memory
-        or isinstance(source, DaskSource)
-        or nbytes > min(_SMALL_BYTES, source.summary_budget)
-    ):
+    is_small = math.prod(source.shape) * source.dtype.itemsize <= source.load_limit and method != "two-pass"
+    # With nothing to truncate, the train is as large as the data.
+    is_whole = first_cut(source.shape, Goal(settings.ranks[1:-1], 1.0, allowance=settings.tol)) is None
+    if source.in_memory or not (is_small or is_whole):
         return solve(source)
     dense = DenseSource(source.load(), source.workers)
     outcome = solve(dense)

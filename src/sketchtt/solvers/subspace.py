@@ -136,7 +136,8 @@ def _estimate(
         gaps = np.maximum(
             energies[:rank] - energies[-1], 0.1 * energies[:rank] + np.finfo(dtype).eps * energy
         )
-        error = goal.spent + energy - float(energies[:rank].sum())
+        captured = float(energies[:rank].sum())
+        error = min(goal.spent + energy - captured, 4 * captured)
         missed = float(np.sum(np.linalg.norm(residuals, axis=0) ** 2 / gaps)) if energy else 0.0
         if count == side or missed <= max(
             _MISS_ALLOWED * error * (not goal.is_reference), _LEAST_MISS * energy

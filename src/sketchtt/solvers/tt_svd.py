@@ -88,6 +88,15 @@ def first_cut(shape: Sequence[int], goal: Goal) -> int | None:
     return next(bond for bond in bonds if math.prod(shape[:bond]) > caps[bond])
 
 
+def require_first_cut(source: BlockSource, goal: Goal, with_gram: bool) -> None:
+    """Refuse, before any read, data whose first truncation would not fit in memory."""
+    if (split := first_cut(source.shape, goal)) is not None:
+        rows, columns = math.prod(source.shape[:split]), math.prod(source.shape[split:])
+        rank = goal.caps[split - 1] if goal.allowance is None else 1
+        numbers = rank * (rows + columns) + 4 * min(rows, columns) ** 2 * (with_gram and source.in_memory)
+        require_memory(numbers * source.double.itemsize, "TT-SVD of this tensor", "try method='one-pass'")
+
+
 def leading_cores(shape: Sequence[int], basis: np.ndarray) -> Cores:
     """Write a basis for the modes `shape` as cores: identities, and then the basis itself."""
     sides = [math.prod(shape[: k + 1]) for k in range(len(shape) - 1)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._support.memory import require_memory
 from ..sketching.fibres import Target
 from ..sketching.grouping import Grouping, merge_cores
 from ..sketching.hashes import draw_hashes
@@ -36,6 +37,8 @@ class Plan:
     left: int
     right: int
     sketch_size: int
+    # The vectors that a basis is expected to have.
+    width: int
     # Whether the sketch is much smaller than the data, and so beats direct truncation in memory.
     pays: bool
 
@@ -59,7 +62,7 @@ def plan_passes(source: BlockSource, goal: Goal, sketch_size: int | None, boost:
     if rows[bond] > columns[bond]:
         m = size(bond, columns[bond])
         pays = rows[bond] >= 3 * m and columns[bond] > _GRAM_SIDE and goal.allowance is None
-        return Plan(0, bond, m, pays)
+        return Plan(0, bond, m, widths[bond], pays)
 
     # A basis for more modes shrinks the remainder further, as long as the sketch stays small.
     while bond + 1 < order and rows[bond] < 8 * widths[bond]:
@@ -75,7 +78,7 @@ def plan_passes(source: BlockSource, goal: Goal, sketch_size: int | None, boost:
     right = order if numbers(order) <= budget else min(range(bond, order + 1), key=numbers)
     if right < order:
         m = min(max(m, size(right, columns[right])), size(bond, rows[bond]))
-    return Plan(bond, right, m, columns[bond] >= 3 * m and rows[bond] > _GRAM_SIDE)
+    return Plan(bond, right, m, widths[bond], columns[bond] >= 3 * m and rows[bond] > _GRAM_SIDE)
 
 
 def two_pass(
@@ -86,6 +89,9 @@ def two_pass(
     If the error is too small to be had by subtraction and a third read is dear, the second fills a probe.
     """
     shape, order = source.shape, len(source.shape)
+    if plan.left and plan.right == order:
+        remainder_bytes = math.prod(shape[plan.left :]) * plan.width * source.single.itemsize
+        require_memory(remainder_bytes, "the projection of the data", "try method='one-pass'")
     sketches = _sketch_sides(source, plan, rng, family)
     goal = make_goal()
     is_two_sided = len(sketches) == 2

@@ -39,8 +39,9 @@ class BlockSource(Source):
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
         super().__init__(shape, dtype)
-        # The bytes that one summary should stay within.
+        # The bytes that one summary should stay within, and up to which the data may simply be loaded.
         self.summary_budget = math.inf
+        self.load_limit = 0
         self._energy: float | None = None
 
     def blocks(self, start: int = 0) -> Iterator[Block]:

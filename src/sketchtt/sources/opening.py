@@ -20,6 +20,8 @@ from .sparse import SparseSource
 from .train import TrainSource
 
 _DEFAULT_MEMORY = 512 << 20
+# Data this small is read once into memory, and a summary this small is allowed under any budget.
+_SMALL_BYTES = 32 << 20
 # Every worker sends a summary over the network, so Dask's are kept small whatever the budget.
 _LARGEST_TRAVELLING_SUMMARY = 64 << 20
 
@@ -85,7 +87,8 @@ def _stored_source(data: Any, memory: int | None, axis: int | None) -> BlockSour
     # Half goes to the blocks. A summary gets a quarter, since working on it takes as much again.
     budget = memory or min(_DEFAULT_MEMORY, available_memory() // 2)
     source = kind(data, axis, budget // 2) if kind is StreamSource else kind(data, budget // 2)
-    source.summary_budget = (
-        min(budget // 4, _LARGEST_TRAVELLING_SUMMARY) if kind is DaskSource else budget // 4
-    )
+    source.load_limit = 0 if kind is DaskSource else min(budget // 2, _SMALL_BYTES)
+    source.summary_budget = max(_SMALL_BYTES, budget // 4)
+    if kind is DaskSource:
+        source.summary_budget = min(source.summary_budget, _LARGEST_TRAVELLING_SUMMARY)
     return source
