@@ -6,9 +6,9 @@ import numpy as np
 
 from .._kernels.dispatch import kernels
 from .entries import real_planes
-from .fibres import Target
 from .grouping import Grouping, small_groups
 from .hashes import TableHash, Tables, combine
+from .target import Target
 
 Sketcher = Callable[[Grouping, Sequence[Target]], list[np.ndarray]]
 

@@ -8,10 +8,10 @@ import numpy as np
 from .._support.magnitude import relative
 from ..train.orthogonal import norm
 from .chains import Chains
-from .fibres import Target
 from .grouping import Grouping, Shape, small_groups
 from .hashes import draw_hashes
 from .sizes import PROBE_SIZE
+from .target import Target
 
 
 def probe_target(shape: Shape, rng: np.random.Generator) -> tuple[Grouping, Target]:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..train.ranks import feasible_ranks
-from .fibres import Target
 from .grouping import Grouping, Shape, small_groups
 from .hashes import LARGEST_INDEX, PolynomialHash, draw_hashes
 from .sizes import END_ROWS, INNER_ROWS, PROBE_SIZE, SMALLEST_SIZE, rows_for, unknowns
+from .target import Target
 
 Hashes = tuple[PolynomialHash, ...]
 

@@ -77,7 +77,8 @@ def _plan(library: str, rows: int, size: int, is_complex: bool, inverse: bool) -
     spectrum = (rows, frequencies(size, is_complex)), np.complex128
     layouts = (spectrum, signal) if inverse else (signal, spectrum)
     if library == "scipy" or size == 1:
-        return _scipy_plan(*(np.empty(*layout) for layout in layouts), size, is_complex, inverse)
+        source, result = (np.empty(*layout) for layout in layouts)
+        return _scipy_plan(source, result, size, is_complex, inverse)
 
     with _first_use:
         pyfftw = _pyfftw()
