@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from kernels.operands import count_threads, indices, integers
+from numpy.testing import assert_array_equal
+from sketching.definitions import fibre_sketch, tables_of
+
+import sketchtt as st
+from sketchtt.sketching import entries
+from sketchtt.sketching.hashes import LARGEST_SIZE
+
+# Around the distances of the prefetches, and the batches of the contraction.
+COUNTS = [0, 1, 4, 5, 24, 25, 255, 256, 257, 513]
+RANKS = [(1, 1), (1, 9), (9, 1), (2, 2), (3, 3), (2, 4), (4, 7), (5, 8), (3, 11), (2, 17)]
+
+
+@pytest.mark.parametrize("size", [1, 2, 97, LARGEST_SIZE])
+def test_hashes_fold_into_a_sum_of_buckets_and_a_product_of_signs(build, size):
+    rng = np.random.default_rng(0)
+    totals, buckets, minuses = np.zeros(300, np.int32), 0, 0
+    for _ in range(24):
+        codes, index = indices(rng, 2 * size, 5), indices(rng, 5, 300)
+        codes[0] = 2 * size - 1
+        build.hash_entries(index, codes, size, totals)
+        buckets, minuses = buckets + codes[index].astype(np.int64) // 2, minuses + codes[index] % 2
+        assert_array_equal(totals, 2 * (buckets % size) + minuses % 2)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_entries_go_to_the_hash_of_their_other_modes(build, order):
+    rng, size = np.random.default_rng(1), 13
+    for count in COUNTS:
+        index, values = indices(rng, 6, count), integers(rng, count)
+        totals, codes = indices(rng, 2 * size, count), indices(rng, 2 * size, 6)
+        out, expected = np.ones((6, size), order=order), np.ones((6, size))
+        build.sketch_entries(index, values, totals, codes, out)
+        own = codes[index]
+        np.add.at(expected, (index, (totals // 2 - own // 2) % size), (-1.0) ** (totals + own) * values)
+        assert_array_equal(out, expected)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("count", COUNTS)
+def test_chains_advance_by_one_core(build, dtype, count):
+    rng = np.random.default_rng(2)
+    for rows, columns in RANKS:
+        vectors, slices, out = (
+            integers(rng, s, dtype) for s in [(5, rows), (6, rows, columns), (7, columns)]
+        )
+        sources, index, destinations = (indices(rng, below, count) for below in (5, 6, 7))
+        expected = out.copy()
+        np.add.at(expected, destinations, np.einsum("ea,eab->eb", vectors[sources], slices[index]))
+        build.advance_entries(vectors, sources, slices, index, destinations, out)
+        assert_array_equal(out, expected)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("count", COUNTS)
+def test_contraction_takes_only_its_own_slices(build, dtype, count):
+    rng = np.random.default_rng(3)
+    for rows, columns in RANKS:
+        left, right, out = (integers(rng, s, dtype) for s in [(5, rows), (6, columns), (7, rows, columns)])
+        left_rows, right_rows, index = (indices(rng, below, count) for below in (5, 6, 7))
+        values, expected = integers(rng, count, dtype), out.copy()
+        taken = values * ((index >= 2) & (index < 6))
+        np.add.at(expected, index, np.einsum("e,ea,eb->eab", taken, left[left_rows], right[right_rows]))
+        build.contract_entries(left, left_rows, right, right_rows, values, index, 2, 6, out)
+        assert_array_equal(out, expected)
+
+
+def test_threads_share_the_entries_and_the_modes(build, monkeypatch):
+    counts = count_threads(monkeypatch, entries)
+    data = integers(np.random.default_rng(4), (41, 43, 45))
+    coords = np.nonzero(data)
+    operator = st.TensorSketch(data.shape, 31, rng=0)
+    sketches = operator.apply_fibres(st.SparseTensor(coords, data[coords], data.shape), workers=3)
+    for mode in range(3):
+        assert_array_equal(sketches[mode].T, fibre_sketch(data, tables_of(operator), 31, mode))
+    assert min(counts) > 1
