@@ -1,0 +1,89 @@
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sketchtt as st
+
+
+def test_the_report_describes_the_saved_train(run, cube):
+    facts = run("compress cube.npy -o out.npz --rank 2 --json").facts
+    train = st.load("out.npz")
+    assert facts["ranks"] == list(train.ranks) == [1, 2, 2, 1]
+    assert facts["error"] == pytest.approx(st.relative_error(cube, train), rel=0.1)
+    assert facts["compression"] == pytest.approx(cube.size / train.n_parameters)
+    assert (facts["output"], facts["tol"], facts["tol_reached"]) == ("out.npz", None, None)
+
+
+def test_the_table_is_for_people(run, cube):
+    result = run("compress cube.npy -o out.npz --rank 3,2")
+    rows = [" ".join(line.split()) for line in result.out.splitlines()]
+    assert {"shape 24 x 20 x 16", "ranks 1, 3, 2, 1", "output out.npz"} <= set(rows)
+    assert (result.code, result.err) == (0, "")
+
+
+@pytest.mark.parametrize(("flag", "seed"), [("", 0), ("--seed 5", 5), ("--rng 5", 5)])
+def test_options_reach_the_library(run, cube, flag, seed):
+    run(
+        "compress cube.npy -o out.npz --rank 2 --method tt-ts --sketch-size 70 --sigma 0.5 --max-sweeps 3 "
+        f"--init zeros --hashes independent --workers 1 --memory 64KiB {flag}"
+    )
+    options = {"sketch_size": 70, "sigma": 0.5, "max_sweeps": 3, "init": "zeros", "hashes": "independent"}
+    fit = st.decompose("cube.npy", 2, method="tt-ts", rng=seed, workers=1, memory="64KiB", **options)
+    np.testing.assert_array_equal(st.load("out.npz").to_array(), fit.train.to_array())
+
+
+@pytest.mark.parametrize("source", ["cube.npy", "train.npz"])
+def test_a_tolerance_chooses_the_ranks(run, cube, source):
+    facts = run(f"compress {source} -o out.npz --tol 1e-6 --json").facts
+    assert (facts["ranks"], facts["tol_reached"]) == ([1, 3, 3, 1], True)
+
+
+def test_a_missed_tolerance_warns_and_still_writes(run, cube):
+    result = run("compress cube.npy -o out.npz --tol 1e-6 --rank 1 --json")
+    assert (result.facts["tol_reached"], result.facts["stop_reason"]) == (False, "tol not reached")
+    assert result.err.startswith("sketchtt: warning: tol=1e-06 was not reached")
+    assert result.err.count("\n") == 1
+    assert st.load("out.npz").ranks == (1, 1, 1, 1)
+
+
+def test_a_saved_start_gives_the_ranks(run, cube):
+    facts = run("compress cube.npy -o out.npz --init train.npz --json").facts
+    assert (facts["ranks"], facts["method"]) == ([1, 3, 3, 1], "tt-als")
+
+
+def test_key_chooses_an_array(run, cube):
+    np.savez("two.npz", first=cube, second=cube[0])
+    assert "'second'" in run("compress two.npz -o out.npz --rank 2").refusal()
+    assert run("compress two.npz -o out.npz --rank 2 --key second --json").facts["shape"] == [20, 16]
+
+
+def test_text_options_reach_the_reader(run):
+    Path("cells.csv").write_text("1;1;1,234\n2;2;2,500\n")
+    run("compress cells.csv -o out.npz --rank 2 --shape 3,4 --index-base 0 --decimal ,")
+    expected = np.zeros((3, 4))
+    expected[1, 1], expected[2, 2] = 1.234, 2.5
+    np.testing.assert_allclose(st.load("out.npz").to_array(), expected, atol=1e-12)
+
+
+def test_the_bar_stays_off_standard_output(run, cube):
+    result = run("compress cube.npy -o out.npz --rank 2 --json --progress")
+    assert result.facts["kind"] == "train"
+    assert "decomposing" in result.err
+
+
+@pytest.mark.parametrize(
+    ("source", "plot", "start"), [("cube.npy", "p.png", b"\x89PNG"), ("a.tns", "p.svg", b"<?xml")]
+)
+def test_plot(run, cube, source, plot, start):
+    pytest.importorskip("matplotlib")
+    Path("a.tns").write_text("1 1 1 1.5\n2 3 2 2.5\n")
+    assert run(f"compress {source} -o out.npz --rank 2 --plot {plot} --json").facts["plot"] == plot
+    assert Path(plot).read_bytes().startswith(start)
+
+
+def test_a_missing_plot_package_is_named_before_any_work(run, cube, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    assert "pip install matplotlib" in run("compress cube.npy -o out.npz --rank 2 --plot p.png").refusal()
+    assert not Path("out.npz").exists()
