@@ -205,8 +205,7 @@ def _run(
             source.shape, settings.sketch_size, rank=sizing, rng=settings.rng, hashes=settings.hashes
         )
         if settings.tol is None:
-            # The length is not known yet, so only what holds for a single slice can be checked.
-            state_of(empty).scheme.require_support(feasible_ranks([n or 1 for n in source.shape], rank))
+            state_of(empty).scheme.require_support(ranks)
         return *_from_sketch(sketch_source(source, empty), rank, settings), source.passes
 
     settings = _for_shape(settings, data.shape if isinstance(data, SparseTensor) else source.shape, rank)

@@ -24,7 +24,6 @@ from .two_pass import plan_passes, two_pass
 # Below this size, single precision saves too little to be worth its rounding.
 _SINGLE_FROM_CELLS = 1 << 18
 _ATTEMPTS = 4
-_SPARSE_START_STEPS = 1
 # An estimate from a probe is trusted to this factor.
 _PROBE_MARGIN = 1.15
 
@@ -62,15 +61,10 @@ def sketched_svd(source: BlockSource, settings: Settings, always_sketch: bool) -
 
 
 def sparse_svd(source: SparseSource, settings: Settings) -> Outcome:
-    """TT-SVD on sparse unfoldings. At fixed ranks it is only a start, so its iterations are few."""
+    """TT-SVD on sparse unfoldings, which finds the ranks for a tolerance."""
 
     def route(make_goal: Callable[[], Goal], attempt: int) -> tuple[Truncated, None, str]:
-        goal = replace(make_goal(), may_use_single=False)
-        return (
-            sparse_tt_svd(source, goal, settings.rng, _SPARSE_START_STEPS if settings.tol is None else 30),
-            None,
-            "tt-svd",
-        )
+        return sparse_tt_svd(source, make_goal(), settings.rng, as_start=False), None, "tt-svd"
 
     return _meet_goal(source, settings, route)
 

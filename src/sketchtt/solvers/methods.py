@@ -28,6 +28,7 @@ from .one_pass import Sketched, SketchSolver
 from .sampled import SampledSubproblems
 from .settings import Outcome, Settings
 from .sketched import FreshSketches
+from .sparse_start import sparse_start
 from .starts import named_start, with_ranks
 from .sweep import Subproblems, proximal_als
 from .tt_svd import first_cut
@@ -68,7 +69,7 @@ def tt_als(source: Source, settings: Settings) -> Outcome:
     """Exact proximal ALS."""
     start, ranked = _start(source, settings)
     if start is None:
-        start = _direct_start(source, settings).cores
+        start = _direct_start(source, settings)
     subproblems = ExactSubproblems(source)
     control = Control(settings, subproblems.error, source.restore, "exact")
     proximal_als(start, subproblems, control, settings.workers)
@@ -161,15 +162,16 @@ def _direct(source: Source, settings: Settings) -> Outcome:
     )
 
 
-def _direct_start(source: Source, settings: Settings) -> Outcome:
-    """Return the best train that can be had without sweeps."""
-    settings = replace(settings, sketch_size=None)
-    return sparse_svd(source, settings) if isinstance(source, SparseSource) else _direct(source, settings)
+def _direct_start(source: Source, settings: Settings) -> Cores:
+    """Return the best train of the given ranks that can be had without sweeps."""
+    if isinstance(source, SparseSource):
+        return sparse_start(source, settings)
+    return _direct(source, replace(settings, sketch_size=None)).cores
 
 
 def _start(source: Source, settings: Settings) -> tuple[Cores | None, Outcome | None]:
     """Return the start that the arguments fix, if any, and the train that chose the ranks for a tolerance."""
-    ranked = None if settings.tol is None else _direct_start(source, settings)
+    ranked = None if settings.tol is None else auto(source, replace(settings, init=None, sketch_size=None))
     ranks = settings.ranks if ranked is None else ranks_of(ranked.cores)
     if settings.init is None:
         return ranked and ranked.cores, ranked
@@ -187,7 +189,7 @@ def _noisy_als(
         _noisy_size(source, settings, settings.ranks)
     if source.has_cheap_error:
         start, ranked = _start(source, settings)
-        start = start or _direct_start(source, settings).cores
+        start = start or _direct_start(source, settings)
     elif settings.init is None and settings.tol is None:
         start, ranked, measure = _pilot(source, settings)
     else:
@@ -224,7 +226,7 @@ def _pilot(source: Source, settings: Settings) -> tuple[Cores, None, Callable[[C
     if len(scheme.grouping.groups) > 1:
         start = solver.start(settings.ranks)
     else:
-        start = _direct_start(_whole_tensor(sketched, settings.workers), settings).cores
+        start = _direct_start(_whole_tensor(sketched, settings.workers), settings)
     return start, None, solver.estimate
 
 

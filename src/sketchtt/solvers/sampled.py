@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..sources.entry_chains import SampledRows
+from ..sources.sampled_rows import SampledRows
 from ..sources.source import Source
 from ..train.cores import Cores
 from .sketched import normal_equations
@@ -25,7 +25,7 @@ class SampledSubproblems:
         source = self._source
         indices = self._rng.integers(np.array(source.shape)[:, None], size=(len(source.shape), self._size))
         self._fibres = source.sample(indices)
-        self._rows = SampledRows(indices, source.shape, source.workers)
+        self._rows = SampledRows(indices, source.workers)
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:
         shape = self._source.shape

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from .._support.memory import require_memory
 from ..sources.unfoldings import Matrix
@@ -15,11 +14,11 @@ from .qr import orthonormalize
 # Iteration ends one step after the vectors miss less than this share of the squared error, or of the energy.
 _MISS_ALLOWED = 4e-3
 _LEAST_MISS = 1e-14
-_MOST_STEPS = 30
+MOST_STEPS = 30
 # Sides, as multiples of the vectors wanted, up to which a full eigensolver, or a Gram matrix, is cheapest.
 _FULL_SOLVER_UP_TO = 3
 _GRAM_UP_TO = 10
-_TINY_SIDE = 110
+_TINY_SIDE = 64
 # On a smaller matrix, single precision saves less than a failed try of it costs.
 _SINGLE_FROM_CELLS = 1 << 18
 _FIRST_GUESS = 24
@@ -53,7 +52,7 @@ def find_spectrum(
     rng: np.random.Generator,
     spare: Callable[[int], int] = lambda rank: max(6, rank // 5),
     weight: float = 1.0,
-    most_steps: int = _MOST_STEPS,
+    most_steps: int = MOST_STEPS,
 ) -> Spectrum:
     """Find the vectors that the next bond of `goal` keeps at `weight`, and ``spare(rank)`` more."""
     side = min(matrix.shape)
@@ -113,8 +112,8 @@ def _estimate(
         else None
     )
     if gram is not None and (goal.is_reference or side <= max(_FULL_SOLVER_UP_TO * wanted, _TINY_SIDE)):
-        energies, vectors = _eigenpairs(gram, count if goal.allowance is None else side)
-        return Spectrum(matrix, vectors, energies, _beyond(energy, energies, side), dtype)
+        energies, vectors = _eigenpairs(gram)
+        return Spectrum(matrix, vectors, energies, 0.0, dtype)
     narrow = None if gram is None else gram.astype(dtype, copy=False)
 
     def apply(vectors: np.ndarray) -> np.ndarray:
@@ -128,7 +127,7 @@ def _estimate(
             # A step on a Gram matrix costs much less than the test that follows it.
             vectors = orthonormalize(apply(vectors))
         image = apply(vectors)
-        energies, rotation = _eigenpairs(vectors.conj().T @ image, count)
+        energies, rotation = _eigenpairs(vectors.conj().T @ image)
         image = image @ rotation
         residuals = image[:, :rank] - vectors @ (rotation[:, :rank] * energies[:rank])
         vectors = orthonormalize(image)
@@ -143,23 +142,13 @@ def _estimate(
             _MISS_ALLOWED * error * (not goal.is_reference), _LEAST_MISS * energy
         ):
             break
-    return Spectrum(matrix, vectors, energies, _beyond(energy, energies, side), dtype)
+    beyond = max(0.0, energy - float(energies.sum())) if count < side else 0.0
+    return Spectrum(matrix, vectors, energies, beyond, dtype)
 
 
-def _beyond(energy: float, energies: np.ndarray, side: int) -> float:
-    return max(0.0, energy - float(energies.sum())) if len(energies) < side else 0.0
-
-
-def _eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return at least the `count` largest eigenvalues, in falling order, and their vectors."""
-    side = len(gram)
-    failed = True
-    if 3 * count <= side:
-        solve = get_lapack_funcs("heevr" if gram.dtype.kind == "c" else "syevr", (gram,))
-        energies, vectors, found, _, failed = solve(gram, range="I", il=side - count + 1, iu=side)
-        energies, failed = energies[:count], failed or found != count
-    if failed:
-        energies, vectors = np.linalg.eigh(gram)
+def _eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # LAPACK's solver for a few eigenvalues is faster, but its bits depend on the alignment of its workspace.
+    energies, vectors = np.linalg.eigh(gram)
     return np.maximum(energies[::-1], 0.0), np.ascontiguousarray(vectors[:, ::-1])
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,11 @@ from ..sources.sparse import SparseSource
 from ..sources.unfoldings import SparseUnfolding, unfold
 from ..train.cores import Cores, count_parameters
 from .goal import Goal
-from .subspace import Spectrum, find_spectrum
+from .subspace import MOST_STEPS, Spectrum, find_spectrum
 
 # The least that a bond is offered, as a multiple of an equal share, when the budget is spent unevenly.
 LEAST_WEIGHT = 0.7
+_START_STEPS = 1
 
 
 class Truncated(NamedTuple):
@@ -56,25 +58,27 @@ def tt_svd(source: BlockSource, goal: Goal, rng: np.random.Generator, search: bo
     return min(map(finish, ranks), key=_cost)
 
 
-def sparse_tt_svd(source: SparseSource, goal: Goal, rng: np.random.Generator, most_steps: int) -> Truncated:
+def sparse_tt_svd(source: SparseSource, goal: Goal, rng: np.random.Generator, as_start: bool) -> Truncated:
     """Decompose sparse data through products with its unfoldings, which stay sparse.
 
+    A start for sweeps takes few steps of iteration, and runs from right to left, which needs no sorting.
     Ranks come out lower than their caps where the entries cannot fill them.
     """
     if not source.energy():
         return Truncated([np.zeros((1, length, 1), source.double) for length in source.shape], goal)
-    matrix = SparseUnfolding.of(source)
+    direction = -1 if as_start else 1
+    shape, goal = source.shape[::direction], replace(goal, caps=goal.caps[::direction], may_use_single=False)
+    matrix = SparseUnfolding.of(source, mirrored=as_start)
     cores = []
-    for length in source.shape[:-1]:
-        spectrum = find_spectrum(matrix, goal, rng, most_steps=most_steps)
+    for length in shape[:-1]:
+        spectrum = find_spectrum(matrix, goal, rng, most_steps=_START_STEPS if as_start else MOST_STEPS)
         rank = goal.rank(spectrum.energies, spectrum.beyond)
         basis = spectrum.left_basis(rank)
         cores.append(basis.reshape(-1, length, rank).astype(source.double))
         matrix = matrix.remainder(matrix.project(basis, spectrum.dtype))
         goal = goal.after(1, _lost(spectrum, rank, matrix.energy(), goal))
-    return Truncated(
-        [*cores, matrix.times(np.ones((1, 1)), source.double).reshape(-1, source.shape[-1], 1)], goal
-    )
+    cores.append(matrix.times(np.ones((1, 1)), source.double).reshape(-1, shape[-1], 1))
+    return Truncated([core.T for core in reversed(cores)] if as_start else cores, goal)
 
 
 def first_cut(shape: Sequence[int], goal: Goal) -> int | None:

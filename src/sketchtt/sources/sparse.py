@@ -15,7 +15,7 @@ from ..sketching.grouping import Grouping
 from ..sparse_tensor import SparseTensor
 from ..train import TensorTrain
 from ..train.cores import Cores
-from .entry_chains import EntryChains, EntryContractions
+from .prefix_tree import PrefixTree, TreeContractions
 from .source import Source, in_units
 from .sparse_residual import residual_energy
 
@@ -64,19 +64,20 @@ class SparseSource(Source):
             )
         return fibres
 
-    def contractions(self) -> EntryContractions:
+    def contractions(self) -> TreeContractions:
         self.passes += 1
-        return EntryContractions(self.chains, self.values)
+        return TreeContractions(self._tree, self.values)
 
     def error(self, cores: Cores) -> float:
         self.passes += 1
-        return relative(residual_energy(self.coords, self.values, cores, self.workers), self.energy())
+        return relative(residual_energy(self._tree, self.coords, self.values, cores), self.energy())
 
     def error_of(self, train: TensorTrain) -> float:
         # The train may have weight in the empty slices too, so it is taken whole.
         cores = in_units(train.cores, self.exponent, self.double)
         coords = [used[index].astype(np.int32) for used, index in zip(self._slices, self.coords, strict=True)]
-        return relative(residual_energy(coords, self.values, cores, self.workers), self.energy())
+        tree = PrefixTree(coords, self.full_shape, self.workers)
+        return relative(residual_energy(tree, coords, self.values, cores), self.energy())
 
     def adopt(self, train: TensorTrain) -> Cores:
         cores = [core[:, used] for core, used in zip(train.cores, self._slices, strict=True)]
@@ -104,9 +105,8 @@ class SparseSource(Source):
         return dense
 
     @cached_property
-    def chains(self) -> EntryChains:
-        """Products along the entries' indices."""
-        return EntryChains(self.coords, self.shape, self.workers)
+    def _tree(self) -> PrefixTree:
+        return PrefixTree(self.coords, self.shape, self.workers)
 
     @cached_property
     def _energy(self) -> float:

@@ -6,22 +6,23 @@ import numpy as np
 
 from .._kernels import double_double
 from .._support.threads import split_range
-from ..train.cores import Cores, shape_of
+from ..train.cores import Cores
 from ..train.orthogonal import norm
-from .entry_chains import EntryChains
+from .prefix_tree import PrefixTree
 
 # Below this share of the train's energy, a difference of energies has lost too many digits.
 _CANCELLED = 1e-11
 _BATCH = 1 << 16
 
 
-def residual_energy(coords: Sequence[np.ndarray], values: np.ndarray, cores: Cores, workers: int) -> float:
+def residual_energy(
+    tree: PrefixTree, coords: Sequence[np.ndarray], values: np.ndarray, cores: Cores
+) -> float:
     """Return the squared distance: that on the entries, plus the train's energy everywhere else."""
-    chains = EntryChains(coords, shape_of(cores), workers)
-    vectors = chains.start(cores[0].dtype)
-    for mode, core in enumerate(cores):
-        vectors = chains.advance(vectors, core, mode)
-    model = vectors.table[vectors.rows, 0]
+    products = np.ones((1, 1), cores[0].dtype)
+    for k, core in enumerate(cores):
+        products = tree.extend(products, core, k)
+    model = products[:, 0]
     on_entries, whole = _energy(values - model), norm(cores) ** 2
     elsewhere = whole - _energy(model)
     if on_entries + elsewhere < _CANCELLED * whole:

@@ -12,7 +12,7 @@ from ..train import TensorTrain
 from ..train.arithmetic import add
 from ..train.cores import Cores, shape_of
 from ..train.orthogonal import core_times, norm, right_orthogonalize, times_core
-from .entry_chains import SampledRows
+from .sampled_rows import SampledRows
 from .source import Source, by_slice
 
 
@@ -46,7 +46,7 @@ class TrainSource(Source):
         return [sketch(shared[target.hashes], target.keep) for target in targets]
 
     def sample(self, indices: np.ndarray) -> list[np.ndarray]:
-        rows = SampledRows(indices, self.shape, self.workers)
+        rows = SampledRows(indices, self.workers)
         return [by_slice(core) @ rows.design(self.cores, k) for k, core in enumerate(self.cores)]
 
     def contractions(self) -> "_TrainContractions":

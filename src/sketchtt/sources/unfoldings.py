@@ -12,7 +12,7 @@ from .._support.memory import require_memory
 from .._support.products import add_basis_times, add_times_basis, row_gram
 from .blockwise import BlockSource
 from .dense import DenseSource
-from .entry_chains import Vectors, share_slices, sum_outer_products, sum_products
+from .entry_products import Vectors, share_slices, sum_outer_products, sum_products
 from .sparse import SparseSource
 from .summaries import Frames
 
@@ -168,13 +168,17 @@ class SparseUnfolding:
         self.double = vectors.dtype
 
     @classmethod
-    def of(cls, source: SparseSource) -> "SparseUnfolding":
-        """Return the first unfolding. The entries are sorted with the last mode slowest, so suffixes are runs."""
+    def of(cls, source: SparseSource, mirrored: bool) -> "SparseUnfolding":
+        """Return the first unfolding of the data, or of the data with its modes reversed.
+
+        Suffixes must be runs of entries, as they already are in the mirror image.
+        """
         source.passes += 1
-        coords, values = sorting.sort_entries(
-            np.stack(source.coords[::-1]), source.values, source.shape[::-1]
-        )
-        return cls(coords[::-1].astype(np.int32, order="C"), values[:, None], source.shape, source.workers)
+        coords, values, modes = np.stack(source.coords[::-1]), source.values, source.shape[::-1]
+        if not mirrored:
+            coords, values = sorting.sort_entries(coords, values, modes)
+            coords, modes = coords[::-1].astype(np.int32, order="C"), source.shape
+        return cls(coords, values[:, None], modes, source.workers)
 
     def energy(self) -> float:
         return float(np.vdot(self._vectors.table, self._vectors.table).real)
@@ -183,10 +187,7 @@ class SparseUnfolding:
         right = Vectors(np.ascontiguousarray(basis, self.double), self._columns)
         threads = self._workers if len(self._columns) > 10_000 else 1
         shares = share_slices(self._coords[0], self._modes[0], threads)
-        ones = np.ones(len(self._columns), self.double)
-        return sum_outer_products(self._vectors, right, ones, self._coords[0], shares).reshape(
-            self.shape[0], -1
-        )
+        return sum_outer_products(self._vectors, right, self._coords[0], shares).reshape(self.shape[0], -1)
 
     def project(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
         core = basis.conj().reshape(-1, self._modes[0], basis.shape[1]).astype(self.double, copy=False)
