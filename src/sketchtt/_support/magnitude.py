@@ -56,7 +56,7 @@ class Energy:
 
 
 class Peak:
-    """The largest magnitude in the data. A cell that is not finite raises an error that gives its position."""
+    """The largest magnitude in the data. A cell that is not finite raises an error with its position."""
 
     nbytes = 8
 
@@ -112,7 +112,7 @@ def summarize(summary: AnySummary, block: np.ndarray, offset: tuple[int, ...], w
 
 
 def relative(lost: float, total: float) -> float:
-    """Return the relative error from two energies. Of a zero tensor, zeros have none and all else infinite."""
+    """Return the relative error from two energies. Of a zero tensor, it is either 0 or infinite."""
     if total > 0:
         return float(np.sqrt(max(lost, 0.0) / total))
     return float("inf") if lost > 0 else 0.0

@@ -1,5 +1,6 @@
 """How much memory there is, and refusal of work that needs more."""
 
+import math
 import re
 from decimal import Decimal
 from pathlib import Path
@@ -46,11 +47,13 @@ def format_bytes(nbytes: int) -> str:
 
 def parse_bytes(size: int | float | str) -> int:
     """Read a positive number of bytes, or text such as ``"512MiB"``, ``"2 GB"`` or ``"1G"``."""
-    match = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d+)?)\s*(?:([kmgt])(i?))?(b?)", str(size).strip().lower())
+    match = re.fullmatch(
+        r"((?:\d+\.?\d*|\.\d+)(?:e\+?\d+)?)\s*(?:([kmgt])(i?))?(b?)", str(size).strip().lower()
+    )
     if match:
         number, prefix, binary, byte = match.groups()
         base = 1000 if byte and not binary else 1024
-        nbytes = int(float(number) * base ** ("kmgt".index(prefix) + 1 if prefix else 0))
-        if nbytes > 0:
-            return nbytes
+        nbytes = float(number) * base ** ("kmgt".index(prefix) + 1 if prefix else 0)
+        if 1 <= nbytes < math.inf:
+            return int(nbytes)
     raise ValueError(f"memory must be a positive number of bytes or a size such as '512MiB', not {size!r}")

@@ -41,7 +41,7 @@ class Piece:
 
 
 def pieces(block: np.ndarray, offset: tuple[int, ...], most_cells: int = _CELLS_PER_CALL) -> Iterator[Piece]:
-    """Cut the block at `offset` into pieces: views if the kernels can read it, else copies of bounded size."""
+    """Cut the block at `offset` into pieces: views if the kernels can read it, else bounded copies."""
     is_contiguous = block.flags.c_contiguous or block.flags.f_contiguous
     is_ready = is_contiguous and block.flags.aligned and block.dtype in _KERNEL_TYPES
     if is_ready and block.size <= most_cells:

@@ -8,7 +8,11 @@ _QUIET_SECONDS = 1.0
 
 
 def _someone_is_watching() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    try:
+        return "ipykernel" in sys.modules or sys.stderr.isatty()
+    except (AttributeError, ValueError):
+        # Standard error may be absent, closed, or replaced by an object that can only write.
+        return False
 
 
 class Progress:
@@ -30,8 +34,8 @@ class Progress:
         """Begin a stage of `total` steps; ``None`` if the number is not known."""
         self._label, self._total, self._done = label, total, 0
         if self._bar is not None:
-            self._bar.total = total
-            self._bar.set_description(label, refresh=False)
+            self._bar.total, self._bar.unit_scale = total, self._is_long()
+            self._bar.set_description_str(label, refresh=False)
             self._bar.reset()
         self.advance(0)
 
@@ -45,10 +49,16 @@ class Progress:
         if self._bar is None and self._enabled and time.monotonic() >= self._show_from:
             from tqdm.auto import tqdm
 
-            self._bar = tqdm(desc=self._label, total=self._total, leave=False, unit="", unit_scale=True)
+            self._bar = tqdm(
+                desc=self._label, total=self._total, leave=False, unit="", unit_scale=self._is_long()
+            )
         if self._bar is not None:
             self._bar.set_postfix_str(self._note, refresh=False)
             self._bar.update(self._done - self._bar.n)
+
+    def _is_long(self) -> bool:
+        """Whether counts read better as ``1.20M``; a few sweeps should not read ``2.00/10.0``."""
+        return self._total is None or self._total >= 1000
 
     def __enter__(self) -> "Progress":
         return self

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from numbers import Integral
@@ -53,8 +53,10 @@ def split_range(length: int, parts: int, multiple: int = 1) -> list[slice]:
 
 def run_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Call `function` on each item in a thread of its own, and return the results in order."""
-    futures = [_shared.pool.submit(function, item) for item in items[1:]]
+    futures: list[Future[Result]] = []
     try:
+        for item in items[1:]:
+            futures.append(_shared.pool.submit(function, item))
         first = [function(item) for item in items[:1]]
         return first + [future.result() for future in futures]
     except BaseException:
