@@ -40,7 +40,7 @@ def sketch(
     sketch_size, rank : optional
         The size of the sketch, or the ranks to size it for; see `Sketch`.
     shape, offset : sequence of int, optional
-        If `data` is one part of a larger tensor, the shape of that tensor and the index of the part's first cell.
+        If `data` is one part of a larger tensor, that tensor's shape and the index of the part's first cell.
     rng, hashes : optional
         As for `Sketch`. Parts that are to be merged need the same seed.
     workers, memory, axis, progress : optional
@@ -65,7 +65,7 @@ def sketch(
         raise TypeError(f"a {type(data).__name__} is already a summary; give it to decompose")
     make = partial(Sketch, sketch_size=sketch_size, rank=rank, rng=rng, hashes=hashes)
     if isinstance(data, SparseTensor):
-        return make(shape or data.shape).add(data, offset, workers=threads)
+        return make(data.shape if shape is None else shape).add(data, offset, workers=threads)
     with Progress(progress) as bar:
         source = source_for(data, memory, axis, threads, bar)
         assert isinstance(source, BlockSource)

@@ -53,6 +53,10 @@ class Chains:
     def design(self, left: np.ndarray, right: np.ndarray, dtype: np.dtype | None = None) -> np.ndarray:
         """Return the transposed sketch of the design matrix, one row for each pair of ranks."""
         self._require_design(left, right)
+        return self.product(left, right, dtype)
+
+    def product(self, left: np.ndarray, right: np.ndarray, dtype: np.dtype | None = None) -> np.ndarray:
+        """Return `design` without asking for the memory that solving with it would take."""
         out = np.empty((len(left), len(right), self.size), dtype or (complex if self._is_complex else float))
         left = left / self.size
 
@@ -90,7 +94,7 @@ class Chains:
     def whole(self, cores: Sequence[np.ndarray]) -> np.ndarray:
         """Return the sketch of the whole train, a vector."""
         self.forget()
-        return self.design(self.left(cores, len(cores)), self._right[0])[0]
+        return self.product(self.left(cores, len(cores)), self._right[0])[0]
 
     @cached_property
     def _parseval_weights(self) -> np.ndarray:

@@ -27,6 +27,7 @@ class FibreSketches:
     """The sketches of ``data * 2 ** -exponent`` for several targets, and its energy, from one read.
 
     `planes` holds the list of real parts and, once complex data has arrived, the list of imaginary parts.
+    The offsets of blocks count from `origin`.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class FibreSketches:
         self.rows = grouping.rows(open_length)
         self.energy = 0.0
         self.planes: list[list[np.ndarray]] = []
-        self._origin = origin or (0,) * len(grouping.shape)
+        self.origin = origin or (0,) * len(grouping.shape)
         self.plane(0)
 
     @property
@@ -65,31 +66,30 @@ class FibreSketches:
         return [real + 1j * imaginary for real, imaginary in zip(*self.planes, strict=True)]
 
     def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
-        offset = tuple(start + shift for start, shift in zip(offset, self._origin, strict=True))
+        offset = tuple(start + shift for start, shift in zip(offset, self.origin, strict=True))
         for piece in pieces(block, offset):
             for number, plane in enumerate(piece.planes()):
                 layout = Layout(plane, self.grouping)
                 self.energy += layout.add_to(self.targets, self.plane(number), 2.0**-self.exponent, workers)
 
     def merge(self, other: Self) -> None:
-        self.reserve(other.rows)
+        self.reserve(other.rows, len(other.planes))
         self.energy += other.energy
         for number, parts in enumerate(other.planes):
             for total, part in zip(self.plane(number), parts, strict=True):
                 total[: len(part)] += part
 
-    def reserve(self, rows: Sequence[int]) -> None:
-        """Make room for at least `rows` indices in each group."""
-        if all(wanted <= have for wanted, have in zip(rows, self.rows, strict=True)):
-            return
+    def reserve(self, rows: Sequence[int], planes: int = 1) -> None:
+        """Make room for at least `rows` indices in each group and `planes` planes, or change nothing."""
         # Growing by half keeps the copying linear in the final length.
         grown = [
             have if wanted <= have else max(wanted, have * 3 // 2)
             for wanted, have in zip(rows, self.rows, strict=True)
         ]
-        require_memory(
-            len(self.planes) * sketch_bytes(self.targets, grown) - self.nbytes, "the longer sketch"
-        )
+        planes = max(planes, len(self.planes))
+        if (grown, planes) == (self.rows, len(self.planes)):
+            return
+        require_memory(planes * sketch_bytes(self.targets, grown) - self.nbytes, "the enlarged sketch")
 
         def extended(target: Target, matrix: np.ndarray) -> np.ndarray:
             if target.shape(grown) == matrix.shape:
@@ -99,6 +99,7 @@ class FibreSketches:
             return longer
 
         self.planes, self.rows = [list(map(extended, self.targets, plane)) for plane in self.planes], grown
+        self.plane(planes - 1)
 
     def rescale(self, exponent: int) -> None:
         """Change the exponent and leave the tensor that is represented the same."""

@@ -22,7 +22,7 @@ Shape = tuple[int | None, ...]
 
 @dataclass(frozen=True)
 class Grouping:
-    """Group g holds the modes from ``edges[g]`` up to ``edges[g + 1]``, counted with the last index fastest."""
+    """Group g holds the modes from ``edges[g]`` up to ``edges[g + 1]``, the last running fastest."""
 
     shape: Shape
     edges: tuple[int, ...]

@@ -61,7 +61,8 @@ class Scheme:
         advised = max(rows_for(sum(inner), INNER_ROWS), rows_for(ends, END_ROWS))
         raise ValueError(
             f"rank {max(ranks)} needs a sketch_size of at least {least}, and {advised} for an error near the "
-            f"best, but this sketch has sketch_size {self.sketch_size}; lower the rank or sketch the data again"
+            f"best, but this sketch has sketch_size {self.sketch_size}; "
+            "lower the rank or sketch the data again"
         )
 
 

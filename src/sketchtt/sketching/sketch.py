@@ -21,7 +21,7 @@ from .grouping import OPEN_TILE, Shape
 from .hashes import FAMILIES, LARGEST_INDEX
 from .scheme import Scheme, scheme_of_size, smallest_scheme
 from .sizes import checked_size
-from .state import SketchState
+from .state import SketchState, split_power
 from .storage import state_from_members, state_members, write_sketch
 
 DEFAULT_RANK = 20
@@ -191,7 +191,13 @@ class Sketch:
         return self.copy() if isinstance(other, int) and other == 0 else NotImplemented
 
     def __sub__(self, other: "Sketch") -> "Sketch":
-        return (-other).__iadd__(self) if isinstance(other, Sketch) else NotImplemented
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        _require_same_hashes(self._state.scheme, other._state.scheme)
+        return (-other).__iadd__(self)
+
+    def __isub__(self, other: "Sketch") -> "Sketch":
+        return self.__iadd__(-other) if isinstance(other, Sketch) else NotImplemented
 
     def __neg__(self) -> "Sketch":
         return self * -1
@@ -199,18 +205,16 @@ class Sketch:
     def __mul__(self, factor: complex) -> "Sketch":
         if not isinstance(factor, Number):
             return NotImplemented
-        if not cmath.isfinite(factor):
-            raise ValueError(f"a sketch can be scaled only by a finite number, not {factor}")
-        scaled = self.copy()
-        scaled._state.scale(complex(factor))
-        return scaled
+        return self._scaled(_finite(factor), 0)
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: complex) -> "Sketch":
         if not isinstance(divisor, Number):
             return NotImplemented
-        return self * (1 / complex(divisor))
+        # The inverse of a tiny divisor would overflow.
+        mantissa, power = split_power(_finite(divisor))
+        return self._scaled(1 / mantissa, -power)
 
     def __getstate__(self) -> dict[str, np.ndarray]:
         return state_members(self._state)
@@ -220,6 +224,11 @@ class Sketch:
 
     def __repr__(self) -> str:
         return f"Sketch(shape={self.shape}, sketch_size={self.sketch_size}, nbytes={self.nbytes})"
+
+    def _scaled(self, factor: complex, power: int) -> "Sketch":
+        scaled = self.copy()
+        scaled._state.scale(factor, power)
+        return scaled
 
     def _add_dense(self, block: np.ndarray, corner: tuple[int, ...], open_length: int, workers: int) -> None:
         state = self._state
@@ -292,6 +301,12 @@ def place_block(shape: Shape, block_shape: tuple[int, ...], offset: Any) -> tupl
         if length is None:
             open_length = start + side
     return corner, open_length
+
+
+def _finite(number: complex) -> complex:
+    if not cmath.isfinite(number):
+        raise ValueError(f"a sketch can be scaled only by a finite number, not {number}")
+    return complex(number)
 
 
 def _scheme(shape: Any, sketch_size: Any, rank: Any, rng: Seed, family: str) -> Scheme:

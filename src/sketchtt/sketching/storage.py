@@ -77,6 +77,8 @@ def state_from_members(members: Mapping[str, np.ndarray]) -> SketchState:
                 or not np.isfinite(matrix).all()
             ):
                 raise ValueError(f"part {number} must be finite numbers of shape {target.shape(rows)}")
+    if dtype is None and any(matrix.any() for plane in planes for matrix in plane):
+        raise ValueError("it is marked as empty, but holds values")
     fibres = FibreSketches(scheme.grouping, scheme.targets, exponent, open_length)
     for number, plane in enumerate(planes):
         for out, matrix in zip(fibres.plane(number), plane, strict=True):

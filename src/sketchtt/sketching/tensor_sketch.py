@@ -184,7 +184,7 @@ class TensorSketch:
             wider = np.empty((len(product), *spectrum.shape), complex)
             kernels().face_split(product, spectrum, wider)
             product = wider.reshape(-1, spectrum.shape[1])
-        out = chains.design(product, ones).T.astype(dtype)
+        out = chains.product(product, ones).T.astype(dtype)
         return out[:, 0] if all(array.ndim == 1 for array in arrays) else out
 
     def apply_design(self, train: TensorTrain, mode: int) -> np.ndarray:
@@ -202,10 +202,13 @@ class TensorSketch:
         numpy.ndarray
             ``S_k @ kron(G_left, G_right.T)``, of m rows and one column for each pair of the core's ranks.
         """
+        if not isinstance(train, TensorTrain):
+            raise TypeError(f"train must be a TensorTrain, not {type(train).__name__}")
         self._check_shape(train.shape)
         mode = np.lib.array_utils.normalize_axis_index(mode, train.ndim)
+        require_memory(32 * self._size * train.cores[mode][:, 0].size, "the sketch")
         chains = self._chains(train.dtype)
-        return chains.design(chains.left(train.cores, mode), chains.right(train.cores, mode)).T.astype(
+        return chains.product(chains.left(train.cores, mode), chains.right(train.cores, mode)).T.astype(
             train.dtype
         )
 
