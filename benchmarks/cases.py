@@ -79,3 +79,24 @@ DENSE = {
     "pines": (pines, 20),
     "video30": (lambda: video(30).astype(float), 20),
 }
+
+
+def scattered(shape, entries, seed=0):
+    """Standard normal values in uniformly drawn cells."""
+    rng = np.random.default_rng(seed)
+    return st.SparseTensor(
+        [rng.integers(n, size=entries) for n in shape], rng.standard_normal(entries), shape
+    )
+
+
+def clustered(shape, entries, clusters, seed=0):
+    """Sparse rank-one terms of falling weight, and a fifth of the entries scattered as noise."""
+    rng = np.random.default_rng(seed)
+    side = max(2, round((0.8 * entries / clusters) ** (1 / len(shape))))
+    noise = scattered(shape, entries // 5, seed)
+    coords, values = [noise.coords], [0.1 * noise.values]
+    for cluster in range(clusters):
+        members = [rng.choice(n, side, replace=False) for n in shape]
+        coords.append(np.reshape(np.meshgrid(*members, indexing="ij"), (len(shape), -1)))
+        values.append(0.8**cluster * random_train([side] * len(shape), 1, rng).to_array().ravel())
+    return st.SparseTensor(np.hstack(coords), np.concatenate(values), shape)

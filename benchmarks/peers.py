@@ -40,26 +40,34 @@ def tt_sketch(x, ranks, left=None):
     return (train.round(max_rank=tuple(ranks[1:-1])) if left else train).cores
 
 
-def gram_svd(x, ranks):
-    """TT-SVD in NumPy through the Gram matrix of each unfolding's short side, with no copy of the data."""
+def gram_svd(x, ranks, partial=False):
+    """TT-SVD in NumPy through the Gram matrix of each unfolding's short side, with no copy of the data.
+
+    `partial` computes only the eigenvectors that are kept. Which way is faster depends on the shape.
+    """
     x = floating(x)
     if x.flags.f_contiguous and not x.flags.c_contiguous:
-        return [core.T for core in reversed(gram_svd(x.T, ranks[::-1]))]
+        return [core.T for core in reversed(gram_svd(x.T, ranks[::-1], partial))]
     cores, rest = [], x
     for k, length in enumerate(x.shape[:-1]):
         matrix, rank = rest.reshape(ranks[k] * length, -1), ranks[k + 1]
         if rank == len(matrix):
             basis, rest = np.eye(rank, dtype=x.dtype), matrix
         elif len(matrix) <= matrix.shape[1]:
-            basis = _leading_eigenvectors(matrix @ matrix.T, rank)
+            basis = _leading_eigenvectors(matrix @ matrix.T, rank, partial)
             rest = basis.T @ matrix
         else:
-            right = _leading_eigenvectors(matrix.T @ matrix, rank)
+            right = _leading_eigenvectors(matrix.T @ matrix, rank, partial)
             basis, triangle = np.linalg.qr(matrix @ right)
             rest = triangle @ right.T
         cores.append(basis.reshape(ranks[k], length, rank))
     return [*cores, rest.reshape(ranks[-2], -1, 1)]
 
 
-def _leading_eigenvectors(gram, count):
+def _leading_eigenvectors(gram, count, partial):
+    if partial:
+        from scipy.linalg import eigh
+
+        kept = (len(gram) - count, len(gram) - 1)
+        return eigh(gram.T, subset_by_index=kept, overwrite_a=True, check_finite=False)[1][:, ::-1]
     return np.linalg.eigh(gram)[1][:, : -count - 1 : -1]

@@ -1,0 +1,1 @@
+"""Side-by-side measurements, one module for each section of the report."""

@@ -1,0 +1,41 @@
+"""Peak resident memory of a decomposition in a fresh process. Linux only."""
+
+import re
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import sketchtt as st
+
+
+class Footprint(NamedTuple):
+    """`peak` is the whole process's bytes during the call, and `extra` their rise over its start."""
+
+    fit: st.Fit
+    peak: int
+    extra: int
+
+
+def decompose_apart(data, **arguments):
+    """Decompose a path, or what the picklable function `data` returns."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_measure, data, arguments).result()
+
+
+def _measure(data, arguments):
+    # The first call imports SciPy, which is no cost of the data.
+    st.decompose(np.ones((4, 4, 4)), 1)
+    data = data() if callable(data) else data
+    # This resets VmHWM, which unlike ru_maxrss also owes nothing to the parent.
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _status_bytes("VmRSS")
+    fit = st.decompose(data, rng=0, progress=False, **arguments)
+    peak = _status_bytes("VmHWM")
+    return Footprint(fit, peak, peak - before)
+
+
+def _status_bytes(name):
+    return 1024 * int(re.search(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
