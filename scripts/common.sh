@@ -11,8 +11,15 @@ use_venv() {
     source "$1/bin/activate"
 }
 
+# Compiling every module of every package takes minutes. Python caches the few that are imported instead.
+unset PYTHONDONTWRITEBYTECODE
 pip_install() {
     python -m pip install --quiet --disable-pip-version-check --no-compile "$@"
+}
+
+# Build the manual from the installed package. Arguments go to Sphinx.
+build_docs() {
+    python -m sphinx -W --keep-going --fresh-env --quiet "$@" docs docs/_build/html
 }
 
 # Build and install the checkout with all that its tests use. Arguments go to pip.
