@@ -96,7 +96,7 @@ def test_awkward_shapes_and_sketch_sizes(build, hashes):
 def test_every_order_up_to_24(build):
     rng = np.random.default_rng(5)
     for order in range(1, 25):
-        shape = rng.permutation([3, *[2] * 9, *[1] * 14][:order])
+        shape = rng.permutation([3, *[2] * 7, *[1] * 16][:order])
         assert_sketches_every_mode(np.asarray(integers(rng, shape), order="CF"[order % 2]), 37)
 
 

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from kernels.operands import count_threads, indices, integers
@@ -39,10 +41,9 @@ def test_entries_go_to_the_hash_of_their_other_modes(build, order):
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("count", COUNTS)
-def test_chains_advance_by_one_core(build, dtype, count):
+def test_chains_advance_by_one_core(build, dtype):
     rng = np.random.default_rng(2)
-    for rows, columns in RANKS:
+    for (rows, columns), count in product(RANKS, COUNTS):
         vectors, slices, out = (
             integers(rng, s, dtype) for s in [(5, rows), (6, rows, columns), (7, columns)]
         )
@@ -54,10 +55,9 @@ def test_chains_advance_by_one_core(build, dtype, count):
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("count", COUNTS)
-def test_contraction_takes_only_its_own_slices(build, dtype, count):
+def test_contraction_takes_only_its_own_slices(build, dtype):
     rng = np.random.default_rng(3)
-    for rows, columns in RANKS:
+    for (rows, columns), count in product(RANKS, COUNTS):
         left, right, out = (integers(rng, s, dtype) for s in [(5, rows), (6, columns), (7, rows, columns)])
         left_rows, right_rows, index = (indices(rng, below, count) for below in (5, 6, 7))
         values, expected = integers(rng, count, dtype), out.copy()

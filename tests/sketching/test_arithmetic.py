@@ -58,6 +58,20 @@ def test_a_scaled_sketch_takes_more_blocks_and_decomposes(unit):
     assert_close(st.decompose(sketch, rank=2, rng=0).train.to_array() / unit, 2 * DATA, 1e-8)
 
 
+@pytest.mark.parametrize(("unit", "dtype"), [(1e10, "f4"), (1e300, "f8"), (1e-300, "f8")])
+def test_single_precision_widens_when_scaled_beyond_its_range(unit, dtype):
+    train = st.decompose(empty().add(DATA.astype("f4")) * unit, rank=2, rng=0).train
+    assert train.dtype == dtype
+    assert_close(train.to_array() / unit, DATA, 1e-4)
+
+
+def test_repeated_doubling_stays_in_range():
+    sketch = st.Sketch((2,), 1).add([2.0**-100, 0])
+    for _ in range(1100):
+        sketch += sketch
+    assert_holds(sketch, np.array([1.0, 0]), 2.0**1000)
+
+
 def test_zeros_never_overflow():
     for zeros in (empty(), empty().add(DATA) * 0):
         assert_holds((zeros * 1e300 * 1e300 * 1e300).add(DATA), DATA)

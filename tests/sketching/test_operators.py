@@ -62,6 +62,12 @@ def test_a_kronecker_product_may_have_many_columns():
     assert_close(operator.apply_kron(factors), operator.to_matrix() @ reduce(np.kron, factors))
 
 
+@pytest.mark.parametrize("unit", [1e200, 1e-200])
+def test_partial_kronecker_products_stay_in_range(unit):
+    operator, x = st.TensorSketch((3,) * 4, 5, rng=0), np.array([1.0, 2.0, -4.0])
+    assert_close(operator.apply_kron([x * unit] * 2 + [x / unit] * 2), operator @ reduce(np.kron, [x] * 4))
+
+
 def test_a_long_train_is_not_expanded():
     cores = [np.eye(10)[3].reshape(1, 10, 1) * 10.0 ** (100 if k < 50 else -100) for k in range(100)]
     operator = st.TensorSketch([10] * 100, 13, rng=0)

@@ -71,7 +71,7 @@ class Peak:
                 position = tuple(side.start + int(i) for side, i in zip(piece.box, local, strict=True))
                 value = block[tuple(i - start for i, start in zip(position, offset, strict=True))]
                 raise ValueError(
-                    f"the data holds {value} at position {position}; every value must be finite in "
+                    f"the data holds {value!s} at position {position}; every value must be finite in "
                     "float64, so fill in or drop missing values first"
                 )
             for plane in piece.planes():

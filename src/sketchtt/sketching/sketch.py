@@ -178,7 +178,10 @@ class Sketch:
         if not isinstance(other, Sketch):
             return NotImplemented
         _require_same_hashes(self._state.scheme, other._state.scheme)
-        if other._state.dtype is not None:
+        if other is self:
+            # Scaling moves the exponent, where repeated doubling of the sums would overflow.
+            self._state.scale(2)
+        elif other._state.dtype is not None:
             self._state.include(other._state.fibres, is_shared=True)
             self._state.record(other._state.dtype, other._state.open_length)
         return self

@@ -70,6 +70,9 @@ class SketchState:
         if factor:
             fibres.rescale(clamp_exponent(exponent) - shift)
         fibres.exponent = clamp_exponent(exponent)
+        if abs(exponent) >= np.finfo(np.float32).maxexp:
+            # Single-precision cores would overflow, or vanish without a word.
+            self.record(np.dtype(float), 0)
         real, imaginary = mantissa.real, mantissa.imag
         if imaginary:
             for x, y in zip(fibres.plane(0), fibres.plane(1), strict=True):

@@ -16,7 +16,7 @@ from ..sources.block_checks import plain_array
 from ..sparse_tensor import as_sparse
 from ..train import TensorTrain
 from ..train.cores import core_type, numeric_array
-from ..train.scaling import ldexp, tame
+from ..train.scaling import ldexp, normalize, tame
 from .chains import Chains
 from .count_sketch import CountSketch
 from .entries import sketch_entries
@@ -176,15 +176,19 @@ class TensorSketch:
             raise ValueError("each factor must be a vector or a matrix, and not empty")
         self._check_shape(tuple(len(array) for array in arrays))
         dtype = core_type(*(array.dtype for array in arrays))
-        require_memory(32 * self._size * math.prod(array[0].size for array in arrays), "the sketch")
+        require_memory(48 * self._size * math.prod(array[0].size for array in arrays), "the sketch")
         chains = self._chains(dtype)
         ones = product = chains.left([], 0)
+        exponent = 0
         for operator, array in zip(self.factors, arrays, strict=True):
-            spectrum = chains.spectrum((operator @ as_double(array)).reshape(self._size, -1).T)
+            # Powers of two are kept apart, so that no partial product leaves the range.
+            (product, carried), (factor, own) = normalize(product), normalize(as_double(array))
+            exponent += carried + own
+            spectrum = chains.spectrum((operator @ factor).reshape(self._size, -1).T)
             wider = np.empty((len(product), *spectrum.shape), complex)
             kernels().face_split(product, spectrum, wider)
             product = wider.reshape(-1, spectrum.shape[1])
-        out = chains.product(product, ones).T.astype(dtype)
+        out = ldexp(chains.product(product, ones), exponent).T.astype(dtype)
         return out[:, 0] if all(array.ndim == 1 for array in arrays) else out
 
     def apply_design(self, train: TensorTrain, mode: int) -> np.ndarray:
