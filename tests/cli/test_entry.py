@@ -38,6 +38,7 @@ def test_help(run, command):
         ("compress a -o b --rank 2 --seed -1", "--seed"),
         ("compress a -o b --rank 2 --workers 0", "--workers"),
         ("compress a -o b --rank 2 --memory lots", "512MiB"),
+        ("compress a -o folder/ --rank 2", "a file name"),
         ("info a --index-base 2", "--index-base"),
         ("sketch a -o b --rank 2 --sketch-size 64", "not allowed"),
         ("sketch a -o b --shape open,open", "one may be"),

@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", type=values.path, metavar="INPUT", help="a data file, a sketch or a train")
     options.add_output(parser, "the train to write, an .npz archive")
     parser.add_argument(
-        "--plot", type=values.path, metavar="FILE", help="also draw the result: PNG, PDF, SVG"
+        "--plot", type=values.output, metavar="FILE", help="also draw the result: PNG, PDF, SVG"
     )
     options.add_json(parser)
     options.add_progress(parser)

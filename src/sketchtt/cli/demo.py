@@ -33,6 +33,8 @@ def run(args: Namespace) -> None:
     check_figure_path(args.output, [".png"])
     check_outputs([args.output], [scene_file], args.force or _is_demo_picture(args.output))
     scene = np.load(scene_file)
+    # The first call imports SciPy, which would be most of the time shown.
+    decompose(scene[:4, :4, :4], 2, rng=0)
     fit = decompose(scene, _RANK, rng=0)
     save_figure(draw_scene(scene, fit), args.output, metadata={"Software": _MARK})
     facts = describe_fit(fit, None)

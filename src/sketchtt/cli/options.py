@@ -26,7 +26,7 @@ def add_output(parser: ArgumentParser, what: str, default: str | None = None) ->
     parser.add_argument(
         "-o",
         "--output",
-        type=values.path,
+        type=values.output,
         required=default is None,
         default=default,
         metavar="FILE",

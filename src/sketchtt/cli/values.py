@@ -1,6 +1,7 @@
 """The values of options, read from text."""
 
 import math
+import os
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
@@ -51,6 +52,8 @@ def _open_shape(text: str) -> tuple[int | None, ...]:
 
 
 path = _expecting("a file name", lambda text: _within(Path(text).expanduser(), bool(text)))
+# A path forgets its last slash, and the folder's name would become a file's.
+output = _expecting("a file name", lambda text: _within(path(text), bool(os.path.basename(text))))
 count = _expecting("a positive integer", _positive)
 seed = _expecting("an integer of at least 0", _non_negative)
 amount = _expecting("a number of at least 0", lambda text: _within(float(text), 0 <= float(text) < math.inf))
