@@ -20,6 +20,10 @@ def panels(rows, columns, size=(4.2, 2.9), **options):
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
+def legend_above(figure):
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+
+
 def show_picture(axes, pixels, title):
     axes.imshow(np.clip(np.rint(pixels), 0, 255).astype(np.uint8))
     axes.set_title(title, fontsize=11)

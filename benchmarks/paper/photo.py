@@ -22,14 +22,20 @@ def mean_psnr(data, rank, method, size, options):
     return np.mean(values), (fits[0].train.to_array(), values[0])
 
 
+def face(pixels):
+    """The whole picture, shrunk to fit the page, would hide the errors."""
+    eighth = len(pixels) // 8
+    return pixels[eighth // 2 : 7 * eighth // 2, 2 * eighth : 5 * eighth]
+
+
 def draw_pictures(data, pictures, rank, sizes, folder):
     figure, grid = figures.panels(2, 1 + len(sizes), size=(2.7, 2.9))
-    figures.show_picture(grid[0, 0], data, "original")
+    figures.show_picture(grid[0, 0], face(data), "original")
     pixels, psnr = pictures[rank, None, ALS]
-    figures.show_picture(grid[1, 0], pixels, f"{ALS}: {psnr:.1f} dB")
+    figures.show_picture(grid[1, 0], face(pixels), f"{ALS}: {psnr:.1f} dB")
     for axes, (method, size) in zip(grid[:, 1:].flat, product(RANDOMIZED, sizes), strict=True):
         pixels, psnr = pictures[rank, size, method]
-        figures.show_picture(axes, pixels, f"{method}, m = {size}: {psnr:.1f} dB")
+        figures.show_picture(axes, face(pixels), f"{method}, m = {size}: {psnr:.1f} dB")
     figures.save(figure, folder, "photo")
 
 

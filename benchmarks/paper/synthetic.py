@@ -42,7 +42,7 @@ def mean_errors(noise, method, size, options):
 def run(options):
     figure, grid = figures.panels(len(NOISES), len(SIZES), sharex=True, sharey="row")
     exact = {noise: mean_errors(noise, ALS, None, options) for noise in NOISES}
-    rows, needed = [], {}
+    rows, needed, stalls = [], {}, {}
     for axes, (noise, size) in zip(grid.flat, product(NOISES, SIZES), strict=True):
         results = {method: mean_errors(noise, method, size, options) for method in RANDOMIZED}
         results[ALS] = exact[noise]
@@ -52,9 +52,11 @@ def run(options):
             needed[noise, size, method] = None if index is None else index + 1
         axes.axhline(exact[noise][1], color="0.8", linewidth=0.8, zorder=0)
         axes.set(title=f"noise {noise}, m = {size}", xlabel="sweep", ylabel="mean relative error")
+        sampled, _ = results[RANDOM]
+        stalls[noise, size] = sampled[-1] > sampled[0] / 10
         finals = [final for _, final in results.values()]
         rows.append([noise, size, *finals, *(needed[noise, size, method] for method in results)])
-    grid[0, 0].legend()
+    figures.legend_above(figure)
     figures.save(figure, options.out, "synthetic")
 
     methods = (*RANDOMIZED, ALS)
@@ -65,7 +67,7 @@ def run(options):
     report.verdicts(
         {
             f"TT-TS comes close to TT-ALS at m = {small}": [needed[n, small, TS] is not None for n in NOISES],
-            f"TT-Random does not at m = {small}": [needed[n, small, RANDOM] is None for n in NOISES],
+            f"TT-Random gains less than a digit at m = {small}": [stalls[n, small] for n in NOISES],
             "TT-TS needs fewer sweeps than TT-Random": [
                 is_sooner(needed[n, m, TS], needed[n, m, RANDOM]) for n, m in product(NOISES, SIZES)
             ],

@@ -60,7 +60,7 @@ def race(curves_by_case, name, folder):
             arrivals[case][method] = None if index is None else times[index]
         axes.set(title=case, xlabel="seconds", ylabel="relative error")
         axes.tick_params(which="minor", labelbottom=False)
-    grid[0, 0].legend()
+    figures.legend_above(figure)
     figures.save(figure, folder, name)
     return arrivals
 
