@@ -59,7 +59,7 @@ def race(curves_by_case, name, folder):
             index = first_close(curve, curves[ALS][1, -1])
             arrivals[case][method] = None if index is None else times[index]
         axes.set(title=case, xlabel="seconds", ylabel="relative error")
-        axes.tick_params(which="minor", labelbottom=False)
+        axes.minorticks_off()
     figures.legend_above(figure)
     figures.save(figure, folder, name)
     return arrivals
