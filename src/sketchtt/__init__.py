@@ -7,9 +7,10 @@ from .fit import AccuracyWarning, Fit
 from .formats import read
 from .inputs import load
 from .metrics import psnr, relative_error
-from .sketching.operators import CountSketch, TensorSketch
+from .sketching.count_sketch import CountSketch
 from .sketching.sizes import sketch_size_bound
 from .sketching.sketch import Sketch
+from .sketching.tensor_sketch import TensorSketch
 from .solvers.control import Sweep
 from .sparse_tensor import SparseTensor
 from .streaming import sketch

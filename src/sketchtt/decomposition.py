@@ -101,7 +101,8 @@ def decompose(
     stop_tol : float, optional
         The threshold of `stop`.
     memory : int or str, optional
-        The budget for data that is read in blocks, in bytes or as text such as ``"2GiB"``; 512 MiB by default.
+        The budget for data that is read in blocks, in bytes or as text such as ``"2GiB"``;
+        512 MiB by default.
     axis : int, optional
         For an iterator of slices, the mode along which they lie.
     key, shape, index_base : optional
@@ -273,7 +274,7 @@ def _non_negative(value: Any, name: str) -> float | None:
 def _require_one_pass(method: str, what: str) -> None:
     if method not in ("auto", "one-pass"):
         raise ValueError(
-            f"{what} allows only one pass over the data, so method must be 'one-pass' or 'auto', not {method!r}"
+            f"{what} allows only one pass, so method must be 'one-pass' or 'auto', not {method!r}"
         )
 
 

@@ -60,10 +60,10 @@ def test_contraction_takes_only_its_own_slices(build, dtype):
     for (rows, columns), count in product(RANKS, COUNTS):
         left, right, out = (integers(rng, s, dtype) for s in [(5, rows), (6, columns), (7, rows, columns)])
         left_rows, right_rows, index = (indices(rng, below, count) for below in (5, 6, 7))
-        values, expected = integers(rng, count, dtype), out.copy()
-        taken = values * ((index >= 2) & (index < 6))
+        expected = out.copy()
+        taken = (index >= 2) & (index < 6)
         np.add.at(expected, index, np.einsum("e,ea,eb->eab", taken, left[left_rows], right[right_rows]))
-        build.contract_entries(left, left_rows, right, right_rows, values, index, 2, 6, out)
+        build.contract_entries(left, left_rows, right, right_rows, index, 2, 6, out)
         assert_array_equal(out, expected)
 
 

@@ -33,7 +33,10 @@ cdef inline void multiply_complex(
 def add_slicewise_product(
     const double complex[:, ::1] chain, const double complex[:, :, ::1] slices, double complex[:, ::1] out
 ):
-    """``out[b, f] += sum over a of chain[a, f] * slices[a, b, f]``. 8 flops and 16 bytes an entry of `slices`."""
+    """``out[b, f] += sum over a of chain[a, f] * slices[a, b, f]``.
+
+    8 flops and 16 bytes an entry of `slices`.
+    """
     cdef Py_ssize_t a, b
     with nogil:
         for a in range(slices.shape[0]):

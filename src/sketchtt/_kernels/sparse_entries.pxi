@@ -43,26 +43,26 @@ def sketch_entries(
 
 
 cdef inline void add_outer(
-    number* out, number factor, const number* left, Py_ssize_t rows, const number* right, Py_ssize_t columns
+    number* out, const number* left, Py_ssize_t rows, const number* right, Py_ssize_t columns
 ) noexcept nogil:
-    """out += factor * outer(left, right)."""
+    """out += outer(left, right)."""
     cdef Py_ssize_t a, i = 0
-    cdef vdouble scaled
+    cdef vdouble lanes
     cdef number weight
     if columns == 1:
         left, right, rows, columns = right, left, 1, rows
     if number is double:
         while i + DOUBLE_LANES <= columns:
-            scaled = factor * (<const vdouble*>(right + i))[0]
+            lanes = (<const vdouble*>(right + i))[0]
             for a in range(rows):
-                (<vdouble*>(out + a * columns + i))[0] += left[a] * scaled
+                (<vdouble*>(out + a * columns + i))[0] += left[a] * lanes
             i += DOUBLE_LANES
         while i + 2 <= columns:
             for a in range(rows):
-                add_two(out + a * columns + i, factor * left[a], right + i)
+                add_two(out + a * columns + i, left[a], right + i)
             i += 2
     while i < columns:
-        weight = factor * right[i]
+        weight = right[i]
         for a in range(rows):
             out[a * columns + i] = out[a * columns + i] + weight * left[a]
         i += 1
@@ -125,10 +125,10 @@ def advance_entries(
 
 def contract_entries(
     const number[:, ::1] left, const int32_t[::1] left_rows, const number[:, ::1] right,
-    const int32_t[::1] right_rows, const number[::1] values, const int32_t[::1] indices,
-    Py_ssize_t start, Py_ssize_t stop, number[:, :, ::1] out,
+    const int32_t[::1] right_rows, const int32_t[::1] indices, Py_ssize_t start, Py_ssize_t stop,
+    number[:, :, ::1] out,
 ):
-    """``out[indices[e]] += values[e] * outer(left[left_rows[e]], right[right_rows[e]])``.
+    """``out[indices[e]] += outer(left[left_rows[e]], right[right_rows[e]])``.
 
     Only indices in start..stop are taken, so that threads share no slice. 2 r² flops an entry.
     """
@@ -147,7 +147,6 @@ def contract_entries(
                 prefetch_all(&left[left_rows[later], 0], rows * sizeof(number))
                 prefetch_all(&right[right_rows[later], 0], columns * sizeof(number))
                 add_outer(
-                    &out[indices[e], 0, 0], values[e], &left[left_rows[e], 0], rows, &right[right_rows[e], 0],
-                    columns,
+                    &out[indices[e], 0, 0], &left[left_rows[e], 0], rows, &right[right_rows[e], 0], columns
                 )
             first += 256

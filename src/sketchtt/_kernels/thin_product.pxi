@@ -69,7 +69,9 @@ cdef inline void add_strip(
     """Cover `width` vectors with tiles. Each tile's width is a constant, so that its loops unroll."""
     cdef Py_ssize_t j = 0
     while j + TILE_VECTORS <= width:
-        add_tile(out + j, out_step, scalars, row_step, depth_step, vectors + j, width, depth, TILE_VECTORS, ahead)
+        add_tile(
+            out + j, out_step, scalars, row_step, depth_step, vectors + j, width, depth, TILE_VECTORS, ahead
+        )
         j += TILE_VECTORS
     if TILE_VECTORS > 3 and j + 3 == width:
         add_tile(out + j, out_step, scalars, row_step, depth_step, vectors + j, width, depth, 3, ahead)
@@ -119,7 +121,7 @@ def basis_times(const real[:, ::1] basis, const cell[:, :] data, double scale, r
     cdef Py_ssize_t width = TILE_VECTORS * (FLOAT_LANES if real is float else DOUBLE_LANES)
     # Off a power of two, so that the rows of the sums do not compete for the same cache sets.
     cdef Py_ssize_t step = STRIPE + width
-    cdef Py_ssize_t stripe = 0, stripe_width, top, depth, left, i
+    cdef Py_ssize_t stripe = 0, stripe_width, top, depth, left, rest, i
     cdef Lookahead ahead
     cdef void* memory = allocate((PANEL_ROWS * width + padded * step) * sizeof(real))
     cdef real* panel = <real*>aligned(memory)
@@ -138,8 +140,9 @@ def basis_times(const real[:, ::1] basis, const cell[:, :] data, double scale, r
                         for i in range(depth):
                             convert(panel + i * width, &data[top + i, stripe + left], width, scale)
                     else:
+                        rest = stripe_width - left
                         for i in range(depth):
-                            convert(panel + i * width, &data[top + i, stripe + left], stripe_width - left, scale)
+                            convert(panel + i * width, &data[top + i, stripe + left], rest, scale)
                     if left + width < stripe_width:
                         ahead.base = <const char*>&data[top, stripe + left + width]
                     else:

@@ -23,7 +23,7 @@ class _Shared:
         self.pool = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="sketchtt")
         self.lock = threading.Lock()
         self.blas_users = 0
-        self.blas_limit: Any = None
+        self.blas_threads: list[tuple[Any, int]] = []
 
 
 _shared = _Shared()
@@ -66,22 +66,25 @@ def run_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> l
 
 
 @cache
-def _blas_controller() -> Any:
+def _blas_libraries() -> list[Any]:
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread, whose idle pool would otherwise spin against our kernels.
 
-    The limit is process-wide, so overlapping calls share it and the last to leave lifts it.
+    The limit is process-wide, so overlapping calls share it and the last to leave lifts it. Each library
+    is set directly, because threadpoolctl's own context manager acts only in one of the threads that use it.
     """
     with _shared.lock:
         if not _shared.blas_users:
-            _shared.blas_limit = _blas_controller().limit(limits=1)
+            _shared.blas_threads = [(library, library.num_threads) for library in _blas_libraries()]
+            for library, _ in _shared.blas_threads:
+                library.set_num_threads(1)
         _shared.blas_users += 1
     try:
         yield
@@ -89,7 +92,8 @@ def serial_blas() -> Iterator[None]:
         with _shared.lock:
             _shared.blas_users -= 1
             if not _shared.blas_users:
-                _shared.blas_limit.restore_original_limits()
+                for library, count in _shared.blas_threads:
+                    library.set_num_threads(count)
 
 
 def threads_for(work: int, workers: int) -> int:

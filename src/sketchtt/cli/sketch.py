@@ -7,12 +7,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from .._support.memory import available_memory
 from .._support.progress import Progress
 from .._support.threads import resolve_workers
 from ..inputs import source_for
 from ..sketching.sketch import Sketch, place_block
 from ..sources.blockwise import BlockSource
+from ..sources.opening import default_budget
 from ..sparse_tensor import SparseTensor
 from ..train import TensorTrain
 from . import options, values
@@ -22,7 +22,6 @@ from .files import check_outputs, open_input
 from .messages import report, tell
 from .signals import uninterrupted
 
-_DEFAULT_MEMORY = 512 << 20
 _JOB_OPTIONS = ("rank", "sketch_size", "shape", "offset", "seed", "hashes", "key", "index_base", "decimal")
 
 
@@ -67,7 +66,7 @@ def run(args: Namespace) -> None:
         empty = Sketch(
             args.shape or data.shape, args.sketch_size, rank=args.rank, rng=args.seed, hashes=args.hashes
         )
-        state = Checkpoint(job, empty, args.memory or min(_DEFAULT_MEMORY, available_memory() // 2))
+        state = Checkpoint(job, empty, args.memory or default_budget())
     try:
         _add_input(data, state, path, args)
         state.sketch.save(args.output)

@@ -14,7 +14,7 @@ from sketchtt._support.files import atomic_path
 from sketchtt._support.memory import format_bytes, require_memory
 from sketchtt._support.optional import import_optional
 from sketchtt._support.progress import Progress
-from sketchtt.sources.tiling import Box, tile
+from sketchtt._support.tiling import Box, tile
 
 _BLOCK_CELLS = 1 << 22
 _FRAMES_A_SECOND = 25

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..sources.tiling import Box
+from .._support.tiling import Box
 from ..train.cores import Cores
 from ..train.orthogonal import core_times, thin_qr
 from .hashes import Hash, Tables

@@ -2,7 +2,8 @@
 
 A least-squares problem with s unknowns, sketched to m rows, leaves a squared error that is larger than the
 best by about the factor ``1 + s / (m - s)``, and the excesses of different cores add up. Every default here
-follows from that law, which ``benchmarks/paper`` measures.
+follows from that law. ``benchmarks/paper`` measures it: it holds up to about order 6, and is optimistic
+beyond, which is why small modes are merged.
 """
 
 import math

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.dispatch import kernels
+from .._support.block_checks import plain_array
 from .._support.checks import Seed, positive_integer
 from .._support.magnitude import Peak, measure_in_range, summarize
 from .._support.memory import require_memory
 from .._support.threads import resolve_workers
-from ..sources.block_checks import plain_array
 from ..sparse_tensor import as_sparse
 from ..train import TensorTrain
 from ..train.cores import core_type, numeric_array

@@ -151,7 +151,7 @@ class Control:
 
 
 class SweepState:
-    """What a callback gets after each sweep: the fields of `Sweep`, and `train`, which is built on request."""
+    """What a callback gets after each sweep: the fields of `Sweep`, and `train`, built on request."""
 
     def __init__(self, sweep: Sweep, build: Callable[[], TensorTrain]) -> None:
         self.sweep = sweep.sweep

@@ -44,7 +44,7 @@ def reference_svd(source: BlockSource, settings: Settings) -> Outcome:
 
 
 def sketched_svd(source: BlockSource, settings: Settings, always_sketch: bool) -> Outcome:
-    """Two passes; or, for data in memory where a sketch does not pay, TT-SVD by Gram matrices and iteration."""
+    """Two passes; or, in memory and where a sketch does not pay, TT-SVD by Gram matrices and iteration."""
 
     def route(make_goal: Callable[[], Goal], attempt: int) -> tuple[Truncated, Probe | None, str]:
         plan = plan_passes(source, _goal(source, settings, 1.0, 1.0), settings.sketch_size, boost=4**attempt)
@@ -106,10 +106,12 @@ def _meet_goal(source: Source, settings: Settings, route: Route) -> Outcome:
     """Run `route`, and again more strictly if it missed a tolerance that the caps on the ranks allow."""
     tol, tightening = settings.tol, 1.0
     best = None
+
+    def make_goal() -> Goal:
+        return _goal(source, settings, source.energy(), tightening)
+
     for attempt in range(_ATTEMPTS):
-        (cores, goal), probe, method = route(
-            lambda t=tightening: _goal(source, settings, source.energy(), t), attempt
-        )  # type: ignore[misc]
+        (cores, goal), probe, method = route(make_goal, attempt)
         cores = [core.astype(source.double, copy=False) for core in cores]
         if tol is None:
             cores = with_ranks(cores, settings.ranks, settings.rng)

@@ -174,7 +174,7 @@ def _start(source: Source, settings: Settings) -> tuple[Cores | None, Outcome | 
     ranked = None if settings.tol is None else auto(source, replace(settings, init=None, sketch_size=None))
     ranks = settings.ranks if ranked is None else ranks_of(ranked.cores)
     if settings.init is None:
-        return ranked and ranked.cores, ranked
+        return None if ranked is None else ranked.cores, ranked
     source.energy()
     if isinstance(settings.init, str):
         return named_start(settings.init, source.shape, ranks, source.double, settings.rng), ranked
@@ -269,8 +269,8 @@ def _on_dense(
         if cells > max(_SMALL_CELLS, 4 * _CELLS_PER_ENTRY * len(source.values)):
             raise MemoryError(
                 f"method {method!r} would densify a sparse tensor of {len(source.values)} entries into "
-                f"{format_bytes(8 * math.prod(source.full_shape))} of memory; use 'auto', 'tt-als' or 'tt-ts', "
-                "which keep it sparse"
+                f"{format_bytes(8 * math.prod(source.full_shape))} of memory; "
+                "use 'auto', 'tt-als' or 'tt-ts', which keep it sparse"
             )
         dense = OwnSource(source.to_array(), source.workers)
         outcome = solve(dense)
@@ -286,7 +286,7 @@ def _on_dense(
     is_whole = first_cut(source.shape, Goal(settings.ranks[1:-1], 1.0, allowance=settings.tol)) is None
     if source.in_memory or not (is_small or is_whole):
         return solve(source)
-    dense = DenseSource(source.load(), source.workers)
-    outcome = solve(dense)
-    source.adopt_scale(dense)
+    loaded = DenseSource(source.load(), source.workers)
+    outcome = solve(loaded)
+    source.adopt_scale(loaded)
     return outcome

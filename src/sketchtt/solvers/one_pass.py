@@ -36,7 +36,7 @@ _ESTIMATE_MARGIN = 1.06
 
 @dataclass(frozen=True)
 class Sketched:
-    """The sketches of a `scheme`'s targets, for data of shape `extent` and type `dtype`, whose `energy` may be known."""
+    """The sketches of a `scheme`, for data of shape `extent` and type `dtype`. Its `energy` may be known."""
 
     scheme: Scheme
     matrices: Sequence[Any]
@@ -65,7 +65,7 @@ class SketchSolver:
         if None in grouping.shape:
             matrices = list(map(_used_rows, matrices, grouping.indices(extent)))
         self._lengths = [matrix.shape[0] for matrix in matrices]
-        chains = {
+        chains: dict[Any, Chains] = {
             hashes: Chains(grouping.tables(hashes, extent), hashes[0].size, is_complex, settings.workers)
             for hashes in (scheme.inner, scheme.ends)
         }
@@ -109,6 +109,7 @@ class SketchSolver:
             control = self._sweep(bonds, init)
             best = control if best is None or control.error < best.error else best
             tried, rank = bonds, rank * 3 // 2
+        assert best is not None
         train = TensorTrain(self._split(best.cores))
         cores = train.round(caps).cores
         # The fit's noise is part of what rounding drops, so the best tolerance is found by bisection.
@@ -123,13 +124,13 @@ class SketchSolver:
         return self._outcome(cores, best)
 
     def _widest(self, lowest: Sequence[int], highest: Sequence[int], rows: int) -> Sequence[int]:
-        """Return the highest ranks between the groups, within the two limits, that keep `rows` for each unknown."""
+        """Return the highest ranks between groups, within the limits, that keep `rows` for each unknown."""
         bonds = tuple(lowest)
         for step in range(1, max(highest)):
             wider = feasible_ranks(
                 self._lengths, [min(a + step, b) for a, b in zip(lowest[1:-1], highest[1:-1], strict=True)]
             )
-            is_large = max(a * b for a, b in zip(wider, wider[1:], strict=False)) > _MOST_UNKNOWNS
+            is_large = max(unknowns(wider)) > _MOST_UNKNOWNS
             if is_large or self._sketched.scheme.rows_per_unknown(wider) < rows:
                 break
             bonds = wider

@@ -58,7 +58,7 @@ def sparse_start(source: SparseSource, settings: Settings) -> Cores:
 
 
 def _shortened(core: np.ndarray, rank: int) -> tuple[np.ndarray | None, np.ndarray]:
-    """Write a long mode in an orthonormal basis of what the core's slices span, if that still carries `rank`."""
+    """Write a long mode in an orthonormal basis of the core's fibres, if that still carries `rank`."""
     left, length, right = core.shape
     if not rank <= left * right < length:
         return None, core

@@ -27,7 +27,7 @@ def named_start(
     zeros = [np.zeros((ranks[k], length, ranks[k + 1]), dtype) for k, length in enumerate(shape)]
     if name == "zeros":
         return zeros
-    cores, _ = right_orthogonalize([rng.standard_normal(core.shape).astype(dtype) for core in zeros])
+    cores, _ = right_orthogonalize([core + rng.standard_normal(core.shape) for core in zeros])
     # Only the directions matter. A small norm leaves nothing for the proximal term to hold on to.
     return [cores[0] * (1e-8 / np.linalg.norm(cores[0])), *cores[1:]]
 

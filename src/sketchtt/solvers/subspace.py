@@ -26,7 +26,7 @@ _FIRST_GUESS = 24
 
 @dataclass
 class Spectrum:
-    """Leading squared singular values, the sum `beyond` of the others, and vectors on the matrix's short side."""
+    """Leading squared singular values, the sum `beyond` of the others, and vectors of the short side."""
 
     matrix: Matrix
     vectors: np.ndarray
@@ -171,6 +171,6 @@ def _triangle(tall: np.ndarray) -> np.ndarray:
     step = max(4 * tall.shape[1], (1 << 16) // tall.shape[1])
     while len(tall) > step:
         tall = np.concatenate(
-            [np.linalg.qr(tall[top : top + step], "r") for top in range(0, len(tall), step)]
+            [np.linalg.qr(tall[top : top + step], mode="r") for top in range(0, len(tall), step)]
         )
-    return np.linalg.qr(tall, "r")
+    return np.asarray(np.linalg.qr(tall, mode="r"))

@@ -29,7 +29,7 @@ class Subproblems(Protocol):
     """A way to pose the least-squares problem of each core."""
 
     def begin_sweep(self, error: float) -> None:
-        """Get ready for a sweep from a train with relative `error`; this is where a sketch or a sample is drawn."""
+        """Draw the sketch or sample, if any, for a sweep from a train with relative `error`."""
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:
         """Return the problem of core `k`. It is asked for k = 0, 1, ... in turn."""

@@ -28,7 +28,7 @@ class Truncated(NamedTuple):
 
 
 def tt_svd(source: BlockSource, goal: Goal, rng: np.random.Generator, search: bool = False) -> Truncated:
-    """Decompose dense data. With `search`, try several shares of the error at the first bond that has a choice."""
+    """Decompose dense data. With `search`, the first bond with a choice tries several shares of the error."""
     shape = source.shape
     split = first_cut(shape, goal)
     if split is None:

@@ -156,7 +156,7 @@ def _sketch_sides(source: BlockSource, plan: Plan, rng: np.random.Generator, fam
 
 
 def _hashed_edges(shape: Sequence[int], start: int, stop: int) -> list[int]:
-    """Group the modes from `start` to `stop`: lines long enough for vector loops, and few groups above them."""
+    """Group the modes from `start` to `stop`: lines long enough for vector loops, and few other groups."""
     edges, product = [start, stop], 1
     for k in range(stop - 1, start - 1, -1):
         is_long_line = len(edges) == 2 and product >= 64

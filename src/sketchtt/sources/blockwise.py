@@ -11,7 +11,6 @@ from .._support.magnitude import (
     AnySummary,
     Energy,
     Peak,
-    Summary,
     clamp_exponent,
     measure_in_range,
     relative,
@@ -25,8 +24,6 @@ from ..train.cores import Cores
 from ..train.scaling import ldexp
 from .source import Source
 from .summaries import Frames, Projection, Residual, SampledFibres, ScaledWhole, Together, Whole
-
-__all__ = ["AnySummary", "Block", "BlockSource", "Summary"]
 
 Block = tuple[tuple[int, ...], np.ndarray]
 

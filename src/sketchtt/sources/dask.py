@@ -5,9 +5,10 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from .block_checks import known_shape, numeric_dtype
-from .blockwise import AnySummary, Block, BlockSource
-from .tiling import LARGEST_BLOCK_BYTES
+from .._support.block_checks import known_shape, numeric_dtype
+from .._support.magnitude import AnySummary
+from .._support.tiling import LARGEST_BLOCK_BYTES
+from .blockwise import Block, BlockSource
 
 if TYPE_CHECKING:
     from .dask_lanes import StepLimits

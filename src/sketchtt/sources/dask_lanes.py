@@ -13,7 +13,7 @@ from typing import Any
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode, Task, TaskRef
 
-from .blockwise import Summary
+from .._support.magnitude import Summary
 from .dask_chunks import Ancestry, Chunk, Key, Recipe
 
 

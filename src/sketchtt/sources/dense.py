@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._support.products import row_gram
+from .._support.tiling import box_offset, storage_order, tile
 from .blockwise import Block, BlockSource
-from .tiling import box_offset, storage_order, tile
 
 # The progress bar moves once a block.
 _BLOCK_CELLS = 1 << 27
@@ -48,8 +48,7 @@ class DenseSource(BlockSource):
             # Boxes that hold whole fibres of the kept modes, copied one at a time.
             moved = np.moveaxis(array, kept, range(-len(kept), 0))
             boxes = tile(moved.shape[: -len(kept)], max(1, (1 << 21) // size))
-            total = sum(
-                row_gram(moved[box].reshape(-1, size).T, 2.0**-self.exponent, dtype, self.workers)
-                for box in boxes
-            )
+            total = np.zeros((size, size), self.double)
+            for box in boxes:
+                total += row_gram(moved[box].reshape(-1, size).T, 2.0**-self.exponent, dtype, self.workers)
         return total if of_rows else total.conj()

@@ -20,7 +20,7 @@ class Vectors(NamedTuple):
 def sum_products(
     vectors: Vectors, core: np.ndarray, indices: np.ndarray, destinations: np.ndarray, workers: int
 ) -> np.ndarray:
-    """Add ``vector @ core[:, index]`` of each entry to the row `destinations` names, which never decreases."""
+    """Add ``vector @ core[:, index]`` of each entry to its row in `destinations`, which must be sorted."""
     count = int(destinations[-1]) + 1 if len(destinations) else 0
     require_memory(count * core.shape[2] * core.itemsize, "the entries' partial products", "lower the rank")
     out = np.zeros((count, core.shape[2]), core.dtype)
@@ -44,9 +44,8 @@ def sum_outer_products(
 ) -> np.ndarray:
     """Add ``outer(left, right)`` of each entry to the slice of its index, and return the slices as a core."""
     out = np.zeros((shares[-1].stop, left.table.shape[1], right.table.shape[1]), left.table.dtype)
-    ones = np.ones(len(indices), out.dtype)
     run_parallel(
-        lambda own: kernels().contract_entries(*left, *right, ones, indices, own.start, own.stop, out), shares
+        lambda own: kernels().contract_entries(*left, *right, indices, own.start, own.stop, out), shares
     )
     return out.transpose(1, 0, 2)
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
-from .block_checks import plain_array
+from .._support.block_checks import plain_array
+from .._support.tiling import LARGEST_BLOCK_BYTES, box_offset, storage_order, tile
 from .blockwise import Block, BlockSource
 from .prefetch import prefetch
-from .tiling import LARGEST_BLOCK_BYTES, box_offset, storage_order, tile
 
 # One fault may map a whole huge page, and so bring back pages of the neighbouring block.
 _HUGE_PAGE_BYTES = 2 << 20

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._support.block_checks import plain_array
 from .._support.memory import available_memory
 from ..sparse_tensor import as_sparse
 from ..train import TensorTrain
-from .block_checks import plain_array
 from .blockwise import BlockSource
 from .chunked import ChunkedSource
 from .dask import DaskSource, is_dask_array
@@ -26,8 +26,13 @@ _SMALL_BYTES = 32 << 20
 _LARGEST_TRAVELLING_SUMMARY = 64 << 20
 
 
+def default_budget() -> int:
+    """Return the bytes that reading in blocks may use when the caller names no budget."""
+    return min(_DEFAULT_MEMORY, available_memory() // 2)
+
+
 def unwrap(data: Any) -> Any:
-    """Return what another library's container holds, as one of the kinds of object that `open_source` takes."""
+    """Return what another library's container holds, in a form that `open_source` takes."""
     package = type(data).__module__.partition(".")[0]
     if package == "xarray":
         if not hasattr(data, "variable") and not hasattr(data, "data"):
@@ -85,8 +90,8 @@ def _stored_source(data: Any, memory: int | None, axis: int | None) -> BlockSour
     if kind is None:
         return None
     # Half goes to the blocks. A summary gets a quarter, since working on it takes as much again.
-    budget = memory or min(_DEFAULT_MEMORY, available_memory() // 2)
-    source = kind(data, axis, budget // 2) if kind is StreamSource else kind(data, budget // 2)
+    budget = memory or default_budget()
+    source = kind(data, budget // 2) if axis is None else StreamSource(data, axis, budget // 2)
     source.load_limit = 0 if kind is DaskSource else min(budget // 2, _SMALL_BYTES)
     source.summary_budget = max(_SMALL_BYTES, budget // 4)
     if kind is DaskSource:

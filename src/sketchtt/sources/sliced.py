@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .block_checks import known_shape, numeric_dtype, plain_array
-from .blockwise import AnySummary, Block, BlockSource
+from .._support.block_checks import known_shape, numeric_dtype, plain_array
+from .._support.magnitude import AnySummary
+from .blockwise import Block, BlockSource
 from .prefetch import prefetch
 from .stacking import SliceStack, slices_per_block
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._kernels import double_double
+from .._kernels.double_double import advance_chains, advance_gram, subtract_squares
 from .._support.threads import split_range
 from ..train.cores import Cores
 from ..train.orthogonal import norm
@@ -50,12 +50,12 @@ def _energy_elsewhere(coords: Sequence[np.ndarray], cores: Cores) -> float:
     for matrices in slices:
         _, rank, next_rank = matrices.shape
         gram, before = np.zeros((next_rank, next_rank, 2)), gram
-        double_double.advance_gram(before, matrices[matrices.any(axis=(1, 2))], np.empty((rank, 2)), gram)
+        advance_gram(before, matrices[matrices.any(axis=(1, 2))], np.empty((rank, 2)), gram)
     total = gram[0, 0]
     for batch in split_range(len(coords[0]), -(-len(coords[0]) // _BATCH)):
         chains = np.tile([1.0, 0.0], (batch.stop - batch.start, 1, 1))
         for matrices, index in zip(slices, coords, strict=True):
             chains, before = np.empty((len(chains), matrices.shape[2], 2)), chains
-            double_double.advance_chains(before, matrices, index[batch], chains)
-        double_double.subtract_squares(chains[:, 0], total)
+            advance_chains(before, matrices, index[batch], chains)
+        subtract_squares(chains[:, 0], total)
     return float(total.sum())

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._support.memory import require_memory
-from .tiling import LARGEST_BLOCK_BYTES
+from .._support.tiling import LARGEST_BLOCK_BYTES
 
 # The kernels vectorise along the last axis, and gain nothing past this length.
 _USUAL_SLICES = 32

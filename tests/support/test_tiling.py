@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as some
 
-from sketchtt.sources.tiling import box_offset, storage_order, tile
+from sketchtt._support.tiling import box_offset, storage_order, tile
 
 shapes = some.lists(some.integers(1, 7), max_size=4).map(tuple)
 
