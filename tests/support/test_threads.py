@@ -77,13 +77,16 @@ def test_the_last_call_to_leave_lifts_the_limit_on_blas():
     def limits():
         return {library["num_threads"] for library in controller.info()}
 
-    with controller.limit(limits=2):
-        before, first, second = limits(), serial_blas(), serial_blas()
-        first.__enter__()
-        with second:
-            first.__exit__(None, None, None)
-            assert limits() == {1}
-        assert limits() == before
+    before, first, second = limits(), serial_blas(), serial_blas()
+    if before == {1}:
+        pytest.skip("BLAS has only one thread here")
+    caller = threading.Thread(target=first.__enter__)
+    caller.start()
+    caller.join()
+    with second:
+        first.__exit__(None, None, None)
+        assert limits() == {1}
+    assert limits() == before
 
 
 def test_ranges_are_covered_once_in_even_aligned_parts():

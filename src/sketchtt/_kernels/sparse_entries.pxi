@@ -1,12 +1,17 @@
 # Sketches and contractions of a list of entries. Time is linear in their number.
 
+ctypedef fused coordinate:
+    int32_t
+    int64_t
+
 cdef enum:
     # Entries between asking for a random address and using it.
-    LOOKAHEAD = 12
+    LOOKAHEAD = 4
+    BATCH = 64
 
 
 def hash_entries(
-    const int32_t[::1] indices, const int32_t[::1] codes, Py_ssize_t size, int32_t[::1] totals
+    const coordinate[::1] indices, const int32_t[::1] codes, Py_ssize_t size, int32_t[::1] totals
 ):
     """Fold one mode into each entry's running hash. A code is twice a bucket, plus 1 for a minus sign.
 
@@ -26,20 +31,27 @@ cdef inline Py_ssize_t bucket_without(int32_t total, int32_t code, Py_ssize_t si
 
 
 def sketch_entries(
-    const int32_t[::1] indices, const double[::1] values, const int32_t[::1] totals,
+    const coordinate[::1] indices, const double[::1] values, const int32_t[::1] totals,
     const int32_t[::1] codes, double[:, :] out,
 ):
     """Add each entry to the row of its index, at the hash of its other modes. One random update an entry."""
-    cdef Py_ssize_t e, later, size = out.shape[1], count = indices.shape[0]
+    cdef Py_ssize_t first = 0, e, i, count, size = out.shape[1]
     cdef int32_t code
+    cdef double* cells[BATCH]
+    cdef double[BATCH] terms
     with nogil:
-        for e in range(count):
-            later = min(e + 2 * LOOKAHEAD, count - 1)
-            prefetch(&out[indices[later], bucket_without(totals[later], codes[indices[later]], size)])
-            code = codes[indices[e]]
-            out[indices[e], bucket_without(totals[e], code, size)] += (
-                (1 - 2 * ((totals[e] ^ code) & 1)) * values[e]
-            )
+        while first < indices.shape[0]:
+            # A batch of addresses is requested before any is used, so that their cache misses overlap.
+            count = min(<Py_ssize_t>BATCH, indices.shape[0] - first)
+            for i in range(count):
+                e = first + i
+                code = codes[indices[e]]
+                cells[i] = &out[indices[e], bucket_without(totals[e], code, size)]
+                terms[i] = (1 - 2 * ((totals[e] ^ code) & 1)) * values[e]
+                prefetch(cells[i])
+            for i in range(count):
+                cells[i][0] += terms[i]
+            first += BATCH
 
 
 cdef inline void add_outer(
@@ -114,7 +126,7 @@ def advance_entries(
     cdef Py_ssize_t e, later, count = indices.shape[0], rows = slices.shape[1], columns = slices.shape[2]
     with nogil:
         for e in range(count):
-            later = min(e + LOOKAHEAD // 3, count - 1)
+            later = min(e + LOOKAHEAD, count - 1)
             prefetch_all(&vectors[sources[later], 0], rows * sizeof(number))
             if indices[later] != indices[e]:
                 prefetch_all(&slices[indices[later], 0, 0], rows * columns * sizeof(number))
@@ -143,7 +155,7 @@ def contract_entries(
                 mine[found] = e
                 found += (indices[e] >= start) & (indices[e] < stop)
             for i in range(found):
-                e, later = mine[i], mine[min(i + LOOKAHEAD // 3, found - 1)]
+                e, later = mine[i], mine[min(i + LOOKAHEAD, found - 1)]
                 prefetch_all(&left[left_rows[later], 0], rows * sizeof(number))
                 prefetch_all(&right[right_rows[later], 0], columns * sizeof(number))
                 add_outer(

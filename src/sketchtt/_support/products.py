@@ -1,11 +1,9 @@
 """Threaded matrix products. Work is split and merged in a fixed order, so results repeat bit for bit."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._kernels.dispatch import kernels
-from .threads import run_parallel, split_range, threads_for
+from .threads import run_parallel, split_range, sum_in_parallel, threads_for
 
 # Beyond this many basis vectors, BLAS's larger tiles beat the thin kernels.
 _THIN = 160
@@ -27,7 +25,9 @@ def add_basis_times(basis: np.ndarray, data: np.ndarray, scale: float, out: np.n
         parts = split_range(data.shape[1], threads, 64)
         run_parallel(lambda part: multiply(basis, data[:, part], scale, out[:, part]), parts)
     else:
-        _sum_parts(lambda part, to: multiply(basis[part], data[part], scale, to), len(data), threads, out)
+        sum_in_parallel(
+            lambda part, to: multiply(basis[part], data[part], scale, to), len(data), threads, out
+        )
 
 
 def add_times_basis(data: np.ndarray, basis: np.ndarray, scale: float, out: np.ndarray, workers: int) -> None:
@@ -40,7 +40,7 @@ def add_times_basis(data: np.ndarray, basis: np.ndarray, scale: float, out: np.n
         run_parallel(lambda part: multiply(data[part], basis, scale, out[part]), parts)
     else:
         depth = data.shape[1]
-        _sum_parts(lambda part, to: multiply(data[:, part], basis[part], scale, to), depth, threads, out)
+        sum_in_parallel(lambda part, to: multiply(data[:, part], basis[part], scale, to), depth, threads, out)
 
 
 def row_gram(data: np.ndarray, scale: float, dtype: np.dtype, workers: int) -> np.ndarray:
@@ -54,7 +54,7 @@ def row_gram(data: np.ndarray, scale: float, dtype: np.dtype, workers: int) -> n
             tile = _scaled(data[:, part][:, side], scale, dtype)
             total += tile @ tile.conj().T
 
-    _sum_parts(add, columns, threads_for(data.size * (rows + 16) // _FLOPS_PER_STEP, workers), out)
+    sum_in_parallel(add, columns, threads_for(data.size * (rows + 16) // _FLOPS_PER_STEP, workers), out)
     return out
 
 
@@ -78,15 +78,6 @@ def _is_thin(vectors: int, out: np.ndarray) -> bool:
 
 def _threads(data: np.ndarray, basis: np.ndarray, workers: int) -> int:
     return threads_for(data.size * (2 * basis.shape[1] + 16) // _FLOPS_PER_STEP, workers)
-
-
-def _sum_parts(add: Callable[[slice, np.ndarray], None], length: int, threads: int, out: np.ndarray) -> None:
-    """Share a sum over ``range(length)`` among threads. The first adds to `out`, the others to their own."""
-    parts = split_range(length, threads)
-    totals = [out, *(np.zeros(out.shape, out.dtype) for _ in parts[1:])]
-    run_parallel(lambda i: add(parts[i], totals[i]), range(len(parts)))
-    for total in totals[1:]:
-        out += total
 
 
 def _scaled(data: np.ndarray, scale: float, dtype: np.dtype) -> np.ndarray:

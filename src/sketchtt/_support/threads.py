@@ -4,10 +4,12 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
+
+import numpy as np
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,7 +25,8 @@ class _Shared:
         self.pool = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="sketchtt")
         self.lock = threading.Lock()
         self.blas_users = 0
-        self.blas_threads: list[tuple[Any, int]] = []
+        self.blas_limit = ExitStack()
+        self.blas_keeper = ThreadPoolExecutor(1, thread_name_prefix="sketchtt-blas")
 
 
 _shared = _Shared()
@@ -66,25 +69,24 @@ def run_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> l
 
 
 @cache
-def _blas_libraries() -> list[Any]:
+def _blas_controller() -> Any:
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread, whose idle pool would otherwise spin against our kernels.
 
-    The limit is process-wide, so overlapping calls share it and the last to leave lifts it. Each library
-    is set directly, because threadpoolctl's own context manager acts only in one of the threads that use it.
+    The limit is process-wide, so overlapping calls share it and the last to leave lifts it. threadpoolctl
+    lets only the thread that set a limit lift it, so one thread of ours does both.
     """
     with _shared.lock:
         if not _shared.blas_users:
-            _shared.blas_threads = [(library, library.num_threads) for library in _blas_libraries()]
-            for library, _ in _shared.blas_threads:
-                library.set_num_threads(1)
+            limit, controller = _shared.blas_limit, _blas_controller()
+            _shared.blas_keeper.submit(lambda: limit.enter_context(controller.limit(limits=1))).result()
         _shared.blas_users += 1
     try:
         yield
@@ -92,10 +94,20 @@ def serial_blas() -> Iterator[None]:
         with _shared.lock:
             _shared.blas_users -= 1
             if not _shared.blas_users:
-                for library, count in _shared.blas_threads:
-                    library.set_num_threads(count)
+                _shared.blas_keeper.submit(_shared.blas_limit.close).result()
 
 
 def threads_for(work: int, workers: int) -> int:
     """Return how many of `workers` threads repay their start on `work` steps of about a cycle each."""
     return max(1, min(workers, work // _WORK_PER_THREAD))
+
+
+def sum_in_parallel(
+    add: Callable[[slice, np.ndarray], None], length: int, threads: int, out: np.ndarray
+) -> None:
+    """Share a sum over ``range(length)`` among threads. The first adds to `out`, the others to their own."""
+    parts = split_range(length, threads)
+    totals = [out, *(np.zeros(out.shape, out.dtype, "F" if np.isfortran(out) else "C") for _ in parts[1:])]
+    run_parallel(lambda i: add(parts[i], totals[i]), range(len(parts)))
+    for total in totals[1:]:
+        out += total

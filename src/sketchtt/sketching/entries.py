@@ -1,12 +1,13 @@
 """The fibre sketches of a list of entries, in time linear in their number."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._kernels.dispatch import kernels
-from .._support.threads import run_parallel, split_range, threads_for
+from .._support.threads import run_parallel, split_range, sum_in_parallel, threads_for
 from .fibres import Target, empty_sketch
 from .grouping import Grouping
 from .hashes import Hash
@@ -34,10 +35,15 @@ class HashedEntries:
         count = len(self._totals)
         run_parallel(hash_part, split_range(count, threads_for(4 * count * len(indices), workers)))
 
-    def add_to(self, out: np.ndarray, keep: int | None, values: np.ndarray) -> None:
+    def add_to(self, out: np.ndarray, keep: int | None, values: np.ndarray, threads: int = 1) -> None:
         """Add the entries, with real `values`, to the sketch that keeps group `keep`."""
         index, codes = self._kept(keep)
-        kernels().sketch_entries(index, np.ascontiguousarray(values), self._totals, codes, out)
+        values = np.ascontiguousarray(values)
+
+        def add(part: slice, total: np.ndarray) -> None:
+            kernels().sketch_entries(index[part], values[part], self._totals[part], codes, total)
+
+        sum_in_parallel(add, len(values), threads, out)
 
     def as_sparse(self, keep: int | None, values: np.ndarray) -> Any:
         """Return the sketch that keeps group `keep` as a SciPy sparse array."""
@@ -64,7 +70,7 @@ def hash_entries(
 ) -> list[HashedEntries]:
     """Hash the entries for each target, once for all targets that share their hashes."""
     indices = [
-        np.ascontiguousarray(grouping.index(g, [coords[k] for k in modes]), np.int32)
+        np.ascontiguousarray(grouping.index(g, [coords[k] for k in modes]))
         for g, modes in enumerate(grouping.groups)
     ]
     distinct = {target.hashes for target in targets}
@@ -82,6 +88,9 @@ def sketch_entries(
     """Return the sketch for each target: an array, or a sparse array if it would be mostly zeros."""
     rows = grouping.rows()
     hashed = hash_entries(grouping, targets, coords, rows, workers)
+    threads = threads_for(8 * len(values) * len(targets), workers)
+    # Threads share out the entries if each can afford its own copy of a sketch, and else the sketches.
+    shares_entries = all(threads * math.prod(target.shape(rows)) <= len(values) for target in targets)
 
     def sketch(number: int) -> Any:
         target = targets[number]
@@ -91,10 +100,10 @@ def sketch_entries(
         planes = []
         for part in real_planes(values):
             planes.append(empty_sketch(target, rows))
-            hashed[number].add_to(planes[-1], target.keep, part)
+            hashed[number].add_to(planes[-1], target.keep, part, threads if shares_entries else 1)
         return planes[0] if len(planes) == 1 else planes[0] + 1j * planes[1]
 
-    shares = split_range(len(targets), threads_for(8 * len(values) * len(targets), workers))
+    shares = split_range(len(targets), 1 if shares_entries else threads)
     numbers = range(len(targets))
     return [
         each for share in run_parallel(lambda part: [*map(sketch, numbers[part])], shares) for each in share

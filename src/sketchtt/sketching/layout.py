@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -32,29 +33,38 @@ class Layout:
         self, targets: Sequence[Target], outs: Sequence[np.ndarray], scale: float, workers: int
     ) -> float:
         """Add the piece, times `scale`, to the sketch of each target, and return its energy."""
-        threads, split_slow = self._plan_threads(targets, workers)
-        owned = self._slow if split_slow else self._fast
+        threads, shared_out = self._plan_threads(targets, workers)
         tables = [self._hash_axes(target) for target in targets]
-
-        slow_order, tile = self._plan_visits(targets, tables)
         ways = [self._way(target, hashed[2]) for target, hashed in zip(targets, tables, strict=True)]
+        slow_order, tile = self._plan_visits(targets, tables)
 
-        jobs, private = [], []
-        for number, part in enumerate(split_range(self._count(owned), threads)):
-            sketches = []
+        sketches_of: list[list[tuple]] = [[] for _ in range(threads)]
+        private = []
+        for number, sketches in enumerate(sketches_of):
             for target, out, hashed, way in zip(targets, outs, tables, ways, strict=True):
                 rows = self._rows_of(target)
-                if (number and [target.keep] != owned) or not self._can_write_to(target, out):
+                if (number and [target.keep] not in shared_out) or not self._can_write_to(target, out):
                     own = np.zeros((len(rows), target.size), order="F" if target.keep == self._line else "C")
                     private.append((out, rows, own))
                     out, rows = own, np.arange(len(rows))
                 sketches.append(self._describe(target, hashed, way, out, rows))
-            slow, fast = (
-                (slow_order[part], slice(0, self._data.shape[1])) if split_slow else (slow_order, part)
-            )
-            jobs.append((self._data, slow, tile, fast.start, fast.stop, scale, sketches))
+        slow_parts, fast_parts = (
+            split_range(self._count(axis), threads if axis in shared_out else 1)
+            for axis in (self._slow, self._fast)
+        )
 
-        energy = sum(run_parallel(lambda job: kernels().sketch_fibres(*job), jobs))
+        def add(turn: int, thread: int) -> float:
+            slow, fast = (
+                slow_order[slow_parts[(thread + turn) % len(slow_parts)]],
+                fast_parts[thread % len(fast_parts)],
+            )
+            return kernels().sketch_fibres(
+                self._data, slow, tile, fast.start, fast.stop, scale, sketches_of[thread]
+            )
+
+        # With both axes shared out, the threads take turns at the slow parts, as in a Latin square.
+        turns = range(threads if len(shared_out) == 2 else 1)
+        energy = sum(sum(run_parallel(partial(add, turn), range(threads))) for turn in turns)
         with np.errstate(invalid="ignore", over="ignore"):
             for out, rows, own in private:
                 out[slice(rows[0], rows[-1] + 1) if _is_run(rows) else rows] += own
@@ -80,21 +90,21 @@ class Layout:
     def _rows_of(self, target: Target) -> np.ndarray:
         return np.zeros(1, np.int64) if target.keep is None else self._indices[target.keep]
 
-    def _plan_threads(self, targets: Sequence[Target], workers: int) -> tuple[int, bool]:
-        """Choose the threads, and whether they share out the slow axis or the fast one.
+    def _plan_threads(self, targets: Sequence[Target], workers: int) -> tuple[int, list[list[int]]]:
+        """Choose the threads, and the axes that they share out: the slow one, the fast one or both.
 
-        Threads write to the same sketch only if it keeps the axis they share out. Of every other sketch
-        each needs a copy, and the copies must stay small beside the piece.
+        Threads write to the same sketch only if it keeps such an axis. Of every other sketch each needs a
+        copy, and the copies must stay small beside the piece.
         """
+        wanted = threads_for(self._data.size * len(targets), workers)
 
-        def threads(owned: list[int]) -> tuple[int, int]:
-            copied = sum(len(self._rows_of(t)) * t.size for t in targets if [t.keep] != owned)
+        def merit(axes: list[list[int]]) -> tuple[int, int]:
+            copied = sum(len(self._rows_of(t)) * t.size for t in targets if [t.keep] not in axes)
             affordable = 1 + self._data.size // (4 * copied + 1)
-            wanted = threads_for(self._data.size * len(targets), workers)
-            return min(wanted, affordable, self._count(owned)), -copied
+            return min(wanted, affordable, *map(self._count, axes)), -copied
 
-        slow, fast = threads(self._slow), threads(self._fast)
-        return max(slow, fast)[0], slow > fast
+        best = max([[self._fast], [self._slow], [self._slow, self._fast]], key=merit)
+        return merit(best)[0], best
 
     def _hash_axes(self, target: Target) -> list[Tables]:
         def hashed(g: int) -> Tables:

@@ -37,7 +37,7 @@ from .tt_svd import first_cut
 _PILOT_SHARE = 0.25
 # A sparse tensor may be made dense up to this many cells, or this many cells an entry.
 _SMALL_CELLS = 1 << 24
-_CELLS_PER_ENTRY = 16
+_CELLS_PER_ENTRY = 128
 
 
 def auto(source: Source, settings: Settings) -> Outcome:
@@ -255,9 +255,10 @@ def _within_tolerance(outcome: Outcome, ranked: Outcome | None, settings: Settin
 
 
 def _is_faster_dense(source: SparseSource, settings: Settings) -> bool:
-    """A dense route takes a few nanoseconds a cell, and sparse sweeps several hundred an entry and mode."""
+    """Sparse sweeps spend on one entry what a dense route spends on about 24 cells for each unit of rank."""
     cells = math.prod(source.shape)
-    return cells <= max(1 << 16, 4 * _CELLS_PER_ENTRY * len(source.values)) and cells <= 8 * _SMALL_CELLS
+    cells_per_entry = min(24 * max(settings.ranks), _CELLS_PER_ENTRY)
+    return cells <= max(1 << 16, cells_per_entry * len(source.values)) and cells <= 4 * _SMALL_CELLS
 
 
 def _on_dense(
@@ -266,7 +267,7 @@ def _on_dense(
     """Run a dense method, on a copy in memory if the input is sparse, or stored and small."""
     if isinstance(source, SparseSource):
         cells = math.prod(source.shape)
-        if cells > max(_SMALL_CELLS, 4 * _CELLS_PER_ENTRY * len(source.values)):
+        if cells > max(_SMALL_CELLS, _CELLS_PER_ENTRY * len(source.values)):
             raise MemoryError(
                 f"method {method!r} would densify a sparse tensor of {len(source.values)} entries into "
                 f"{format_bytes(8 * math.prod(source.full_shape))} of memory; "

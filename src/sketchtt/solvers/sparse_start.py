@@ -27,9 +27,8 @@ from .tt_svd import sparse_tt_svd
 
 _RANDOM_STARTS = 5
 _SWEEPS_EACH = 10
-# The wider train is taken only if it has at most this many numbers for each entry, or this many in all.
-_NUMBERS_PER_ENTRY = 4
-_FEW_NUMBERS = 1 << 19
+# The wider train is taken only up to this size; beyond it, its memory would dwarf the result's.
+_MOST_NUMBERS = 1 << 20
 # If rounding the wider train loses less than this, there is no choice to make.
 _NO_CHOICE = 0.05
 
@@ -39,7 +38,7 @@ def sparse_start(source: SparseSource, settings: Settings) -> Cores:
     ranks, rng = settings.ranks, settings.rng
     wide = feasible_ranks(source.shape, [2 * rank for rank in ranks[1:-1]])
     numbers = sum(count * length for count, length in zip(unknowns(wide), source.shape, strict=True))
-    if numbers > max(_FEW_NUMBERS, _NUMBERS_PER_ENTRY * len(source.values)):
+    if numbers > _MOST_NUMBERS:
         wide = ranks
     cores = sparse_tt_svd(source, Goal(wide[1:-1], source.energy()), rng, as_start=True).cores
     if wide == ranks or not source.energy():
