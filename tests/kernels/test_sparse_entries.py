@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from sketching.definitions import fibre_sketch, tables_of
 
 import sketchtt as st
+from sketchtt._support import threads
 from sketchtt.sketching import entries
 from sketchtt.sketching.hashes import LARGEST_SIZE
 
@@ -67,12 +68,13 @@ def test_contraction_takes_only_its_own_slices(build, dtype):
         assert_array_equal(out, expected)
 
 
-def test_threads_share_the_entries_and_the_modes(build, monkeypatch):
-    counts = count_threads(monkeypatch, entries)
+@pytest.mark.parametrize(("size", "module"), [(31, threads), (1021, entries)], ids=["entries", "modes"])
+def test_threads_share_the_entries_or_the_modes(build, monkeypatch, size, module):
+    counts = count_threads(monkeypatch, module)
     data = integers(np.random.default_rng(4), (41, 43, 45))
     coords = np.nonzero(data)
-    operator = st.TensorSketch(data.shape, 31, rng=0)
+    operator = st.TensorSketch(data.shape, size, rng=0)
     sketches = operator.apply_fibres(st.SparseTensor(coords, data[coords], data.shape), workers=3)
     for mode in range(3):
-        assert_array_equal(sketches[mode].T, fibre_sketch(data, tables_of(operator), 31, mode))
+        assert_array_equal(sketches[mode].T, fibre_sketch(data, tables_of(operator), size, mode))
     assert min(counts) > 1

@@ -8,6 +8,7 @@ from hypothesis import strategies as some
 from tensors import METHODS, assert_honest, best_error, field, low_rank, normal, svd_train, true_error
 
 import sketchtt as st
+from sketchtt.sketching.sketch import state_of
 
 BOUND = {"auto": 1.01, "two-pass": 1.01, "tt-svd": 1 + 1e-9, "tt-als": 1.005, "tt-ts": 1.05, "one-pass": 1.06}
 
@@ -97,3 +98,12 @@ def test_the_default_on_the_benchmark_cases(name):
     best = st.decompose(x, rank, method="tt-svd").error
     assert max(st.decompose(x, rank, rng=seed).error for seed in range(3)) <= 1.01 * best
     assert assert_honest(st.decompose(x, rank, method="one-pass", rng=0), x) <= 1.05 * best
+
+
+@pytest.mark.parametrize("shape", [(30, 40, 3, 50), (50, 30, 50, 3), (3, 50, 30, 40)])
+def test_one_pass_keeps_three_groups_beside_a_tiny_mode(shape):
+    x = field(shape)
+    sketch = st.Sketch(shape, 512, rng=0).add(x[:2]).add(x[2:], offset=(2, 0, 0, 0))
+    assert len(state_of(sketch).scheme.grouping.groups) == 3
+    fit = st.decompose(sketch, 3, rng=0)
+    assert assert_honest(fit, x) <= 1.05 * best_error(x, fit.train.ranks)

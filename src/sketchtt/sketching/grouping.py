@@ -11,11 +11,12 @@ import numpy as np
 from .._support.tiling import Box
 from ..train.cores import Cores
 from ..train.orthogonal import core_times, thin_qr
-from .hashes import Hash, Tables
+from .hashes import LARGEST_INDEX, Hash, Tables
 
 # An open-ended mode is laid out in tiles of this length, so that a run of slices stays contiguous.
 OPEN_TILE = 32
 _SMALL_GROUP = 128
+_TINY_GROUP = 4
 
 Shape = tuple[int | None, ...]
 
@@ -130,3 +131,19 @@ def small_groups(shape: Shape) -> Grouping:
     while edges[-1] < last:
         edges.append(edges[-1] + reach(range(edges[-1], last), 1 if len(edges) == 1 else 0))
     return Grouping(shape, (*edges, len(sizes)))
+
+
+def lean_groups(shape: Shape) -> Grouping:
+    """Return `small_groups`, with an end group and its neighbour merged too if one of them is tiny.
+
+    An end needs a quarter of an inner group's rows, so this saves an inner group and takes no more memory.
+    """
+    grouping = small_groups(shape)
+    for end, neighbour, edge in ((-1, -2, -2), (0, 1, 1)):
+        if len(grouping.groups) <= 3:
+            break
+        pair = grouping.sizes[end], grouping.sizes[neighbour]
+        is_open = any(shape[k] is None for g in (end, neighbour) for k in grouping.groups[g])
+        if min(pair) <= _TINY_GROUP and math.prod(pair) <= LARGEST_INDEX and not is_open:
+            grouping = Grouping(shape, tuple(e for e in grouping.edges if e != grouping.edges[edge]))
+    return grouping

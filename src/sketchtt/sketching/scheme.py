@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..train.ranks import feasible_ranks
-from .grouping import Grouping, Shape, small_groups
+from .grouping import Grouping, Shape, lean_groups
 from .hashes import LARGEST_INDEX, PolynomialHash, draw_hashes
 from .sizes import END_ROWS, INNER_ROWS, PROBE_SIZE, SMALLEST_SIZE, rows_for, unknowns
 from .target import Target
@@ -68,7 +68,7 @@ class Scheme:
 
 def scheme_of_size(shape: Shape, size: int, rng: np.random.Generator, family: str) -> Scheme:
     """Draw a scheme with `size` rows for the inner groups."""
-    grouping = small_groups(shape)
+    grouping = lean_groups(shape)
     return _draw(grouping, size, _end_size(size, len(grouping.groups)), rng, family)
 
 
@@ -76,7 +76,7 @@ def scheme_for_rank(
     shape: Shape, rank: Any, rng: np.random.Generator, family: str, share: float = 1
 ) -> Scheme:
     """Draw the default scheme for `rank`, or one with only `share` of its rows."""
-    grouping = small_groups(shape)
+    grouping = lean_groups(shape)
     ranks = feasible_ranks([length or LARGEST_INDEX for length in shape], rank)
     inner, ends = _counts([ranks[edge] for edge in grouping.edges])
     end_size = rows_for(ends, math.ceil(END_ROWS * share))

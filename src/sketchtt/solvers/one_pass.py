@@ -23,7 +23,7 @@ from .starts import named_start, spectral_start, with_ranks
 from .sweep import proximal_als
 
 # Ranks are raised for the fit while every sketch keeps this many rows for each unknown.
-_ROWS_WHEN_WIDENED = 8
+_ROWS_WHEN_WIDENED = 9
 # For a tolerance they may be raised further, up to this many unknowns a slice.
 _ROWS_AT_MOST_RANK = 3
 _MOST_UNKNOWNS = 4096

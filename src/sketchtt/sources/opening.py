@@ -91,7 +91,9 @@ def _stored_source(data: Any, memory: int | None, axis: int | None) -> BlockSour
         return None
     # Half goes to the blocks. A summary gets a quarter, since working on it takes as much again.
     budget = memory or default_budget()
-    source = kind(data, budget // 2) if axis is None else StreamSource(data, axis, budget // 2)
+    # A decoder keeps frames of its own beside the blocks.
+    share = budget * 3 // 8 if kind is SlicedSource else budget // 2
+    source = kind(data, share) if axis is None else StreamSource(data, axis, share)
     source.load_limit = 0 if kind is DaskSource else min(budget // 2, _SMALL_BYTES)
     source.summary_budget = max(_SMALL_BYTES, budget // 4)
     if kind is DaskSource:
