@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sketchtt._kernels.sorting import first_of_each_cell, is_sorted, sort_entries
 from sketchtt._support.memory import require_memory
+from sketchtt._support.threads import resolve_workers, run_parallel, threads_for
 
 MAX_ORDER = 64
 MAX_MODE_SIZE = 2**31 - 1
@@ -220,7 +221,8 @@ def _sorted_copy(
         indices = indices.astype(np.int32)
     if is_sorted(indices):
         return np.array(indices, np.int64, order="C"), values.copy()
-    return sort_entries(indices, values, shape)
+    threads = threads_for(len(values), resolve_workers(None))
+    return sort_entries(indices, values, shape, threads, run_parallel)
 
 
 def _sum_duplicates(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sketchtt._kernels import sorting
+from sketchtt._support.threads import run_parallel
 
 SHAPES = [(1,), (7,), (3, 1, 4), (5000, 5000), (2**31 - 1,) * 5, (2,) * 64, (2**31 - 1,) * 64]
 
@@ -9,11 +10,14 @@ SHAPES = [(1,), (7,), (3, 1, 4), (5000, 5000), (2**31 - 1,) * 5, (2,) * 64, (2**
 @pytest.mark.parametrize("shape", SHAPES, ids=lambda shape: f"{shape[0]}^{len(shape)}")
 @pytest.mark.parametrize("count", [0, 1, 2, 24, 25, 6000])
 @pytest.mark.parametrize("skew", [1, 40])
-def test_sort_is_numpys_stable_lexicographic_sort(shape, count, skew):
+@pytest.mark.parametrize("threads", [1, 3])
+def test_sort_is_numpys_stable_lexicographic_sort(shape, count, skew, threads):
     rng = np.random.default_rng(count)
     coords = np.array([rng.random(count) ** skew * size for size in shape], np.int64)
     order = np.lexsort(coords[::-1])
-    new_coords, new_values = sorting.sort_entries(coords, np.arange(float(count)), shape)
+    new_coords, new_values = sorting.sort_entries(
+        coords, np.arange(float(count)), shape, threads, run_parallel
+    )
     np.testing.assert_array_equal(new_values, order)
     np.testing.assert_array_equal(new_coords, coords[:, order])
     assert sorting.is_sorted(new_coords)

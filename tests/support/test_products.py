@@ -3,12 +3,12 @@ import pytest
 from kernels.operands import count_threads, integers
 from numpy.testing import assert_array_equal
 
-from sketchtt._support import products
+from sketchtt._support import products, threads
 
 
 @pytest.mark.parametrize(("cell", "dtype"), [("uint8", "float32"), ("float64",) * 2, ("complex64",) * 2])
 def test_gram_matrix_over_tiles_and_threads(monkeypatch, cell, dtype):
-    counts = count_threads(monkeypatch, products)
+    counts = count_threads(monkeypatch, threads)
     data = integers(np.random.default_rng(0), (30, 13001), cell)
     wide = data.astype(np.result_type(data, float))
     assert_array_equal(products.row_gram(data, 0.5, np.dtype(dtype), 2), wide @ wide.conj().T / 4)

@@ -5,6 +5,8 @@ need, then its value. A stable radix sort moves whole records, most significant 
 fit in cache and nothing is gathered at random. Work is O(nnz * index bits); memory is two sets of records.
 """
 
+from functools import partial
+
 import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
@@ -32,10 +34,11 @@ def is_sorted(const index_t[:, :] coords):
     return True
 
 
-def sort_entries(const index_t[:, :] coords, values, shape):
+def sort_entries(const index_t[:, :] coords, values, shape, Py_ssize_t threads=1, run=map):
     """Return new arrays ``(coords, values)`` in lexicographic order; equal coordinates keep their order.
 
-    The indices must lie within `shape`. The new coordinates are C-contiguous int64.
+    The indices must lie within `shape`. The new coordinates are C-contiguous int64. The work is cut into
+    `threads` parts, for ``run(function, parts)`` to do at once.
     """
     cdef Py_ssize_t order = coords.shape[0], count = coords.shape[1], entry, mode
     if order == 0 or len(shape) != order or values.shape != (count,):
@@ -54,18 +57,47 @@ def sort_entries(const index_t[:, :] coords, values, shape):
     # The spare records are needed only until the result is written, so the two share their pages.
     storage = np.empty(max(table.size + table.shape[1], order * count), np.int64)
     cdef int64_t[::1] spare = storage
-    cdef Py_ssize_t[:, ::1] pending = np.empty((count // INSERTION_LIMIT + 1, 2), np.intp)
-    with nogil:
-        if count:
-            _sort(&records[0, 0], <uint64_t*>&spare[0], count, records.shape[1], key_words, pending)
-        for entry in range(count):
-            for mode in range(order):
-                spare[mode * count + entry] = (
-                    records[entry, fields[mode, 0]] >> fields[mode, 1] & <uint64_t>fields[mode, 2]
-                )
+    ends = np.zeros(BUCKETS, np.intp)
+    cdef Py_ssize_t[::1] bucket_ends = ends
+    cdef Py_ssize_t buckets = 0
+    if count:
+        with nogil:
+            buckets = _distribute(
+                &records[0, 0], <uint64_t*>&spare[0], count, records.shape[1], key_words, &bucket_ends[0]
+            )
+    edges = np.linspace(0, count, threads + 1).astype(np.intp)
+    if buckets:
+        # No bucket is cut, so each thread sorts a range of its own.
+        cuts = np.concatenate([[0], ends[:buckets]])
+        firsts = np.searchsorted(cuts, edges)
+        shares = [cuts[first : last + 1] for first, last in zip(firsts, firsts[1:])]
+        list(run(partial(_sort_buckets, table, spare, key_words), shares))
+    list(run(partial(_unpack_range, table, fields, spare), list(zip(edges, edges[1:]))))
     spare = None
     storage.resize((order, count), refcheck=False)
     return storage, payload.copy()
+
+
+def _sort_buckets(uint64_t[:, ::1] records, int64_t[::1] spare, Py_ssize_t key_words, Py_ssize_t[::1] cuts):
+    """Move the buckets between `cuts` back from `spare`, and sort each."""
+    cdef Py_ssize_t bucket, start, count, width = records.shape[1], last = cuts.shape[0] - 1
+    cdef Py_ssize_t[:, ::1] pending = np.empty(((cuts[last] - cuts[0]) // INSERTION_LIMIT + 1, 2), np.intp)
+    with nogil:
+        for bucket in range(last):
+            start, count = cuts[bucket], cuts[bucket + 1] - cuts[bucket]
+            if count:
+                memcpy(&records[start, 0], &spare[start * width], 8 * count * width)
+                _sort(&records[start, 0], <uint64_t*>&spare[start * width], count, width, key_words, pending)
+
+
+def _unpack_range(const uint64_t[:, ::1] records, const int64_t[:, ::1] fields, int64_t[::1] coords, bounds):
+    cdef Py_ssize_t start = bounds[0], stop = bounds[1], entry, mode
+    with nogil:
+        for entry in range(start, stop):
+            for mode in range(fields.shape[0]):
+                coords[mode * records.shape[0] + entry] = (
+                    records[entry, fields[mode, 0]] >> fields[mode, 1] & <uint64_t>fields[mode, 2]
+                )
 
 
 def first_of_each_cell(const int64_t[:, ::1] coords):
