@@ -107,3 +107,9 @@ def test_one_pass_keeps_three_groups_beside_a_tiny_mode(shape):
     assert len(state_of(sketch).scheme.grouping.groups) == 3
     fit = st.decompose(sketch, 3, rng=0)
     assert assert_honest(fit, x) <= 1.05 * best_error(x, fit.train.ranks)
+
+
+def test_a_rank_below_the_requested_one_takes_few_passes():
+    fit = st.decompose(low_rank((700, 800), 2), 5, rng=0)
+    assert fit.error < 1e-14
+    assert fit.passes < 20

@@ -129,3 +129,9 @@ def test_scipy_matrices_are_taken():
 
 def test_the_knowledge_graph(shared_data):
     assert st.decompose(shared_data / "real" / "fb15k237.tns.gz", 10, rng=0).error <= 0.93
+
+
+@pytest.mark.parametrize("method", ["auto", "tt-svd", "tt-als"])
+def test_the_highest_order(method):
+    x = st.SparseTensor(np.ones((64, 1), int), [2.0], (5,) * 64)
+    assert st.decompose(x, 1, method=method, rng=0).train[(1,) * 64] == pytest.approx(2)

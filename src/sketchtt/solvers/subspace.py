@@ -138,9 +138,10 @@ def _estimate(
         captured = float(energies[:rank].sum())
         error = min(goal.spent + energy - captured, 4 * captured)
         missed = float(np.sum(np.linalg.norm(residuals, axis=0) ** 2 / gaps)) if energy else 0.0
-        if count == side or missed <= max(
-            _MISS_ALLOWED * error * (not goal.is_reference), _LEAST_MISS * energy
-        ):
+        allowed = max(_MISS_ALLOWED * error * (not goal.is_reference), _LEAST_MISS * energy)
+        # An error that single precision cannot resolve will be worked out again in double.
+        is_futile = dtype != matrix.double and not goal.hides_single(energy - captured)
+        if count == side or missed <= allowed or is_futile:
             break
     beyond = max(0.0, energy - float(energies.sum())) if count < side else 0.0
     return Spectrum(matrix, vectors, energies, beyond, dtype)

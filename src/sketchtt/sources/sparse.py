@@ -101,7 +101,9 @@ class SparseSource(Source):
         require_memory(math.prod(self.shape) * self.double.itemsize, "the dense form of the sparse tensor")
         self.passes += 1
         dense = np.zeros(self.shape, self.double)
-        dense[tuple(self.coords)] = self.values
+        # NumPy takes at most 63 index arrays, and modes of one slice need none.
+        indices = [index for index, length in zip(self.coords, self.shape, strict=True) if length > 1]
+        dense.squeeze()[(*indices, ...)] = self.values if indices else self.values.sum()
         return dense
 
     @cached_property
