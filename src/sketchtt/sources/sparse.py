@@ -102,8 +102,8 @@ class SparseSource(Source):
         self.passes += 1
         dense = np.zeros(self.shape, self.double)
         # NumPy takes at most 63 index arrays, and modes of one slice need none.
-        indices = [index for index, length in zip(self.coords, self.shape, strict=True) if length > 1]
-        dense.squeeze()[(*indices, ...)] = self.values if indices else self.values.sum()
+        key: list[Any] = [index for index, length in zip(self.coords, self.shape, strict=True) if length > 1]
+        dense.squeeze()[tuple(key)] = self.values if key else self.values.sum()
         return dense
 
     @cached_property
