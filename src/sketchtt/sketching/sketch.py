@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.block_checks import plain_array
+from .._support.arrays import plain_array
 from .._support.checks import Seed, generator, one_of, positive_integer
 from .._support.magnitude import Energy, Peak, exponent_near, measure_in_range, summarize
 from .._support.threads import resolve_workers

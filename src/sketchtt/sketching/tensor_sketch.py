@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.dispatch import kernels
-from .._support.block_checks import plain_array
+from .._support.arrays import plain_array
 from .._support.checks import Seed, positive_integer
 from .._support.magnitude import Peak, measure_in_range, summarize
 from .._support.memory import require_memory

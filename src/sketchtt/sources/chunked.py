@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
-from .._support.block_checks import known_shape, numeric_dtype, plain_array
+from .._support.arrays import known_shape, numeric_dtype, plain_array
 from .._support.memory import require_memory
 from .._support.tiling import LARGEST_BLOCK_BYTES, box_offset, tile
 from .blockwise import Block, BlockSource

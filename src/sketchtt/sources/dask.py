@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from .._support.block_checks import known_shape, numeric_dtype
+from .._support.arrays import known_shape, numeric_dtype
 from .._support.magnitude import AnySummary
 from .._support.tiling import LARGEST_BLOCK_BYTES
 from .blockwise import Block, BlockSource

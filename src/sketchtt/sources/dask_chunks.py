@@ -15,7 +15,7 @@ import numpy as np
 from dask.core import get_dependencies
 from dask.task_spec import GraphNode
 
-from .._support.block_checks import plain_array
+from .._support.arrays import plain_array
 from .._support.memory import require_memory
 
 Key = Any

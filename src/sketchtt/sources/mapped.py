@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
-from .._support.block_checks import plain_array
+from .._support.arrays import plain_array
 from .._support.tiling import LARGEST_BLOCK_BYTES, box_offset, storage_order, tile
 from .blockwise import Block, BlockSource
 from .prefetch import prefetch

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._support.block_checks import plain_array
+from .._support import arrays
+from .._support.arrays import plain_array
 from .._support.memory import available_memory
 from ..sparse_tensor import as_sparse
 from ..train import TensorTrain
@@ -33,22 +34,10 @@ def default_budget() -> int:
 
 def unwrap(data: Any) -> Any:
     """Return what another library's container holds, in a form that `open_source` takes."""
-    package = type(data).__module__.partition(".")[0]
-    if package == "xarray":
-        if not hasattr(data, "variable") and not hasattr(data, "data"):
-            raise TypeError("an xarray Dataset holds several arrays; choose one, as in dataset['name']")
-        variable = getattr(data, "variable", data)
-        # Asking a variable that is still on disk for its data would read all of it.
-        return (
-            variable
-            if variable.chunks is None and not getattr(variable, "_in_memory", True)
-            else unwrap(variable.data)
-        )
-    if package == "tensorly" and type(data).__name__ == "TTTensor":
+    if type(data).__module__.startswith("tensorly") and type(data).__name__ == "TTTensor":
         return TensorTrain(data)
-    if (sparse := as_sparse(data)) is not None:
-        return sparse
-    return data.data if package == "pyttb" and type(data).__name__ == "tensor" else data
+    data = arrays.unwrap(data)
+    return data if (sparse := as_sparse(data)) is None else sparse
 
 
 def open_source(data: Any, memory: int | None, axis: int | None, spare: int = 1) -> Source:

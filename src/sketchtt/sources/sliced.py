@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.block_checks import known_shape, numeric_dtype, plain_array
+from .._support.arrays import known_shape, numeric_dtype, plain_array
 from .._support.magnitude import AnySummary
 from .blockwise import Block, BlockSource
 from .prefetch import prefetch
