@@ -70,7 +70,7 @@ def write_archive(
 
 def read_archive(path: str | os.PathLike[str]) -> Archive:
     """Read a whole archive, or raise a ``ValueError`` that says what is wrong with the file."""
-    name = os.fspath(path)
+    name = os.path.expanduser(path)
     arrays = _Members()
     arrays.path = name
     with open(name, "rb") as file:
@@ -98,7 +98,7 @@ def read_archive(path: str | os.PathLike[str]) -> Archive:
 def archive_kind(path: str | os.PathLike[str]) -> str | None:
     """Return the kind of archive at `path` without reading its arrays; ``None`` if it is not one of ours."""
     try:
-        with zipfile.ZipFile(path) as bundle:
+        with zipfile.ZipFile(os.path.expanduser(path)) as bundle:
             entry = bundle.getinfo(f"{_KIND}.npy")
             return str(_read_member(bundle, entry)) if entry.file_size <= _LONGEST_MARK else None
     except (KeyError, *_DAMAGE):

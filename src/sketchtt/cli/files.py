@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .._support.files import writable_target
 from ..inputs import load, resolve
 from ..sketching.sketch import Sketch
 from ..train import TensorTrain
@@ -40,7 +41,7 @@ def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path], force: bool) 
                 raise ValueError(f"cannot write {output}: it lies inside the input {source}")
         if any(is_same_file(output, other) for other in outputs[:number]):
             raise ValueError(f"cannot write {output}: two outputs have that name")
-        _require_writable(output, target)
+        _require_writable(output)
         if target.exists() and not force:
             raise FileExistsError(f"{output} exists; pass --force to replace it")
 
@@ -56,15 +57,10 @@ def _target(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _require_writable(output: Path, target: Path) -> None:
-    if output.exists() and not output.is_file():
-        raise OSError(
-            f"cannot write {output}: it is {'a folder' if output.is_dir() else 'not a regular file'}"
-        )
+def _require_writable(output: Path) -> None:
+    folder = writable_target(output).parent
     # Only an attempt tells the truth about read-only mounts and access lists.
     try:
-        tempfile.TemporaryFile(dir=target.parent).close()
-    except FileNotFoundError:
-        raise OSError(f"cannot write {output}: the folder {target.parent} does not exist") from None
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise OSError(f"cannot write {output}: {error.strerror}") from None
+        raise OSError(error.errno, error.strerror, str(output)) from None

@@ -51,7 +51,7 @@ def _open_shape(text: str) -> tuple[int | None, ...]:
     return _within(sizes, sizes.count(None) <= 1)
 
 
-path = _expecting("a file name", lambda text: _within(Path(text).expanduser(), bool(text)))
+path = _expecting("a file name", lambda text: _within(Path(os.path.expanduser(text)), bool(text)))
 # A path forgets its last slash, and the folder's name would become a file's.
 output = _expecting("a file name", lambda text: _within(path(text), bool(os.path.basename(text))))
 count = _expecting("a positive integer", _positive)
