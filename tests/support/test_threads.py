@@ -1,11 +1,16 @@
 import multiprocessing
+import os
+import subprocess
+import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
+import numpy as np
 import pytest
+import threadpoolctl
 
-from sketchtt._support import threads
+import sketchtt as st
+from sketchtt._support import blas, pool, threads
 from sketchtt._support.threads import resolve_workers, run_parallel, serial_blas, split_range
 
 
@@ -31,22 +36,21 @@ def test_calls_may_nest():
 
 @pytest.mark.parametrize("failure", ["work", "start"])
 def test_an_error_waits_for_the_other_threads(monkeypatch, failure):
-    released, finished, wait = threading.Event(), [], threads.wait
+    released, finished, wait, submit = threading.Event(), [], threads.wait, pool.Worker.submit
 
     def work(item):
         if item == 0:
             raise KeyboardInterrupt
         finished.append(released.wait(20))
 
-    class FullPool(ThreadPoolExecutor):
-        def submit(self, function, item):
-            if failure == "start" and item == 2:
-                raise KeyboardInterrupt
-            return super().submit(function, item)
+    def submit_or_fail(worker, call, function, item):
+        if failure == "start" and item == 2:
+            raise KeyboardInterrupt
+        return submit(worker, call, function, item)
 
     # The other threads cannot end before the caller starts to wait for them.
     monkeypatch.setattr(threads, "wait", lambda futures: (released.set(), wait(futures)))
-    monkeypatch.setattr(threads._shared, "pool", FullPool(2))
+    monkeypatch.setattr(pool.Worker, "submit", submit_or_fail)
     with pytest.raises(KeyboardInterrupt):
         run_parallel(work, range(3))
     seen = list(finished)
@@ -69,24 +73,142 @@ def test_threads_start_again_after_fork():
     assert child.exitcode == 0
 
 
-def test_the_last_call_to_leave_lifts_the_limit_on_blas():
-    controller = threads._blas_controller()
-    if not controller.info():
-        pytest.skip("this BLAS cannot be controlled")
+LATE = """
+import atexit, sys, threading
 
-    def limits():
-        return {library["num_threads"] for library in controller.info()}
+def compute(name):
+    import numpy as np
+    import sketchtt as st
 
-    before, first, second = limits(), serial_blas(), serial_blas()
-    if before == {1}:
-        pytest.skip("BLAS has only one thread here")
-    caller = threading.Thread(target=first.__enter__)
-    caller.start()
-    caller.join()
-    with second:
-        first.__exit__(None, None, None)
-        assert limits() == {1}
-    assert limits() == before
+    inputs = (np.load("data.npy"), None), ("data.npy", None), (iter(np.load("data.npy")), 0)
+    options = {"workers": 2, "memory": "8MiB", "rng": 0}
+    trains = [st.decompose(data, 4, axis=axis, **options).train for data, axis in inputs]
+    np.save(name, np.concatenate([core.ravel() for train in trains for core in train.cores]))
+
+def outlive_main():
+    threading.main_thread().join()
+    compute("thread")
+
+def refuse(thread):
+    raise RuntimeError("can't create new thread at interpreter shutdown")
+
+if sys.argv[1] == "after a first call":
+    compute("early")
+atexit.register(compute, "atexit")
+threading.Thread(target=outlive_main).start()
+if sys.argv[1] == "without new threads":
+    threading.Thread.start = refuse
+"""
+
+
+def test_work_at_shutdown_gives_the_same_bits(tmp_path):
+    rng = np.random.default_rng(0)
+    train = st.TensorTrain([rng.normal(size=shape) for shape in [(1, 170, 5), (5, 170, 5), (5, 170, 1)]])
+    np.save(tmp_path / "data.npy", train.to_array())
+    for case in ("after a first call", "as the first call", "without new threads"):
+        command = [sys.executable, "-c", LATE, case]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+        for late in (tmp_path / "thread.npy", tmp_path / "atexit.npy"):
+            assert late.exists(), done.stderr
+            assert late.read_bytes() == (tmp_path / "early.npy").read_bytes()
+            late.unlink()
+
+
+def test_a_finalizer_at_exit_does_not_wait_for_frozen_threads():
+    code = """
+import os
+from sketchtt._support.threads import run_parallel
+
+class Last:
+    def __del__(self, run=run_parallel, write=os.write):
+        write(1, bytes(run(abs, [-65, -66, -67])))
+
+run_parallel(abs, [1, 2])
+last = Last()
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], timeout=120) == b"ABC"
+
+
+def blas_limits():
+    return {library.num_threads for library in blas._controller().lib_controllers}
+
+
+@pytest.fixture
+def threaded_blas():
+    if blas_limits() <= {1}:
+        pytest.skip("BLAS has only one thread here, or cannot be controlled")
+
+
+@pytest.fixture
+def per_thread_blas(monkeypatch):
+    """Stand in for MKL: every thread has a limit of its own, at first 8."""
+
+    class Library(threading.local):
+        user_api = internal_api = prefix = filepath = "blas"
+        num_threads = 8
+
+        def info(self, *args, **kwargs):
+            return {"user_api": "blas", "filepath": "blas", "num_threads": self.num_threads}
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    def load(controller):
+        controller.lib_controllers = [library]
+
+    library = Library()
+    monkeypatch.setattr(threadpoolctl.ThreadpoolController, "_load_libraries", load)
+    blas._controller.cache_clear(), blas._select.cache_clear()
+    yield library
+    blas._controller.cache_clear(), blas._select.cache_clear()
+
+
+@pytest.mark.parametrize("kind", ["threaded_blas", "per_thread_blas"])
+def test_the_caller_and_each_worker_get_one_blas_thread(request, kind):
+    def everywhere():
+        return run_parallel(lambda _: blas_limits(), range(3))
+
+    request.getfixturevalue(kind)
+    before, seen = everywhere(), []
+    data = np.random.default_rng(0).normal(size=(6, 7, 8))
+    st.decompose(data, 2, method="tt-als", max_sweeps=1, callback=lambda _: seen.append(everywhere()))
+    assert seen == [[{1}] * 3]
+    assert everywhere() == before
+
+
+@pytest.mark.parametrize("kind", ["threaded_blas", "per_thread_blas"])
+def test_overlapping_calls_each_keep_the_limit_on_blas(request, kind):
+    request.getfixturevalue(kind)
+    before, first, other = blas_limits(), serial_blas(), pool.Worker()
+    other.submit(first.__enter__).result()
+    with serial_blas():
+        other.submit(first.__exit__, None, None, None).result()
+        assert blas_limits() == {1}
+    assert blas_limits() == other.submit(blas_limits).result() == before
+
+
+@pytest.mark.usefixtures("threaded_blas")
+def test_a_limit_of_the_callers_own_is_lowered_and_comes_back():
+    with threadpoolctl.threadpool_limits(2):
+        with serial_blas():
+            assert blas_limits() == {1}
+        assert blas_limits() == {2}
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_forked_inside_a_call_limits_blas_afresh(per_thread_blas):
+    def child():
+        held.__exit__(None, None, None)
+        with serial_blas():
+            assert run_parallel(lambda _: blas_limits(), range(2)) == [{1}, {1}]
+        assert blas_limits() == {8}
+
+    held, process = serial_blas(), multiprocessing.get_context("fork").Process(target=child, daemon=True)
+    with held:
+        process.start()
+    process.join(30)
+    assert process.exitcode == 0
 
 
 def test_ranges_are_covered_once_in_even_aligned_parts():

@@ -3,30 +3,24 @@
 import math
 import re
 from decimal import Decimal
-from pathlib import Path
+
+from .cgroups import memory_headroom
 
 _UNITS = ("B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 # Asking the system costs more than a small decomposition does.
 _ALWAYS_FITS = 64 << 20
 
 
 def available_memory() -> int:
-    """Return the bytes that can be allocated now, within any container or address-space limit."""
+    """Return the bytes that can be allocated now, within any control group's or address-space limit."""
     import psutil
 
-    limits = [psutil.virtual_memory().available]
-    process = psutil.Process()
-    used = process.memory_info()
-    for path in _CGROUP_LIMITS:
-        try:
-            limits.append(int(Path(path).read_text()) - used.rss)
-        except (OSError, ValueError):
-            continue
+    limits = [psutil.virtual_memory().available, *memory_headroom()]
     if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
         address_space = process.rlimit(psutil.RLIMIT_AS)[0]
         if address_space != psutil.RLIM_INFINITY:
-            limits.append(address_space - used.vms)
+            limits.append(address_space - process.memory_info().vms)
     return max(0, min(limits))
 
 

@@ -6,6 +6,8 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from .._support.pool import try_start
+
 Item = TypeVar("Item")
 
 # A wait without a timeout cannot be interrupted on Windows.
@@ -19,6 +21,7 @@ def prefetch(items: Iterator[Item], stop: threading.Event | None = None) -> Gene
     Item n + 2 is begun only once the consumer has asked for item n + 1, so two buffers may take turns.
     An error in the reader is raised here. When the consumer leaves, `stop` is set, so that slow `items`
     can give up early, and the reader is joined. Ctrl-C alone does not wait for a read that hangs.
+    If no thread can be started, the consumer makes each item itself.
     """
     stop = stop or threading.Event()
     wanted = threading.Semaphore()
@@ -43,8 +46,10 @@ def prefetch(items: Iterator[Item], stop: threading.Event | None = None) -> Gene
         return item
 
     reader = threading.Thread(target=read, name="sketchtt-reader", daemon=True)
+    if not try_start(reader):
+        yield from items
+        return
     patience = None
-    reader.start()
     try:
         while (item := receive()) is not _END:
             wanted.release()
