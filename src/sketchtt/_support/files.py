@@ -7,6 +7,7 @@ import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 _ACCESS_LIST = "system.posix_acl_access"
@@ -24,7 +25,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     temporary = target.with_name(f".partial-{secrets.token_hex(8)}{Path(name).suffix}")
     mode = 0o600 if target.exists() else 0o666
     try:
-        with open(temporary, "xb", buffering=0, opener=lambda *where: os.open(*where, mode)) as file:
+        with open(temporary, "xb", buffering=0, opener=partial(os.open, mode=mode)) as file:
             yield temporary
             # Pillow overlooks a last write that is cut short. One more byte meets the same obstacle.
             size = file.seek(0, os.SEEK_END)
