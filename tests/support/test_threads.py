@@ -114,6 +114,14 @@ def test_work_at_shutdown_gives_the_same_bits(tmp_path):
             late.unlink()
 
 
+def test_a_reader_first_needed_at_shutdown_can_be_imported(tmp_path):
+    pytest.importorskip("tifffile").imwrite(tmp_path / "a.tif", np.ones((8, 9)))
+    code = (
+        "import atexit, sketchtt as st; atexit.register(lambda: print(st.decompose('a.tif', 1).train.shape))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "(8, 9)\n"
+
+
 def test_a_finalizer_at_exit_does_not_wait_for_frozen_threads():
     code = """
 import os

@@ -14,18 +14,18 @@ Result = TypeVar("Result")
 
 
 class _ProcessLimit:
-    """The limit that overlapping calls share: the first sets it, and the last to leave lifts it.
+    """The limit that overlapping threads share: the first sets it, and the last to leave lifts it.
 
     threadpoolctl lets only the thread that set a limit lift it, so one worker does both.
     """
 
     def __init__(self) -> None:
-        self.users: set[object] = set()
+        self.users: set[int] = set()
         self._lock = threading.Lock()
         self._limit = ExitStack()
         self._keeper: Worker | None = None
 
-    def join(self, user: object) -> None:
+    def join(self, user: int) -> None:
         with self._lock:
             if self._keeper is None:
                 # Its imports must not run in the worker, which could wait on an import of the caller's.
@@ -34,7 +34,7 @@ class _ProcessLimit:
                 self._keeper.submit(lambda: self._limit.enter_context(_limit_here())).result()
             self.users.add(user)
 
-    def leave(self, user: object) -> None:
+    def leave(self, user: int) -> None:
         with self._lock:
             self.users.discard(user)
             if self._keeper is not None and not self.users:
@@ -51,7 +51,10 @@ if hasattr(os, "register_at_fork"):
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread, whose idle pool would otherwise spin against our kernels."""
-    user = object()
+    user = threading.get_ident()
+    if user in _process.users:
+        yield
+        return
     try:
         _process.join(user)
         # Any library that the shared limit did not reach has a limit for each thread.

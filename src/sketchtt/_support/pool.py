@@ -5,8 +5,13 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
+
+# SciPy and tifffile need this module, which cannot be imported for the first time during shutdown.
+with suppress(RuntimeError):
+    import concurrent.futures.thread  # noqa: F401
 
 Result = TypeVar("Result")
 
