@@ -71,3 +71,64 @@ def test_a_video_shorter_than_its_header_says_gives_a_warning(video):
     video.path.write_bytes(video.path.read_bytes()[: video.path.stat().st_size // 2])
     with pytest.warns(UserWarning, match="may be truncated"):
         np.testing.assert_array_equal(read(video.path)[..., :9], FRAMES[..., :9])
+
+
+def encode_planes(path, pixel_format, planes, **tags):
+    """Store one frame without conversion or loss."""
+    height, width = planes[0].shape
+    frame = av.VideoFrame(width, height, pixel_format)
+    for plane, samples in zip(frame.planes, planes, strict=True):
+        np.frombuffer(plane, samples.dtype).reshape(plane.height, -1)[:, : plane.width] = samples
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("ffv1", rate=25, options=tags)
+        stream.height, stream.width, stream.pix_fmt = height, width, pixel_format
+        container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return path
+
+
+@pytest.mark.parametrize("colour_range", ["tv", "pc"])
+@pytest.mark.parametrize("bits", [10, 12, 16])
+def test_deep_gray_gives_the_stored_numbers(tmp_path, bits, colour_range):
+    gray = np.random.default_rng(0).integers(0, 2**bits, (18, 22), np.uint16)
+    video = read(encode_planes(tmp_path / "a.mkv", f"gray{bits}le", [gray], color_range=colour_range))
+    assert video.dtype == np.uint16
+    np.testing.assert_array_equal(video[..., 0], np.dstack([gray] * 3), strict=True)
+
+
+@pytest.mark.parametrize("bits", [10, 12])
+def test_deep_colour_keeps_every_level(tmp_path, bits):
+    luma = np.arange(2**bits, dtype=np.uint16).reshape(32, -1)
+    chroma = np.full_like(luma[::2, ::2], 2 ** (bits - 1))
+    path = encode_planes(tmp_path / "a.mkv", f"yuv420p{bits}le", [luma, chroma, chroma], color_range="pc")
+    assert len(np.unique(read(path)[:, :, 1, 0])) == 2**bits
+
+
+@pytest.mark.parametrize("bits", [8, 10])
+@pytest.mark.parametrize("colour_range", ["tv", "pc"])
+@pytest.mark.parametrize(
+    ("matrix", "red", "blue"),
+    [("bt709", 0.2126, 0.0722), ("bt2020nc", 0.2627, 0.0593), ("unknown", 0.299, 0.114)],
+)
+def test_colours_follow_the_tags(tmp_path, matrix, red, blue, colour_range, bits):
+    colour = np.array([0.9, 0.1, 0.3])
+    luma = colour @ [red, 1 - red - blue, blue]
+    chroma = (colour[[2, 0]] - luma) / (2 - 2 * np.array([blue, red]))
+    levels = (
+        [16 + 219 * luma, *128 + 224 * chroma] if colour_range == "tv" else [255 * luma, *128 + 255 * chroma]
+    )
+    planes = [
+        np.full((side, side), round(level * 2 ** (bits - 8)), np.uint8 if bits == 8 else np.uint16)
+        for side, level in zip((32, 16, 16), levels, strict=True)
+    ]
+    pixel_format = "yuv420p" if bits == 8 else "yuv420p10le"
+    tags = {"colorspace": matrix, "color_range": colour_range, "color_trc": "smpte2084"}
+    video = read(encode_planes(tmp_path / "a.mkv", pixel_format, planes, **tags))
+    assert video.dtype == planes[0].dtype
+    assert np.abs(video[..., 0] / np.iinfo(video.dtype).max - colour).max() < 3 / 255
+
+
+def test_colours_that_cannot_be_converted_are_refused(tmp_path):
+    path = encode_planes(tmp_path / "a.mkv", "yuv444p", [FRAMES[..., 0, 0]] * 3, colorspace="ycgco")
+    with pytest.raises(ValueError, match="YCgCo"):
+        np.asarray(read(path))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sketchtt._support.optional import import_optional
 from sketchtt.formats.lazy import LazyArray
 from sketchtt.formats.notices import warn_about
+from sketchtt.formats.video_colour import RgbReader
 
 # Frames are the fastest axis of the result, so placing several at once saves passes over it.
 _FRAMES_PLACED_TOGETHER = 16
@@ -20,12 +21,12 @@ _DURATION_SLACK_SECONDS = 0.2
 
 
 class Video(LazyArray):
-    """The first video stream of a file, as height × width × colour × frame in 8-bit RGB.
+    """The first video stream of a file, as height × width × colour × frame in RGB.
 
+    Up to 8 bits give uint8. More give uint16: the stored numbers for gray, and 0 to 65535 for colour.
     Each indexing decodes from the first frame to the last one asked for. `slices` visits all in one decode.
     """
 
-    dtype = np.dtype(np.uint8)
     slice_axis = 3
 
     def __init__(self, path: Path) -> None:
@@ -33,10 +34,11 @@ class Video(LazyArray):
         with self._open() as (container, stream):
             count = self._count_frames(container, stream)
             self.shape = (stream.codec_context.height, stream.codec_context.width, 3, count)
-        if 0 in self.shape:
-            raise ValueError("it holds no frames")
+            if 0 in self.shape:
+                raise ValueError("it holds no frames")
+            self.dtype = RgbReader(stream.codec_context.format).dtype
 
-    def slices(self, start: int = 0) -> Generator[NDArray[np.uint8], None, None]:
+    def slices(self, start: int = 0) -> Generator[NDArray[Any], None, None]:
         """Yield the frames from `start` on, holding only those that the decoder needs.
 
         Parameters
@@ -84,13 +86,12 @@ class Video(LazyArray):
                 next(frames, None)  # reaches the check for frames beyond the count
         return block
 
-    def _decode(self, wanted: range) -> Generator[NDArray[np.uint8], None, None]:
+    def _decode(self, wanted: range) -> Generator[NDArray[Any], None, None]:
         height, width, _, expected = self.shape
         count = 0
         with self._open() as (container, stream):
             stream.thread_type = "AUTO"
-            # One converter for all frames: setting one up costs about as much as using it.
-            converter = import_optional("av.video.reformatter", "reading video").VideoReformatter()
+            to_rgb = RgbReader(stream.codec_context.format)
             for frame in container.decode(stream):
                 if (frame.height, frame.width) != (height, width):
                     raise ValueError(
@@ -99,7 +100,7 @@ class Video(LazyArray):
                 if frame.is_corrupt:
                     raise ValueError(f"{self.path}: frame {count} is damaged")
                 if count in wanted:
-                    yield np.ascontiguousarray(converter.reformat(frame, format="rgb24").to_ndarray())
+                    yield to_rgb(frame)
                 count += 1
         if count != expected:
             raise ValueError(
