@@ -63,7 +63,10 @@ def test_values_are_kept_and_expanded_in_blocks(tmp_path, name, array):
     ],
 )
 def test_lossless_eight_bit_formats_round_and_clip(tmp_path, name, shape):
-    write_expanded(ramp(*shape), tmp_path / name)
+    clipped = np.count_nonzero(eight_bit(ramp(*shape)) != np.round(ramp(*shape)))
+    with pytest.warns(UserWarning, match=f"{name}: .* -20 to 280, and {clipped} of {np.prod(shape)} cells"):
+        write_expanded(ramp(*shape), tmp_path / name)
+    assert read(tmp_path / name).dtype == np.uint8
     np.testing.assert_array_equal(read(tmp_path / name), eight_bit(ramp(*shape)).squeeze())
 
 
@@ -77,8 +80,49 @@ def test_lossless_eight_bit_formats_round_and_clip(tmp_path, name, shape):
     ],
 )
 def test_lossy_formats_come_close(tmp_path, name, shape):
-    write_expanded(ramp(*shape), tmp_path / name)
+    with pytest.warns(UserWarning, match=r"clipped to 0\.\.255"):
+        write_expanded(ramp(*shape), tmp_path / name)
     assert np.abs(np.asarray(read(tmp_path / name)) - eight_bit(ramp(*shape))).mean() < 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", [(9, 7), (9, 7, 1)])
+@pytest.mark.parametrize("top", [255, 1023, 65535])
+def test_a_gray_png_takes_the_depth_that_it_needs(tmp_path, top, shape):
+    values = np.linspace(-0.4, top + 0.4, 63).reshape(shape)
+    write_expanded(values, tmp_path / "a.png")
+    np.testing.assert_array_equal(read(tmp_path / "a.png"), np.round(values).squeeze())
+    assert (tmp_path / "a.png").read_bytes()[24] == (8 if top == 255 else 16)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "message"),
+    [
+        ("a.png", np.array([[-3.0, 9, 7e4]]), r"2 of 3 cells were clipped to 0\.\.65535"),
+        ("a.png", np.full((4, 4, 3), 4e3), r"48 of 48 cells were clipped to 0\.\.255"),
+        ("a.jpg", np.full((4, 4), 4e3), "16 of 16 cells"),
+        ("a.mkv", np.full((4, 4, 1, 2), 4e3), "32 of 32 cells"),
+        ("a.png", np.full((4, 4), 0.25), "rounding to whole numbers changed them by 100%"),
+    ],
+)
+def test_values_that_the_format_cannot_hold_give_a_warning(tmp_path, name, values, message):
+    with pytest.warns(UserWarning, match=message):
+        write_expanded(values, tmp_path / name)
+
+
+@pytest.mark.parametrize("side", [32, 33])
+@pytest.mark.parametrize("name", ["a.mp4", "a.mov", "a.webm"])
+def test_a_video_carries_the_tags_of_its_conversion(tmp_path, name, side):
+    colour = np.array([230.0, 25, 75])
+    write_expanded(np.broadcast_to(colour[:, None], (side, side, 3, 5)), tmp_path / name)
+    with sys.modules["av"].open(str(tmp_path / name)) as container:
+        frames = list(container.decode(video=0))
+    assert [frame.time for frame in frames] == pytest.approx(np.arange(5) / 25)
+    assert (frames[0].colorspace, frames[0].color_range) == (1, 1)  # BT.709, limited range
+    assert bytes(frames[0].planes[0])[0] == pytest.approx(
+        16 + colour @ [0.2126, 0.7152, 0.0722] * 219 / 255, abs=1.5
+    )
+    assert np.abs(read(tmp_path / name)[..., 0] - colour).max() < 4
 
 
 @pytest.mark.parametrize(

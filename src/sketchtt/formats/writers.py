@@ -4,6 +4,7 @@ import math
 import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,9 @@ from sketchtt._support.memory import format_bytes, require_memory
 from sketchtt._support.optional import import_optional
 from sketchtt._support.progress import Progress
 from sketchtt._support.tiling import Box, tile
+from sketchtt.formats.notices import warn_about
+from sketchtt.formats.pixel_rounding import PixelRounding
+from sketchtt.formats.video_colour import Converter
 
 _BLOCK_CELLS = 1 << 22
 _FRAMES_A_SECOND = 25
@@ -24,6 +28,10 @@ _LONGEST_VIDEO_SIDE = 16_384
 # Offsets in a classic TIFF have 32 bits, and each page adds a directory of its own.
 _CLASSIC_TIFF_BYTES = 2**31
 _TIFF_PAGE_BYTES = 512
+# The train of an 8-bit picture overshoots 255 at sharp edges, but not by a factor of two.
+_LARGEST_OVERSHOOT = 511
+_RGB_TAGS = {"colorspace": "rgb", "color_range": "pc"}
+_BT709_TAGS = {"colorspace": "bt709", "color_range": "tv", "color_primaries": "bt709", "color_trc": "bt709"}
 
 
 def write_expanded(train: Any, path: str | os.PathLike[str], progress: Progress | None = None) -> None:
@@ -34,7 +42,8 @@ def write_expanded(train: Any, path: str | os.PathLike[str], progress: Progress 
     train : TensorTrain
         Or anything else with ``shape``, ``dtype`` and indexing by a tuple of slices.
     path : str or path-like
-        ``.npy`` and TIFF keep the values. PNG, JPEG and video round them and clip them to 0..255.
+        ``.npy`` and TIFF keep the values. PNG, JPEG and video round them and clip them to 0..255, or a
+        gray PNG of larger values to 0..65535. A warning counts the clipped cells.
     progress : Progress, optional
         Advanced by the number of cells written.
     """
@@ -43,7 +52,9 @@ def write_expanded(train: Any, path: str | os.PathLike[str], progress: Progress 
     progress.stage("expanding", math.prod(train.shape))
     with atomic_path(path) as temporary:
         # The suffix of the temporary file is that of `path`.
-        _writer_for(temporary).write(train, temporary, progress)
+        loss = _writer_for(temporary).write(train, temporary, progress)
+    if loss:
+        warn_about(Path(path), f"{loss}; .npy and .tif keep the values")
 
 
 def check_writable_as(shape: Sequence[int], dtype: DTypeLike, path: str | os.PathLike[str]) -> None:
@@ -79,10 +90,6 @@ def _blocks(train: Any, progress: Progress, boxes: Iterator[Box]) -> Iterator[tu
         progress.advance(block.size)
 
 
-def _eight_bit(block: NDArray[Any]) -> NDArray[np.uint8]:
-    return np.rint(np.clip(block, 0.0, 255.0)).astype(np.uint8)
-
-
 def _require_real(dtype: np.dtype[Any], path: Path) -> None:
     if dtype.kind == "c":
         raise ValueError(f"cannot write complex values to {path}; use .npy")
@@ -115,16 +122,24 @@ def _check_picture(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> 
     _require_real(dtype, path)
     import_optional("PIL.Image", "writing images", "pillow")
     # Pillow encodes from a whole picture of its own, at up to four bytes a pixel.
-    require_memory(math.prod(shape) + 4 * shape[0] * shape[1], f"a picture of shape {shape}")
+    require_memory(2 * math.prod(shape) + 4 * shape[0] * shape[1], f"a picture of shape {shape}")
     return 0
 
 
-def _write_picture(train: Any, path: Path, progress: Progress) -> None:
-    pixels = np.empty(train.shape, np.uint8)
+def _write_picture(train: Any, path: Path, progress: Progress) -> str | None:
+    # Pillow writes 16 bits only to a PNG of one channel.
+    deep = (
+        path.suffix.lower() == ".png"
+        and math.prod(train.shape[2:]) == 1
+        and any(np.max(train[box]) > _LARGEST_OVERSHOOT for box in tile(train.shape, _BLOCK_CELLS))
+    )
+    rounding = PixelRounding(np.uint16 if deep else np.uint8)
+    pixels = np.empty(train.shape, rounding.dtype)
     for box, block in _blocks(train, progress, tile(train.shape, _BLOCK_CELLS)):
-        pixels[box] = _eight_bit(block)
+        pixels[box] = rounding(block)
     pillow = import_optional("PIL.Image", "writing images", "pillow")
     pillow.fromarray(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels).save(path, quality=95)
+    return rounding.describe_loss()
 
 
 def _tiff_page(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -180,33 +195,39 @@ def _check_video(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> in
 def _video_encoding(shape: tuple[int, ...], path: Path) -> tuple[str, str, dict[str, str]]:
     """Return the codec, pixel format and options for `path`."""
     if path.suffix.lower() in (".mkv", ".avi"):
-        return "ffv1", "bgr0", {}
+        return "ffv1", "bgr0", _RGB_TAGS
     # Players expect colour at half resolution, which needs even sides.
     pixel_format = "yuv444p" if shape[0] % 2 or shape[1] % 2 else "yuv420p"
     if path.suffix.lower() == ".webm":
-        return "libvpx-vp9", pixel_format, {"crf": "20", "b": "0", "cpu-used": "4"}
-    return "libx264", pixel_format, {"crf": "16"}
+        return "libvpx-vp9", pixel_format, {"crf": "20", "b": "0", "cpu-used": "4"} | _BT709_TAGS
+    return "libx264", pixel_format, {"crf": "16"} | _BT709_TAGS
 
 
-def _write_video(train: Any, path: Path, progress: Progress) -> None:
+def _write_video(train: Any, path: Path, progress: Progress) -> str | None:
     av = import_optional("av", "writing video")
     height, width, channels, _ = train.shape
     codec, pixel_format, options = _video_encoding(train.shape, path)
     whole_frames = tile(train.shape, 4 * _BLOCK_CELLS, (3, 0, 1, 2), (height, width, channels, 1))
+    rounding = PixelRounding(np.uint8)
+    matrix = () if options is _RGB_TAGS else ("out_color_matrix=bt709", "out_range=tv")
+    convert = Converter(pixel_format, *matrix)
     with av.open(str(path), "w") as container:
-        stream = container.add_stream(codec, rate=_FRAMES_A_SECOND, options=options)
+        stream = container.add_stream(codec, rate=_FRAMES_A_SECOND, options=dict(options))
         stream.height, stream.width, stream.pix_fmt = height, width, pixel_format
-        for _, block in _blocks(train, progress, whole_frames):
-            for pixels in np.moveaxis(_eight_bit(block), 3, 0):
+        for box, block in _blocks(train, progress, whole_frames):
+            for number, pixels in enumerate(np.moveaxis(rounding(block), 3, 0), box[3].start):
                 colour = np.ascontiguousarray(np.broadcast_to(pixels, (height, width, 3)))
-                container.mux(stream.encode(av.VideoFrame.from_ndarray(colour, format="rgb24")))
+                frame = convert(av.VideoFrame.from_ndarray(colour, format="rgb24"))
+                frame.pts, frame.time_base = number, Fraction(1, _FRAMES_A_SECOND)
+                container.mux(stream.encode(frame))
         container.mux(stream.encode())
+    return rounding.describe_loss()
 
 
 class _Writer(NamedTuple):
     suffixes: str
     check: Callable[[tuple[int, ...], np.dtype[Any], Path], int]  # returns the bytes known to be needed
-    write: Callable[[Any, Path, Progress], None]
+    write: Callable[[Any, Path, Progress], str | None]  # returns what the format lost, if anything
 
 
 _WRITERS = (
