@@ -86,6 +86,17 @@ def test_every_form_reads_like_the_clean_file(load, monkeypatch, form, block_byt
         ("i,j,value\n1,1,2,5\n", "line 1 names 3 columns, but line 2 fills 4"),
         (",i,j,value\n0,1,1,2\n", "line 1: the first column has no name"),
         ("user,item,rating,time\n1,1,5,99\n", "line 1: the values must be the last column"),
+        ("value,i,j\n5,1,2\n", "line 1: the values must be the last column, but that is 'j'; keep only"),
+        ("sales,row,col\n5,1,2\n", "the values must be the last column, but that is 'col'"),
+        ("heat,x,y,z\n5,1,2,3\n", "the values must be the last column, but that is 'z'"),
+        ("i,j,k\n5,1,2\n", "the values must be the last column, but that is 'k'"),
+        ("2.5,1,2\n", "line 1, column 1: .* if this column holds the values, move it to the end"),
+        ("i,j,value,note\n1,1,2,\n1,2,3,odd\n", "but that is 'note'; keep only the index columns"),
+        ("i,j,sales,note\n1,1,2,\n1,2,3,odd\n", "remove any column of remarks"),
+        ("1,1,2.5,fine\n", "line 1, column 4: 'fine' is not a number; if this column holds remarks"),
+        ("1,1,2,\n1,2,3,odd\n", "line 2, column 4: 'odd' .* remarks"),
+        ("1,1,2,looks odd\n1,2,3,\n", "line 1, column 4: 'looks odd' .* remarks"),
+        ("1 1 2 this one looks very odd\n1 2 3\n", "line 1: 'this' follows an entry; remove the remark"),
         ("Title\n%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 5\n", "line 2: a MatrixMarket"),
         ("\x1b[1m%%MatrixMarket matrix coordinate real general\x1b[0m\n2 2 1\n1 1 5\n", "line 1: .* banner"),
         ("5\n6\n", "line 1: expected 1 to 64 indices"),
@@ -156,6 +167,16 @@ def test_a_first_row_that_may_number_the_columns_gives_a_warning(load):
 def test_an_empty_last_column_that_may_have_held_the_values_gives_a_warning(load, delimiter):
     with pytest.warns(UserWarning, match="column 3 is read as the values"):
         assert load("1 2 3 \n2 1 4 \n".replace(" ", delimiter)).shape == (2, 2)
+
+
+@pytest.mark.parametrize("header", ["x,y,z", "i,j,x", "x,y,k", "user_id,item_id,y", "# sales,row,col"])
+def test_names_that_may_end_with_the_values_pass(load, header):
+    assert load(f"{header}\n1,2,5\n").values.tolist() == [5]
+
+
+def test_a_first_column_that_looks_like_the_values_gives_a_warning(load):
+    with pytest.warns(UserWarning, match="only the first column has a decimal point"):
+        assert load("5.0,1,2\n3.0,2,1\n").shape == (5, 2)
 
 
 def test_more_cells_than_an_integer_holds(load):

@@ -51,6 +51,31 @@ def test_content_decides_the_format(tmp_path, text, expected):
     assert read_dense(tmp_path / "a.tns", text).tolist() == expected
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "matrix\n2 \n2 3 \n1\n4\n2\n5\n3\n6\n",
+        "matrix\r\n2 \r\n2 3 \r\n1,0\r\n4\r\n2\r\n5\r\n3\r\n6\r\n",
+        "matrix\n2\n2 3\n1\n2\n3\n4\n5\n6\n",
+        "matrix\n2 \n2 3 \n1 2 3 \n4 5 6 \n",
+    ],
+    ids=["MATLAB", "MATLAB on Windows", "pyttb", "a factor"],
+)
+def test_a_matrix_from_either_toolbox(tmp_path, text):
+    (tmp_path / "a.txt").write_bytes(text.encode())
+    assert read(tmp_path / "a.txt").tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize(
+    "body",
+    ["2\n2 2 \n1\n2\n3\n4\n", "2,\n2,2\n1,\n2,\n3,\n4,\n", "2\n2 2\n1 2 3 4\n", "2 \n2 2 \n1 \n2 \n3 \n4 \n"],
+)
+def test_a_matrix_whose_order_does_not_show_gives_a_warning(tmp_path, body):
+    with pytest.warns(UserWarning, match="read by rows.*change its first line to 'tensor'"):
+        assert read_dense(tmp_path / "a.txt", "matrix\n" + body).tolist() == [[1, 2], [3, 4]]
+
+
 def test_zero_based_sptensor(tmp_path):
     with pytest.warns(UserWarning, match="line 5 has the index 0"):
         assert read_dense(tmp_path / "a.txt", "sptensor\n1\n2\n1\n0 5\n").tolist() == [5, 0]

@@ -21,7 +21,8 @@ _CAUSES = {
     "empty": "the field is empty",
     "not finite": "{field} is not finite; a tensor cannot have missing or infinite values",
     "overflow": "{field} is too large for float64",
-    "fraction": "the index {field} is not an integer; a line holds an entry's indices, then its value",
+    "fraction": "the index {field} is not an integer; if this column holds the values, move it to the end",
+    "text": "{field} is not a number; if this column holds remarks or labels, remove it",
     "range": f"the index {{field}} is not between 0 and {MAX_MODE_SIZE}",
     "mark": "{field} does not use this file's decimal mark {mark!r}; remove any thousands separators",
 }
@@ -45,14 +46,19 @@ def is_number(field: str) -> bool:
     return bool(_NUMBER.fullmatch(field) or _NOT_FINITE.fullmatch(field))
 
 
+def is_text(field: str) -> bool:
+    """Tell whether `field` begins with a letter and is no number."""
+    return field[:1].isalpha() and not is_number(field)
+
+
 def find_delimiter(line: str) -> str:
     """Return what separates the fields of a line of numbers; a space stands for any blanks."""
     line = re.sub('"[^"]*"', "0", line).partition("#")[0].strip()
     for delimiter in ";|":
         if delimiter in line:
             return delimiter
-    # Where blanks alone separate two numbers, a comma is a decimal mark.
-    if "," in line and not re.search(r"[^\s,]\s+[^\s,]", line):
+    # Where blanks alone separate two numbers, a comma is a decimal mark, but no number has two of them.
+    if "," in line and (re.match(r"[\d.]+, ?[\d.]+,", line) or not re.search(r"[^\s,]\s+[^\s,]", line)):
         return ","
     return "\t" if _ENDS_IN_SPACED_THOUSANDS.search(line) else " "
 
@@ -94,15 +100,21 @@ def read_rows(lines: Lines, index_columns: int, value_columns: int, decimal: str
 def read_numbers(lines: Lines, count: int, decimal: str | None) -> NDArray[np.float64]:
     """Read the rest of the file as the `count` numbers that the header line just taken promises."""
     promise = f"line {lines.number - 1} promises {count} values"
-    first = lines.peek() or ""
-    delimiter = find_delimiter(first)
-    # One number to a line is the rule here, so 1,5 is one and a half; the count would show otherwise.
-    if delimiter == "," and is_number(first.strip()):
-        delimiter = " "
+    delimiter = _dense_delimiter(lines.peek() or "")
     numbers = np.concatenate([np.empty(0), *_parse(lines, Parser.numbers, delimiter, decimal)])
     if len(numbers) != count:
         raise ValueError(f"{promise}, but the file holds {len(numbers)}")
     return numbers
+
+
+def count_numbers(line: str) -> int:
+    """Return how many numbers `read_numbers` finds on its first line."""
+    return len(split_fields(line, _dense_delimiter(line)))
+
+
+def _dense_delimiter(line: str) -> str:
+    # One number to a line is the rule here, so 1,5 is one and a half; the count would show otherwise.
+    return " " if is_number(line.strip()) else find_delimiter(line)
 
 
 def _parse(
@@ -127,6 +139,9 @@ def _explain(error: FieldError, block: bytes, delimiter: str, mark: str, columns
     cause, number, column, offset = error.args
     line = block[block.rfind(b"\n", 0, offset) + 1 : block.index(b"\n", offset)].decode(errors="replace")
     fields = split_fields(line[:100_000], delimiter)
+    # A column of text is the likelier cause of a field too many, or of a value that is taken for an index.
+    if columns and (text := [place for place, field in enumerate(fields) if is_text(field)]):
+        cause, column = "text", text[0]
     if cause == "extra" or (cause == "missing" and column >= len(fields)):
         return f"line {number}: expected {columns} fields, found {len(fields)} in {quote(line)}"
     field = fields[column] if column < len(fields) else line
