@@ -5,28 +5,45 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from sketchtt._support.arrays import opened_array, value_dtype
 from sketchtt._support.optional import import_optional
-from sketchtt.formats.notices import warn_if_packed
 from sketchtt.formats.selection import choose_key, holds_numbers
 
 
 def read_hdf5(path: Path, key: str | int | None = None) -> Any:
-    """Return an ``h5py.Dataset``. Its file stays open for as long as it lives."""
+    """Return an ``h5py.Dataset``, or a view that decodes one. Its file stays open for as long as it lives."""
     with open_hdf5(path) as file:
         # A key may name a link, which a walk does not visit, and spares the walk of a large file.
         dataset: Any = file.get(str(key)) if key else None
-        if not _is_tensor(dataset):
-            shapes: dict[str, tuple[int, ...]] = {}
-            file.visititems(lambda name, item: shapes.update({name: item.shape} if _is_tensor(item) else {}))
-            dataset = file[choose_key(shapes, key)]
-        warn_if_packed(path, dataset.attrs)
-        return dataset
+        return opened_array(dataset if _is_tensor(dataset) else file[_choose_dataset(file, key)], path)
+
+
+def _choose_dataset(file: Any, key: str | int | None) -> str:
+    shapes: dict[str, tuple[int, ...]] = {}
+    file.visititems(lambda name, item: shapes.update({name: item.shape} if _is_tensor(item) else {}))
+    # NetCDF-4 keeps a dataset for each dimension beside its variables.
+    variables = [name for name in shapes if not file[name].is_scale] or list(shapes)
+    if key is None and len(variables) == 1:
+        return variables[0]
+    links: dict[str, Any] = {}
+    file.visititems_links(lambda name, link: links.update({name: link} if hasattr(link, "filename") else {}))
+    targets = {name: file.get(name) for name in links}
+    shapes |= {name: item.shape for name, item in targets.items() if _is_tensor(item)}
+    broken = [
+        f"{name!r} links to {link.path} in {link.filename}, which is missing"
+        for name, link in links.items()
+        if targets[name] is None
+    ]
+    if broken:
+        others = f"; set key to one of: {', '.join(map(repr, shapes))}" if shapes else ""
+        raise ValueError("; ".join(broken) + others)
+    return choose_key(shapes, key)
 
 
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[Any]:
     """Open `path` for reading, and close it only if the block fails."""
-    file = import_optional("h5py", "reading HDF5 and MATLAB 7.3 files").File(path, "r")
+    file = import_optional("h5py", "reading HDF5 and MATLAB 7.3 files").File(path.absolute(), "r")
     try:
         yield file
     except BaseException:
@@ -35,4 +52,4 @@ def open_hdf5(path: Path) -> Iterator[Any]:
 
 
 def _is_tensor(item: Any) -> bool:
-    return bool(getattr(item, "shape", None)) and holds_numbers(item.dtype)
+    return bool(getattr(item, "shape", None)) and holds_numbers(value_dtype(item.dtype))

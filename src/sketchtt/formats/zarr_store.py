@@ -1,20 +1,39 @@
-"""Zarr arrays in local folders."""
+"""Zarr arrays in local folders and zip files."""
 
+import posixpath
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from sketchtt._support.arrays import opened_array
 from sketchtt._support.optional import import_optional
-from sketchtt.formats.notices import warn_if_packed
 from sketchtt.formats.selection import choose_key, holds_numbers
+
+_METADATA_FILES = ("zarr.json", ".zarray", ".zgroup")
+
+
+def zipped_root(path: Path) -> str | None:
+    """Return the folder of the outermost Zarr node in a zip file, or ``None`` if there is none."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [member.rpartition("/") for member in archive.namelist()]
+    except zipfile.BadZipFile:
+        return None
+    roots = [folder for folder, _, name in members if name in _METADATA_FILES]
+    return posixpath.commonpath(roots) if roots else None
 
 
 def read_zarr(path: Path, key: str | int | None = None) -> Any:
-    """Return a read-only ``zarr.Array``: the folder's own, or one from its group."""
-    if not any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup")):
+    """Return a read-only ``zarr.Array`` or a view that decodes it: the store's own, or one of its group."""
+    if path.is_dir() and not any((path / name).is_file() for name in _METADATA_FILES):
         raise ValueError("it is a folder without zarr.json, .zarray or .zgroup")
     zarr = import_optional("zarr", "reading Zarr")
-    node = zarr.open(str(path.absolute()), mode="r")
+    if path.is_dir():
+        node = zarr.open(str(path.absolute()), mode="r")
+    else:
+        store = zarr.storage.ZipStore(str(path.absolute()), mode="r")
+        node = zarr.open(store, mode="r", path=zipped_root(path))
     if isinstance(node, zarr.Group):
         arrays = {name: array for name, array in _walk(node) if array.shape and holds_numbers(array.dtype)}
         node = arrays[choose_key({name: array.shape for name, array in arrays.items()}, key)]
@@ -22,8 +41,7 @@ def read_zarr(path: Path, key: str | int | None = None) -> Any:
         raise ValueError("key does not apply, since it is one array and not a group")
     elif not holds_numbers(node.dtype):
         raise ValueError(f"it holds values of type {node.dtype}, not numbers")
-    warn_if_packed(path, node.attrs)
-    return node
+    return opened_array(node, path)
 
 
 def _walk(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,19 +1,80 @@
 """Taking a dense array out of another library's container."""
 
+import mmap
 from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from .attributes import encoding_of
+from .conventions import Encoding
+from .dask_arrays import decode_chunks, inherited_encoding
+from .decoding import DecodedArray, decode
+from .hdf5_storage import require_readable
+from .in_memory import to_numpy
+from .kinds import is_a, value_dtype
+from .notices import warn_caller
+
+# The arrays that `opened_array` has already warned about, by identity.
+_opened: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
 def unwrap(data: Any) -> Any:
-    """Return the array that a container holds, without reading one that is lazy. Other objects pass through."""
-    package = type(data).__module__.partition(".")[0]
-    if package == "xarray":
-        if not hasattr(data, "variable") and not hasattr(data, "data"):
-            raise TypeError("an xarray Dataset holds several arrays; choose one, as in dataset['name']")
-        variable = getattr(data, "variable", data)
-        # Asking a variable that is still on disk for its data would read all of it.
-        return (
-            variable
-            if variable.chunks is None and not getattr(variable, "_in_memory", True)
-            else unwrap(variable.data)
-        )
-    return data.data if package == "pyttb" and type(data).__name__ == "tensor" else data
+    """Return the array that a container holds, without reading one that is lazy. Other objects pass through.
+
+    Cells that the container declares missing are masked, in the array or in the blocks read from it.
+    """
+    if is_a(data, "xarray", "Dataset", "DataTree"):
+        raise TypeError("an xarray Dataset holds several arrays; choose one, as in dataset['name']")
+    if is_a(data, "pyttb", "tensor"):
+        return data.data
+    encoding = _examine(data, "the data")
+    if is_a(data, "xarray", "DataArray", "Variable"):
+        data = _inside_xarray(getattr(data, "variable", data))
+    elif is_a(data, "scipy", "netcdf_variable") and not data.maskandscale:
+        data = data.data
+    data = to_numpy(data)
+    if encoding is None and isinstance(data, np.ndarray):
+        encoding = Encoding(value_dtype(data.dtype))
+    if encoding is None or (not encoding.gaps and encoding.dtype == getattr(data, "dtype", None)):
+        return data
+    if is_a(data, "dask", "Array"):
+        return decode_chunks(data, encoding)
+    if isinstance(data, np.ndarray) and not _is_mapped(data):
+        return decode(data, encoding)
+    return data if is_a(data, "sparse") else DecodedArray(data, encoding)
+
+
+def opened_array(array: Any, path: object) -> Any:
+    """Return a reader's HDF5 or Zarr `array`, or a view of it if its stored numbers are not its values."""
+    encoding = _examine(array, str(path))
+    if encoding is not None and encoding.dtype != array.dtype:
+        return DecodedArray(array, encoding)
+    _opened[id(array)] = array
+    return array
+
+
+def _examine(data: Any, subject: str) -> Encoding | None:
+    """Return the encoding of `data`, after checking that it can be read and warning if it is packed."""
+    require_readable(data)
+    encoding = inherited_encoding(data) if is_a(data, "dask", "Array") else encoding_of(data)
+    if encoding is not None and encoding.packing and id(data) not in _opened:
+        names = " or ".join(encoding.packing)
+        warn_caller(f"{subject}: the numbers are read as stored, without {names}; xarray applies them")
+    return encoding
+
+
+def _inside_xarray(variable: Any) -> Any:
+    if variable._in_memory or not is_a(variable._data, "xarray"):
+        return unwrap(variable.data)
+    # Asking a variable that is still on disk for its data would read all of it. Its blocks are variables
+    # too, which must not be decoded a second time.
+    bare = variable.copy(deep=False)
+    bare.attrs, bare.encoding = {}, {}
+    return bare
+
+
+def _is_mapped(owner: Any) -> bool:
+    while owner is not None and not isinstance(owner, mmap.mmap):
+        owner = owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)
+    return owner is not None

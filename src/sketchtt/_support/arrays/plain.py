@@ -1,39 +1,39 @@
-"""Checks on what other libraries hand over as data."""
+"""Any block, slice or list as an ndarray of numbers."""
 
 from typing import Any
 
 import numpy as np
 
-
-def numeric_dtype(dtype: Any, subject: str) -> np.dtype:
-    """Return `dtype` as NumPy's, or raise ``TypeError`` if `subject` does not hold numbers."""
-    dtype = np.dtype(dtype)
-    if dtype.kind not in "biufc":
-        raise TypeError(f"{subject} must hold numbers, but its dtype is {dtype}")
-    return dtype
-
-
-def known_shape(shape: Any) -> tuple[int, ...]:
-    """Return `shape` as Python integers, whose products cannot overflow."""
-    if shape is None or any(length is None for length in shape):
-        raise ValueError(f"the data must have a known shape, not {shape}")
-    return tuple(int(length) for length in shape)
+from .containers import unwrap
+from .decoding import DecodedArray
+from .kinds import as_values, holds_containers, is_a, numeric_dtype
+from .labels import aligned_slices
+from .masks import refuse_masked, stack
 
 
 def plain_array(values: Any, subject: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
     """Return `values` as an ndarray of numbers, refusing masked cells and any shape but `shape`."""
-    try:
-        array = np.asanyarray(values)
-    except ValueError as error:
-        raise ValueError(f"{subject} is not an array: {error}") from error
+    is_nested = holds_containers(values)
+    array = _load(list(aligned_slices(values)) if is_nested else values, subject, is_nested)
     numeric_dtype(array.dtype, subject)
     if shape is not None and array.shape != shape:
         raise ValueError(f"{subject} has shape {array.shape}, but {shape} was expected")
-    # netCDF wraps every read in a masked array, so only cells that are really masked count.
-    if np.ma.is_masked(array):
-        first = np.unravel_index(np.ma.getmaskarray(array).argmax(), array.shape)
-        raise ValueError(
-            f"{subject} has a masked value at its index {tuple(map(int, first))}; "
-            "fill missing values first, for example with numpy.ma.filled"
-        )
-    return np.asarray(array)
+    return refuse_masked(array, subject)
+
+
+def _load(values: Any, subject: str, is_nested: bool) -> np.ndarray:
+    """Return `values` in memory, as a masked array if it has gaps."""
+    join: Any = np.asanyarray
+    if is_nested:
+        values, join = [_load(item, subject, holds_containers(item)) for item in values], stack
+    elif type(values) not in (np.ndarray, float, int):
+        values = unwrap(values)
+    # Converting these would drop their masks.
+    if isinstance(values, DecodedArray) or is_a(values, "netCDF4", "Variable"):
+        values = values[...]
+    elif is_a(values, "dask", "Array"):
+        values = values.compute()
+    try:
+        return as_values(join(values))
+    except ValueError as error:
+        raise ValueError(f"{subject} is not an array: {error}") from error

@@ -1,0 +1,136 @@
+"""Lists, tables and the tensors of other libraries."""
+
+from collections import deque
+
+import numpy as np
+import pytest
+
+import sketchtt as st
+
+X = np.random.default_rng(0).integers(1, 9, (3, 4, 4)).astype(float)
+MASKED = np.ma.array(X, mask=np.arange(48).reshape(X.shape) == 22)
+
+
+def assert_reads_as(data, expected):
+    np.testing.assert_allclose(st.decompose(data, 16, rng=0).train.to_array(), expected, atol=1e-4)
+    sketch = st.Sketch(expected.shape, rank=4, rng=0).add(data)
+    assert st.relative_error(sketch, st.decompose(expected, 16)) < 1e-5
+
+
+def cells_with(item):
+    cells = X.tolist()
+    cells[1][1][2] = item
+    return cells
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "data",
+    [
+        list(MASKED),
+        deque(MASKED),
+        [tuple(page) for page in MASKED],
+        [X[0].tolist(), MASKED[1], X[2]],
+        cells_with(np.ma.masked),
+    ],
+)
+def test_masks_within_lists(data):
+    for call in (lambda: st.decompose(data, 2), lambda: st.Sketch(X.shape, rank=2).add(data)):
+        with pytest.raises(ValueError, match=r"masked value at its index \(1, 1, 2\)"):
+            call()
+
+
+def test_masks_of_dask_arrays_within_a_list():
+    da = pytest.importorskip("dask.array")
+    with pytest.raises(ValueError, match=r"masked value at its index \(1, 1, 2\)"):
+        st.decompose(list(da.from_array(MASKED, chunks=2)), 2)
+
+
+def test_pandas_na():
+    pd = pytest.importorskip("pandas")
+    cells = cells_with(pd.NA)
+    for data in (cells, [pd.DataFrame(page, dtype="Int64") for page in cells]):
+        with pytest.raises(ValueError, match=r"masked value at its index \(1, 1, 2\)"):
+            st.decompose(data, 2)
+    with pytest.raises(ValueError, match=r"masked value at its index \(2,\)"):
+        st.decompose(pd.Series(cells[1][1], dtype="Float64"), 2)
+
+
+def test_astropy_masks():
+    masked = pytest.importorskip("astropy.utils.masked").Masked(X, MASKED.mask)
+    for data in (masked, pytest.importorskip("astropy.nddata").NDData(X, mask=MASKED.mask)):
+        with pytest.raises(ValueError, match=r"masked value at its index \(1, 1, 2\)"):
+            st.decompose(data, 2)
+
+
+@pytest.mark.parametrize(
+    "types", [["Int64"] * 4, ["Float32", "u1", "category", "boolean"], ["f8"] * 3 + ["?"]]
+)
+def test_tables_of_mixed_and_nullable_columns(types):
+    pd = pytest.importorskip("pandas")
+    values = np.column_stack([X[0, :, :3], [0, 1, 1, 0]])
+    table = pd.DataFrame(values).astype(dict(enumerate(types)))
+    assert_reads_as(table, values)
+    assert_reads_as(table[3], values[:, 3])
+    assert_reads_as(pytest.importorskip("xarray").DataArray(table[3].array), values[:, 3])
+    with pytest.raises(TypeError, match="column 'remark' must hold numbers"):
+        st.decompose(table.assign(remark="text"), 2)
+
+
+def test_a_sparse_array_within_xarray():
+    entries = pytest.importorskip("sparse").COO.from_numpy(X)
+    labelled = pytest.importorskip("xarray").DataArray(entries, attrs={"_FillValue": np.nan})
+    assert st.relative_error(labelled, st.decompose(X, 16)) < 1e-6
+
+
+class Tensor:
+    """As much of a bfloat16 torch tensor that requires grad as is needed to read it."""
+
+    __module__ = "torch"
+    layout, is_quantized = "torch.strided", False
+
+    def __init__(self, is_short=True):
+        self._is_short = is_short
+
+    def detach(self):
+        return self
+
+    def is_complex(self):
+        return False
+
+    def float(self):
+        return Tensor(is_short=False)
+
+    def numpy(self, force=False):
+        if self._is_short or not force:
+            raise TypeError("unsupported")
+        return X.astype("f4")
+
+
+def test_a_stand_in_for_torch():
+    assert_reads_as(Tensor(), X)
+    assert_reads_as([Tensor(), Tensor()], np.stack([X, X]))
+
+
+def test_torch_tensors():
+    torch = pytest.importorskip("torch")
+    tensor = torch.tensor(X, requires_grad=True)
+    for data in (tensor, list(tensor), torch.nn.Parameter(tensor), tensor.bfloat16()):
+        assert_reads_as(data, X)
+    assert_reads_as((tensor * 1j).conj(), -1j * X)
+    assert_reads_as((tensor * 1j).conj().imag, -X)
+    assert st.relative_error(iter(tensor), st.decompose(X, 16), axis=0) < 1e-10
+    assert tensor.requires_grad
+    with pytest.raises(TypeError, match="to_dense"):
+        st.decompose(tensor.to_sparse(), 2)
+
+
+@pytest.mark.parametrize("name", ["bfloat16", "float8_e5m2", "uint4"])
+def test_ml_dtypes(tmp_path, name):
+    values = X.astype(getattr(pytest.importorskip("ml_dtypes"), name))
+    values.tofile(tmp_path / "raw")
+    mapped = np.memmap(tmp_path / "raw", values.dtype, "r", shape=X.shape)
+    labelled = pytest.importorskip("xarray").DataArray(values)
+    chunked = pytest.importorskip("dask.array").from_array(values, chunks=2)
+    for data in (values, list(values), mapped, labelled, chunked):
+        assert_reads_as(data, values.astype(float))
