@@ -14,7 +14,7 @@ from sketchtt.formats.numpy_files import read_npy, read_npz
 from sketchtt.formats.text import read_text
 from sketchtt.formats.tiff import read_tiff
 from sketchtt.formats.video import Video
-from sketchtt.formats.zarr_store import read_zarr
+from sketchtt.formats.zarr_store import read_zarr, zipped_root
 
 
 class _Format(NamedTuple):
@@ -38,14 +38,16 @@ _FILE_FORMATS = (
         read_image,
         (),
         rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|BM....\x00{4}|....ftypavi[fs]",
-        ".png .jpg .jpeg .gif .webp .bmp .pbm .pgm .ppm .jp2",
+        ".png .apng .jpg .jpeg .jpe .jfif .gif .webp .bmp .pbm .pgm .ppm .pnm .jp2 .j2k .jpx",
     ),
     _Format(
         "video",
         Video,
         (),
-        rb"....ftyp|\x1aE\xdf\xa3|RIFF....AVI |YUV4MPEG2",
-        ".mp4 .m4v .mov .mkv .webm .avi .mpg .mpeg .ts .mts .ogv .wmv .flv",
+        rb"....ftyp|\x1aE\xdf\xa3|RIFF....AVI |YUV4MPEG2|FLV\x01|OggS\x00|0&\xb2u|\x06\x0e\+4"
+        rb"|\x00\x00\x01[\xb3\xba]|(....)?G@[\x00\x11]",  # MPEG's streams
+        ".mp4 .m4v .mov .qt .3gp .3g2 .mkv .webm .avi .mpg .mpeg .m1v .m2v .vob .ts .mts .m2ts .m2t .mxf "
+        ".ogv .wmv .asf .flv .f4v .y4m .nut .h264 .264 .h265 .265 .hevc",
     ),
 )
 _SIGNATURE_BYTES = 4096
@@ -66,8 +68,8 @@ def read(
     Parameters
     ----------
     path : str or path-like
-        A NumPy, MATLAB, HDF5, image, TIFF or video file, a Zarr folder, or text: FROSTT, CSV or TSV
-        coordinates, MatrixMarket or Tensor Toolbox. Text may be compressed with gzip, bzip2 or xz.
+        A NumPy, MATLAB, HDF5, image, TIFF or video file, a Zarr folder or zip file, or text: FROSTT, CSV or
+        TSV coordinates, MatrixMarket or Tensor Toolbox. Text may be compressed with gzip, bzip2 or xz.
     key : str or int, optional
         The array to take from a file that holds several: its name, or the number of a TIFF series.
     shape : sequence of int, optional
@@ -119,6 +121,8 @@ def _recognise(file: Path) -> _Format:
         raise ValueError(f"{file} is empty")
     if archive_kind(file) is not None:
         raise ValueError(f"{file} was saved by sketchtt; open it with sketchtt.load")
+    if head.startswith(b"PK") and zipped_root(file) is not None:
+        return _ZARR
     by_content = [entry for entry in _FILE_FORMATS if re.match(entry.signature, head, re.DOTALL)]
     by_suffix = [entry for entry in _FILE_FORMATS if file.suffix.lower() in entry.suffixes.split()]
     return (*by_content, *by_suffix, _TEXT)[0]
