@@ -7,8 +7,8 @@ from scipy import fft, linalg
 import sketchtt as st
 from sketchtt._support.threads import resolve_workers, serial_blas
 from sketchtt.sketching.chains import Chains
-from sketchtt.solvers.sketched import FixedSketches
-from sketchtt.solvers.sweep import proximal_als
+from sketchtt.solvers.als.sketched import SketchedSubproblems
+from sketchtt.solvers.als.sweep import proximal_als
 
 SIGMA = 0.5
 
@@ -39,7 +39,7 @@ class FixedSweep:
         chains = [Chains(self.tables, self.size, False, workers)] * len(self.start)
         control = _StopAfterOneSweep()
         with serial_blas():
-            proximal_als(self.start, FixedSketches(self.sketches, chains, workers), control, workers)
+            proximal_als(self.start, SketchedSubproblems(self.sketches, chains, workers), control, workers)
         return st.TensorTrain(control.cores)
 
     def by_numpy(self):

@@ -1,20 +1,22 @@
 """Tensor-train compression by proximal alternating least squares with TensorSketch."""
 
-from . import plot
-from ._kernels.dispatch import instruction_set
-from .decomposition import decompose
-from .fit import AccuracyWarning, Fit
-from .formats import read
-from .inputs import load
-from .metrics import psnr, relative_error
-from .sketching.count_sketch import CountSketch
-from .sketching.sizes import sketch_size_bound
-from .sketching.sketch import Sketch
-from .sketching.tensor_sketch import TensorSketch
-from .solvers.control import Sweep
-from .sparse_tensor import SparseTensor
-from .streaming import sketch
-from .train import TensorTrain, dequantize, quantize
+import sys as _sys
+
+from sketchtt import plot
+from sketchtt._kernels.dispatch import instruction_set
+from sketchtt.api.decompose import decompose
+from sketchtt.api.fit import AccuracyWarning, Fit
+from sketchtt.api.inputs import load
+from sketchtt.api.metrics import psnr, relative_error
+from sketchtt.api.sketch import sketch
+from sketchtt.formats import read
+from sketchtt.sketching.operators.count_sketch import CountSketch
+from sketchtt.sketching.operators.tensor_sketch import TensorSketch
+from sketchtt.sketching.sizes import sketch_size_bound
+from sketchtt.sketching.sketch import Sketch
+from sketchtt.solvers.settings import Sweep
+from sketchtt.sparse_tensor import SparseTensor
+from sketchtt.train import TensorTrain, dequantize, quantize
 
 __version__ = "0.1.0"
 
@@ -39,3 +41,16 @@ __all__ = [
     "sketch",
     "sketch_size_bound",
 ]
+
+# A pickle names the module in which its class or function stood when it was made.
+for _name in (
+    "decomposition",
+    "fit",
+    "inputs",
+    "metrics",
+    "sketching.count_sketch",
+    "sketching.tensor_sketch",
+    "solvers.control",
+    "streaming",
+):
+    _sys.modules[f"sketchtt.{_name}"] = _sys.modules[__name__]

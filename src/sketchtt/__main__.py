@@ -1,6 +1,6 @@
 """``python -m sketchtt``."""
 
-from .cli import main
+from sketchtt.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

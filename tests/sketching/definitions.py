@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sketchtt.sketching.sketch import state_of
+from sketchtt.sketching.sketch import contents_of
 
 
 def fibre_sketch(data, tables, size, keep):
@@ -25,7 +25,7 @@ def tables_of(operator):
 
 def sums(sketch, unit=1.0):
     """Return every number in `sketch`, in multiples of `unit`."""
-    state = state_of(sketch)
+    state = contents_of(sketch)
     rows = state.scheme.grouping.rows(state.open_length)
     parts = zip(state.scheme.targets, state.fibres.matrices(), strict=True)
     numbers = np.concatenate([matrix[: target.shape(rows)[0]].ravel() for target, matrix in parts])
@@ -35,7 +35,7 @@ def sums(sketch, unit=1.0):
 
 def expected_sums(sketch, data):
     """Return what `sums` should give if `sketch` holds the tensor `data`."""
-    scheme = state_of(sketch).scheme
+    scheme = contents_of(sketch).scheme
     grouping = scheme.grouping
     rows = grouping.rows(data.shape[sketch.shape.index(None)] if None in sketch.shape else 0)
     places = grouping.indices(data.shape)

@@ -8,7 +8,7 @@ from hypothesis import strategies as some
 from tensors import METHODS, assert_honest, best_error, field, low_rank, normal, svd_train, true_error
 
 import sketchtt as st
-from sketchtt.sketching.sketch import state_of
+from sketchtt.sketching.sketch import contents_of
 
 BOUND = {"auto": 1.01, "two-pass": 1.01, "tt-svd": 1 + 1e-9, "tt-als": 1.005, "tt-ts": 1.05, "one-pass": 1.06}
 
@@ -104,7 +104,7 @@ def test_the_default_on_the_benchmark_cases(name):
 def test_one_pass_keeps_three_groups_beside_a_tiny_mode(shape):
     x = field(shape)
     sketch = st.Sketch(shape, 512, rng=0).add(x[:2]).add(x[2:], offset=(2, 0, 0, 0))
-    assert len(state_of(sketch).scheme.grouping.groups) == 3
+    assert len(contents_of(sketch).scheme.grouping.groups) == 3
     fit = st.decompose(sketch, 3, rng=0)
     assert assert_honest(fit, x) <= 1.05 * best_error(x, fit.train.ranks)
 

@@ -5,8 +5,8 @@ import pytest
 from tensors import SWEEPING, best_error, field, low_rank, normal, true_error
 
 import sketchtt as st
-from sketchtt.solvers.sketched import normal_equations
-from sketchtt.solvers.sweep import proximal_step
+from sketchtt.solvers.als.sketched import normal_equations
+from sketchtt.solvers.als.sweep import proximal_step
 
 X = field((24, 20, 22))
 BEST = best_error(X, (1, 3, 3, 1))

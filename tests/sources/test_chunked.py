@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from block_summaries import RefusalError, Refusing, Total, assert_delivers, assert_resumes, reader_threads
 
-from sketchtt.sources.chunked import ChunkedSource
+from sketchtt.sources.dense.chunked import ChunkedSource
 
 DATA = np.arange(11 * 14 * 9.0).reshape(11, 14, 9)
 

@@ -11,7 +11,7 @@ import pytest
 from block_summaries import Fatal, RefusalError, Refusing, Total, assert_delivers, assert_resumes
 from cluster import client, cluster  # noqa: F401
 
-from sketchtt.sources.dask import DaskSource, is_dask_array
+from sketchtt.sources.dask.source import DaskSource, is_dask_array
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")

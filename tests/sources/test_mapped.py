@@ -6,7 +6,7 @@ import psutil
 import pytest
 from block_summaries import RefusalError, Refusing, assert_delivers, assert_resumes, reader_threads
 
-from sketchtt.sources.mapped import MappedSource, is_mapped
+from sketchtt.sources.dense.mapped import MappedSource, is_mapped
 
 DATA = np.arange(12 * 20 * 30.0).reshape(12, 20, 30)
 VIEWS = {

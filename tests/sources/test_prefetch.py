@@ -5,7 +5,7 @@ import threading
 import pytest
 from block_summaries import reader_threads
 
-from sketchtt.sources.prefetch import prefetch
+from sketchtt.sources.dense.prefetch import prefetch
 
 
 @pytest.mark.parametrize("items", [[], [None], list(range(100))])

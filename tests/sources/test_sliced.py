@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from block_summaries import RefusalError, Refusing, Total, assert_delivers, assert_resumes, reader_threads
 
-from sketchtt.sources.sliced import SlicedSource, StreamSource
+from sketchtt.sources.dense.sliced import SlicedSource, StreamSource
 
 DATA = np.random.default_rng(0).integers(0, 256, (9, 16, 3, 21), np.uint8)
 

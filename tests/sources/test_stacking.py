@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sketchtt.sources.stacking import SliceStack, slices_per_block
+from sketchtt.sources.dense.stacking import SliceStack, slices_per_block
 
 FRAME = 720 * 1280 * 3
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
 
-from .processor import supported
+from sketchtt._kernels.processor import supported
 
 _VARIABLE = "SKETCHTT_INSTRUCTION_SET"
 

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from functools import cache
 from typing import Any, TypeVar
 
-from .pool import Worker
+from sketchtt._support.pool import Worker
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

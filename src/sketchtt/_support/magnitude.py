@@ -6,9 +6,9 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
-from .._kernels.dispatch import kernels
-from .pieces import pieces
-from .threads import run_parallel, split_range, threads_for
+from sketchtt._kernels.dispatch import kernels
+from sketchtt._support.pieces import pieces
+from sketchtt._support.threads import run_parallel, split_range, threads_for
 
 # Within these bounds no square that matters has overflowed or underflowed.
 _SAFE_ENERGY = (1e-120, 1e120)
@@ -109,6 +109,12 @@ def summarize(summary: AnySummary, block: np.ndarray, offset: tuple[int, ...], w
     """Add one block to `summary` and return it."""
     summary.absorb(block, offset, workers)
     return summary
+
+
+def squared_norm(array: np.ndarray) -> float:
+    """Return the energy of an array whose squares stay in range."""
+    flat = array.ravel("K")
+    return float(np.vdot(flat, flat).real)
 
 
 def relative(lost: float, total: float) -> float:

@@ -4,7 +4,7 @@ import math
 import re
 from decimal import Decimal
 
-from .cgroups import memory_headroom
+from sketchtt._support.cgroups import memory_headroom
 
 _UNITS = ("B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
 # Asking the system costs more than a small decomposition does.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .tiling import Box, tile
+from sketchtt._support.tiling import Box, tile
 
 _KERNEL_TYPES = frozenset(np.dtype(name) for name in ("float64", "float32", "uint8", "int16", "uint16"))
 # One kernel call takes about a tenth of a second on this many cells; Ctrl-C is seen between calls.

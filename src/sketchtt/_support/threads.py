@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from .blas import call_in_worker
-from .blas import serial_blas as serial_blas
-from .cgroups import cpu_quotas
-from .pool import Worker
+from sketchtt._support.blas import call_in_worker
+from sketchtt._support.blas import serial_blas as serial_blas
+from sketchtt._support.cgroups import cpu_quotas
+from sketchtt._support.pool import Worker
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -60,7 +60,7 @@ def run_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> l
 
 
 def threads_for(work: int, workers: int) -> int:
-    """Return how many of `workers` threads repay their start on `work` steps of about a cycle each."""
+    """Return how many of `workers` threads are worth starting for `work` steps of about a cycle each."""
     return max(1, min(workers, work // _WORK_PER_THREAD))
 
 

@@ -1,5 +1,5 @@
 """The ``sketchtt`` command."""
 
-from .entry import main
+from sketchtt.cli.entry import main
 
 __all__ = ["main"]

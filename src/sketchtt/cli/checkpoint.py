@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._support.archive import read_archive, write_archive
-from ..sketching.sketch import Sketch, state_of, wrap_state
-from ..sketching.storage import state_from_members, state_members
+from sketchtt._support.archive import read_archive, write_archive
+from sketchtt.sketching.sketch import Sketch, contents_of, from_contents
+from sketchtt.sketching.storage import contents_from_members, stored_members
 
 KIND = "checkpoint"
 VERSION = 1
@@ -55,7 +55,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     """Save `checkpoint` atomically."""
     counts = {name: np.array(getattr(checkpoint, name), np.int64) for name in _COUNTS}
     members = {"job": np.array(json.dumps(checkpoint.job)), **counts}
-    write_archive(path, KIND, VERSION, {**members, **state_members(state_of(checkpoint.sketch))})
+    write_archive(path, KIND, VERSION, {**members, **stored_members(contents_of(checkpoint.sketch))})
 
 
 def read_checkpoint(path: Path, job: Job, memory: int | None) -> Checkpoint:
@@ -69,7 +69,7 @@ def read_checkpoint(path: Path, job: Job, memory: int | None) -> Checkpoint:
         counts = {name: int(archive.arrays[name]) for name in _COUNTS}
         if min(counts.values()) < 1:
             raise ValueError("its counts must be positive")
-        checkpoint = Checkpoint(stored, wrap_state(state_from_members(archive.arrays)), **counts)
+        checkpoint = Checkpoint(stored, from_contents(contents_from_members(archive.arrays)), **counts)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path} is corrupt: {error}") from error
     changed = [name for name in {**job, **stored} if job.get(name) != stored.get(name)]

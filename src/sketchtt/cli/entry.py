@@ -5,11 +5,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .. import __version__
-from . import compress, demo, expand, info, merge, sketch
-from .messages import tell
-from .options import Parser, UsageError
-from .signals import Terminated, sigterm_as_exception
+from sketchtt import __version__
+from sketchtt.cli.commands import compress, demo, expand, info, merge, sketch
+from sketchtt.cli.messages import tell
+from sketchtt.cli.options import Parser, UsageError
+from sketchtt.cli.signals import Terminated, sigterm_as_exception
 
 _COMMANDS = {
     "compress": compress,

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..fit import Fit
-from ..sketching.sketch import Sketch
-from ..sparse_tensor import SparseTensor
-from ..train import TensorTrain
-from .messages import Facts
+from sketchtt.api.fit import Fit
+from sketchtt.cli.messages import Facts
+from sketchtt.sketching.sketch import Sketch
+from sketchtt.sparse_tensor import SparseTensor
+from sketchtt.train import TensorTrain
 
 
 def describe(data: Any) -> Facts:
@@ -44,6 +44,7 @@ def describe_fit(fit: Fit, tol: float | None) -> Facts:
         "tol": tol,
         "tol_reached": None if tol is None else bool(fit.error <= tol),
         "method": fit.method,
+        "reason": fit.reason,
         "sweeps": fit.sweeps,
         "passes": fit.passes,
         "stop_reason": fit.stop_reason,

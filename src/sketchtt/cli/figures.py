@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .._support.files import atomic_path
-from .._support.optional import import_optional
+from sketchtt._support.files import atomic_path
+from sketchtt._support.optional import import_optional
 
 
 def check_figure_path(path: Path, suffixes: Sequence[str] = (".png", ".pdf", ".svg")) -> None:

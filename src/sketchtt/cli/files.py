@@ -7,19 +7,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .._support.files import writable_target
-from ..inputs import load, resolve
-from ..sketching.sketch import Sketch
-from ..train import TensorTrain
+from sketchtt._support.files import writable_target
+from sketchtt.api.inputs import load, read_input
+from sketchtt.sketching.sketch import Sketch
+from sketchtt.train import TensorTrain
 
 Saved = TypeVar("Saved", TensorTrain, Sketch)
 
 _KINDS = {TensorTrain: "train", Sketch: "sketch"}
 
 
-def open_input(args: Namespace, shape: Sequence[int] | None) -> Any:
+def read_argument(args: Namespace, shape: Sequence[int] | None) -> Any:
     """Open the data file, train or sketch that the command line names."""
-    return resolve(args.input, key=args.key, shape=shape, index_base=args.index_base, decimal=args.decimal)
+    return read_input(args.input, key=args.key, shape=shape, index_base=args.index_base, decimal=args.decimal)
 
 
 def load_saved(path: Path, kind: type[Saved]) -> Saved:

@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from .._support.memory import format_bytes
+from sketchtt._support.memory import format_bytes
 
 Facts = dict[str, Any]
 

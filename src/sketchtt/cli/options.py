@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, BooleanOptionalAction
 from typing import Any, NoReturn
 
-from ..sketching.hashes import FAMILIES
-from . import values
+from sketchtt.cli import values
+from sketchtt.sketching.hashes import FAMILIES
 
 
 class UsageError(Exception):

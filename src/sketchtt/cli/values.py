@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from .._support.memory import parse_bytes
-from .._support.threads import resolve_workers
-from ..train.ranks import check_tolerance
+from sketchtt._support.memory import parse_bytes
+from sketchtt._support.threads import resolve_workers
+from sketchtt.train.ranks import check_tolerance
 
 Value = TypeVar("Value")
 

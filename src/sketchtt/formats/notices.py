@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sketchtt._support.arrays import warn_caller
+from sketchtt._support.notices import warn_caller
 
 
 def warn_about(path: Path, message: str) -> None:

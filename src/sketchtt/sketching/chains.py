@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._kernels.dispatch import kernels
-from .._support.memory import require_memory
-from .._support.threads import run_parallel, split_range, threads_for
-from .hashes import Tables
-from .transforms import frequencies, transform
+from sketchtt._kernels.dispatch import kernels
+from sketchtt._support.memory import require_memory
+from sketchtt._support.threads import run_parallel, split_range, threads_for
+from sketchtt.sketching.hashes import Tables
+from sketchtt.sketching.transforms import frequencies, transform
 
 # Numbers transformed at a time, so that a batch stays in the second-level cache.
 _BATCH = 1 << 15

@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._support.tiling import Box
-from ..train.cores import Cores
-from ..train.orthogonal import core_times, thin_qr
-from .hashes import LARGEST_INDEX, Hash, Tables
+from sketchtt._support.tiling import Box
+from sketchtt.linalg.qr import qr
+from sketchtt.sketching.hashes import LARGEST_INDEX, Hash, Tables
+from sketchtt.train.cores import Cores, merge_cores
 
 # An open-ended mode is laid out in tiles of this length, so that a run of slices stays contiguous.
 OPEN_TILE = 32
@@ -86,18 +86,10 @@ class Grouping:
         for core, modes in zip(merged, self.groups, strict=True):
             rest, last_rank = core, core.shape[2]
             for k in modes[:-1]:
-                q, rest = thin_qr(rest.reshape(len(rest) * shape[k], -1))
+                q, rest = qr(rest.reshape(len(rest) * shape[k], -1))
                 cores.append(q.reshape(-1, shape[k], q.shape[1]))
             cores.append(rest.reshape(len(rest), -1, last_rank))
         return cores
-
-
-def merge_cores(cores: Sequence[np.ndarray]) -> np.ndarray:
-    """Multiply neighbouring cores into one."""
-    merged = cores[0]
-    for core in cores[1:]:
-        merged = core_times(merged, core.reshape(len(core), -1)).reshape(len(merged), -1, core.shape[2])
-    return merged
 
 
 def each_mode(shape: Shape) -> Grouping:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._kernels.hashing import PRIME, hash_indices
+from sketchtt._kernels.hashing import PRIME, hash_indices
 
 FAMILIES = ("contiguous", "independent")
 LARGEST_INDEX = PRIME

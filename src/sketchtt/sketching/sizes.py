@@ -7,24 +7,20 @@ beyond, which is why small modes are merged.
 """
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
-from itertools import pairwise
 from numbers import Real
 from typing import Any
 
-from .._support.checks import positive_integer
-from .._support.memory import require_memory
-from .hashes import LARGEST_SIZE
-from .transforms import fast_size
+from sketchtt._support.checks import positive_integer
+from sketchtt._support.memory import require_memory
+from sketchtt.sketching.hashes import LARGEST_SIZE
+from sketchtt.sketching.transforms import fast_size
 
 # Rows for each unknown. One pass aims at 9% more squared error: 1/16 from the middle, 1/80 from each end.
 INNER_ROWS = 16
 END_ROWS = 80
-# A fresh sketch may be far noisier, since the sweeps average it.
-FRESH_ROWS = 6
-# The leading basis of two passes aims at less than 1% more squared error.
-BASIS_ROWS = 192
+# Below this, a fit is mostly noise.
+FEWEST_ROWS = 2
 # With few unknowns the excess varies widely from one draw to the next.
 SMALLEST_SIZE = 512
 # Enough for a relative error to be estimated within a few percent.
@@ -37,11 +33,6 @@ def checked_size(sketch_size: Any, slices: int) -> int:
     if size > LARGEST_SIZE:
         require_memory(8 * size * slices, f"a sketch with sketch_size {size}")
     return positive_integer(size, "sketch_size", LARGEST_SIZE)
-
-
-def unknowns(ranks: Sequence[int]) -> list[int]:
-    """Return the unknowns in one slice of each core."""
-    return [left * right for left, right in pairwise(ranks)]
 
 
 def rows_for(count: int, rows_each: int) -> int:

@@ -9,20 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .._support.arrays import plain_array
-from .._support.checks import Seed, generator, one_of, positive_integer
-from .._support.magnitude import Energy, Peak, exponent_near, measure_in_range, summarize
-from .._support.threads import resolve_workers
-from ..sparse_tensor import SparseTensor, as_sparse
-from ..train.cores import core_type
-from .entries import hash_entries, real_planes
-from .fibres import FibreSketches, sketch_bytes
-from .grouping import OPEN_TILE, Shape
-from .hashes import FAMILIES, LARGEST_INDEX
-from .scheme import Scheme, scheme_of_size, smallest_scheme
-from .sizes import checked_size
-from .state import SketchState, split_power
-from .storage import state_from_members, state_members, write_sketch
+from sketchtt._support.arrays import plain_array
+from sketchtt._support.checks import Seed, generator, one_of, positive_integer
+from sketchtt._support.threads import resolve_workers
+from sketchtt.sketching.contents import Contents, split_power
+from sketchtt.sketching.data.fibres import sketch_bytes
+from sketchtt.sketching.grouping import OPEN_TILE, Shape
+from sketchtt.sketching.hashes import FAMILIES, LARGEST_INDEX
+from sketchtt.sketching.scheme import Scheme, Sizes
+from sketchtt.sketching.sizes import checked_size
+from sketchtt.sketching.storage import contents_from_members, stored_members, write_sketch
+from sketchtt.sparse_tensor import as_sparse
 
 DEFAULT_RANK = 20
 # Its index is merged with those of up to four neighbouring cells before it is hashed.
@@ -73,7 +70,7 @@ class Sketch:
         hashes: str = "contiguous",
     ) -> None:
         scheme = _scheme(shape, sketch_size, rank, rng, hashes)
-        self._state = SketchState(scheme, FibreSketches(scheme.grouping, scheme.targets))
+        self._contents = Contents.empty(scheme)
 
     @staticmethod
     def memory_needed(
@@ -102,30 +99,33 @@ class Sketch:
     @property
     def shape(self) -> Shape:
         """The mode sizes as given, with ``None`` for an open-ended mode."""
-        return self._state.scheme.grouping.shape
+        return self._contents.scheme.grouping.shape
 
     @property
     def extent(self) -> tuple[int, ...]:
         """The shape of the tensor so far: an open-ended mode reaches to the last slice added."""
-        return tuple(length or self._state.open_length for length in self.shape)
+        return tuple(length or self._contents.open_length for length in self.shape)
 
     @property
     def sketch_size(self) -> int:
         """The number of rows of an inner mode's sketch."""
-        return self._state.scheme.sketch_size
+        return self._contents.scheme.sizes.inner
 
     @property
     def nbytes(self) -> int:
         """The memory that the sketch takes."""
-        return self._state.fibres.nbytes
+        return self._contents.fibres.nbytes
 
     @property
     def dtype(self) -> np.dtype[Any]:
         """The type of the cores that it gives. The sums themselves are kept in double precision."""
-        return np.dtype(float) if self._state.dtype is None else self._state.dtype
+        return np.dtype(float) if self._contents.dtype is None else self._contents.dtype
 
     def add(self, block: Any, offset: Sequence[int] | None = None, *, workers: int | None = None) -> "Sketch":
-        """Add a block to the tensor. A block that is refused leaves the sketch as it was.
+        """Add a block to the tensor.
+
+        A block that is refused leaves the sketch as it was. If Ctrl-C stops the sums half way, the sketch
+        refuses any further use.
 
         Parameters
         ----------
@@ -145,13 +145,9 @@ class Sketch:
         sparse = as_sparse(block)
         data = plain_array(block, "the block") if sparse is None else sparse
         corner, open_length = place_block(self.shape, data.shape, offset)
-        if 0 in data.shape:
-            return self
-        if isinstance(data, SparseTensor):
-            self._add_sparse(data, corner, open_length, threads)
-        else:
-            self._add_dense(data, corner, open_length, threads)
-        self._state.record(core_type(data.dtype), open_length)
+        if 0 not in data.shape:
+            add: Any = contents_of(self).add_dense if sparse is None else contents_of(self).add_sparse
+            add(data, corner, open_length, threads)
         return self
 
     def copy(self) -> "Sketch":
@@ -162,7 +158,7 @@ class Sketch:
         Sketch
             An independent sketch of the same tensor, with the same hashes.
         """
-        return wrap_state(copy.deepcopy(self._state))
+        return from_contents(copy.deepcopy(contents_of(self)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the sketch atomically, for `load`.
@@ -172,18 +168,18 @@ class Sketch:
         path : str or path-like
             The file, which is a versioned ``.npz`` whatever its suffix.
         """
-        write_sketch(path, self._state)
+        write_sketch(path, contents_of(self))
 
     def __iadd__(self, other: "Sketch") -> "Sketch":
         if not isinstance(other, Sketch):
             return NotImplemented
-        _require_same_hashes(self._state.scheme, other._state.scheme)
+        own, more = contents_of(self), contents_of(other)
+        _require_same_hashes(own.scheme, more.scheme)
         if other is self:
             # Scaling moves the exponent, where repeated doubling of the sums would overflow.
-            self._state.scale(2)
-        elif other._state.dtype is not None:
-            self._state.include(other._state.fibres, is_shared=True)
-            self._state.record(other._state.dtype, other._state.open_length)
+            own.scale(2)
+        elif more.dtype is not None:
+            own.include(more.fibres, more.dtype, more.open_length, is_shared=True)
         return self
 
     def __add__(self, other: "Sketch") -> "Sketch":
@@ -196,7 +192,7 @@ class Sketch:
     def __sub__(self, other: "Sketch") -> "Sketch":
         if not isinstance(other, Sketch):
             return NotImplemented
-        _require_same_hashes(self._state.scheme, other._state.scheme)
+        _require_same_hashes(self._contents.scheme, other._contents.scheme)
         return (-other).__iadd__(self)
 
     def __isub__(self, other: "Sketch") -> "Sketch":
@@ -220,65 +216,35 @@ class Sketch:
         return self._scaled(1 / mantissa, -power)
 
     def __getstate__(self) -> dict[str, np.ndarray]:
-        return state_members(self._state)
+        return stored_members(contents_of(self))
 
     def __setstate__(self, members: dict[str, np.ndarray]) -> None:
-        self._state = state_from_members(members)
+        self._contents = contents_from_members(members)
 
     def __repr__(self) -> str:
         return f"Sketch(shape={self.shape}, sketch_size={self.sketch_size}, nbytes={self.nbytes})"
 
     def _scaled(self, factor: complex, power: int) -> "Sketch":
         scaled = self.copy()
-        scaled._state.scale(factor, power)
+        scaled._contents.scale(factor, power)
         return scaled
 
-    def _add_dense(self, block: np.ndarray, corner: tuple[int, ...], open_length: int, workers: int) -> None:
-        state = self._state
 
-        def peak() -> Peak:
-            return summarize(Peak(), block, corner, workers)
-
-        def apart(exponent: int) -> FibreSketches:
-            empty = FibreSketches(state.scheme.grouping, state.scheme.targets, exponent, open_length)
-            return summarize(empty, block, corner, workers)
-
-        # A large block is sketched apart, which checks it in the same read. A small one is checked first.
-        if state.dtype is None or 2 * block.size > self.nbytes:
-            state.include(measure_in_range(apart, peak)[0], is_shared=False)
-            return
-        check, exponent = measure_in_range(lambda e: summarize(Energy(e), block, corner, workers), peak)
-        state.prepare(exponent if check.energy else None, open_length, block.dtype.kind == "c")
-        if check.energy:
-            state.fibres.absorb(block, corner, workers)
-
-    def _add_sparse(
-        self, block: SparseTensor, corner: tuple[int, ...], open_length: int, workers: int
-    ) -> None:
-        state = self._state
-        planes = real_planes(block.values)
-        peak = max(float(np.abs(plane).max(initial=0)) for plane in planes)
-        exponent = 0 if 1e-50 < peak < 1e50 else exponent_near(peak)
-        state.prepare(exponent if peak else None, open_length, len(planes) == 2)
-        fibres = state.fibres
-        coords = [index + start for index, start in zip(block.coords, corner, strict=True)]
-        hashed = hash_entries(fibres.grouping, fibres.targets, coords, fibres.rows, workers)
-        for number, plane in enumerate(planes):
-            values = np.ldexp(plane.astype(float), -fibres.exponent)
-            for entries, target, out in zip(hashed, fibres.targets, fibres.plane(number), strict=True):
-                entries.add_to(out, target.keep, values)
-
-
-def wrap_state(state: SketchState) -> Sketch:
-    """Return the sketch that owns `state`."""
+def from_contents(contents: Contents) -> Sketch:
+    """Return the sketch that owns `contents`."""
     sketch = Sketch.__new__(Sketch)
-    sketch._state = state
+    sketch._contents = contents
     return sketch
 
 
-def state_of(sketch: Sketch) -> SketchState:
-    """Return what `sketch` holds, for the layers above."""
-    return sketch._state
+def contents_of(sketch: Sketch) -> Contents:
+    """Return what `sketch` holds, if that can be trusted."""
+    if sketch._contents.is_interrupted:
+        raise RuntimeError(
+            "an update of this sketch was interrupted, and may be half done; "
+            "load a saved copy or sketch the data again"
+        )
+    return sketch._contents
 
 
 def place_block(shape: Shape, block_shape: tuple[int, ...], offset: Any) -> tuple[tuple[int, ...], int]:
@@ -322,19 +288,23 @@ def _scheme(shape: Any, sketch_size: Any, rank: Any, rng: Seed, family: str) -> 
         raise ValueError(f"only one mode may be open-ended (None), but the shape is {sizes}")
     one_of(family, "hashes", FAMILIES)
     if sketch_size is None:
-        return smallest_scheme(sizes, DEFAULT_RANK if rank is None else rank, generator(rng), family)
+        return (
+            Sizes.for_rank(sizes, DEFAULT_RANK if rank is None else rank)
+            .or_whole()
+            .draw(generator(rng), family)
+        )
     if rank is not None:
         raise ValueError("give sketch_size or rank, not both")
     size = checked_size(sketch_size, sum(n or OPEN_TILE for n in sizes))
-    return scheme_of_size(sizes, size, generator(rng), family)
+    return Sizes.given(sizes, size).draw(generator(rng), family)
 
 
 def _require_same_hashes(first: Scheme, second: Scheme) -> None:
     if first.grouping.shape != second.grouping.shape:
         reason = f"their shapes differ: {first.grouping.shape} and {second.grouping.shape}"
-    elif first.sketch_size != second.sketch_size:
-        reason = f"their sketch sizes differ: {first.sketch_size} and {second.sketch_size}"
-    elif (first.grouping, first.ends[0].size) != (second.grouping, second.ends[0].size):
+    elif first.sizes.inner != second.sizes.inner:
+        reason = f"their sketch sizes differ: {first.sizes.inner} and {second.sizes.inner}"
+    elif first.sizes != second.sizes:
         reason = "they were sized differently; give both the same sketch_size or the same rank"
     elif first != second:
         reason = "their hashes differ; make both with the same seed (rng) and the same family of hashes"

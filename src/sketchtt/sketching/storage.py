@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._support.archive import Archive, write_archive
-from .._support.magnitude import clamp_exponent
-from ..train.cores import CORE_TYPES
-from .fibres import FibreSketches
-from .grouping import Grouping
-from .hashes import LARGEST_INDEX, LARGEST_SIZE, PolynomialHash
-from .scheme import Scheme
-from .state import SketchState
+from sketchtt._support.archive import Archive, write_archive
+from sketchtt._support.magnitude import clamp_exponent
+from sketchtt.sketching.contents import Contents
+from sketchtt.sketching.data.fibres import FibreSums
+from sketchtt.sketching.grouping import Grouping
+from sketchtt.sketching.hashes import LARGEST_INDEX, LARGEST_SIZE, PolynomialHash
+from sketchtt.sketching.scheme import Scheme
+from sketchtt.train.cores import CORE_TYPES
 
 KIND = "sketch"
 VERSION = 1
@@ -20,23 +20,23 @@ VERSION = 1
 _PLANES = ("real", "imag")
 
 
-def write_sketch(path: str | os.PathLike[str], state: SketchState) -> None:
+def write_sketch(path: str | os.PathLike[str], contents: Contents) -> None:
     """Save a sketch atomically at `path`."""
-    write_archive(path, KIND, VERSION, state_members(state))
+    write_archive(path, KIND, VERSION, stored_members(contents))
 
 
-def state_from_archive(archive: Archive) -> SketchState:
+def contents_from_archive(archive: Archive) -> Contents:
     """Return the sketch in `archive`, or raise a ``ValueError`` that says why there is none."""
     archive.require_version(VERSION)
     try:
-        return state_from_members(archive.arrays)
+        return contents_from_members(archive.arrays)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{archive.path} is corrupt: {error}") from error
 
 
-def state_members(state: SketchState) -> dict[str, np.ndarray]:
+def stored_members(contents: Contents) -> dict[str, np.ndarray]:
     """Return the named arrays that define a sketch."""
-    scheme = state.scheme
+    scheme = contents.scheme
     hashes = [
         [[h.size, h.run, h.stride, *h.bucket_coefficients, *h.sign_coefficients] for h in hashes]
         for hashes in (scheme.inner, scheme.ends, scheme.probe)
@@ -45,19 +45,19 @@ def state_members(state: SketchState) -> dict[str, np.ndarray]:
         "shape": np.array([length or -1 for length in scheme.grouping.shape], np.int64),
         "edges": np.array(scheme.grouping.edges, np.int64),
         "hashes": np.array(hashes, np.int64),
-        "open_length": np.array(state.open_length, np.int64),
-        "exponent": np.array(state.fibres.exponent, np.int64),
-        "dtype": np.array("" if state.dtype is None else state.dtype.name),
+        "open_length": np.array(contents.open_length, np.int64),
+        "exponent": np.array(contents.fibres.exponent, np.int64),
+        "dtype": np.array("" if contents.dtype is None else contents.dtype.name),
     }
-    rows = scheme.grouping.rows(state.open_length)
-    for name, plane in zip(_PLANES, state.fibres.planes, strict=False):
+    rows = scheme.grouping.rows(contents.open_length)
+    for name, plane in zip(_PLANES, contents.fibres.planes, strict=False):
         for number, (target, matrix) in enumerate(zip(scheme.targets, plane, strict=True)):
             members[f"{name}_{number}"] = matrix[: target.shape(rows)[0]]
     return members
 
 
-def state_from_members(members: Mapping[str, np.ndarray]) -> SketchState:
-    """Rebuild a sketch from `state_members`, checking all that a kernel would trust."""
+def contents_from_members(members: Mapping[str, np.ndarray]) -> Contents:
+    """Rebuild a sketch from `stored_members`, checking all that a kernel would trust."""
     scheme = _scheme(*(_integers(members, name) for name in ("shape", "edges", "hashes")))
     open_length, exponent = (int(_integers(members, name)) for name in ("open_length", "exponent"))
     dtype_name = str(members["dtype"])
@@ -79,11 +79,11 @@ def state_from_members(members: Mapping[str, np.ndarray]) -> SketchState:
                 raise ValueError(f"part {number} must be finite numbers of shape {target.shape(rows)}")
     if dtype is None and any(matrix.any() for plane in planes for matrix in plane):
         raise ValueError("it is marked as empty, but holds values")
-    fibres = FibreSketches(scheme.grouping, scheme.targets, exponent, open_length)
+    fibres = FibreSums(scheme.grouping, scheme.targets, exponent, open_length)
     for number, plane in enumerate(planes):
         for out, matrix in zip(fibres.plane(number), plane, strict=True):
             out[...] = matrix
-    return SketchState(scheme, fibres, dtype, open_length)
+    return Contents(scheme, fibres, dtype, open_length)
 
 
 def _integers(members: Mapping[str, np.ndarray], name: str) -> np.ndarray:

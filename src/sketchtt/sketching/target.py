@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .hashes import Hash
+from sketchtt.sketching.hashes import Hash
 
 
 @dataclass(frozen=True)

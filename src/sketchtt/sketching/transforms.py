@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.checks import one_of
+from sketchtt._support.checks import one_of
 
 _VARIABLE = "SKETCHTT_FFT"
 _PLANS_PER_THREAD = 32

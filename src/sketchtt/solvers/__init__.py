@@ -1,1 +1,1 @@
-"""The proximal sweep, its subproblems, its starts and the SVD routes."""
+"""The families of algorithms. A solver knows its input only as a `Source`, and never chooses a route."""

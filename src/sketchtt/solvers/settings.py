@@ -1,19 +1,32 @@
-"""What goes into a method, and what comes out."""
+"""What goes into a solver, and what comes out."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .._support.progress import Progress
-from ..train import TensorTrain
-from ..train.cores import Cores
+from sketchtt._support.progress import Progress
+from sketchtt.solvers.tuning import Tuning
+from sketchtt.train import TensorTrain
+from sketchtt.train.cores import Cores
 
-if TYPE_CHECKING:
-    from .control import Sweep
 
-_DEFAULT_SWEEPS = 100
+@dataclass(frozen=True)
+class Steering:
+    """The arguments of `decompose` that act on sweeps."""
+
+    init: TensorTrain | str | None = None
+    sigma: float | None = None
+    max_sweeps: int | None = None
+    stop: str = "tensor"
+    stop_tol: float | None = None
+    callback: Callable[[Any], Any] | None = None
+
+    @property
+    def given(self) -> list[str]:
+        """The names of those that the user has set."""
+        return [name for name, value in vars(self).items() if value is not None and value != "tensor"]
 
 
 @dataclass(frozen=True)
@@ -23,31 +36,51 @@ class Settings:
     ranks: tuple[int, ...]
     tol: float | None
     sketch_size: int | None
-    sigma: float | None
-    max_sweeps: int | None
-    init: TensorTrain | str | None
+    steering: Steering
     rng: np.random.Generator
     hashes: str
-    stop: str
-    stop_tol: float | None
-    callback: Callable[[Any], Any] | None
     workers: int
     progress: Progress
     began: float
+    tuning: Tuning
 
-    @property
-    def sweep_limit(self) -> int:
-        """The most sweeps to run."""
-        return self.max_sweeps or _DEFAULT_SWEEPS
+
+@dataclass(frozen=True)
+class Sweep:
+    """One entry of `Fit.history`.
+
+    Attributes
+    ----------
+    sweep : int
+        The sweep's number, from 1.
+    error : float
+        The relative error after it; an estimate for the sketched and sampled methods on dense data.
+    change : float
+        How far it moved the tensor, relative to the tensor's norm.
+    sigma : float
+        The proximal weight that it used.
+    seconds : float
+        The time since the call began.
+    """
+
+    sweep: int
+    error: float
+    change: float
+    sigma: float
+    seconds: float
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Cores in the source's units, and how they came about."""
+    """Cores in the source's units, and how they came about.
+
+    `method` is ``None`` for a start that no method would return. `remark` adds to the route's reason.
+    """
 
     cores: Cores
     error: float
     is_estimate: bool
-    method: str
+    method: str | None
     stop_reason: str = "direct"
-    history: "list[Sweep]" = field(default_factory=list)
+    history: Sequence[Sweep] = ()
+    remark: str = ""

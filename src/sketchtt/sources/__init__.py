@@ -1,1 +1,1 @@
-"""Every kind of input behind one protocol."""
+"""Every kind of input behind one interface, `Source`."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._support.memory import require_memory
-from ..train.cores import Cores
-from .entry_products import Vectors, sum_products
+from sketchtt._support.memory import require_memory
+from sketchtt.sources.sparse.entry_products import Vectors, sum_products
+from sketchtt.train.cores import Cores
 
 
 class SampledRows:

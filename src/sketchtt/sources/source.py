@@ -1,18 +1,50 @@
-"""What a solver may ask of any input."""
+"""What may be asked of an input."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from .._support.progress import Progress
-from ..sketching.fibres import Target
-from ..sketching.grouping import Grouping
-from ..sketching.hashes import TableHash, Tables
-from ..train import TensorTrain
-from ..train.cores import Cores, core_type
-from ..train.scaling import scale_by_power_of_two, tame
+from sketchtt._support.progress import Progress
+from sketchtt.linalg.matrices import Matrix
+from sketchtt.sketching.grouping import Grouping, each_mode
+from sketchtt.sketching.hashes import TableHash, Tables
+from sketchtt.sketching.probe import Probe, probe_target
+from sketchtt.sketching.scheme import Scheme, Sizes
+from sketchtt.sketching.sketch import Sketch
+from sketchtt.sketching.target import Target
+from sketchtt.train import TensorTrain
+from sketchtt.train.cores import Cores, core_type
+from sketchtt.train.scaling import in_units, scale_by_power_of_two
+
+Kind = Literal["array", "stored", "dask", "stream", "sparse", "train", "sketch"]
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What is known of an input before it is read. A stream has ``None`` in its `shape`."""
+
+    kind: Kind
+    shape: tuple[Any, ...]
+    dtype: np.dtype
+    # The budget in bytes, for data that is read in blocks.
+    memory: int | None = None
+    # The number of entries of sparse data, and the sizes of a sketch.
+    entries: int = 0
+    sizes: Sizes | None = None
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Bases for the leading and the trailing modes; one may be absent.
+
+    `left` is shaped (n_1, ..., n_i, width) and `right` (n_j, ..., n_d, width). They are used as they stand,
+    with no conjugation.
+    """
+
+    left: np.ndarray | None = None
+    right: np.ndarray | None = None
 
 
 class Contractions(Protocol):
@@ -22,23 +54,45 @@ class Contractions(Protocol):
         """Return the contraction with the conjugates of all cores but `k`, shaped like core `k`."""
 
 
-class Source(ABC):
+class Source:
     """An input, presented as the data times ``2 ** -exponent``, whose norm is near 1.
 
-    The exponent is settled by the first read, which also checks that the data is finite. Cores that go in
-    and out are in these units and in double precision. `passes` counts reads of the whole input.
+    Cores that go in and out are in these units and in double precision. `passes` counts reads of the whole
+    input. Each kind of input overrides what it can do, and the planner asks for nothing else.
     """
 
-    # Whether `error` takes less work than an estimate of it would.
-    has_cheap_error = False
+    kind: Kind
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
         self.shape = shape
         self.dtype = dtype
-        self.exponent = 0
         self.passes = 0
+        self.memory: int | None = None
         self.workers = 1
         self.progress = Progress()
+        self._exponent = 0
+        self._energy: float | None = None
+
+    @property
+    def traits(self) -> Traits:
+        """What the planner needs to know."""
+        return Traits(self.kind, self.shape, self.dtype, self.memory)
+
+    @property
+    def energy(self) -> float:
+        """The squared norm."""
+        assert self._energy is not None
+        return self._energy
+
+    @property
+    def known_energy(self) -> float | None:
+        """The squared norm, if it can be had without another read."""
+        return self._energy
+
+    @property
+    def exponent(self) -> int:
+        """The power of two that has been taken out of the data."""
+        return self._exponent
 
     @property
     def is_complex(self) -> bool:
@@ -55,65 +109,111 @@ class Source(ABC):
         """The type for products whose rounding the error hides."""
         return np.dtype(np.complex64 if self.is_complex else np.float32)
 
-    @abstractmethod
-    def energy(self) -> float:
-        """Return the squared norm."""
+    @property
+    def result_type(self) -> np.dtype:
+        """The type of the cores that the user gets."""
+        return core_type(self.dtype)
 
-    @abstractmethod
     def sketch(self, grouping: Grouping, targets: Sequence[Target]) -> list[Any]:
         """Return the sketch for each target, dense or sparse, from one read."""
-
-    @abstractmethod
-    def sample(self, indices: np.ndarray) -> list[Any]:
-        """Return for each mode its fibres through the cells `indices` (d, m), shaped (n, m)."""
-
-    @abstractmethod
-    def contractions(self) -> Contractions:
-        """Return the exact right-hand sides of one sweep."""
-
-    @abstractmethod
-    def error(self, cores: Cores) -> float:
-        """Return the relative error of a train, accurate down to rounding."""
+        raise NotImplementedError
 
     def sketch_modes(self, tables: Sequence[Tables], size: int) -> list[Any]:
         """Return the sketch of each mode under one TensorSketch, from one read."""
         hashes = tuple(TableHash(size, *pair) for pair in tables)
-        order = len(self.shape)
-        return self.sketch(
-            Grouping(self.shape, tuple(range(order + 1))), [Target(hashes, k) for k in range(order)]
-        )
+        return self.sketch(each_mode(self.shape), [Target(hashes, k) for k in range(len(hashes))])
+
+    def sketch_once(self, sizes: Sizes, rng: np.random.Generator, family: str) -> tuple[Scheme, list[Any]]:
+        """Return a scheme of these sizes and the sketch for each of its targets."""
+        scheme = sizes.draw(rng, family)
+        return scheme, self.sketch(scheme.grouping, scheme.targets)
+
+    def add_to(self, sketch: Sketch, offset: Sequence[int] | None) -> None:
+        """Add the data, in its own units, to `sketch`, with its first cell at `offset`."""
+        raise TypeError(f"a {self.kind} is already a summary; give it to decompose")
+
+    def probe(self, rng: np.random.Generator) -> Probe:
+        """Return an estimator of errors, from one read."""
+        grouping, target = probe_target(self.shape, rng)
+        return self.as_probe(grouping, target, self.sketch(grouping, [target])[0])
+
+    def as_probe(self, grouping: Grouping, target: Target, sketch: Any) -> Probe:
+        """Return the estimator of errors that a `sketch` of this data gives."""
+        return Probe(grouping, target, sketch, self.shape, self.known_energy, self.workers)
+
+    def sample(self, indices: np.ndarray) -> list[Any]:
+        """Return for each mode its fibres through the cells `indices` (d, m), shaped (n, m)."""
+        raise NotImplementedError
+
+    def contractions(self) -> Contractions:
+        """Return the exact right-hand sides of one sweep."""
+        raise NotImplementedError
+
+    def unfolding(self, split: int) -> Matrix:
+        """Return the data with the modes before `split` as rows."""
+        raise NotImplementedError
+
+    def sparse_unfolding(self, mirrored: bool) -> Any:
+        """Return the first unfolding of the data, or of its mirror image, whose remainders stay sparse."""
+        raise NotImplementedError
+
+    def project(self, frames: Frames, dtype: np.dtype) -> np.ndarray:
+        """Contract the data with `frames`. The result has their widths as its first and last axes."""
+        raise NotImplementedError
+
+    def project_and_probe(
+        self, frames: Frames, dtype: np.dtype, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Probe]:
+        """Return `project` and `probe` from the same read."""
+        raise NotImplementedError
+
+    def to_array(self) -> np.ndarray:
+        """Return the data as a new array of double precision."""
+        raise NotImplementedError
+
+    def to_train(self) -> TensorTrain:
+        """Return the data as a train, exactly."""
+        raise NotImplementedError
+
+    def load(self) -> "Source":
+        """Return a dense copy of the data in memory."""
+        raise NotImplementedError
+
+    def trimmed(self, spare: int) -> "Source":
+        """Return the data without slices that are known to be empty, but with `spare` in every mode."""
+        return self
+
+    def peak(self) -> float:
+        """Return the largest magnitude, in the data's own units."""
+        raise ValueError("give peak=: the largest value of a train or an iterator cannot be looked up")
+
+    def error(self, cores: Cores) -> float:
+        """Return the relative error of `cores`, accurate down to rounding."""
+        raise NotImplementedError
 
     def error_of(self, train: TensorTrain) -> float:
         """Return the relative error of a user's train."""
-        self.energy()
-        return self.error(self.adopt(train))
+        return self.error(in_units(train.cores, self.exponent, self.double))
 
-    def adopt(self, train: TensorTrain) -> Cores:
-        """Return the cores of a user's train in this source's units, which a read must have settled."""
-        return in_units(train.cores, self.exponent, self.double)
+    def require_shape(self, train: TensorTrain, name: str) -> None:
+        """Refuse a train of another shape, as far as the data's is known."""
+        sides = zip(self.shape, train.shape, strict=False)
+        if len(self.shape) != train.ndim or any(own not in (None, other) for own, other in sides):
+            raise ValueError(f"the data has shape {self.shape}, but {name} has shape {train.shape}")
+
+    def adopt(self, init: TensorTrain) -> Cores:
+        """Return the cores of a user's start in this source's units."""
+        self.require_shape(init, "init")
+        cores = in_units(init.cores, self.exponent, self.double)
+        if init.dtype.kind == "c" and not self.is_complex:
+            raise TypeError("init is complex, but the data is real")
+        return cores
 
     def restore(self, cores: Cores) -> TensorTrain:
         """Return `cores` as a train in the data's own units and type."""
-        return as_train(cores, self.exponent, self.dtype)
+        narrowed = [core.astype(self.result_type, copy=False) for core in cores]
+        return TensorTrain(scale_by_power_of_two(narrowed, self.exponent))
 
-
-def in_units(cores: Sequence[np.ndarray], exponent: int, at_least: np.dtype) -> Cores:
-    """Return double-precision cores of the tensor times ``2 ** -exponent``."""
-    safe, own = tame([core.astype(np.promote_types(core.dtype, at_least), copy=False) for core in cores])
-    return scale_by_power_of_two(safe, own - exponent)
-
-
-def as_train(cores: Cores, exponent: int, dtype: np.dtype) -> TensorTrain:
-    """Return the train of ``cores * 2 ** exponent``, in the type of cores that data of `dtype` gets."""
-    narrowed = [core.astype(core_type(dtype), copy=False) for core in cores]
-    return TensorTrain(scale_by_power_of_two(narrowed, exponent))
-
-
-def by_slice(core: np.ndarray) -> np.ndarray:
-    """Return a core as a matrix with a row for each slice."""
-    return core.transpose(1, 0, 2).reshape(core.shape[1], -1)
-
-
-def as_stored(cores: Cores, dtype: np.dtype) -> Cores:
-    """Return `cores` with the rounding that they get as the train of data of `dtype`."""
-    return [core.astype(core_type(dtype), copy=False).astype(core.dtype, copy=False) for core in cores]
+    def as_stored(self, cores: Cores) -> Cores:
+        """Return `cores` with the rounding that `restore` would give them."""
+        return [core.astype(self.result_type, copy=False).astype(core.dtype, copy=False) for core in cores]

@@ -4,29 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support.magnitude import relative
-from ..sketching.chains import Chains
-from ..sketching.fibres import Target
-from ..sketching.grouping import Grouping
-from ..train import TensorTrain
-from ..train.arithmetic import add
-from ..train.cores import Cores, shape_of
-from ..train.orthogonal import core_times, norm, right_orthogonalize, times_core
-from .sampled_rows import SampledRows
-from .source import Source, by_slice
+from sketchtt._support.magnitude import relative, squared_norm
+from sketchtt.sketching.chains import Chains
+from sketchtt.sketching.grouping import Grouping
+from sketchtt.sketching.target import Target
+from sketchtt.sources.sampled_rows import SampledRows
+from sketchtt.sources.source import Source
+from sketchtt.train import TensorTrain
+from sketchtt.train.arithmetic import add
+from sketchtt.train.cores import Cores, by_slice, core_times, shape_of, times_core
+from sketchtt.train.orthogonal import norm, right_orthogonalize
 
 
 class TrainSource(Source):
     """The tensor that `cores` stand for."""
 
-    has_cheap_error = True
+    kind = "train"
 
     def __init__(self, cores: Sequence[np.ndarray]) -> None:
         super().__init__(shape_of(cores), cores[0].dtype)
-        self.cores, self.exponent = right_orthogonalize([core.astype(self.double) for core in cores])
-
-    def energy(self) -> float:
-        return float(np.vdot(self.cores[0], self.cores[0]).real)
+        self.cores, self._exponent = right_orthogonalize([core.astype(self.double) for core in cores])
+        self._energy = squared_norm(self.cores[0])
 
     def sketch(self, grouping: Grouping, targets: Sequence[Target]) -> list[np.ndarray]:
         self.passes += 1
@@ -54,12 +52,11 @@ class TrainSource(Source):
         return _TrainContractions(self.cores)
 
     def error(self, cores: Cores) -> float:
-        return relative(norm(add(self.cores, [-cores[0], *cores[1:]])) ** 2, self.energy())
+        return relative(norm(add(self.cores, [-cores[0], *cores[1:]])) ** 2, self.energy)
 
-    def rounded(self, ranks: Sequence[int], tol: float | None) -> Cores:
-        """Return the cores after TT-SVD, which on a train is rounding."""
+    def to_train(self) -> TensorTrain:
         self.passes += 1
-        return TensorTrain(self.cores).round(ranks, tol=tol).cores
+        return TensorTrain(self.cores)
 
 
 class _TrainContractions:

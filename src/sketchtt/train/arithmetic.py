@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.memory import require_memory
-from sketchtt.train.cores import Cores, core_type, shape_of
-from sketchtt.train.orthogonal import core_times, product, times_core
-from sketchtt.train.scaling import normalize, scale_by_power_of_two, tame, to_number
+from sketchtt.linalg.products import matmul
+from sketchtt.train.cores import Cores, core_times, core_type, shape_of, times_core
+from sketchtt.train.scaling import into_range, normalize, scale_by_power_of_two, to_number
 
 _ADVICE = "round the operands first"
 
@@ -32,7 +32,7 @@ def add(first: Cores, second: Cores) -> Cores:
 
 def multiply(first: Cores, second: Cores) -> Cores:
     """Return the elementwise product, whose ranks are the products of the ranks."""
-    (first, first_exponent), (second, second_exponent) = map(tame, _matched(first, second))
+    (first, first_exponent), (second, second_exponent) = map(into_range, _matched(first, second))
     pairs = list(zip(first, second, strict=True))
     count = sum(a.size * b.size // a.shape[1] for a, b in pairs)
     require_memory(2 * first[0].itemsize * count, "this elementwise product", _ADVICE)
@@ -50,7 +50,7 @@ def scale(cores: Cores, number: Any, divide: bool = False) -> Cores:
         raise ZeroDivisionError("cannot divide a train by zero")
     # Python numbers adopt the train's precision and NumPy's keep their own, as they do with arrays.
     dtype = core_type(np.result_type(cores[0].dtype, number if isinstance(number, np.generic) else mantissa))
-    safe, exponent = tame(_cast(cores, dtype))
+    safe, exponent = into_range(_cast(cores, dtype))
     safe[-1] = safe[-1] / mantissa if divide else safe[-1] * mantissa
     return scale_by_power_of_two(safe, exponent - shift if divide else exponent + shift)
 
@@ -64,31 +64,31 @@ def convert(cores: Cores, dtype: np.dtype[Any]) -> Cores:
     """Return the cores in another type, sharing out their scale if that type has less range."""
     if np.finfo(dtype).maxexp >= np.finfo(cores[0].dtype).maxexp:
         return _cast(cores, dtype)
-    safe, exponent = tame(cores, dtype)
+    safe, exponent = into_range(cores, dtype)
     return scale_by_power_of_two(_cast(safe, dtype), exponent)
 
 
 def inner_product(first: Cores, second: Cores) -> Any:
     """Return Σ conj(first)·second as a Python number."""
-    (first, first_exponent), (second, second_exponent) = map(tame, _matched(first, second))
+    (first, first_exponent), (second, second_exponent) = map(into_range, _matched(first, second))
     exponent = first_exponent + second_exponent
     gram = np.ones((1, 1), first[0].dtype)
     for a, b in zip(first, second, strict=True):
         half = times_core(gram, b).reshape(-1, b.shape[2])
-        gram, shift = normalize(product(a.reshape(-1, a.shape[2]).conj().T, half))
+        gram, shift = normalize(matmul(a.reshape(-1, a.shape[2]).conj().T, half))
         exponent += shift
     return to_number(gram, exponent)
 
 
 def reduce_axes(cores: Cores, axes: Collection[int], average: bool) -> Any:
     """Sum or average over `axes`. Return the cores that remain, or a Python number if none does."""
-    safe, exponent = tame(cores)
+    safe, exponent = into_range(cores)
     reduction = np.mean if average else np.sum
     for axis in axes:
         # Along a middle axis NumPy adds term by term, which float32 cannot afford.
         precise = np.promote_types(safe[axis].dtype, np.float64)
         safe[axis] = reduction(safe[axis], axis=1, keepdims=True, dtype=precise).astype(safe[axis].dtype)
-    safe, shift = tame(safe)
+    safe, shift = into_range(safe)
 
     kept: Cores = []
     pending = np.ones((1, 1), safe[0].dtype)
@@ -98,7 +98,7 @@ def reduce_axes(cores: Cores, axes: Collection[int], average: bool) -> Any:
         elif kept:
             kept[-1] = core_times(kept[-1], core[:, 0])
         else:
-            pending = product(pending, core[:, 0])
+            pending = matmul(pending, core[:, 0])
     return scale_by_power_of_two(kept, exponent + shift) if kept else to_number(pending, exponent + shift)
 
 
@@ -111,7 +111,7 @@ def mode_product(cores: Cores, matrix: np.ndarray, axis: int) -> Cores:
         )
     dtype = core_type(cores[0].dtype, matrix.dtype)
     require_memory(2 * left * len(matrix) * right * dtype.itemsize, "this mode product")
-    safe, exponent = tame(_cast(cores, dtype))
+    safe, exponent = into_range(_cast(cores, dtype))
     matrix, shift = normalize(matrix.astype(dtype, copy=False))
     safe[axis] = matrix @ safe[axis]
     return scale_by_power_of_two(safe, exponent + shift)

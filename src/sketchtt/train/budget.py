@@ -7,12 +7,6 @@ import numpy as np
 _REPRICINGS = 3
 
 
-def rank_within(spectrum: np.ndarray, allowance: float) -> int:
-    """Return the lowest positive rank that drops squared singular values of at most `allowance` in all."""
-    tails = np.square(spectrum[::-1]).cumsum()
-    return max(1, len(spectrum) - int(tails.searchsorted(allowance, side="right")))
-
-
 def uneven_shares(
     spectra: Sequence[np.ndarray],
     shape: Sequence[int],

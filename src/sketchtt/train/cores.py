@@ -1,10 +1,12 @@
-"""What makes a list of arrays the cores of a train."""
+"""What makes a list of arrays the cores of a train, and the plainest things to do with them."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from sketchtt.linalg.products import matmul
 
 Cores = list[np.ndarray]
 
@@ -21,9 +23,27 @@ def ranks_of(cores: Sequence[np.ndarray]) -> tuple[int, ...]:
     return (1, *(core.shape[2] for core in cores))
 
 
-def count_parameters(cores: Sequence[np.ndarray]) -> int:
-    """Return how many numbers the cores hold."""
-    return sum(core.size for core in cores)
+def times_core(matrix: np.ndarray, core: np.ndarray, workers: int | None = None) -> np.ndarray:
+    """Return the core with `matrix` applied to its left rank."""
+    return matmul(matrix, core.reshape(len(core), -1), workers).reshape(len(matrix), *core.shape[1:])
+
+
+def core_times(core: np.ndarray, matrix: np.ndarray, workers: int | None = None) -> np.ndarray:
+    """Return the core with `matrix` applied to its right rank."""
+    return matmul(core.reshape(-1, core.shape[2]), matrix, workers).reshape(*core.shape[:2], -1)
+
+
+def merge_cores(cores: Sequence[np.ndarray]) -> np.ndarray:
+    """Multiply neighbouring cores into one."""
+    merged = cores[0]
+    for core in cores[1:]:
+        merged = core_times(merged, core.reshape(len(core), -1)).reshape(len(merged), -1, core.shape[2])
+    return merged
+
+
+def by_slice(core: np.ndarray) -> np.ndarray:
+    """Return a core as a matrix with a row for each slice."""
+    return core.transpose(1, 0, 2).reshape(core.shape[1], -1)
 
 
 def core_type(*dtypes: np.dtype[Any]) -> np.dtype[Any]:

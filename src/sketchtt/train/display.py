@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from sketchtt._support.memory import format_bytes
-from sketchtt.train.cores import Cores, count_parameters, ranks_of, shape_of
+from sketchtt.train.cores import Cores, ranks_of, shape_of
+from sketchtt.train.ranks import count_parameters
 
 _LONGEST_LIST = 12
 _KEPT_AT_EACH_END = 4
@@ -13,22 +14,23 @@ _KEPT_AT_EACH_END = 4
 
 def as_text(cores: Cores) -> str:
     """Return a summary on one line."""
+    count = count_parameters(shape_of(cores), ranks_of(cores))
     return (
         f"<TensorTrain shape={_abridged(shape_of(cores))}, ranks={_abridged(ranks_of(cores))}, "
-        f"dtype={cores[0].dtype}, {count_parameters(cores):,} parameters, compression {_compression(cores)}>"
+        f"dtype={cores[0].dtype}, {count:,} parameters, compression {_compression(cores, count)}>"
     )
 
 
 def as_html(cores: Cores) -> str:
     """Return a summary as a table."""
-    count = count_parameters(cores)
+    count = count_parameters(shape_of(cores), ranks_of(cores))
     facts = {
         "shape": _abridged(shape_of(cores)),
         "ranks": _abridged(ranks_of(cores)),
         "dtype": cores[0].dtype,
         "parameters": f"{count:,} ({format_bytes(count * cores[0].itemsize)})",
         "expanded": format_bytes(math.prod(shape_of(cores)) * cores[0].itemsize),
-        "compression": _compression(cores),
+        "compression": _compression(cores, count),
     }
     rows = "".join(f"<tr><th>{name}</th><td>{value}</td></tr>" for name, value in facts.items())
     return f"<table><caption>TensorTrain of order {len(cores)}</caption>{rows}</table>"
@@ -42,6 +44,6 @@ def _abridged(values: Sequence[int]) -> str:
     return f"({', '.join(map(str, [*head, f'... {len(hidden)} more up to {max(hidden)} ...', *tail]))})"
 
 
-def _compression(cores: Cores) -> str:
-    ratio = Decimal(math.prod(shape_of(cores))) / count_parameters(cores)
+def _compression(cores: Cores, count: int) -> str:
+    ratio = Decimal(math.prod(shape_of(cores))) / count
     return f"{ratio:,.1f}x" if 1 <= ratio < 10**6 else f"{ratio:.2g}x"

@@ -8,8 +8,8 @@ import numpy as np
 from sketchtt._kernels.entries import evaluate
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers, run_parallel, split_range
-from sketchtt.train.cores import Cores, check_chain, count_parameters, ranks_of, shape_of
-from sketchtt.train.scaling import balance, is_tame, ldexp
+from sketchtt.train.cores import Cores, check_chain, ranks_of, shape_of
+from sketchtt.train.scaling import balance, is_in_range, ldexp
 
 _ADVICE = "take a part of the train by indexing it"
 # Multiply-adds that repay a thread, and that a thread may take on before Ctrl-C is looked at.
@@ -28,7 +28,7 @@ def expand(cores: Cores) -> np.ndarray:
     require_memory(peak * cores[0].itemsize, "expanding the train", _ADVICE)
     if len(cores) == 1:
         return cores[0].flatten()
-    if is_tame(cores):
+    if is_in_range(cores):
         return _contract(cores, split).reshape(-1)
 
     balanced, exponent = balance(cores)
@@ -99,13 +99,13 @@ def expand_batch(cores: Cores, indices: dict[int, np.ndarray]) -> np.ndarray:
     values = np.empty((count, cells), cores[0].dtype)
     for mode, index in indices.items():
         check_bounds(index, mode, cores[mode].shape[1])
-    if not is_tame(cores):
+    if not is_in_range(cores):
         for row in range(count):
             fixed = {k: core[:, indices[k].flat[row], None] for k, core in enumerate(cores) if k in indices}
             values[row] = expand([fixed.get(k, core) for k, core in enumerate(cores)])
         return values
 
-    gathered_size = count_parameters([cores[k][:, 0] for k in indices])
+    gathered_size = sum(cores[k][:, 0].size for k in indices)
     step = max(1, _SCRATCH // (peak + gathered_size))
     for start in range(0, count, step):
         part = slice(start, start + step)

@@ -1,6 +1,8 @@
-"""Ranks and tolerances as users write them."""
+"""Ranks and tolerances as users write them, and the sizes that ranks imply."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,6 +20,24 @@ def feasible_ranks(shape: Sequence[int], rank: int | Sequence[int] | np.ndarray)
     for k in reversed(range(len(shape))):
         ranks[k] = min(ranks[k], ranks[k + 1] * int(shape[k]))
     return tuple(ranks)
+
+
+def unknowns(ranks: Sequence[int]) -> list[int]:
+    """Return the numbers in one slice of each core."""
+    return [left * right for left, right in pairwise(ranks)]
+
+
+def count_parameters(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    """Return the numbers in a train of this shape and these d + 1 ranks."""
+    return sum(count * length for count, length in zip(unknowns(ranks), shape, strict=True))
+
+
+def first_cut(shape: Sequence[int], caps: Sequence[int]) -> int | None:
+    """Return how many modes precede the first bond that the d − 1 `caps` truncate; ``None`` if none is."""
+    bonds = list(zip(range(1, len(shape)), caps, strict=False))
+    if all(cap >= min(math.prod(shape[:bond]), math.prod(shape[bond:])) for bond, cap in bonds):
+        return None
+    return next(bond for bond, cap in bonds if math.prod(shape[:bond]) > cap)
 
 
 def check_tolerance(tol: object) -> float:

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchtt.train.budget import rank_within, uneven_shares
-from sketchtt.train.cores import Cores, count_parameters, ranks_of, shape_of
-from sketchtt.train.orthogonal import blas_threads_for, right_orthogonalize, shift_left, times_core
+from sketchtt.linalg.svd import ExactSvd, GramSvd, gram_floor
+from sketchtt.linalg.truncation import rank_within
+from sketchtt.train.budget import uneven_shares
+from sketchtt.train.cores import Cores, ranks_of, shape_of, times_core
+from sketchtt.train.orthogonal import blas_threads_for, right_orthogonalize, shift_left
+from sketchtt.train.ranks import count_parameters
 from sketchtt.train.scaling import frobenius, ldexp, scale_by_power_of_two
-from sketchtt.train.truncation import ExactSvd, GramSvd, gram_floor
 
 # The relative error in squares that come from a Gram matrix.
 _GRAM_SLACK = 1e-5
@@ -57,11 +59,12 @@ def _truncate_to_tolerance(orthogonal: Cores, caps: Sequence[int], tol: float) -
     budget = max(tol**2 * (1 - _GRAM_SLACK) - noise**2, tol**2 / 4) * frobenius(orthogonal[0]) ** 2
 
     even = _truncate(orthogonal, caps, [budget / bonds] * bonds)
-    shares = uneven_shares(even.spectra, shape_of(orthogonal), ranks_of(even.cores), caps, budget)
+    shape, ranks = shape_of(orthogonal), ranks_of(even.cores)
+    shares = uneven_shares(even.spectra, shape, ranks, caps, budget)
     if shares is None:
         return even.cores
     uneven = _truncate(orthogonal, caps, shares, pass_on=True)
-    is_smaller = count_parameters(uneven.cores) < count_parameters(even.cores)
+    is_smaller = count_parameters(shape, ranks_of(uneven.cores)) < count_parameters(shape, ranks)
     if uneven.squared_error <= budget and (is_smaller or even.squared_error > budget):
         return uneven.cores
     return even.cores
@@ -98,8 +101,8 @@ def _factorize(
     """Return the cheaper SVD that resolves both what is kept and what may be dropped, and the rank."""
     if allowance > floor:
         quick = GramSvd(matrix)
-        rank = min(cap, rank_within(quick.spectrum, allowance))
+        rank = min(cap, rank_within(quick.spectrum**2, allowance))
         if quick.spectrum[rank - 1] ** 2 > floor:
             return quick, rank
     exact = ExactSvd(matrix)
-    return exact, min(cap, rank_within(exact.spectrum, allowance))
+    return exact, min(cap, rank_within(exact.spectrum**2, allowance))

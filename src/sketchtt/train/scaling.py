@@ -10,8 +10,8 @@ from scipy.linalg import blas
 from sketchtt.train.cores import Cores
 
 _NRM2 = {"f": blas.snrm2, "d": blas.dnrm2, "F": blas.scnrm2, "D": blas.dznrm2}
-# A third of the exponent range, so that the product of two tame trains still fits.
-_TAME_BITS = {"f": 42, "d": 341, "F": 42, "D": 341}
+# A third of the exponent range, so that the product of two such trains still fits.
+_SAFE_BITS = {"f": 42, "d": 341, "F": 42, "D": 341}
 # A shift that takes any number to zero or infinity.
 _FAR = 4096
 # The exponent of a rank index along which the train is zero.
@@ -53,17 +53,17 @@ def normalize(array: np.ndarray) -> tuple[np.ndarray, int]:
     return ldexp(array, -exponent), exponent
 
 
-def is_tame(cores: Sequence[np.ndarray], dtype: np.dtype[Any] | None = None) -> bool:
+def is_in_range(cores: Sequence[np.ndarray], dtype: np.dtype[Any] | None = None) -> bool:
     """Tell whether products of these cores can be formed as they stand, far from the ends of the range."""
     bits = 0.0
     for core in cores:
         bits += abs(math.log2(frobenius(core) or 1.0))
-    return bits <= _TAME_BITS[(cores[0].dtype if dtype is None else dtype).char]
+    return bits <= _SAFE_BITS[(cores[0].dtype if dtype is None else dtype).char]
 
 
-def tame(cores: Sequence[np.ndarray], dtype: np.dtype[Any] | None = None) -> tuple[Cores, int]:
+def into_range(cores: Sequence[np.ndarray], dtype: np.dtype[Any] | None = None) -> tuple[Cores, int]:
     """Return cores that are safe to multiply, in their type or `dtype`, and the power of two removed."""
-    return (list(cores), 0) if is_tame(cores, dtype) else balance(cores)
+    return (list(cores), 0) if is_in_range(cores, dtype) else balance(cores)
 
 
 def balance(cores: Sequence[np.ndarray]) -> tuple[Cores, int]:
@@ -117,6 +117,14 @@ def scale_by_power_of_two(cores: Sequence[np.ndarray], exponent: int) -> Cores:
     return [
         ldexp(core, total * (k + 1) // order - total * k // order - own[k]) for k, core in enumerate(cores)
     ]
+
+
+def in_units(cores: Sequence[np.ndarray], exponent: int, at_least: np.dtype) -> Cores:
+    """Return cores of the tensor times ``2 ** -exponent``, in a type as wide as `at_least`."""
+    safe, own = into_range(
+        [core.astype(np.promote_types(core.dtype, at_least), copy=False) for core in cores]
+    )
+    return scale_by_power_of_two(safe, own - exponent)
 
 
 def _magnitudes(array: np.ndarray) -> np.ndarray:

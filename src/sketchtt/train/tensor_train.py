@@ -16,12 +16,11 @@ from sketchtt.train.cores import (
     CORE_TYPES,
     Cores,
     checked_cores,
-    count_parameters,
     numeric_array,
     ranks_of,
     shape_of,
 )
-from sketchtt.train.ranks import check_tolerance, feasible_ranks
+from sketchtt.train.ranks import check_tolerance, count_parameters, feasible_ranks
 
 
 class TensorTrain:
@@ -83,7 +82,7 @@ class TensorTrain:
     @property
     def n_parameters(self) -> int:
         """The number of values in the cores."""
-        return count_parameters(self.cores)
+        return count_parameters(self.shape, self.ranks)
 
     @property
     def nbytes(self) -> int:

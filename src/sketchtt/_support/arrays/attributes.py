@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .conventions import (
+from sketchtt._support.arrays.conventions import (
     ATTRIBUTES,
     DEFAULT_FILLS,
     PACKING,
@@ -16,7 +16,7 @@ from .conventions import (
     parse_encoding,
     signed_dtype,
 )
-from .kinds import is_a
+from sketchtt._support.arrays.kinds import is_a
 
 
 def encoding_of(array: Any) -> Encoding | None:

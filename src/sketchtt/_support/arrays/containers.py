@@ -6,14 +6,14 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from .attributes import encoding_of
-from .conventions import Encoding
-from .dask_arrays import decode_chunks, inherited_encoding
-from .decoding import DecodedArray, decode
-from .hdf5_storage import require_readable
-from .in_memory import to_numpy
-from .kinds import is_a, value_dtype
-from .notices import warn_caller
+from sketchtt._support.arrays.attributes import encoding_of
+from sketchtt._support.arrays.conventions import Encoding
+from sketchtt._support.arrays.dask_arrays import decode_chunks, inherited_encoding
+from sketchtt._support.arrays.decoding import DecodedArray, decode
+from sketchtt._support.arrays.hdf5_storage import require_readable
+from sketchtt._support.arrays.in_memory import to_numpy
+from sketchtt._support.arrays.kinds import is_a, value_dtype
+from sketchtt._support.notices import warn_caller
 
 # The arrays that `opened_array` has already warned about, by identity.
 _opened: WeakValueDictionary[int, Any] = WeakValueDictionary()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .kinds import value_dtype
+from sketchtt._support.arrays.kinds import value_dtype
 
 _FILL_NAMES = ("_FillValue", "missing_value", "nodata", "nodatavals")
 RANGE_NAMES = ("valid_range", "valid_min", "valid_max")

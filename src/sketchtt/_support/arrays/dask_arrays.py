@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .attributes import encoding_of
-from .conventions import Encoding, is_nan
-from .decoding import decode
-from .hdf5_storage import require_readable
-from .masks import refuse_masked
-from .notices import warn_caller
+from sketchtt._support.arrays.attributes import encoding_of
+from sketchtt._support.arrays.conventions import Encoding, is_nan
+from sketchtt._support.arrays.decoding import decode
+from sketchtt._support.arrays.hdf5_storage import require_readable
+from sketchtt._support.arrays.masks import refuse_masked
+from sketchtt._support.notices import warn_caller
 
 # The steps after which a cell is still the number that was stored.
 _REARRANGING = ("getitem-", "rechunk-", "transpose-", "concatenate-", "stack-", "reshape-")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .conventions import Encoding
-from .kinds import as_values
-from .masks import first_true, with_gaps
+from sketchtt._support.arrays.conventions import Encoding
+from sketchtt._support.arrays.kinds import as_values
+from sketchtt._support.arrays.masks import first_true, with_gaps
 
 
 def decode(block: Any, encoding: Encoding, origin: tuple[int, ...] | None = None) -> np.ndarray:

@@ -8,8 +8,8 @@ from typing import Any
 
 import psutil
 
-from ..optional import import_optional
-from .kinds import is_a
+from sketchtt._support.arrays.kinds import is_a
+from sketchtt._support.optional import import_optional
 
 # A file need not hold the name of its filter.
 _FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32013: "ZFP", 32015: "Zstandard", 32026: "Blosc2"}

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .kinds import is_a
+from sketchtt._support.arrays.kinds import is_a
 
 
 def to_numpy(data: Any) -> Any:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .kinds import holds_containers, is_a
-from .notices import warn_caller
+from sketchtt._support.arrays.kinds import holds_containers, is_a
+from sketchtt._support.notices import warn_caller
 
 
 def aligned_slices(slices: Iterable[Any]) -> Iterator[Any]:

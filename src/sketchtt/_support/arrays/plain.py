@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .containers import unwrap
-from .decoding import DecodedArray
-from .kinds import as_values, holds_containers, is_a, numeric_dtype
-from .labels import aligned_slices
-from .masks import refuse_masked, stack
+from sketchtt._support.arrays.containers import unwrap
+from sketchtt._support.arrays.decoding import DecodedArray
+from sketchtt._support.arrays.kinds import as_values, holds_containers, is_a, numeric_dtype
+from sketchtt._support.arrays.labels import aligned_slices
+from sketchtt._support.arrays.masks import refuse_masked, stack
 
 
 def plain_array(values: Any, subject: str, shape: tuple[int, ...] | None = None) -> np.ndarray:

@@ -1,0 +1,70 @@
+"""Checks on the arguments of `decompose`."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from sketchtt._support.checks import one_of, positive_integer
+from sketchtt._support.memory import require_memory
+from sketchtt.api.fit import Fit
+from sketchtt.sketching.hashes import LARGEST_INDEX
+from sketchtt.solvers.als.starts import NAMED_STARTS
+from sketchtt.solvers.settings import Steering
+from sketchtt.sources.source import Source
+from sketchtt.train import TensorTrain
+from sketchtt.train.ranks import count_parameters, feasible_ranks
+
+_STOP_RULES = ("tensor", "cores", "never")
+_NO_CAP = 1 << 62
+
+
+def checked_steering(
+    method: str, init: Any, sigma: Any, max_sweeps: Any, stop: Any, stop_tol: Any, callback: Any
+) -> Steering:
+    """Return the arguments that act on sweeps, or raise an error that names the bad one."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    return Steering(
+        _checked_init(init, method),
+        _non_negative(sigma, "sigma"),
+        None if max_sweeps is None else positive_integer(max_sweeps, "max_sweeps"),
+        one_of(stop, "stop", _STOP_RULES),
+        _non_negative(stop_tol, "stop_tol"),
+        callback,
+    )
+
+
+def ranks_for(source: Source, rank: Any) -> tuple[int, ...]:
+    """Return the d + 1 ranks, or caps, that `source` can carry. A stream may have any length."""
+    lengths = [length or LARGEST_INDEX for length in source.shape]
+    return feasible_ranks(lengths, _NO_CAP if rank is None else rank)
+
+
+def require_room(source: Source, ranks: tuple[int, ...]) -> None:
+    """Refuse ranks whose train would not fit in memory."""
+    numbers = count_parameters([length or 1 for length in source.shape], ranks)
+    require_memory(2 * 8 * numbers, f"a train of ranks {ranks}", "lower the rank")
+
+
+def _checked_init(init: Any, method: str) -> TensorTrain | str | None:
+    if init is None:
+        return None
+    if method in ("tt-svd", "two-pass"):
+        raise ValueError(f"method {method!r} makes no sweeps, so it takes no init")
+    if isinstance(init, str):
+        return one_of(init, "init", NAMED_STARTS)
+    try:
+        return init.train if isinstance(init, Fit) else TensorTrain(init)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"init must be a train, 'random' or 'zeros': {error}") from None
+
+
+def _non_negative(value: Any, name: str) -> float | None:
+    if value is None:
+        return None
+    message = f"{name} must be a finite number of at least 0, not {value!r}"
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(message)
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(message)
+    return float(value)

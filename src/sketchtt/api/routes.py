@@ -1,0 +1,79 @@
+"""Following a route: each of its names stands for a solver."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from sketchtt._support.memory import require_memory
+from sketchtt.planning.route import Route
+from sketchtt.sketching.sizes import rows_for
+from sketchtt.solvers.als.sampled import SampledSubproblems
+from sketchtt.solvers.als.sketched import ResketchedSubproblems
+from sketchtt.solvers.als.solve import sweep
+from sketchtt.solvers.als.sparse_start import sparse_start
+from sketchtt.solvers.als.sweep import Subproblems
+from sketchtt.solvers.one_pass.solve import OnePass
+from sketchtt.solvers.settings import Outcome, Settings
+from sketchtt.solvers.svd.solve import fast_svd, reference_svd, rounding, sparse_svd
+from sketchtt.sources.source import Source
+from sketchtt.train.ranks import unknowns
+
+_NOISY: dict[str, tuple[str, Callable[[Source, int, Settings], Subproblems]]] = {
+    "sketched sweeps": ("tt-ts", ResketchedSubproblems),
+    "sampled sweeps": ("tt-random", SampledSubproblems),
+}
+
+
+def follow(route: Route, source: Source, settings: Settings) -> Outcome:
+    """Run the solver of `route` on `source`, which is already loaded if the route says so."""
+    if route.solver == "one pass":
+        return _one_pass(route, source, settings)
+    if route.solver.endswith("sweeps"):
+        return _sweeps(route, source, settings)
+    return _direct(route.solver, route, source, settings)
+
+
+def _direct(name: str, route: Route, source: Source, settings: Settings) -> Outcome:
+    if name == "sparse start":
+        return Outcome(sparse_start(source, settings), math.nan, False, None)
+    if name in ("subspace SVD", "two passes"):
+        return fast_svd(source, settings, route.bases)
+    return {"reference SVD": reference_svd, "sparse SVD": sparse_svd, "rounding": rounding}[name](
+        source, settings
+    )
+
+
+def _sweeps(route: Route, source: Source, settings: Settings) -> Outcome:
+    def noisy(ranks: tuple[int, ...]) -> Subproblems:
+        return _NOISY[route.solver][1](source, _rows(route, source, settings, ranks), settings)
+
+    if route.rows and settings.tol is None:
+        # What cannot fit is refused before any read.
+        noisy(settings.ranks)
+    if route.sizes is not None:
+        pilot = OnePass(source, route.sizes, settings)
+        return sweep(source, pilot.start(), _NOISY[route.solver][0], noisy, pilot.probe, settings)
+    probe = source.probe(settings.rng) if route.measure == "probe" else None
+    start = _direct(route.start, route, source, settings) if route.start else None
+    if route.solver in _NOISY:
+        return sweep(source, start, _NOISY[route.solver][0], noisy, probe, settings)
+    return sweep(source, start, "tt-als", None, probe, settings)
+
+
+def _one_pass(route: Route, source: Source, settings: Settings) -> Outcome:
+    assert route.sizes is not None
+    start = _direct(route.start, route, source, settings).cores if route.start else None
+    outcome = OnePass(source, route.sizes, settings).solve(start)
+    if route.measure == "probe":
+        return outcome
+    return replace(outcome, error=source.error(source.as_stored(outcome.cores)), is_estimate=False)
+
+
+def _rows(route: Route, source: Source, settings: Settings, ranks: tuple[int, ...]) -> int:
+    """Return the rows of a fresh sketch or sample, and refuse a number that would not fit in memory."""
+    counts = unknowns(ranks)
+    rows = settings.sketch_size or rows_for(sum(counts), route.rows)
+    slices = 0 if source.kind == "sparse" else sum(source.shape)
+    nbytes = (rows * (max(counts) + slices) + 3 * max(counts) ** 2) * source.double.itemsize
+    require_memory(nbytes, f"a sweep with sketch_size {rows}", "lower sketch_size or the rank")
+    return rows

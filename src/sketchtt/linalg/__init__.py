@@ -1,0 +1,1 @@
+"""Products, QR, truncated SVD and subspace iteration on plain matrices."""

@@ -1,0 +1,45 @@
+"""Least squares through the normal equations."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sketchtt.linalg.products import matmul, routine, row_gram
+
+# Eigenvalues below this share of the largest count as zero.
+_SINGULAR = 1e-12
+
+
+class NormalEquations(NamedTuple):
+    """``G @ gram = target``. Without a `gram` the design is orthonormal, and G is `target` itself."""
+
+    gram: np.ndarray | None
+    target: np.ndarray
+
+
+def normal_equations(design: np.ndarray, observed: Any, workers: int) -> NormalEquations:
+    """Return the equations of ``observed ≈ G @ design``."""
+    gram = row_gram(design, 1.0, design.dtype, workers)
+    return NormalEquations(gram, times_adjoint(observed, design, workers))
+
+
+def times_adjoint(observed: Any, design: np.ndarray, workers: int) -> np.ndarray:
+    """Return ``observed @ designᴴ`` for a dense or sparse `observed`."""
+    adjoint = design.conj().T
+    return matmul(observed, adjoint, workers) if isinstance(observed, np.ndarray) else observed @ adjoint
+
+
+def times_inverse(rows: np.ndarray, gram: np.ndarray, workers: int) -> np.ndarray:
+    """Return ``rows @ pinv(gram)`` for a positive semi-definite `gram`."""
+    dtype = np.result_type(gram, rows)
+    factor, failed = routine("potrf", dtype)(gram)
+    pivots = np.abs(factor.diagonal())
+    if not failed and pivots.min() ** 2 > _SINGULAR**0.5 * pivots.max() ** 2:
+        if len(rows) < len(gram):
+            return routine("potrs", dtype)(factor, rows.conj().T)[0].conj().T
+        inverse = routine("trtri", dtype)(factor)[0]
+        return matmul(rows, inverse @ inverse.conj().T, workers)
+    values, vectors = np.linalg.eigh(gram)
+    # A sketch preserves lengths on average, so the eigenvalues that count are near 1.
+    seen = values > _SINGULAR * max(values[-1], 1.0)
+    return (rows @ vectors[:, seen] / values[seen]) @ vectors[:, seen].conj().T

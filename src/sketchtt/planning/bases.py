@@ -1,0 +1,63 @@
+"""Which modes the bases of two passes cover, and how large their sketches are."""
+
+import math
+from collections.abc import Sequence
+
+from sketchtt.planning import tuning
+from sketchtt.sketching.sizes import rows_for
+from sketchtt.solvers.svd.two_pass import Bases
+from sketchtt.sources.source import Traits
+from sketchtt.train.ranks import first_cut
+
+
+def plan_bases(traits: Traits, caps: Sequence[int], sketch_size: int | None) -> Bases | None:
+    """Choose the bases for the d − 1 ranks `caps`, or return ``None`` if there is nothing to truncate."""
+    shape, order = traits.shape, len(traits.shape)
+    bond = first_cut(shape, caps)
+    if bond is None:
+        return None
+    rows = [math.prod(shape[:k]) for k in range(order + 1)]
+    columns = [rows[-1] // count for count in rows]
+    widths = [1, *(cap + 4 for cap in caps), 1]
+    budget = _summary_budget(traits) / (16 if traits.dtype.kind == "c" else 8)
+    # In memory, a third read is cheaper than a probe.
+    may_probe = traits.memory is not None
+
+    def size(k: int, side: int) -> int:
+        affordable = max(4 * widths[k], int(min(budget / side, 1 << 24)) // 64 * 64)
+        return sketch_size or min(rows_for(caps[k - 1], tuning.BASIS_ROWS), affordable)
+
+    if rows[bond] > columns[bond]:
+        return Bases(0, bond, size(bond, columns[bond]), widths[bond], may_probe)
+
+    # A basis for more modes shrinks the remainder further, as long as the sketch stays small.
+    while bond + 1 < order and rows[bond] < tuning.BASIS_SHRINKAGE * widths[bond]:
+        m = rows_for(caps[bond], tuning.BASIS_ROWS)
+        if columns[bond + 1] < max(tuning.LEAST_SHRINKAGE * m, rows[bond + 1]) or m * rows[bond + 1] > budget:
+            break
+        bond += 1
+    m = size(bond, rows[bond])
+
+    def numbers(right: int) -> int:
+        return widths[bond] * rows[right] // rows[bond] * widths[right] + (right < order) * columns[right] * m
+
+    right = order if numbers(order) <= budget else min(range(bond, order + 1), key=numbers)
+    if right < order:
+        m = min(max(m, size(right, columns[right])), size(bond, rows[bond]))
+    return Bases(bond, right, m, widths[bond], may_probe)
+
+
+def saves_time(bases: Bases, shape: Sequence[int], has_tol: bool) -> bool:
+    """Say whether, in memory, two passes with these bases beat TT-SVD of the data itself."""
+    kept = math.prod(shape[: bases.left] if bases.left else shape[bases.right :])
+    shrinks = math.prod(shape) // kept >= tuning.LEAST_SHRINKAGE * bases.sketch_size
+    # From the right, the shares of a tolerance cannot be searched.
+    return shrinks and kept > tuning.GRAM_SIDE and bool(bases.left or not has_tol)
+
+
+def _summary_budget(traits: Traits) -> float:
+    """Return the bytes for a sketch or a projection: a quarter, since working on it takes as much again."""
+    if traits.memory is None:
+        return math.inf
+    budget = max(tuning.SMALL_BYTES, traits.memory // 4)
+    return min(budget, tuning.LARGEST_DASK_SUMMARY) if traits.kind == "dask" else budget

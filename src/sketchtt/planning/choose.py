@@ -1,0 +1,171 @@
+"""The choice of a route."""
+
+import math
+from dataclasses import replace
+
+from sketchtt._support.memory import format_bytes
+from sketchtt.planning import tuning
+from sketchtt.planning.bases import plan_bases, saves_time
+from sketchtt.planning.route import Request, Route, Start, Sweeps
+from sketchtt.sketching.scheme import Sizes
+from sketchtt.sources.source import Traits
+from sketchtt.train.ranks import first_cut
+
+_SWEEPS: dict[str, Sweeps] = {
+    "tt-als": "exact sweeps",
+    "tt-ts": "sketched sweeps",
+    "tt-random": "sampled sweeps",
+}
+_STEERING = ("init", "sigma", "max_sweeps", "stop", "stop_tol", "callback")
+_READ_ONCE = {"stream": "an iterator of slices", "sketch": "a Sketch"}
+
+
+def choose(traits: Traits, request: Request) -> Route:
+    """Return the route for an input and a request, or raise an error if there is none."""
+    method, kind = request.method, traits.kind
+    if kind in _READ_ONCE or method == "one-pass":
+        route = _one_pass(traits, request)
+    elif method in _SWEEPS:
+        route = _sweeps(traits, request, _SWEEPS[method], f"method {method!r} was asked for")
+    elif "init" in request.given:
+        route = _sweeps(traits, request, "exact sweeps", "a start was given, so exact sweeps improve it")
+    elif kind == "sparse" and method == "auto" and not _is_faster_dense(traits, request):
+        reason = "the data is too sparse for a dense route, so {} on its entries"
+        if request.tol is None:
+            route = _sweeps(traits, request, "exact sweeps", reason.format("exact sweeps run"))
+        else:
+            route = Route("sparse SVD", reason.format("TT-SVD finds the ranks"))
+    else:
+        route = _direct(traits, request)
+    return replace(route, unused=_unused(route, traits, request))
+
+
+def _direct(traits: Traits, request: Request) -> Route:
+    """Choose among the forms of TT-SVD."""
+    if traits.kind == "train":
+        return Route("rounding", "the input is a train, whose TT-SVD is its rounding")
+    if why := _reason_to_load(traits, request):
+        route = _direct(_loaded(traits), request)
+        return replace(route, load=True, reason=f"{why}, and {route.reason}")
+    if request.method == "tt-svd":
+        return Route("reference SVD", "method 'tt-svd' was asked for")
+
+    caps, has_tol = request.ranks[1:-1], request.tol is not None
+    must_sketch = request.method == "two-pass" or traits.kind != "array"
+    attempts = range(tuning.TUNING.svd.attempts if must_sketch else 1)
+    guesses = [[min(cap, tuning.USUAL_RANK * 4**k) for cap in caps] for k in attempts] if has_tol else [caps]
+    bases = tuple(plan_bases(traits, guess, request.sketch_size) for guess in guesses)
+    if bases[0] is None or not (must_sketch or saves_time(bases[0], traits.shape, has_tol)):
+        return Route("subspace SVD", "a sketch would hardly shrink the array, so TT-SVD runs on all of it")
+    if request.method == "two-pass":
+        reason = "method 'two-pass' was asked for"
+    elif must_sketch:
+        reason = "the data is read in blocks, and a sketch and a projection take only two reads"
+    else:
+        reason = "a sketch is much smaller than the array, so it gives the basis for a projection"
+    return Route("two passes", reason, bases=bases)
+
+
+def _sweeps(traits: Traits, request: Request, solver: Sweeps, reason: str) -> Route:
+    """Choose a start for sweeps, and how to judge them."""
+    is_sparse = traits.kind == "sparse"
+    if not is_sparse and (why := _reason_to_load(traits, request)):
+        return replace(_sweeps(_loaded(traits), request, solver, f"{why}, and {reason}"), load=True)
+    # The true error of dense data would cost one more read for each sweep.
+    needs_probe = solver != "exact sweeps" and traits.kind not in ("sparse", "train")
+    rows = 0 if solver == "exact sweeps" else tuning.FRESH_SPARSE_ROWS if is_sparse else tuning.FRESH_ROWS
+    route = Route(solver, reason, measure="probe" if needs_probe else "exact", rows=rows)
+    if request.tol is None and "init" in request.given:
+        return route
+    if is_sparse:
+        return replace(route, start="sparse start" if request.tol is None else "sparse SVD")
+    if needs_probe and request.tol is None:
+        pilot = Sizes.for_rank(traits.shape, request.ranks, tuning.PILOT_SHARE)
+        if not pilot.is_whole:
+            return replace(route, start="pilot sketch", sizes=pilot)
+    direct = _direct(traits, replace(request, method="auto", sketch_size=None))
+    start: Start = direct.solver  # type: ignore[assignment]
+    return replace(route, start=start, bases=direct.bases)
+
+
+def _one_pass(traits: Traits, request: Request) -> Route:
+    """Size a single sketch, or keep the tensor itself if that is smaller."""
+    kind = traits.kind
+    if request.method not in ("auto", "one-pass"):
+        raise ValueError(
+            f"{_READ_ONCE[kind]} allows only one pass, so method must be 'one-pass' or 'auto', "
+            f"not {request.method!r}"
+        )
+    reason = (
+        f"{_READ_ONCE[kind]} allows only one pass"
+        if kind in _READ_ONCE
+        else "method 'one-pass' was asked for"
+    )
+    sizes = _one_pass_sizes(traits, request)
+    if request.tol is None:
+        sizes.require_support(request.ranks)
+    if kind == "train":
+        # At a high order a sketch has too few effective rows to give a start.
+        return Route("one pass", reason, start=None if "init" in request.given else "rounding", sizes=sizes)
+    if not sizes.is_whole:
+        return Route("one pass", reason, measure="probe", sizes=sizes)
+    route = Route("subspace SVD", reason)
+    if None not in traits.shape:
+        route = _direct(_loaded(traits), replace(request, method="auto", sketch_size=None))
+    reason += ", and the tensor is no larger than its sketch, so it was kept whole for TT-SVD"
+    return replace(route, load=kind != "array", reason=reason, method="one-pass")
+
+
+def _one_pass_sizes(traits: Traits, request: Request) -> Sizes:
+    if traits.sizes is not None:
+        if request.sketch_size not in (None, traits.sizes.inner):
+            raise ValueError(f"the sketch already has sketch_size {traits.sizes.inner}")
+        return traits.sizes
+    if request.sketch_size is not None:
+        return Sizes.given(traits.shape, request.sketch_size)
+    ranks = request.ranks
+    # A stream is sized for any cap that the user gives, since it cannot be sketched again.
+    if request.tol is not None and not (traits.kind == "stream" and "rank" in request.given):
+        ranks = tuple(min(cap, 2 * tuning.USUAL_RANK) for cap in ranks)
+    sizes = Sizes.for_rank(traits.shape, ranks)
+    return sizes if traits.kind in ("sparse", "train") else sizes.or_whole()
+
+
+def _reason_to_load(traits: Traits, request: Request) -> str:
+    """Say why the input should be copied into a dense array; nothing if it should not."""
+    cells = math.prod(traits.shape)
+    if traits.kind == "sparse":
+        if cells > max(tuning.HARMLESS_CELLS, tuning.CELLS_PER_ENTRY * traits.entries):
+            raise MemoryError(
+                f"method {request.method!r} would densify a sparse tensor of {traits.entries} entries into "
+                f"{format_bytes(8 * cells)} of memory; use 'auto', 'tt-als' or 'tt-ts', which keep it sparse"
+            )
+        return "the sparse data is full enough to be made dense"
+    if traits.memory is None:
+        return ""
+    if request.tol is None and first_cut(traits.shape, request.ranks[1:-1]) is None:
+        return "the data was loaded, as its train is no smaller"
+    is_small = cells * traits.dtype.itemsize <= min(traits.memory // 2, tuning.SMALL_BYTES)
+    if is_small and traits.kind != "dask" and request.method != "two-pass":
+        return "the data is small enough to be loaded"
+    return ""
+
+
+def _loaded(traits: Traits) -> Traits:
+    return Traits("array", traits.shape, traits.dtype)
+
+
+def _is_faster_dense(traits: Traits, request: Request) -> bool:
+    cells_per_entry = min(tuning.CELLS_PER_ENTRY_AND_RANK * max(request.ranks), tuning.CELLS_PER_ENTRY)
+    most = max(tuning.ALWAYS_DENSE_CELLS, cells_per_entry * traits.entries)
+    return math.prod(traits.shape) <= min(most, tuning.MOST_DENSIFIED_CELLS)
+
+
+def _unused(route: Route, traits: Traits, request: Request) -> tuple[str, ...]:
+    """Name the given arguments that `route` has no use for."""
+    used = set(_STEERING) if route.solver in (*_SWEEPS.values(), "one pass") else set()
+    if route.rows or route.solver == "one pass" or (route.solver == "two passes" and not route.method):
+        used.add("sketch_size")
+    if route.bases or route.solver == "sketched sweeps" or (route.sizes and traits.kind != "sketch"):
+        used.add("hashes")
+    return tuple(name for name in (*_STEERING, "sketch_size", "hashes") if name in request.given - used)

@@ -1,0 +1,47 @@
+"""What the planner is asked, and what it answers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sketchtt.sketching.scheme import Sizes
+from sketchtt.solvers.svd.two_pass import Bases
+
+METHODS = ("auto", "tt-ts", "one-pass", "two-pass", "tt-als", "tt-random", "tt-svd")
+
+Direct = Literal["reference SVD", "subspace SVD", "two passes", "sparse SVD", "rounding"]
+Sweeps = Literal["exact sweeps", "sketched sweeps", "sampled sweeps"]
+Start = Direct | Literal["sparse start", "pilot sketch"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user wants. With `tol`, `ranks` are caps. `given` names the arguments that were set."""
+
+    method: str
+    ranks: tuple[int, ...]
+    tol: float | None = None
+    sketch_size: int | None = None
+    given: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Route:
+    """How a request is served."""
+
+    solver: Direct | Sweeps | Literal["one pass"]
+    reason: str
+    # What gives the solver its first cores, and for a tolerance its ranks. `init` replaces those cores.
+    start: Start | None = None
+    # Whether errors come from the data or from an independent sketch.
+    measure: Literal["exact", "probe"] = "exact"
+    # Whether the input is first copied into a dense array.
+    load: bool = False
+    # For two passes, the bases of each attempt; and the sizes of a one-pass or a pilot sketch.
+    bases: tuple[Bases | None, ...] = ()
+    sizes: Sizes | None = None
+    # For sketched and sampled sweeps, the rows for each unknown.
+    rows: int = 0
+    # The name to report if it is not the solver's own.
+    method: str | None = None
+    # The given arguments that have no effect on this route.
+    unused: tuple[str, ...] = ()

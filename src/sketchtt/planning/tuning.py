@@ -1,0 +1,131 @@
+"""Every tuning constant of the planner and the solvers, with its reason.
+
+Limits that follow from the precision of floating-point numbers stand beside their algorithms in `linalg`, and
+the default sizes of a `Sketch`, which is made without a planner, in `sketching.sizes`.
+"""
+
+from sketchtt.linalg.subspace import SubspaceTuning
+from sketchtt.solvers.tuning import OnePassTuning, SparseStartTuning, SvdTuning, SweepTuning, Tuning
+
+# Memory.
+
+# Stored data this small is read once into memory, and a summary this small is allowed under any budget.
+SMALL_BYTES = 32 << 20
+# Every worker sends a summary over the network, so Dask's are kept small whatever the budget.
+LARGEST_DASK_SUMMARY = 64 << 20
+
+# Sparse or dense.
+
+# A sparse sweep spends on one entry what a dense route spends on this many cells for each unit of rank,
+CELLS_PER_ENTRY_AND_RANK = 24
+# and on no more than this many. A method that needs dense data may take as many for each entry.
+CELLS_PER_ENTRY = 128
+# Up to this many cells, the dense route is over before sparse sweeps have begun.
+ALWAYS_DENSE_CELLS = 1 << 16
+# A dense copy of this many cells (128 MiB) is harmless. To save time, `auto` makes one of up to 512 MiB.
+HARMLESS_CELLS = 1 << 24
+MOST_DENSIFIED_CELLS = 1 << 26
+
+# Sizes of sketches, in rows for each unknown. `sketching.sizes` has the law behind them.
+
+# A fresh sketch may be noisy, since the sweeps average it. That of sparse data costs the same at any size.
+FRESH_ROWS = 6
+FRESH_SPARSE_ROWS = 24
+# The basis of two passes aims at less than 1% more squared error.
+BASIS_ROWS = 192
+# The sweeps soon forget their start, so its sketch needs only this share of the rows of one pass.
+PILOT_SHARE = 0.25
+
+# Two passes.
+
+# For a tolerance the ranks are unknown. The first attempt plans for this one, and each later attempt for
+# four times more. One pass has no second attempt, and plans for twice as much.
+USUAL_RANK = 20
+# In memory a sketch saves time only if it shrinks the long side this many times,
+LEAST_SHRINKAGE = 3
+# and only beyond this short side, up to which an exact Gram matrix costs no more.
+GRAM_SIDE = 48
+# A basis that shrinks its modes less than this many times leaves a large remainder, so it takes in more.
+BASIS_SHRINKAGE = 8
+
+TUNING = Tuning(
+    SubspaceTuning(
+        # Iteration ends one step after the vectors miss less than this share of the squared error.
+        miss_allowed=4e-3,
+        # Only a flat spectrum needs more steps, and there any vectors are about as good.
+        most_steps=30,
+        # For a tolerance, the search for the rank begins here and doubles.
+        first_guess=24,
+        # Extra vectors widen the gap on which the speed of iteration depends.
+        spare=6,
+        # Up to this multiple of the vectors wanted, or on a side this short, a full eigensolver is fastest.
+        full_solver_up_to=3,
+        tiny_side=64,
+        # Up to this multiple, iterating on a Gram matrix is faster than on the data.
+        gram_up_to=10,
+        # On a smaller matrix, single precision saves less than a failed try of it costs.
+        single_from_cells=1 << 18,
+    ),
+    SvdTuning(
+        # The least that a bond is offered, in equal shares. With less, the train is seldom smaller.
+        least_weight=0.7,
+        # A tolerance that four ever stricter attempts miss is beyond the precision or the memory.
+        attempts=4,
+        # A probe's estimate is trusted to this factor.
+        probe_margin=1.15,
+        # The share of the squared error that the noise of a sketch may cost, out of the 2% that is promised.
+        noise_allowed=0.007,
+        # Spare vectors let the second pass undo what that noise has mixed.
+        spare=8,
+    ),
+    SweepTuning(
+        # Runs from a good start end within twenty sweeps, so this only stops one that never would.
+        max_sweeps=100,
+        # A step below this share of the error changes the error in its fourth digit.
+        converged=2e-4**0.5,
+        # The threshold of the published rule on cores.
+        core_change=1e-6,
+        # Averaging ends when the noise left is this share of the error, which then adds about 1% to it.
+        averaged=0.025**0.5,
+        # A sweep that leaves more of the error than this makes no headway against the noise.
+        headway=0.93,
+        # On a fixed sketch, a gain below this share is within the noise of the estimate.
+        stalled=2e-3,
+        # From an uninformed start the error may idle for this many sweeps before it falls.
+        plateau=8,
+        # Enough to keep a singular subproblem solvable, and too little to slow the sweeps.
+        least_sigma=0.02,
+        # Single precision is worth its conversions on an update of this many flops,
+        single_from_flops=1 << 29,
+        # and harmless above this error, where the noise of the sketch is far larger than its rounding.
+        single_from_error=1e-3,
+    ),
+    SparseStartTuning(
+        # Sweeps follow, so one step of subspace iteration is enough.
+        steps=1,
+        # The wider train is taken only up to this size. Beyond it, its memory would dwarf the result's.
+        most_numbers=1 << 20,
+        # If rounding the wider train loses less than this, there is no choice of components to make.
+        no_choice=0.05,
+        # A few short, loose runs tell the good choices from the bad.
+        random_starts=5,
+        sweeps_each=10,
+        stop_tol=0.03,
+    ),
+    OnePassTuning(
+        # Ranks are raised for the fit while every sketch keeps this many rows for each unknown. With fewer,
+        # the noise of the extra unknowns outweighs the smaller residual.
+        rows_when_widened=9,
+        # To meet a tolerance they are raised further, until the noise adds half to the squared error,
+        rows_at_most_rank=3,
+        # or until solving for the unknowns of a slice would take seconds.
+        most_unknowns=4096,
+        # Fits below this rank cost almost nothing, so the search for a tolerance begins here.
+        first_rank=8,
+        # With three groups the start already solves each least-squares problem once, and a sweep gains
+        # about 0.2%. Unless the user steers the sweeps, it is skipped above this many flops.
+        most_sweep_flops=2e9,
+        # The estimate must be this far below a tolerance, since it may be a few percent low.
+        estimate_margin=1.06,
+    ),
+)

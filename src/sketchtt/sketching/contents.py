@@ -1,0 +1,151 @@
+"""The numbers in a sketch, and the common power of two that keeps them in range."""
+
+import copy
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sketchtt._support.magnitude import (
+    Energy,
+    Peak,
+    clamp_exponent,
+    exponent_near,
+    measure_in_range,
+    summarize,
+)
+from sketchtt.sketching.data.entries import hash_entries, real_planes
+from sketchtt.sketching.data.fibres import FibreSums
+from sketchtt.sketching.scheme import Scheme
+from sketchtt.sparse_tensor import SparseTensor
+from sketchtt.train.cores import core_type
+from sketchtt.train.scaling import exponent_of
+
+
+@dataclass
+class Contents:
+    """What a `Sketch` holds. `dtype` is ``None`` until something has been added."""
+
+    scheme: Scheme
+    fibres: FibreSums
+    dtype: np.dtype[Any] | None = None
+    open_length: int = 0
+    is_interrupted: bool = False
+
+    @classmethod
+    def empty(cls, scheme: Scheme) -> "Contents":
+        """Return the contents for a tensor of zeros."""
+        return cls(scheme, FibreSums(scheme.grouping, scheme.targets))
+
+    def add_dense(self, block: np.ndarray, corner: tuple[int, ...], open_length: int, workers: int) -> None:
+        """Add a block whose first cell is at `corner`, and which reaches `open_length` on an open mode."""
+
+        def peak() -> Peak:
+            return summarize(Peak(), block, corner, workers)
+
+        def apart(exponent: int) -> FibreSums:
+            empty = FibreSums(self.scheme.grouping, self.scheme.targets, exponent, open_length)
+            return summarize(empty, block, corner, workers)
+
+        # A large block is sketched apart, which checks it in the same read. A small one is checked first.
+        if self.dtype is None or 2 * block.size > self.fibres.nbytes:
+            self.include(measure_in_range(apart, peak)[0], block.dtype, open_length, is_shared=False)
+            return
+        check, exponent = measure_in_range(lambda e: summarize(Energy(e), block, corner, workers), peak)
+        with self._updating(block.dtype, open_length):
+            if check.energy:
+                self._cover(exponent)
+                self.fibres.absorb(block, corner, workers)
+
+    def add_sparse(
+        self, block: SparseTensor, corner: tuple[int, ...], open_length: int, workers: int
+    ) -> None:
+        """Do as `add_dense` does, for entries."""
+        grouping, targets, planes = self.scheme.grouping, self.scheme.targets, real_planes(block.values)
+        peak = max(float(np.abs(plane).max(initial=0)) for plane in planes)
+        coords = [index + start for index, start in zip(block.coords, corner, strict=True)]
+        rows = grouping.rows(max(open_length, self.open_length))
+        hashed = hash_entries(grouping, targets, coords, rows, workers)
+        with self._updating(block.dtype, open_length):
+            if peak:
+                self._cover(0 if 1e-50 < peak < 1e50 else exponent_near(peak))
+            for number, plane in enumerate(planes):
+                values = np.ldexp(plane.astype(float), -self.fibres.exponent)
+                for entries, target, out in zip(hashed, targets, self.fibres.plane(number), strict=True):
+                    entries.add_to(out, target.keep, values)
+
+    def include(self, other: FibreSums, dtype: np.dtype[Any], open_length: int, is_shared: bool) -> None:
+        """Add the sums of data of `dtype`. They may be changed or kept, unless they are shared."""
+        if self.dtype is None and not is_shared:
+            # The offset of the part that `other` has read must not shift later blocks.
+            other.origin = self.fibres.origin
+            self.fibres, self.dtype, self.open_length = other, core_type(dtype), open_length
+            return
+        self.fibres.reserve(other.rows, len(other.planes))
+        with self._updating(dtype, open_length):
+            if other.exponent != self.fibres.exponent and _has_values(other):
+                self._cover(other.exponent)
+                other = copy.deepcopy(other) if is_shared else other
+                other.rescale(self.fibres.exponent)
+            self.fibres.merge(other)
+
+    def normalized(self) -> tuple[list[np.ndarray], int]:
+        """Return copies of the sketches with a norm near 1, and the power of two taken out of the tensor."""
+        matrices = self.fibres.matrices()
+        shift = exponent_of(matrices[0]) if matrices[0].size else 0
+        return [
+            matrix * 2.0 ** -clamp_exponent(shift) for matrix in matrices
+        ], self.fibres.exponent + clamp_exponent(shift)
+
+    def scale(self, factor: complex, power: int = 0) -> None:
+        """Multiply the tensor by ``factor * 2 ** power``."""
+        if self.dtype is None:
+            return
+        fibres = self.fibres
+        peak = max(float(np.abs(matrix).max(initial=0)) for plane in fibres.planes for matrix in plane)
+        mantissa, shift = split_power(factor)
+        shift += power
+        exponent = fibres.exponent + math.frexp(peak)[1] + shift if peak and factor else 0
+        if exponent > 1100:
+            raise OverflowError("the scaled sketch is beyond the range of float64")
+        real, imaginary = mantissa.real, mantissa.imag
+        # Single-precision cores would overflow, or vanish without a word.
+        dtype = np.dtype(float) if abs(exponent) >= np.finfo(np.float32).maxexp else self.dtype
+        with self._updating(np.promote_types(dtype, np.complex64) if imaginary else dtype, 0):
+            if factor:
+                fibres.rescale(clamp_exponent(exponent) - shift)
+            fibres.exponent = clamp_exponent(exponent)
+            if imaginary:
+                for x, y in zip(fibres.plane(0), fibres.plane(1), strict=True):
+                    x[...], y[...] = real * x - imaginary * y, real * y + imaginary * x
+            else:
+                for matrix in (matrix for plane in fibres.planes for matrix in plane):
+                    matrix *= real
+
+    @contextmanager
+    def _updating(self, dtype: np.dtype[Any], open_length: int) -> Iterator[None]:
+        """Make room for data of `dtype` up to `open_length`, and leave a mark unless its update completes."""
+        self.fibres.reserve(self.scheme.grouping.rows(open_length), 1 + (dtype.kind == "c"))
+        self.is_interrupted = True
+        yield
+        self.dtype = core_type(dtype) if self.dtype is None else core_type(self.dtype, core_type(dtype))
+        self.open_length = max(self.open_length, open_length)
+        self.is_interrupted = False
+
+    def _cover(self, exponent: int) -> None:
+        """Change the units so that data of magnitude ``2 ** exponent`` can be added."""
+        if exponent != self.fibres.exponent:
+            self.fibres.rescale(max(exponent, self.fibres.exponent) if _has_values(self.fibres) else exponent)
+
+
+def split_power(number: complex) -> tuple[complex, int]:
+    """Return a mantissa near 1 in magnitude and a power of two, whose product is `number`."""
+    power = math.frexp(max(abs(number.real), abs(number.imag)))[1]
+    return complex(math.ldexp(number.real, -power), math.ldexp(number.imag, -power)), power
+
+
+def _has_values(fibres: FibreSums) -> bool:
+    return any(matrix.any() for plane in fibres.planes for matrix in reversed(plane))

@@ -1,0 +1,1 @@
+"""TensorSketch applied to dense blocks and to lists of entries."""

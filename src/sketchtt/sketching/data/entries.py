@@ -1,0 +1,121 @@
+"""The fibre sketches of a list of entries, in time linear in their number."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sketchtt._kernels.dispatch import kernels
+from sketchtt._support.threads import run_parallel, split_range, sum_in_parallel, threads_for
+from sketchtt.sketching.data.fibres import empty_sketch
+from sketchtt.sketching.grouping import Grouping
+from sketchtt.sketching.hashes import Hash
+from sketchtt.sketching.target import Target
+
+# A sketch with more cells than this for each entry is mostly zeros, and is kept sparse.
+_DENSE_CELLS_PER_ENTRY = 8
+_ALWAYS_DENSE = 1 << 16
+
+
+class HashedEntries:
+    """Entries with the TensorSketch hash of each, from which the sketch of any group follows."""
+
+    def __init__(
+        self, indices: Sequence[np.ndarray], hashes: Sequence[Hash], rows: Sequence[int], workers: int
+    ):
+        self._indices = indices
+        self._codes = [_codes(hash_, count) for hash_, count in zip(hashes, rows, strict=True)]
+        self._size = hashes[0].size
+        self._totals = np.zeros(len(indices[0]), np.int32)
+
+        def hash_part(part: slice) -> None:
+            for index, codes in zip(indices, self._codes, strict=True):
+                kernels().hash_entries(index[part], codes, self._size, self._totals[part])
+
+        count = len(self._totals)
+        run_parallel(hash_part, split_range(count, threads_for(4 * count * len(indices), workers)))
+
+    def add_to(self, out: np.ndarray, keep: int | None, values: np.ndarray, threads: int = 1) -> None:
+        """Add the entries, with real `values`, to the sketch that keeps group `keep`."""
+        index, codes = self._kept(keep)
+        values = np.ascontiguousarray(values)
+
+        def add(part: slice, total: np.ndarray) -> None:
+            kernels().sketch_entries(index[part], values[part], self._totals[part], codes, total)
+
+        sum_in_parallel(add, len(values), threads, out)
+
+    def as_sparse(self, keep: int | None, values: np.ndarray) -> Any:
+        """Return the sketch that keeps group `keep` as a SciPy sparse array."""
+        from scipy.sparse import csr_array
+
+        index, codes = self._kept(keep)
+        own = codes[index]
+        buckets = ((self._totals >> 1) - (own >> 1)) % self._size
+        signed = np.where((self._totals ^ own) & 1, -values, values)
+        return csr_array((signed, (index, buckets)), shape=(len(codes), self._size))
+
+    def _kept(self, keep: int | None) -> tuple[np.ndarray, np.ndarray]:
+        if keep is None:
+            return np.zeros(len(self._totals), np.int32), np.zeros(1, np.int32)
+        return self._indices[keep], self._codes[keep]
+
+
+def hash_entries(
+    grouping: Grouping,
+    targets: Sequence[Target],
+    coords: Sequence[np.ndarray],
+    rows: Sequence[int],
+    workers: int,
+) -> list[HashedEntries]:
+    """Hash the entries for each target, once for all targets that share their hashes."""
+    indices = [
+        np.ascontiguousarray(grouping.index(g, [coords[k] for k in modes]))
+        for g, modes in enumerate(grouping.groups)
+    ]
+    distinct = {target.hashes for target in targets}
+    hashed = {hashes: HashedEntries(indices, hashes, rows, workers) for hashes in distinct}
+    return [hashed[target.hashes] for target in targets]
+
+
+def sketch_entries(
+    grouping: Grouping,
+    targets: Sequence[Target],
+    coords: Sequence[np.ndarray],
+    values: np.ndarray,
+    workers: int,
+) -> list[Any]:
+    """Return the sketch for each target: an array, or a sparse array if it would be mostly zeros."""
+    rows = grouping.rows()
+    hashed = hash_entries(grouping, targets, coords, rows, workers)
+    threads = threads_for(8 * len(values) * len(targets), workers)
+    # Threads share out the entries if each can afford its own copy of a sketch, and else the sketches.
+    shares_entries = all(threads * math.prod(target.shape(rows)) <= len(values) for target in targets)
+
+    def sketch(number: int) -> Any:
+        target = targets[number]
+        count, size = target.shape(rows)
+        if count * size > max(_DENSE_CELLS_PER_ENTRY * len(values), _ALWAYS_DENSE):
+            return hashed[number].as_sparse(target.keep, values)
+        planes = []
+        for part in real_planes(values):
+            planes.append(empty_sketch(target, rows))
+            hashed[number].add_to(planes[-1], target.keep, part, threads if shares_entries else 1)
+        return planes[0] if len(planes) == 1 else planes[0] + 1j * planes[1]
+
+    shares = split_range(len(targets), 1 if shares_entries else threads)
+    numbers = range(len(targets))
+    return [
+        each for share in run_parallel(lambda part: [*map(sketch, numbers[part])], shares) for each in share
+    ]
+
+
+def real_planes(values: np.ndarray) -> list[np.ndarray]:
+    """Return `values` alone, or their real and imaginary parts."""
+    return [values.real, values.imag] if values.dtype.kind == "c" else [values]
+
+
+def _codes(hash_: Hash, count: int) -> np.ndarray:
+    buckets, signs = hash_.at(np.arange(count))
+    return 2 * buckets + (signs < 0)

@@ -1,0 +1,116 @@
+"""The fibre sketches of a dense tensor, summed over its blocks."""
+
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from sketchtt._support.memory import require_memory
+from sketchtt._support.pieces import pieces
+from sketchtt.sketching.data.layout import Layout
+from sketchtt.sketching.grouping import Grouping
+from sketchtt.sketching.target import Target
+
+
+def sketch_bytes(targets: Sequence[Target], rows: Sequence[int]) -> int:
+    """Return the memory that the sketches of real data take."""
+    return 8 * sum(math.prod(target.shape(rows)) for target in targets)
+
+
+def empty_sketch(target: Target, rows: Sequence[int]) -> np.ndarray:
+    """Return zeros, laid out so that C-ordered data adds to them in contiguous runs."""
+    return np.zeros(target.shape(rows), order="F" if target.keep == len(rows) - 1 else "C")
+
+
+class FibreSums:
+    """The sketches of ``data * 2 ** -exponent`` for several targets, and its energy, from one read.
+
+    `planes` holds the list of real parts and, once complex data has arrived, the list of imaginary parts.
+    The offsets of blocks count from `origin`.
+    """
+
+    def __init__(
+        self,
+        grouping: Grouping,
+        targets: Sequence[Target],
+        exponent: int = 0,
+        open_length: int = 0,
+        origin: tuple[int, ...] | None = None,
+    ) -> None:
+        self.grouping = grouping
+        self.targets = targets
+        self.exponent = exponent
+        self.rows = grouping.rows(open_length)
+        self.energy = 0.0
+        self.planes: list[list[np.ndarray]] = []
+        self.origin = origin or (0,) * len(grouping.shape)
+        self.plane(0)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the sketches take."""
+        return len(self.planes) * sketch_bytes(self.targets, self.rows)
+
+    def plane(self, number: int) -> list[np.ndarray]:
+        """Return the real (0) or the imaginary (1) parts."""
+        if number == len(self.planes):
+            require_memory(sketch_bytes(self.targets, self.rows), "the sketch", "lower sketch_size or rank")
+            self.planes.append([empty_sketch(target, self.rows) for target in self.targets])
+        return self.planes[number]
+
+    def matrices(self) -> list[np.ndarray]:
+        """Return each sketch as one real or complex matrix."""
+        if len(self.planes) == 1:
+            return self.planes[0]
+        return [real + 1j * imaginary for real, imaginary in zip(*self.planes, strict=True)]
+
+    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
+        offset = tuple(start + shift for start, shift in zip(offset, self.origin, strict=True))
+        for piece in pieces(block, offset):
+            for number, plane in enumerate(piece.planes()):
+                layout = Layout(plane, self.grouping)
+                self.energy += layout.add_to(self.targets, self.plane(number), 2.0**-self.exponent, workers)
+
+    def merge(self, other: Self) -> None:
+        self.reserve(other.rows, len(other.planes))
+        self.energy += other.energy
+        for number, parts in enumerate(other.planes):
+            for total, part in zip(self.plane(number), parts, strict=True):
+                total[: len(part)] += part
+
+    def reserve(self, rows: Sequence[int], planes: int = 1) -> None:
+        """Make room for at least `rows` indices in each group and `planes` planes, or change nothing."""
+        # Growing by half keeps the copying linear in the final length.
+        grown = [
+            have if wanted <= have else max(wanted, have * 3 // 2)
+            for wanted, have in zip(rows, self.rows, strict=True)
+        ]
+        planes = max(planes, len(self.planes))
+        if (grown, planes) == (self.rows, len(self.planes)):
+            return
+        require_memory(planes * sketch_bytes(self.targets, grown) - self.nbytes, "the enlarged sketch")
+
+        def extended(target: Target, matrix: np.ndarray) -> np.ndarray:
+            if target.shape(grown) == matrix.shape:
+                return matrix
+            longer = empty_sketch(target, grown)
+            longer[: len(matrix)] = matrix
+            return longer
+
+        longer = [list(map(extended, self.targets, plane)) for plane in self.planes]
+        longer += [[empty_sketch(target, grown) for target in self.targets]] if planes > len(longer) else []
+        self.planes, self.rows = longer, grown
+
+    def rescale(self, exponent: int) -> None:
+        """Change the exponent and leave the tensor that is represented the same."""
+        shift = max(-4096, min(4096, self.exponent - exponent))
+        self.exponent = exponent
+        if shift:
+            with np.errstate(under="ignore", over="ignore"):
+                self.energy = float(np.ldexp(self.energy, 2 * shift))
+                for matrix in (matrix for plane in self.planes for matrix in plane):
+                    if abs(shift) < 1000:
+                        matrix *= 2.0**shift
+                    else:
+                        np.ldexp(matrix, shift, out=matrix)

@@ -1,0 +1,151 @@
+"""How a contiguous piece of a tensor is handed to the fibre kernel, and shared among threads."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from sketchtt._kernels.dispatch import kernels
+from sketchtt._support.pieces import Piece
+from sketchtt._support.threads import run_parallel, split_range, threads_for
+from sketchtt.sketching.grouping import Grouping
+from sketchtt.sketching.hashes import Tables, combine
+from sketchtt.sketching.target import Target
+
+# Below this mean length of a run of buckets, a scatter beats vector additions.
+_SHORTEST_RUN = 3
+_SLOW_TILE = 32
+
+
+class Layout:
+    """A piece seen as the kernel's grid of lines: its last group is the line, and the one before is fast."""
+
+    def __init__(self, piece: Piece, grouping: Grouping) -> None:
+        groups = range(len(grouping.groups))
+        self._indices = [grouping.box_indices(g, piece.box, piece.is_fortran) for g in groups]
+        # A group with a single index can stand anywhere in the order, and would make a poor line.
+        order = sorted(groups[:: -1 if piece.is_fortran else 1], key=lambda g: len(self._indices[g]) > 1)
+        self._slow, self._fast, self._line = order[:-2], order[-2:-1], order[-1]
+        self._data = piece.stored.reshape(-1, self._count(self._fast), self._count([self._line]))
+
+    def add_to(
+        self, targets: Sequence[Target], outs: Sequence[np.ndarray], scale: float, workers: int
+    ) -> float:
+        """Add the piece, times `scale`, to the sketch of each target, and return its energy."""
+        threads, shared_out = self._plan_threads(targets, workers)
+        tables = [self._hash_axes(target) for target in targets]
+        ways = [self._way(target, hashed[2]) for target, hashed in zip(targets, tables, strict=True)]
+        slow_order, tile = self._plan_visits(targets, tables)
+
+        sketches_of: list[list[tuple]] = [[] for _ in range(threads)]
+        private = []
+        for number, sketches in enumerate(sketches_of):
+            for target, out, hashed, way in zip(targets, outs, tables, ways, strict=True):
+                rows = self._rows_of(target)
+                if (number and [target.keep] not in shared_out) or not self._can_write_to(target, out):
+                    own = np.zeros((len(rows), target.size), order="F" if target.keep == self._line else "C")
+                    private.append((out, rows, own))
+                    out, rows = own, np.arange(len(rows))
+                sketches.append(self._describe(target, hashed, way, out, rows))
+        slow_parts, fast_parts = (
+            split_range(self._count(axis), threads if axis in shared_out else 1)
+            for axis in (self._slow, self._fast)
+        )
+
+        def add(turn: int, thread: int) -> float:
+            slow, fast = (
+                slow_order[slow_parts[(thread + turn) % len(slow_parts)]],
+                fast_parts[thread % len(fast_parts)],
+            )
+            return kernels().sketch_fibres(
+                self._data, slow, tile, fast.start, fast.stop, scale, sketches_of[thread]
+            )
+
+        # With both axes shared out, the threads take turns at the slow parts, as in a Latin square.
+        turns = range(threads if len(shared_out) == 2 else 1)
+        energy = sum(sum(run_parallel(partial(add, turn), range(threads))) for turn in turns)
+        with np.errstate(invalid="ignore", over="ignore"):
+            for out, rows, own in private:
+                out[slice(rows[0], rows[-1] + 1) if _is_run(rows) else rows] += own
+        return energy
+
+    def _plan_visits(
+        self, targets: Sequence[Target], tables: Sequence[list[Tables]]
+    ) -> tuple[np.ndarray, int]:
+        """Order the slow indices, and say how many to take together.
+
+        Indices with near buckets add to nearly the same place in a sketch that keeps a faster axis. Taken
+        together, they find it in the cache.
+        """
+        for kept in (self._fast, [self._line]):
+            for target, (slow, _, _) in zip(targets, tables, strict=True):
+                if [target.keep] == kept:
+                    return np.argsort(slow[0], kind="stable"), _SLOW_TILE
+        return np.arange(len(self._data)), 1
+
+    def _count(self, groups: Sequence[int]) -> int:
+        return math.prod(len(self._indices[g]) for g in groups)
+
+    def _rows_of(self, target: Target) -> np.ndarray:
+        return np.zeros(1, np.int64) if target.keep is None else self._indices[target.keep]
+
+    def _plan_threads(self, targets: Sequence[Target], workers: int) -> tuple[int, list[list[int]]]:
+        """Choose the threads, and the axes that they share out: the slow one, the fast one or both.
+
+        Threads write to the same sketch only if it keeps such an axis. Of every other sketch each needs a
+        copy, and the copies must stay small beside the piece.
+        """
+        wanted = threads_for(self._data.size * len(targets), workers)
+
+        def merit(axes: list[list[int]]) -> tuple[int, int]:
+            copied = sum(len(self._rows_of(t)) * t.size for t in targets if [t.keep] not in axes)
+            affordable = 1 + self._data.size // (4 * copied + 1)
+            return min(wanted, affordable, *map(self._count, axes)), -copied
+
+        best = max([[self._fast], [self._slow], [self._slow, self._fast]], key=merit)
+        return merit(best)[0], best
+
+    def _hash_axes(self, target: Target) -> list[Tables]:
+        def hashed(g: int) -> Tables:
+            if g == target.keep:
+                return np.zeros(len(self._indices[g]), np.int32), np.ones(len(self._indices[g]))
+            return target.hashes[g].at(self._indices[g])
+
+        outer = [combine([hashed(g) for g in axis], target.size) for axis in (self._slow, self._fast)]
+        return [*outer, hashed(self._line)]
+
+    def _can_write_to(self, target: Target, out: np.ndarray) -> bool:
+        if target.keep == self._line:
+            return out.flags.f_contiguous and _is_run(self._indices[self._line])
+        return out.flags.c_contiguous
+
+    def _way(self, target: Target, line: Tables) -> tuple[int, np.ndarray]:
+        """Return how the kernel adds a line, and how many consecutive buckets follow from each cell."""
+        if target.keep == self._line:
+            return kernels().WAYS["keep"], self._indices[self._line]
+        lengths = np.empty(len(line[0]), np.int64)
+        runs = kernels().measure_runs(line[0], lengths)
+        return kernels().WAYS["runs" if len(lengths) >= _SHORTEST_RUN * runs else "cells"], lengths
+
+    def _describe(
+        self,
+        target: Target,
+        hashed: list[Tables],
+        way: tuple[int, np.ndarray],
+        out: np.ndarray,
+        rows: np.ndarray,
+    ) -> tuple:
+        """Return one sketch as the kernel takes it. The kept indices go to `rows` of `out`."""
+        axes = []
+        for axis, tables in zip((self._slow, self._fast), hashed, strict=False):
+            offsets = np.zeros([len(self._indices[g]) for g in axis], np.int64)
+            if target.keep is not None and target.keep in axis:
+                offsets += rows.reshape(-1, *[1] * (len(axis) - 1 - axis.index(target.keep)))
+            axes.append((offsets.reshape(-1), *tables))
+        view = out.T[:, rows[0] :] if target.keep == self._line else out
+        return view, target.size, way[0], *axes, (way[1], *hashed[2])
+
+
+def _is_run(indices: np.ndarray) -> bool:
+    return bool((np.diff(indices) == 1).all())

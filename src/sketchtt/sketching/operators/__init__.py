@@ -1,0 +1,1 @@
+"""CountSketch and TensorSketch as public linear operators."""

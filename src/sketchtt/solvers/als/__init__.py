@@ -1,0 +1,1 @@
+"""Proximal alternating least squares, on exact, sketched or sampled subproblems."""

@@ -1,0 +1,74 @@
+"""Subproblems reduced by TensorSketch."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sketchtt.linalg.least_squares import NormalEquations, normal_equations
+from sketchtt.sketching.chains import Chains
+from sketchtt.sketching.hashes import draw_hashes, whole_tables
+from sketchtt.solvers.settings import Settings
+from sketchtt.solvers.tuning import SweepTuning
+from sketchtt.sources.source import Source
+from sketchtt.train.cores import Cores
+
+
+class SketchedSubproblems:
+    """One sketch ``Y_k`` for each core, dense or sparse and shaped (n, m), with the chains of its hashes."""
+
+    def __init__(
+        self, sketches: Sequence[Any], chains: Sequence[Chains], tuning: SweepTuning, workers: int
+    ) -> None:
+        self.sketches = sketches
+        self.chains = chains
+        self._tuning = tuning
+        self._workers = workers
+        self._error = 0.0
+        self._spectral: dict[int, np.ndarray] = {}
+
+    def begin_sweep(self, error: float) -> None:
+        self._error = error
+        for chains in self.chains:
+            chains.forget()
+
+    def pose(self, cores: Cores, k: int) -> NormalEquations:
+        chains, sketch = self.chains[k], self.sketches[k]
+        left, right = chains.left(cores, k), chains.right(cores, k)
+        unknowns = len(left) * len(right)
+        if not isinstance(sketch, np.ndarray):
+            return normal_equations(chains.design(left, right), sketch, self._workers)
+        flops = unknowns * chains.size * (unknowns + 2 * len(sketch))
+        if flops > self._tuning.single_from_flops and self._tuning.single_from_error < self._error < 0.9:
+            single = np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32)
+            return normal_equations(chains.design(left, right, single), sketch.astype(single), self._workers)
+        if len(sketch) > unknowns:
+            return normal_equations(chains.design(left, right), sketch, self._workers)
+        # With few slices it is cheaper to transform the data once than the design back at every update.
+        if k not in self._spectral:
+            self._spectral[k] = chains.spectral(sketch)
+        return normal_equations(chains.spectral_design(left, right), self._spectral[k], self._workers)
+
+
+class ResketchedSubproblems:
+    """A new TensorSketch for every sweep, which costs one read of the data."""
+
+    def __init__(self, source: Source, size: int, settings: Settings) -> None:
+        self._source = source
+        self._size = size
+        self._settings = settings
+        self._current: SketchedSubproblems | None = None
+
+    def begin_sweep(self, error: float) -> None:
+        source, size, settings = self._source, self._size, self._settings
+        # The old sketch goes before the new one is made.
+        self._current = None
+        tables = whole_tables(draw_hashes(source.shape, size, settings.rng, settings.hashes), source.shape)
+        sketches = source.sketch_modes(tables, size)
+        chains = [Chains(tables, size, source.is_complex, source.workers)] * len(tables)
+        self._current = SketchedSubproblems(sketches, chains, settings.tuning.sweeps, source.workers)
+        self._current.begin_sweep(error)
+
+    def pose(self, cores: Cores, k: int) -> NormalEquations:
+        assert self._current is not None
+        return self._current.pose(cores, k)

@@ -1,0 +1,68 @@
+"""A whole run of sweeps, from its start to its outcome."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from sketchtt.sketching.probe import Probe
+from sketchtt.solvers.als.control import Control
+from sketchtt.solvers.als.exact import ExactSubproblems
+from sketchtt.solvers.als.starts import named_start
+from sketchtt.solvers.als.sweep import Subproblems, proximal_als
+from sketchtt.solvers.settings import Outcome, Settings
+from sketchtt.solvers.svd.solve import is_unresolved
+from sketchtt.sources.source import Source
+from sketchtt.train.cores import Cores, ranks_of
+from sketchtt.train.resizing import with_ranks
+
+
+def sweep(
+    source: Source,
+    start: Outcome | None,
+    method: str,
+    noisy: Callable[[tuple[int, ...]], Subproblems] | None,
+    probe: Probe | None,
+    settings: Settings,
+) -> Outcome:
+    """Sweep from the user's `init`, or else from `start`, whose ranks are taken in either case.
+
+    `noisy` makes sketched or sampled subproblems for given ranks; without it they are exact. Noisy sweeps
+    are judged by `probe`, if there is one.
+    """
+    ranks, init = ranks_of(start.cores) if start else settings.ranks, settings.steering.init
+    if isinstance(init, str):
+        cores = named_start(init, source.shape, ranks, source.double, settings.rng)
+    elif init is not None:
+        cores = with_ranks(source.adopt(init), ranks, settings.rng)
+    else:
+        assert start is not None
+        cores = start.cores
+
+    measure = probe.error if probe else source.error
+    if noisy is None:
+        control = exact_sweeps(source, cores, settings)
+    else:
+        control = Control(settings, measure, source.restore, "fresh")
+        control.offer(cores)
+        proximal_als(cores, noisy(ranks), control, settings.workers)
+
+    # An estimate cannot vouch for a tolerance.
+    is_estimate = probe is not None and settings.tol is None
+    error = control.error
+    if is_unresolved(error, source) or (probe and not is_estimate):
+        error = (measure if is_estimate else source.error)(source.as_stored(control.cores))
+    outcome = Outcome(control.cores, error, is_estimate, method, str(control.stop_reason), control.history)
+
+    is_worse = start is not None and settings.tol is not None and error > max(settings.tol, start.error)
+    if start is not None and (is_worse or control.cores is start.cores):
+        made = start if start.method else outcome
+        remark = "no sweep improved on the start, so that was kept"
+        return replace(made, stop_reason=outcome.stop_reason, history=outcome.history, remark=remark)
+    return outcome
+
+
+def exact_sweeps(source: Source, start: Cores, settings: Settings) -> Control:
+    """Run plain proximal ALS."""
+    subproblems = ExactSubproblems(source)
+    control = Control(settings, subproblems.error, source.restore, "exact")
+    proximal_als(start, subproblems, control, settings.workers)
+    return control

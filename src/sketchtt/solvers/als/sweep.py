@@ -1,0 +1,59 @@
+"""Proximal alternating least squares: the one loop behind every sweeping method."""
+
+from typing import Protocol
+
+import numpy as np
+
+from sketchtt._support.magnitude import squared_norm
+from sketchtt.linalg.least_squares import NormalEquations, times_inverse
+from sketchtt.linalg.products import matmul
+from sketchtt.solvers.als.control import Control
+from sketchtt.train.cores import Cores, by_slice
+from sketchtt.train.orthogonal import shift_left, shift_right
+
+
+class Subproblems(Protocol):
+    """A way to pose the least-squares problem of each core."""
+
+    def begin_sweep(self, error: float) -> None:
+        """Draw the sketch or sample, if any, for a sweep from a train with relative `error`."""
+
+    def pose(self, cores: Cores, k: int) -> NormalEquations:
+        """Return the problem of core `k`, with a row for each slice; k = 0, 1, ... in turn.
+
+        A problem without a Gram matrix has a target that is shaped like the core.
+        """
+
+
+def proximal_als(start: Cores, subproblems: Subproblems, control: Control, workers: int) -> None:
+    """Algorithm 1 of Chen, Jiang, Yu and Qi, when `subproblems` draws fresh TensorSketches.
+
+    The cores on both sides of the one being updated are kept orthogonal. So the design matrix H has
+    orthonormal columns, σ is free of the data's scale, and a core's step is as long as the tensor's.
+    `control` sets σ, decides when to stop, and keeps the result.
+    """
+    cores = list(start)
+    while control.stop_reason is None:
+        for k in range(len(cores) - 1, 0, -1):
+            shift_left(cores, k, workers)
+        subproblems.begin_sweep(control.error)
+        squared_steps = 0.0
+        for k in range(len(cores)):
+            step = proximal_step(subproblems.pose(cores, k), cores[k], control.sigma, workers)
+            cores[k] = cores[k] + step
+            squared_steps += squared_norm(step)
+            if k < len(cores) - 1:
+                shift_right(cores, k, workers)
+        control.record(list(cores), squared_steps)
+
+
+def proximal_step(problem: NormalEquations, core: np.ndarray, sigma: float, workers: int) -> np.ndarray:
+    """Return what takes `core` to ``(target + σ G)(gram + σ I)⁻¹``; the shortest step if that is singular."""
+    if problem.gram is None:
+        step = np.subtract(problem.target, core, order="C")
+        return step / (1 + sigma) if sigma else step
+    old = by_slice(core)
+    residual = problem.target - matmul(old, problem.gram, workers) if old.any() else problem.target
+    gram = problem.gram + sigma * np.eye(len(problem.gram))
+    step = times_inverse(residual.astype(old.dtype, copy=False), gram, workers)
+    return step.reshape(core.shape[1], core.shape[0], core.shape[2]).transpose(1, 0, 2)

@@ -1,0 +1,115 @@
+"""The solvers without sweeps, and the loop that makes sure of a tolerance."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sketchtt._support.magnitude import relative
+from sketchtt._support.memory import require_memory
+from sketchtt.linalg.truncation import CANCELLED_BELOW, Goal
+from sketchtt.sketching.probe import Probe
+from sketchtt.solvers.settings import Outcome, Settings
+from sketchtt.solvers.svd.tt_svd import Truncated, first_split, sparse_tt_svd, tt_svd
+from sketchtt.solvers.svd.two_pass import Bases, two_pass
+from sketchtt.sources.source import Source
+from sketchtt.train.cores import ranks_of
+from sketchtt.train.ranks import feasible_ranks
+from sketchtt.train.resizing import with_ranks
+from sketchtt.train.rounding import round_cores
+
+# Takes a goal for unit energy and the number of the attempt. Gives the result, any probe, and the method.
+Attempt = Callable[[Goal, int], tuple[Truncated, Probe | None, str]]
+
+
+def reference_svd(source: Source, settings: Settings) -> Outcome:
+    """Textbook TT-SVD: exact spectra, and an equal share of a tolerance at each bond."""
+
+    def attempt(goal: Goal, number: int) -> tuple[Truncated, None, str]:
+        share = goal.allowance and goal.allowance / max(1, len(goal.caps))
+        goal = replace(goal, is_reference=True, even_share=share, may_use_single=False)
+        return _on_data(source, goal, replace(settings, rng=np.random.default_rng(0)), search=False)
+
+    return _meet_goal(source, settings, attempt)
+
+
+def fast_svd(source: Source, settings: Settings, bases: Sequence[Bases | None]) -> Outcome:
+    """Two passes in each attempt that has `bases`. In any other, TT-SVD by Gram matrices and iteration."""
+
+    def attempt(goal: Goal, number: int) -> tuple[Truncated, Probe | None, str]:
+        if number < len(bases) and (chosen := bases[number]):
+            return *two_pass(source, chosen, goal, settings), "two-pass"
+        return _on_data(source, goal, settings, search=True)
+
+    return _meet_goal(source, settings, attempt)
+
+
+def sparse_svd(source: Source, settings: Settings) -> Outcome:
+    """TT-SVD on sparse unfoldings."""
+
+    def attempt(goal: Goal, number: int) -> tuple[Truncated, None, str]:
+        goal = goal.rescaled(source.energy)
+        return sparse_tt_svd(source, goal, settings.rng, settings.tuning.subspace), None, "tt-svd"
+
+    return _meet_goal(source, settings, attempt)
+
+
+def rounding(source: Source, settings: Settings) -> Outcome:
+    """TT-SVD of a train."""
+    tol = settings.tol and _allowed(source, settings.tol) ** 0.5
+    cores = round_cores(source.to_train().cores, settings.ranks, tol)
+    if tol is None:
+        cores = with_ranks(cores, settings.ranks, settings.rng)
+    return Outcome(cores, source.error(source.as_stored(cores)), False, "tt-svd")
+
+
+def is_unresolved(error: float, source: Source) -> bool:
+    """Say whether an error found by subtracting energies is too small to be trusted."""
+    return error**2 < max(CANCELLED_BELOW, 1e4 * _rounding_error(source) ** 2)
+
+
+def _rounding_error(source: Source) -> float:
+    return float(np.finfo(source.result_type).eps) * math.sqrt(len(source.shape))
+
+
+def _allowed(source: Source, tol: float) -> float:
+    """Return the share of the energy that truncation may discard; the rest is left for rounding errors."""
+    return max(0.997 * tol**2 - (2 * _rounding_error(source)) ** 2, tol**2 / 4)
+
+
+def _on_data(source: Source, goal: Goal, settings: Settings, search: bool) -> tuple[Truncated, None, str]:
+    """Run TT-SVD, but refuse before any read if its first truncation would not fit in memory."""
+    if (split := first_split(source.shape, goal)) is not None:
+        rows, columns = math.prod(source.shape[:split]), math.prod(source.shape[split:])
+        rank = goal.caps[split - 1] if goal.allowance is None else 1
+        gram = 4 * min(rows, columns) ** 2 * (goal.is_reference and source.memory is None)
+        nbytes = (rank * (rows + columns) + gram) * source.double.itemsize
+        require_memory(nbytes, "TT-SVD of this tensor", "try method='one-pass'")
+    return tt_svd(source, goal.rescaled(source.energy), settings, search), None, "tt-svd"
+
+
+def _meet_goal(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
+    """Make an attempt, and a stricter one if it missed a tolerance that the caps on the ranks allow."""
+    tol, tuning, tightening = settings.tol, settings.tuning.svd, 1.0
+    may_use_single = math.prod(source.shape) >= settings.tuning.subspace.single_from_cells
+    outcomes: list[Outcome] = []
+    for number in range(tuning.attempts):
+        allowance = tol and _allowed(source, tol) * tightening
+        unit = Goal(settings.ranks[1:-1], allowance=allowance, may_use_single=may_use_single)
+        (cores, goal), probe, method = attempt(unit, number)
+        cores = [core.astype(source.double, copy=False) for core in cores]
+        ranks = settings.ranks if tol is None else feasible_ranks(source.shape, ranks_of(cores))
+        cores = with_ranks(cores, ranks, settings.rng)
+        error, is_estimate = relative(goal.spent, goal.total), False
+        if is_unresolved(error, source) or goal.cancels(0.0):
+            stored = source.as_stored(cores)
+            error = probe.error(stored) if probe else math.inf
+            is_estimate = probe is not None and error * tuning.probe_margin <= (tol or math.inf)
+            error = error if is_estimate else source.error(stored)
+        is_stuck = bool(outcomes) and error > 0.99 * outcomes[-1].error
+        outcomes.append(Outcome(cores, error, is_estimate, method))
+        if tol is None or error <= tol or is_stuck or ranks == settings.ranks:
+            break
+        tightening *= 0.9 if number == 0 and error < 1.05 * tol else 0.4
+    return min(outcomes, key=lambda outcome: outcome.error)

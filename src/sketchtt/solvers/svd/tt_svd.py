@@ -1,0 +1,120 @@
+"""TT-SVD: truncate one unfolding after another, from left to right."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchtt._support.memory import require_memory
+from sketchtt.linalg.subspace import Spectrum, SubspaceTuning, find_spectrum
+from sketchtt.linalg.truncation import Goal
+from sketchtt.solvers.settings import Settings
+from sketchtt.sources.dense.array import Intermediate
+from sketchtt.sources.source import Source
+from sketchtt.train.cores import Cores, ranks_of, shape_of
+from sketchtt.train.ranks import count_parameters, first_cut
+
+
+class Truncated(NamedTuple):
+    """Cores, and the goal after all their bonds, which says what they discard."""
+
+    cores: Cores
+    goal: Goal
+
+
+def tt_svd(source: Source, goal: Goal, settings: Settings, search: bool = False) -> Truncated:
+    """Decompose dense data. With `search`, the first bond with a choice tries several shares of the error."""
+    shape = source.shape
+    split = first_split(shape, goal)
+    if split is None:
+        return Truncated(_exact_cores(source, goal.caps), goal.after(len(shape) - 1))
+
+    goal = goal.after(split - 1)
+    matrix = source.unfolding(split)
+    bonds = len(goal.caps)
+    searches = search and goal.allowance is not None and split < len(shape) - 1
+    weights = [settings.tuning.svd.least_weight, 1, (1 + bonds) / 2, 0.97 * bonds] if searches else [1]
+    spectrum = find_spectrum(matrix, goal, settings.rng, settings.tuning.subspace, weights[0])
+    ranks = sorted({goal.rank(spectrum.energies, spectrum.beyond, weight) for weight in weights})
+    basis = spectrum.left_basis(ranks[-1])
+    projected = matrix.project(basis, spectrum.dtype)
+
+    def finish(rank: int) -> Truncated:
+        remainder = Intermediate(projected[:rank].reshape(-1, *shape[split + 1 :]), source.workers)
+        lost = _lost(spectrum, rank, remainder.energy, goal)
+        rest = tt_svd(remainder, goal.after(1, lost), settings, search and len(ranks) == 1)
+        first = rest.cores[0].reshape(rank, shape[split], -1)
+        return Truncated([*leading_cores(shape[:split], basis[:, :rank]), first, *rest.cores[1:]], rest.goal)
+
+    return min(map(finish, ranks), key=_cost)
+
+
+def sparse_tt_svd(
+    source: Source, goal: Goal, rng: np.random.Generator, tuning: SubspaceTuning, mirrored: bool = False
+) -> Truncated:
+    """Decompose sparse data through products with its unfoldings, from right to left if `mirrored`.
+
+    Ranks come out lower than their caps where the entries cannot fill them.
+    """
+    if not source.energy:
+        return Truncated([np.zeros((1, length, 1), source.double) for length in source.shape], goal)
+    direction = -1 if mirrored else 1
+    shape, goal = source.shape[::direction], replace(goal, caps=goal.caps[::direction], may_use_single=False)
+    matrix = source.sparse_unfolding(mirrored)
+    cores = []
+    for length in shape[:-1]:
+        spectrum = find_spectrum(matrix, goal, rng, tuning)
+        rank = goal.rank(spectrum.energies, spectrum.beyond)
+        basis = spectrum.left_basis(rank)
+        cores.append(basis.reshape(-1, length, rank).astype(source.double))
+        matrix = matrix.remainder(matrix.project(basis, spectrum.dtype))
+        goal = goal.after(1, _lost(spectrum, rank, matrix.energy, goal))
+    cores.append(matrix.times(np.ones((1, 1)), source.double).reshape(-1, shape[-1], 1))
+    return Truncated([core.T for core in reversed(cores)] if mirrored else cores, goal)
+
+
+def first_split(shape: Sequence[int], goal: Goal) -> int | None:
+    """Return the number of modes before the first bond at which to truncate; ``None`` if no bond needs it."""
+    return 1 if goal.allowance is not None and len(shape) > 1 else first_cut(shape, goal.caps)
+
+
+def leading_cores(shape: Sequence[int], basis: np.ndarray) -> Cores:
+    """Write a basis for the modes `shape` as cores: identities, and then the basis itself."""
+    sides = [math.prod(shape[: k + 1]) for k in range(len(shape) - 1)]
+    identities = [
+        np.eye(side, dtype=basis.dtype).reshape(-1, n, side) for side, n in zip(sides, shape, strict=False)
+    ]
+    return [*identities, basis.reshape(-1, shape[-1], basis.shape[1])]
+
+
+def _exact_cores(source: Source, caps: Sequence[int]) -> Cores:
+    """Put the whole tensor into one core, between identities."""
+    shape = source.shape
+    require_memory(2 * math.prod(shape) * source.double.itemsize, "a train of full rank", "lower the rank")
+    values = source.to_array()
+    centre = sum(
+        math.prod(shape[:bond]) <= min(caps[bond - 1], math.prod(shape[bond:]))
+        for bond in range(1, len(shape))
+    )
+    columns = math.prod(shape[centre + 1 :])
+    trailing = (
+        leading_cores(shape[:centre:-1], np.eye(columns, dtype=values.dtype)) if shape[centre + 1 :] else []
+    )
+    # The trailing identities count their modes from the last one, so the columns must too.
+    values = values.transpose(*range(centre + 1), *range(len(shape) - 1, centre, -1))
+    return [
+        *leading_cores(shape[: centre + 1], values.reshape(-1, columns)),
+        *(core.T for core in reversed(trailing)),
+    ]
+
+
+def _lost(spectrum: Spectrum, rank: int, kept: float, goal: Goal) -> float:
+    tail = spectrum.tail(rank)
+    return tail if goal.cancels(tail) else max(0.0, spectrum.matrix.energy - kept)
+
+
+def _cost(result: Truncated) -> tuple[float, int]:
+    excess = max(0.0, result.goal.spent - (result.goal.allowance or 0.0))
+    return excess, count_parameters(shape_of(result.cores), ranks_of(result.cores))

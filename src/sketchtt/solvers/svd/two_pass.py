@@ -1,0 +1,174 @@
+"""Two passes: bases from a sketch, a projection on them, and TT-SVD of the small remainder."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sketchtt._support.magnitude import squared_norm
+from sketchtt._support.memory import require_memory
+from sketchtt.linalg.subspace import Spectrum, find_spectrum
+from sketchtt.linalg.truncation import Goal
+from sketchtt.sketching.grouping import Grouping
+from sketchtt.sketching.hashes import draw_hashes
+from sketchtt.sketching.probe import Probe
+from sketchtt.sketching.target import Target
+from sketchtt.solvers.settings import Settings
+from sketchtt.solvers.svd.tt_svd import Truncated, first_split, leading_cores, tt_svd
+from sketchtt.sources.dense.array import Intermediate
+from sketchtt.sources.source import Frames, Source
+from sketchtt.train.cores import Cores, core_times, merge_cores, shape_of, times_core
+from sketchtt.train.orthogonal import right_orthogonalize
+
+# Two half-size sketches stand side by side. In one, a collision of two heavy fibres would lose a direction.
+_COPIES = 2
+
+
+@dataclass(frozen=True)
+class Bases:
+    """The bases cover the modes before `left` and those from `right` on; 0 and d stand for no basis."""
+
+    left: int
+    right: int
+    sketch_size: int
+    # The vectors that a basis is expected to have.
+    width: int
+    # Whether the second read fills a probe, should the error be too small to be had by subtraction.
+    may_probe: bool
+
+
+def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tuple[Truncated, Probe | None]:
+    """Decompose the data in two reads. `goal` is for a tensor of unit energy."""
+    shape, order = source.shape, len(source.shape)
+    if bases.left and bases.right == order:
+        remainder_bytes = math.prod(shape[bases.left :]) * bases.width * source.single.itemsize
+        require_memory(remainder_bytes, "the projection of the data", "try method='one-pass'")
+    sketches = _sketch_sides(source, bases, settings)
+    goal = goal.rescaled(source.energy)
+    is_two_sided = len(sketches) == 2
+    head, tail, frames = Truncated([], goal), Truncated([], goal), Frames()
+    if bases.right < order:
+        right_goal = goal.after(bases.right - 1)
+        tail = _right_basis(sketches.pop().T, shape[bases.right :], right_goal, is_two_sided, settings)
+        frames = replace(frames, right=_right_frame(tail.cores))
+    if bases.left:
+        head = _left_basis(sketches.pop(), shape[: bases.left], goal, is_two_sided, settings)
+        frames = replace(frames, left=merge_cores(head.cores).conj().reshape(*shape[: bases.left], -1))
+
+    predicted = head.goal.spent + tail.goal.spent
+    dtype = source.single if goal.hides_single(predicted) else source.double
+    if bases.may_probe and goal.cancels(predicted / 100):
+        projected, probe = source.project_and_probe(frames, dtype, settings.rng)
+    else:
+        projected, probe = source.project(frames, dtype), None
+
+    kept = projected.shape[not bases.left : None if tail.cores else -1]
+    remainder = Intermediate(projected.reshape(kept), source.workers)
+    lost = predicted if goal.cancels(predicted) else max(0.0, goal.total - remainder.energy)
+    caps = goal.caps[max(bases.left - 1, 0) : bases.right]
+    goal = replace(goal, caps=caps, spent=lost, committed=min(lost, head.goal.committed))
+    cores, goal = tt_svd(remainder, goal, settings, search=True)
+    if head.cores:
+        cores = [*head.cores[:-1], core_times(head.cores[-1], cores[0][0]), *cores[1:]]
+    if tail.cores:
+        cores = [*cores[:-1], times_core(cores[-1][..., 0], tail.cores[0]), *tail.cores[1:]]
+    return Truncated(cores, goal), probe
+
+
+def _sketch_sides(source: Source, bases: Bases, settings: Settings) -> list[np.ndarray]:
+    """Return the sketch that keeps the leading modes, and that which keeps the trailing ones, as planned."""
+    order = len(source.shape)
+    edges = sorted({0, *_hashed_edges(source.shape, bases.left, bases.right), order})
+    grouping = Grouping(source.shape, tuple(edges))
+    sizes = grouping.sizes
+    size = -(-bases.sketch_size // _COPIES)
+    kept = [0] * bool(bases.left) + [len(sizes) - 1] * (bases.right < order)
+    targets = [
+        Target(draw_hashes([*sizes[:keep], 1, *sizes[keep + 1 :]], size, settings.rng, settings.hashes), keep)
+        for keep in kept
+        for _ in range(_COPIES)
+    ]
+    copies = source.sketch(grouping, targets)
+    return [
+        np.concatenate(copies[first : first + _COPIES], axis=1) for first in range(0, len(copies), _COPIES)
+    ]
+
+
+def _hashed_edges(shape: Sequence[int], start: int, stop: int) -> list[int]:
+    """Group the modes from `start` to `stop`: lines long enough for vector loops, and few other groups."""
+    edges, product = [start, stop], 1
+    for k in range(stop - 1, start - 1, -1):
+        is_long_line = len(edges) == 2 and product >= 64
+        if product > 1 and (is_long_line or product * shape[k] > 1 << 18):
+            edges.append(k + 1)
+            product = 1
+        product *= shape[k]
+    return edges
+
+
+def _left_basis(
+    sketch: np.ndarray, shape: Sequence[int], goal: Goal, generous: bool, settings: Settings
+) -> Truncated:
+    """Run TT-SVD over the leading modes of the sketch, and keep spare vectors at the last bond."""
+    tuning, goal = settings.tuning.svd, goal.rescaled(_COPIES)
+    cores: Cores = []
+    if (first_split((*shape, sketch.shape[1]), goal) or len(shape)) < len(shape):
+        # The last two modes as one, so that the sketch's last bond is left alone.
+        merged = Intermediate(sketch.reshape(*shape[:-1], -1), settings.workers)
+        (*cores, rest), goal = tt_svd(merged, goal, settings)
+        sketch = rest.reshape(-1, sketch.shape[1])
+    else:
+        goal = goal.after(len(shape) - 1)
+    weight = tuning.least_weight if len(goal.caps) > 1 else 1.0
+    spectrum = find_spectrum(
+        Intermediate(sketch, settings.workers).unfolding(1),
+        goal,
+        settings.rng,
+        settings.tuning.subspace,
+        weight,
+        lambda rank: tuning.spare + (rank if generous else rank // 3),
+    )
+    rank = goal.rank(spectrum.energies, spectrum.beyond, weight)
+    width = min(len(spectrum.energies), 2 * rank + tuning.spare)
+    if not generous:
+        width = _least_width(spectrum, rank, width, tuning.noise_allowed * (goal.spent + spectrum.tail(rank)))
+    basis = spectrum.left_basis(width)
+    cores = [*cores, basis.reshape(-1, shape[-1], width)] if cores else leading_cores(shape, basis)
+    lost = spectrum.tail(width)
+    return Truncated(cores, replace(goal.after(0, lost).rescaled(1 / _COPIES), committed=lost / _COPIES))
+
+
+def _right_basis(
+    sketch: np.ndarray, shape: Sequence[int], goal: Goal, generous: bool, settings: Settings
+) -> Truncated:
+    """Return right-orthogonal cores for the trailing modes, from a sketch shaped (m, cells of those modes).
+
+    The inner bonds are cut as TT-SVD would cut them, after the first; that one then gets its spare vectors.
+    """
+    inner: Cores = []
+    if len(shape) > 1:
+        source = Intermediate(sketch.reshape(-1, *shape), settings.workers)
+        inner = right_orthogonalize(tt_svd(source, goal.rescaled(_COPIES), settings).cores)[0][2:]
+        sketch = source.project(Frames(right=_right_frame(inner)), source.double).reshape(len(sketch), -1)
+        goal = goal.after(0, max(0.0, source.energy - squared_norm(sketch)) / _COPIES)
+    (basis,), goal = _left_basis(sketch.T, [sketch.shape[1]], goal, generous, settings)
+    return Truncated([basis[0].T.reshape(basis.shape[2], shape[0], -1), *inner], goal)
+
+
+def _right_frame(cores: Cores) -> np.ndarray:
+    return merge_cores(cores)[..., 0].T.conj().reshape(*shape_of(cores), -1)
+
+
+def _least_width(spectrum: Spectrum, rank: int, most: int, allowed: float) -> int:
+    """Return how many vectors hold the data's `rank` best, at a cost of `allowed` to the sketch's noise.
+
+    To first order the noise tilts vector i towards a later vector j at a cost of
+    ``λ_i λ_j / (m (λ_i - λ_j))``. Tilts within the basis are undone by the exact SVD of the projection.
+    """
+    energies, rows = spectrum.energies, spectrum.matrix.shape[1]
+    for width in range((rank + 5) // 4 * 4, most, 4):
+        gaps = np.maximum(1 - energies[width] / np.maximum(energies[:rank], 1e-300), 1e-3)
+        if spectrum.tail(width) * np.sum(1 / gaps) / rows <= allowed:
+            return width
+    return most

@@ -1,0 +1,52 @@
+"""The constants that the solvers are handed. `planning.tuning` gives their values and reasons."""
+
+from typing import NamedTuple
+
+from sketchtt.linalg.subspace import SubspaceTuning
+
+
+class SvdTuning(NamedTuple):
+    least_weight: float
+    attempts: int
+    probe_margin: float
+    noise_allowed: float
+    spare: int
+
+
+class SweepTuning(NamedTuple):
+    max_sweeps: int
+    converged: float
+    core_change: float
+    averaged: float
+    headway: float
+    stalled: float
+    plateau: int
+    least_sigma: float
+    single_from_flops: float
+    single_from_error: float
+
+
+class SparseStartTuning(NamedTuple):
+    steps: int
+    most_numbers: int
+    no_choice: float
+    random_starts: int
+    sweeps_each: int
+    stop_tol: float
+
+
+class OnePassTuning(NamedTuple):
+    rows_when_widened: int
+    rows_at_most_rank: int
+    most_unknowns: int
+    first_rank: int
+    most_sweep_flops: float
+    estimate_margin: float
+
+
+class Tuning(NamedTuple):
+    subspace: SubspaceTuning
+    svd: SvdTuning
+    sweeps: SweepTuning
+    sparse_start: SparseStartTuning
+    one_pass: OnePassTuning

@@ -1,0 +1,1 @@
+"""Dask arrays, summed where their chunks live."""

@@ -1,0 +1,127 @@
+"""Dask arrays, summed where their chunks live. Dask is imported only once one is given."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from sketchtt._support.arrays import known_shape, numeric_dtype
+from sketchtt._support.magnitude import AnySummary
+from sketchtt._support.tiling import LARGEST_BLOCK_BYTES
+from sketchtt.sources.dense.array import StoredSource
+from sketchtt.sources.dense.blockwise import Block
+
+if TYPE_CHECKING:
+    from sketchtt.sources.dask.reduction import StepLimits
+
+# A step is the unit of progress, of cancelling and of retrying.
+_STEP_BYTES = 4 * LARGEST_BLOCK_BYTES
+# Each step makes and merges a summary, which must cost little beside its data.
+_STEP_SUMMARIES = 8
+
+
+def is_dask_array(data: object) -> bool:
+    """Say whether `data` is a Dask array, without importing Dask."""
+    return isinstance(data, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+class DaskSource(StoredSource):
+    """A Dask array, on whichever scheduler is active when it is read.
+
+    `memory` bounds the chunks in use on one machine or worker, down to a single chunk. The order of the
+    sum depends only on the chunks, `memory`, the number of threads and where persisted chunks lie.
+    """
+
+    kind = "dask"
+
+    def __init__(self, array: Any, memory: int) -> None:
+        if any(math.isnan(length) for length in array.shape):
+            raise ValueError(
+                f"the Dask array has unknown chunk sizes (shape {array.shape}); "
+                "call array.compute_chunk_sizes() first"
+            )
+        super().__init__(known_shape(array.shape), numeric_dtype(array.dtype, "the Dask array"))
+        self._array = array
+        self._memory = memory
+        self._chunk_bytes = max(1, math.prod(known_shape(array.chunksize)) * self.dtype.itemsize)
+
+    def blocks(self, start: int = 0) -> Iterator[Block]:
+        """Yield the chunks from number `start` on, computed a few at a time and brought to this process."""
+        from sketchtt.sources.dask.chunks import list_chunks
+
+        chunks, graph = list_chunks(self._array)
+        get = self._scheduler()
+        count = max(1, min(self._memory // 2, _STEP_BYTES) // self._chunk_bytes)
+        for first in range(start, len(chunks), count):
+            batch = chunks[first : first + count]
+            keys = [chunk.key for chunk in batch]
+            for chunk, values in zip(batch, get(graph.cull(set(keys)), keys), strict=True):
+                yield chunk.offset, chunk.as_block(values)
+
+    def _reduce(self, empty: Callable[[], AnySummary]) -> AnySummary:
+        self.progress.stage(f"pass {self.passes}", math.prod(self.shape))
+        if 0 in self.shape:
+            return empty()
+        get = self._scheduler()
+        owner = getattr(get, "__self__", None)
+        if isinstance(owner, getattr(sys.modules.get("distributed"), "Client", ())):
+            return self._reduce_on_cluster(empty, owner)
+        return self._reduce_locally(empty, get)
+
+    def _reduce_on_cluster(self, empty: Callable[[], AnySummary], client: Any) -> AnySummary:
+        from sketchtt.sources.dask.chunks import Ancestry, list_chunks
+        from sketchtt.sources.dask.cluster import plan_partitions, run_on_cluster
+        from sketchtt.sources.dask.reduction import Reduction
+
+        chunks, graph = list_chunks(self._array)
+        ancestry = Ancestry(graph, chunks)
+        partitions = plan_partitions(client, self._array, chunks, ancestry, self._chunks_at_once())
+        per_worker = math.ceil(len(partitions) / len({partition.worker for partition in partitions}))
+        reduction = Reduction(partitions, ancestry, empty, self._step_limits(empty, per_worker), threads=1)
+        return run_on_cluster(client, reduction, graph, self.progress.advance).summary
+
+    def _reduce_locally(self, empty: Callable[[], AnySummary], get: Any) -> AnySummary:
+        import dask.multiprocessing
+        from dask.callbacks import Callback
+
+        from sketchtt.sources.dask.chunks import Ancestry, list_chunks
+        from sketchtt.sources.dask.reduction import Partition, Reduction, split_evenly
+
+        chunks, graph = list_chunks(self._array)
+        wanted = 1 if get is dask.local.get_sync else dask.config.get("num_workers", None) or self.workers
+        count = min(wanted, len(chunks), self._chunks_at_once())
+        partitions = [Partition(run) for run in split_evenly(chunks, count)]
+        limits = self._step_limits(empty, count)
+        if get is dask.multiprocessing.get:
+            # A process pool sends every result through the driver, so its partitions are not cut for progress.
+            limits.most = math.inf
+        reduction = Reduction(
+            partitions, Ancestry(graph, chunks), empty, limits, max(1, self.workers // count)
+        )
+
+        def report(key: Any, *_: Any) -> None:
+            self.progress.advance(reduction.step_cells.get(key, 0))
+
+        callbacks = [*Callback.active, (None, None, None, report, None)]
+        return get(reduction.graph(graph), reduction.result, callbacks=callbacks, chunksize=1).summary
+
+    def _step_limits(self, empty: Callable[[], AnySummary], partitions: int) -> "StepLimits":
+        """Size the steps of that many `partitions` on one machine."""
+        from sketchtt.sources.dask.reduction import StepLimits
+
+        size = self.dtype.itemsize
+        summary_bytes = getattr(empty(), "nbytes", 0)
+        return StepLimits(
+            most=max(_STEP_BYTES, _STEP_SUMMARIES * summary_bytes) / size,
+            # The inputs of one step are made while the step before runs.
+            most_waiting=self._memory / (2 * partitions * size),
+            least=2 * summary_bytes / size,
+        )
+
+    def _chunks_at_once(self) -> int:
+        return max(1, self._memory // self._chunk_bytes)
+
+    def _scheduler(self) -> Any:
+        from dask.base import get_scheduler
+
+        return get_scheduler(collections=[self._array])

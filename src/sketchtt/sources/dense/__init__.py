@@ -1,0 +1,1 @@
+"""Dense data, in memory or read block by block."""

@@ -1,0 +1,154 @@
+"""Dense data that is visited block by block."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from sketchtt._support.magnitude import (
+    AnyMeasured,
+    AnySummary,
+    Energy,
+    Peak,
+    clamp_exponent,
+    measure_in_range,
+    relative,
+)
+from sketchtt.linalg.matrices import Matrix
+from sketchtt.sketching.data.fibres import FibreSums
+from sketchtt.sketching.data.modes import sketch_every_mode
+from sketchtt.sketching.grouping import Grouping
+from sketchtt.sketching.hashes import Tables
+from sketchtt.sketching.probe import Probe, probe_target
+from sketchtt.sketching.sketch import Sketch, contents_of, place_block
+from sketchtt.sketching.target import Target
+from sketchtt.sources.dense.contractions import HalfContractions
+from sketchtt.sources.dense.summaries import (
+    Projection,
+    Residual,
+    SampledFibres,
+    ScaledWhole,
+    Together,
+    WidestType,
+)
+from sketchtt.sources.dense.unfolding import Unfolding
+from sketchtt.sources.source import Frames, Source
+from sketchtt.train import TensorTrain
+from sketchtt.train.cores import Cores
+from sketchtt.train.scaling import ldexp
+
+Block = tuple[tuple[int, ...], np.ndarray]
+
+
+class BlockSource(Source):
+    """Dense data. A subclass supplies `blocks`, or `_reduce` if the blocks live elsewhere.
+
+    The first read checks that the data is finite, and settles its units, its energy and its type.
+    """
+
+    @property
+    def energy(self) -> float:
+        if self._energy is None:
+            self._measure(Energy)
+        return super().energy
+
+    @property
+    def exponent(self) -> int:
+        if self._energy is None:
+            self._measure(Energy)
+        return self._exponent
+
+    def blocks(self, start: int = 0) -> Iterator[Block]:
+        """Yield ``(offset, block)`` for every block from number `start` on, always in the same order.
+
+        A block may have any memory layout, and is valid only until the next one is requested.
+        """
+        raise NotImplementedError
+
+    def reduce(self, empty: Callable[[], AnySummary]) -> AnySummary:
+        """Read the data once and return its summary. `empty` makes a summary of nothing, and pickles."""
+        self.passes += 1
+        summary, seen = self._reduce(partial(Together, empty, partial(WidestType, self.dtype))).parts
+        self.dtype = seen.dtype
+        return summary
+
+    def sketch(self, grouping: Grouping, targets: Sequence[Target]) -> list[np.ndarray]:
+        return self._fibres(partial(FibreSums, grouping, targets)).matrices()
+
+    def sketch_modes(self, tables: Sequence[Tables], size: int) -> list[np.ndarray]:
+        return sketch_every_mode(self.sketch, tables, size)
+
+    def add_to(self, sketch: Sketch, offset: Sequence[int] | None) -> None:
+        corner, open_length = place_block(sketch.shape, self.shape, offset)
+        contents = contents_of(sketch)
+        grouping, targets = contents.scheme.grouping, contents.scheme.targets
+        fibres = self._fibres(partial(FibreSums, grouping, targets, open_length=open_length, origin=corner))
+        contents.include(fibres, self.dtype, open_length, is_shared=False)
+
+    def unfolding(self, split: int) -> Matrix:
+        return Unfolding(self, split)
+
+    def project(self, frames: Frames, dtype: np.dtype) -> np.ndarray:
+        return self.reduce(self._projection(frames, dtype)).values
+
+    def project_and_probe(
+        self, frames: Frames, dtype: np.dtype, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Probe]:
+        grouping, target = probe_target(self.shape, rng)
+        makers = self._projection(frames, dtype), partial(FibreSums, grouping, [target], self.exponent)
+        projection, fibres = self.reduce(partial(Together, *makers)).parts
+        return projection.values, self.as_probe(grouping, target, fibres.matrices()[0])
+
+    def to_array(self) -> np.ndarray:
+        whole = self._measure(partial(ScaledWhole, self.shape, self.double))
+        shift = whole.exponent - self.exponent
+        return ldexp(whole.values, shift) if shift else whole.values
+
+    def peak(self) -> float:
+        return self.reduce(Peak).value
+
+    def sample(self, indices: np.ndarray) -> list[np.ndarray]:
+        return self.reduce(self._samples(indices)).by_mode()
+
+    def contractions(self) -> HalfContractions:
+        return HalfContractions(self)
+
+    def error(self, cores: Cores) -> float:
+        residual = self._measure(partial(Residual, cores, self.exponent))
+        return relative(residual.lost, residual.energy)
+
+    def error_of(self, train: TensorTrain) -> float:
+        residual = self._measure(partial(Residual, train.cores, 0))
+        return relative(residual.lost, residual.energy)
+
+    def _reduce(self, empty: Callable[[], AnySummary]) -> AnySummary:
+        summary = empty()
+        self.progress.stage(f"pass {self.passes}", math.prod(self.shape))
+        for offset, block in self.blocks():
+            summary.absorb(block, offset, self.workers)
+            self.progress.advance(block.size)
+        return summary
+
+    def _fibres(self, make: Callable[..., FibreSums]) -> FibreSums:
+        fibres = self._measure(make)
+        fibres.rescale(self.exponent)
+        return fibres
+
+    def _projection(self, frames: Frames, dtype: np.dtype) -> Callable[[], Projection]:
+        scale = 2.0**-self.exponent
+        return partial(Projection, self.shape, frames, scale, np.promote_types(dtype, self.single))
+
+    def _samples(self, indices: np.ndarray) -> Callable[[], SampledFibres]:
+        return partial(SampledFibres, self.shape, indices, 2.0**-self.exponent, self.double)
+
+    def _measure(self, make: Callable[[int], AnyMeasured]) -> AnyMeasured:
+        """Read the data into ``make(exponent)``."""
+        if self._energy is not None:
+            return self.reduce(partial(make, self.exponent))
+        summary, exponent = measure_in_range(
+            lambda e: self.reduce(partial(make, e)), partial(self.reduce, Peak)
+        )
+        self._exponent = clamp_exponent(exponent + math.frexp(summary.energy)[1] // 2)
+        self._energy = math.ldexp(summary.energy, 2 * (exponent - self._exponent))
+        return summary

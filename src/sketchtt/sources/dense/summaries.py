@@ -1,0 +1,241 @@
+"""What is summed over the blocks of dense data, besides sketches."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from sketchtt._support.magnitude import squared_norm
+from sketchtt._support.memory import require_memory
+from sketchtt._support.pieces import Piece, pieces
+from sketchtt._support.threads import run_parallel
+from sketchtt.linalg.products import add_basis_times, add_times_basis
+from sketchtt.sources.source import Frames
+from sketchtt.train.cores import Cores
+from sketchtt.train.expansion import expand
+from sketchtt.train.scaling import in_units
+
+_RESIDUAL_CELLS = 1 << 19
+
+
+class _Array:
+    """A summary that is one array."""
+
+    values: np.ndarray
+
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes
+
+    def merge(self, other: Self) -> None:
+        self._widen(other.values.dtype)
+        self.values += other.values
+
+    def _widen(self, dtype: np.dtype) -> None:
+        if not np.can_cast(dtype, self.values.dtype):
+            self.values = self.values.astype(np.promote_types(self.values.dtype, dtype))
+
+
+class Projection(_Array):
+    """The data times `scale`, contracted with `frames` in the precision of `dtype`."""
+
+    def __init__(self, shape: tuple[int, ...], frames: Frames, scale: float, dtype: np.dtype) -> None:
+        result = _projected_shape(frames, shape)
+        require_memory(math.prod(result) * dtype.itemsize, "the projection of the data", "lower the rank")
+        self.values = np.zeros(result, dtype)
+        self._frames = frames
+        self._scale = scale
+
+    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
+        left, right = self._frames.left, self._frames.right
+        kept = _kept(self._frames, block.ndim)
+        for piece in pieces(block, offset):
+            out = self.values[(slice(None), *piece.box[kept])]
+            first = None if left is None else left[piece.box[: kept.start]]
+            last = None if right is None else right[piece.box[kept.stop :]]
+            _contract(piece.cells, first, last, self._scale, out, workers)
+
+
+class Whole(_Array):
+    """The data itself, gathered in one array."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
+        require_memory(math.prod(shape) * dtype.itemsize, "holding the whole tensor")
+        self.values = np.zeros(shape, dtype)
+
+    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
+        self._widen(block.dtype)
+        box = tuple(slice(start, start + n) for start, n in zip(offset, block.shape, strict=True))
+        self.values[box] = block
+
+
+class ScaledWhole(Whole):
+    """The data times ``2 ** -exponent``."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype, exponent: int) -> None:
+        super().__init__(shape, dtype)
+        self.exponent = exponent
+        self.energy = 0.0
+
+    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
+        for piece in pieces(block, offset):
+            self._widen(piece.cells.dtype)
+            with np.errstate(over="ignore", invalid="ignore"):
+                part = np.multiply(piece.cells, np.float64(2.0**-self.exponent), out=self.values[piece.box])
+                self.energy += squared_norm(part)
+
+    def merge(self, other: Self) -> None:
+        super().merge(other)
+        self.energy += other.energy
+
+
+class SampledFibres(_Array):
+    """For each mode, the fibres through the cells `indices`, stacked mode after mode."""
+
+    def __init__(self, shape: tuple[int, ...], indices: np.ndarray, scale: float, dtype: np.dtype) -> None:
+        require_memory(sum(shape) * indices.shape[1] * dtype.itemsize, "the sampled fibres")
+        self.values = np.zeros((sum(shape), indices.shape[1]), dtype)
+        self._starts = np.cumsum([0, *shape])
+        self._indices = indices
+        self._scale = np.float64(scale)
+
+    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
+        local = self._indices - np.array(offset)[:, None]
+        outside = (local < 0) | (local >= np.array(block.shape)[:, None])
+        misses = outside.sum(axis=0)
+        for k, length in enumerate(block.shape):
+            hits = np.flatnonzero(misses == outside[k])
+            index = [*local[:k, hits], np.arange(length)[:, None], *local[k + 1 :, hits]]
+            first = self._starts[k] + offset[k]
+            self.values[first : first + length, hits] = block[tuple(index)] * self._scale
+
+    def by_mode(self) -> list[np.ndarray]:
+        """Return the fibres of each mode."""
+        return np.split(self.values, self._starts[1:-1])
+
+
+class Residual:
+    """The energy of the data and of its difference from a train, both times ``2 ** -exponent``.
+
+    `cores` are the train times ``2 ** -units``.
+    """
+
+    nbytes = 16
+
+    def __init__(self, cores: Cores, units: int, exponent: int) -> None:
+        self._cores = in_units(cores, exponent - units, np.dtype(float))
+        self._scale = np.float64(2.0**-exponent)
+        self.energy = 0.0
+        self.lost = 0.0
+
+    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
+        batch: list[Piece] = []
+        for piece in pieces(block, offset, _RESIDUAL_CELLS):
+            batch.append(piece)
+            if len(batch) == workers:
+                self._add(batch)
+        self._add(batch)
+
+    def merge(self, other: Self) -> None:
+        self.energy += other.energy
+        self.lost += other.lost
+
+    def _add(self, batch: list[Piece]) -> None:
+        for energy, lost in run_parallel(self._energies, batch):
+            self.energy += energy
+            self.lost += lost
+        batch.clear()
+
+    def _energies(self, piece: Piece) -> tuple[float, float]:
+        cores = [core[:, side] for core, side in zip(self._cores, piece.box, strict=True)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            model = expand([core.T for core in reversed(cores)] if piece.is_fortran else cores)
+            data = piece.stored.reshape(-1) * self._scale
+            difference = data - model
+            return squared_norm(data), squared_norm(difference)
+
+
+class WidestType:
+    """A type for the values of every block. Those of a lazy array need not have the type it declares."""
+
+    def __init__(self, dtype: np.dtype) -> None:
+        self.dtype = dtype
+
+    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
+        self.dtype = np.promote_types(self.dtype, block.dtype)
+
+    def merge(self, other: Self) -> None:
+        self.dtype = np.promote_types(self.dtype, other.dtype)
+
+
+class Together:
+    """Several summaries from one read."""
+
+    def __init__(self, *makers: Any) -> None:
+        self.parts: list[Any] = [make() for make in makers]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(getattr(part, "nbytes", 0) for part in self.parts)
+
+    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
+        for part in self.parts:
+            part.absorb(block, offset, workers)
+
+    def merge(self, other: Self) -> None:
+        for part, more in zip(self.parts, other.parts, strict=True):
+            part.merge(more)
+
+
+def _kept(frames: Frames, order: int) -> slice:
+    """Return the modes that neither basis covers."""
+    left, right = (0 if frame is None else frame.ndim - 1 for frame in (frames.left, frames.right))
+    return slice(left, order - right)
+
+
+def _projected_shape(frames: Frames, shape: Sequence[int]) -> tuple[int, ...]:
+    return _width(frames.left), *shape[_kept(frames, len(shape))], _width(frames.right)
+
+
+def _width(frame: np.ndarray | None) -> int:
+    return 1 if frame is None else frame.shape[-1]
+
+
+def _contract(
+    cells: np.ndarray,
+    left: np.ndarray | None,
+    right: np.ndarray | None,
+    scale: float,
+    out: np.ndarray,
+    workers: int,
+) -> None:
+    """Add the contraction of contiguous `cells` with the two bases to `out`."""
+    if not cells.flags.c_contiguous:
+        mirrored = [None if basis is None else np.moveaxis(basis.T, 0, -1) for basis in (right, left)]
+        _contract(cells.T, mirrored[0], mirrored[1], scale, out.T, workers)
+        return
+    total = out if out.flags.c_contiguous else np.zeros(out.shape, out.dtype)
+    if left is not None and right is not None:
+        # The basis that shrinks the cells most goes first.
+        one = (
+            Frames(left, None)
+            if left[..., 0].size * _width(right) >= right[..., 0].size * _width(left)
+            else Frames(None, right)
+        )
+        half = np.zeros(_projected_shape(one, cells.shape), out.dtype)
+        _contract(cells, one.left, one.right, scale, half, workers)
+        cells, scale = half, 1.0
+        left, right = (None, right) if one.right is None else (left, None)
+    if left is not None:
+        basis = left.reshape(-1, _width(left))
+        add_basis_times(basis, cells.reshape(len(basis), -1), scale, total.reshape(_width(left), -1), workers)
+    elif right is not None:
+        basis = right.reshape(-1, _width(right))
+        add_times_basis(
+            cells.reshape(-1, len(basis)), basis, scale, total.reshape(-1, _width(right)), workers
+        )
+    else:
+        total += cells.reshape(total.shape) * np.float64(scale)
+    if total is not out:
+        out += total

@@ -1,0 +1,1 @@
+"""Sparse tensors. Time and memory follow their entries, never their cells."""

@@ -1,0 +1,72 @@
+"""Exact contractions of sparse data, shared among entries whose coordinates begin alike."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchtt._support.threads import threads_for
+from sketchtt.sources.sparse.entry_products import Vectors, share_slices, sum_outer_products, sum_products
+from sketchtt.train.cores import Cores
+
+
+class _Level(NamedTuple):
+    """The distinct prefixes that end at one mode: the last index of each, and the prefix that it extends."""
+
+    indices: np.ndarray
+    parents: np.ndarray
+
+
+class PrefixTree:
+    """The distinct prefixes of sorted coordinates, mode by mode. At the last mode they are the entries.
+
+    The r² work of a core is done once for each prefix, and only that of the last core, r, for each entry.
+    """
+
+    def __init__(self, coords: Sequence[np.ndarray], shape: Sequence[int], workers: int) -> None:
+        self._shape = shape
+        self._workers = workers
+        self._levels = []
+        self._numbers = np.arange(len(coords[0]), dtype=np.int32)
+        is_new = self._numbers == 0
+        for index in coords:
+            parents = np.cumsum(is_new, dtype=np.int32) - 1
+            is_new[1:] |= index[1:] != index[:-1]
+            self._levels.append(_Level(index[is_new], parents[is_new]))
+
+    def extend(self, products: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        """Return the product of the cores up to `k` along each prefix, from those along the shorter ones."""
+        indices, parents = self._levels[k]
+        return sum_products(Vectors(products, parents), core, indices, self._own(k), self._workers)
+
+    def gather(self, sums: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        """Multiply the vector of each prefix at `k` by its slice of `core`, and add it to its parent's."""
+        indices, parents = self._levels[k]
+        return sum_products(Vectors(sums, self._own(k)), core.T, indices, parents, self._workers)
+
+    def contract(self, products: np.ndarray, sums: np.ndarray, k: int) -> np.ndarray:
+        """Return, for each slice of mode `k`, the sum of ``outer(parent's product, own sum)``."""
+        indices, parents = self._levels[k]
+        threads = threads_for(len(indices) * (16 + products.shape[1] * sums.shape[1]), self._workers)
+        shares = share_slices(indices, self._shape[k], threads)
+        return sum_outer_products(Vectors(products, parents), Vectors(sums, self._own(k)), indices, shares)
+
+    def _own(self, k: int) -> np.ndarray:
+        return self._numbers[: len(self._levels[k].indices)]
+
+
+class TreeContractions:
+    """The right-hand sides of one exact sweep, with the partial contractions on both sides cached."""
+
+    def __init__(self, tree: PrefixTree, values: np.ndarray) -> None:
+        self._tree = tree
+        self._products = np.ones((1, 1), values.dtype)
+        self._sums = [values[:, None]]
+
+    def around(self, cores: Cores, k: int) -> np.ndarray:
+        if k == 0:
+            for mode in range(len(cores) - 1, 0, -1):
+                self._sums.append(self._tree.gather(self._sums[-1], cores[mode].conj(), mode))
+        else:
+            self._products = self._tree.extend(self._products, cores[k - 1].conj(), k - 1)
+        return self._tree.contract(self._products, self._sums.pop(), k)
