@@ -6,6 +6,7 @@ from scipy import fft, linalg
 
 import sketchtt as st
 from sketchtt._support.threads import resolve_workers, serial_blas
+from sketchtt.planning.tuning import TUNING
 from sketchtt.sketching.chains import Chains
 from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.sweep import proximal_als
@@ -39,7 +40,8 @@ class FixedSweep:
         chains = [Chains(self.tables, self.size, False, workers)] * len(self.start)
         control = _StopAfterOneSweep()
         with serial_blas():
-            proximal_als(self.start, SketchedSubproblems(self.sketches, chains, workers), control, workers)
+            problems = SketchedSubproblems(self.sketches, chains, TUNING.sweeps, workers)
+            proximal_als(self.start, problems, control, workers)
         return st.TensorTrain(control.cores)
 
     def by_numpy(self):

@@ -70,8 +70,18 @@ class Fatal(Rebuilt):
             os.kill(os.getpid(), signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
 
 
+def read_into(source, empty):
+    """Return the summary of a source. A stream has only its blocks."""
+    if source.kind != "stream":
+        return source.reduce(empty)
+    summary = empty()
+    for offset, block in source.blocks():
+        summary.absorb(block, offset, 1)
+    return summary
+
+
 def assert_delivers(source, expected):
-    rebuilt = source.reduce(partial(Rebuilt, expected.shape, np.result_type(expected.dtype, np.float64)))
+    rebuilt = read_into(source, partial(Rebuilt, expected.shape, np.result_type(expected.dtype, np.float64)))
     np.testing.assert_array_equal(rebuilt.values, expected)
     assert (rebuilt.visits == 1).all()
 

@@ -7,7 +7,7 @@ import cases
 
 from compare.timing import race
 from compare.workloads import decompose, true_error
-from sketchtt.solvers.methods import METHODS
+from sketchtt.planning.route import METHODS
 
 # Shape, rank and density. A quick run takes the first and the last.
 GRID = [
@@ -27,6 +27,7 @@ GRID = [
 ]
 AS_ACCURATE = 1.01
 NOISY_METHODS = ("tt-ts", "tt-random", "one-pass")
+SWEEPING = ("tt-als", "tt-ts", "tt-random")
 # Above this rank the noisy methods take many times as long as the others.
 HIGHEST_NOISY_RANK = 10
 # Sweeps are cut off, and a method is not timed again, at this multiple of auto's time.
@@ -62,7 +63,8 @@ def compare(report, options, shape, rank, density):
         if method != "auto" and (method not in NOISY_METHODS or rank <= HIGHEST_NOISY_RANK):
             calls[method] = partial(decompose, x, rank, method=method)
             with report.attempt(f"{method} on shape {shape}"):
-                fits[method] = calls[method](callback=lambda sweep: sweep.seconds > patience)
+                limit = {"callback": lambda sweep: sweep.seconds > patience} if method in SWEEPING else {}
+                fits[method] = calls[method](**limit)
     errors = {method: true_error(x, fit) for method, fit in fits.items()}
     allowed = AS_ACCURATE * min(errors["auto"], errors["tt-svd"])
     accurate = [method for method in fits if method != "auto" and errors[method] <= allowed] or ["auto"]

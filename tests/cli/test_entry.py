@@ -62,7 +62,7 @@ def test_an_unforeseen_error_is_one_line_too(run, monkeypatch):
     def fail(args):
         raise RuntimeError("first\nsecond")
 
-    monkeypatch.setattr("sketchtt.cli.info.run", fail)
+    monkeypatch.setattr("sketchtt.cli.commands.info.run", fail)
     assert "RuntimeError: first second" in run("info a").refusal()
 
 

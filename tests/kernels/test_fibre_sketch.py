@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from sketching.definitions import fibre_sketch, tables_of
 
 import sketchtt as st
-from sketchtt.sketching import layout
+from sketchtt.sketching.data import layout
 
 LENGTHS = [*AROUND_VECTORS, 255, 256, 257, 511, 512, 513, 1025]
 

@@ -8,7 +8,7 @@ from sketching.definitions import fibre_sketch, tables_of
 
 import sketchtt as st
 from sketchtt._support import threads
-from sketchtt.sketching import entries
+from sketchtt.sketching.data import entries
 from sketchtt.sketching.hashes import LARGEST_SIZE
 
 # Around the distances of the prefetches, and the batches of the contraction.

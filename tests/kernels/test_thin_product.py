@@ -3,7 +3,7 @@ import pytest
 from kernels.operands import CELL_TYPES, count_threads, integers, peak_bytes
 from numpy.testing import assert_array_equal
 
-from sketchtt._support import products
+from sketchtt.linalg import products
 
 # Rows, columns and basis vectors on each side of the tiles, panels, bands and stripes.
 SIZES = [

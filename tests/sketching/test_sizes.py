@@ -5,6 +5,7 @@ import pytest
 from sketching.definitions import assert_close, waves
 
 import sketchtt as st
+from sketchtt.sketching.sketch import contents_of
 
 
 def test_the_bound_is_the_larger_of_the_two_terms_of_the_theorem():
@@ -28,7 +29,7 @@ def test_the_bound_names_a_bad_argument(name, value):
 def test_memory_is_known_beforehand(shape, size):
     sketch = st.Sketch(shape, **size).add(np.ones((1,) * len(shape)))
     needed = st.Sketch.memory_needed(shape, **size)
-    assert sketch.nbytes == needed == sum(matrix.nbytes for matrix in sketch._state.fibres.planes[0])
+    assert sketch.nbytes == needed == sum(matrix.nbytes for matrix in contents_of(sketch).fibres.planes[0])
     assert sketch.add(np.full((1,) * len(shape), 1j)).nbytes == 2 * needed
 
 

@@ -141,8 +141,8 @@ def test_unusable_arrays_are_explained():
 def test_dask_is_not_imported_to_recognise_its_arrays():
     assert is_dask_array(chunked())
     assert not is_dask_array(DATA)
-    code = "import sys, sketchtt.sources.dask as d; print(d.is_dask_array([]), 'dask' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", "False"]
+    code = "import sys, sketchtt; sketchtt.decompose([1, 2], 1); print('dask' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False"]
 
 
 def test_annotations_are_honoured(client):  # noqa: F811

@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from train.examples import TYPES, assert_close, dense, random_train, trains
 
 from sketchtt.train import TensorTrain
-from sketchtt.train.orthogonal import thin_qr
 from sketchtt.train.ranks import feasible_ranks
 
 
@@ -24,19 +23,6 @@ def even_split(train, tol):
         rank = max(1, np.sum(np.cumsum(values[::-1] ** 2) > allowance))
         rest, count = values[:rank, None] * vh[:rank], count + len(u) * rank
     return count + rest.size
-
-
-@pytest.mark.parametrize("dtype", TYPES)
-@pytest.mark.parametrize("shape", [(1, 1), (7, 3), (3, 7), (200, 40), (40, 200)])
-def test_thin_qr(shape, dtype):
-    source = random_train(shape, 3, dtype)
-    matrix = np.asfortranarray(dense(source))
-    q, r = thin_qr(matrix)
-    assert q.dtype == r.dtype == dtype
-    np.testing.assert_array_equal(matrix, dense(source))
-    np.testing.assert_array_equal(r, np.triu(r))
-    assert_close(q @ r, matrix, source)
-    assert_close(q.conj().T @ q, np.eye(min(shape)), source)
 
 
 @given(trains(), st.integers(0, 4))

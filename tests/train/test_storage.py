@@ -7,14 +7,15 @@ from train.examples import TYPES, dense, random_train
 
 from sketchtt._support.archive import archive_kind, read_archive, write_archive
 from sketchtt._support.files import atomic_path
-from sketchtt.train.storage import train_from_archive
+from sketchtt.train import TensorTrain
+from sketchtt.train.storage import cores_from_archive
 
 STORED = Path(__file__).parents[1] / "stored" / "train-v1.npz"
 STORED_VALUES = [[1, 2, 3], [9, 12, 15]]
 
 
 def load(path):
-    return train_from_archive(read_archive(path))
+    return TensorTrain(cores_from_archive(read_archive(path)))
 
 
 @pytest.mark.parametrize("dtype", TYPES)

@@ -93,7 +93,7 @@ class DaskSource(StoredSource):
         partitions = [Partition(run) for run in split_evenly(chunks, count)]
         limits = self._step_limits(empty, count)
         if get is dask.multiprocessing.get:
-            # A process pool sends every result through the driver, so its partitions are not cut for progress.
+            # A process pool sends every result through the driver, so partitions are not cut for progress.
             limits.most = math.inf
         reduction = Reduction(
             partitions, Ancestry(graph, chunks), empty, limits, max(1, self.workers // count)

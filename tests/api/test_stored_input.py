@@ -11,7 +11,7 @@ from cluster import client, cluster  # noqa: F401
 from tensors import METHODS, assert_honest, best_error, field, low_rank, true_error
 
 import sketchtt as st
-from sketchtt.solvers import direct
+from sketchtt.solvers.svd import solve
 
 X = field((60, 50, 70))
 BEST = best_error(X, (1, 4, 4, 1))
@@ -57,10 +57,10 @@ def test_auto_reads_at_most_twice(shape, noise, memory):
 @pytest.mark.parametrize("options", [{"rank": 4}, {"tol": 0.2}])
 @pytest.mark.parametrize("shape", [(60, 500, 100), (40, 30, 20, 9, 11)])
 def test_bases_on_both_sides_when_one_would_leave_too_much(monkeypatch, shape, options):
-    monkeypatch.setattr("sketchtt.sources.opening._SMALL_BYTES", 0)
-    plans, run = [], direct.two_pass
+    monkeypatch.setattr("sketchtt.planning.tuning.SMALL_BYTES", 0)
+    plans, run = [], solve.two_pass
     monkeypatch.setattr(
-        direct, "two_pass", lambda source, plan, *rest: plans.append(plan) or run(source, plan, *rest)
+        solve, "two_pass", lambda source, plan, *rest: plans.append(plan) or run(source, plan, *rest)
     )
     x = field(shape, slope=1.6) * (1 + 1j)
     fit = st.decompose(Counted(x), memory="16MB", rng=0, **options)

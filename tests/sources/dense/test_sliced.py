@@ -3,9 +3,18 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from block_summaries import RefusalError, Refusing, Total, assert_delivers, assert_resumes, reader_threads
+from block_summaries import (
+    RefusalError,
+    Refusing,
+    Total,
+    assert_delivers,
+    assert_resumes,
+    read_into,
+    reader_threads,
+)
 
-from sketchtt.sources.dense.sliced import SlicedSource, StreamSource
+from sketchtt.sources.dense.sliced import SlicedSource
+from sketchtt.sources.dense.stream import StreamSource
 
 DATA = np.random.default_rng(0).integers(0, 256, (9, 16, 3, 21), np.uint8)
 
@@ -54,7 +63,7 @@ def test_memory_stays_within_the_budget(make):
     video = Video(np.broadcast_to(np.uint8(1), (180, 320, 3, 132)))
     tracemalloc.start()
     try:
-        assert make(video, 6 << 20).reduce(Total).value == 180 * 320 * 3 * 132
+        assert read_into(make(video, 6 << 20), Total).value == 180 * 320 * 3 * 132
         assert tracemalloc.get_traced_memory()[1] <= 6 << 20
     finally:
         tracemalloc.stop()
@@ -85,15 +94,15 @@ def test_a_sequence_must_be_what_it_declares(declared, error, cause):
 def test_a_stream_learns_its_length_and_is_read_once():
     source = StreamSource(Video().slices(), -1, 6000)
     assert source.shape == (9, 16, 3, None)
-    source.reduce(Total)
+    read_into(source, Total)
     assert source.shape == DATA.shape
     with pytest.raises(ValueError, match="only once"):
-        source.reduce(Total)
+        read_into(source, Total)
 
 
 def test_a_stream_is_drawn_in_the_calling_thread():
     source = StreamSource((threading.current_thread() is threading.main_thread() for _ in range(50)), 0, 16)
-    assert source.reduce(Total).value == 50
+    assert read_into(source, Total).value == 50
 
 
 @pytest.mark.parametrize("memory", [1, 6000])
@@ -120,4 +129,4 @@ def test_a_wider_slice_is_not_narrowed(memory):
 )
 def test_bad_streams_are_explained(slices, axis, error, cause):
     with pytest.raises(error, match=cause):
-        StreamSource(slices, axis, 6000).reduce(Total)
+        read_into(StreamSource(slices, axis, 6000), Total)

@@ -3,7 +3,8 @@ import pytest
 from kernels.operands import count_threads, integers
 from numpy.testing import assert_array_equal
 
-from sketchtt._support import products, threads
+from sketchtt._support import threads
+from sketchtt.linalg import products
 
 
 @pytest.mark.parametrize(("cell", "dtype"), [("uint8", "float32"), ("float64",) * 2, ("complex64",) * 2])
