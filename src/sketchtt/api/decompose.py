@@ -16,7 +16,7 @@ from sketchtt.api.inputs import open_input
 from sketchtt.api.routes import follow
 from sketchtt.planning.choose import choose
 from sketchtt.planning.route import METHODS, Request, Route
-from sketchtt.planning.tuning import TUNING
+from sketchtt.planning.tuning import EXCESS_ALLOWED, TUNING
 from sketchtt.sketching.hashes import FAMILIES
 from sketchtt.sketching.sizes import checked_size
 from sketchtt.solvers.als.control import SweepState
@@ -112,7 +112,8 @@ def decompose(
     Warns
     -----
     AccuracyWarning
-        If a cap on the ranks, the sketch or the precision keeps the error above `tol`.
+        If a cap on the ranks, the sketch or the precision keeps the error above `tol`, or if two passes
+        may have left it more than 1% above TT-SVD's.
     UserWarning
         If an argument has no effect on the route that runs.
 
@@ -161,16 +162,18 @@ def decompose(
         outcome = follow(route, working, settings)
         train = working.restore(outcome.cores)
 
-    method, stop_reason = str(route.method or outcome.method), outcome.stop_reason
+    stop_reason = outcome.stop_reason
     if tol is not None and outcome.error > tol:
         stop_reason = "tol not reached"
         warn_caller(_missed_tolerance(tol, outcome, train, rank), AccuracyWarning)
+    if outcome.excess > EXCESS_ALLOWED:
+        warn_caller(_doubt(method, source.memory), AccuracyWarning)
     reason = "; ".join(filter(None, [route.reason, outcome.remark]))
     return Fit(
         train,
         outcome.error,
         outcome.is_estimate,
-        method,
+        str(route.method or outcome.method),
         len(outcome.history),
         source.passes,
         stop_reason,
@@ -186,6 +189,14 @@ def _warn_of_unused(route: Route, steering: Steering) -> None:
         warn_caller(f"{' and '.join(route.unused)} {verb} no effect here: {route.reason}")
     if steering.stop == "never" and steering.stop_tol is not None:
         warn_caller("stop_tol has no effect beside stop='never'")
+
+
+def _doubt(method: str, memory: int | None) -> str:
+    remedy = "use method='auto'" if method == "two-pass" else "use method='tt-als'"
+    return (
+        "the error may be more than 1% above TT-SVD's, because the sketch is too small for this data or "
+        f"singular values are tied; {remedy}{' or allow more memory' * (memory is not None)}"
+    )
 
 
 def _missed_tolerance(tol: float, outcome: Outcome, train: TensorTrain, rank: Any) -> str:

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from sketchtt._support.memory import require_memory
 from sketchtt.planning.route import Route
+from sketchtt.planning.tuning import EXCESS_ALLOWED
 from sketchtt.sketching.sizes import rows_for
 from sketchtt.solvers.als.sampled import SampledSubproblems
 from sketchtt.solvers.als.sketched import ResketchedSubproblems
-from sketchtt.solvers.als.solve import sweep
+from sketchtt.solvers.als.solve import refine, sweep
 from sketchtt.solvers.als.sparse_start import sparse_start
 from sketchtt.solvers.als.sweep import Subproblems
 from sketchtt.solvers.one_pass.solve import OnePass
@@ -30,7 +31,8 @@ def follow(route: Route, source: Source, settings: Settings) -> Outcome:
         return _one_pass(route, source, settings)
     if route.solver.endswith("sweeps"):
         return _sweeps(route, source, settings)
-    return _direct(route.solver, route, source, settings)
+    outcome = _direct(route.solver, route, source, settings)
+    return refine(source, outcome, settings) if route.may_refine and outcome.excess > EXCESS_ALLOWED else outcome
 
 
 def _direct(name: str, route: Route, source: Source, settings: Settings) -> Outcome:

@@ -36,6 +36,8 @@ class Spectrum:
     beyond: float
     # The precision in which products with the matrix may be taken.
     dtype: np.dtype
+    # The squared residuals that iteration has left in the leading vectors, as eigenvectors of the Gram matrix.
+    residuals: np.ndarray | float = 0.0
 
     def tail(self, rank: int) -> float:
         """Return the energy that truncation to `rank` discards."""
@@ -127,7 +129,7 @@ def _estimate(
         image = apply(vectors)
         energies, rotation = eigenpairs(vectors.conj().T @ image)
         image = image @ rotation
-        residuals = image[:, :rank] - vectors @ (rotation[:, :rank] * energies[:rank])
+        residuals = np.linalg.norm(image[:, :rank] - vectors @ (rotation[:, :rank] * energies[:rank]), axis=0) ** 2
         vectors = orthonormalize(image)
         # What a Ritz vector misses is about its squared residual over its distance from the rest.
         gaps = np.maximum(
@@ -135,14 +137,16 @@ def _estimate(
         )
         captured = float(energies[:rank].sum())
         error = min(goal.spent + energy - captured, 4 * captured)
-        missed = float(np.sum(np.linalg.norm(residuals, axis=0) ** 2 / gaps)) if energy else 0.0
+        missed = float(np.sum(residuals / gaps)) if energy else 0.0
         allowed = max(tuning.miss_allowed * error * (not goal.is_reference), 1e-14 * energy)
         # An error that single precision cannot resolve will be worked out again in double.
         is_futile = dtype != matrix.double and not goal.hides_single(energy - captured)
         if count == side or missed <= allowed or is_futile:
             break
     beyond = max(0.0, energy - float(energies.sum())) if count < side else 0.0
-    return Spectrum(matrix, vectors, energies, beyond, dtype)
+    # The vectors are one step further than those that were tested.
+    shrinkage = (energies[-1] / np.maximum(energies[:rank], np.finfo(float).tiny)) ** 2
+    return Spectrum(matrix, vectors, energies, beyond, dtype, residuals * shrinkage)
 
 
 def _without_cancellation(rough: Spectrum, count: int) -> Spectrum:

@@ -27,6 +27,8 @@ class Goal:
     allowance: float | None = None
     # The part of `spent` that the next bond has already taken from its own share.
     committed: float = 0.0
+    # An estimate of how much of `spent` exact TT-SVD would have kept.
+    excess: float = 0.0
     # For the textbook algorithm: exact spectra, and this same share at every bond.
     is_reference: bool = False
     even_share: float | None = None
@@ -44,9 +46,15 @@ class Goal:
             self,
             total=self.total * factor,
             spent=self.spent * factor,
+            excess=self.excess * factor,
             allowance=self.allowance and self.allowance * factor,
             even_share=self.even_share and self.even_share * factor,
         )
+
+    @property
+    def estimates_excess(self) -> bool:
+        """Whether the error is judged against TT-SVD's, and not against a tolerance."""
+        return self.allowance is None and not self.is_reference
 
     def rank(self, energies: np.ndarray, beyond: float, weight: float = 1.0) -> int:
         """Return the next bond's rank, if it may discard `weight` times an equal share of what is left.

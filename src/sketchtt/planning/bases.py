@@ -19,7 +19,7 @@ def plan_bases(traits: Traits, caps: Sequence[int], sketch_size: int | None) -> 
     rows = [math.prod(shape[:k]) for k in range(order + 1)]
     columns = [rows[-1] // count for count in rows]
     widths = [1, *(cap + 4 for cap in caps), 1]
-    budget = _summary_budget(traits) / (16 if traits.dtype.kind == "c" else 8)
+    budget = _summary_budget(traits)
     # In memory, a third read is cheaper than a probe.
     may_probe = traits.memory is not None
 
@@ -55,9 +55,17 @@ def saves_time(bases: Bases, shape: Sequence[int], has_tol: bool) -> bool:
     return shrinks and kept > tuning.GRAM_SIDE and bool(bases.left or not has_tol)
 
 
+def sweep_fits(traits: Traits, ranks: Sequence[int]) -> bool:
+    """Say whether the two halves of an exact sweep stay within the budget."""
+    sides = [math.prod(traits.shape[:bond]) for bond in range(len(ranks))]
+    numbers, rank = min((side + sides[-1] // side, rank) for side, rank in zip(sides, ranks, strict=True))
+    return numbers * rank <= _summary_budget(traits)
+
+
 def _summary_budget(traits: Traits) -> float:
-    """Return the bytes for a sketch or a projection: a quarter, since working on it takes as much again."""
+    """Return the numbers in a sketch or a projection: a quarter of the budget, as work takes as much again."""
     if traits.memory is None:
         return math.inf
     budget = max(tuning.SMALL_BYTES, traits.memory // 4)
-    return min(budget, tuning.LARGEST_DASK_SUMMARY) if traits.kind == "dask" else budget
+    budget = min(budget, tuning.LARGEST_DASK_SUMMARY) if traits.kind == "dask" else budget
+    return budget / (16 if traits.dtype.kind == "c" else 8)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sketchtt._support.memory import format_bytes
 from sketchtt.planning import tuning
-from sketchtt.planning.bases import plan_bases, saves_time
+from sketchtt.planning.bases import plan_bases, saves_time, sweep_fits
 from sketchtt.planning.route import Request, Route, Start, Sweeps
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.sources.source import Traits
@@ -52,18 +52,20 @@ def _direct(traits: Traits, request: Request) -> Route:
 
     caps, has_tol = request.ranks[1:-1], request.tol is not None
     must_sketch = request.method == "two-pass" or traits.kind != "array"
+    may_refine = request.method == "auto" and not has_tol and sweep_fits(traits, request.ranks)
     attempts = range(tuning.TUNING.svd.attempts if must_sketch else 1)
     guesses = [[min(cap, tuning.USUAL_RANK * 4**k) for cap in caps] for k in attempts] if has_tol else [caps]
     bases = tuple(plan_bases(traits, guess, request.sketch_size) for guess in guesses)
     if bases[0] is None or not (must_sketch or saves_time(bases[0], traits.shape, has_tol)):
-        return Route("subspace SVD", "a sketch would hardly shrink the array, so TT-SVD runs on all of it")
+        reason = "a sketch would hardly shrink the array, so TT-SVD runs on all of it"
+        return Route("subspace SVD", reason, may_refine=may_refine)
     if request.method == "two-pass":
         reason = "method 'two-pass' was asked for"
     elif must_sketch:
         reason = "the data is read in blocks, and a sketch and a projection take only two reads"
     else:
         reason = "a sketch is much smaller than the array, so it gives the basis for a projection"
-    return Route("two passes", reason, bases=bases)
+    return Route("two passes", reason, bases=bases, may_refine=may_refine)
 
 
 def _sweeps(traits: Traits, request: Request, solver: Sweeps, reason: str) -> Route:
@@ -109,7 +111,7 @@ def _one_pass(traits: Traits, request: Request) -> Route:
         return Route("one pass", reason, start=None if "init" in request.given else "rounding", sizes=sizes)
     if not sizes.is_whole:
         return Route("one pass", reason, measure="probe", sizes=sizes)
-    route = Route("subspace SVD", reason)
+    route = Route("subspace SVD", reason, may_refine=request.tol is None)
     if None not in traits.shape:
         route = _direct(_loaded(traits), replace(request, method="auto", sketch_size=None))
     reason += ", and the tensor is no larger than its sketch, so it was kept whole for TT-SVD"

@@ -41,6 +41,8 @@ class Route:
     sizes: Sizes | None = None
     # For sketched and sampled sweeps, the rows for each unknown.
     rows: int = 0
+    # Whether exact sweeps follow if the result may be more than 1% from TT-SVD's.
+    may_refine: bool = False
     # The name to report if it is not the solver's own.
     method: str | None = None
     # The given arguments that have no effect on this route.

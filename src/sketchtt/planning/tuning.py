@@ -48,6 +48,10 @@ GRAM_SIDE = 48
 # A basis that shrinks its modes less than this many times leaves a large remainder, so it takes in more.
 BASIS_SHRINKAGE = 8
 
+# The promise of 1% more error than TT-SVD, as a share of the squared error. Where the estimate of the excess
+# is higher, sweeps or a warning follow. On most data that estimate is twice the true excess.
+EXCESS_ALLOWED = 0.02
+
 TUNING = Tuning(
     SubspaceTuning(
         # Iteration ends one step after the vectors miss less than this share of the squared error.
@@ -77,12 +81,19 @@ TUNING = Tuning(
         noise_allowed=0.007,
         # Spare vectors let the second pass undo what that noise has mixed.
         spare=8,
+        # Squared singular values this close are ties: rounding in single precision decides between them.
+        tie=1e-4,
+        # A slice is no white noise if its spectrum is this far from that of noise, in units of one over the
+        # root of its size. Noise varies by about 2 of them.
+        structure=8,
     ),
     SweepTuning(
         # Runs from a good start end within twenty sweeps, so this only stops one that never would.
         max_sweeps=100,
         # A step below this share of the error changes the error in its fourth digit.
         converged=2e-4**0.5,
+        # Sweeps that only have to catch up with TT-SVD end at a step that gains less than 0.5% of the error.
+        refined=0.1,
         # The threshold of the published rule on cores.
         core_change=1e-6,
         # Averaging ends when the noise left is this share of the error, which then adds about 1% to it.

@@ -75,6 +75,7 @@ class Outcome:
     """Cores in the source's units, and how they came about.
 
     `method` is ``None`` for a start that no method would return. `remark` adds to the route's reason.
+    `excess` estimates the share of the squared error that exact TT-SVD would have avoided.
     """
 
     cores: Cores
@@ -84,3 +85,4 @@ class Outcome:
     stop_reason: str = "direct"
     history: Sequence[Sweep] = ()
     remark: str = ""
+    excess: float = 0.0

@@ -11,11 +11,14 @@ class SvdTuning(NamedTuple):
     probe_margin: float
     noise_allowed: float
     spare: int
+    tie: float
+    structure: float
 
 
 class SweepTuning(NamedTuple):
     max_sweeps: int
     converged: float
+    refined: float
     core_change: float
     averaged: float
     headway: float

@@ -8,7 +8,7 @@ from sketchtt.solvers.als.control import Control
 from sketchtt.solvers.als.exact import ExactSubproblems
 from sketchtt.solvers.als.starts import named_start
 from sketchtt.solvers.als.sweep import Subproblems, proximal_als
-from sketchtt.solvers.settings import Outcome, Settings
+from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import is_unresolved
 from sketchtt.sources.source import Source
 from sketchtt.train.cores import Cores, ranks_of
@@ -56,8 +56,15 @@ def sweep(
     if start is not None and (is_worse or control.cores is start.cores):
         made = start if start.method else outcome
         remark = "no sweep improved on the start, so that was kept"
-        return replace(made, stop_reason=outcome.stop_reason, history=outcome.history, remark=remark)
+        return replace(made, stop_reason=outcome.stop_reason, history=outcome.history, remark=remark, excess=0.0)
     return outcome
+
+
+def refine(source: Source, start: Outcome, settings: Settings) -> Outcome:
+    """Improve a TT-SVD whose vectors are in doubt, by exact sweeps that the user does not steer."""
+    steering = Steering(stop_tol=settings.tuning.sweeps.refined)
+    outcome = sweep(source, start, "tt-als", None, None, replace(settings, steering=steering))
+    return replace(outcome, remark="noise or tied singular values left that in doubt, so exact sweeps followed")
 
 
 def exact_sweeps(source: Source, start: Cores, settings: Settings) -> Control:

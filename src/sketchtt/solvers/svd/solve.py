@@ -102,13 +102,15 @@ def _meet_goal(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
         ranks = settings.ranks if tol is None else feasible_ranks(source.shape, ranks_of(cores))
         cores = with_ranks(cores, ranks, settings.rng)
         error, is_estimate = relative(goal.spent, goal.total), False
-        if is_unresolved(error, source) or goal.cancels(0.0):
+        is_hidden = is_unresolved(error, source) or goal.cancels(0.0)
+        excess = 0.0 if is_hidden else goal.excess / goal.spent
+        if is_hidden:
             stored = source.as_stored(cores)
             error = probe.error(stored) if probe else math.inf
             is_estimate = probe is not None and error * tuning.probe_margin <= (tol or math.inf)
             error = error if is_estimate else source.error(stored)
         is_stuck = bool(outcomes) and error > 0.99 * outcomes[-1].error
-        outcomes.append(Outcome(cores, error, is_estimate, method))
+        outcomes.append(Outcome(cores, error, is_estimate, method, excess=excess))
         if tol is None or error <= tol or is_stuck or ranks == settings.ranks:
             break
         tightening *= 0.9 if number == 0 and error < 1.05 * tol else 0.4

@@ -11,6 +11,7 @@ from sketchtt._support.memory import require_memory
 from sketchtt.linalg.subspace import Spectrum, SubspaceTuning, find_spectrum
 from sketchtt.linalg.truncation import Goal
 from sketchtt.solvers.settings import Settings
+from sketchtt.solvers.svd.excess import excess_of_vectors
 from sketchtt.sources.dense.array import Intermediate
 from sketchtt.sources.source import Source
 from sketchtt.train.cores import Cores, ranks_of, shape_of
@@ -26,7 +27,7 @@ class Truncated(NamedTuple):
 
 def tt_svd(source: Source, goal: Goal, settings: Settings, search: bool = False) -> Truncated:
     """Decompose dense data. With `search`, the first bond with a choice tries several shares of the error."""
-    shape = source.shape
+    shape, tuning = source.shape, settings.tuning.svd
     split = first_split(shape, goal)
     if split is None:
         return Truncated(_exact_cores(source, goal.caps), goal.after(len(shape) - 1))
@@ -35,7 +36,7 @@ def tt_svd(source: Source, goal: Goal, settings: Settings, search: bool = False)
     matrix = source.unfolding(split)
     bonds = len(goal.caps)
     searches = search and goal.allowance is not None and split < len(shape) - 1
-    weights = [settings.tuning.svd.least_weight, 1, (1 + bonds) / 2, 0.97 * bonds] if searches else [1]
+    weights = [tuning.least_weight, 1, (1 + bonds) / 2, 0.97 * bonds] if searches else [1]
     spectrum = find_spectrum(matrix, goal, settings.rng, settings.tuning.subspace, weights[0])
     ranks = sorted({goal.rank(spectrum.energies, spectrum.beyond, weight) for weight in weights})
     basis = spectrum.left_basis(ranks[-1])
@@ -46,7 +47,12 @@ def tt_svd(source: Source, goal: Goal, settings: Settings, search: bool = False)
         lost = _lost(spectrum, rank, remainder.energy, goal)
         rest = tt_svd(remainder, goal.after(1, lost), settings, search and len(ranks) == 1)
         first = rest.cores[0].reshape(rank, shape[split], -1)
-        return Truncated([*leading_cores(shape[:split], basis[:, :rank]), first, *rest.cores[1:]], rest.goal)
+        cores = [*leading_cores(shape[:split], basis[:, :rank]), first, *rest.cores[1:]]
+        later_loss = rest.goal.spent - goal.spent - lost
+        if not goal.estimates_excess or later_loss <= 0 or rank == len(spectrum.energies):
+            return Truncated(cores, rest.goal)
+        excess = min(later_loss, excess_of_vectors(spectrum, rank, projected.reshape(-1, *shape[split:]), tuning))
+        return Truncated(cores, replace(rest.goal, excess=rest.goal.excess + excess))
 
     return min(map(finish, ranks), key=_cost)
 

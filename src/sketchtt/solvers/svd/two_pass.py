@@ -15,6 +15,7 @@ from sketchtt.sketching.hashes import draw_hashes
 from sketchtt.sketching.probe import Probe
 from sketchtt.sketching.target import Target
 from sketchtt.solvers.settings import Settings
+from sketchtt.solvers.svd.excess import later_excess, noise_of_sketch
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, leading_cores, tt_svd
 from sketchtt.sources.dense.array import Intermediate
 from sketchtt.sources.source import Frames, Source
@@ -50,14 +51,20 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     head, tail, frames = Truncated([], goal), Truncated([], goal), Frames()
     if bases.right < order:
         right_goal = goal.after(bases.right - 1)
-        tail = _right_basis(sketches.pop().T, shape[bases.right :], right_goal, is_two_sided, settings)
+        tail = _right_basis(sketches[-1].T, shape[bases.right :], right_goal, is_two_sided, settings)
         frames = replace(frames, right=_right_frame(tail.cores))
     if bases.left:
-        head = _left_basis(sketches.pop(), shape[: bases.left], goal, is_two_sided, settings)
+        head = _left_basis(sketches[0], shape[: bases.left], goal, is_two_sided, settings)
         frames = replace(frames, left=merge_cores(head.cores).conj().reshape(*shape[: bases.left], -1))
 
     predicted = head.goal.spent + tail.goal.spent
     dtype = source.single if goal.hides_single(predicted) else source.double
+    sides = [(f, bond) for f, bond in ((frames.left, bases.left), (frames.right, bases.right)) if f is not None]
+    noise = [
+        noise_of_sketch(sketches.pop(0), frame, goal.caps[bond - 1], dtype, source.workers)
+        for frame, bond in sides * goal.estimates_excess
+    ]
+    del sketches
     if bases.may_probe and goal.cancels(predicted / 100):
         projected, probe = source.project_and_probe(frames, dtype, settings.rng)
     else:
@@ -69,6 +76,10 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     caps = goal.caps[max(bases.left - 1, 0) : bases.right]
     goal = replace(goal, caps=caps, spent=lost, committed=min(lost, head.goal.committed))
     cores, goal = tt_svd(remainder, goal, settings, search=True)
+    for (frame, _), (own, stakes) in zip(sides, noise, strict=False):
+        slices = projected if frame is frames.left else np.moveaxis(frame, -1, 0)
+        excess = (own + later_excess(stakes, slices, settings.tuning.svd)) / _COPIES
+        goal = replace(goal, excess=goal.excess + excess)
     if head.cores:
         cores = [*head.cores[:-1], core_times(head.cores[-1], cores[0][0]), *cores[1:]]
     if tail.cores:

@@ -1,0 +1,70 @@
+"""How much more than exact TT-SVD a truncation may lose, when its vectors are only approximate.
+
+A kept vector that is tilted towards a dropped one loses the difference of their energies at its own bond.
+At later bonds it can lose far more, since a mixture of two slices of low rank has a higher rank. So among
+nearly equal singular values the choice of vectors matters, unless the slices are only noise.
+"""
+
+import math
+
+import numpy as np
+
+from sketchtt._support.magnitude import squared_norm
+from sketchtt.linalg.products import add_basis_times
+from sketchtt.linalg.subspace import Spectrum
+from sketchtt.solvers.tuning import SvdTuning
+
+# This much of a slice is enough to tell noise from structure.
+_CORNER = (96, 512)
+_TINY = np.finfo(float).tiny
+
+
+def excess_of_vectors(spectrum: Spectrum, rank: int, slices: np.ndarray, tuning: SvdTuning) -> float:
+    """Return the energy of the kept `slices` that ties, or an early end of iteration, have left to chance."""
+    kept, dropped = spectrum.energies[:rank], spectrum.energies[rank:]
+    by_ties = float(dropped[0] * _squared_tilts((tuning.tie * kept) ** 2, kept - dropped[0]).sum())
+    by_iteration = dropped[0] * _squared_tilts(spectrum.residuals, kept - dropped[-1])
+    return max(by_ties, later_excess(by_iteration, slices, tuning))
+
+
+def noise_of_sketch(
+    sketch: np.ndarray, frame: np.ndarray, rank: int, dtype: np.dtype, workers: int
+) -> tuple[float, np.ndarray]:
+    """Return what noise costs the first `rank` vectors of `frame`, and the foreign energy left in each.
+
+    A column of the sketch tilts a vector by its share in that vector times its part outside the basis. So
+    the estimate sees a sketch that is too small, and also one in which heavy fibres have collided.
+    """
+    if frame.shape[-1] <= rank:
+        return 0.0, np.zeros(1)
+    projected = np.zeros((frame.shape[-1], sketch.shape[1]), dtype)
+    add_basis_times(frame.reshape(len(sketch), -1), sketch, 1.0, projected, workers)
+    inside = np.square(np.abs(projected), dtype=float)
+    outside = np.maximum(np.einsum("ij,ij->j", sketch, sketch.conj()).real - inside.sum(axis=0), 0)
+    energies = np.maximum(inside.sum(axis=1), _TINY)
+    # A column that has drawn a vector to itself looks smaller outside the basis than it is.
+    leverages = np.minimum((inside[:rank] / energies[:rank, None]).sum(axis=0), 0.5)
+    gaps = np.maximum(energies[:rank] - energies[-1], 0)
+    tilts = _squared_tilts(inside[:rank] @ (outside / (1 - leverages) ** 2), gaps)
+    return float(tilts @ gaps), tilts * energies[-1]
+
+
+def later_excess(stakes: np.ndarray, slices: np.ndarray, tuning: SvdTuning) -> float:
+    """Return what later bonds may lose needlessly, if ``stakes[i]`` of ``slices[i]`` is foreign to it."""
+    is_structured = stakes.any() and _is_structured(slices[stakes.argmax()], tuning.structure)
+    return float(stakes.sum()) if is_structured else 0.0
+
+
+def _squared_tilts(disturbances: np.ndarray | float, gaps: np.ndarray) -> np.ndarray:
+    """Return the squared sine by which each eigenvector turns under a squared disturbance of the matrix."""
+    return disturbances / np.maximum(disturbances + gaps**2, _TINY)
+
+
+def _is_structured(values: np.ndarray, deviations: float) -> bool:
+    """Say whether the singular values of the squarest unfolding are less even than those of white noise."""
+    sides = [math.prod(values.shape[:k]) for k in range(values.ndim + 1)]
+    matrix = values.reshape(min(sides, key=lambda side: side + values.size // side), -1)
+    corner = (matrix if len(matrix) <= matrix.shape[1] else matrix.T)[: _CORNER[0], : _CORNER[1]]
+    corner = corner.astype(np.promote_types(corner.dtype, float))
+    of_noise = (sum(corner.shape) + 1) / corner.size * squared_norm(corner) ** 2
+    return len(corner) > 1 and squared_norm(corner @ corner.conj().T) >= of_noise * (1 + deviations / math.sqrt(corner.size))
