@@ -32,7 +32,9 @@ def follow(route: Route, source: Source, settings: Settings) -> Outcome:
     if route.solver.endswith("sweeps"):
         return _sweeps(route, source, settings)
     outcome = _direct(route.solver, route, source, settings)
-    return refine(source, outcome, settings) if route.may_refine and outcome.excess > EXCESS_ALLOWED else outcome
+    return (
+        refine(source, outcome, settings) if route.may_refine and outcome.excess > EXCESS_ALLOWED else outcome
+    )
 
 
 def _direct(name: str, route: Route, source: Source, settings: Settings) -> Outcome:

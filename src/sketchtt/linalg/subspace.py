@@ -129,7 +129,9 @@ def _estimate(
         image = apply(vectors)
         energies, rotation = eigenpairs(vectors.conj().T @ image)
         image = image @ rotation
-        residuals = np.linalg.norm(image[:, :rank] - vectors @ (rotation[:, :rank] * energies[:rank]), axis=0) ** 2
+        residuals = (
+            np.linalg.norm(image[:, :rank] - vectors @ (rotation[:, :rank] * energies[:rank]), axis=0) ** 2
+        )
         vectors = orthonormalize(image)
         # What a Ritz vector misses is about its squared residual over its distance from the rest.
         gaps = np.maximum(
@@ -145,7 +147,7 @@ def _estimate(
             break
     beyond = max(0.0, energy - float(energies.sum())) if count < side else 0.0
     # The vectors are one step further than those that were tested.
-    shrinkage = (energies[-1] / np.maximum(energies[:rank], np.finfo(float).tiny)) ** 2
+    shrinkage = energies[-1] / np.maximum(energies[:rank], np.finfo(float).tiny)
     return Spectrum(matrix, vectors, energies, beyond, dtype, residuals * shrinkage)
 
 

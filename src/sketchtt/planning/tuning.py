@@ -5,7 +5,14 @@ the default sizes of a `Sketch`, which is made without a planner, in `sketching.
 """
 
 from sketchtt.linalg.subspace import SubspaceTuning
-from sketchtt.solvers.tuning import OnePassTuning, SparseStartTuning, SvdTuning, SweepTuning, Tuning
+from sketchtt.solvers.tuning import (
+    HeavyCellTuning,
+    OnePassTuning,
+    SparseStartTuning,
+    SvdTuning,
+    SweepTuning,
+    Tuning,
+)
 
 # Memory.
 
@@ -93,7 +100,7 @@ TUNING = Tuning(
         # A step below this share of the error changes the error in its fourth digit.
         converged=2e-4**0.5,
         # Sweeps that only have to catch up with TT-SVD end at a step that gains less than 0.5% of the error.
-        refined=0.1,
+        refined=0.025,
         # The threshold of the published rule on cores.
         core_change=1e-6,
         # Averaging ends when the noise left is this share of the error, which then adds about 1% to it.
@@ -138,5 +145,17 @@ TUNING = Tuning(
         most_sweep_flops=2e9,
         # The estimate must be this far below a tolerance, since it may be a few percent low.
         estimate_margin=1.06,
+    ),
+    HeavyCellTuning(
+        # A peak has this many times the mean energy of its row's background. Noise reaches that once in 10¹².
+        prominence=50,
+        # The readings of a cell differ by the background, and those of a chance match by its whole value.
+        disagreement=0.5,
+        # The first rounds find nearly all the energy.
+        rounds=12,
+        # Cells with less than this share of a plain fit's squared error are not worth a second fit,
+        least_share=0.05,
+        # and neither is anything once that fit is exact.
+        exact_below=1e-24,
     ),
 )

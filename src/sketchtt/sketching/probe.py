@@ -1,5 +1,7 @@
 """Error estimates from a short sketch of the whole tensor. No fit has seen it, so they are unbiased."""
 
+import copy
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -33,15 +35,29 @@ class Probe:
         workers: int,
     ) -> None:
         self._grouping = grouping
-        self._sketch = (sketch if isinstance(sketch, np.ndarray) else sketch.toarray())[0]
+        self._sketch = _as_vector(sketch)
         self._energy = energy
         tables = grouping.tables(target.hashes, extent)
         self._chains = Chains(tables, target.size, sketch.dtype.kind == "c", workers)
 
+    @property
+    def energy(self) -> float:
+        """The squared norm of the data, or an estimate of it."""
+        return squared_norm(self._sketch) if self._energy is None else self._energy
+
+    def of_part(self, sketch: Any) -> "Probe":
+        """Return a probe for the `sketch` of a part of the data, whose errors are relative to the whole."""
+        part = copy.copy(self)
+        part._sketch, part._energy = _as_vector(sketch), self.energy
+        return part
+
+    def lost(self, cores: Sequence[np.ndarray]) -> float:
+        """Estimate the energy of the difference between the data and a train."""
+        return squared_norm(self._sketch - self._sketch_of(cores))
+
     def error(self, cores: Sequence[np.ndarray]) -> float:
         """Estimate the relative error of a train, given by a core for each mode or for each group."""
-        merged = cores if len(cores) == len(self._grouping.groups) else self._grouping.merge(cores)
-        model = self._chains.whole(merged)
+        model = self._sketch_of(cores)
         residual = self._sketch - model
         lost, energy = squared_norm(residual), self._energy
         if energy is None:
@@ -49,3 +65,17 @@ class Probe:
             energy = norm(cores) ** 2 + 2 * float(np.vdot(model, residual).real) + lost
             energy = energy if energy > 1e-9 * lost else squared_norm(self._sketch)
         return relative(lost, energy)
+
+    def least_overlap(self, cores: Sequence[np.ndarray]) -> float:
+        """Return the inner product of the data with a train, less three standard errors of its estimate."""
+        model = self._sketch_of(cores)
+        noise = math.sqrt(squared_norm(model) * squared_norm(self._sketch) / len(model))
+        return float(np.vdot(model, self._sketch).real) - 3 * noise
+
+    def _sketch_of(self, cores: Sequence[np.ndarray]) -> np.ndarray:
+        is_merged = len(cores) == len(self._grouping.groups)
+        return self._chains.whole(cores if is_merged else self._grouping.merge(cores))
+
+
+def _as_vector(sketch: Any) -> np.ndarray:
+    return (sketch if isinstance(sketch, np.ndarray) else sketch.toarray())[0]

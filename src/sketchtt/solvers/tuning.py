@@ -47,9 +47,18 @@ class OnePassTuning(NamedTuple):
     estimate_margin: float
 
 
+class HeavyCellTuning(NamedTuple):
+    prominence: float
+    disagreement: float
+    rounds: int
+    least_share: float
+    exact_below: float
+
+
 class Tuning(NamedTuple):
     subspace: SubspaceTuning
     svd: SvdTuning
     sweeps: SweepTuning
     sparse_start: SparseStartTuning
     one_pass: OnePassTuning
+    heavy_cells: HeavyCellTuning

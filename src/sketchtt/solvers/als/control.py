@@ -51,6 +51,11 @@ class Control:
         self.history: list[Sweep] = []
         self.stop_reason: str | None = None
 
+    @property
+    def is_final(self) -> bool:
+        """Whether the user wants `cores` as they are: the published algorithm's, or those a callback chose."""
+        return self._steering.sigma is not None or self.stop_reason == "callback"
+
     def offer(self, cores: Cores) -> None:
         """Enter a start, which is kept if no sweep does better."""
         self.cores, self.error = cores, self._measure(cores)

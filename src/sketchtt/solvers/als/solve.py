@@ -12,6 +12,7 @@ from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import is_unresolved
 from sketchtt.sources.source import Source
 from sketchtt.train.cores import Cores, ranks_of
+from sketchtt.train.orthogonal import norm
 from sketchtt.train.resizing import with_ranks
 
 
@@ -56,15 +57,36 @@ def sweep(
     if start is not None and (is_worse or control.cores is start.cores):
         made = start if start.method else outcome
         remark = "no sweep improved on the start, so that was kept"
-        return replace(made, stop_reason=outcome.stop_reason, history=outcome.history, remark=remark, excess=0.0)
-    return outcome
+        outcome = replace(
+            made, stop_reason=outcome.stop_reason, history=outcome.history, remark=remark, excess=0.0
+        )
+    return (
+        no_worse_than_zeros(outcome, probe)
+        if probe and outcome.is_estimate and not control.is_final
+        else outcome
+    )
+
+
+def no_worse_than_zeros(outcome: Outcome, probe: Probe) -> Outcome:
+    """Scale a train down if the probe cannot vouch that it is nearer to the data than a train of zeros."""
+    # An estimate this far below 1 leaves no doubt.
+    if outcome.error < 0.9:
+        return outcome
+    overlap, energy = probe.least_overlap(outcome.cores), norm(outcome.cores) ** 2
+    if 2 * overlap >= energy or not energy:
+        return outcome
+    cores = [*outcome.cores[:-1], outcome.cores[-1] * (max(overlap, 0) / energy)]
+    remark = "the fit was mostly the noise of the sketch or sample, so it was scaled down"
+    return replace(outcome, cores=cores, error=probe.error(cores) if overlap > 0 else 1.0, remark=remark)
 
 
 def refine(source: Source, start: Outcome, settings: Settings) -> Outcome:
     """Improve a TT-SVD whose vectors are in doubt, by exact sweeps that the user does not steer."""
     steering = Steering(stop_tol=settings.tuning.sweeps.refined)
     outcome = sweep(source, start, "tt-als", None, None, replace(settings, steering=steering))
-    return replace(outcome, remark="noise or tied singular values left that in doubt, so exact sweeps followed")
+    return replace(
+        outcome, remark="noise or tied singular values left that in doubt, so exact sweeps followed"
+    )
 
 
 def exact_sweeps(source: Source, start: Cores, settings: Settings) -> Control:

@@ -67,4 +67,6 @@ def _is_structured(values: np.ndarray, deviations: float) -> bool:
     corner = (matrix if len(matrix) <= matrix.shape[1] else matrix.T)[: _CORNER[0], : _CORNER[1]]
     corner = corner.astype(np.promote_types(corner.dtype, float))
     of_noise = (sum(corner.shape) + 1) / corner.size * squared_norm(corner) ** 2
-    return len(corner) > 1 and squared_norm(corner @ corner.conj().T) >= of_noise * (1 + deviations / math.sqrt(corner.size))
+    return len(corner) > 1 and squared_norm(corner @ corner.conj().T) >= of_noise * (
+        1 + deviations / math.sqrt(corner.size)
+    )

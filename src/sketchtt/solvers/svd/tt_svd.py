@@ -51,7 +51,9 @@ def tt_svd(source: Source, goal: Goal, settings: Settings, search: bool = False)
         later_loss = rest.goal.spent - goal.spent - lost
         if not goal.estimates_excess or later_loss <= 0 or rank == len(spectrum.energies):
             return Truncated(cores, rest.goal)
-        excess = min(later_loss, excess_of_vectors(spectrum, rank, projected.reshape(-1, *shape[split:]), tuning))
+        excess = min(
+            later_loss, excess_of_vectors(spectrum, rank, projected.reshape(-1, *shape[split:]), tuning)
+        )
         return Truncated(cores, replace(rest.goal, excess=rest.goal.excess + excess))
 
     return min(map(finish, ranks), key=_cost)

@@ -59,7 +59,9 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
 
     predicted = head.goal.spent + tail.goal.spent
     dtype = source.single if goal.hides_single(predicted) else source.double
-    sides = [(f, bond) for f, bond in ((frames.left, bases.left), (frames.right, bases.right)) if f is not None]
+    sides = [
+        (f, bond) for f, bond in ((frames.left, bases.left), (frames.right, bases.right)) if f is not None
+    ]
     noise = [
         noise_of_sketch(sketches.pop(0), frame, goal.caps[bond - 1], dtype, source.workers)
         for frame, bond in sides * goal.estimates_excess

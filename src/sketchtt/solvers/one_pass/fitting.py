@@ -1,0 +1,125 @@
+"""Least squares on one fixed sketch, with a core for each group of modes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sketchtt.sketching.probe import Probe
+from sketchtt.sketching.scheme import Sizes
+from sketchtt.solvers.als.control import Control
+from sketchtt.solvers.als.sketched import SketchedSubproblems
+from sketchtt.solvers.als.starts import named_start
+from sketchtt.solvers.als.sweep import proximal_als
+from sketchtt.solvers.one_pass.start import spectral_start
+from sketchtt.solvers.settings import Settings
+from sketchtt.train import TensorTrain
+from sketchtt.train.cores import Cores, core_times, ranks_of, times_core
+from sketchtt.train.orthogonal import orthogonalize, shift_right
+from sketchtt.train.ranks import feasible_ranks, unknowns
+from sketchtt.train.resizing import with_ranks
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Fits at higher ranks than were asked for, so that the result can be rounded.
+
+    The noise of a sketched solution is in proportion to the residual, which higher ranks shrink, and
+    rounding drops the noise in the extra directions. `as_train` turns cores into what a callback sees.
+    """
+
+    problems: SketchedSubproblems
+    probe: Probe
+    sizes: Sizes
+    settings: Settings
+    as_train: Callable[[Cores], TensorTrain]
+
+    def start(self) -> Cores:
+        """Return cores read off the sketch, at the ranks that were asked for."""
+        return spectral_start(self.problems, self.sizes.bond_ranks(self.settings.ranks), self.settings)
+
+    def fit(self, init: Cores | None = None) -> tuple[Cores, Control]:
+        """Return the fitted cores and the run that made them."""
+        settings, tuning = self.settings, self.settings.tuning.one_pass
+        wanted = self.sizes.bond_ranks(settings.ranks)
+        limits = [2 * rank + 4 for rank in wanted]
+        if settings.tol is None:
+            control = self._sweep(self._widest(wanted, limits, tuning.rows_when_widened), init)
+            return self._denoised(control.cores), control
+
+        # The ranks rise until the fit is well within the tolerance.
+        aim, lowest = settings.tol / tuning.estimate_margin / 2, [1] * len(wanted)
+        best, tried, rank = None, None, tuning.first_rank
+        while best is None or (best.error > aim and best.stop_reason != "callback"):
+            bonds = self._widest(lowest, [min(rank, limit) for limit in limits], tuning.rows_at_most_rank)
+            if bonds == tried:
+                break
+            control = self._sweep(bonds, init)
+            best = control if best is None or control.error < best.error else best
+            tried, rank = bonds, rank * 3 // 2
+        assert best is not None
+        return best.cores, best
+
+    @property
+    def _lengths(self) -> list[int]:
+        return [sketch.shape[0] for sketch in self.problems.sketches]
+
+    def _widest(self, lowest: Sequence[int], highest: Sequence[int], rows: int) -> Sequence[int]:
+        """Return the highest ranks between groups, within the limits, that keep `rows` for each unknown."""
+        bonds = tuple(lowest)
+        for step in range(1, max(highest)):
+            wider = feasible_ranks(
+                self._lengths, [min(a + step, b) for a, b in zip(lowest[1:-1], highest[1:-1], strict=True)]
+            )
+            is_large = max(unknowns(wider)) > self.settings.tuning.one_pass.most_unknowns
+            if is_large or self.sizes.rows_per_unknown(wider) < rows:
+                break
+            bonds = wider
+        return bonds
+
+    def _sweep(self, bonds: Sequence[int], init: Cores | None) -> Control:
+        settings = self.settings
+        if init is not None:
+            start = with_ranks(self.sizes.grouping.merge(init), bonds, settings.rng)
+        elif isinstance(name := settings.steering.init, str):
+            start = named_start(name, self._lengths, bonds, self.problems.sketches[0].dtype, settings.rng)
+        else:
+            start = spectral_start(self.problems, bonds, settings)
+        control = Control(settings, self.probe.error, self.as_train, "fixed")
+        control.offer(start)
+        if self._is_start_enough(bonds):
+            control.stop_reason = "direct"
+        proximal_als(start, self.problems, control, settings.workers)
+        return control
+
+    def _is_start_enough(self, bonds: Sequence[int]) -> bool:
+        if self.settings.steering.given or len(self._lengths) != 3:
+            return False
+        count = bonds[1] * bonds[2]
+        flops = self.sizes.inner * count * (count + 2 * self._lengths[1])
+        return flops > self.settings.tuning.one_pass.most_sweep_flops
+
+    def _denoised(self, cores: Cores) -> Cores:
+        """Shrink each pair of rank indices of the inner cores by the share of it that is the sketch's noise.
+
+        The noise is the same for every pair, but in the singular bases the signal is not.
+        """
+        size, counts = self.sizes.inner, unknowns(ranks_of(cores))[1:-1]
+        if not counts or max(counts) >= size:
+            return cores
+        residual = self.probe.lost(cores) / (1 + sum(count / (size - count) for count in counts))
+        cores = orthogonalize(cores, 1)
+        for k, count in enumerate(counts, 1):
+            cores[k] = _shrunk(cores[k], residual / (size - count))
+            shift_right(cores, k)
+        return cores
+
+
+def _shrunk(core: np.ndarray, noise: float) -> np.ndarray:
+    """Apply a Wiener filter, given the energy of the `noise` in each fibre ``core[a, :, b]``."""
+    rows, columns = core.reshape(len(core), -1), core.reshape(-1, core.shape[2])
+    left, right = np.linalg.eigh(rows @ rows.conj().T)[1], np.linalg.eigh(columns.conj().T @ columns)[1]
+    rotated = core_times(times_core(left.conj().T, core), right)
+    energies = np.linalg.norm(rotated, axis=1, keepdims=True) ** 2
+    gains = np.maximum(energies - noise, 0) / np.maximum(energies, np.finfo(float).tiny)
+    return core_times(times_core(left, rotated * gains), right.conj().T)

@@ -1,0 +1,131 @@
+"""Cells that stand out of a sketch, found by name and taken out of it.
+
+Least squares on a sketch fails when a few cells hold much of the energy: two of them in one bucket cannot be
+told apart. But such a cell shows as a peak in the sketch of every group, and each peak gives the cell's index
+in that group and the sum of its buckets. Peaks whose sums agree therefore spell out the cell.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sketchtt.sketching.data.entries import sketch_entries
+from sketchtt.sketching.grouping import each_mode
+from sketchtt.sketching.target import Target
+from sketchtt.solvers.tuning import HeavyCellTuning
+
+# The median of a squared standard normal variable, and enough buckets of a row to find its own.
+_MEDIAN_SQUARE = 0.455
+_SAMPLE = 64
+
+
+class Cells(NamedTuple):
+    """Values with their indices, which are shaped (groups, cells)."""
+
+    indices: np.ndarray
+    values: np.ndarray
+
+
+def peak_energy(sketch: Any, tuning: HeavyCellTuning) -> float:
+    """Return the energy of the peaks in a sketch, which bounds that of the cells that can be found."""
+    return float(_peaks(sketch, tuning)[2].sum())
+
+
+def peel(
+    sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellTuning, workers: int
+) -> tuple[Cells, list[Any]]:
+    """Return the heavy cells, and the sketches of the rest. The last sketch is the probe, and has no say."""
+    sketches = list(sketches)
+    grouping = each_mode(tuple(sketch.shape[0] for sketch in sketches[:-1]))
+    rounds = [_find(sketches[:-1], targets[:-1], tuning)]
+    # Each round lowers the background, and frees cells that shared a bucket with one that is now gone.
+    while len(rounds[-1].values):
+        found = sketch_entries(grouping, targets, list(rounds[-1].indices), rounds[-1].values, workers)
+        sketches = [sketch - part for sketch, part in zip(sketches, found, strict=True)]
+        if len(rounds) == tuning.rounds:
+            break
+        rounds.append(_find(sketches[:-1], targets[:-1], tuning))
+    return Cells(*(np.concatenate(parts, axis=-1) for parts in zip(*rounds, strict=True))), sketches
+
+
+def _find(sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellTuning) -> Cells:
+    """Return the cells that have a peak in every sketch, with about the same value."""
+    last = len(sketches) - 1
+    ends, inner = [0, last], list(range(1, last))
+    rows, sums = _match(sketches, targets, ends, tuning)
+    if inner:
+        # The two ends have hashes of their own. What the inner peaks leave of their sum is the ends' share.
+        inner_rows, inner_sums = _match(sketches, targets, inner, tuning)
+        left_over = (inner_sums - _hash(targets[1], inner, inner_rows)[0]) % targets[1].size
+        outer, middle = _equal_pairs(_hash(targets[1], ends, rows)[0], left_over)
+        rows, sums = np.vstack([rows[0, outer], inner_rows[:, middle], rows[1, outer]]), sums[outer]
+    indices = rows[:, _hash(targets[0], range(last + 1), rows)[0] == sums]
+    if not indices.size:
+        return Cells(indices, np.zeros(0))
+
+    readings = []
+    for g, (sketch, target) in enumerate(zip(sketches, targets, strict=True)):
+        others = [k for k in range(last + 1) if k != g]
+        buckets, signs = _hash(target, others, indices[others])
+        readings.append(signs * sketch[indices[g], buckets])
+    # A reading may share its bucket with another cell, so the one that is nearest to the others counts.
+    distances = np.abs(np.array(readings)[:, None] - np.array(readings))
+    best, cells = distances.sum(axis=1).argmin(axis=0), np.arange(indices.shape[1])
+    values = np.array(readings)[best, cells]
+    agree = distances[best, :, cells].max(axis=1) <= tuning.disagreement * np.abs(values)
+    return Cells(indices[:, agree], values[agree])
+
+
+def _match(
+    sketches: Sequence[Any], targets: Sequence[Target], groups: Sequence[int], tuning: HeavyCellTuning
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows of peaks, one in each of `groups`, that have the same sum of buckets, and those sums."""
+    matched, sums = np.zeros((0, 0), int), np.zeros(0, int)
+    for g in groups:
+        # With no more peaks than buckets, chance matches do not multiply from one group to the next.
+        rows, buckets, energies = _peaks(sketches[g], tuning)
+        highest = np.argsort(-energies, kind="stable")[: targets[g].size]
+        rows = rows[highest]
+        own_sums = (buckets[highest] + targets[g].hashes[g].at(rows)[0]) % targets[g].size
+        if g == groups[0]:
+            matched, sums = rows[None], own_sums
+        else:
+            earlier, own = _equal_pairs(sums, own_sums)
+            matched, sums = np.vstack([matched[:, earlier], rows[own]]), sums[earlier]
+    return matched, sums
+
+
+def _peaks(sketch: Any, tuning: HeavyCellTuning) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the row, the bucket and the energy of the entries that are far above the rest of their row."""
+    sample = sketch[:, :: max(1, sketch.shape[1] // _SAMPLE)]
+    if not isinstance(sketch, np.ndarray):
+        entries = sketch.tocoo()
+        # Most buckets of a sparse sketch are empty, so every entry stands out.
+        rows, buckets, sizes = entries.row, entries.col, np.abs(entries.data)
+    else:
+        heights = np.sqrt(tuning.prominence / _MEDIAN_SQUARE) * np.median(np.abs(sample), axis=1)
+        tall = np.flatnonzero(np.abs(sketch).max(axis=1) > heights)
+        rows, buckets = np.nonzero(np.abs(sketch[tall]) > heights[tall, None])
+        rows = tall[rows]
+        sizes = np.abs(sketch[rows, buckets])
+    # The data has a norm near 1, so smaller entries are what rounding has left of earlier rounds.
+    is_real = sizes > 1e-14
+    return rows[is_real], buckets[is_real], sizes[is_real] ** 2
+
+
+def _hash(target: Target, groups: Sequence[int], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bucket and the sign that the indices `rows` of `groups` have together."""
+    buckets, signs = zip(
+        *(target.hashes[g].at(row) for g, row in zip(groups, rows, strict=True)), strict=True
+    )
+    return np.sum(buckets, axis=0, dtype=np.int64) % target.size, np.prod(signs, axis=0)
+
+
+def _equal_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions of all pairs of equal keys."""
+    order = np.argsort(second, kind="stable")
+    starts, stops = (np.searchsorted(second[order], first, side) for side in ("left", "right"))
+    counts = stops - starts
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.repeat(np.arange(len(first)), counts), order[np.repeat(starts, counts) + within]
