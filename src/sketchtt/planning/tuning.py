@@ -151,11 +151,13 @@ TUNING = Tuning(
         prominence=50,
         # The readings of a cell differ by the background, and those of a chance match by its whole value.
         disagreement=0.5,
-        # The first rounds find nearly all the energy.
+        # The first rounds find nearly all the energy. They end sooner if one takes less than `least_share`.
         rounds=12,
         # Cells with less than this share of a plain fit's squared error are not worth a second fit,
         least_share=0.05,
-        # and neither is anything once that fit is exact.
-        exact_below=1e-24,
+        # and neither are any if its error is within this factor of a lower bound,
+        near_best=1.08,
+        # or within this many units of rounding.
+        exact_below=1000,
     ),
 )

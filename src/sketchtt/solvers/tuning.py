@@ -52,6 +52,7 @@ class HeavyCellTuning(NamedTuple):
     disagreement: float
     rounds: int
     least_share: float
+    near_best: float
     exact_below: float
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sketchtt._support.magnitude import squared_norm
 from sketchtt.sketching.data.entries import sketch_entries
 from sketchtt.sketching.grouping import each_mode
 from sketchtt.sketching.target import Target
@@ -35,7 +36,7 @@ def peak_energy(sketch: Any, tuning: HeavyCellTuning) -> float:
 def peel(
     sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellTuning, workers: int
 ) -> tuple[Cells, list[Any]]:
-    """Return the heavy cells, and the sketches of the rest. The last sketch is the probe, and has no say."""
+    """Return the heavy cells, and the sketches of the rest. The last sketch, the probe, names no cell."""
     sketches = list(sketches)
     grouping = each_mode(tuple(sketch.shape[0] for sketch in sketches[:-1]))
     rounds = [_find(sketches[:-1], targets[:-1], tuning)]
@@ -43,7 +44,8 @@ def peel(
     while len(rounds[-1].values):
         found = sketch_entries(grouping, targets, list(rounds[-1].indices), rounds[-1].values, workers)
         sketches = [sketch - part for sketch, part in zip(sketches, found, strict=True)]
-        if len(rounds) == tuning.rounds:
+        is_slight = squared_norm(rounds[-1].values) < tuning.least_share * _energy(sketches[-1])
+        if is_slight or len(rounds) == tuning.rounds:
             break
         rounds.append(_find(sketches[:-1], targets[:-1], tuning))
     return Cells(*(np.concatenate(parts, axis=-1) for parts in zip(*rounds, strict=True))), sketches
@@ -85,7 +87,8 @@ def _match(
     for g in groups:
         # With no more peaks than buckets, chance matches do not multiply from one group to the next.
         rows, buckets, energies = _peaks(sketches[g], tuning)
-        highest = np.argsort(-energies, kind="stable")[: targets[g].size]
+        count = min(len(rows), targets[g].size)
+        highest = np.argpartition(-energies, count - 1)[:count]
         rows = rows[highest]
         own_sums = (buckets[highest] + targets[g].hashes[g].at(rows)[0]) % targets[g].size
         if g == groups[0]:
@@ -98,12 +101,12 @@ def _match(
 
 def _peaks(sketch: Any, tuning: HeavyCellTuning) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the row, the bucket and the energy of the entries that are far above the rest of their row."""
-    sample = sketch[:, :: max(1, sketch.shape[1] // _SAMPLE)]
     if not isinstance(sketch, np.ndarray):
         entries = sketch.tocoo()
         # Most buckets of a sparse sketch are empty, so every entry stands out.
         rows, buckets, sizes = entries.row, entries.col, np.abs(entries.data)
     else:
+        sample = sketch[:, :: max(1, sketch.shape[1] // _SAMPLE)]
         heights = np.sqrt(tuning.prominence / _MEDIAN_SQUARE) * np.median(np.abs(sample), axis=1)
         tall = np.flatnonzero(np.abs(sketch).max(axis=1) > heights)
         rows, buckets = np.nonzero(np.abs(sketch[tall]) > heights[tall, None])
@@ -112,6 +115,10 @@ def _peaks(sketch: Any, tuning: HeavyCellTuning) -> tuple[np.ndarray, np.ndarray
     # The data has a norm near 1, so smaller entries are what rounding has left of earlier rounds.
     is_real = sizes > 1e-14
     return rows[is_real], buckets[is_real], sizes[is_real] ** 2
+
+
+def _energy(sketch: Any) -> float:
+    return squared_norm(sketch if isinstance(sketch, np.ndarray) else sketch.data)
 
 
 def _hash(target: Target, groups: Sequence[int], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

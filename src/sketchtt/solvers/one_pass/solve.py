@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.truncation import Goal
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.hashes import TableHash
@@ -13,9 +14,9 @@ from sketchtt.sketching.scheme import Sizes
 from sketchtt.sketching.target import Target
 from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.solve import no_worse_than_zeros
-from sketchtt.solvers.als.sparse_start import best_of_rank
 from sketchtt.solvers.one_pass.fitting import Fitter
 from sketchtt.solvers.one_pass.heavy_cells import Cells, peak_energy, peel
+from sketchtt.solvers.one_pass.start import leading_vectors
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.tt_svd import sparse_tt_svd
 from sketchtt.sources.source import Source
@@ -24,7 +25,7 @@ from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 from sketchtt.train.arithmetic import add
 from sketchtt.train.cores import Cores, ranks_of, shape_of
-from sketchtt.train.ranks import feasible_ranks
+from sketchtt.train.ranks import count_parameters, feasible_ranks
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.scaling import scale_by_power_of_two
 
@@ -52,49 +53,67 @@ class OnePass:
 
     def start(self) -> Outcome:
         """Return a train read off the sketch, for other methods to improve."""
-        merged = self._fitter.start()
-        peeled = self._with_heavy_cells(merged, Fitter.start)
-        return Outcome(self._rounded(peeled or merged, bool(peeled)), np.nan, True, None)
+        cores = self._rounded(self._fitter.start())
+        return self._or_with_heavy_cells(Outcome(cores, np.nan, True, None), Fitter.start)
 
     def solve(self, init: Cores | None) -> Outcome:
         """Fit the sketch as the settings ask, from the user's start, or else from `init` if given."""
-        settings, peeled = self._settings, None
-        if isinstance(settings.steering.init, TensorTrain):
-            init = self._source.adopt(settings.steering.init)
+        if isinstance(self._settings.steering.init, TensorTrain):
+            init = self._source.adopt(self._settings.steering.init)
         merged, control = self._fitter.fit(init)
-        if not control.is_final:
-            peeled = self._with_heavy_cells(merged, lambda fitter: fitter.fit()[0])
-        if settings.tol is None:
-            cores = self._rounded(peeled or merged, bool(peeled))
-        else:
-            cores = self._rounded_to_tolerance(peeled or merged, settings.tol)
-        error = self.probe.error(self._source.as_stored(cores))
-        remark = "heavy cells were found in the sketch and fitted apart" if peeled else ""
-        outcome = Outcome(cores, error, True, "one-pass", str(control.stop_reason), control.history, remark)
-        return outcome if control.is_final else no_worse_than_zeros(outcome, self.probe)
+        cores = self._finished(merged)
+        plain = Outcome(
+            cores, self._error(cores), True, "one-pass", str(control.stop_reason), control.history
+        )
+        if control.is_final:
+            return plain
+        return no_worse_than_zeros(self._or_with_heavy_cells(plain, lambda rest: rest.fit()[0]), self.probe)
 
-    def _with_heavy_cells(self, plain: Cores, fit: Callable[[Fitter], Cores]) -> Cores | None:
+    def _or_with_heavy_cells(self, plain: Outcome, fit: Callable[[Fitter], Cores]) -> Outcome:
         """Return the heavy cells plus a `fit` of the rest, if there are any and that is better than `plain`."""
         settings, tuning = self._settings, self._settings.tuning.heavy_cells
-        shorter_end = min(self._sketches[0], self._sketches[-2], key=lambda sketch: sketch.shape[0])
-        if not (most := peak_energy(shorter_end, tuning)):
-            return None
-        lost = self.probe.lost(plain)
-        if not tuning.exact_below < lost < most / tuning.least_share:
-            return None
-        cells, (*sketches, probe) = peel(self._sketches, self._written_targets(), tuning, settings.workers)
-        if np.linalg.norm(cells.values) ** 2 < tuning.least_share * min(lost, self.probe.energy):
-            return None
-        problems = SketchedSubproblems(
-            sketches, self._fitter.problems.chains, settings.tuning.sweeps, settings.workers
+        ends = self._sketches[0], self._sketches[-2]
+        peaks = peak_energy(min(ends, key=lambda sketch: sketch.shape[0]), tuning)
+        if not peaks:
+            return plain
+        error = self._error(plain.cores)
+        worthwhile = tuning.least_share * min(error, 1) ** 2 * self.probe.energy
+        bonds = self._fitter.sizes.bond_ranks(ranks_of(plain.cores))
+        if peaks < worthwhile or error < tuning.exact_below * np.finfo(self._source.result_type).eps:
+            return plain
+        # No train of these ranks can lose less than truncating either end does.
+        least = max(
+            leading_vectors(end, r, settings)[1] for end, r in zip(ends, (bonds[1], bonds[-2]), strict=True)
         )
-        unsteered = replace(settings, steering=Steering())
+        if error < tuning.near_best * least:
+            return plain
+
+        cells, (*sketches, probe) = peel(self._sketches, self._written_targets(), tuning, settings.workers)
+        if squared_norm(cells.values) < worthwhile:
+            return plain
+        chains, unsteered = self._fitter.problems.chains, replace(settings, steering=Steering())
+        problems = SketchedSubproblems(sketches, chains, settings.tuning.sweeps, settings.workers)
         rest = fit(
             replace(self._fitter, problems=problems, probe=self.probe.of_part(probe), settings=unsteered)
         )
-        width = 2 * max(*ranks_of(plain), *ranks_of(rest))
-        peeled = add(rest, _train_of(cells, shape_of(rest), width, settings))
-        return peeled if self.probe.lost(peeled) < lost else None
+        heavy = _train_of(cells, shape_of(rest), 2 * max(bonds), settings)
+        cores = self._finished(add(rest, heavy))
+        remark = "heavy cells were found in the sketch and fitted apart"
+        peeled = replace(plain, cores=cores, error=self._error(cores), remark=remark)
+        return min(replace(plain, error=error), peeled, key=self._cost)
+
+    def _error(self, cores: Cores) -> float:
+        return self.probe.error(self._source.as_stored(cores))
+
+    def _cost(self, outcome: Outcome) -> tuple[float, int]:
+        """Order trains by their error, and those within a tolerance by their size."""
+        return max(outcome.error, self._aim), count_parameters(
+            shape_of(outcome.cores), ranks_of(outcome.cores)
+        )
+
+    @property
+    def _aim(self) -> float:
+        return (self._settings.tol or 0) / self._settings.tuning.one_pass.estimate_margin
 
     def _written_targets(self) -> list[Target]:
         """Return the targets with hashes for the rows that are in use."""
@@ -106,21 +125,24 @@ class OnePass:
         }
         return [Target(hashes[target.hashes], target.keep) for target in self._scheme.targets]
 
-    def _rounded(self, merged: Cores, may_tie: bool = False) -> Cores:
-        cores, settings = self._grouping.split(merged, self._source.shape), self._settings
-        rounded = best_of_rank(cores, settings.ranks, settings) if may_tie else cores
-        return with_ranks(rounded, settings.ranks, settings.rng)
+    def _rounded(self, merged: Cores) -> Cores:
+        return with_ranks(
+            self._grouping.split(merged, self._source.shape), self._settings.ranks, self._settings.rng
+        )
 
-    def _rounded_to_tolerance(self, merged: Cores, tol: float) -> Cores:
-        """Round as far as the estimate allows. The fit's noise is part of what is dropped, so this bisects."""
-        caps, aim = self._settings.ranks, tol / self._settings.tuning.one_pass.estimate_margin
+    def _finished(self, merged: Cores) -> Cores:
+        """Round to the ranks, or as far as the estimate stays within the tolerance."""
+        caps, tol = self._settings.ranks, self._settings.tol
+        if tol is None:
+            return self._rounded(merged)
+        # The fit's noise is part of what rounding drops, so the best tolerance is found by bisection.
         train = TensorTrain(self._grouping.split(merged, self._source.shape))
         cores = train.round(caps).cores
         low, high = 0.0, min(1.2 * tol, 0.999)
         for _ in range(7):
             middle = (low + high) / 2
             candidate = train.round(caps, tol=middle).cores
-            if self.probe.error(candidate) <= aim:
+            if self.probe.error(candidate) <= self._aim:
                 low, cores = middle, candidate
             else:
                 high = middle

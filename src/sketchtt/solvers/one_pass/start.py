@@ -28,10 +28,10 @@ def spectral_start(problems: SketchedSubproblems, ranks: Sequence[int], settings
     last = len(sketches) - 1
     dtype = sketches[0].dtype
     cores = named_start("zeros", [sketch.shape[0] for sketch in sketches], ranks, dtype, rng)
-    first, error = _leading_vectors(sketches[0], ranks[1], settings)
+    first, error = leading_vectors(sketches[0], ranks[1], settings)
     cores[0] = first[None]
     if last > 1:
-        cores[last] = _leading_vectors(sketches[last], ranks[last], settings)[0].T[..., None]
+        cores[last] = leading_vectors(sketches[last], ranks[last], settings)[0].T[..., None]
     problems.begin_sweep(error)
     for k in range(1, last - 1):
         cores[k] = _correlated_core(problems, cores, k, rng, workers)
@@ -44,7 +44,7 @@ def spectral_start(problems: SketchedSubproblems, ranks: Sequence[int], settings
     return cores
 
 
-def _leading_vectors(sketch: Any, count: int, settings: Settings) -> tuple[np.ndarray, float]:
+def leading_vectors(sketch: Any, count: int, settings: Settings) -> tuple[np.ndarray, float]:
     """Return left singular vectors of a sketch, and the relative error of truncating to them."""
     matrix = as_matrix(sketch, settings.workers)
     goal = Goal((count,), matrix.energy, may_use_single=True)
