@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
-from sketchtt.linalg.products import add_basis_times
+from sketchtt.linalg.matrices import as_matrix
 from sketchtt.linalg.subspace import Spectrum
 from sketchtt.solvers.tuning import SvdTuning
 
@@ -37,8 +37,7 @@ def noise_of_sketch(
     """
     if frame.shape[-1] <= rank:
         return 0.0, np.zeros(1)
-    projected = np.zeros((frame.shape[-1], sketch.shape[1]), dtype)
-    add_basis_times(frame.reshape(len(sketch), -1), sketch, 1.0, projected, workers)
+    projected = as_matrix(sketch, workers).project(frame.reshape(len(sketch), -1).conj(), dtype)
     inside = np.square(np.abs(projected), dtype=float)
     outside = np.maximum(np.einsum("ij,ij->j", sketch, sketch.conj()).real - inside.sum(axis=0), 0)
     energies = np.maximum(inside.sum(axis=1), _TINY)

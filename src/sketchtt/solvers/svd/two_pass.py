@@ -59,12 +59,13 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
 
     predicted = head.goal.spent + tail.goal.spent
     dtype = source.single if goal.hides_single(predicted) else source.double
-    sides = [
-        (f, bond) for f, bond in ((frames.left, bases.left), (frames.right, bases.right)) if f is not None
-    ]
     noise = [
-        noise_of_sketch(sketches.pop(0), frame, goal.caps[bond - 1], dtype, source.workers)
-        for frame, bond in sides * goal.estimates_excess
+        (frame, noise_of_sketch(sketch, frame, goal.caps[bond - 1], dtype, source.workers))
+        for frame, bond, sketch in (
+            (frames.left, bases.left, sketches[0]),
+            (frames.right, bases.right, sketches[-1]),
+        )
+        if frame is not None and goal.estimates_excess
     ]
     del sketches
     if bases.may_probe and goal.cancels(predicted / 100):
@@ -78,7 +79,7 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     caps = goal.caps[max(bases.left - 1, 0) : bases.right]
     goal = replace(goal, caps=caps, spent=lost, committed=min(lost, head.goal.committed))
     cores, goal = tt_svd(remainder, goal, settings, search=True)
-    for (frame, _), (own, stakes) in zip(sides, noise, strict=False):
+    for frame, (own, stakes) in noise:
         slices = projected if frame is frames.left else np.moveaxis(frame, -1, 0)
         excess = (own + later_excess(stakes, slices, settings.tuning.svd)) / _COPIES
         goal = replace(goal, excess=goal.excess + excess)
