@@ -55,9 +55,9 @@ GRAM_SIDE = 48
 # A basis that shrinks its modes less than this many times leaves a large remainder, so it takes in more.
 BASIS_SHRINKAGE = 8
 
-# The promise of 1% more error than TT-SVD, as a share of the squared error. Where the estimate of the excess
-# is higher, sweeps or a warning follow. On most data that estimate is twice the true excess.
-EXCESS_ALLOWED = 0.02
+# The promise of 1% more error than TT-SVD is 2% of the squared error. Sweeps or a warning follow a little
+# sooner, since the estimate of the excess is rough: twice the truth on scenes, but low on even spectra.
+EXCESS_ALLOWED = 0.016
 
 TUNING = Tuning(
     SubspaceTuning(
@@ -90,6 +90,8 @@ TUNING = Tuning(
         spare=8,
         # Squared singular values this close are ties: rounding in single precision decides between them.
         tie=1e-4,
+        # The least gap, relative to a kept energy, that the estimate of a sketch's noise reckons with.
+        least_gap=0.4,
         # A slice is no white noise if its spectrum is this far from that of noise, in units of one over the
         # root of its size. Noise varies by about 2 of them.
         structure=8,

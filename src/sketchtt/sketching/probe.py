@@ -51,10 +51,6 @@ class Probe:
         part._sketch, part._energy = _as_vector(sketch), self.energy
         return part
 
-    def lost(self, cores: Sequence[np.ndarray]) -> float:
-        """Estimate the energy of the difference between the data and a train."""
-        return squared_norm(self._sketch - self._sketch_of(cores))
-
     def error(self, cores: Sequence[np.ndarray]) -> float:
         """Estimate the relative error of a train, given by a core for each mode or for each group."""
         model = self._sketch_of(cores)

@@ -12,6 +12,7 @@ class SvdTuning(NamedTuple):
     noise_allowed: float
     spare: int
     tie: float
+    least_gap: float
     structure: float
 
 

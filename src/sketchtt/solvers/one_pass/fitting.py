@@ -45,7 +45,7 @@ class Fitter:
         limits = [2 * rank + 4 for rank in wanted]
         if settings.tol is None:
             control = self._sweep(self._widest(wanted, limits, tuning.rows_when_widened), init)
-            return self._denoised(control.cores), control
+            return self._denoised(control.cores, control.error), control
 
         # The ranks rise until the fit is well within the tolerance.
         aim, lowest = settings.tol / tuning.estimate_margin / 2, [1] * len(wanted)
@@ -99,7 +99,7 @@ class Fitter:
         flops = self.sizes.inner * count * (count + 2 * self._lengths[1])
         return flops > self.settings.tuning.one_pass.most_sweep_flops
 
-    def _denoised(self, cores: Cores) -> Cores:
+    def _denoised(self, cores: Cores, error: float) -> Cores:
         """Shrink each pair of rank indices of the inner cores by the share of it that is the sketch's noise.
 
         The noise is the same for every pair, but in the singular bases the signal is not.
@@ -107,7 +107,7 @@ class Fitter:
         size, counts = self.sizes.inner, unknowns(ranks_of(cores))[1:-1]
         if not counts or max(counts) >= size:
             return cores
-        residual = self.probe.lost(cores) / (1 + sum(count / (size - count) for count in counts))
+        residual = error**2 * self.probe.energy / (1 + sum(count / (size - count) for count in counts))
         cores = orthogonalize(cores, 1)
         for k, count in enumerate(counts, 1):
             cores[k] = _shrunk(cores[k], residual / (size - count))

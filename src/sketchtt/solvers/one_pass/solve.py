@@ -1,5 +1,6 @@
 """A train from one fixed sketch."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -54,7 +55,7 @@ class OnePass:
     def start(self) -> Outcome:
         """Return a train read off the sketch, for other methods to improve."""
         cores = self._rounded(self._fitter.start())
-        return self._or_with_heavy_cells(Outcome(cores, np.nan, True, None), Fitter.start)
+        return self._or_with_heavy_cells(Outcome(cores, math.nan, True, None), Fitter.start)
 
     def solve(self, init: Cores | None) -> Outcome:
         """Fit the sketch as the settings ask, from the user's start, or else from `init` if given."""
@@ -76,7 +77,7 @@ class OnePass:
         peaks = peak_energy(min(ends, key=lambda sketch: sketch.shape[0]), tuning)
         if not peaks:
             return plain
-        error = self._error(plain.cores)
+        error = self._error(plain.cores) if math.isnan(plain.error) else plain.error
         worthwhile = tuning.least_share * min(error, 1) ** 2 * self.probe.energy
         bonds = self._fitter.sizes.bond_ranks(ranks_of(plain.cores))
         if peaks < worthwhile or error < tuning.exact_below * np.finfo(self._source.result_type).eps:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
-from sketchtt.linalg.matrices import as_matrix
+from sketchtt.linalg.matrices import ArrayMatrix
 from sketchtt.linalg.subspace import Spectrum
 from sketchtt.solvers.tuning import SvdTuning
 
@@ -28,7 +28,7 @@ def excess_of_vectors(spectrum: Spectrum, rank: int, slices: np.ndarray, tuning:
 
 
 def noise_of_sketch(
-    sketch: np.ndarray, frame: np.ndarray, rank: int, dtype: np.dtype, workers: int
+    sketch: np.ndarray, frame: np.ndarray, rank: int, dtype: np.dtype, tuning: SvdTuning, workers: int
 ) -> tuple[float, np.ndarray]:
     """Return what noise costs the first `rank` vectors of `frame`, and the foreign energy left in each.
 
@@ -37,13 +37,17 @@ def noise_of_sketch(
     """
     if frame.shape[-1] <= rank:
         return 0.0, np.zeros(1)
-    projected = as_matrix(sketch, workers).project(frame.reshape(len(sketch), -1).conj(), dtype)
-    inside = np.square(np.abs(projected), dtype=float)
-    outside = np.maximum(np.einsum("ij,ij->j", sketch, sketch.conj()).real - inside.sum(axis=0), 0)
-    energies = np.maximum(inside.sum(axis=1), _TINY)
+    sketch = np.ascontiguousarray(sketch)
+    columns = np.einsum("ij,ij->j", sketch, sketch.conj()).real
+    matrix = ArrayMatrix(sketch, float(columns.sum()), workers)
+    projected = matrix.project(frame.reshape(len(sketch), -1).conj(), dtype)
+    inside = (projected * projected.conj()).real
+    outside = np.maximum(columns - inside.sum(axis=0), 0)
+    energies = np.maximum(inside.sum(axis=1).astype(float), _TINY)
     # A column that has drawn a vector to itself looks smaller outside the basis than it is.
-    leverages = np.minimum((inside[:rank] / energies[:rank, None]).sum(axis=0), 0.5)
-    gaps = np.maximum(energies[:rank] - energies[-1], 0)
+    leverages = np.minimum((1 / energies[:rank]) @ inside[:rank], 0.5)
+    # Most of what lies outside is well below the last vector, so a narrow gap to that one would mislead.
+    gaps = np.maximum(energies[:rank] - energies[-1], tuning.least_gap * energies[:rank])
     tilts = _squared_tilts(inside[:rank] @ (outside / (1 - leverages) ** 2), gaps)
     return float(tilts @ gaps), tilts * energies[-1]
 

@@ -60,7 +60,10 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     predicted = head.goal.spent + tail.goal.spent
     dtype = source.single if goal.hides_single(predicted) else source.double
     noise = [
-        (frame, noise_of_sketch(sketch, frame, goal.caps[bond - 1], dtype, source.workers))
+        (
+            frame,
+            noise_of_sketch(sketch, frame, goal.caps[bond - 1], dtype, settings.tuning.svd, source.workers),
+        )
         for frame, bond, sketch in (
             (frames.left, bases.left, sketches[0]),
             (frames.right, bases.right, sketches[-1]),
