@@ -6,8 +6,9 @@ import numpy as np
 
 from sketchtt.linalg.products import matmul, routine, row_gram
 
-# Past this many entries LAPACK's recursive QR, which runs on matrix products, beats the classic one.
+# Past this many entries and columns LAPACK's recursive QR, which runs on matrix products, beats the classic.
 _RECURSIVE_FROM = 4096
+_NARROW = 48
 _PANEL = 32
 # The inverse Cholesky factor of the normalised columns may amplify rounding by this much. Below the second
 # value, one round leaves them orthonormal.
@@ -54,8 +55,8 @@ def triangular_factor(tall: np.ndarray) -> np.ndarray:
     """Return R alone, taking the rows in bands that fit the cache."""
     step = max(4 * tall.shape[1], (1 << 16) // tall.shape[1])
     while len(tall) > step:
-        tall = np.concatenate([Householder(tall[top : top + step]).r for top in range(0, len(tall), step)])
-    return Householder(tall).r
+        tall = np.concatenate([_triangle(tall[top : top + step]) for top in range(0, len(tall), step)])
+    return _triangle(tall)
 
 
 class Householder:
@@ -77,13 +78,20 @@ class Householder:
 
 def _by_reflections(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rank = min(matrix.shape)
-    if matrix.size >= _RECURSIVE_FROM:
+    if matrix.size >= _RECURSIVE_FROM and matrix.shape[1] > _NARROW:
         factors = Householder(matrix)
         signs = np.where(factors.r.diagonal().real < 0, -1, 1).astype(matrix.dtype)
         return factors.q_times(np.diag(signs)), signs[:, None] * factors.r
     packed, tau, _ = routine("geqrfp", matrix.dtype)(matrix)
     r = packed[:rank] * _upper_triangle(rank, matrix.shape[1])
     return routine("orgqr", matrix.dtype)(packed[:, :rank], tau, overwrite_a=True)[0], r
+
+
+def _triangle(matrix: np.ndarray) -> np.ndarray:
+    if matrix.shape[1] > _NARROW:
+        return Householder(matrix).r
+    packed = routine("geqrf", matrix.dtype)(matrix)[0][: matrix.shape[1]]
+    return packed * _upper_triangle(*packed.shape)
 
 
 @lru_cache(maxsize=64)

@@ -36,7 +36,7 @@ class Spectrum:
     beyond: float
     # The precision in which products with the matrix may be taken.
     dtype: np.dtype
-    # The squared residuals that iteration has left in the leading vectors, as eigenvectors of the Gram matrix.
+    # The squared residuals of the leading vectors, as eigenvectors of the Gram matrix.
     residuals: np.ndarray | float = 0.0
 
     def tail(self, rank: int) -> float:

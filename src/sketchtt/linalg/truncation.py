@@ -1,6 +1,6 @@
 """Where to cut a spectrum, and what a sequence of such cuts has to achieve."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ def rank_within(energies: np.ndarray, allowance: float) -> int:
     return max(1, len(energies) - int(energies[::-1].cumsum().searchsorted(allowance, side="right")))
 
 
-@dataclass(frozen=True)
-class Goal:
+class Goal(NamedTuple):
     """The state of TT-SVD between two bonds. What each bond discards is orthogonal, so the energies add."""
 
     # The largest rank at each remaining bond.
@@ -38,12 +37,11 @@ class Goal:
         """Return the goal once `bonds` more bonds are done and have discarded `lost`."""
         if not bonds and not lost:
             return self
-        return replace(self, caps=self.caps[bonds:], spent=self.spent + lost, committed=0.0)
+        return self._replace(caps=self.caps[bonds:], spent=self.spent + lost, committed=0.0)
 
     def rescaled(self, factor: float) -> "Goal":
         """Return the goal for a tensor with `factor` times the energy."""
-        return replace(
-            self,
+        return self._replace(
             total=self.total * factor,
             spent=self.spent * factor,
             excess=self.excess * factor,

@@ -63,7 +63,7 @@ def sweep_fits(traits: Traits, ranks: Sequence[int]) -> bool:
 
 
 def _summary_budget(traits: Traits) -> float:
-    """Return the numbers in a sketch or a projection: a quarter of the budget, as work takes as much again."""
+    """Return the numbers in a sketch or a projection: a quarter of the budget, to leave room for work."""
     if traits.memory is None:
         return math.inf
     budget = max(tuning.SMALL_BYTES, traits.memory // 4)

@@ -115,7 +115,7 @@ def _one_pass(traits: Traits, request: Request) -> Route:
     if None not in traits.shape:
         route = _direct(_loaded(traits), replace(request, method="auto", sketch_size=None))
     reason += ", and the tensor is no larger than its sketch, so it was kept whole for TT-SVD"
-    return replace(route, load=kind != "array", reason=reason, method="one-pass")
+    return replace(route, load=True, reason=reason, method="one-pass")
 
 
 def _one_pass_sizes(traits: Traits, request: Request) -> Sizes:

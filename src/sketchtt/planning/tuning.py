@@ -92,6 +92,8 @@ TUNING = Tuning(
         tie=1e-4,
         # The least gap, relative to a kept energy, that the estimate of a sketch's noise reckons with.
         least_gap=0.4,
+        # This share of the squared error is not worth a look at the slices.
+        negligible=5e-4,
         # A slice is no white noise if its spectrum is this far from that of noise, in units of one over the
         # root of its size. Noise varies by about 2 of them.
         structure=8,

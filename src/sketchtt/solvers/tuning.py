@@ -13,6 +13,7 @@ class SvdTuning(NamedTuple):
     spare: int
     tie: float
     least_gap: float
+    negligible: float
     structure: float
 
 

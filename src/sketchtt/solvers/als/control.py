@@ -53,7 +53,7 @@ class Control:
 
     @property
     def is_final(self) -> bool:
-        """Whether the user wants `cores` as they are: the published algorithm's, or those a callback chose."""
+        """Whether the user wants `cores` as they are: from the published algorithm, or a callback."""
         return self._steering.sigma is not None or self.stop_reason == "callback"
 
     def offer(self, cores: Cores) -> None:

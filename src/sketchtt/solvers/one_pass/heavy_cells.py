@@ -82,7 +82,7 @@ def _find(sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellT
 def _match(
     sketches: Sequence[Any], targets: Sequence[Target], groups: Sequence[int], tuning: HeavyCellTuning
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows of peaks, one in each of `groups`, that have the same sum of buckets, and those sums."""
+    """Return the rows of peaks, one in each of `groups`, with the same sum of buckets, and those sums."""
     matched, sums = np.zeros((0, 0), int), np.zeros(0, int)
     for g in groups:
         # With no more peaks than buckets, chance matches do not multiply from one group to the next.
@@ -126,7 +126,7 @@ def _hash(target: Target, groups: Sequence[int], rows: np.ndarray) -> tuple[np.n
     buckets, signs = zip(
         *(target.hashes[g].at(row) for g, row in zip(groups, rows, strict=True)), strict=True
     )
-    return np.sum(buckets, axis=0, dtype=np.int64) % target.size, np.prod(signs, axis=0)
+    return np.array(buckets, np.int64).sum(axis=0) % target.size, np.prod(signs, axis=0)
 
 
 def _equal_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -45,12 +45,15 @@ class OnePass:
         self._sketches = [*sketches, probe]
         self.probe = source.as_probe(grouping, scheme.targets[-1], probe)
 
-        tables = {hashes: grouping.tables(hashes, shape) for hashes in (scheme.inner, scheme.ends)}
-        chains = {h: Chains(tables[h], h[0].size, source.is_complex, settings.workers) for h in tables}
-        own = [chains[target.hashes] for target in scheme.targets[:-1]]
-        problems = SketchedSubproblems(sketches, own, settings.tuning.sweeps, settings.workers)
+        tables = {own: grouping.tables(own, shape) for own in {target.hashes for target in scheme.targets}}
+        written = {own: tuple(TableHash(own[0].size, *pair) for pair in tables[own]) for own in tables}
+        self._targets = [Target(written[target.hashes], target.keep) for target in scheme.targets]
+        chains = {
+            own: Chains(tables[own], own[0].size, source.is_complex, settings.workers) for own in tables
+        }
+        by_group = [chains[target.hashes] for target in scheme.targets[:-1]]
+        problems = SketchedSubproblems(sketches, by_group, settings.tuning.sweeps, settings.workers)
         self._fitter = Fitter(problems, self.probe, sizes, settings, self._as_train)
-        self._scheme = scheme
 
     def start(self) -> Outcome:
         """Return a train read off the sketch, for other methods to improve."""
@@ -71,7 +74,7 @@ class OnePass:
         return no_worse_than_zeros(self._or_with_heavy_cells(plain, lambda rest: rest.fit()[0]), self.probe)
 
     def _or_with_heavy_cells(self, plain: Outcome, fit: Callable[[Fitter], Cores]) -> Outcome:
-        """Return the heavy cells plus a `fit` of the rest, if there are any and that is better than `plain`."""
+        """Return the heavy cells plus a `fit` of the rest, if there are any and that beats `plain`."""
         settings, tuning = self._settings, self._settings.tuning.heavy_cells
         ends = self._sketches[0], self._sketches[-2]
         peaks = peak_energy(min(ends, key=lambda sketch: sketch.shape[0]), tuning)
@@ -89,7 +92,7 @@ class OnePass:
         if error < tuning.near_best * least:
             return plain
 
-        cells, (*sketches, probe) = peel(self._sketches, self._written_targets(), tuning, settings.workers)
+        cells, (*sketches, probe) = peel(self._sketches, self._targets, tuning, settings.workers)
         if squared_norm(cells.values) < worthwhile:
             return plain
         chains, unsteered = self._fitter.problems.chains, replace(settings, steering=Steering())
@@ -115,16 +118,6 @@ class OnePass:
     @property
     def _aim(self) -> float:
         return (self._settings.tol or 0) / self._settings.tuning.one_pass.estimate_margin
-
-    def _written_targets(self) -> list[Target]:
-        """Return the targets with hashes for the rows that are in use."""
-        hashes = {
-            own: tuple(
-                TableHash(own[0].size, *pair) for pair in self._grouping.tables(own, self._source.shape)
-            )
-            for own in {target.hashes for target in self._scheme.targets}
-        }
-        return [Target(hashes[target.hashes], target.keep) for target in self._scheme.targets]
 
     def _rounded(self, merged: Cores) -> Cores:
         return with_ranks(

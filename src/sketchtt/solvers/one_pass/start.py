@@ -37,7 +37,7 @@ def spectral_start(problems: SketchedSubproblems, ranks: Sequence[int], settings
         cores[k] = _correlated_core(problems, cores, k, rng, workers)
     centre = max(1, last - 1)
     # Bases that lie on few indices collide, and the problem is then close to singular. A ridge at the ratio
-    # of noise to signal keeps the solution bounded, and the factor undoes its bias where there is no collision.
+    # of noise to signal keeps the solution bounded, and the factor undoes its bias elsewhere.
     count = ranks[centre] * ranks[centre + 1]
     ridge = error**2 / max(1 - error**2, error**2) * count / problems.chains[centre].size
     cores[centre] = (1 + ridge) * proximal_step(problems.pose(cores, centre), cores[centre], ridge, workers)

@@ -19,12 +19,14 @@ _CORNER = (96, 512)
 _TINY = np.finfo(float).tiny
 
 
-def excess_of_vectors(spectrum: Spectrum, rank: int, slices: np.ndarray, tuning: SvdTuning) -> float:
+def excess_of_vectors(
+    spectrum: Spectrum, rank: int, slices: np.ndarray, lost: float, tuning: SvdTuning
+) -> float:
     """Return the energy of the kept `slices` that ties, or an early end of iteration, have left to chance."""
     kept, dropped = spectrum.energies[:rank], spectrum.energies[rank:]
     by_ties = float(dropped[0] * _squared_tilts((tuning.tie * kept) ** 2, kept - dropped[0]).sum())
     by_iteration = dropped[0] * _squared_tilts(spectrum.residuals, kept - dropped[-1])
-    return max(by_ties, later_excess(by_iteration, slices, tuning))
+    return max(by_ties, later_excess(by_iteration, slices, lost, tuning))
 
 
 def noise_of_sketch(
@@ -52,10 +54,15 @@ def noise_of_sketch(
     return float(tilts @ gaps), tilts * energies[-1]
 
 
-def later_excess(stakes: np.ndarray, slices: np.ndarray, tuning: SvdTuning) -> float:
-    """Return what later bonds may lose needlessly, if ``stakes[i]`` of ``slices[i]`` is foreign to it."""
-    is_structured = stakes.any() and _is_structured(slices[stakes.argmax()], tuning.structure)
-    return float(stakes.sum()) if is_structured else 0.0
+def later_excess(stakes: np.ndarray, slices: np.ndarray, lost: float, tuning: SvdTuning) -> float:
+    """Return what later bonds may lose needlessly, if ``stakes[i]`` of ``slices[i]`` is foreign to it.
+
+    `lost` is all that the train loses.
+    """
+    at_stake = float(stakes.sum())
+    if at_stake <= tuning.negligible * lost:
+        return at_stake
+    return at_stake if _is_structured(slices[stakes.argmax()], tuning.structure) else 0.0
 
 
 def _squared_tilts(disturbances: np.ndarray | float, gaps: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ def reference_svd(source: Source, settings: Settings) -> Outcome:
 
     def attempt(goal: Goal, number: int) -> tuple[Truncated, None, str]:
         share = goal.allowance and goal.allowance / max(1, len(goal.caps))
-        goal = replace(goal, is_reference=True, even_share=share, may_use_single=False)
+        goal = goal._replace(is_reference=True, even_share=share, may_use_single=False)
         return _on_data(source, goal, replace(settings, rng=np.random.default_rng(0)), search=False)
 
     return _meet_goal(source, settings, attempt)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +50,9 @@ def tt_svd(source: Source, goal: Goal, settings: Settings, search: bool = False)
         later_loss = rest.goal.spent - goal.spent - lost
         if not goal.estimates_excess or later_loss <= 0 or rank == len(spectrum.energies):
             return Truncated(cores, rest.goal)
-        excess = min(
-            later_loss, excess_of_vectors(spectrum, rank, projected.reshape(-1, *shape[split:]), tuning)
-        )
-        return Truncated(cores, replace(rest.goal, excess=rest.goal.excess + excess))
+        slices = projected.reshape(-1, *shape[split:])
+        excess = min(later_loss, excess_of_vectors(spectrum, rank, slices, rest.goal.spent, tuning))
+        return Truncated(cores, rest.goal._replace(excess=rest.goal.excess + excess))
 
     return min(map(finish, ranks), key=_cost)
 
@@ -69,7 +67,7 @@ def sparse_tt_svd(
     if not source.energy:
         return Truncated([np.zeros((1, length, 1), source.double) for length in source.shape], goal)
     direction = -1 if mirrored else 1
-    shape, goal = source.shape[::direction], replace(goal, caps=goal.caps[::direction], may_use_single=False)
+    shape, goal = source.shape[::direction], goal._replace(caps=goal.caps[::direction], may_use_single=False)
     matrix = source.sparse_unfolding(mirrored)
     cores = []
     for length in shape[:-1]:

@@ -80,12 +80,12 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     remainder = Intermediate(projected.reshape(kept), source.workers)
     lost = predicted if goal.cancels(predicted) else max(0.0, goal.total - remainder.energy)
     caps = goal.caps[max(bases.left - 1, 0) : bases.right]
-    goal = replace(goal, caps=caps, spent=lost, committed=min(lost, head.goal.committed))
+    goal = goal._replace(caps=caps, spent=lost, committed=min(lost, head.goal.committed))
     cores, goal = tt_svd(remainder, goal, settings, search=True)
     for frame, (own, stakes) in noise:
         slices = projected if frame is frames.left else np.moveaxis(frame, -1, 0)
-        excess = (own + later_excess(stakes, slices, settings.tuning.svd)) / _COPIES
-        goal = replace(goal, excess=goal.excess + excess)
+        excess = (own + later_excess(stakes, slices, goal.spent, settings.tuning.svd)) / _COPIES
+        goal = goal._replace(excess=goal.excess + excess)
     if head.cores:
         cores = [*head.cores[:-1], core_times(head.cores[-1], cores[0][0]), *cores[1:]]
     if tail.cores:
@@ -153,7 +153,7 @@ def _left_basis(
     basis = spectrum.left_basis(width)
     cores = [*cores, basis.reshape(-1, shape[-1], width)] if cores else leading_cores(shape, basis)
     lost = spectrum.tail(width)
-    return Truncated(cores, replace(goal.after(0, lost).rescaled(1 / _COPIES), committed=lost / _COPIES))
+    return Truncated(cores, goal.after(0, lost).rescaled(1 / _COPIES)._replace(committed=lost / _COPIES))
 
 
 def _right_basis(

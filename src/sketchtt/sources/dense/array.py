@@ -45,6 +45,9 @@ class DenseSource(BlockSource):
         # Only the sampled cells are touched, which is no pass.
         return self._reduce(self._samples(indices)).by_mode()
 
+    def load(self) -> Source:
+        return _copy_of(self)
+
     def unfolding(self, split: int) -> Matrix:
         return Unfolding(self, split, self._gram)
 
@@ -106,6 +109,10 @@ class StoredSource(BlockSource):
     kind: Kind = "stored"
 
     def load(self) -> Source:
-        copy = DenseSource(self.reduce(partial(Whole, self.shape, self.dtype)).values, self.workers)
-        copy.progress = self.progress
-        return copy
+        return _copy_of(self)
+
+
+def _copy_of(source: BlockSource) -> Source:
+    copy = DenseSource(source.reduce(partial(Whole, source.shape, source.dtype)).values, source.workers)
+    copy.progress = source.progress
+    return copy
