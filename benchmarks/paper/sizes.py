@@ -146,7 +146,7 @@ def run(options):
         shapes = [(32,) * 4, (10,) * 6, (4,) * 10, (2,) * 20]
     figure, (grid,) = figures.panels(1, 3, size=(3.7, 3.2))
     by_order, by_rank = [(order, LAW_RANK) for order in orders], [(4, rank) for rank in ranks]
-    # These matrices are too small for threads to pay.
+    # These matrices are too small for threads to help.
     with threadpool_limits(1):
         compare_bound_with_need(by_order, by_rank, draws, grid[:2])
         claims = check_guarantees(at_bound, draws // 2) | measure_law(orders, 2 * draws, grid[2])

@@ -95,7 +95,7 @@ def is_first(arrival):
 
 
 def run(options):
-    # The first calls pay for imports and thread pools.
+    # The first calls include imports and the start of threads.
     for method in METHODS:
         fit(synthetic.tensor(0.1, 0, options.quick), 5, method, size=150, sweeps=1, workers=options.workers)
     trains = race(dict(synthetic_curves(options)), "synthetic-time", options.out)

@@ -6,7 +6,7 @@ from pathlib import Path
 # asv imports only this folder, and the inputs are defined beside it.
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-# Loaded here, so that no benchmark pays for an import that the library defers.
+# Loaded here, so that no benchmark times an import that the library defers.
 import scipy.fft
 import scipy.linalg
 import scipy.sparse  # noqa: F401

@@ -176,3 +176,10 @@ def test_compounds_of_a_real_and_an_imaginary_part(tmp_path, real, imag, kind):
     with h5py.File(tmp_path / "x.h5") as file:
         for data in (file["x"], records, pytest.importorskip("dask.array").from_array(file["x"], chunks=3)):
             assert_reads_as(data, values)
+
+
+def test_a_plain_array_beside_complex_records_is_read_with_a_warning(tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file["x"], file["z"] = X, np.zeros(3, [("real", float), ("imag", float)])
+    with pytest.warns(UserWarning, match="'x' was read; set key to read 'z'"):
+        np.testing.assert_array_equal(st.read(tmp_path / "x.h5"), X)

@@ -107,6 +107,11 @@ class TestTensorToolbox:
             read(path)
         assert read(path, key="t").shape == CUBE.shape
 
+    def test_a_plain_array_beside_a_tensor_is_read_with_a_warning(self, path, save):
+        save(path, {"data": CUBE, "size": [[2.0, 3, 4]]}, x=[[3.0, 4.0]])
+        with pytest.warns(UserWarning, match="'x' was read; set key to read 't'"):
+            assert read(path).shape == (1, 2)
+
     def test_a_size_that_does_not_suit_the_data(self, path, save):
         save(path, {"data": CUBE, "size": [[2.0, 3, 5]]})
         with pytest.raises(ValueError, match=r"fills the size \(2, 3, 5\)"):

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, strategies
@@ -5,6 +7,7 @@ from sketching.definitions import assert_close, assert_holds, gaussian, snapshot
 
 import sketchtt as st
 from sketchtt._support import memory
+from sketchtt.sketching.data.fibres import FibreSums
 
 
 def as_entries(block):
@@ -177,3 +180,23 @@ def test_a_block_is_neither_changed_nor_kept(unit):
 def test_bad_arguments_are_named(arguments, error, message):
     with pytest.raises(error, match=message):
         st.Sketch(**{"shape": (3, 4), **arguments})
+
+
+@pytest.mark.parametrize("step", ["absorb", "merge"])
+def test_an_interrupted_add_makes_the_sketch_refuse_further_use(monkeypatch, tmp_path, step):
+    x = np.random.default_rng(0).standard_normal((90, 90, 90))
+    sketch = st.sketch(x, rank=2, rng=0)
+    block = x[:2] if step == "absorb" else x
+    original = getattr(FibreSums, step)
+
+    def interrupted(*arguments):
+        original(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(FibreSums, step, interrupted)
+        sketch.add(block, (0, 0, 0))
+    uses = [lambda: st.decompose(sketch, 2), lambda: sketch.add(x), lambda: sketch.save(tmp_path / "s.npz")]
+    for use in [*uses, lambda: sketch + sketch, lambda: 2 * sketch, lambda: pickle.dumps(sketch)]:
+        with pytest.raises(RuntimeError, match="interrupted"):
+            use()

@@ -152,14 +152,11 @@ def test_an_access_list_is_kept_and_none_is_gained():
     assert "system.posix_acl_access" not in os.listxattr("plain.npz")
 
 
-def test_a_write_protected_file_is_refused(capsys):
+def test_a_write_protected_file_is_replaced_and_stays_protected():
     old_file("a.npz", 0o444)
-    with fails_cleanly("a.npz", errno.EACCES), without_privilege():
-        PICTURE.save("a.npz")
-    main(["--version"])  # imports what the command needs, which the other user may be unable to read
-    with without_privilege():
-        assert main(["compress", "absent.npy", "--rank", "2", "-o", "a.npz", "--force"]) == 1
-    assert capsys.readouterr().err == "sketchtt: error: a.npz: Permission denied\n"
+    PICTURE.save("a.npz")
+    assert st.load("a.npz").shape == PICTURE.shape
+    assert os.stat("a.npz").st_mode & 0o777 == 0o444
 
 
 def test_a_folder_without_write_access(folder):

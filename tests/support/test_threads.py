@@ -114,6 +114,17 @@ def test_work_at_shutdown_gives_the_same_bits(tmp_path):
             late.unlink()
 
 
+def test_a_dask_array_in_a_thread_that_outlives_the_main_one():
+    pytest.importorskip("dask.array")
+    script = (
+        "import threading, dask.array, sketchtt; x = dask.array.ones((9, 9, 9), chunks=3);"
+        "work = lambda: threading.main_thread().join() or print(sketchtt.decompose(x, 1, workers=2).passes);"
+        "threading.Thread(target=work).start()"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
+    assert done.stdout.strip().isdigit(), done.stderr
+
+
 def test_a_reader_first_needed_at_shutdown_can_be_imported(tmp_path):
     pytest.importorskip("tifffile").imwrite(tmp_path / "a.tif", np.ones((8, 9)))
     code = (

@@ -56,12 +56,8 @@ def writable_target(path: str | os.PathLike[str]) -> Path:
         raise OSError(errno.EISDIR, "it is a folder", name)
     if os.path.exists(name) and not os.path.isfile(name):
         raise OSError(errno.EINVAL, "it is not a regular file", name)
-    try:
-        # A rename would ignore the file's write protection.
-        os.close(os.open(name, os.O_WRONLY))
-    except (FileNotFoundError, NotADirectoryError):
-        if not target.parent.is_dir():
-            raise OSError(errno.ENOENT, f"the folder {target.parent} does not exist", name) from None
+    if not target.parent.is_dir():
+        raise OSError(errno.ENOENT, f"the folder {target.parent} does not exist", name)
     return target
 
 

@@ -37,8 +37,8 @@ _FILE_FORMATS = (
         "image",
         read_image,
         (),
-        rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|BM....\x00{4}|....ftypavi[fs]",
-        ".png .apng .jpg .jpeg .jpe .jfif .gif .webp .bmp .pbm .pgm .ppm .pnm .jp2 .j2k .jpx",
+        rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|BM....\x00{4}|....ftypavi[fs]|P[2356]\s+[#\d]",
+        ".png .apng .jpg .jpeg .jpe .jfif .gif .webp .bmp .pbm .pgm .ppm .pnm .jp2 .j2k .jpx .sgi",
     ),
     _Format(
         "video",
@@ -84,7 +84,8 @@ def read(
     -------
     SparseTensor, numpy.ndarray or lazy array
         ``.npy`` files are memory-mapped. HDF5, Zarr, MATLAB 7.3 and video give objects that have ``shape``
-        and ``dtype`` and read only when sliced or passed to `numpy.asarray`.
+        and ``dtype`` and read only when sliced or passed to `numpy.asarray`. A TIFF with no-data cells
+        gives a masked array.
 
     Raises
     ------
@@ -93,7 +94,7 @@ def read(
     ImportError
         If the format needs a package that is missing. The message gives the command that installs it.
     """
-    file = Path(path).expanduser()
+    file = Path(os.path.expanduser(path))
     given = {"key": key, "shape": shape, "index_base": index_base, "decimal": decimal}
     options = {name: value for name, value in given.items() if value is not None}
     chosen = _recognise(file)

@@ -37,7 +37,8 @@ def _choose_dataset(file: Any, key: str | int | None) -> str:
     if broken:
         others = f"; set key to one of: {', '.join(map(repr, shapes))}" if shapes else ""
         raise ValueError("; ".join(broken) + others)
-    return choose_key(shapes, key)
+    plain = [name for name in variables if holds_numbers(file[name].dtype)]
+    return choose_key(shapes, key, plain)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sketchtt._support.arrays.kinds import as_values
 from sketchtt.formats.hdf5 import open_hdf5
 from sketchtt.formats.lazy import LazyArray
 from sketchtt.formats.matlab_headers import Variable, list_variables
@@ -30,10 +31,10 @@ class MatlabArray(LazyArray):
         self.path, self._dataset = path, dataset
         self.shape = dataset.shape[::-1]
         self.chunks = dataset.chunks and dataset.chunks[::-1]
-        self.dtype = _join_parts(np.empty(0, dataset.dtype)).dtype
+        self.dtype = as_values(np.empty(0, dataset.dtype)).dtype
 
     def _read_box(self, box: tuple[slice, ...]) -> NDArray[Any]:
-        return _join_parts(self._dataset[box[::-1]]).T
+        return as_values(self._dataset[box[::-1]]).T
 
 
 def read_matlab(path: Path, key: str | int | None = None) -> NDArray[Any] | MatlabArray | SparseTensor:
@@ -72,7 +73,8 @@ def _choose_variable(variables: dict[str, Variable], key: str | int | None) -> s
     if others:
         name = others[0]
         raise ValueError(f"{name!r} has the class {variables[name].kind}; save its numbers as a plain array")
-    return choose_key(shapes, key)
+    plain = [name for name in shapes if not variables[name].fields]
+    return choose_key(shapes, key, plain)
 
 
 def _from_toolbox(fields: dict[str, Any]) -> NDArray[Any] | MatlabArray | SparseTensor:
@@ -125,14 +127,5 @@ def _read_sparse(group: Any, shape: tuple[int, ...]) -> SparseTensor:
 
     if "data" not in group:
         return SparseTensor([], [], shape)
-    parts = _join_parts(group["data"][...]), group["ir"][...], group["jc"][...]
+    parts = as_values(group["data"][...]), group["ir"][...], group["jc"][...]
     return from_stored_matrix(csc_array(parts, shape=shape))
-
-
-def _join_parts(stored: NDArray[Any]) -> NDArray[Any]:
-    """Turn MATLAB's records of a real and an imaginary part into complex numbers."""
-    if stored.dtype.names is None:
-        return stored
-    joined = np.empty(stored.shape, np.result_type(stored.dtype["real"], np.complex64))
-    joined.real, joined.imag = stored["real"], stored["imag"]
-    return joined

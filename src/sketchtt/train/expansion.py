@@ -12,7 +12,7 @@ from sketchtt.train.cores import Cores, check_chain, ranks_of, shape_of
 from sketchtt.train.scaling import balance, is_in_range, ldexp
 
 _ADVICE = "take a part of the train by indexing it"
-# Multiply-adds that repay a thread, and that a thread may take on before Ctrl-C is looked at.
+# Multiply-adds that are worth a thread, and that a thread may take on before Ctrl-C is looked at.
 _WORK_PER_THREAD = 1 << 19
 _WORK_PER_CALL = 1 << 27
 # Indices that are copied, checked and used while still in cache.

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -122,6 +123,13 @@ class DaskSource(StoredSource):
         return max(1, self._memory // self._chunk_bytes)
 
     def _scheduler(self) -> Any:
+        import dask.threaded
         from dask.base import get_scheduler
 
-        return get_scheduler(collections=[self._array])
+        get = get_scheduler(collections=[self._array])
+        # Dask's pool takes no work once the main thread has ended.
+        return (
+            dask.local.get_sync
+            if get is dask.threaded.get and not threading.main_thread().is_alive()
+            else get
+        )
