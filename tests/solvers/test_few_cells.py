@@ -63,6 +63,13 @@ def test_one_pass_meets_a_tolerance_on_heavy_cells_above_a_smooth_field():
         assert assert_honest(fit, x) <= 0.01 and max(fit.train.ranks) <= 20
 
 
+def test_one_pass_finds_heavy_cells_beneath_a_strong_background():
+    x = diagonal(0.5 ** np.arange(80), permuted=True) + low_rank((80, 80, 80), 2)
+    best = best_error(x, (1, 10, 10, 1))
+    for seed in range(4):
+        assert assert_honest(st.decompose(x, 10, method="one-pass", rng=seed), x) <= 1.1 * best
+
+
 def test_a_train_with_heavy_cells_of_its_own_stays_exact():
     x = np.einsum("ia,ja,ka->ijk", *np.random.default_rng(0).standard_cauchy((3, 80, 3)))
     assert assert_honest(st.decompose(x, 3, method="one-pass", rng=0), x) < 1e-11

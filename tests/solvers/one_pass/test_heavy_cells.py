@@ -1,5 +1,7 @@
 """Finding cells in a sketch."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -16,7 +18,9 @@ def peeled(x):
     scheme, sketches = source.sketch_once(
         Sizes(each_mode(x.shape), 2048, 512), np.random.default_rng(0), "contiguous"
     )
-    cells, rest = peel(sketches, scheme.targets, TUNING.heavy_cells, workers=1)
+    cells, rest = peel(
+        sketches, scheme.targets, 4, SimpleNamespace(tuning=TUNING, rng=np.random.default_rng(0), workers=1)
+    )
     found = np.zeros_like(x)
     np.add.at(found, tuple(cells.indices), cells.values * 2.0**source.exponent)
     return found, rest

@@ -11,9 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
+from sketchtt.linalg.matrices import as_matrix
 from sketchtt.sketching.data.entries import sketch_entries
 from sketchtt.sketching.grouping import each_mode
 from sketchtt.sketching.target import Target
+from sketchtt.solvers.one_pass.start import leading_vectors
+from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.tuning import HeavyCellTuning
 
 # The median of a squared standard normal variable, and enough buckets of a row to find its own.
@@ -28,27 +31,45 @@ class Cells(NamedTuple):
     values: np.ndarray
 
 
-def peak_energy(sketch: Any, tuning: HeavyCellTuning) -> float:
-    """Return the energy of the peaks in a sketch, which bounds that of the cells that can be found."""
-    return float(_peaks(sketch, tuning)[2].sum())
+def peak_energy(sketch: Any, basis: np.ndarray, settings: Settings) -> float:
+    """Return the energy of the peaks that a sketch has within the span of `basis`, its singular vectors."""
+    components = as_matrix(sketch, settings.workers).project(basis, sketch.dtype)
+    return float(_peaks(components, settings.tuning.heavy_cells)[2].sum())
 
 
 def peel(
-    sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellTuning, workers: int
+    sketches: Sequence[Any], targets: Sequence[Target], rank: int, settings: Settings
 ) -> tuple[Cells, list[Any]]:
-    """Return the heavy cells, and the sketches of the rest. The last sketch, the probe, names no cell."""
-    sketches = list(sketches)
+    """Return the heavy cells, and the sketches of the rest. The last sketch, the probe, names no cell.
+
+    The cells may lie on a smooth background of up to `rank` components.
+    """
+    sketches, tuning, rounds = list(sketches), settings.tuning.heavy_cells, []
     grouping = each_mode(tuple(sketch.shape[0] for sketch in sketches[:-1]))
-    rounds = [_find(sketches[:-1], targets[:-1], tuning)]
-    # Each round lowers the background, and frees cells that shared a bucket with one that is now gone.
-    while len(rounds[-1].values):
-        found = sketch_entries(grouping, targets, list(rounds[-1].indices), rounds[-1].values, workers)
-        sketches = [sketch - part for sketch, part in zip(sketches, found, strict=True)]
-        is_slight = squared_norm(rounds[-1].values) < tuning.least_share * _energy(sketches[-1])
-        if is_slight or len(rounds) == tuning.rounds:
+    # Each round sees the background better, and frees cells that shared a bucket with one that is now gone.
+    for _ in range(tuning.rounds):
+        foreground = [_without_background(sketch, rank, settings) for sketch in sketches[:-1]]
+        rounds.append(cells := _find(foreground, targets[:-1], tuning))
+        if not len(cells.values):
             break
-        rounds.append(_find(sketches[:-1], targets[:-1], tuning))
+        found = sketch_entries(grouping, targets, list(cells.indices), cells.values, settings.workers)
+        sketches = [sketch - part for sketch, part in zip(sketches, found, strict=True)]
+        if squared_norm(cells.values) < tuning.least_share * as_matrix(foreground[0], 1).energy:
+            break
     return Cells(*(np.concatenate(parts, axis=-1) for parts in zip(*rounds, strict=True))), sketches
+
+
+def _without_background(sketch: Any, rank: int, settings: Settings) -> Any:
+    """Take out the leading components that are spread over all buckets, which would hide the peaks."""
+    if not isinstance(sketch, np.ndarray):
+        return sketch
+    tuning = settings.tuning.heavy_cells
+    basis = leading_vectors(sketch, min(rank, min(sketch.shape) // 4 + 1), settings)[0]
+    components = basis.conj().T @ sketch
+    rows, _, energies = _peaks(components, tuning)
+    in_peaks = np.bincount(rows, energies, len(components))
+    is_spread = in_peaks < tuning.least_share * np.linalg.norm(components, axis=1) ** 2
+    return sketch - basis[:, is_spread] @ components[is_spread] if is_spread.any() else sketch
 
 
 def _find(sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellTuning) -> Cells:
@@ -115,10 +136,6 @@ def _peaks(sketch: Any, tuning: HeavyCellTuning) -> tuple[np.ndarray, np.ndarray
     # The data has a norm near 1, so smaller entries are what rounding has left of earlier rounds.
     is_real = sizes > 1e-14
     return rows[is_real], buckets[is_real], sizes[is_real] ** 2
-
-
-def _energy(sketch: Any) -> float:
-    return squared_norm(sketch if isinstance(sketch, np.ndarray) else sketch.data)
 
 
 def _hash(target: Target, groups: Sequence[int], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

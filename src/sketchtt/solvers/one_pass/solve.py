@@ -25,7 +25,7 @@ from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 from sketchtt.train.arithmetic import add
-from sketchtt.train.cores import Cores, ranks_of, shape_of
+from sketchtt.train.cores import Cores, merge_cores, ranks_of, shape_of
 from sketchtt.train.ranks import count_parameters, feasible_ranks
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.scaling import scale_by_power_of_two
@@ -77,7 +77,7 @@ class OnePass:
         """Return the heavy cells plus a `fit` of the rest, if there are any and that beats `plain`."""
         settings, tuning = self._settings, self._settings.tuning.heavy_cells
         ends = self._sketches[0], self._sketches[-2]
-        peaks = peak_energy(min(ends, key=lambda sketch: sketch.shape[0]), tuning)
+        peaks = peak_energy(ends[0], merge_cores(plain.cores[: self._grouping.edges[1]])[0], settings)
         if not peaks:
             return plain
         error = self._error(plain.cores) if math.isnan(plain.error) else plain.error
@@ -92,7 +92,7 @@ class OnePass:
         if error < tuning.near_best * least:
             return plain
 
-        cells, (*sketches, probe) = peel(self._sketches, self._targets, tuning, settings.workers)
+        cells, (*sketches, probe) = peel(self._sketches, self._targets, max(bonds), settings)
         if squared_norm(cells.values) < worthwhile:
             return plain
         chains, unsteered = self._fitter.problems.chains, replace(settings, steering=Steering())
