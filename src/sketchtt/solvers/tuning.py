@@ -46,6 +46,7 @@ class OnePassTuning(NamedTuple):
     most_unknowns: int
     first_rank: int
     most_sweep_flops: float
+    least_filter: float
     estimate_margin: float
 
 

@@ -108,6 +108,7 @@ class Fitter:
         if not counts or max(counts) >= size:
             return cores
         residual = error**2 * self.probe.energy / (1 + sum(count / (size - count) for count in counts))
+        residual *= max(1 - error**2, self.settings.tuning.one_pass.least_filter)
         cores = orthogonalize(cores, 1)
         for k, count in enumerate(counts, 1):
             cores[k] = _shrunk(cores[k], residual / (size - count))

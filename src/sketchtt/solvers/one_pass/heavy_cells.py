@@ -68,7 +68,7 @@ def _without_background(sketch: Any, rank: int, settings: Settings) -> Any:
     components = basis.conj().T @ sketch
     rows, _, energies = _peaks(components, tuning)
     in_peaks = np.bincount(rows, energies, len(components))
-    is_spread = in_peaks < tuning.least_share * np.linalg.norm(components, axis=1) ** 2
+    is_spread = 2 * in_peaks < np.linalg.norm(components, axis=1) ** 2
     return sketch - basis[:, is_spread] @ components[is_spread] if is_spread.any() else sketch
 
 
