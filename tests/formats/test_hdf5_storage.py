@@ -183,3 +183,18 @@ def test_a_plain_array_beside_complex_records_is_read_with_a_warning(tmp_path):
         file["x"], file["z"] = X, np.zeros(3, [("real", float), ("imag", float)])
     with pytest.warns(UserWarning, match="'x' was read; set key to read 'z'"):
         np.testing.assert_array_equal(st.read(tmp_path / "x.h5"), X)
+
+
+@pytest.mark.parametrize("library", ["netCDF4", "xarray"])
+def test_a_missing_source_behind_a_netcdf_reader(tmp_path, library):
+    netcdf = pytest.importorskip("netCDF4")
+    opener = netcdf.Dataset if library == "netCDF4" else pytest.importorskip("xarray").open_dataset
+    sources = [tmp_path / "a.h5", tmp_path / "b.h5"]
+    for source in sources:
+        write(source, X)
+    path = write_virtual(tmp_path / "whole.nc", sources)
+    with opener(path) as file:
+        assert_reads_as(file["x"])
+    sources[1].unlink()
+    with opener(path) as file, pytest.raises(ValueError, match=r"b\.h5"):
+        st.decompose(file["x"], 2)

@@ -56,6 +56,15 @@ def test_one_pass_on_every_kind_of_input(decompose, length, order, phase):
     assert max(assert_honest(fit, x) for fit in fits) <= 1.1 * tail(values, 6)
 
 
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_one_pass_on_a_sparse_tensor_whose_sketches_stay_sparse(phase):
+    values, rng = 0.8 ** np.arange(300), np.random.default_rng(0)
+    x = st.SparseTensor([rng.permutation(5000)[:300] for _ in range(3)], phase * values, (5000,) * 3)
+    fits = [st.decompose(x, 12, method="one-pass", sketch_size=600, rng=seed) for seed in range(4)]
+    assert max(st.relative_error(x, fit) for fit in fits) <= 1.1 * tail(values, 12)
+    assert any("heavy cells" in fit.reason for fit in fits)
+
+
 def test_one_pass_meets_a_tolerance_on_heavy_cells_above_a_smooth_field():
     x = diagonal(0.7 ** np.arange(80), permuted=True) + 1e-3 * low_rank((80, 80, 80), 2)
     for seed in range(3):

@@ -3,7 +3,7 @@ import pytest
 from kernels.operands import LAYOUTS, integers
 from numpy.testing import assert_array_equal
 
-from sketchtt._support.pieces import box_cells, pieces
+from sketchtt._support.pieces import pieces
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -13,7 +13,7 @@ def test_pieces_cover_the_block_once_and_copy_only_what_they_must(layout, dtype)
     for most in (1, 7, 45, 120):
         total = np.zeros((5, 7, 9), complex)
         for piece in pieces(block, (1, 2, 3), most):
-            assert piece.cells.size == box_cells(piece.box) <= most
+            assert piece.cells.size == np.prod([side.stop - side.start for side in piece.box]) <= most
             for plane, unit in zip(piece.planes(), (1, 1j), strict=False):
                 assert plane.stored.flags.c_contiguous and plane.cells.flags.aligned
                 assert plane.cells.dtype.isnative

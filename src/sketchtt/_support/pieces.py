@@ -1,6 +1,5 @@
 """Blocks of any type and layout, cut into pieces that the kernels read as they stand."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -65,11 +64,6 @@ def pieces(block: np.ndarray, offset: tuple[int, ...], most_cells: int = _CELLS_
 def shift_box(box: Box, offset: tuple[int, ...]) -> Box:
     """Move `box` by `offset`."""
     return tuple(slice(side.start + by, side.stop + by) for side, by in zip(box, offset, strict=True))
-
-
-def box_cells(box: Box) -> int:
-    """Return how many cells `box` holds."""
-    return math.prod(side.stop - side.start for side in box)
 
 
 def _kernel_type(dtype: np.dtype) -> np.dtype:

@@ -147,7 +147,7 @@ TUNING = Tuning(
         # With three groups the start already solves each least-squares problem once, and a sweep gains
         # about 0.2%. Unless the user steers the sweeps, it is skipped above this many flops.
         most_sweep_flops=2e9,
-        # Where a fit holds little of the tensor, rounding drops most of its noise and a full filter would take
+        # Where a fit holds little of the tensor, rounding drops most of its noise, and a full filter takes
         # the signal too. So the filter acts on the share of the noise that the fit holds, but at least this.
         least_filter=0.3,
         # The estimate must be this far below a tolerance, since it may be a few percent low.

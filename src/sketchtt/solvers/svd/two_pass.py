@@ -71,6 +71,8 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
         if frame is not None and goal.estimates_excess
     ]
     del sketches
+    # The projection takes over their share of the memory.
+    del sketches
     if bases.may_probe and goal.cancels(predicted / 100):
         projected, probe = source.project_and_probe(frames, dtype, settings.rng)
     else:
