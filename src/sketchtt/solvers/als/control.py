@@ -56,9 +56,9 @@ class Control:
         """Whether the user wants `cores` as they are: from the published algorithm, or a callback."""
         return self._steering.sigma is not None or self.stop_reason == "callback"
 
-    def offer(self, cores: Cores) -> None:
-        """Enter a start, which is kept if no sweep does better."""
-        self.cores, self.error = cores, self._measure(cores)
+    def offer(self, cores: Cores, error: float | None = None) -> None:
+        """Enter a start, which is kept if no sweep does better, and its `error` if that is known."""
+        self.cores, self.error = cores, self._measure(cores) if error is None else error
 
     def record(self, cores: Cores, squared_steps: float) -> None:
         """Take the result of a sweep, whose cores are left-orthogonal."""

@@ -43,7 +43,7 @@ def sweep(
         control = exact_sweeps(source, cores, settings)
     else:
         control = Control(settings, measure, source.restore, "fresh")
-        control.offer(cores)
+        control.offer(cores, start.error if start and start.is_estimate and cores is start.cores else None)
         proximal_als(cores, noisy(ranks), control, settings.workers)
 
     # An estimate cannot vouch for a tolerance.
@@ -57,14 +57,11 @@ def sweep(
     if start is not None and (is_worse or control.cores is start.cores):
         made = start if start.method else outcome
         remark = "no sweep improved on the start, so that was kept"
-        outcome = replace(
-            made, stop_reason=outcome.stop_reason, history=outcome.history, remark=remark, excess=0.0
-        )
-    return (
-        no_worse_than_zeros(outcome, probe)
-        if probe and outcome.is_estimate and not control.is_final
-        else outcome
-    )
+        made = replace(made, stop_reason=outcome.stop_reason, history=outcome.history)
+        outcome = replace(made, remark=remark, excess=0.0)
+    if probe and outcome.is_estimate and not control.is_final:
+        return no_worse_than_zeros(outcome, probe)
+    return outcome
 
 
 def no_worse_than_zeros(outcome: Outcome, probe: Probe) -> Outcome:
@@ -84,9 +81,8 @@ def refine(source: Source, start: Outcome, settings: Settings) -> Outcome:
     """Improve a TT-SVD whose vectors are in doubt, by exact sweeps that the user does not steer."""
     steering = Steering(stop_tol=settings.tuning.sweeps.refined)
     outcome = sweep(source, start, "tt-als", None, None, replace(settings, steering=steering))
-    return replace(
-        outcome, remark="noise or tied singular values left that in doubt, so exact sweeps followed"
-    )
+    remark = "noise or tied singular values left that in doubt, so exact sweeps followed"
+    return replace(outcome, remark=remark)
 
 
 def exact_sweeps(source: Source, start: Cores, settings: Settings) -> Control:

@@ -1,7 +1,8 @@
 """Least squares on one fixed sketch, with a core for each group of modes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.starts import named_start
 from sketchtt.solvers.als.sweep import proximal_als
 from sketchtt.solvers.one_pass.start import spectral_start
-from sketchtt.solvers.settings import Settings
+from sketchtt.solvers.settings import Settings, Steering
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, core_times, ranks_of, times_core
 from sketchtt.train.orthogonal import orthogonalize, shift_right
@@ -33,6 +34,14 @@ class Fitter:
     sizes: Sizes
     settings: Settings
     as_train: Callable[[Cores], TensorTrain]
+
+    def of_part(self, sketches: Sequence[Any], probe: Any) -> "Fitter":
+        """Return a fitter, which the user does not steer, for the sketches of a part of the tensor."""
+        settings = replace(self.settings, steering=Steering())
+        problems = SketchedSubproblems(
+            sketches, self.problems.chains, settings.tuning.sweeps, settings.workers
+        )
+        return replace(self, problems=problems, probe=self.probe.of_part(probe), settings=settings)
 
     def start(self) -> Cores:
         """Return cores read off the sketch, at the ranks that were asked for."""

@@ -1,6 +1,5 @@
 """A train from one fixed sketch."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,7 +17,7 @@ from sketchtt.solvers.als.solve import no_worse_than_zeros
 from sketchtt.solvers.one_pass.fitting import Fitter
 from sketchtt.solvers.one_pass.heavy_cells import Cells, peak_energy, peel
 from sketchtt.solvers.one_pass.start import leading_vectors
-from sketchtt.solvers.settings import Outcome, Settings, Steering
+from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.tt_svd import sparse_tt_svd
 from sketchtt.sources.source import Source
 from sketchtt.sources.sparse.source import SparseSource
@@ -42,6 +41,7 @@ class OnePass:
         self._settings = settings = replace(settings, ranks=feasible_ranks(shape, settings.ranks))
         if None in grouping.shape:
             sketches = list(map(_used_rows, sketches, grouping.indices(shape)))
+        self._aim = (settings.tol or 0) / settings.tuning.one_pass.estimate_margin
         self._sketches = [*sketches, probe]
         self.probe = source.as_probe(grouping, scheme.targets[-1], probe)
 
@@ -57,80 +57,63 @@ class OnePass:
 
     def start(self) -> Outcome:
         """Return a train read off the sketch, for other methods to improve."""
-        cores = self._rounded(self._fitter.start())
-        return self._or_with_heavy_cells(Outcome(cores, math.nan, True, None), Fitter.start)
+        return self._or_with_heavy_cells(self._outcome(self._fitter.start()), Fitter.start)
 
     def solve(self, init: Cores | None) -> Outcome:
         """Fit the sketch as the settings ask, from the user's start, or else from `init` if given."""
         if isinstance(self._settings.steering.init, TensorTrain):
             init = self._source.adopt(self._settings.steering.init)
         merged, control = self._fitter.fit(init)
-        cores = self._finished(merged)
-        plain = Outcome(
-            cores, self._error(cores), True, "one-pass", str(control.stop_reason), control.history
+        outcome = self._outcome(merged)
+        if not control.is_final:
+            outcome = self._or_with_heavy_cells(outcome, lambda rest: rest.fit()[0])
+            outcome = no_worse_than_zeros(outcome, self.probe)
+        return replace(
+            outcome, method="one-pass", stop_reason=str(control.stop_reason), history=control.history
         )
-        if control.is_final:
-            return plain
-        return no_worse_than_zeros(self._or_with_heavy_cells(plain, lambda rest: rest.fit()[0]), self.probe)
 
     def _or_with_heavy_cells(self, plain: Outcome, fit: Callable[[Fitter], Cores]) -> Outcome:
         """Return the heavy cells plus a `fit` of the rest, if there are any and that beats `plain`."""
-        settings, tuning = self._settings, self._settings.tuning.heavy_cells
-        ends = self._sketches[0], self._sketches[-2]
-        peaks = peak_energy(ends[0], merge_cores(plain.cores[: self._grouping.edges[1]])[0], settings)
-        if not peaks:
-            return plain
-        error = self._error(plain.cores) if math.isnan(plain.error) else plain.error
-        worthwhile = tuning.least_share * min(error, 1) ** 2 * self.probe.energy
+        settings = self._settings
         bonds = self._fitter.sizes.bond_ranks(ranks_of(plain.cores))
-        if peaks < worthwhile or error < tuning.exact_below * np.finfo(self._source.result_type).eps:
+        least_energy = settings.tuning.heavy_cells.least_share * min(plain.error, 1) ** 2 * self.probe.energy
+        first_basis = merge_cores(plain.cores[: self._grouping.edges[1]])[0]
+        has_peaks = peak_energy(self._sketches[0], first_basis, settings) > least_energy
+        if not has_peaks or self._is_near_best(plain.error, bonds):
             return plain
-        # No train of these ranks can lose less than truncating either end does.
-        least = max(
-            leading_vectors(end, r, settings)[1] for end, r in zip(ends, (bonds[1], bonds[-2]), strict=True)
-        )
-        if error < tuning.near_best * least:
-            return plain
-
         cells, (*sketches, probe) = peel(self._sketches, self._targets, max(bonds), settings)
-        if squared_norm(cells.values) < worthwhile:
+        if squared_norm(cells.values) <= least_energy:
             return plain
-        chains, unsteered = self._fitter.problems.chains, replace(settings, steering=Steering())
-        problems = SketchedSubproblems(sketches, chains, settings.tuning.sweeps, settings.workers)
-        rest = fit(
-            replace(self._fitter, problems=problems, probe=self.probe.of_part(probe), settings=unsteered)
-        )
-        heavy = _train_of(cells, shape_of(rest), 2 * max(bonds), settings)
-        cores = self._finished(add(rest, heavy))
+        rest = fit(self._fitter.of_part(sketches, probe))
+        both = self._outcome(add(rest, _train_of(cells, shape_of(rest), 2 * max(bonds), settings)))
         remark = "heavy cells were found in the sketch and fitted apart"
-        peeled = replace(plain, cores=cores, error=self._error(cores), remark=remark)
-        return min(replace(plain, error=error), peeled, key=self._cost)
+        return min(plain, replace(both, remark=remark), key=self._cost)
 
-    def _error(self, cores: Cores) -> float:
-        return self.probe.error(self._source.as_stored(cores))
+    def _is_near_best(self, error: float, bonds: Sequence[int]) -> bool:
+        """Compare `error` with rounding, and with what truncating either end loses, which no train avoids."""
+        tuning = self._settings.tuning.heavy_cells
+        ends = (self._sketches[0], bonds[1]), (self._sketches[-2], bonds[-2])
+        return error < tuning.exact_below * np.finfo(self._source.result_type).eps or any(
+            error < tuning.near_best * leading_vectors(*end, self._settings)[1] for end in ends
+        )
 
     def _cost(self, outcome: Outcome) -> tuple[float, int]:
         """Order trains by their error, and those within a tolerance by their size."""
-        return max(outcome.error, self._aim), count_parameters(
-            shape_of(outcome.cores), ranks_of(outcome.cores)
-        )
+        size = count_parameters(shape_of(outcome.cores), ranks_of(outcome.cores))
+        return max(outcome.error, self._aim), size
 
-    @property
-    def _aim(self) -> float:
-        return (self._settings.tol or 0) / self._settings.tuning.one_pass.estimate_margin
+    def _outcome(self, merged: Cores) -> Outcome:
+        tol = self._settings.tol
+        cores = self._rounded(merged) if tol is None else self._rounded_to_tolerance(merged, tol)
+        return Outcome(cores, self.probe.error(self._source.as_stored(cores)), True, None)
 
     def _rounded(self, merged: Cores) -> Cores:
-        return with_ranks(
-            self._grouping.split(merged, self._source.shape), self._settings.ranks, self._settings.rng
-        )
+        cores = self._grouping.split(merged, self._source.shape)
+        return with_ranks(cores, self._settings.ranks, self._settings.rng)
 
-    def _finished(self, merged: Cores) -> Cores:
-        """Round to the ranks, or as far as the estimate stays within the tolerance."""
-        caps, tol = self._settings.ranks, self._settings.tol
-        if tol is None:
-            return self._rounded(merged)
-        # The fit's noise is part of what rounding drops, so the best tolerance is found by bisection.
-        train = TensorTrain(self._grouping.split(merged, self._source.shape))
+    def _rounded_to_tolerance(self, merged: Cores, tol: float) -> Cores:
+        """Bisect for the deepest rounding that the estimate allows, since rounding also drops noise."""
+        train, caps = TensorTrain(self._grouping.split(merged, self._source.shape)), self._settings.ranks
         cores = train.round(caps).cores
         low, high = 0.0, min(1.2 * tol, 0.999)
         for _ in range(7):

@@ -12,6 +12,7 @@ import numpy as np
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.matrices import ArrayMatrix
 from sketchtt.linalg.subspace import Spectrum
+from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.tuning import SvdTuning
 
 # This much of a slice is enough to tell noise from structure.
@@ -30,7 +31,7 @@ def excess_of_vectors(
 
 
 def noise_of_sketch(
-    sketch: np.ndarray, frame: np.ndarray, rank: int, dtype: np.dtype, tuning: SvdTuning, workers: int
+    sketch: np.ndarray, frame: np.ndarray, rank: int, dtype: np.dtype, settings: Settings
 ) -> tuple[float, np.ndarray]:
     """Return what noise costs the first `rank` vectors of `frame`, and the foreign energy left in each.
 
@@ -41,7 +42,7 @@ def noise_of_sketch(
         return 0.0, np.zeros(1)
     sketch = np.ascontiguousarray(sketch)
     columns = np.einsum("ij,ij->j", sketch, sketch.conj()).real
-    matrix = ArrayMatrix(sketch, float(columns.sum()), workers)
+    matrix = ArrayMatrix(sketch, float(columns.sum()), settings.workers)
     projected = matrix.project(frame.reshape(len(sketch), -1).conj(), dtype)
     inside = (projected * projected.conj()).real
     outside = np.maximum(columns - inside.sum(axis=0), 0)
@@ -49,7 +50,7 @@ def noise_of_sketch(
     # A column that has drawn a vector to itself looks smaller outside the basis than it is.
     leverages = np.minimum((1 / energies[:rank]) @ inside[:rank], 0.5)
     # Most of what lies outside is well below the last vector, so a narrow gap to that one would mislead.
-    gaps = np.maximum(energies[:rank] - energies[-1], tuning.least_gap * energies[:rank])
+    gaps = np.maximum(energies[:rank] - energies[-1], settings.tuning.svd.least_gap * energies[:rank])
     tilts = _squared_tilts(inside[:rank] @ (outside / (1 - leverages) ** 2), gaps)
     return float(tilts @ gaps), tilts * energies[-1]
 
@@ -77,6 +78,5 @@ def _is_structured(values: np.ndarray, deviations: float) -> bool:
     corner = (matrix if len(matrix) <= matrix.shape[1] else matrix.T)[: _CORNER[0], : _CORNER[1]]
     corner = corner.astype(np.promote_types(corner.dtype, float))
     of_noise = (sum(corner.shape) + 1) / corner.size * squared_norm(corner) ** 2
-    return len(corner) > 1 and squared_norm(corner @ corner.conj().T) >= of_noise * (
-        1 + deviations / math.sqrt(corner.size)
-    )
+    threshold = of_noise * (1 + deviations / math.sqrt(corner.size))
+    return len(corner) > 1 and squared_norm(corner @ corner.conj().T) >= threshold

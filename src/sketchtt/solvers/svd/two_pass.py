@@ -59,20 +59,14 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
 
     predicted = head.goal.spent + tail.goal.spent
     dtype = source.single if goal.hides_single(predicted) else source.double
+    sides = (frames.left, bases.left, sketches[0]), (frames.right, bases.right, sketches[-1])
     noise = [
-        (
-            frame,
-            noise_of_sketch(sketch, frame, goal.caps[bond - 1], dtype, settings.tuning.svd, source.workers),
-        )
-        for frame, bond, sketch in (
-            (frames.left, bases.left, sketches[0]),
-            (frames.right, bases.right, sketches[-1]),
-        )
+        (frame, noise_of_sketch(sketch, frame, goal.caps[bond - 1], dtype, settings))
+        for frame, bond, sketch in sides
         if frame is not None and goal.estimates_excess
     ]
-    del sketches
     # The projection takes over their share of the memory.
-    del sketches
+    del sketches, sides
     if bases.may_probe and goal.cancels(predicted / 100):
         projected, probe = source.project_and_probe(frames, dtype, settings.rng)
     else:
