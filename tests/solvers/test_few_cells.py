@@ -93,8 +93,8 @@ def test_two_passes_warn_where_auto_sweeps():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("shape", [(100, 100, 100), (3000, 7, 8)])
-def test_a_floor_of_noise_is_no_tie(shape):
+@pytest.mark.parametrize("shape", [(100, 100, 100), (3000, 7, 8), (80, 80), (10, 8, 12, 5)])
+def test_a_floor_of_noise_gives_no_warning(shape):
     x = low_rank(shape, 3, 0.3)
     fit = st.decompose(x, 6, method="two-pass", rng=0)
     assert fit.error <= 1.01 * best_error(x, fit.train.ranks)

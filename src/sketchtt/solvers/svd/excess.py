@@ -31,12 +31,12 @@ def excess_of_vectors(
 
 
 def noise_of_sketch(
-    sketch: np.ndarray, frame: np.ndarray, rank: int, dtype: np.dtype, settings: Settings
+    sketch: np.ndarray, cells: int, frame: np.ndarray, rank: int, dtype: np.dtype, settings: Settings
 ) -> tuple[float, np.ndarray]:
     """Return what noise costs the first `rank` vectors of `frame`, and the foreign energy left in each.
 
-    A column of the sketch tilts a vector by its share in that vector times its part outside the basis. So
-    the estimate sees a sketch that is too small, and also one in which heavy fibres have collided.
+    A column of the sketch, which sums up a tensor of `cells`, tilts a vector by its share in that vector times
+    its part outside the basis. So the estimate sees a small sketch, and also collisions of heavy fibres.
     """
     if frame.shape[-1] <= rank:
         return 0.0, np.zeros(1)
@@ -51,7 +51,9 @@ def noise_of_sketch(
     leverages = np.minimum((1 / energies[:rank]) @ inside[:rank], 0.5)
     # Most of what lies outside is well below the last vector, so a narrow gap to that one would mislead.
     gaps = np.maximum(energies[:rank] - energies[-1], settings.tuning.svd.least_gap * energies[:rank])
-    tilts = _squared_tilts(inside[:rank] @ (outside / (1 - leverages) ** 2), gaps)
+    # A fibre that has a column to itself is no noise.
+    crowding = min(1.0, cells / sketch.size)
+    tilts = _squared_tilts(crowding * inside[:rank] @ (outside / (1 - leverages) ** 2), gaps)
     return float(tilts @ gaps), tilts * energies[-1]
 
 

@@ -61,7 +61,7 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     dtype = source.single if goal.hides_single(predicted) else source.double
     sides = (frames.left, bases.left, sketches[0]), (frames.right, bases.right, sketches[-1])
     noise = [
-        (frame, noise_of_sketch(sketch, frame, goal.caps[bond - 1], dtype, settings))
+        (frame, noise_of_sketch(sketch, math.prod(shape), frame, goal.caps[bond - 1], dtype, settings))
         for frame, bond, sketch in sides
         if frame is not None and goal.estimates_excess
     ]
