@@ -35,8 +35,8 @@ def noise_of_sketch(
 ) -> tuple[float, np.ndarray]:
     """Return what noise costs the first `rank` vectors of `frame`, and the foreign energy left in each.
 
-    A column of the sketch, which sums up a tensor of `cells`, tilts a vector by its share in that vector times
-    its part outside the basis. So the estimate sees a small sketch, and also collisions of heavy fibres.
+    A column of the sketch tilts a vector by its share in that vector times its part outside the basis. So
+    the estimate sees a sketch too small for the tensor's `cells`, and also collisions of heavy fibres.
     """
     if frame.shape[-1] <= rank:
         return 0.0, np.zeros(1)
