@@ -112,9 +112,10 @@ class Video(LazyArray):
     def _open(self) -> Iterator[tuple[Any, Any]]:
         av = import_optional("av", "reading video")
         try:
-            # A playlist under a video's name must not reach the network.
+            # A playlist under a video's name must not reach the network. As plain `options`, this setting
+            # makes PyAV 12 crash on MPEG program streams.
             with av.open(
-                str(self.path), options={"protocol_whitelist": "file"}, metadata_errors="ignore"
+                str(self.path), container_options={"protocol_whitelist": "file"}, metadata_errors="ignore"
             ) as container:
                 if not container.streams.video:
                     raise ValueError("it has no video stream")
