@@ -77,9 +77,7 @@ class OnePass:
         settings = self._settings
         bonds = self._fitter.sizes.bond_ranks(ranks_of(plain.cores))
         least_energy = settings.tuning.heavy_cells.least_share * min(plain.error, 1) ** 2 * self.probe.energy
-        first_basis = merge_cores(plain.cores[: self._grouping.edges[1]])[0]
-        has_peaks = peak_energy(self._sketches[0], first_basis, settings) > least_energy
-        if not has_peaks or self._is_near_best(plain.error, bonds):
+        if not self._is_worth_peeling(plain, bonds, least_energy):
             return plain
         cells, (*sketches, probe) = peel(self._sketches, self._targets, max(bonds), settings)
         if squared_norm(cells.values) <= least_energy:
@@ -89,13 +87,19 @@ class OnePass:
         remark = "heavy cells were found in the sketch and fitted apart"
         return min(plain, replace(both, remark=remark), key=self._cost)
 
-    def _is_near_best(self, error: float, bonds: Sequence[int]) -> bool:
-        """Compare `error` with rounding, and with what truncating either end loses, which no train avoids."""
-        tuning = self._settings.tuning.heavy_cells
-        ends = (self._sketches[0], bonds[1]), (self._sketches[-2], bonds[-2])
-        return error < tuning.exact_below * np.finfo(self._source.result_type).eps or any(
-            error < tuning.near_best * leading_vectors(*end, self._settings)[1] for end in ends
-        )
+    def _is_worth_peeling(self, plain: Outcome, bonds: Sequence[int], least_energy: float) -> bool:
+        """Say whether both ends have peaks, and `plain` is well above what truncating either loses."""
+        settings, tuning = self._settings, self._settings.tuning.heavy_cells
+        first, last = self._sketches[0], self._sketches[-2]
+        # The train's own first basis is at hand, and rules out most data.
+        basis = merge_cores(plain.cores[: self._grouping.edges[1]])[0]
+        is_exact = plain.error < tuning.exact_below * np.finfo(self._source.result_type).eps
+        if is_exact or peak_energy(first, basis, settings) <= least_energy:
+            return False
+        basis, least = leading_vectors(last, bonds[-2], settings)
+        if plain.error < tuning.near_best * least or peak_energy(last, basis, settings) <= least_energy:
+            return False
+        return plain.error >= tuning.near_best * leading_vectors(first, bonds[1], settings)[1]
 
     def _cost(self, outcome: Outcome) -> tuple[float, int]:
         """Order trains by their error, and those within a tolerance by their size."""
