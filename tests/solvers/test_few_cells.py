@@ -79,6 +79,16 @@ def test_one_pass_finds_heavy_cells_beneath_a_strong_background():
         assert assert_honest(st.decompose(x, 10, method="one-pass", rng=seed), x) <= 1.1 * best
 
 
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_one_pass_on_a_few_heavy_fibres(axis):
+    weights = 0.5 ** np.arange(80)
+    fibres = weights[:, None] * np.random.default_rng(0).standard_normal((80, 80))
+    x = np.moveaxis(np.eye(80)[:, :, None] * fibres, 2, axis)
+    best = best_error(x, (1, 10, 10, 1))
+    for seed in range(4):
+        assert assert_honest(st.decompose(x, 10, method="one-pass", rng=seed), x) <= 1.1 * best
+
+
 def test_a_train_with_heavy_cells_of_its_own_stays_exact():
     x = np.einsum("ia,ja,ka->ijk", *np.random.default_rng(0).standard_cauchy((3, 80, 3)))
     assert assert_honest(st.decompose(x, 3, method="one-pass", rng=0), x) < 1e-11

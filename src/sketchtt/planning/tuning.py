@@ -156,8 +156,8 @@ TUNING = Tuning(
     HeavyCellTuning(
         # A peak has this many times the mean energy of its row's background. Noise reaches that once in 10¹².
         prominence=50,
-        # The readings of a cell differ by the background, and those of a chance match by its whole value.
-        disagreement=0.5,
+        # Few cells share a bucket, so this many steps of least squares settle their values.
+        steps=20,
         # The first rounds find nearly all the energy. They end sooner if one takes less than `least_share`.
         rounds=12,
         # Cells with less than this share of a plain fit's squared error are not worth a second fit,

@@ -52,7 +52,7 @@ class OnePassTuning(NamedTuple):
 
 class HeavyCellTuning(NamedTuple):
     prominence: float
-    disagreement: float
+    steps: int
     rounds: int
     least_share: float
     near_best: float

@@ -21,8 +21,7 @@ def peeled(x):
     cells, rest = peel(
         sketches, scheme.targets, 4, SimpleNamespace(tuning=TUNING, rng=np.random.default_rng(0), workers=1)
     )
-    found = np.zeros_like(x)
-    np.add.at(found, tuple(cells.indices), cells.values * 2.0**source.exponent)
+    found = cells.to_array() * 2.0**source.exponent
     return found, rest
 
 

@@ -6,7 +6,7 @@ in that group and the sum of its buckets. Peaks whose sums agree therefore spell
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,17 +18,11 @@ from sketchtt.sketching.target import Target
 from sketchtt.solvers.one_pass.start import leading_vectors
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.tuning import HeavyCellTuning
+from sketchtt.sparse_tensor import SparseTensor
 
 # The median of a squared standard normal variable, and enough buckets of a row to find its own.
 _MEDIAN_SQUARE = 0.455
 _SAMPLE = 64
-
-
-class Cells(NamedTuple):
-    """Values with their indices, which are shaped (groups, cells)."""
-
-    indices: np.ndarray
-    values: np.ndarray
 
 
 def peak_energy(sketch: Any, basis: np.ndarray, settings: Settings) -> float:
@@ -39,24 +33,29 @@ def peak_energy(sketch: Any, basis: np.ndarray, settings: Settings) -> float:
 
 def peel(
     sketches: Sequence[Any], targets: Sequence[Target], rank: int, settings: Settings
-) -> tuple[Cells, list[Any]]:
+) -> tuple[SparseTensor, list[Any]]:
     """Return the heavy cells, and the sketches of the rest. The last sketch, the probe, names no cell.
 
     The cells may lie on a smooth background of up to `rank` components.
     """
-    sketches, tuning, rounds = list(sketches), settings.tuning.heavy_cells, []
+    sketches, tuning = list(sketches), settings.tuning.heavy_cells
     grouping = each_mode(tuple(sketch.shape[0] for sketch in sketches[:-1]))
-    # Each round sees the background better, and frees cells that shared a bucket with one that is now gone.
+    indices, rounds = np.zeros((len(sketches) - 1, 0), int), []
+    # Each round sees the background better, and reaches cells that heavier ones have hidden.
     for _ in range(tuning.rounds):
         foreground = [_without_background(sketch, rank, settings) for sketch in sketches[:-1]]
-        rounds.append(cells := _find(foreground, targets[:-1], tuning))
-        if not len(cells.values):
+        indices = np.unique(np.hstack([indices, _locate(foreground, targets[:-1], tuning)]), axis=1)
+        values = _values_at(indices, foreground, targets[:-1], tuning) if indices.size else np.zeros(0)
+        rounds.append((indices, values))
+        if not values.any():
             break
-        found = sketch_entries(grouping, targets, list(cells.indices), cells.values, settings.workers)
+        found = sketch_entries(grouping, targets, list(indices), values, settings.workers)
         sketches = [sketch - part for sketch, part in zip(sketches, found, strict=True)]
-        if squared_norm(cells.values) < tuning.least_share * as_matrix(foreground[0], 1).energy:
+        if squared_norm(values) < tuning.least_share * as_matrix(foreground[0], 1).energy:
             break
-    return Cells(*(np.concatenate(parts, axis=-1) for parts in zip(*rounds, strict=True))), sketches
+    # The constructor adds up the corrections of each cell.
+    cells = SparseTensor(*(np.hstack(parts) for parts in zip(*rounds, strict=True)), grouping.sizes)
+    return cells, sketches
 
 
 def _without_background(sketch: Any, rank: int, settings: Settings) -> Any:
@@ -72,8 +71,8 @@ def _without_background(sketch: Any, rank: int, settings: Settings) -> Any:
     return sketch - basis[:, is_spread] @ components[is_spread] if is_spread.any() else sketch
 
 
-def _find(sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellTuning) -> Cells:
-    """Return the cells that have a peak in every sketch, with about the same value."""
+def _locate(sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellTuning) -> np.ndarray:
+    """Return the indices, shaped (groups, cells), of the cells that have a peak in every sketch."""
     last = len(sketches) - 1
     ends, inner = [0, last], list(range(1, last))
     rows, sums = _match(sketches, targets, ends, tuning)
@@ -83,21 +82,28 @@ def _find(sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellT
         left_over = (inner_sums - _hash(targets[1], inner, inner_rows)[0]) % targets[1].size
         outer, middle = _equal_pairs(_hash(targets[1], ends, rows)[0], left_over)
         rows, sums = np.vstack([rows[0, outer], inner_rows[:, middle], rows[1, outer]]), sums[outer]
-    indices = rows[:, _hash(targets[0], range(last + 1), rows)[0] == sums]
-    if not indices.size:
-        return Cells(indices, np.zeros(0))
+    return rows[:, _hash(targets[0], range(last + 1), rows)[0] == sums]
 
-    readings = []
+
+def _values_at(
+    indices: np.ndarray, sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellTuning
+) -> np.ndarray:
+    """Find the values by least squares on all sketches, so that a collision in one is settled by another."""
+    from scipy.sparse import csr_array, vstack
+    from scipy.sparse.linalg import lsqr
+
+    designs, readings = [], []
     for g, (sketch, target) in enumerate(zip(sketches, targets, strict=True)):
-        others = [k for k in range(last + 1) if k != g]
+        others = [k for k in range(len(sketches)) if k != g]
         buckets, signs = _hash(target, others, indices[others])
-        readings.append(signs * sketch[indices[g], buckets])
-    # A reading may share its bucket with another cell, so the one that is nearest to the others counts.
-    distances = np.abs(np.array(readings)[:, None] - np.array(readings))
-    best, cells = distances.sum(axis=1).argmin(axis=0), np.arange(indices.shape[1])
-    values = np.array(readings)[best, cells]
-    agree = distances[best, :, cells].max(axis=1) <= tuning.disagreement * np.abs(values)
-    return Cells(indices[:, agree], values[agree])
+        places, place_of_cell = np.unique(indices[g] * target.size + buckets, return_inverse=True)
+        # With more buckets, each holds less of the rest of the tensor.
+        weight = target.size**0.5
+        designs.append(
+            csr_array((weight * signs, (place_of_cell, np.arange(len(signs)))), dtype=sketch.dtype)
+        )
+        readings.append(weight * sketch[np.divmod(places, target.size)])
+    return lsqr(vstack(designs), np.concatenate(readings), atol=0, btol=0, iter_lim=tuning.steps)[0]
 
 
 def _match(

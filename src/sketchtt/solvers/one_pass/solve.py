@@ -15,7 +15,7 @@ from sketchtt.sketching.target import Target
 from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.solve import no_worse_than_zeros
 from sketchtt.solvers.one_pass.fitting import Fitter
-from sketchtt.solvers.one_pass.heavy_cells import Cells, peak_energy, peel
+from sketchtt.solvers.one_pass.heavy_cells import peak_energy, peel
 from sketchtt.solvers.one_pass.start import leading_vectors
 from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.tt_svd import sparse_tt_svd
@@ -83,7 +83,7 @@ class OnePass:
         if squared_norm(cells.values) <= least_energy:
             return plain
         rest = fit(self._fitter.of_part(sketches, probe))
-        both = self._outcome(add(rest, _train_of(cells, shape_of(rest), 2 * max(bonds), settings)))
+        both = self._outcome(add(rest, _train_of(cells, 2 * max(bonds), settings)))
         remark = "heavy cells were found in the sketch and fitted apart"
         return min(plain, replace(both, remark=remark), key=self._cost)
 
@@ -137,8 +137,8 @@ def _used_rows(sketch: Any, indices: np.ndarray) -> Any:
     return sketch if np.array_equal(indices, np.arange(len(sketch))) else sketch[indices]
 
 
-def _train_of(cells: Cells, shape: Sequence[int], rank: int, settings: Settings) -> Cores:
-    source = SparseSource(SparseTensor(cells.indices, cells.values, shape))
-    goal = Goal(feasible_ranks(shape, rank)[1:-1], source.energy)
+def _train_of(cells: SparseTensor, rank: int, settings: Settings) -> Cores:
+    source = SparseSource(cells)
+    goal = Goal(feasible_ranks(cells.shape, rank)[1:-1], source.energy)
     cores = sparse_tt_svd(source, goal, settings.rng, settings.tuning.subspace, mirrored=True).cores
     return scale_by_power_of_two(cores, source.exponent)
