@@ -54,8 +54,8 @@ def peel(
         if squared_norm(values) < tuning.least_share * as_matrix(foreground[0], 1).energy:
             break
     # The constructor adds up the corrections of each cell.
-    cells = SparseTensor(*(np.hstack(parts) for parts in zip(*rounds, strict=True)), grouping.sizes)
-    return cells, sketches
+    indices, values = (np.hstack(parts) for parts in zip(*rounds, strict=True))
+    return SparseTensor(indices, values, grouping.sizes), sketches
 
 
 def _without_background(sketch: Any, rank: int, settings: Settings) -> Any:
