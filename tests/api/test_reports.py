@@ -1,5 +1,8 @@
 """What a fit says of itself, and the warnings about arguments that do nothing."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from tensors import as_sparse, assert_honest, best_error, field, low_rank
@@ -45,6 +48,18 @@ def test_options_of_other_inputs_give_a_warning(call, options):
 def test_options_in_use_give_none():
     fit = st.decompose(X, 3, method="tt-ts", sigma=1.0, max_sweeps=2, sketch_size=99, hashes="independent")
     assert fit.sweeps == 2
+
+
+def test_one_pass_lets_go_of_its_input_without_a_collection():
+    x = low_rank((90, 90, 90), 3, 0.1)
+    alive = weakref.ref(x)
+    gc.disable()
+    try:
+        st.decompose(x, 3, method="one-pass", rng=0)
+        del x
+        assert alive() is None
+    finally:
+        gc.enable()
 
 
 def test_too_little_memory_costs_passes_or_gives_a_warning(monkeypatch, tmp_path):

@@ -53,7 +53,13 @@ class OnePass:
         }
         by_group = [chains[target.hashes] for target in scheme.targets[:-1]]
         problems = SketchedSubproblems(sketches, by_group, settings.tuning.sweeps, settings.workers)
-        self._fitter = Fitter(problems, self.probe, sizes, settings, self._as_train)
+
+        # A bound method would make a cycle, which holds the sketches and the input until it is collected.
+        def rounded(merged: Cores) -> Cores:
+            return with_ranks(grouping.split(merged, shape), settings.ranks, settings.rng)
+
+        self._rounded = rounded
+        self._fitter = Fitter(problems, self.probe, sizes, settings, lambda m: source.restore(rounded(m)))
 
     def start(self) -> Outcome:
         """Return a train read off the sketch, for other methods to improve."""
@@ -111,10 +117,6 @@ class OnePass:
         cores = self._rounded(merged) if tol is None else self._rounded_to_tolerance(merged, tol)
         return Outcome(cores, self.probe.error(self._source.as_stored(cores)), True, None)
 
-    def _rounded(self, merged: Cores) -> Cores:
-        cores = self._grouping.split(merged, self._source.shape)
-        return with_ranks(cores, self._settings.ranks, self._settings.rng)
-
     def _rounded_to_tolerance(self, merged: Cores, tol: float) -> Cores:
         """Bisect for the deepest rounding that the estimate allows, since rounding also drops noise."""
         train, caps = TensorTrain(self._grouping.split(merged, self._source.shape)), self._settings.ranks
@@ -128,9 +130,6 @@ class OnePass:
             else:
                 high = middle
         return cores
-
-    def _as_train(self, merged: Cores) -> TensorTrain:
-        return self._source.restore(self._rounded(merged))
 
 
 def _used_rows(sketch: Any, indices: np.ndarray) -> Any:
