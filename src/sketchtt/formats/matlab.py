@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sketchtt._support.arrays.kinds import as_values
+from sketchtt._support.arrays.kinds import as_values, value_dtype
 from sketchtt.formats.hdf5 import open_hdf5
 from sketchtt.formats.lazy import LazyArray
 from sketchtt.formats.matlab_headers import Variable, list_variables
@@ -31,7 +31,7 @@ class MatlabArray(LazyArray):
         self.path, self._dataset = path, dataset
         self.shape = dataset.shape[::-1]
         self.chunks = dataset.chunks and dataset.chunks[::-1]
-        self.dtype = as_values(np.empty(0, dataset.dtype)).dtype
+        self.dtype = value_dtype(dataset.dtype)
 
     def _read_box(self, box: tuple[slice, ...]) -> NDArray[Any]:
         return as_values(self._dataset[box[::-1]]).T

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
+from sketchtt._support.pairs import equal_pairs
 from sketchtt.linalg.matrices import as_matrix
 from sketchtt.sketching.data.entries import sketch_entries
 from sketchtt.sketching.grouping import each_mode
@@ -80,7 +81,7 @@ def _locate(sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCel
         # The two ends have hashes of their own. What the inner peaks leave of their sum is the ends' share.
         inner_rows, inner_sums = _match(sketches, targets, inner, tuning)
         left_over = (inner_sums - _hash(targets[1], inner, inner_rows)[0]) % targets[1].size
-        outer, middle = _equal_pairs(_hash(targets[1], ends, rows)[0], left_over)
+        outer, middle = equal_pairs(_hash(targets[1], ends, rows)[0], left_over)
         rows, sums = np.vstack([rows[0, outer], inner_rows[:, middle], rows[1, outer]]), sums[outer]
     return rows[:, _hash(targets[0], range(last + 1), rows)[0] == sums]
 
@@ -121,7 +122,7 @@ def _match(
         if g == groups[0]:
             matched, sums = rows[None], own_sums
         else:
-            earlier, own = _equal_pairs(sums, own_sums)
+            earlier, own = equal_pairs(sums, own_sums)
             matched, sums = np.vstack([matched[:, earlier], rows[own]]), sums[earlier]
     return matched, sums
 
@@ -150,12 +151,3 @@ def _hash(target: Target, groups: Sequence[int], rows: np.ndarray) -> tuple[np.n
         *(target.hashes[g].at(row) for g, row in zip(groups, rows, strict=True)), strict=True
     )
     return np.array(buckets, np.int64).sum(axis=0) % target.size, np.prod(signs, axis=0)
-
-
-def _equal_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the positions of all pairs of equal keys."""
-    order = np.argsort(second, kind="stable")
-    starts, stops = (np.searchsorted(second[order], first, side) for side in ("left", "right"))
-    counts = stops - starts
-    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.repeat(np.arange(len(first)), counts), order[np.repeat(starts, counts) + within]

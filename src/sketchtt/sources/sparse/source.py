@@ -11,6 +11,7 @@ import numpy as np
 from sketchtt._kernels.sorting import sort_entries
 from sketchtt._support.magnitude import clamp_exponent, exponent_near, relative, squared_norm
 from sketchtt._support.memory import require_memory
+from sketchtt._support.pairs import equal_pairs
 from sketchtt.sketching.data.entries import real_planes, sketch_entries
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.sketch import Sketch
@@ -119,11 +120,8 @@ class SparseSource(Source):
             found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
             matches = keys[found] == wanted
             entries, entry_class = entries[matches], found[matches]
-        counts = np.bincount(sample_class)
-        repeats = counts[entry_class]
-        within = np.arange(repeats.sum()) - np.repeat(np.cumsum(repeats) - repeats, repeats)
-        firsts = np.repeat((np.cumsum(counts) - counts)[entry_class], repeats)
-        return np.repeat(entries, repeats), np.argsort(sample_class, kind="stable")[firsts + within]
+        on_fibre, samples = equal_pairs(entry_class, sample_class)
+        return entries[on_fibre], samples
 
 
 class _Trimmed(SparseSource):
