@@ -70,6 +70,18 @@ def oscillating(shape=(10,) * 6):
     return folded(np.sin(4 / x) * np.cos(x**2), shape)
 
 
+def turbulence(n=256):
+    """A Gaussian field with Kolmogorov's spectrum, smooth at the scale of its grid."""
+    rng = np.random.default_rng(0)
+    half = (n, n, n // 2 + 1)
+    noise = rng.standard_normal(half) + 1j * rng.standard_normal(half)
+    waves = np.fft.fftfreq(n, 1 / n)
+    k = np.sqrt(waves[:, None, None] ** 2 + waves[:, None] ** 2 + waves[: half[2]] ** 2)
+    # An infinite wave number removes the mean.
+    k[0, 0, 0] = np.inf
+    return np.fft.irfftn(noise * k ** (-11 / 6) * np.exp(-((10 * k / n) ** 2)), (n, n, n), (0, 1, 2))
+
+
 # Each name gives a function that makes the tensor, and its ranks.
 DENSE = {
     "synthetic": (synthetic, 5),

@@ -64,6 +64,30 @@ def gram_svd(x, ranks, partial=False):
     return [*cores, rest.reshape(ranks[-2], -1, 1)]
 
 
+def gram_svd_within(x, tol):
+    """Gram TT-SVD in float64 to a relative error. Each bond drops an even share of what is left of it."""
+    x = np.asarray(x, float)
+    if x.flags.f_contiguous and not x.flags.c_contiguous:
+        return [core.T for core in reversed(gram_svd_within(x.T, tol))]
+    cores, rest, rank, budget = [], x, 1, None
+    for k, length in enumerate(x.shape[:-1]):
+        matrix = rest.reshape(rank * length, -1)
+        is_wide = len(matrix) <= matrix.shape[1]
+        energies, vectors = np.linalg.eigh(matrix @ matrix.T if is_wide else matrix.T @ matrix)
+        budget = tol**2 * energies.sum() if budget is None else budget
+        tails = np.maximum(energies, 0).cumsum()
+        dropped = min(tails.searchsorted(budget / (x.ndim - 1 - k), "right"), len(tails) - 1)
+        budget -= tails[dropped - 1] if dropped else 0
+        vectors, values = np.ascontiguousarray(vectors[:, dropped:]), np.sqrt(energies[dropped:])
+        if is_wide:
+            basis, rest = vectors, vectors.T @ matrix
+        else:
+            basis, rest = matrix @ (vectors / values), (vectors * values).T
+        cores.append(basis.reshape(rank, length, -1))
+        rank = len(values)
+    return [*cores, rest.reshape(rank, -1, 1)]
+
+
 def _leading_eigenvectors(gram, count, partial):
     if partial:
         from scipy.linalg import eigh
