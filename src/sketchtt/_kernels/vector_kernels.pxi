@@ -1,5 +1,6 @@
 include "vectors.pxi"
 include "fibre_sketch.pxi"
 include "thin_product.pxi"
+include "short_side.pxi"
 include "fourier_products.pxi"
 include "sparse_entries.pxi"

@@ -58,6 +58,29 @@ typedef float vfloat;
 #define LOAD_8(p) _mm_loadl_epi64((const __m128i *)(p))
 #define LOAD_16(p) _mm_loadu_si128((const __m128i *)(p))
 
+/* The sum of a vector's numbers, taken in pairs and in double precision. */
+static inline double sum_doubles(vdouble values) {
+#if defined(__AVX512F__)
+    return _mm512_reduce_add_pd(values);
+#elif defined(__AVX2__)
+    __m128d half = _mm256_castpd256_pd128(values) + _mm256_extractf128_pd(values, 1);
+    return half[0] + half[1];
+#elif defined(__GNUC__)
+    return values[0] + values[1];
+#else
+    return values;
+#endif
+}
+
+static inline double sum_floats(vfloat values) {
+    const float *numbers = (const float *)&values;
+#if defined(__GNUC__)
+    return sum_doubles(widen_float(numbers) + widen_float(numbers + DOUBLE_LANES));
+#else
+    return numbers[0];
+#endif
+}
+
 /* out += factor * values, on fewer numbers than one vector holds. */
 static inline void add_partial(double *out, double factor, const double *values, int count) {
 #if defined(__AVX512F__)

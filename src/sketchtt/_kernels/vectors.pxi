@@ -1,5 +1,6 @@
 # Types and loops shared by the kernels that are compiled once for each instruction set.
 
+from libc.math cimport copysign, sqrt
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
@@ -15,6 +16,8 @@ cdef extern from "vectors.h" nogil:
     vdouble widen_int16(const int16_t* cells)
     vdouble widen_uint16(const uint16_t* cells)
     vdouble widen_float(const float* cells)
+    double sum_doubles(vdouble values)
+    double sum_floats(vfloat values)
     void add_partial(double* out, double factor, const double* values, int count)
     void add_two(double* out, double factor, const double* values)
     void add_signed_partial(double* out, double factor, const double* signs, const double* values, int count)

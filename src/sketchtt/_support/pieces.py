@@ -41,24 +41,42 @@ class Piece:
 
 def pieces(block: np.ndarray, offset: tuple[int, ...], most_cells: int = _CELLS_PER_CALL) -> Iterator[Piece]:
     """Cut the block at `offset` into pieces: views if the kernels can read it, else bounded copies."""
-    is_contiguous = block.flags.c_contiguous or block.flags.f_contiguous
-    is_ready = is_contiguous and block.flags.aligned and block.dtype in _KERNEL_TYPES
-    if is_ready and block.size <= most_cells:
+    needs_copy = not is_ready(block)
+    if not needs_copy and block.size <= most_cells:
         yield Piece(
             block, tuple(slice(start, start + n) for start, n in zip(offset, block.shape, strict=True))
         )
         return
-    if not is_ready:
+    if needs_copy:
         most_cells = min(most_cells, max(_COPIED_CELLS[0], min(block.size // 16, _COPIED_CELLS[1])))
-    steps = [abs(step) for step, length in zip(block.strides, block.shape, strict=True) if length > 1]
-    is_fortran = len(steps) > 1 and steps == sorted(steps) and steps[0] < steps[-1]
+    is_fortran = runs_as_fortran(block)
     order = range(block.ndim)[:: -1 if is_fortran else 1]
     for box in tile(block.shape, most_cells, order):
-        cells = block[box]
-        if not is_ready:
-            with np.errstate(over="ignore"):
-                cells = np.require(cells, _kernel_type(block.dtype), ["F" if is_fortran else "C", "A"])
+        cells = readable(block[box], is_fortran) if needs_copy else block[box]
         yield Piece(cells, shift_box(box, offset))
+
+
+def is_ready(block: np.ndarray) -> bool:
+    """Say whether the kernels read `block` as it stands."""
+    is_contiguous = block.flags.c_contiguous or block.flags.f_contiguous
+    return is_contiguous and has_kernel_type(block)
+
+
+def runs_as_fortran(block: np.ndarray) -> bool:
+    """Say whether the strides rise from the first axis to the last."""
+    steps = [abs(step) for step, length in zip(block.strides, block.shape, strict=True) if length > 1]
+    return len(steps) > 1 and steps == sorted(steps) and steps[0] < steps[-1]
+
+
+def readable(block: np.ndarray, is_fortran: bool = False) -> np.ndarray:
+    """Return `block`, or a contiguous copy of it, in a type that the kernels read."""
+    with np.errstate(over="ignore"):
+        return np.require(block, _kernel_type(block.dtype), ["F" if is_fortran else "C", "A"])
+
+
+def has_kernel_type(block: np.ndarray) -> bool:
+    """Say whether the kernels read the cells of `block`, wherever they lie."""
+    return block.flags.aligned and block.dtype in _KERNEL_TYPES
 
 
 def shift_box(box: Box, offset: tuple[int, ...]) -> Box:

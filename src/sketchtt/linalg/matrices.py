@@ -18,8 +18,9 @@ class Matrix(ABC):
     # Whether `gram` is available.
     has_gram = False
 
-    def __init__(self, shape: tuple[int, int], energy: float, dtype: np.dtype) -> None:
+    def __init__(self, shape: tuple[int, int], energy: float, dtype: np.dtype, workers: int = 1) -> None:
         self.shape = shape
+        self.workers = workers
         self.energy = energy
         self.double = np.promote_types(dtype, float)
         self.is_wide = shape[0] <= shape[1]
@@ -43,30 +44,29 @@ class ArrayMatrix(Matrix):
     has_gram = True
 
     def __init__(self, array: np.ndarray, energy: float, workers: int) -> None:
-        super().__init__((len(array), array.shape[1]), energy, array.dtype)
+        super().__init__((len(array), array.shape[1]), energy, array.dtype, workers)
         self._array = array
-        self._workers = workers
         self._is_small = array.size < _SMALL_CELLS
 
     def times(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
         if self._is_small:
             return self._array @ basis
         out = np.zeros((self.shape[0], basis.shape[1]), dtype)
-        add_times_basis(self._array, basis, 1.0, out, self._workers)
+        add_times_basis(self._array, basis, 1.0, out, self.workers)
         return out
 
     def project(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
         if self._is_small:
             return basis.conj().T @ self._array
         out = np.zeros((basis.shape[1], self.shape[1]), dtype)
-        add_basis_times(basis.conj(), self._array, 1.0, out, self._workers)
+        add_basis_times(basis.conj(), self._array, 1.0, out, self.workers)
         return out
 
     def gram(self, dtype: np.dtype) -> np.ndarray:
         rows = self._array if self.is_wide else self._array.T
         if self._is_small:
             rows = rows.astype(self.double, copy=False)
-        gram = rows @ rows.conj().T if self._is_small else row_gram(rows, 1.0, dtype, self._workers)
+        gram = rows @ rows.conj().T if self._is_small else row_gram(rows, 1.0, dtype, self.workers)
         return gram if self.is_wide else gram.conj()
 
 

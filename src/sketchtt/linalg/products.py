@@ -1,6 +1,6 @@
 """Threaded matrix products. Work is split and merged in a fixed order, so results repeat bit for bit."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from sketchtt._support.threads import run_parallel, split_range, sum_in_parallel
 _THIN = 160
 # Flops that count as one step of `threads_for`.
 _FLOPS_PER_STEP = 32
-_GRAM_CELLS = 1 << 17
+_GRAM_CELLS = 1 << 18
+# Up to this many rows the kernel beats BLAS, which has no fast Gram matrix for so few.
+_SHORT_SIDE = 128
 
 
 @cache
@@ -55,16 +57,39 @@ def add_times_basis(data: np.ndarray, basis: np.ndarray, scale: float, out: np.n
 
 def row_gram(data: np.ndarray, scale: float, dtype: np.dtype, workers: int) -> np.ndarray:
     """Return ``data @ data.conj().T`` times ``scale ** 2``: products in `dtype`, their sum in double."""
-    rows, columns = data.shape
-    out = np.zeros((rows, rows), np.promote_types(dtype, np.float64))
-    step = max(_GRAM_CELLS // rows, 512, 2 * rows)
+    return gram_and_energy(data, scale, dtype, workers)[0]
 
-    def add(part: slice, total: np.ndarray) -> None:
-        for side in split_range(part.stop - part.start, -(-(part.stop - part.start) // step)):
-            tile = _scaled(data[:, part][:, side], scale, dtype)
-            total += tile @ tile.conj().T
 
-    sum_in_parallel(add, columns, threads_for(data.size * (rows + 16) // _FLOPS_PER_STEP, workers), out)
+def gram_and_energy(data: np.ndarray, scale: float, dtype: np.dtype, workers: int) -> tuple[np.ndarray, float]:
+    """Return `row_gram`, and the squared norm in double precision."""
+    data = with_contiguous_lines(data)
+    is_short = len(data) <= _SHORT_SIDE and dtype.kind == "f"
+    gram_of = partial(_gram_by_kernel if is_short else _gram_by_blas, scale=scale, dtype=dtype)
+    threads = threads_for(data.size * (len(data) + 32) // _FLOPS_PER_STEP, workers)
+    if threads == 1:
+        return gram_of(data)
+    grams, energies = zip(
+        *run_parallel(gram_of, [data[:, part] for part in split_range(data.shape[1], threads, 16)]), strict=True
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        return sum(grams[1:], grams[0]), sum(energies)
+
+
+def with_contiguous_lines(matrix: np.ndarray) -> np.ndarray:
+    """Return the matrix, or a copy unless each row is contiguous or all columns follow one another."""
+    is_ready = matrix.strides[1] == matrix.itemsize or matrix.flags.f_contiguous
+    return matrix if is_ready else np.ascontiguousarray(matrix)
+
+
+def sum_of_squares(core: np.ndarray, workers: int) -> np.ndarray:
+    """Return the energy of a core for each pair of rank indices, summed in double precision."""
+    if core.dtype.kind == "c":
+        return sum_of_squares(core.real, workers) + sum_of_squares(core.imag, workers)
+    if core.flags.f_contiguous and not core.flags.c_contiguous:
+        return sum_of_squares(core.T, workers).T
+    core, out = np.ascontiguousarray(core), np.zeros((len(core), core.shape[2]))
+    parts = split_range(len(core), threads_for(core.size, workers))
+    run_parallel(lambda part: kernels().add_squares(core[part], out[part]), parts)
     return out
 
 
@@ -88,6 +113,34 @@ def matmul(first: np.ndarray, second: np.ndarray, workers: int | None = None) ->
         parts = split_range(out.shape[1], threads)
         run_parallel(lambda part: np.matmul(first, second[:, part], out[:, part]), parts)
     return out
+
+
+def _gram_by_kernel(data: np.ndarray, scale: float, dtype: np.dtype) -> tuple[np.ndarray, float]:
+    out = np.empty((len(data), len(data)))
+    return out, kernels().gram_of_rows(data, scale, dtype.itemsize == 4, out)
+
+
+def _gram_by_blas(data: np.ndarray, scale: float, dtype: np.dtype) -> tuple[np.ndarray, float]:
+    rows, columns = data.shape
+    total, energy = np.zeros((rows, rows), np.promote_types(dtype, float)), 0.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        for side in split_range(columns, -(-columns // max(_GRAM_CELLS // rows, 4 * rows))):
+            tile, more = _measured(data[:, side], scale, dtype)
+            total += tile @ tile.conj().T
+            energy += more
+    return total, energy
+
+
+def _measured(data: np.ndarray, scale: float, dtype: np.dtype) -> tuple[np.ndarray, float]:
+    """Return ``scale * data`` in `dtype`, and its squared norm in double precision."""
+    if dtype.kind == "c":
+        wide = _scaled(data, scale, np.dtype(complex))
+        return wide.astype(dtype, copy=False), float(np.vdot(*[wide.ravel("K")] * 2).real)
+    if data.strides[1] != data.itemsize and data.shape[1] > 1:
+        tile, energy = _measured(data.T, scale, dtype)
+        return tile.T, energy
+    tile = np.empty(data.shape, dtype)
+    return tile, kernels().convert_rows(data, scale, tile)
 
 
 def _is_thin(vectors: int, out: np.ndarray) -> bool:

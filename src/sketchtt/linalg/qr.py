@@ -1,10 +1,12 @@
 """The QR factorisation."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from sketchtt.linalg.products import matmul, routine, row_gram
+from sketchtt._kernels.dispatch import kernels
+from sketchtt._support.threads import run_parallel, split_range, threads_for
+from sketchtt.linalg.products import matmul, routine, row_gram, with_contiguous_lines
 
 # Past this many entries and columns LAPACK's recursive QR, which runs on matrix products, beats the classic.
 _RECURSIVE_FROM = 4096
@@ -15,6 +17,8 @@ _PANEL = 32
 _LARGEST_AMPLIFICATION = 30
 _ORTHONORMAL_AT = 2
 _THREADED_FROM = 1 << 17
+# The rows of a tall matrix that are folded into one triangle.
+_STRETCH = 1 << 13
 
 
 def qr(matrix: np.ndarray, workers: int | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -46,17 +50,27 @@ def qr(matrix: np.ndarray, workers: int | None = None) -> tuple[np.ndarray, np.n
     return q, factor @ r
 
 
-def orthonormalize(vectors: np.ndarray) -> np.ndarray:
+def orthonormalize(vectors: np.ndarray, workers: int = 1) -> np.ndarray:
     """Return an orthonormal basis for the columns, in double precision."""
-    return qr(vectors, workers=1)[0]
+    return qr(vectors, workers)[0]
 
 
 def triangular_factor(tall: np.ndarray) -> np.ndarray:
-    """Return R alone, taking the rows in bands that fit the cache."""
-    step = max(4 * tall.shape[1], (1 << 16) // tall.shape[1])
-    while len(tall) > step:
-        tall = np.concatenate([_triangle(tall[top : top + step]) for top in range(0, len(tall), step)])
-    return _triangle(tall)
+    """Return R alone, as a square."""
+    return triangle_and_energy(tall.T, 1.0, 1)[0]
+
+
+def triangle_and_energy(data: np.ndarray, scale: float, workers: int) -> tuple[np.ndarray, float]:
+    """Return the square R of ``scale * data.T``, without Q and from one read, and the squared norm.
+
+    Stretches of the long side are reduced apart and then together, so that rounding does not pile up.
+    """
+    data, side = with_contiguous_lines(data), len(data)
+    threads = threads_for(data.size * (side + 8) // 8, min(workers, data.shape[1] // (4 * side)))
+    parts = [data[:, part] for part in split_range(data.shape[1], threads, 16)]
+    triangles, energies = zip(*run_parallel(partial(_triangles, scale=scale), parts), strict=True)
+    stacked = np.concatenate(triangles)
+    return stacked if len(stacked) == side else triangular_factor(stacked), sum(energies)
 
 
 class Householder:
@@ -87,11 +101,18 @@ def _by_reflections(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return routine("orgqr", matrix.dtype)(packed[:, :rank], tau, overwrite_a=True)[0], r
 
 
-def _triangle(matrix: np.ndarray) -> np.ndarray:
-    if matrix.shape[1] > _NARROW:
-        return Householder(matrix).r
-    packed = routine("geqrf", matrix.dtype)(matrix)[0][: matrix.shape[1]]
-    return packed * _upper_triangle(*packed.shape)
+def _triangles(data: np.ndarray, scale: float) -> tuple[np.ndarray, float]:
+    """Return the triangles of stretches of columns, one below another, and the squared norm."""
+    side, columns = data.shape
+    stretches = -(-columns // max(_STRETCH, 8 * side))
+    out = np.zeros((stretches, side, side), np.promote_types(data.dtype, float))
+    if out.dtype.kind == "f":
+        return out.reshape(-1, side), kernels().triangles_of_rows(data, scale, out)
+    for triangle, part in zip(out, split_range(columns, stretches), strict=True):
+        with np.errstate(over="ignore", invalid="ignore"):
+            factor = Householder(data[:, part].T * np.float64(scale)).r
+        triangle[: len(factor)] = factor
+    return out.reshape(-1, side), float(np.vdot(out, out).real)
 
 
 @lru_cache(maxsize=64)

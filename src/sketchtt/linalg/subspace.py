@@ -1,5 +1,6 @@
 """The leading singular vectors of one unfolding, by the cheapest method that is accurate enough."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,10 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt._support.memory import require_memory
+from sketchtt.linalg.eigen import Eigensystem, eigenpairs
 from sketchtt.linalg.matrices import Matrix
-from sketchtt.linalg.qr import orthonormalize, qr, triangular_factor
-from sketchtt.linalg.svd import eigenpairs
+from sketchtt.linalg.products import matmul
+from sketchtt.linalg.qr import orthonormalize, qr, triangle_and_energy
+from sketchtt.linalg.svd import left_singular_pairs
 from sketchtt.linalg.truncation import Goal
+
+# A guess at the rank that proves too low is raised by a factor within these.
+_LEAST_GROWTH, _MOST_GROWTH = 1.2, 5
 
 
 class SubspaceTuning(NamedTuple):
@@ -28,10 +34,11 @@ class SubspaceTuning(NamedTuple):
 
 @dataclass
 class Spectrum:
-    """Leading squared singular values, the sum `beyond` of the others, and vectors of the short side."""
+    """Leading squared singular values, the sum `beyond` of the others, and their vectors."""
 
     matrix: Matrix
-    vectors: np.ndarray
+    # Gives so many vectors of the short side.
+    leading: Callable[[int], np.ndarray]
     energies: np.ndarray
     beyond: float
     # The precision in which products with the matrix may be taken.
@@ -46,8 +53,14 @@ class Spectrum:
     def left_basis(self, rank: int) -> np.ndarray:
         """Return the first `rank` left singular vectors."""
         if self.matrix.is_wide:
-            return self.vectors[:, :rank]
-        return orthonormalize(self.matrix.times(self.vectors[:, :rank], self.dtype))
+            return self.leading(rank)
+        return orthonormalize(self.matrix.times(self.leading(rank), self.dtype), self.matrix.workers)
+
+    def right_basis(self, rank: int) -> np.ndarray:
+        """Return the first `rank` right singular vectors."""
+        if not self.matrix.is_wide:
+            return self.leading(rank)
+        return orthonormalize(_across(self.matrix, self.leading(rank), self.dtype), self.matrix.workers)
 
 
 def find_spectrum(
@@ -64,24 +77,34 @@ def find_spectrum(
     rank = goal.caps[0] if goal.allowance is None else min(goal.caps[0], tuning.first_guess)
     single = np.dtype(np.complex64 if matrix.double.kind == "c" else np.float32)
     is_large = matrix.shape[0] * matrix.shape[1] >= tuning.single_from_cells
-    most_lost = goal.total if goal.allowance is None else goal.allowance
-    dtype = single if is_large and goal.hides_single(most_lost) else matrix.double
+    dtype = single if is_large and goal.hides_single(goal.total) else matrix.double
+    iteration = _Iteration(matrix, goal, weight, dtype, rng, tuning)
     while True:
         count = min(side, rank + spare(rank))
         require_memory(
             3 * count * sum(matrix.shape) * dtype.itemsize, "a basis for an unfolding", "lower the rank"
         )
-        spectrum = _estimate(matrix, goal, rng, dtype, rank, count, tuning)
+        spectrum = iteration.estimate(rank, count)
         lost = spectrum.tail(goal.rank(spectrum.energies, spectrum.beyond, weight))
-        if dtype == single and not goal.hides_single(lost):
-            dtype = matrix.double
+        if spectrum.dtype == single and not goal.hides_single(lost):
+            iteration = _Iteration(matrix, goal, weight, matrix.double, rng, tuning)
             continue
         if goal.cancels(lost):
             spectrum = _without_cancellation(spectrum, count)
-        needed = goal.rank(spectrum.energies, spectrum.beyond, weight)
-        if needed <= rank or min(side, needed + spare(needed)) <= len(spectrum.energies):
+        needed, found = goal.rank(spectrum.energies, spectrum.beyond, weight), len(spectrum.energies)
+        if needed <= rank or min(side, needed + spare(needed) // 2) <= found:
             return spectrum
-        rank = min(goal.caps[0], max(needed, 2 * rank))
+        rank = min(goal.caps[0], needed if needed < found else _extrapolated(spectrum, goal.share(weight)))
+
+
+def _extrapolated(spectrum: Spectrum, share: float) -> int:
+    """Guess the rank that discards `share`, as if the tail went on as a power of the rank."""
+    found = len(spectrum.energies)
+    if not 0 < share < spectrum.beyond:
+        return 2 * found
+    power = max(found * spectrum.energies[-1] / spectrum.beyond, 0.1)
+    growth = math.exp(min(math.log(spectrum.beyond / share) / power, math.log(_MOST_GROWTH)))
+    return math.ceil(found * max(growth, _LEAST_GROWTH))
 
 
 def _across(matrix: Matrix, vectors: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -94,72 +117,104 @@ def _back(matrix: Matrix, vectors: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return matrix.times(vectors, dtype) if matrix.is_wide else matrix.project(vectors, dtype).conj().T
 
 
-def _estimate(
-    matrix: Matrix,
-    goal: Goal,
-    rng: np.random.Generator,
-    dtype: np.dtype,
-    rank: int,
-    count: int,
-    tuning: SubspaceTuning,
-) -> Spectrum:
-    """Find at least `count` eigenpairs of the Gram matrix of the short side."""
-    side, energy = min(matrix.shape), matrix.energy
-    # With a tolerance the rank is unknown, and one full solution is cheaper than several guesses.
-    wanted = count if goal.allowance is None else 3 * count
-    gram = None
-    if matrix.has_gram and (goal.is_reference or side <= tuning.gram_up_to * wanted):
-        require_memory(4 * side**2 * matrix.double.itemsize, "the Gram matrix of an unfolding")
-        gram = matrix.gram(dtype)
-        if goal.is_reference or side <= max(tuning.full_solver_up_to * wanted, tuning.tiny_side):
-            energies, vectors = eigenpairs(gram)
-            return Spectrum(matrix, vectors, energies, 0.0, dtype)
-    narrow = None if gram is None else gram.astype(dtype, copy=False)
+class _Iteration:
+    """Eigenpairs of the Gram matrix of the short side. A request for more builds on the earlier ones."""
 
-    def apply(vectors: np.ndarray) -> np.ndarray:
-        if narrow is None:
-            return _back(matrix, _across(matrix, vectors, dtype), dtype)
-        return narrow @ vectors.astype(dtype, copy=False)
+    def __init__(
+        self,
+        matrix: Matrix,
+        goal: Goal,
+        weight: float,
+        dtype: np.dtype,
+        rng: np.random.Generator,
+        tuning: SubspaceTuning,
+    ) -> None:
+        self._matrix, self._goal, self._weight = matrix, goal, weight
+        self._dtype, self._rng, self._tuning = dtype, rng, tuning
+        self._gram: np.ndarray | None = None
+        self._vectors: np.ndarray | None = None
 
-    vectors = np.eye(side) if count == side else orthonormalize(apply(rng.standard_normal((side, count))))
-    for _ in range(tuning.most_steps):
-        if narrow is not None:
-            # A step on a Gram matrix costs much less than the test that follows it.
-            vectors = orthonormalize(apply(vectors))
-        image = apply(vectors)
-        energies, rotation = eigenpairs(vectors.conj().T @ image)
-        image = image @ rotation
-        residuals = (
-            np.linalg.norm(image[:, :rank] - vectors @ (rotation[:, :rank] * energies[:rank]), axis=0) ** 2
-        )
-        vectors = orthonormalize(image)
-        # What a Ritz vector misses is about its squared residual over its distance from the rest.
-        gaps = np.maximum(
-            energies[:rank] - energies[-1], 0.1 * energies[:rank] + np.finfo(dtype).eps * energy
-        )
-        captured = float(energies[:rank].sum())
-        error = min(goal.spent + energy - captured, 4 * captured)
-        missed = float(np.sum(residuals / gaps)) if energy else 0.0
-        allowed = max(tuning.miss_allowed * error * (not goal.is_reference), 1e-14 * energy)
-        # An error that single precision cannot resolve will be worked out again in double.
-        is_futile = dtype != matrix.double and not goal.hides_single(energy - captured)
-        if count == side or missed <= allowed or is_futile:
-            break
-    beyond = max(0.0, energy - float(energies.sum())) if count < side else 0.0
-    # The vectors are one step further than those that were tested.
-    shrinkage = energies[-1] / np.maximum(energies[:rank], np.finfo(float).tiny)
-    return Spectrum(matrix, vectors, energies, beyond, dtype, residuals * shrinkage)
+    def estimate(self, rank: int, count: int) -> Spectrum:
+        """Find at least `count` eigenpairs, of which `rank` are kept."""
+        matrix, goal, tuning = self._matrix, self._goal, self._tuning
+        side = min(matrix.shape)
+        # With a tolerance the rank is a guess, and one full solution is cheaper than several guesses.
+        wanted = count if goal.allowance is None else 3 * count if self._vectors is None else 2 * count
+        if matrix.has_gram and (goal.is_reference or side <= tuning.gram_up_to * wanted):
+            require_memory(4 * side**2 * matrix.double.itemsize, "the Gram matrix of an unfolding")
+            gram = matrix.gram(self._dtype) if self._gram is None else self._gram
+            if goal.is_reference or side <= max(tuning.full_solver_up_to * wanted, tuning.tiny_side):
+                self._gram, system = gram, Eigensystem(gram.astype(matrix.double, copy=False))
+                return Spectrum(matrix, system.leading, system.values, 0.0, self._dtype)
+            self._gram = gram.astype(self._dtype, copy=False)
+        return self._iterate(rank, count)
+
+    def _apply(self, vectors: np.ndarray) -> np.ndarray:
+        if self._gram is None:
+            return _back(self._matrix, _across(self._matrix, vectors, self._dtype), self._dtype)
+        return matmul(self._gram, vectors.astype(self._dtype, copy=False), self._matrix.workers)
+
+    def _start(self, count: int) -> np.ndarray:
+        side = min(self._matrix.shape)
+        if count == side:
+            return np.eye(side)
+        known = np.empty((side, 0)) if self._vectors is None else self._vectors[:, : count - 1]
+        fresh = self._rng.standard_normal((side, count - known.shape[1]))
+        if not known.size:
+            return orthonormalize(self._apply(fresh), self._matrix.workers)
+        fresh = self._apply(fresh - known @ (known.conj().T @ fresh))
+        return orthonormalize(np.hstack([known, fresh]), self._matrix.workers)
+
+    def _iterate(self, rank: int, count: int) -> Spectrum:
+        matrix, goal, dtype, workers = self._matrix, self._goal, self._dtype, self._matrix.workers
+        side, energy = min(matrix.shape), matrix.energy
+        vectors = self._start(count)
+        for _ in range(self._tuning.most_steps):
+            if self._gram is not None:
+                # A step on a Gram matrix costs much less than the test that follows it.
+                vectors = orthonormalize(self._apply(vectors), workers)
+            image = self._apply(vectors)
+            energies, rotation = eigenpairs(matmul(vectors.conj().T, image, workers))
+            beyond = max(0.0, energy - float(energies.sum())) if count < side else 0.0
+            kept = rank if goal.cancels(beyond) else goal.rank(energies, beyond, self._weight)
+            image = matmul(image, rotation, workers)
+            misses = image[:, :kept] - matmul(vectors, rotation[:, :kept] * energies[:kept], workers)
+            residuals = np.einsum("ij,ij->j", misses, misses.conj()).real
+            vectors = orthonormalize(image, workers)
+            # What a Ritz vector misses is about its squared residual over its distance from the rest.
+            gaps = np.maximum(
+                energies[:kept] - energies[-1], 0.1 * energies[:kept] + np.finfo(dtype).eps * energy
+            )
+            captured = float(energies[:kept].sum())
+            error = min(goal.spent + energy - captured, 4 * captured)
+            missed = float(np.sum(residuals / gaps)) if energy else 0.0
+            allowed = max(self._tuning.miss_allowed * error * (not goal.is_reference), 1e-14 * energy)
+            # More vectors are needed, or the error is one that only double precision can resolve.
+            is_futile = (kept > rank and beyond - missed > goal.share(self._weight)) or (
+                dtype != matrix.double and not goal.hides_single(energy - captured)
+            )
+            if count == side or missed <= allowed or is_futile:
+                break
+        self._vectors = vectors
+        # The vectors are one step further than those that were tested.
+        shrinkage = energies[-1] / np.maximum(energies[:kept], np.finfo(float).tiny)
+        return Spectrum(matrix, _columns_of(vectors), energies, beyond, dtype, residuals * shrinkage)
+
+
+def _columns_of(vectors: np.ndarray) -> Callable[[int], np.ndarray]:
+    return lambda count: vectors[:, :count]
 
 
 def _without_cancellation(rough: Spectrum, count: int) -> Spectrum:
     """Refine `count` vectors by products and QR alone, which resolve singular values down to rounding."""
     matrix, dtype = rough.matrix, rough.matrix.double
     side = min(matrix.shape)
-    vectors = rough.vectors[:, :count]
+    vectors = rough.leading(count)
     for _ in range(0 if count == side else 2):
         vectors = qr(_back(matrix, orthonormalize(_across(matrix, vectors, dtype)), dtype))[0]
-    _, values, rotation = np.linalg.svd(triangular_factor(_across(matrix, vectors, dtype)))
+    triangle = triangle_and_energy(_across(matrix, vectors, dtype).T, 1.0, matrix.workers)[0]
+    values, rotation = left_singular_pairs(triangle.conj().T)
     energies = values**2
     # What lies beyond cannot be had by subtraction, but no value there exceeds the last one found.
     beyond = min(float(energies[-1]) * (side - count), rough.tail(count) + 1e-14 * matrix.energy)
-    return Spectrum(matrix, vectors @ rotation.conj().T, energies, beyond, dtype)
+    return Spectrum(matrix, _columns_of(vectors @ rotation), energies, beyond, dtype)

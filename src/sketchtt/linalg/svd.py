@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import svd
 
+from sketchtt.linalg.eigen import eigenpairs
 from sketchtt.linalg.products import matmul, routine
 from sketchtt.linalg.qr import Householder
 
@@ -15,10 +16,7 @@ class ExactSvd:
 
     def __init__(self, matrix: np.ndarray) -> None:
         self._qr = Householder(matrix)
-        self._u, values, _, failed = routine("gesdd", matrix.dtype)(self._qr.r, full_matrices=0)
-        if failed:
-            # Divide and conquer does not converge on rare matrices that the slower method handles.
-            self._u, values, _ = svd(self._qr.r, full_matrices=False, lapack_driver="gesvd")
+        values, self._u = left_singular_pairs(self._qr.r)
         self.spectrum = values.astype(np.float64)
 
     def factors(self, rank: int) -> tuple[np.ndarray, np.ndarray]:
@@ -42,15 +40,13 @@ class GramSvd:
         return matmul(self._matrix, v / values), (v * values).conj().T
 
 
-def eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the eigenvalues of a positive semi-definite matrix, largest first, and their vectors."""
-    # LAPACK's solver for a few eigenvalues is faster, but its bits depend on the alignment of its workspace.
-    values, vectors, failed = routine("heevd" if gram.dtype.kind == "c" else "syevd", gram.dtype)(
-        gram, lower=1
-    )
+def left_singular_pairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the singular values and the left singular vectors."""
+    vectors, values, _, failed = routine("gesdd", matrix.dtype)(matrix, full_matrices=0)
     if failed:
-        return svd(gram, lapack_driver="gesvd")[1::-1]
-    return np.maximum(values[::-1], 0), np.ascontiguousarray(vectors[:, ::-1])
+        # Divide and conquer does not converge on rare matrices that the slower method handles.
+        vectors, values, _ = svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return values, vectors
 
 
 def gram_floor(norm: float, dtype: np.dtype) -> float:

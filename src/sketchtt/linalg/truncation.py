@@ -8,11 +8,41 @@ import numpy as np
 # second is hidden by Gram matrices and by differences of energies.
 _SINGLE_HIDDEN_ABOVE = 1e-4
 CANCELLED_BELOW = 1e-11
+# How wrong a sum of losses may be, as a share of the energy, after products in single precision, and after
+# each Gram matrix in double. A tolerance must be so many times larger, and gives up that margin.
+_SINGLE_DOUBT, _SINGLE_FROM = 5e-7, 100
+_DOUBLE_DOUBT, _DOUBLE_FROM = 5e-15, 50
+# A projection in single precision adds about 2e-7 to the error, if no loss is found by subtraction.
+_SINGLE_PROJECTION_FROM = 5e-9
 
 
 def rank_within(energies: np.ndarray, allowance: float) -> int:
     """Return the lowest positive rank that drops at most `allowance` of these squared singular values."""
     return max(1, len(energies) - int(energies[::-1].cumsum().searchsorted(allowance, side="right")))
+
+
+class Precision(NamedTuple):
+    """The cheapest arithmetic that a tolerance allows."""
+
+    # The types of Gram matrices, or ``None`` for QR in their place, and of projections.
+    gram: np.dtype | None
+    projection: np.dtype
+    # The share of the energy by which the losses may be wrong, and that below which they mean little.
+    doubt: float
+    resolution: float
+
+    @staticmethod
+    def of(allowed: float, bonds: int, double: np.dtype, may_use_single: bool) -> "Precision":
+        """Choose for a tensor of unit energy, which may lose `allowed` at its `bonds`."""
+        single = np.dtype(np.complex64 if double.kind == "c" else np.float32)
+        if may_use_single and allowed >= _SINGLE_FROM * _SINGLE_DOUBT:
+            return Precision(single, single, _SINGLE_DOUBT, _SINGLE_FROM * _SINGLE_DOUBT)
+        doubt = bonds * _DOUBLE_DOUBT
+        if may_use_single and allowed >= _SINGLE_PROJECTION_FROM:
+            return Precision(double, single, doubt, _SINGLE_PROJECTION_FROM / 50)
+        if allowed >= _DOUBLE_FROM * doubt:
+            return Precision(double, double, doubt, _DOUBLE_FROM * doubt)
+        return Precision(None, double, 0.0, 0.0)
 
 
 class Goal(NamedTuple):
@@ -32,6 +62,10 @@ class Goal(NamedTuple):
     is_reference: bool = False
     even_share: float | None = None
     may_use_single: bool = False
+    # Squared singular values below this are the data's own rounding, and a tolerance never keeps them.
+    floor: float = 0.0
+    # The share of the energy below which `spent` means little, if that is not what `cancels` assumes.
+    resolution: float | None = None
 
     def after(self, bonds: int, lost: float = 0.0) -> "Goal":
         """Return the goal once `bonds` more bonds are done and have discarded `lost`."""
@@ -45,9 +79,21 @@ class Goal(NamedTuple):
             total=self.total * factor,
             spent=self.spent * factor,
             excess=self.excess * factor,
+            floor=self.floor * factor,
+            committed=self.committed * factor,
             allowance=self.allowance and self.allowance * factor,
             even_share=self.even_share and self.even_share * factor,
         )
+
+    @property
+    def left(self) -> float:
+        """The energy that a tolerance still allows to be discarded."""
+        return (self.allowance or 0.0) - self.spent
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether `spent` can be trusted as the squared error."""
+        return not self.cancels(0.0) if self.resolution is None else self.spent >= self.resolution * self.total
 
     @property
     def estimates_excess(self) -> bool:
@@ -62,12 +108,17 @@ class Goal(NamedTuple):
         most = min(self.caps[0], len(energies))
         if self.allowance is None:
             return most
-        left = self.allowance - self.spent + self.committed
-        share = self.even_share or weight * left / len(self.caps) - self.committed
-        return min(most, rank_within(energies, share - beyond))
+        above_floor = max(1, int(np.count_nonzero(energies > self.floor)))
+        return min(most, above_floor, rank_within(energies, self.share(weight) - beyond))
+
+    def share(self, weight: float) -> float:
+        """Return what the next bond may discard at `weight`."""
+        return self.even_share or weight * (self.left + self.committed) / len(self.caps) - self.committed
 
     def hides_single(self, lost: float) -> bool:
         """Say whether single precision will do, if `lost` more is discarded."""
+        if self.allowance is not None:
+            return self.may_use_single and self.allowance >= _SINGLE_FROM * _SINGLE_DOUBT * self.total
         return self.may_use_single and self.spent + lost > _SINGLE_HIDDEN_ABOVE * self.total
 
     def cancels(self, lost: float) -> bool:

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from sketchtt.linalg.truncation import Precision
 from sketchtt.planning import tuning
 from sketchtt.sketching.sizes import rows_for
 from sketchtt.solvers.svd.two_pass import Bases
@@ -47,12 +50,17 @@ def plan_bases(traits: Traits, caps: Sequence[int], sketch_size: int | None) -> 
     return Bases(bond, right, m, widths[bond], may_probe)
 
 
-def saves_time(bases: Bases, shape: Sequence[int], has_tol: bool) -> bool:
+def saves_time(bases: Bases, traits: Traits, tol: float | None) -> bool:
     """Say whether, in memory, two passes with these bases beat TT-SVD of the data itself."""
+    shape = traits.shape
     kept = math.prod(shape[: bases.left] if bases.left else shape[bases.right :])
-    shrinks = math.prod(shape) // kept >= tuning.LEAST_SHRINKAGE * bases.sketch_size
-    # From the right, the shares of a tolerance cannot be searched.
-    return shrinks and kept > tuning.GRAM_SIDE and bool(bases.left or not has_tol)
+    if math.prod(shape) // kept < tuning.LEAST_SHRINKAGE * bases.sketch_size:
+        return False
+    if tol is None:
+        return kept > tuning.GRAM_SIDE
+    # A tolerance lets TT-SVD begin at either end.
+    precision = Precision.of(tol**2, len(shape) - 1, np.dtype(float), may_use_single=True)
+    return tuning.TUNING.costs.short_side(min(shape[0], shape[-1]), precision) > tuning.SKETCH_COST
 
 
 def sweep_fits(traits: Traits, ranks: Sequence[int]) -> bool:

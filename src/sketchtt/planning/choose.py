@@ -56,7 +56,7 @@ def _direct(traits: Traits, request: Request) -> Route:
     attempts = range(tuning.TUNING.svd.attempts if must_sketch else 1)
     guesses = [[min(cap, tuning.USUAL_RANK * 4**k) for cap in caps] for k in attempts] if has_tol else [caps]
     bases = tuple(plan_bases(traits, guess, request.sketch_size) for guess in guesses)
-    if bases[0] is None or not (must_sketch or saves_time(bases[0], traits.shape, has_tol)):
+    if bases[0] is None or not (must_sketch or saves_time(bases[0], traits, request.tol)):
         reason = "a sketch would hardly shrink the array, so TT-SVD runs on all of it"
         return Route("subspace SVD", reason, may_refine=may_refine)
     if request.method == "two-pass":

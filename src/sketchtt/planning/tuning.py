@@ -5,12 +5,14 @@ the default sizes of a `Sketch`, which is made without a planner, in `sketching.
 """
 
 from sketchtt.linalg.subspace import SubspaceTuning
+from sketchtt.solvers.costs import Costs
 from sketchtt.solvers.tuning import (
     HeavyCellTuning,
     OnePassTuning,
     SparseStartTuning,
     SvdTuning,
     SweepTuning,
+    ToleranceTuning,
     Tuning,
 )
 
@@ -52,6 +54,8 @@ USUAL_RANK = 20
 LEAST_SHRINKAGE = 3
 # and only beyond this short side, up to which an exact Gram matrix costs no more.
 GRAM_SIDE = 48
+# For a tolerance, a sketch and the spare vectors that it needs cost about this much, in the unit of `Costs`.
+SKETCH_COST = 600
 # A basis that shrinks its modes less than this many times leaves a large remainder, so it takes in more.
 BASIS_SHRINKAGE = 8
 
@@ -97,6 +101,32 @@ TUNING = Tuning(
         # A slice is no white noise if its spectrum is this far from that of noise, in units of one over the
         # root of its size. Noise varies by about 2 of them.
         structure=8,
+    ),
+    ToleranceTuning(
+        # A bond that is trimmed later first takes this part of its share. The best rank is seldom higher.
+        generous=0.7,
+        # No bond takes more than this many even shares, lest the later ones be left with too little.
+        most_weight=1.6,
+        # A rank that was planned from estimates is raised by this factor, for the trimming to undo.
+        spare=1.04,
+        # A second sweep must promise to save this share of the parameters.
+        least_gain=0.01,
+        # It starts from a remainder that was kept: one of so many cells, or of this share of the input's.
+        kept_cells=1 << 18,
+        kept_share=1 / 16,
+    ),
+    Costs(
+        # Measured on two cores with AVX2, in the time of one flop of a product in single precision.
+        read=40,
+        write=40,
+        call=2e7,
+        # Double precision takes twice as long. QR needs twice the flops of a Gram matrix, at half the speed.
+        double=2,
+        qr=8,
+        # Beyond this cost for a cell, a few passes of subspace iteration are cheaper than the short side,
+        iteration=640,
+        # and beyond this side so is its eigensolver.
+        longest_side=320,
     ),
     SweepTuning(
         # Runs from a good start end within twenty sweeps, so this only stops one that never would.

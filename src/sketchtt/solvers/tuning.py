@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from sketchtt.linalg.subspace import SubspaceTuning
+from sketchtt.solvers.costs import Costs
 
 
 class SvdTuning(NamedTuple):
@@ -15,6 +16,15 @@ class SvdTuning(NamedTuple):
     least_gap: float
     negligible: float
     structure: float
+
+
+class ToleranceTuning(NamedTuple):
+    generous: float
+    most_weight: float
+    spare: float
+    least_gain: float
+    kept_cells: int
+    kept_share: float
 
 
 class SweepTuning(NamedTuple):
@@ -62,6 +72,8 @@ class HeavyCellTuning(NamedTuple):
 class Tuning(NamedTuple):
     subspace: SubspaceTuning
     svd: SvdTuning
+    tolerance: ToleranceTuning
+    costs: Costs
     sweeps: SweepTuning
     sparse_start: SparseStartTuning
     one_pass: OnePassTuning

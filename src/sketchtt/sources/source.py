@@ -8,6 +8,7 @@ import numpy as np
 
 from sketchtt._support.progress import Progress
 from sketchtt.linalg.matrices import Matrix
+from sketchtt.linalg.short_side import ShortSide
 from sketchtt.sketching.grouping import Grouping, each_mode
 from sketchtt.sketching.hashes import TableHash, Tables
 from sketchtt.sketching.probe import Probe, probe_target
@@ -151,6 +152,10 @@ class Source:
 
     def unfolding(self, split: int) -> Matrix:
         """Return the data with the modes before `split` as rows."""
+        raise NotImplementedError
+
+    def short_side(self, modes: range, dtype: np.dtype | None) -> ShortSide:
+        """Return the Gram matrix of the leading or trailing `modes` in `dtype`, or else their factor."""
         raise NotImplementedError
 
     def sparse_unfolding(self, mirrored: bool) -> Any:

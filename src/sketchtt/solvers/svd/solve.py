@@ -11,6 +11,7 @@ from sketchtt._support.memory import require_memory
 from sketchtt.linalg.truncation import CANCELLED_BELOW, Goal
 from sketchtt.sketching.probe import Probe
 from sketchtt.solvers.settings import Outcome, Settings
+from sketchtt.solvers.svd.tolerance import within_tolerance
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, sparse_tt_svd, tt_svd
 from sketchtt.solvers.svd.two_pass import Bases, two_pass
 from sketchtt.sources.source import Source
@@ -29,7 +30,7 @@ def reference_svd(source: Source, settings: Settings) -> Outcome:
     def attempt(goal: Goal, number: int) -> tuple[Truncated, None, str]:
         share = goal.allowance and goal.allowance / max(1, len(goal.caps))
         goal = goal._replace(is_reference=True, even_share=share, may_use_single=False)
-        return _on_data(source, goal, replace(settings, rng=np.random.default_rng(0)), search=False)
+        return _on_data(source, goal, replace(settings, rng=np.random.default_rng(0)))
 
     return _meet_goal(source, settings, attempt)
 
@@ -40,7 +41,9 @@ def fast_svd(source: Source, settings: Settings, bases: Sequence[Bases | None]) 
     def attempt(goal: Goal, number: int) -> tuple[Truncated, Probe | None, str]:
         if number < len(bases) and (chosen := bases[number]):
             return *two_pass(source, chosen, goal, settings), "two-pass"
-        return _on_data(source, goal, settings, search=True)
+        if goal.allowance is None or len(source.shape) == 1:
+            return _on_data(source, goal, settings)
+        return within_tolerance(source, goal, settings), None, "tt-svd"
 
     return _meet_goal(source, settings, attempt)
 
@@ -66,7 +69,16 @@ def rounding(source: Source, settings: Settings) -> Outcome:
 
 def is_unresolved(error: float, source: Source) -> bool:
     """Say whether an error found by subtracting energies is too small to be trusted."""
-    return error**2 < max(CANCELLED_BELOW, 1e4 * _rounding_error(source) ** 2)
+    return error**2 < CANCELLED_BELOW or _is_near_rounding(error, source)
+
+
+def _is_near_rounding(error: float, source: Source) -> bool:
+    return error < 100 * _rounding_error(source)
+
+
+def _rounding_floor(source: Source) -> float:
+    """Return the squared singular value, at unit energy, that the cores' type or our arithmetic can make."""
+    return float(np.finfo(source.result_type).eps / 4) ** 2 + float(2 * np.finfo(float).eps) ** 2
 
 
 def _rounding_error(source: Source) -> float:
@@ -78,7 +90,7 @@ def _allowed(source: Source, tol: float) -> float:
     return max(0.997 * tol**2 - (2 * _rounding_error(source)) ** 2, tol**2 / 4)
 
 
-def _on_data(source: Source, goal: Goal, settings: Settings, search: bool) -> tuple[Truncated, None, str]:
+def _on_data(source: Source, goal: Goal, settings: Settings) -> tuple[Truncated, None, str]:
     """Run TT-SVD, but refuse before any read if its first truncation would not fit in memory."""
     if (split := first_split(source.shape, goal)) is not None:
         rows, columns = math.prod(source.shape[:split]), math.prod(source.shape[split:])
@@ -86,7 +98,7 @@ def _on_data(source: Source, goal: Goal, settings: Settings, search: bool) -> tu
         gram = 4 * min(rows, columns) ** 2 * (goal.is_reference and source.memory is None)
         nbytes = (rank * (rows + columns) + gram) * source.double.itemsize
         require_memory(nbytes, "TT-SVD of this tensor", "try method='one-pass'")
-    return tt_svd(source, goal.rescaled(source.energy), settings, search), None, "tt-svd"
+    return tt_svd(source, goal.rescaled(source.energy), settings), None, "tt-svd"
 
 
 def _meet_goal(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
@@ -97,12 +109,13 @@ def _meet_goal(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
     for number in range(tuning.attempts):
         allowance = tol and _allowed(source, tol) * tightening
         unit = Goal(settings.ranks[1:-1], allowance=allowance, may_use_single=may_use_single)
+        unit = unit._replace(floor=_rounding_floor(source) * tightening)
         (cores, goal), probe, method = attempt(unit, number)
         cores = [core.astype(source.double, copy=False) for core in cores]
         ranks = settings.ranks if tol is None else feasible_ranks(source.shape, ranks_of(cores))
         cores = with_ranks(cores, ranks, settings.rng)
         error, is_estimate = relative(goal.spent, goal.total), False
-        is_hidden = is_unresolved(error, source) or goal.cancels(0.0)
+        is_hidden = _is_near_rounding(error, source) or not goal.is_resolved
         excess = 0.0 if is_hidden else goal.excess / goal.spent
         if is_hidden:
             stored = source.as_stored(cores)
@@ -112,6 +125,9 @@ def _meet_goal(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
         is_stuck = bool(outcomes) and error > 0.99 * outcomes[-1].error
         outcomes.append(Outcome(cores, error, is_estimate, method, excess=excess))
         if tol is None or error <= tol or is_stuck or ranks == settings.ranks:
+            break
+        if tol < _rounding_error(source) and error < 100 * _rounding_error(source):
+            # Higher ranks would only fit the rounding.
             break
         tightening *= 0.9 if number == 0 and error < 1.05 * tol else 0.4
     return min(outcomes, key=lambda outcome: outcome.error)

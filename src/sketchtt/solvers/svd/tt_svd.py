@@ -13,8 +13,8 @@ from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.excess import excess_of_vectors
 from sketchtt.sources.dense.array import Intermediate
 from sketchtt.sources.source import Source
-from sketchtt.train.cores import Cores, ranks_of, shape_of
-from sketchtt.train.ranks import count_parameters, first_cut
+from sketchtt.train.cores import Cores
+from sketchtt.train.ranks import first_cut
 
 
 class Truncated(NamedTuple):
@@ -24,37 +24,30 @@ class Truncated(NamedTuple):
     goal: Goal
 
 
-def tt_svd(source: Source, goal: Goal, settings: Settings, search: bool = False) -> Truncated:
-    """Decompose dense data. With `search`, the first bond with a choice tries several shares of the error."""
-    shape, tuning = source.shape, settings.tuning.svd
+def tt_svd(source: Source, goal: Goal, settings: Settings) -> Truncated:
+    """Decompose dense data. Of a tolerance, each bond takes an equal share."""
+    shape = source.shape
     split = first_split(shape, goal)
     if split is None:
         return Truncated(_exact_cores(source, goal.caps), goal.after(len(shape) - 1))
 
     goal = goal.after(split - 1)
     matrix = source.unfolding(split)
-    bonds = len(goal.caps)
-    searches = search and goal.allowance is not None and split < len(shape) - 1
-    weights = [tuning.least_weight, 1, (1 + bonds) / 2, 0.97 * bonds] if searches else [1]
-    spectrum = find_spectrum(matrix, goal, settings.rng, settings.tuning.subspace, weights[0])
-    ranks = sorted({goal.rank(spectrum.energies, spectrum.beyond, weight) for weight in weights})
-    basis = spectrum.left_basis(ranks[-1])
-    projected = matrix.project(basis, spectrum.dtype)
-
-    def finish(rank: int) -> Truncated:
-        remainder = Intermediate(projected[:rank].reshape(-1, *shape[split + 1 :]), source.workers)
-        lost = _lost(spectrum, rank, remainder.energy, goal)
-        rest = tt_svd(remainder, goal.after(1, lost), settings, search and len(ranks) == 1)
-        first = rest.cores[0].reshape(rank, shape[split], -1)
-        cores = [*leading_cores(shape[:split], basis[:, :rank]), first, *rest.cores[1:]]
-        later_loss = rest.goal.spent - goal.spent - lost
-        if not goal.estimates_excess or later_loss <= 0 or rank == len(spectrum.energies):
-            return Truncated(cores, rest.goal)
-        slices = projected.reshape(-1, *shape[split:])
-        excess = min(later_loss, excess_of_vectors(spectrum, rank, slices, rest.goal.spent, tuning))
-        return Truncated(cores, rest.goal._replace(excess=rest.goal.excess + excess))
-
-    return min(map(finish, ranks), key=_cost)
+    spectrum = find_spectrum(matrix, goal, settings.rng, settings.tuning.subspace)
+    rank = goal.rank(spectrum.energies, spectrum.beyond)
+    basis = spectrum.left_basis(rank)
+    projected = np.ascontiguousarray(matrix.project(basis, spectrum.dtype))
+    remainder = Intermediate(projected.reshape(-1, *shape[split + 1 :]), source.workers)
+    lost = _lost(spectrum, rank, remainder.energy, goal)
+    rest = tt_svd(remainder, goal.after(1, lost), settings)
+    first = rest.cores[0].reshape(rank, shape[split], -1)
+    cores = [*leading_cores(shape[:split], basis), first, *rest.cores[1:]]
+    later_loss = rest.goal.spent - goal.spent - lost
+    if not goal.estimates_excess or later_loss <= 0 or rank == len(spectrum.energies):
+        return Truncated(cores, rest.goal)
+    slices = projected.reshape(-1, *shape[split:])
+    excess = excess_of_vectors(spectrum, rank, slices, rest.goal.spent, settings.tuning.svd)
+    return Truncated(cores, rest.goal._replace(excess=rest.goal.excess + min(later_loss, excess)))
 
 
 def sparse_tt_svd(
@@ -119,8 +112,3 @@ def _exact_cores(source: Source, caps: Sequence[int]) -> Cores:
 def _lost(spectrum: Spectrum, rank: int, kept: float, goal: Goal) -> float:
     tail = spectrum.tail(rank)
     return tail if goal.cancels(tail) else max(0.0, spectrum.matrix.energy - kept)
-
-
-def _cost(result: Truncated) -> tuple[float, int]:
-    excess = max(0.0, result.goal.spent - (result.goal.allowance or 0.0))
-    return excess, count_parameters(shape_of(result.cores), ranks_of(result.cores))

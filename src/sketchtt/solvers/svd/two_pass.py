@@ -16,6 +16,7 @@ from sketchtt.sketching.probe import Probe
 from sketchtt.sketching.target import Target
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.excess import later_excess, noise_of_sketch
+from sketchtt.solvers.svd.tolerance import within_tolerance
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, leading_cores, tt_svd
 from sketchtt.sources.dense.array import Intermediate
 from sketchtt.sources.source import Frames, Source
@@ -77,7 +78,15 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     lost = predicted if goal.cancels(predicted) else max(0.0, goal.total - remainder.energy)
     caps = goal.caps[max(bases.left - 1, 0) : bases.right]
     goal = goal._replace(caps=caps, spent=lost, committed=min(lost, head.goal.committed))
-    cores, goal = tt_svd(remainder, goal, settings, search=True)
+    if goal.allowance is None or len(kept) == 1 or not goal.total:
+        cores, goal = tt_svd(remainder, goal, settings)
+    else:
+        lengths = list(kept)
+        lengths[0] = math.prod(shape[: bases.left]) if head.cores else lengths[0]
+        lengths[-1] = math.prod(shape[bases.right :]) if tail.cores else lengths[-1]
+        unit = goal.rescaled(1 / goal.total)
+        cores, goal = within_tolerance(remainder, unit, settings, goal.total, lengths)
+        goal = goal._replace(resolution=None) if goal.cancels(0.0) else goal
     for frame, (own, stakes) in noise:
         slices = projected if frame is frames.left else np.moveaxis(frame, -1, 0)
         excess = (own + later_excess(stakes, slices, goal.spent, settings.tuning.svd)) / _COPIES

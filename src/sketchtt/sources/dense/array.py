@@ -1,17 +1,19 @@
 """Arrays in memory, and the loading of stored data into one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from sketchtt._support.magnitude import Energy, squared_norm, summarize
+from sketchtt._support.magnitude import AnyMeasured, Energy, squared_norm
+from sketchtt._support.pieces import is_ready, runs_as_fortran
 from sketchtt._support.tiling import box_offset, storage_order, tile
 from sketchtt.linalg.matrices import ArrayMatrix, Matrix
-from sketchtt.linalg.products import row_gram
-from sketchtt.sources.dense.blockwise import Block, BlockSource
-from sketchtt.sources.dense.summaries import Whole
+from sketchtt.linalg.short_side import ShortSide
+from sketchtt.sources.dense.blockwise import Block, BlockSource, Reader
+from sketchtt.sources.dense.summaries import ShortSideSum, Whole
 from sketchtt.sources.dense.unfolding import Unfolding
 from sketchtt.sources.source import Kind, Source
 from sketchtt.train import TensorTrain
@@ -21,6 +23,10 @@ from sketchtt.train.cores import Cores
 _BLOCK_CELLS = 1 << 27
 # Below this size, threads do not speed up a sum of squares.
 _SERIAL_CELLS = 1 << 18
+# Data that the kernels cannot read as it stands is copied in blocks of this size.
+_COPIED_CELLS = 1 << 21
+# Outside this range, squares in single precision have overflowed or underflowed unless the data was scaled.
+_SINGLE_ENERGY = (1e-15, 1e30)
 
 
 class DenseSource(BlockSource):
@@ -31,6 +37,7 @@ class DenseSource(BlockSource):
     def __init__(self, array: np.ndarray, workers: int = 1) -> None:
         super().__init__(array.shape, array.dtype)
         self._array = array
+        self._layout = "F" if runs_as_fortran(array) else "C"
         self.workers = workers
 
     def blocks(self, start: int = 0) -> Iterator[Block]:
@@ -49,40 +56,48 @@ class DenseSource(BlockSource):
         return _copy_of(self)
 
     def unfolding(self, split: int) -> Matrix:
-        return Unfolding(self, split, self._gram)
+        return Unfolding(self, split, has_gram=True)
 
-    def _gram(self, split: int, of_rows: bool, dtype: np.dtype) -> np.ndarray:
-        """Return ``M @ Mᴴ`` or ``Mᴴ @ M`` for the unfolding M whose rows are the modes before `split`."""
-        self.passes += 1
-        array = self._array
-        kept = range(split) if of_rows else range(split, array.ndim)
-        size = math.prod(array.shape[k] for k in kept)
-        if array.flags.c_contiguous:
-            matrix = array.reshape(size, -1) if of_rows else array.reshape(-1, size).T
-            total = row_gram(matrix, 2.0**-self.exponent, dtype, self.workers)
-        else:
-            # Boxes that hold whole fibres of the kept modes, copied one at a time.
-            moved = np.moveaxis(array, kept, range(-len(kept), 0))
-            boxes = tile(moved.shape[: -len(kept)], max(1, (1 << 21) // size))
-            total = np.zeros((size, size), self.double)
-            for box in boxes:
-                total += row_gram(moved[box].reshape(-1, size).T, 2.0**-self.exponent, dtype, self.workers)
-        return total if of_rows else total.conj()
+    def short_side(self, modes: range, dtype: np.dtype | None) -> ShortSide:
+        whole = [length if k in modes else 1 for k, length in enumerate(self.shape)]
+        cells = _BLOCK_CELLS if is_ready(self._array) else _COPIED_CELLS
+
+        def read(make: Callable[[], Any]) -> Any:
+            boxes = tile(self.shape, cells, storage_order(self._array), whole)
+            return self.reduce(make, ((box_offset(box), self._array[box]) for box in boxes))
+
+        make = partial(ShortSideSum, modes, dtype)
+        summary = self._measure(make, read)
+        if dtype == self.single and not _SINGLE_ENERGY[0] < summary.energy < _SINGLE_ENERGY[1]:
+            summary = self._measure(make, read)
+        return summary.in_units(self.exponent)
 
 
 class Intermediate(DenseSource):
     """An array that a solver has made, and that is therefore finite, in range and of a floating type."""
 
     def __init__(self, array: np.ndarray, workers: int) -> None:
-        super().__init__(np.ascontiguousarray(array), workers)
-        if array.dtype == self.double and array.size < _SERIAL_CELLS:
-            self._energy = squared_norm(array)
-        else:
-            self._energy = summarize(Energy(), self._array, (0,) * array.ndim, workers).energy
+        super().__init__(array if array.flags.f_contiguous else np.ascontiguousarray(array), workers)
+
+    @property
+    def exponent(self) -> int:
+        return 0
+
+    @property
+    def energy(self) -> float:
+        if self._energy is None:
+            is_small = self.dtype == self.double and self._array.size < _SERIAL_CELLS
+            self._energy = squared_norm(self._array) if is_small else self.reduce(Energy).energy
+        return self._energy
 
     def unfolding(self, split: int) -> Matrix:
+        if not self._array.flags.c_contiguous:
+            return super().unfolding(split)
         matrix = self._array.reshape(math.prod(self.shape[:split]), -1)
         return ArrayMatrix(matrix, self.energy, self.workers)
+
+    def _measure(self, make: Callable[[int], AnyMeasured], read: Reader | None = None) -> AnyMeasured:
+        return (read or self.reduce)(partial(make, 0))
 
     def to_array(self) -> np.ndarray:
         return self._array.astype(self.double)

@@ -1,8 +1,9 @@
 """Dense data that is visited block by block."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,7 @@ from sketchtt.train.cores import Cores
 from sketchtt.train.scaling import ldexp
 
 Block = tuple[tuple[int, ...], np.ndarray]
+Reader = Callable[[Callable[[], Any]], Any]
 
 
 class BlockSource(Source):
@@ -46,6 +48,9 @@ class BlockSource(Source):
 
     The first read checks that the data is finite, and settles its units, its energy and its type.
     """
+
+    # The memory order of projections. That of the data saves a transposition.
+    _layout = "C"
 
     @property
     def energy(self) -> float:
@@ -66,10 +71,11 @@ class BlockSource(Source):
         """
         raise NotImplementedError
 
-    def reduce(self, empty: Callable[[], AnySummary]) -> AnySummary:
+    def reduce(self, empty: Callable[[], AnySummary], blocks: Iterable[Block] | None = None) -> AnySummary:
         """Read the data once and return its summary. `empty` makes a summary of nothing, and pickles."""
         self.passes += 1
-        summary, seen = self._reduce(partial(Together, empty, partial(WidestType, self.dtype))).parts
+        both = partial(Together, empty, partial(WidestType, self.dtype))
+        summary, seen = (self._reduce(both) if blocks is None else self._sum_over(blocks, both)).parts
         self.dtype = seen.dtype
         return summary
 
@@ -123,9 +129,12 @@ class BlockSource(Source):
         return relative(residual.lost, residual.energy)
 
     def _reduce(self, empty: Callable[[], AnySummary]) -> AnySummary:
+        return self._sum_over(self.blocks(), empty)
+
+    def _sum_over(self, blocks: Iterable[Block], empty: Callable[[], AnySummary]) -> AnySummary:
         summary = empty()
         self.progress.stage(f"pass {self.passes}", math.prod(self.shape))
-        for offset, block in self.blocks():
+        for offset, block in blocks:
             summary.absorb(block, offset, self.workers)
             self.progress.advance(block.size)
         return summary
@@ -137,18 +146,17 @@ class BlockSource(Source):
 
     def _projection(self, frames: Frames, dtype: np.dtype) -> Callable[[], Projection]:
         scale = 2.0**-self.exponent
-        return partial(Projection, self.shape, frames, scale, np.promote_types(dtype, self.single))
+        return partial(Projection, self.shape, frames, scale, np.promote_types(dtype, self.single), self._layout)
 
     def _samples(self, indices: np.ndarray) -> Callable[[], SampledFibres]:
         return partial(SampledFibres, self.shape, indices, 2.0**-self.exponent, self.double)
 
-    def _measure(self, make: Callable[[int], AnyMeasured]) -> AnyMeasured:
-        """Read the data into ``make(exponent)``."""
+    def _measure(self, make: Callable[[int], AnyMeasured], read: Reader | None = None) -> AnyMeasured:
+        """Read the data into ``make(exponent)``, by `reduce` or another way to `read` it."""
+        reader = read or self.reduce
         if self._energy is not None:
-            return self.reduce(partial(make, self.exponent))
-        summary, exponent = measure_in_range(
-            lambda e: self.reduce(partial(make, e)), partial(self.reduce, Peak)
-        )
+            return reader(partial(make, self.exponent))
+        summary, exponent = measure_in_range(lambda e: reader(partial(make, e)), partial(self.reduce, Peak))
         self._exponent = clamp_exponent(exponent + math.frexp(summary.energy)[1] // 2)
         self._energy = math.ldexp(summary.energy, 2 * (exponent - self._exponent))
         return summary

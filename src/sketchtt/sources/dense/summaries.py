@@ -8,9 +8,10 @@ import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
-from sketchtt._support.pieces import Piece, pieces
+from sketchtt._support.pieces import Piece, has_kernel_type, pieces, readable, runs_as_fortran
 from sketchtt._support.threads import run_parallel
 from sketchtt.linalg.products import add_basis_times, add_times_basis
+from sketchtt.linalg.short_side import ShortSide, short_side_of
 from sketchtt.sources.source import Frames
 from sketchtt.train.cores import Cores
 from sketchtt.train.expansion import expand
@@ -40,10 +41,10 @@ class _Array:
 class Projection(_Array):
     """The data times `scale`, contracted with `frames` in the precision of `dtype`."""
 
-    def __init__(self, shape: tuple[int, ...], frames: Frames, scale: float, dtype: np.dtype) -> None:
+    def __init__(self, shape: tuple[int, ...], frames: Frames, scale: float, dtype: np.dtype, order: Any = "C") -> None:
         result = _projected_shape(frames, shape)
         require_memory(math.prod(result) * dtype.itemsize, "the projection of the data", "lower the rank")
-        self.values = np.zeros(result, dtype)
+        self.values = np.zeros(result, dtype, order)
         self._frames = frames
         self._scale = scale
 
@@ -55,6 +56,38 @@ class Projection(_Array):
             first = None if left is None else left[piece.box[: kept.start]]
             last = None if right is None else right[piece.box[kept.stop :]]
             _contract(piece.cells, first, last, self._scale, out, workers)
+
+
+class ShortSideSum:
+    """The short side of the leading or trailing `modes`, which each block must hold whole."""
+
+    def __init__(self, modes: range, dtype: np.dtype | None, exponent: int) -> None:
+        self._modes, self._dtype, self._exponent = modes, dtype, exponent
+        self._total: Any = None
+        self.energy = 0.0
+
+    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
+        lengths, is_fortran = block.shape[self._modes.start : self._modes.stop], runs_as_fortran(block)
+        stored = block.T if is_fortran else block
+        stored, side = stored if has_kernel_type(stored) else readable(stored), math.prod(lengths)
+        is_leading = (self._modes.start == 0) != is_fortran
+        matrix = stored.reshape(side, -1) if is_leading else stored.reshape(-1, side).T
+        part, energy = short_side_of(matrix, 2.0**-self._exponent, self._dtype, workers)
+        if is_fortran and len(lengths) > 1:
+            part = part.reordered(np.arange(side).reshape(lengths[::-1]).T.reshape(-1))
+        self._add(part, energy)
+
+    def merge(self, other: Self) -> None:
+        self._add(other._total, other.energy)
+
+    def in_units(self, exponent: int) -> ShortSide:
+        """Return the short side of the data times ``2 ** -exponent``."""
+        return self._total.scaled(2.0 ** (self._exponent - exponent))
+
+    def _add(self, part: ShortSide, energy: float) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._total = part if self._total is None else self._total.plus(part)
+        self.energy += energy
 
 
 class Whole(_Array):

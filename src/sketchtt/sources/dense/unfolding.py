@@ -1,7 +1,6 @@
 """Dense data seen as a matrix."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,14 +11,12 @@ from sketchtt.sources.source import Frames, Source
 class Unfolding(Matrix):
     """Dense data with the modes before `split` as rows. Each product is one read."""
 
-    def __init__(
-        self, source: Source, split: int, gram: Callable[[int, bool, np.dtype], np.ndarray] | None = None
-    ) -> None:
+    def __init__(self, source: Source, split: int, has_gram: bool = False) -> None:
         self._source = source
         self._rows, self._columns = source.shape[:split], source.shape[split:]
-        self._gram = gram
-        self.has_gram = gram is not None
-        super().__init__((math.prod(self._rows), math.prod(self._columns)), source.energy, source.double)
+        self.has_gram = has_gram
+        shape = math.prod(self._rows), math.prod(self._columns)
+        super().__init__(shape, source.energy, source.double, source.workers)
 
     def times(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
         frames = Frames(right=basis.reshape(*self._columns, -1))
@@ -30,5 +27,7 @@ class Unfolding(Matrix):
         return self._source.project(frames, dtype).reshape(-1, self.shape[1])
 
     def gram(self, dtype: np.dtype) -> np.ndarray:
-        assert self._gram is not None
-        return self._gram(len(self._rows), self.is_wide, dtype)
+        split = len(self._rows)
+        if self.is_wide:
+            return self._source.short_side(range(split), dtype).square
+        return self._source.short_side(range(split, len(self._source.shape)), dtype).square.conj()

@@ -1,0 +1,91 @@
+"""A matrix M with few rows, reduced in one read to a square that has the same left singular vectors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from sketchtt.linalg.eigen import Eigensystem
+from sketchtt.linalg.products import gram_and_energy
+from sketchtt.linalg.qr import triangle_and_energy, triangular_factor
+from sketchtt.linalg.svd import left_singular_pairs
+
+
+class Pairs(NamedTuple):
+    """Leading squared singular values, what gives so many of their vectors, and the sum of the others."""
+
+    energies: np.ndarray
+    leading: Callable[[int], np.ndarray]
+    beyond: float = 0.0
+
+
+@dataclass(frozen=True)
+class Gram:
+    """``M @ Mᴴ``. It is the quicker form, but holds only half the digits of small singular values."""
+
+    square: np.ndarray
+
+    def plus(self, other: Self) -> "Gram":
+        """Return the form of the two matrices side by side."""
+        return Gram(self.square + other.square)
+
+    def scaled(self, factor: float) -> "Gram":
+        """Return the form of ``factor * M``."""
+        return Gram(self.square * factor**2) if factor != 1 else self
+
+    def reordered(self, rows: np.ndarray) -> "Gram":
+        """Return the form of ``M[rows]``."""
+        return Gram(self.square[np.ix_(rows, rows)])
+
+    def projected(self, basis: np.ndarray) -> "Gram":
+        """Return the form of M once the slowest index of its rows is projected on `basis`."""
+        side = len(self.square) // len(basis) * basis.shape[1]
+        half = (basis.conj().T @ self.square.reshape(len(basis), -1)).reshape(side, -1)
+        return Gram((basis.conj().T @ half.conj().T.reshape(len(basis), -1)).reshape(side, side))
+
+    def pairs(self, rows: int) -> Pairs:
+        """Return the spectrum of M reshaped to fewer `rows`."""
+        folds = len(self.square) // rows
+        system = Eigensystem(self.square.reshape(rows, folds, rows, folds).trace(axis1=1, axis2=3))
+        return Pairs(system.values, system.leading)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A matrix F with ``F @ Fᴴ = M @ Mᴴ``, from the QR factorisation of Mᵀ. It is accurate to rounding.
+
+    Its methods are those of `Gram`.
+    """
+
+    square: np.ndarray
+
+    def plus(self, other: Self) -> "Factor":
+        return Factor(triangular_factor(np.concatenate([self.square.T, other.square.T])).T)
+
+    def scaled(self, factor: float) -> "Factor":
+        return Factor(self.square * factor)
+
+    def reordered(self, rows: np.ndarray) -> "Factor":
+        return Factor(self.square[rows])
+
+    def projected(self, basis: np.ndarray) -> "Factor":
+        reduced = basis.conj().T @ self.square.reshape(len(basis), -1)
+        return Factor(reduced.reshape(-1, self.square.shape[1]))
+
+    def pairs(self, rows: int) -> Pairs:
+        folded = self.square.reshape(rows, -1)
+        values, vectors = left_singular_pairs(triangular_factor(folded.T).T if folded.size > rows**2 else folded)
+        return Pairs(values**2, lambda count: vectors[:, :count])
+
+
+ShortSide = Gram | Factor
+
+
+def short_side_of(data: np.ndarray, scale: float, dtype: np.dtype | None, workers: int) -> tuple[Any, float]:
+    """Return the `Gram` form of ``scale * data`` in `dtype`, or else its `Factor`; and its squared norm."""
+    if dtype is None:
+        triangle, energy = triangle_and_energy(data, scale, workers)
+        return Factor(triangle.T), energy
+    gram, energy = gram_and_energy(data, scale, dtype, workers)
+    return Gram(gram), energy

@@ -1,0 +1,168 @@
+"""What is left of a dense tensor while cores are split off its two ends.
+
+The data is read as seldom as the counted costs allow. One read gives the short side of several modes, and so
+the spectra of several bonds; the bases found there wait in a frame until a projection is needed.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sketchtt.linalg.short_side import Pairs, ShortSide
+from sketchtt.linalg.subspace import find_spectrum
+from sketchtt.linalg.truncation import Goal, Precision
+from sketchtt.solvers.settings import Settings
+from sketchtt.sources.dense.array import Intermediate
+from sketchtt.sources.source import Frames, Source
+from sketchtt.train.cores import Cores
+
+LEFT, RIGHT = 0, 1
+
+
+@dataclass(frozen=True)
+class End:
+    """One end of the tensor. Indices count from the outside inwards, so the right end is a mirrored left."""
+
+    cores: tuple[np.ndarray, ...] = ()
+    # The axes of the source that the cores stand for, and the projection that those axes have yet to undergo.
+    axes: int = 0
+    frame: np.ndarray | None = None
+
+    @property
+    def rank(self) -> int:
+        return self.cores[-1].shape[2] if self.cores else 1
+
+    @property
+    def stored_rank(self) -> int:
+        """What stands in the source in place of the rank."""
+        return self.rank if self.frame is None else len(self.frame)
+
+    @property
+    def is_lossy(self) -> bool:
+        """Whether the frame does more than rotate."""
+        return self.rank < self.stored_rank
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """The tensor between the cores of two ends. Nothing is changed in place, so a search can go back."""
+
+    source: Source
+    settings: Settings
+    precision: Precision
+    ends: tuple[End, End] = (End(), End())
+    # The end of the next cut, and the short side of its rank and one or more modes.
+    turn: int = LEFT
+    short_side: ShortSide | None = None
+
+    @property
+    def modes(self) -> tuple[int, ...]:
+        """The lengths of the modes that have no core yet."""
+        return self.source.shape[self.ends[LEFT].axes : len(self.source.shape) - self.ends[RIGHT].axes]
+
+    @property
+    def bond(self) -> int:
+        """The number, from 0, of the bond that is cut next."""
+        return len(self.ends[LEFT].cores) + (len(self.modes) - 2 if self.turn == RIGHT else 0)
+
+    def side(self, end: int) -> int:
+        """Return the rows of the unfolding that splits the next core off `end`."""
+        return self.ends[end].rank * self.modes[-end]
+
+    def prepared(self) -> "Remainder":
+        """Choose the end of the next cut, the one with the shorter side, and make the reads that it needs."""
+        if self.short_side is not None:
+            return self
+        chosen = replace(self, turn=RIGHT if self.side(RIGHT) < self.side(LEFT) else LEFT)
+        own, other = chosen.ends[chosen.turn], chosen.ends[1 - chosen.turn]
+        is_short = self.settings.tuning.costs.is_short(chosen.side(chosen.turn), chosen._cells, self.precision)
+        if other.is_lossy or (own.is_lossy and not (is_short and chosen._can_wait())):
+            chosen = chosen._projected()
+        return chosen._with_short_side() if is_short else chosen
+
+    def spectrum(self, goal: Goal, weight: float) -> Pairs:
+        """Return the spectrum of the next bond, at least as far as `goal` keeps it at `weight`."""
+        if self.short_side is not None:
+            return self.short_side.pairs(self.side(self.turn))
+        end = self.ends[self.turn]
+        matrix = self.source.unfolding(len(self.source.shape) - end.axes - 1 if self.turn else end.axes + 1)
+        found = find_spectrum(matrix, goal, self.settings.rng, self.settings.tuning.subspace, weight)
+
+        def leading(count: int) -> np.ndarray:
+            if self.turn == LEFT:
+                vectors = found.left_basis(count)
+            else:
+                vectors = found.right_basis(count).conj()[self._inwards(RIGHT, end.axes + 1)]
+            if end.frame is None:
+                return vectors
+            return (end.frame.conj().T @ vectors.reshape(len(end.frame), -1)).reshape(-1, count)
+
+        return Pairs(found.energies, leading, found.beyond)
+
+    def cut(self, basis: np.ndarray) -> "Remainder":
+        """Split off the core whose unfolding is `basis`."""
+        end, rank = self.ends[self.turn], basis.shape[1]
+        frame = basis if end.frame is None else (end.frame @ basis.reshape(end.rank, -1)).reshape(-1, rank)
+        end = End((*end.cores, basis.reshape(end.rank, -1, rank)), end.axes + 1, frame)
+        ends = (self.ends[LEFT], end) if self.turn else (end, self.ends[RIGHT])
+        is_used_up = self.short_side is None or len(self.short_side.square) == len(basis)
+        short_side = None if is_used_up or self.short_side is None else self.short_side.projected(basis)
+        return replace(self, ends=ends, short_side=short_side)
+
+    def cores(self) -> Cores:
+        """Return the train, once a single mode is left. Its core may be in single precision."""
+        left, right = self.ends
+        centre = self._projection(rotations=True)[0].reshape(left.rank, -1, right.rank)
+        return [*left.cores, centre, *(core.T for core in reversed(right.cores))]
+
+    @property
+    def _cells(self) -> int:
+        return self.ends[LEFT].rank * math.prod(self.modes) * self.ends[RIGHT].rank
+
+    def _lengths(self, end: int, axes: int) -> tuple[int, ...]:
+        """Return the lengths of the outer `axes` of the source, from the outside inwards."""
+        return self.source.shape[:: -1 if end else 1][:axes]
+
+    def _inwards(self, end: int, axes: int) -> np.ndarray:
+        """Return where the cells of the outer `axes`, counted inwards, stand in the source's own order."""
+        lengths = self._lengths(end, axes)
+        positions = np.arange(math.prod(lengths))
+        return positions.reshape(lengths[::-1]).T.reshape(-1) if end else positions
+
+    def _can_wait(self) -> bool:
+        """Say whether the next short side is had more cheaply from the source than from its projection."""
+        end, costs = self.ends[self.turn], self.settings.tuning.costs
+        length, cells = self.modes[-self.turn], math.prod(self.source.shape)
+        later = costs.short_side(end.rank * length, self.precision) + costs.projection(end.rank, end.rank * length)
+        at_once = costs.short_side(end.stored_rank * length, self.precision) + costs.projection(end.rank, math.inf)
+        in_turn = costs.projection(end.rank, end.stored_rank) + end.rank / end.stored_rank * later
+        return at_once <= in_turn + costs.call / cells
+
+    def _with_short_side(self) -> "Remainder":
+        end, costs = self.ends[self.turn], self.settings.tuning.costs
+        inner = self.modes[:: -1 if self.turn else 1]
+        count = costs.modes_to_read(end.stored_rank, end.rank, inner, self._cells, self.precision)
+        axes, order = end.axes + count, len(self.source.shape)
+        modes = range(order - axes, order) if self.turn else range(axes)
+        short_side = self.source.short_side(modes, self.precision.gram)
+        if self.turn == RIGHT and axes > 1:
+            short_side = short_side.reordered(self._inwards(RIGHT, axes))
+        return replace(self, short_side=short_side if end.frame is None else short_side.projected(end.frame))
+
+    def _projection(self, rotations: bool) -> tuple[np.ndarray, tuple[End, End]]:
+        """Apply the lossy frames, or all of them. Return the values, and the ends that go with them."""
+        frames: list[np.ndarray | None] = [None, None]
+        ends = list(self.ends)
+        for number, end in enumerate(self.ends):
+            if end.frame is not None and (rotations or end.is_lossy):
+                frame = end.frame.conj().reshape(*self._lengths(number, end.axes), -1)
+                frames[number] = np.moveaxis(frame.T, 0, -1) if number else frame
+                ends[number] = End(end.cores, axes=1)
+        values = self.source.project(Frames(*frames), self.precision.projection)
+        kept = slice(frames[LEFT] is None, -1 if frames[RIGHT] is None else None)
+        return values.reshape(values.shape[kept]), (ends[LEFT], ends[RIGHT])
+
+    def _projected(self) -> "Remainder":
+        values, ends = self._projection(rotations=False)
+        return replace(self, source=Intermediate(values, self.source.workers), ends=ends)

@@ -1,0 +1,200 @@
+"""TT-SVD to a tolerance: cut bonds from both ends, and share the error so that few parameters remain.
+
+Every cut is an orthogonal projection of what is left, so in any order their losses add up to the squared
+error. The two bonds of the last core are cut generously, and then trimmed to the best pair of ranks. If the
+train then shows that other bonds have kept too much, they are cut once more.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchtt.linalg.products import sum_of_squares
+from sketchtt.linalg.short_side import Pairs
+from sketchtt.linalg.truncation import CANCELLED_BELOW, Goal, Precision
+from sketchtt.solvers.settings import Settings
+from sketchtt.solvers.svd.remainder import LEFT, RIGHT, Remainder
+from sketchtt.solvers.svd.tt_svd import Truncated
+from sketchtt.sources.source import Source
+from sketchtt.train.budget import cheapest_ranks
+from sketchtt.train.cores import Cores, ranks_of
+from sketchtt.train.ranks import count_parameters, feasible_ranks
+
+
+class _Cut(NamedTuple):
+    bond: int
+    # The energies that were kept, and the goal before the cut.
+    kept: np.ndarray
+    goal: Goal
+    # What is needed to cut again, unless it would hold on to much memory.
+    before: tuple[Remainder, Pairs] | None
+
+
+class _Sweep(NamedTuple):
+    """A train before it is trimmed. `table` has the energy of its `centre` core for each pair of indices."""
+
+    cuts: list[_Cut]
+    cores: Cores
+    centre: int
+    table: np.ndarray
+    goal: Goal
+
+
+def within_tolerance(
+    source: Source, goal: Goal, settings: Settings, total: float | None = None, lengths: Sequence[int] = ()
+) -> Truncated:
+    """Decompose an array in memory. `goal` is for a tensor of unit energy.
+
+    If the array is the projection of a larger tensor, that one's energy is `total`, and the modes count as
+    `lengths` towards the size of the train.
+    """
+    assert goal.allowance is not None
+    precision = Precision.of(goal.allowance, len(goal.caps), source.double, goal.may_use_single)
+    goal = goal._replace(allowance=goal.allowance - precision.doubt, resolution=precision.resolution)
+    # The first read also measures the energy.
+    start = Remainder(source, settings, precision).prepared()
+    goal = goal.rescaled(source.energy if total is None else total)
+    search = _Search(start, lengths or source.shape)
+    first = search.sweep(start, None, goal, [], None)
+    result = search.trimmed(first)
+    if (again := search.second_sweep(first, result)) is not None:
+        result = min(result, search.trimmed(again), key=search.cost)
+    return result
+
+
+class _Search:
+    def __init__(self, start: Remainder, lengths: Sequence[int]) -> None:
+        self._start = start
+        self._lengths = lengths
+        self._tuning = start.settings.tuning.tolerance
+        self._most_kept = max(self._tuning.kept_cells, math.prod(start.modes) * self._tuning.kept_share)
+
+    def sweep(
+        self, remainder: Remainder, pairs: Pairs | None, goal: Goal, cuts: list[_Cut], plan: Sequence[int] | None
+    ) -> _Sweep:
+        """Cut the bonds that are left after `cuts`, to the d + 1 ranks of a `plan` if there is one."""
+        while len(remainder.modes) > 1:
+            remainder = remainder if pairs else remainder.prepared()
+            bond, bonds = remainder.bond, len(remainder.modes) - 1
+            own = goal._replace(caps=(goal.caps[bond],) * bonds, committed=0.0 if bond else goal.committed)
+            pairs = pairs or remainder.spectrum(own, self._tuning.generous)
+            if bonds == 1:
+                rank = self._last_rank(pairs, own, bond, cuts)
+            else:
+                rank = self._rank(remainder, pairs, own, plan)
+            before = (remainder, pairs) if self._is_light(remainder.source) else None
+            cuts = [*cuts, _Cut(bond, pairs.energies[:rank], goal, before)]
+            goal = goal._replace(spent=goal.spent + pairs.beyond + float(pairs.energies[rank:].sum()))
+            if remainder.short_side is None:
+                goal = goal._replace(resolution=max(goal.resolution or 0.0, 10 * CANCELLED_BELOW))
+            remainder, pairs = remainder.cut(pairs.leading(rank)), None
+        cores, centre = remainder.cores(), len(remainder.ends[LEFT].cores)
+        table = sum_of_squares(cores[centre], remainder.source.workers)
+        if remainder.precision.gram == remainder.source.single:
+            # Energies are summed in double precision, so their difference is the better measure.
+            goal = goal._replace(spent=max(0.0, goal.total - float(table.sum())))
+        return _Sweep(cuts, cores, centre, table, goal)
+
+    def trimmed(self, sweep: _Sweep) -> Truncated:
+        """Keep the corner of the centre core that meets the goal with the fewest parameters."""
+        cores, centre, table, goal = list(sweep.cores), sweep.centre, sweep.table, sweep.goal
+        # Sums of what is dropped, not differences, since that may be tiny beside what is kept.
+        right_of = _tails(table.T).T
+        lost = _tails(table.sum(axis=1))[:, None] + right_of.cumsum(axis=0)
+        ranks = [np.array(rank) for rank in ranks_of(cores)]
+        ranks[centre], ranks[centre + 1] = np.ogrid[1 : len(table) + 1, 1 : table.shape[1] + 1]
+        sizes = sum(n * ranks[k] * ranks[k + 1] for k, n in enumerate(self._lengths))
+        is_allowed = lost <= max(0.0, goal.left)
+        left, right = np.unravel_index(np.where(is_allowed, sizes, np.inf).argmin(), lost.shape)
+        cores[centre] = cores[centre][: left + 1, :, : right + 1]
+        if centre:
+            cores[centre - 1] = cores[centre - 1][..., : left + 1]
+        if centre + 1 < len(cores):
+            cores[centre + 1] = cores[centre + 1][: right + 1]
+        return Truncated(cores, goal._replace(spent=goal.spent + float(lost[left, right])))
+
+    def second_sweep(self, first: _Sweep, result: Truncated) -> _Sweep | None:
+        """Cut again from the first bond where that is worth it, if the train can be made much smaller."""
+        ranks, size = ranks_of(first.cores), self.cost(result)[1]
+        outer = [cut for cut in first.cuts if cut.bond not in (first.centre - 1, first.centre)]
+        plan = outer and cheapest_ranks(_bond_energies(first), self._lengths, ranks, ranks, first.goal.left)
+        if not plan or count_parameters(self._lengths, plan) > (1 - self._tuning.least_gain) * size:
+            return None
+        number = 0
+        for number, cut in enumerate(first.cuts):  # noqa: B007
+            unchanged = (*plan[: cut.bond + 1], ranks[cut.bond + 1], *plan[cut.bond + 2 :])
+            more = count_parameters(self._lengths, unchanged) - count_parameters(self._lengths, plan)
+            if more > self._tuning.least_gain * size / 4:
+                break
+            plan = unchanged
+        while (before := first.cuts[number].before) is None:
+            number -= 1
+        return self.sweep(*before, first.cuts[number].goal, first.cuts[:number], plan)
+
+    def cost(self, result: Truncated) -> tuple[float, int]:
+        return max(0.0, -result.goal.left), count_parameters(self._lengths, ranks_of(result.cores))
+
+    def _is_light(self, source: Source) -> bool:
+        return source is self._start.source or math.prod(source.shape) <= self._most_kept
+
+    def _rank(self, remainder: Remainder, pairs: Pairs, goal: Goal, plan: Sequence[int] | None) -> int:
+        """Return the rank of any bond but the last."""
+        bonds = len(goal.caps)
+        if plan is None:
+            rank = goal.rank(pairs.energies, pairs.beyond)
+        else:
+            least = goal.rank(pairs.energies, pairs.beyond, bonds)
+            rank = max(least, min(plan[remainder.bond + 1], goal.rank(pairs.energies, pairs.beyond, 0)))
+        is_trimmed = bonds == 2 and remainder.side(1 - remainder.turn) <= rank * remainder.modes[1]
+        if plan is not None:
+            return self._with_spare(rank, pairs, goal) if is_trimmed else rank
+        weight = self._weight(remainder, rank) * (self._tuning.generous if is_trimmed else 1)
+        return goal.rank(pairs.energies, pairs.beyond, weight)
+
+    def _weight(self, remainder: Remainder, rank: int) -> float:
+        """Return the next bond's share in even shares, if no bond still to be cut needs more than `rank`.
+
+        Where spectra are alike, the best share is in proportion to the sizes of the two cores at the bond.
+        """
+        left, right = remainder.ends[LEFT], remainder.ends[RIGHT]
+        modes = remainder.modes
+        ranks = feasible_ranks([left.rank, *modes, right.rank], [left.rank, *[rank] * (len(modes) - 1), right.rank])
+        lengths = self._lengths[len(left.cores) :]
+        sizes = [ranks[k + 1] * lengths[k] * ranks[k + 2] for k in range(len(modes))]
+        prices = [first + second for first, second in zip(sizes, sizes[1:], strict=False)]
+        return min(prices[-remainder.turn] * len(prices) / sum(prices), self._tuning.most_weight)
+
+    def _last_rank(self, pairs: Pairs, goal: Goal, bond: int, cuts: Sequence[_Cut]) -> int:
+        """Return a rank for the last bond that leaves the earlier ones room to give up more."""
+        least = goal.rank(pairs.energies, pairs.beyond)
+        known = {cut.bond: cut.kept for cut in cuts} | {bond: pairs.energies}
+        spectra = [known[k] for k in range(len(known))]
+        caps = [1, *map(len, spectra), 1]
+        ranks = [*caps[: bond + 1], least, *caps[bond + 2 :]]
+        plan = cheapest_ranks(spectra, self._lengths, ranks, caps, goal.left - pairs.beyond) or ranks
+        return self._with_spare(max(least, plan[bond + 1]), pairs, goal)
+
+    def _with_spare(self, rank: int, pairs: Pairs, goal: Goal) -> int:
+        return min(math.ceil(rank * self._tuning.spare), max(rank, goal.rank(pairs.energies, 0.0, 0)))
+
+
+def _tails(values: np.ndarray) -> np.ndarray:
+    """Return for each row the sum of those below it."""
+    tails = np.zeros_like(values)
+    np.cumsum(values[:0:-1], axis=0, out=tails[-2::-1] if len(values) > 1 else None)
+    return tails
+
+
+def _bond_energies(sweep: _Sweep) -> list[np.ndarray]:
+    """Estimate the train's own spectra, as if the cuts had left its bases singular vectors.
+
+    They lack what later cuts have removed, so noise that an early bond had to keep now looks small.
+    """
+    left, right = [sweep.table.sum(axis=1)], [sweep.table.sum(axis=0)]
+    for core in reversed(sweep.cores[: sweep.centre]):
+        left.append(np.square(np.abs(core)).sum(axis=1) @ left[-1])
+    for core in sweep.cores[sweep.centre + 1 :]:
+        right.append(right[-1] @ np.square(np.abs(core)).sum(axis=1))
+    return [np.sort(energies)[::-1] for energies in (*left[-2::-1], *right[:-1])]
