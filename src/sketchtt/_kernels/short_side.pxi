@@ -74,12 +74,11 @@ cdef double fill_panel(
     return energy
 
 
-cdef inline const char* coming_cells(
-    const Cells* cells, Py_ssize_t first, Py_ssize_t length, Py_ssize_t part
+cdef inline Lookahead next_panel(
+    const Cells* cells, Py_ssize_t first, Py_ssize_t length, Py_ssize_t calls
 ) noexcept nogil:
-    """Return one of the `rows` stretches of `length` cells that make the panel at `first`."""
     cdef Py_ssize_t stride = cells.row_stride if cells.column_stride == cells.size else length * cells.size
-    return cells.base + first * cells.column_stride + min(part, cells.rows - 1) * stride
+    return plan_lookahead(cells.base + first * cells.column_stride, cells.rows, length * cells.size, stride, calls)
 
 
 cdef inline void add_compensated(double* total, double* lost, double term) noexcept nogil:
@@ -91,24 +90,28 @@ cdef inline void add_compensated(double* total, double* lost, double term) noexc
 
 cdef inline void dot_tile(
     double* out, const vector* left, const vector* right, Py_ssize_t step, Py_ssize_t length,
-    const char* ahead, Py_ssize_t ahead_step,
+    Lookahead* ahead,
 ) noexcept nogil:
     """out[i, j] = the inner product of row i of `left` and row j of `right`."""
     cdef vector[GRAM_ROWS][GRAM_COLUMNS] sums
     cdef vector[GRAM_ROWS] held
     cdef vector value
-    cdef Py_ssize_t i, j, k
+    cdef Py_ssize_t i, j, k, first = 1
+    cdef Lookahead coming = ahead[0]
     for i in range(GRAM_ROWS):
         for j in range(GRAM_COLUMNS):
             sums[i][j] = left[i * step] * right[j * step]
-    for k in range(1, length):
-        prefetch(ahead + k * ahead_step)
-        for i in range(GRAM_ROWS):
-            held[i] = left[i * step + k]
-        for j in range(GRAM_COLUMNS):
-            value = right[j * step + k]
+    while first < length:
+        look_ahead(&coming)
+        for k in range(first, min(first + 2 * STEPS, length)):
             for i in range(GRAM_ROWS):
-                sums[i][j] += held[i] * value
+                held[i] = left[i * step + k]
+            for j in range(GRAM_COLUMNS):
+                value = right[j * step + k]
+                for i in range(GRAM_ROWS):
+                    sums[i][j] += held[i] * value
+        first += 2 * STEPS
+    ahead[0] = coming
     for i in range(GRAM_ROWS):
         for j in range(GRAM_COLUMNS):
             if vector is vfloat:
@@ -126,7 +129,7 @@ cdef double sum_gram(const Cells* cells, real* panel, double* staged, double[:, 
     cdef Py_ssize_t first = 0, count, vectors, top, left, tile, i, j
     cdef double[GRAM_ROWS * GRAM_COLUMNS] products
     cdef double energy = 0, energy_lost = 0
-    cdef const char* ahead
+    cdef Lookahead ahead
     # The tiles on and below the diagonal, one after another, and then what their sums have lost.
     cdef double* totals = <double*>allocate(2 * most * sizeof(double))
     with nogil:
@@ -135,19 +138,19 @@ cdef double sum_gram(const Cells* cells, real* panel, double* staged, double[:, 
             add_compensated(&energy, &energy_lost, fill_panel(panel, step, cells, first, count, staged))
             first += count
             vectors, tile = (count + lanes - 1) // lanes, 0
+            ahead = next_panel(cells, first, length, bands * (rows + 4) // 8 * vectors // (2 * STEPS))
             for i in range(bands):
                 top, left = i * GRAM_ROWS, 0
                 while left < min(rows, top + GRAM_ROWS):
-                    ahead = coming_cells(cells, first, length, tile)
                     if real is float:
                         dot_tile[vfloat](
                             products, <vfloat*>(panel + top * step), <vfloat*>(panel + left * step),
-                            step // lanes, vectors, ahead, lanes * cells.size * (tile < rows),
+                            step // lanes, vectors, &ahead,
                         )
                     else:
                         dot_tile[vdouble](
                             products, <vdouble*>(panel + top * step), <vdouble*>(panel + left * step),
-                            step // lanes, vectors, ahead, lanes * cells.size * (tile < rows),
+                            step // lanes, vectors, &ahead,
                         )
                     for j in range(area):
                         add_compensated(&totals[tile * area + j], &totals[most + tile * area + j], products[j])
@@ -212,7 +215,7 @@ cdef inline void reflect_rows(
 
 cdef void absorb_panel(
     double* triangle, Py_ssize_t rows, vdouble* panel, Py_ssize_t step, Py_ssize_t length, double* weights,
-    const Cells* cells, Py_ssize_t coming, Py_ssize_t coming_length,
+    Lookahead ahead,
 ) noexcept nogil:
     """Fold a panel into the triangle by one Householder reflection for each row.
 
@@ -221,16 +224,14 @@ cdef void absorb_panel(
     """
     cdef Py_ssize_t j, i, k
     cdef const vdouble* normal = panel + rows * step
-    cdef const char* ahead
     cdef vdouble* pivot
     cdef vdouble value, squares
     cdef double total, diagonal, norm, head, factor, product
     memset(weights, 0, (rows + REFLECTED_ROWS) * sizeof(double))
     for j in range(rows):
-        pivot, ahead, factor = panel + j * step, coming_cells(cells, coming, coming_length, j), weights[j]
+        pivot, factor = panel + j * step, weights[j]
         memset(&squares, 0, sizeof(squares))
         for k in range(length):
-            prefetch(ahead + k * DOUBLE_LANES * cells.size)
             value = pivot[k] - factor * normal[k]
             pivot[k] = value
             squares += value * value
@@ -238,6 +239,7 @@ cdef void absorb_panel(
         norm = -copysign(sqrt(diagonal * diagonal + total), diagonal)
         i = j + 1
         while i < rows:
+            look_ahead(&ahead)
             reflect_rows(panel + i * step, step, length, normal, pivot, weights + i, REFLECTED_ROWS)
             i += REFLECTED_ROWS
         if total < NEGLIGIBLE_SQUARES:
@@ -273,7 +275,8 @@ def triangles_of_rows(const cell[:, :] data, double scale, double[:, :, ::1] out
                 first += count
                 absorb_panel(
                     &out[part, 0, 0], rows, <vdouble*>panel, step // DOUBLE_LANES,
-                    (count + DOUBLE_LANES - 1) // DOUBLE_LANES, staged, &cells, first, length,
+                    (count + DOUBLE_LANES - 1) // DOUBLE_LANES, staged,
+                    next_panel(&cells, first, length, rows * (rows + 2) // (2 * REFLECTED_ROWS)),
                 )
     free(memory)
     return energy

@@ -9,32 +9,16 @@ ctypedef fused vector:
 
 cdef enum:
     TILE_ROWS = 4
-    # basis_times: a panel is PANEL_ROWS by one tile's width, and STRIPE columns are summed at a time.
-    PANEL_ROWS = 32
-    STRIPE = 1024
+    # The steps of a tile between two looks ahead.
+    STEPS = 4
+    # basis_times: a panel is PANEL_ROWS by PANEL_COLUMNS, which every width of a tile divides, and STRIPE
+    # columns are summed at a time.
+    PANEL_ROWS = 64
+    PANEL_COLUMNS = 192
+    STRIPE = 960
     # times_basis: a panel is TILE_ROWS by DEPTH, and BAND rows share one packed piece of the basis.
     DEPTH = 256
     BAND = 128
-    MOST_LINES = 512
-
-cdef struct Lookahead:
-    # The cache lines of the next panel, of which `done` have been requested.
-    const char* base
-    Py_ssize_t count
-    Py_ssize_t done
-    Py_ssize_t[MOST_LINES] offsets
-
-
-cdef void plan_lookahead(
-    Lookahead* ahead, Py_ssize_t rows, Py_ssize_t row_bytes, Py_ssize_t row_stride
-) noexcept nogil:
-    cdef Py_ssize_t row, line
-    # A row's first line usually ends the panel before, so each line is named by its last byte.
-    ahead.count = 0
-    for row in range(rows):
-        for line in range((row_bytes + CACHE_LINE - 1) // CACHE_LINE):
-            ahead.offsets[ahead.count] = row * row_stride + line * CACHE_LINE + CACHE_LINE - 1
-            ahead.count += 1
 
 
 cdef inline void add_tile(
@@ -43,23 +27,24 @@ cdef inline void add_tile(
 ) noexcept nogil:
     """out[i, j] += sum over k of scalars[i, k] * vectors[k, j], with all the sums held in registers."""
     cdef vector[TILE_ROWS][TILE_VECTORS] sums
-    cdef Py_ssize_t i, j, k, done = ahead.done, count = ahead.count
+    cdef Py_ssize_t i, j, k, first = 0
+    # A copy can stay in registers.
+    cdef Lookahead coming = ahead[0]
     if (real is float and vector is vfloat) or (real is double and vector is vdouble):
         for i in range(TILE_ROWS):
             for j in range(width):
                 sums[i][j] = out[i * out_step + j]
-        for k in range(depth):
-            if done + 1 < count:
-                prefetch(ahead.base + ahead.offsets[done])
-                prefetch(ahead.base + ahead.offsets[done + 1])
-                done += 2
-            for i in range(TILE_ROWS):
-                for j in range(width):
-                    sums[i][j] += scalars[i * row_step + k * depth_step] * vectors[k * vector_step + j]
+        while first < depth:
+            look_ahead(&coming)
+            for k in range(first, min(first + STEPS, depth)):
+                for i in range(TILE_ROWS):
+                    for j in range(width):
+                        sums[i][j] += scalars[i * row_step + k * depth_step] * vectors[k * vector_step + j]
+            first += STEPS
         for i in range(TILE_ROWS):
             for j in range(width):
                 out[i * out_step + j] = sums[i][j]
-        ahead.done = done
+        ahead[0] = coming
 
 
 cdef inline void add_strip(
@@ -81,7 +66,7 @@ cdef inline void add_strip(
         add_tile(out + j, out_step, scalars, row_step, depth_step, vectors + j, width, depth, 1, ahead)
 
 
-cdef void multiply_panel(
+cdef inline void multiply_panel(
     real* out, Py_ssize_t out_step, const real* scalars, Py_ssize_t row_step, Py_ssize_t depth_step,
     const real* lanes, Py_ssize_t width, Py_ssize_t depth, Lookahead* ahead,
 ) noexcept nogil:
@@ -120,40 +105,46 @@ def basis_times(const real[:, ::1] basis, const cell[:, :] data, double scale, r
     cdef Py_ssize_t rows = data.shape[0], columns = data.shape[1], padded = basis.shape[1]
     cdef Py_ssize_t width = TILE_VECTORS * (FLOAT_LANES if real is float else DOUBLE_LANES)
     # Off a power of two, so that the rows of the sums do not compete for the same cache sets.
-    cdef Py_ssize_t step = STRIPE + width
-    cdef Py_ssize_t stripe = 0, stripe_width, top, depth, left, rest, i
+    cdef Py_ssize_t step = STRIPE + 2 * width
+    cdef Py_ssize_t stripe = 0, stripe_width, top, depth, left, count, strips, strip, i
+    cdef const cell* cells
     cdef Lookahead ahead
-    cdef void* memory = allocate((PANEL_ROWS * width + padded * step) * sizeof(real))
+    cdef void* memory = allocate((PANEL_ROWS * PANEL_COLUMNS + padded * step) * sizeof(real))
+    # The panel is stored in strips as wide as a tile.
     cdef real* panel = <real*>aligned(memory)
-    cdef real* sums = panel + PANEL_ROWS * width
+    cdef real* sums = panel + PANEL_ROWS * PANEL_COLUMNS
     with nogil:
-        plan_lookahead(&ahead, min(<Py_ssize_t>PANEL_ROWS, rows), width * sizeof(cell), data.strides[0])
         while stripe < columns:
             stripe_width = min(<Py_ssize_t>STRIPE, columns - stripe)
             memset(sums, 0, padded * step * sizeof(real))
             top = 0
             while top < rows:
-                depth = min(<Py_ssize_t>PANEL_ROWS, rows - top)
-                left = 0
+                depth, left = min(<Py_ssize_t>PANEL_ROWS, rows - top), 0
                 while left < stripe_width:
-                    if left + width <= stripe_width:
-                        for i in range(depth):
-                            convert(panel + i * width, &data[top + i, stripe + left], width, scale)
+                    count = min(<Py_ssize_t>PANEL_COLUMNS, stripe_width - left)
+                    for i in range(depth):
+                        cells = &data[top + i, stripe + left]
+                        for strip in range(count // width):
+                            convert(panel + (strip * depth + i) * width, cells + strip * width, width, scale)
+                        strip = count // width
+                        convert(panel + (strip * depth + i) * width, cells + strip * width, count % width, scale)
+                    if left + count < stripe_width:
+                        cells = &data[top, stripe + left] + count
                     else:
-                        rest = stripe_width - left
-                        for i in range(depth):
-                            convert(panel + i * width, &data[top + i, stripe + left], rest, scale)
-                    if left + width < stripe_width:
-                        ahead.base = <const char*>&data[top, stripe + left + width]
-                    else:
-                        ahead.base = <const char*>&data[min(top + depth, rows - 1), stripe]
-                    ahead.done = 0
-                    for i in range(padded // TILE_ROWS):
-                        multiply_panel(
-                            sums + TILE_ROWS * i * step + left, step, &basis[top, TILE_ROWS * i], 1, padded,
-                            panel, width, depth, &ahead,
-                        )
-                    left += width
+                        cells = &data[top + depth, stripe] if top + depth < rows else &data[0, stripe] + STRIPE
+                    strips = (count + width - 1) // width
+                    ahead = plan_lookahead(
+                        cells, min(<Py_ssize_t>PANEL_ROWS, rows), PANEL_COLUMNS * sizeof(cell), data.strides[0],
+                        strips * (padded // TILE_ROWS) * ((depth + STEPS - 1) // STEPS),
+                    )
+                    for strip in range(strips):
+                        for i in range(padded // TILE_ROWS):
+                            multiply_panel(
+                                sums + TILE_ROWS * i * step + left + strip * width, step,
+                                &basis[top, TILE_ROWS * i], 1, padded, panel + strip * depth * width, width,
+                                depth, &ahead,
+                            )
+                    left += count
                 top += depth
             for i in range(out.shape[0]):
                 add_to(&out[i, stripe], sums + i * step, stripe_width)
@@ -165,14 +156,15 @@ def times_basis(const cell[:, :] data, const real[:, ::1] basis, double scale, r
     """``out += (scale * data) @ basis``. Rows are contiguous."""
     cdef Py_ssize_t rows = data.shape[0], columns = data.shape[1], thin = basis.shape[1]
     cdef Py_ssize_t width = round_up(thin, FLOAT_LANES if real is float else DOUBLE_LANES)
+    cdef Py_ssize_t tiles = (width * sizeof(real) - 1) // (TILE_VECTORS * sizeof(vdouble)) + 1
     cdef Py_ssize_t band = 0, band_rows, left, depth, top, i
+    cdef const cell* cells
     cdef Lookahead ahead
     cdef void* memory = allocate((TILE_ROWS * DEPTH + (DEPTH + BAND) * width) * sizeof(real))
     cdef real* panel = <real*>aligned(memory)
     cdef real* packed = panel + TILE_ROWS * DEPTH
     cdef real* sums = packed + DEPTH * width
     with nogil:
-        plan_lookahead(&ahead, TILE_ROWS, min(<Py_ssize_t>DEPTH, columns) * sizeof(cell), data.strides[0])
         while band < rows:
             band_rows = min(<Py_ssize_t>BAND, rows - band)
             left = 0
@@ -187,10 +179,12 @@ def times_basis(const cell[:, :] data, const real[:, ::1] basis, double scale, r
                     for i in range(min(<Py_ssize_t>TILE_ROWS, band_rows - top)):
                         convert(panel + i * DEPTH, &data[band + top + i, left], depth, scale)
                     if top + TILE_ROWS < band_rows:
-                        ahead.base = <const char*>&data[band + top + TILE_ROWS, left]
+                        cells = &data[band + top + TILE_ROWS, left]
                     else:
-                        ahead.base = <const char*>&data[band, min(left + depth, columns - 1)]
-                    ahead.done = 0
+                        cells = &data[band, left] + depth
+                    ahead = plan_lookahead(
+                        cells, TILE_ROWS, depth * sizeof(cell), data.strides[0], tiles * (depth // STEPS)
+                    )
                     multiply_panel(sums + top * width, width, panel, DEPTH, 1, packed, width, depth, &ahead)
                     top += TILE_ROWS
                 for i in range(band_rows):

@@ -12,7 +12,7 @@
 #define TILE_VECTORS 4 /* with four rows, half of the 32 registers hold sums */
 #elif defined(__AVX2__)
 #define VECTOR_BYTES 32
-#define TILE_VECTORS 2
+#define TILE_VECTORS 3 /* 12 of the 16 registers */
 #else
 #define VECTOR_BYTES 16
 #define TILE_VECTORS 2

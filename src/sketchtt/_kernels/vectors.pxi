@@ -41,6 +41,46 @@ cdef enum:
     CACHE_LINE = 64
 
 
+cdef struct Lookahead:
+    # Rows of cells that will soon be needed. Fetched a few lines at a time between multiplications, they
+    # arrive at no cost, where a burst would stall.
+    const char* line
+    Py_ssize_t left_in_row
+    Py_ssize_t row_lines
+    Py_ssize_t gap
+    Py_ssize_t left
+    # The lines that each call to `look_ahead` fetches, and those that it has in hand, in 256ths.
+    Py_ssize_t pace
+    Py_ssize_t credit
+
+
+cdef inline Lookahead plan_lookahead(
+    const void* start, Py_ssize_t rows, Py_ssize_t row_bytes, Py_ssize_t row_stride, Py_ssize_t calls
+) noexcept nogil:
+    """Spread the rows at `start` over so many `calls`."""
+    cdef Py_ssize_t lines = (row_bytes + CACHE_LINE - 1) // CACHE_LINE
+    if row_bytes == row_stride:
+        lines, rows = (rows * row_bytes + CACHE_LINE - 1) // CACHE_LINE, 1
+    # A row's first line usually ends the panel before, so each line is named by its last byte.
+    return Lookahead(
+        <const char*>start + CACHE_LINE - 1, lines, lines, row_stride - lines * CACHE_LINE, rows * lines,
+        256 * rows * lines // max(calls, 1) + 1, 0,
+    )
+
+
+cdef inline void look_ahead(Lookahead* ahead) noexcept nogil:
+    ahead.credit += ahead.pace
+    while ahead.credit >= 256 and ahead.left > 0:
+        prefetch(ahead.line)
+        ahead.credit -= 256
+        ahead.left -= 1
+        ahead.line += CACHE_LINE
+        ahead.left_in_row -= 1
+        if ahead.left_in_row == 0:
+            ahead.left_in_row = ahead.row_lines
+            ahead.line += ahead.gap
+
+
 cdef inline void convert(real* out, const cell* cells, Py_ssize_t count, double scale) noexcept nogil:
     """out = scale * cells. Scaling comes first, in float64, so that data of any magnitude fits float32."""
     cdef Py_ssize_t i

@@ -15,7 +15,7 @@ _THIN = 160
 _FLOPS_PER_STEP = 32
 _GRAM_CELLS = 1 << 18
 # Up to this many rows the kernel beats BLAS, which has no fast Gram matrix for so few.
-_SHORT_SIDE = 128
+_SHORT_SIDE = 200
 
 
 @cache
