@@ -41,8 +41,9 @@ cdef Cells describe_cells(const cell[:, :] data, double scale) noexcept:
     )
 
 
-cdef inline Py_ssize_t panel_length(Py_ssize_t rows, Py_ssize_t size) noexcept nogil:
-    return max(128, min(<Py_ssize_t>LONGEST_PANEL, PANEL_BYTES // (rows * size) // 64 * 64))
+cdef inline Py_ssize_t panel_length(const Cells* cells, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t fitting = min(<Py_ssize_t>LONGEST_PANEL, PANEL_BYTES // (cells.rows * size) // 64 * 64)
+    return min(max(128, fitting), round_up(cells.columns, 64))
 
 
 cdef double fill_panel(
@@ -121,7 +122,7 @@ cdef inline void dot_tile(
 
 
 cdef double sum_gram(const Cells* cells, real* panel, double* staged, double[:, ::1] out) except? -1:
-    cdef Py_ssize_t rows = cells.rows, length = panel_length(rows, sizeof(real))
+    cdef Py_ssize_t rows = cells.rows, length = panel_length(cells, sizeof(real))
     cdef Py_ssize_t step = length + CACHE_LINE // sizeof(real)
     cdef Py_ssize_t lanes = FLOAT_LANES if real is float else DOUBLE_LANES
     cdef Py_ssize_t bands = (rows + GRAM_ROWS - 1) // GRAM_ROWS, area = GRAM_ROWS * GRAM_COLUMNS
@@ -167,9 +168,10 @@ cdef double sum_gram(const Cells* cells, real* panel, double* staged, double[:, 
     return energy
 
 
-cdef void* allocate_panel(Py_ssize_t rows, Py_ssize_t size, double** staged) except NULL:
+cdef void* allocate_panel(const Cells* cells, Py_ssize_t size, double** staged) except NULL:
     """Make room for a panel with spare rows of zeros, and for the cells on their way into it."""
-    cdef Py_ssize_t nbytes = (rows + GRAM_COLUMNS) * (panel_length(rows, size) * size + CACHE_LINE)
+    cdef Py_ssize_t rows = cells.rows
+    cdef Py_ssize_t nbytes = (rows + GRAM_COLUMNS) * (panel_length(cells, size) * size + CACHE_LINE)
     cdef void* memory = allocate(nbytes + max(<Py_ssize_t>STAGED_CELLS, 8 * rows) * sizeof(double))
     staged[0] = <double*>(<char*>aligned(memory) + nbytes)
     return memory
@@ -182,7 +184,7 @@ def gram_of_rows(const cell[:, :] data, double scale, bint in_single, double[:, 
     """
     cdef Cells cells = describe_cells(data, scale)
     cdef double* staged
-    cdef void* memory = allocate_panel(cells.rows, sizeof(float) if in_single else sizeof(double), &staged)
+    cdef void* memory = allocate_panel(&cells, sizeof(float) if in_single else sizeof(double), &staged)
     try:
         if in_single:
             return sum_gram[float](&cells, <float*>aligned(memory), staged, out)
@@ -260,11 +262,11 @@ def triangles_of_rows(const cell[:, :] data, double scale, double[:, :, ::1] out
     `out` holds zeros, and receives for each stretch M the upper triangle R with ``Rᵀ R = M Mᵀ``.
     """
     cdef Cells cells = describe_cells(data, scale)
-    cdef Py_ssize_t rows = cells.rows, length = panel_length(4 * rows, sizeof(double))
+    cdef Py_ssize_t rows = cells.rows, length = panel_length(&cells, 4 * sizeof(double))
     cdef Py_ssize_t step = length + CACHE_LINE // sizeof(double), first = 0, stop, count, part
     cdef double energy = 0, energy_lost = 0
     cdef double* staged
-    cdef void* memory = allocate_panel(rows, sizeof(double), &staged)
+    cdef void* memory = allocate_panel(&cells, sizeof(double), &staged)
     cdef double* panel = <double*>aligned(memory)
     with nogil:
         for part in range(out.shape[0]):

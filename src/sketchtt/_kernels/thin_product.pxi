@@ -19,6 +19,7 @@ cdef enum:
     # times_basis: a panel is TILE_ROWS by DEPTH, and BAND rows share one packed piece of the basis.
     DEPTH = 256
     BAND = 128
+    PACKED_NUMBERS = 1 << 14
 
 
 cdef inline void add_tile(
@@ -192,3 +193,48 @@ def times_basis(const cell[:, :] data, const real[:, ::1] basis, double scale, r
                 left += depth
             band += BAND
     free(memory)
+
+
+def distance_from_product(const cell[:, :] data, double scale, const double[:, ::1] left, const double[:, :] right):
+    """Return the sums of squares of ``scale * data`` and of ``scale * data + left @ right``.
+
+    Rows are contiguous, and `left` is padded to 4 rows. The product is never stored.
+    """
+    cdef Py_ssize_t rows = data.shape[0], columns = data.shape[1], thin = right.shape[0]
+    cdef Py_ssize_t width = TILE_VECTORS * DOUBLE_LANES, step = STRIPE + 2 * width
+    # The packed columns of `right` stay in the second-level cache.
+    cdef Py_ssize_t span = max(1, min(<Py_ssize_t>STRIPE, PACKED_NUMBERS // thin) // width) * width
+    cdef Py_ssize_t first = 0, count, strips, strip, top, i
+    cdef double energy = 0, distance = 0
+    cdef Lookahead ahead
+    cdef void* memory = allocate((TILE_ROWS * step + thin * span) * sizeof(double))
+    cdef double* sums = <double*>aligned(memory)
+    cdef double* packed = sums + TILE_ROWS * step
+    with nogil:
+        while first < columns:
+            count = min(span, columns - first)
+            strips, top = (count + width - 1) // width, 0
+            for strip in range(strips):
+                for i in range(thin):
+                    memcpy(
+                        packed + (strip * thin + i) * width, &right[i, first + strip * width],
+                        min(width, count - strip * width) * sizeof(double),
+                    )
+            while top < rows:
+                for i in range(min(<Py_ssize_t>TILE_ROWS, rows - top)):
+                    energy += convert_and_measure(sums + i * step, &data[top + i, first], count, scale)
+                ahead = plan_lookahead(
+                    &data[top + TILE_ROWS, first] if top + TILE_ROWS < rows else &data[0, first] + count,
+                    TILE_ROWS, count * sizeof(cell), data.strides[0], strips * ((thin + STEPS - 1) // STEPS),
+                )
+                for strip in range(strips):
+                    multiply_panel(
+                        sums + strip * width, step, &left[top, 0], thin, 1, packed + strip * thin * width, width,
+                        thin, &ahead,
+                    )
+                for i in range(min(<Py_ssize_t>TILE_ROWS, rows - top)):
+                    distance += convert_and_measure(sums + i * step, sums + i * step, count, 1.0)
+                top += TILE_ROWS
+            first += count
+    free(memory)
+    return energy, distance

@@ -1,7 +1,7 @@
 # Types and loops shared by the kernels that are compiled once for each instruction set.
 
 from libc.math cimport copysign, sqrt
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 

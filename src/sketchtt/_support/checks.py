@@ -1,6 +1,7 @@
 """Checks on the plain arguments that several layers take."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -25,6 +26,18 @@ def one_of(value: Any, name: str, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+class Randomness:
+    """The generator that a seed stands for. It is made on first use, which a small job may never come to."""
+
+    def __init__(self, rng: Seed) -> None:
+        is_plain = rng is None or (type(rng) is int and rng >= 0)
+        self._rng = rng if is_plain else generator(rng)
+
+    @cached_property
+    def generator(self) -> np.random.Generator:
+        return generator(self._rng)
 
 
 def generator(rng: Seed) -> np.random.Generator:

@@ -64,6 +64,8 @@ def is_ready(block: np.ndarray) -> bool:
 
 def runs_as_fortran(block: np.ndarray) -> bool:
     """Say whether the strides rise from the first axis to the last."""
+    if block.flags.c_contiguous:
+        return False
     steps = [abs(step) for step, length in zip(block.strides, block.shape, strict=True) if length > 1]
     return len(steps) > 1 and steps == sorted(steps) and steps[0] < steps[-1]
 

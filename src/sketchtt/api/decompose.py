@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.checks import Seed, generator, one_of
+from sketchtt._support.checks import Randomness, Seed, one_of
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.progress import Progress
-from sketchtt._support.threads import resolve_workers, serial_blas
+from sketchtt._support.threads import resolve_workers
 from sketchtt.api.arguments import checked_steering, ranks_for, require_room
 from sketchtt.api.fit import AccuracyWarning, Fit
 from sketchtt.api.inputs import open_input
@@ -134,7 +134,7 @@ def decompose(
         rank = start.ranks
     tol = None if tol is None else check_tolerance(tol)
     one_of(hashes, "hashes", FAMILIES)
-    random, threads = generator(rng), resolve_workers(workers)
+    random, threads = Randomness(rng), resolve_workers(workers)
     is_set = {
         "rank": rank is not None,
         "sketch_size": sketch_size is not None,
@@ -142,7 +142,7 @@ def decompose(
     }
     given = frozenset([*steering.given, *filter(is_set.get, is_set)])
 
-    with Progress(progress) as bar, serial_blas():
+    with Progress(progress) as bar:
         source = open_input(data, memory, axis, threads, bar, key=key, shape=shape, index_base=index_base)
         ranks = ranks_for(source, rank)
         if start is not None:
@@ -151,13 +151,14 @@ def decompose(
             sketch_size = checked_size(sketch_size, sum(length or 1 for length in source.shape))
         if tol is None:
             require_room(source, ranks)
-        source = source.trimmed(1 if rank is None else max(ranks))
+        trimmed = source.trimmed(1 if rank is None else max(ranks))
+        source, ranks = trimmed, ranks if trimmed is source else ranks_for(trimmed, ranks)
 
-        route = choose(source.traits, Request(method, ranks_for(source, ranks), tol, sketch_size, given))
+        route = choose(source.traits, Request(method, ranks, tol, sketch_size, given))
         _warn_of_unused(route, steering)
         bar.stage("decomposing", None)
         working = source.load() if route.load else source
-        ranks = ranks_for(working, ranks)
+        ranks = ranks if working is source else ranks_for(working, ranks)
         settings = Settings(ranks, tol, sketch_size, steering, random, hashes, threads, bar, began, TUNING)
         outcome = follow(route, working, settings)
         train = working.restore(outcome.cores)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from sketchtt._support.memory import require_memory
+from sketchtt._support.threads import serial_blas
 from sketchtt.planning.route import Route
 from sketchtt.planning.tuning import EXCESS_ALLOWED
 from sketchtt.sketching.sizes import rows_for
@@ -15,6 +16,7 @@ from sketchtt.solvers.als.sparse_start import sparse_start
 from sketchtt.solvers.als.sweep import Subproblems
 from sketchtt.solvers.one_pass.solve import OnePass
 from sketchtt.solvers.settings import Outcome, Settings
+from sketchtt.solvers.svd.small import small_svd
 from sketchtt.solvers.svd.solve import fast_svd, reference_svd, rounding, sparse_svd
 from sketchtt.sources.source import Source
 from sketchtt.train.ranks import unknowns
@@ -27,20 +29,23 @@ _NOISY: dict[str, tuple[str, Callable[[Source, int, Settings], Subproblems]]] = 
 
 def follow(route: Route, source: Source, settings: Settings) -> Outcome:
     """Run the solver of `route` on `source`, which is already loaded if the route says so."""
-    if route.solver == "one pass":
-        return _one_pass(route, source, settings)
-    if route.solver.endswith("sweeps"):
-        return _sweeps(route, source, settings)
-    outcome = _direct(route.solver, route, source, settings)
-    return (
-        refine(source, outcome, settings) if route.may_refine and outcome.excess > EXCESS_ALLOWED else outcome
-    )
+    # A small array is done without BLAS's threads, in about the time that it takes to hold them back.
+    if route.solver == "small SVD" and (outcome := small_svd(source, settings)):
+        return outcome
+    with serial_blas():
+        if route.solver == "one pass":
+            return _one_pass(route, source, settings)
+        if route.solver.endswith("sweeps"):
+            return _sweeps(route, source, settings)
+        outcome = _direct(route.solver, route, source, settings)
+        is_in_doubt = route.may_refine and outcome.excess > EXCESS_ALLOWED
+        return refine(source, outcome, settings) if is_in_doubt else outcome
 
 
 def _direct(name: str, route: Route, source: Source, settings: Settings) -> Outcome:
     if name == "sparse start":
         return Outcome(sparse_start(source, settings), math.nan, False, None)
-    if name in ("subspace SVD", "two passes"):
+    if name in ("small SVD", "subspace SVD", "two passes"):
         return fast_svd(source, settings, route.bases)
     return {"reference SVD": reference_svd, "sparse SVD": sparse_svd, "rounding": rounding}[name](
         source, settings

@@ -56,7 +56,9 @@ class Eigensystem:
             blocks = np.ones(side, np.intc)
             ends = blocks * side
             diagonal, beside = self._bands
-            vectors, failed = lapack.dstein(diagonal / top, beside / top, self._rising[-count:] / top, blocks, ends)
+            vectors, failed = lapack.dstein(
+                diagonal / top, beside / top, self._rising[-count:] / top, blocks, ends
+            )
             if not failed:
                 return vectors
         return eigh_tridiagonal(*self._bands, check_finite=False)[1][:, -count:]

@@ -13,6 +13,8 @@ from sketchtt._support.threads import run_parallel, split_range, sum_in_parallel
 _THIN = 160
 # Flops that count as one step of `threads_for`.
 _FLOPS_PER_STEP = 32
+# Below this many multiplications, NumPy is done before a kernel has begun, and its BLAS starts no threads.
+_PLAIN_PRODUCT = 1 << 18
 _GRAM_CELLS = 1 << 18
 # Up to this many rows the kernel beats BLAS, which has no fast Gram matrix for so few.
 _SHORT_SIDE = 200
@@ -55,12 +57,60 @@ def add_times_basis(data: np.ndarray, basis: np.ndarray, scale: float, out: np.n
         sum_in_parallel(lambda part, to: multiply(data[:, part], basis[part], scale, to), depth, threads, out)
 
 
+def left_product(basis: np.ndarray, data: np.ndarray, dtype: np.dtype, workers: int) -> np.ndarray:
+    """Return ``basis.T @ data`` for a contiguous matrix of real cells, in its memory order.
+
+    `dtype` is a precision that suffices.
+    """
+    if not data.flags.c_contiguous:
+        return right_product(data.T, basis, dtype, workers).T
+    if data.size * basis.shape[1] < _PLAIN_PRODUCT:
+        return basis.T @ data
+    out = np.zeros((basis.shape[1], data.shape[1]), dtype)
+    add_basis_times(basis, data, 1.0, out, workers)
+    return out
+
+
+def right_product(data: np.ndarray, basis: np.ndarray, dtype: np.dtype, workers: int) -> np.ndarray:
+    """Return ``data @ basis``, likewise."""
+    if not data.flags.c_contiguous:
+        return left_product(basis, data.T, dtype, workers).T
+    if data.size * basis.shape[1] < _PLAIN_PRODUCT:
+        return data @ basis
+    out = np.zeros((len(data), basis.shape[1]), dtype)
+    add_times_basis(data, basis, 1.0, out, workers)
+    return out
+
+
+def distance_from_product(
+    data: np.ndarray, scale: float, left: np.ndarray, right: np.ndarray, workers: int
+) -> tuple[float, float]:
+    """Return the squared norms of ``scale * data`` and of its difference from ``left @ right``; all real."""
+    padded = np.zeros((-(-len(left) // 4) * 4, len(right)))
+    np.negative(left, out=padded[: len(left)])
+    right, threads, distance = (
+        np.ascontiguousarray(right),
+        _threads(data, left, workers),
+        kernels().distance_from_product,
+    )
+    if len(data) >= data.shape[1]:
+        parts = [(data[part], padded[part.start :], right) for part in split_range(len(data), threads, 4)]
+    else:
+        parts = [(data[:, part], padded, right[:, part]) for part in split_range(data.shape[1], threads, 16)]
+    energies, distances = zip(
+        *run_parallel(lambda part: distance(part[0], scale, *part[1:]), parts), strict=True
+    )
+    return sum(energies), sum(distances)
+
+
 def row_gram(data: np.ndarray, scale: float, dtype: np.dtype, workers: int) -> np.ndarray:
     """Return ``data @ data.conj().T`` times ``scale ** 2``: products in `dtype`, their sum in double."""
     return gram_and_energy(data, scale, dtype, workers)[0]
 
 
-def gram_and_energy(data: np.ndarray, scale: float, dtype: np.dtype, workers: int) -> tuple[np.ndarray, float]:
+def gram_and_energy(
+    data: np.ndarray, scale: float, dtype: np.dtype, workers: int
+) -> tuple[np.ndarray, float]:
     """Return `row_gram`, and the squared norm in double precision."""
     data = with_contiguous_lines(data)
     is_short = len(data) <= _SHORT_SIDE and dtype.kind == "f"
@@ -69,7 +119,8 @@ def gram_and_energy(data: np.ndarray, scale: float, dtype: np.dtype, workers: in
     if threads == 1:
         return gram_of(data)
     grams, energies = zip(
-        *run_parallel(gram_of, [data[:, part] for part in split_range(data.shape[1], threads, 16)]), strict=True
+        *run_parallel(gram_of, [data[:, part] for part in split_range(data.shape[1], threads, 16)]),
+        strict=True,
     )
     with np.errstate(over="ignore", invalid="ignore"):
         return sum(grams[1:], grams[0]), sum(energies)

@@ -75,7 +75,9 @@ class Factor:
 
     def pairs(self, rows: int) -> Pairs:
         folded = self.square.reshape(rows, -1)
-        values, vectors = left_singular_pairs(triangular_factor(folded.T).T if folded.size > rows**2 else folded)
+        values, vectors = left_singular_pairs(
+            triangular_factor(folded.T).T if folded.size > rows**2 else folded
+        )
         return Pairs(values**2, lambda count: vectors[:, :count])
 
 

@@ -13,7 +13,7 @@ CANCELLED_BELOW = 1e-11
 _SINGLE_DOUBT, _SINGLE_FROM = 5e-7, 100
 _DOUBLE_DOUBT, _DOUBLE_FROM = 5e-15, 50
 # A projection in single precision adds about 2e-7 to the error, if no loss is found by subtraction.
-_SINGLE_PROJECTION_FROM = 5e-9
+SINGLE_PROJECTION_FROM = 5e-9
 
 
 def rank_within(energies: np.ndarray, allowance: float) -> int:
@@ -38,8 +38,8 @@ class Precision(NamedTuple):
         if may_use_single and allowed >= _SINGLE_FROM * _SINGLE_DOUBT:
             return Precision(single, single, _SINGLE_DOUBT, _SINGLE_FROM * _SINGLE_DOUBT)
         doubt = bonds * _DOUBLE_DOUBT
-        if may_use_single and allowed >= _SINGLE_PROJECTION_FROM:
-            return Precision(double, single, doubt, _SINGLE_PROJECTION_FROM / 50)
+        if may_use_single and allowed >= SINGLE_PROJECTION_FROM:
+            return Precision(double, single, doubt, SINGLE_PROJECTION_FROM / 50)
         if allowed >= _DOUBLE_FROM * doubt:
             return Precision(double, double, doubt, _DOUBLE_FROM * doubt)
         return Precision(None, double, 0.0, 0.0)
@@ -93,7 +93,9 @@ class Goal(NamedTuple):
     @property
     def is_resolved(self) -> bool:
         """Whether `spent` can be trusted as the squared error."""
-        return not self.cancels(0.0) if self.resolution is None else self.spent >= self.resolution * self.total
+        return (
+            not self.cancels(0.0) if self.resolution is None else self.spent >= self.resolution * self.total
+        )
 
     @property
     def estimates_excess(self) -> bool:

@@ -37,7 +37,8 @@ def choose(traits: Traits, request: Request) -> Route:
             route = Route("sparse SVD", reason.format("TT-SVD finds the ranks"))
     else:
         route = _direct(traits, request)
-    return replace(route, unused=_unused(route, traits, request))
+    unused = request.given - {"rank"} and _unused(route, traits, request)
+    return replace(route, unused=unused) if unused else route
 
 
 def _direct(traits: Traits, request: Request) -> Route:
@@ -52,6 +53,9 @@ def _direct(traits: Traits, request: Request) -> Route:
 
     caps, has_tol = request.ranks[1:-1], request.tol is not None
     must_sketch = request.method == "two-pass" or traits.kind != "array"
+    if not (has_tol or must_sketch) and _is_small(traits, request.ranks):
+        reason = "the array is small, so TT-SVD runs on all of it"
+        return Route("small SVD", reason, may_refine=True)
     may_refine = request.method == "auto" and not has_tol and sweep_fits(traits, request.ranks)
     attempts = range(tuning.TUNING.svd.attempts if must_sketch else 1)
     guesses = [[min(cap, tuning.USUAL_RANK * 4**k) for cap in caps] for k in attempts] if has_tol else [caps]
@@ -66,6 +70,19 @@ def _direct(traits: Traits, request: Request) -> Route:
     else:
         reason = "a sketch is much smaller than the array, so it gives the basis for a projection"
     return Route("two passes", reason, bases=bases, may_refine=may_refine)
+
+
+def _is_small(traits: Traits, ranks: tuple[int, ...]) -> bool:
+    """Say whether an array is real and small, and has bonds to cut, all of which have a short side."""
+    columns = math.prod(traits.shape)
+    if columns > tuning.SMALL_CELLS or traits.dtype.kind == "c":
+        return False
+    side = 0
+    for length, before, rank in zip(traits.shape[:-1], ranks, ranks[1:], strict=False):
+        columns //= length
+        if rank < before * length:
+            side = max(side, min(before * length, columns))
+    return 0 < side <= tuning.SMALL_SIDE
 
 
 def _sweeps(traits: Traits, request: Request, solver: Sweeps, reason: str) -> Route:

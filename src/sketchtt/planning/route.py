@@ -8,7 +8,7 @@ from sketchtt.solvers.svd.two_pass import Bases
 
 METHODS = ("auto", "tt-ts", "one-pass", "two-pass", "tt-als", "tt-random", "tt-svd")
 
-Direct = Literal["reference SVD", "subspace SVD", "two passes", "sparse SVD", "rounding"]
+Direct = Literal["reference SVD", "small SVD", "subspace SVD", "two passes", "sparse SVD", "rounding"]
 Sweeps = Literal["exact sweeps", "sketched sweeps", "sampled sweeps"]
 Start = Direct | Literal["sparse start", "pilot sketch"]
 

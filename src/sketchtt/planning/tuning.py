@@ -45,6 +45,12 @@ BASIS_ROWS = 192
 # The sweeps soon forget their start, so its sketch needs only this share of the rows of one pass.
 PILOT_SHARE = 0.25
 
+# Small arrays.
+
+# Up to this many cells and this short side, whole Gram matrices beat sketches and iteration.
+SMALL_CELLS = 1 << 21
+SMALL_SIDE = 200
+
 # Two passes.
 
 # For a tolerance the ranks are unknown. The first attempt plans for this one, and each later attempt for

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.checks import Randomness
 from sketchtt._support.progress import Progress
 from sketchtt.solvers.tuning import Tuning
 from sketchtt.train import TensorTrain
@@ -37,12 +38,16 @@ class Settings:
     tol: float | None
     sketch_size: int | None
     steering: Steering
-    rng: np.random.Generator
+    randomness: Randomness
     hashes: str
     workers: int
     progress: Progress
     began: float
     tuning: Tuning
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self.randomness.generator
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Cores in the source's units, and how they came about.
+    """Cores in the source's units, of which some may be in single precision, and how they came about.
 
     `method` is ``None`` for a start that no method would return. `remark` adds to the route's reason.
     `excess` estimates the share of the squared error that exact TT-SVD would have avoided.

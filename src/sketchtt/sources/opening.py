@@ -31,6 +31,10 @@ def default_budget() -> int:
 
 def open_source(data: Any, memory: int | None, axis: int | None) -> Source:
     """Return the source for `data`, which is first taken out of any other library's container."""
+    # The commonest input is told apart first, since on a small one the other tests would show in the time.
+    is_plain = type(data) is np.ndarray and data.dtype.kind in "iuf" and data.dtype.isbuiltin == 1
+    if is_plain and data.size and data.ndim and axis is None and not is_mapped(data):
+        return DenseSource(data)
     if isinstance(data, Sketch):
         return SketchSource(data)
     data = TensorTrain(data) if arrays.is_a(data, "tensorly", "TTTensor") else arrays.unwrap(data)

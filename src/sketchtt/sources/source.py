@@ -18,6 +18,7 @@ from sketchtt.sketching.target import Target
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, core_type
 from sketchtt.train.scaling import in_units, scale_by_power_of_two
+from sketchtt.train.tensor_train import train_of
 
 Kind = Literal["array", "stored", "dask", "stream", "sparse", "train", "sketch"]
 
@@ -172,6 +173,14 @@ class Source:
         """Return `project` and `probe` from the same read."""
         raise NotImplementedError
 
+    def cells(self) -> np.ndarray:
+        """Return data that is in memory in its own units, contiguous and in a type that the kernels read."""
+        raise NotImplementedError
+
+    def keep_units(self, energy: float) -> None:
+        """Take no power of two out of the data, whose `energy` a solver has found in its `cells`."""
+        self._energy = energy
+
     def to_array(self) -> np.ndarray:
         """Return the data as a new array of double precision."""
         raise NotImplementedError
@@ -216,8 +225,9 @@ class Source:
 
     def restore(self, cores: Cores) -> TensorTrain:
         """Return `cores` as a train in the data's own units and type."""
-        narrowed = [core.astype(self.result_type, copy=False) for core in cores]
-        return TensorTrain(scale_by_power_of_two(narrowed, self.exponent))
+        dtype = self.result_type
+        copies = [np.array(core, dtype, order="C") for core in cores]
+        return train_of(scale_by_power_of_two(copies, self.exponent))
 
     def as_stored(self, cores: Cores) -> Cores:
         """Return `cores` with the rounding that `restore` would give them."""

@@ -54,6 +54,8 @@ def uneven_shares(
     bonds = list(zip(energies, planned[1:], strict=False))
     shares = [float(spectrum[rank:].sum()) for spectrum, rank in bonds]
     leftover = max(0.0, budget - sum(shares))
-    if planned == tuple(ranks) and not any(rank > 1 and spectrum[rank - 1] <= leftover for spectrum, rank in bonds):
+    if planned == tuple(ranks) and not any(
+        rank > 1 and spectrum[rank - 1] <= leftover for spectrum, rank in bonds
+    ):
         return None
     return [share + leftover / len(shares) for share in shares]

@@ -1,6 +1,7 @@
 """What makes a list of arrays the cores of a train, and the plainest things to do with them."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,12 @@ def shape_of(cores: Sequence[np.ndarray]) -> tuple[int, ...]:
 def ranks_of(cores: Sequence[np.ndarray]) -> tuple[int, ...]:
     """Return the d + 1 ranks."""
     return (1, *(core.shape[2] for core in cores))
+
+
+def as_double(cores: Sequence[np.ndarray]) -> Cores:
+    """Return the cores in double precision. Those that have it are not copied."""
+    dtype = np.result_type(float, *{core.dtype for core in cores})
+    return [core.astype(dtype, copy=False) for core in cores]
 
 
 def times_core(matrix: np.ndarray, core: np.ndarray, workers: int | None = None) -> np.ndarray:
@@ -48,7 +55,12 @@ def by_slice(core: np.ndarray) -> np.ndarray:
 
 def core_type(*dtypes: np.dtype[Any]) -> np.dtype[Any]:
     """Return the one of `CORE_TYPES` in which numbers of all these types are kept together."""
-    common = np.result_type(*set(dtypes))
+    return _core_type(frozenset(dtypes))
+
+
+@lru_cache(maxsize=64)
+def _core_type(dtypes: frozenset[np.dtype[Any]]) -> np.dtype[Any]:
+    common = np.result_type(*dtypes)
     if common.kind == "c":
         return np.dtype(np.complex64 if common.itemsize == 8 else np.complex128)
     return np.dtype(np.float32 if common.kind == "f" and common.itemsize <= 4 else np.float64)

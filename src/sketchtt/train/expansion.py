@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sketchtt._kernels.entries import evaluate
+from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers, run_parallel, split_range
+from sketchtt.linalg.products import distance_from_product
 from sketchtt.train.cores import Cores, check_chain, ranks_of, shape_of
 from sketchtt.train.scaling import balance, is_in_range, ldexp
 
@@ -42,6 +44,18 @@ def expand(cores: Cores) -> np.ndarray:
         if exponent > 0 and len(faint):
             part[faint] = entries(cores, _unravel(start + faint, shape))
     return values
+
+
+def squared_distance(cells: np.ndarray, scale: float, cores: Cores, workers: int) -> tuple[float, float]:
+    """Return the squared norms of contiguous ``scale * cells``, and of their difference from a train."""
+    if not cells.flags.c_contiguous:
+        cells, cores = cells.T, [core.T for core in reversed(cores)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        if len(cores) > 1 and cells.dtype.kind != "c" and cores[0].dtype == float and is_in_range(cores):
+            left, right = _halves(cores, _plan(cells.shape, ranks_of(cores))[0])
+            return distance_from_product(cells.reshape(len(left), -1), scale, left, right, workers)
+        data = cells.reshape(-1) * np.float64(scale)
+        return squared_norm(data), squared_norm(data - expand(cores))
 
 
 def entries(cores: Cores, indices: Sequence[np.ndarray]) -> np.ndarray:
@@ -135,6 +149,10 @@ def _plan(sizes: Sequence[int], ranks: Sequence[int]) -> tuple[int, int]:
 
 
 def _contract(cores: Cores, split: int) -> np.ndarray:
+    return np.matmul(*_halves(cores, split))
+
+
+def _halves(cores: Cores, split: int) -> tuple[np.ndarray, np.ndarray]:
     """Multiply inwards from both ends to the bond `split`. Any core may have a leading batch axis."""
     left = cores[0][..., 0, :, :]
     for core in cores[1:split]:
@@ -144,7 +162,7 @@ def _contract(cores: Cores, split: int) -> np.ndarray:
     for core in reversed(cores[split:-1]):
         right = core.reshape(*core.shape[:-3], -1, core.shape[-1]) @ right
         right = right.reshape(*right.shape[:-2], core.shape[-3], -1)
-    return left @ right
+    return left, right
 
 
 def _unravel(positions: np.ndarray, shape: Sequence[int]) -> list[np.ndarray]:

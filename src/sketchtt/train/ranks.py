@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from numbers import Integral, Real
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,14 @@ def feasible_ranks(shape: Sequence[int], rank: int | Sequence[int] | np.ndarray)
 
     `rank` is one integer, d − 1 inner ranks, or d + 1 ranks that begin and end with 1.
     """
-    ranks = _written_ranks(len(shape), rank)
+    written = (1, *[rank] * (len(shape) - 1), 1) if type(rank) is int and rank > 0 else None
+    return _lowered(tuple(shape), written or tuple(_written_ranks(len(shape), rank)))
+
+
+# Small arrays come in numbers, and all of one shape.
+@lru_cache(maxsize=256)
+def _lowered(shape: tuple[int, ...], written: tuple[int, ...]) -> tuple[int, ...]:
+    ranks = list(written)
     for k, size in enumerate(shape):
         ranks[k + 1] = min(ranks[k + 1], ranks[k] * int(size))
     for k in reversed(range(len(shape))):
@@ -29,7 +38,7 @@ def unknowns(ranks: Sequence[int]) -> list[int]:
 
 def count_parameters(shape: Sequence[int], ranks: Sequence[int]) -> int:
     """Return the numbers in a train of this shape and these d + 1 ranks."""
-    return sum(count * length for count, length in zip(unknowns(ranks), shape, strict=True))
+    return sum(map(mul, map(mul, ranks, ranks[1:]), shape))
 
 
 def first_cut(shape: Sequence[int], caps: Sequence[int]) -> int | None:

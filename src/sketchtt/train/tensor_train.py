@@ -21,6 +21,7 @@ from sketchtt.train.cores import (
     shape_of,
 )
 from sketchtt.train.ranks import check_tolerance, count_parameters, feasible_ranks
+from sketchtt.train.scaling import frobenius
 
 
 class TensorTrain:
@@ -345,6 +346,17 @@ class TensorTrain:
         axes = range(self.ndim) if axis is None else normalize_axis_tuple(axis, self.ndim)
         result = arithmetic.reduce_axes(self.cores, set(axes), average)
         return TensorTrain(result) if isinstance(result, list) else result
+
+
+def train_of(cores: Cores) -> TensorTrain:
+    """Return a train that takes over new C-contiguous `cores` of one floating type, with no further copy."""
+    for core in cores:
+        # On a small core, the norm is the quicker test.
+        if not (core.size < 4096 and math.isfinite(frobenius(core))) and not np.isfinite(core).all():
+            raise OverflowError(f"the cores hold values beyond the range of {core.dtype}")
+    train = TensorTrain.__new__(TensorTrain)
+    train.cores = cores
+    return train
 
 
 def _as_number(value: object) -> Any:

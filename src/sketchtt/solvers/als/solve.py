@@ -11,7 +11,7 @@ from sketchtt.solvers.als.sweep import Subproblems, proximal_als
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import is_unresolved
 from sketchtt.sources.source import Source
-from sketchtt.train.cores import Cores, ranks_of
+from sketchtt.train.cores import Cores, as_double, ranks_of
 from sketchtt.train.orthogonal import norm
 from sketchtt.train.resizing import with_ranks
 
@@ -29,6 +29,7 @@ def sweep(
     `noisy` makes sketched or sampled subproblems for given ranks; without it they are exact. Noisy sweeps
     are judged by `probe`, if there is one.
     """
+    start = start and replace(start, cores=as_double(start.cores))
     ranks, init = ranks_of(start.cores) if start else settings.ranks, settings.steering.init
     if isinstance(init, str):
         cores = named_start(init, source.shape, ranks, source.double, settings.rng)

@@ -76,7 +76,9 @@ class Remainder:
             return self
         chosen = replace(self, turn=RIGHT if self.side(RIGHT) < self.side(LEFT) else LEFT)
         own, other = chosen.ends[chosen.turn], chosen.ends[1 - chosen.turn]
-        is_short = self.settings.tuning.costs.is_short(chosen.side(chosen.turn), chosen._cells, self.precision)
+        is_short = self.settings.tuning.costs.is_short(
+            chosen.side(chosen.turn), chosen._cells, self.precision
+        )
         if other.is_lossy or (own.is_lossy and not (is_short and chosen._can_wait())):
             chosen = chosen._projected()
         return chosen._with_short_side() if is_short else chosen
@@ -134,8 +136,12 @@ class Remainder:
         """Say whether the next short side is had more cheaply from the source than from its projection."""
         end, costs = self.ends[self.turn], self.settings.tuning.costs
         length, cells = self.modes[-self.turn], math.prod(self.source.shape)
-        later = costs.short_side(end.rank * length, self.precision) + costs.projection(end.rank, end.rank * length)
-        at_once = costs.short_side(end.stored_rank * length, self.precision) + costs.projection(end.rank, math.inf)
+        later = costs.short_side(end.rank * length, self.precision) + costs.projection(
+            end.rank, end.rank * length
+        )
+        at_once = costs.short_side(end.stored_rank * length, self.precision) + costs.projection(
+            end.rank, math.inf
+        )
         in_turn = costs.projection(end.rank, end.stored_rank) + end.rank / end.stored_rank * later
         return at_once <= in_turn + costs.call / cells
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sketchtt._support.checks import Randomness
 from sketchtt._support.magnitude import relative
 from sketchtt._support.memory import require_memory
 from sketchtt.linalg.truncation import CANCELLED_BELOW, Goal
@@ -15,7 +16,7 @@ from sketchtt.solvers.svd.tolerance import within_tolerance
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, sparse_tt_svd, tt_svd
 from sketchtt.solvers.svd.two_pass import Bases, two_pass
 from sketchtt.sources.source import Source
-from sketchtt.train.cores import ranks_of
+from sketchtt.train.cores import as_double, ranks_of
 from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.rounding import round_cores
@@ -30,7 +31,7 @@ def reference_svd(source: Source, settings: Settings) -> Outcome:
     def attempt(goal: Goal, number: int) -> tuple[Truncated, None, str]:
         share = goal.allowance and goal.allowance / max(1, len(goal.caps))
         goal = goal._replace(is_reference=True, even_share=share, may_use_single=False)
-        return _on_data(source, goal, replace(settings, rng=np.random.default_rng(0)))
+        return _on_data(source, goal, replace(settings, randomness=Randomness(0)))
 
     return _meet_goal(source, settings, attempt)
 
@@ -73,7 +74,7 @@ def is_unresolved(error: float, source: Source) -> bool:
 
 
 def _is_near_rounding(error: float, source: Source) -> bool:
-    return error < 100 * _rounding_error(source)
+    return error < 100 * rounding_error(source)
 
 
 def _rounding_floor(source: Source) -> float:
@@ -81,13 +82,14 @@ def _rounding_floor(source: Source) -> float:
     return float(np.finfo(source.result_type).eps / 4) ** 2 + float(2 * np.finfo(float).eps) ** 2
 
 
-def _rounding_error(source: Source) -> float:
+def rounding_error(source: Source) -> float:
+    """Return the relative error that storing the cores in their type may add."""
     return float(np.finfo(source.result_type).eps) * math.sqrt(len(source.shape))
 
 
 def _allowed(source: Source, tol: float) -> float:
     """Return the share of the energy that truncation may discard; the rest is left for rounding errors."""
-    return max(0.997 * tol**2 - (2 * _rounding_error(source)) ** 2, tol**2 / 4)
+    return max(0.997 * tol**2 - (2 * rounding_error(source)) ** 2, tol**2 / 4)
 
 
 def _on_data(source: Source, goal: Goal, settings: Settings) -> tuple[Truncated, None, str]:
@@ -111,14 +113,14 @@ def _meet_goal(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
         unit = Goal(settings.ranks[1:-1], allowance=allowance, may_use_single=may_use_single)
         unit = unit._replace(floor=_rounding_floor(source) * tightening)
         (cores, goal), probe, method = attempt(unit, number)
-        cores = [core.astype(source.double, copy=False) for core in cores]
         ranks = settings.ranks if tol is None else feasible_ranks(source.shape, ranks_of(cores))
-        cores = with_ranks(cores, ranks, settings.rng)
+        if ranks_of(cores) != ranks:
+            cores = with_ranks(as_double(cores), ranks, settings.rng)
         error, is_estimate = relative(goal.spent, goal.total), False
         is_hidden = _is_near_rounding(error, source) or not goal.is_resolved
         excess = 0.0 if is_hidden else goal.excess / goal.spent
         if is_hidden:
-            stored = source.as_stored(cores)
+            stored = source.as_stored(as_double(cores))
             error = probe.error(stored) if probe else math.inf
             is_estimate = probe is not None and error * tuning.probe_margin <= (tol or math.inf)
             error = error if is_estimate else source.error(stored)
@@ -126,7 +128,7 @@ def _meet_goal(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
         outcomes.append(Outcome(cores, error, is_estimate, method, excess=excess))
         if tol is None or error <= tol or is_stuck or ranks == settings.ranks:
             break
-        if tol < _rounding_error(source) and error < 100 * _rounding_error(source):
+        if tol < rounding_error(source) and error < 100 * rounding_error(source):
             # Higher ranks would only fit the rounding.
             break
         tightening *= 0.9 if number == 0 and error < 1.05 * tol else 0.4

@@ -7,6 +7,7 @@ train then shows that other bonds have kept too much, they are cut once more.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +73,12 @@ class _Search:
         self._most_kept = max(self._tuning.kept_cells, math.prod(start.modes) * self._tuning.kept_share)
 
     def sweep(
-        self, remainder: Remainder, pairs: Pairs | None, goal: Goal, cuts: list[_Cut], plan: Sequence[int] | None
+        self,
+        remainder: Remainder,
+        pairs: Pairs | None,
+        goal: Goal,
+        cuts: list[_Cut],
+        plan: Sequence[int] | None,
     ) -> _Sweep:
         """Cut the bonds that are left after `cuts`, to the d + 1 ranks of a `plan` if there is one."""
         while len(remainder.modes) > 1:
@@ -160,10 +166,12 @@ class _Search:
         """
         left, right = remainder.ends[LEFT], remainder.ends[RIGHT]
         modes = remainder.modes
-        ranks = feasible_ranks([left.rank, *modes, right.rank], [left.rank, *[rank] * (len(modes) - 1), right.rank])
+        ranks = feasible_ranks(
+            [left.rank, *modes, right.rank], [left.rank, *[rank] * (len(modes) - 1), right.rank]
+        )
         lengths = self._lengths[len(left.cores) :]
         sizes = [ranks[k + 1] * lengths[k] * ranks[k + 2] for k in range(len(modes))]
-        prices = [first + second for first, second in zip(sizes, sizes[1:], strict=False)]
+        prices = [first + second for first, second in pairwise(sizes)]
         return min(prices[-remainder.turn] * len(prices) / sum(prices), self._tuning.most_weight)
 
     def _last_rank(self, pairs: Pairs, goal: Goal, bond: int, cuts: Sequence[_Cut]) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.magnitude import AnyMeasured, Energy, squared_norm
-from sketchtt._support.pieces import is_ready, runs_as_fortran
+from sketchtt._support.pieces import is_ready, readable, runs_as_fortran
 from sketchtt._support.tiling import box_offset, storage_order, tile
 from sketchtt.linalg.matrices import ArrayMatrix, Matrix
 from sketchtt.linalg.short_side import ShortSide
@@ -54,6 +54,9 @@ class DenseSource(BlockSource):
 
     def load(self) -> Source:
         return _copy_of(self)
+
+    def cells(self) -> np.ndarray:
+        return self._array if is_ready(self._array) else readable(self._array, self._layout == "F")
 
     def unfolding(self, split: int) -> Matrix:
         return Unfolding(self, split, has_gram=True)

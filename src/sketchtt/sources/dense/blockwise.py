@@ -146,7 +146,9 @@ class BlockSource(Source):
 
     def _projection(self, frames: Frames, dtype: np.dtype) -> Callable[[], Projection]:
         scale = 2.0**-self.exponent
-        return partial(Projection, self.shape, frames, scale, np.promote_types(dtype, self.single), self._layout)
+        return partial(
+            Projection, self.shape, frames, scale, np.promote_types(dtype, self.single), self._layout
+        )
 
     def _samples(self, indices: np.ndarray) -> Callable[[], SampledFibres]:
         return partial(SampledFibres, self.shape, indices, 2.0**-self.exponent, self.double)

@@ -14,10 +14,10 @@ from sketchtt.linalg.products import add_basis_times, add_times_basis
 from sketchtt.linalg.short_side import ShortSide, short_side_of
 from sketchtt.sources.source import Frames
 from sketchtt.train.cores import Cores
-from sketchtt.train.expansion import expand
+from sketchtt.train.expansion import squared_distance
 from sketchtt.train.scaling import in_units
 
-_RESIDUAL_CELLS = 1 << 19
+_RESIDUAL_CELLS = 1 << 20
 
 
 class _Array:
@@ -41,7 +41,9 @@ class _Array:
 class Projection(_Array):
     """The data times `scale`, contracted with `frames` in the precision of `dtype`."""
 
-    def __init__(self, shape: tuple[int, ...], frames: Frames, scale: float, dtype: np.dtype, order: Any = "C") -> None:
+    def __init__(
+        self, shape: tuple[int, ...], frames: Frames, scale: float, dtype: np.dtype, order: Any = "C"
+    ) -> None:
         result = _projected_shape(frames, shape)
         require_memory(math.prod(result) * dtype.itemsize, "the projection of the data", "lower the rank")
         self.values = np.zeros(result, dtype, order)
@@ -158,13 +160,15 @@ class Residual:
 
     def __init__(self, cores: Cores, units: int, exponent: int) -> None:
         self._cores = in_units(cores, exponent - units, np.dtype(float))
-        self._scale = np.float64(2.0**-exponent)
+        self._scale = 2.0**-exponent
         self.energy = 0.0
         self.lost = 0.0
 
     def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
         batch: list[Piece] = []
-        for piece in pieces(block, offset, _RESIDUAL_CELLS):
+        for piece in pieces(
+            block, offset, min(_RESIDUAL_CELLS, max(_RESIDUAL_CELLS >> 4, -(-block.size // workers)))
+        ):
             batch.append(piece)
             if len(batch) == workers:
                 self._add(batch)
@@ -182,11 +186,7 @@ class Residual:
 
     def _energies(self, piece: Piece) -> tuple[float, float]:
         cores = [core[:, side] for core, side in zip(self._cores, piece.box, strict=True)]
-        with np.errstate(over="ignore", invalid="ignore"):
-            model = expand([core.T for core in reversed(cores)] if piece.is_fortran else cores)
-            data = piece.stored.reshape(-1) * self._scale
-            difference = data - model
-            return squared_norm(data), squared_norm(difference)
+        return squared_distance(piece.cells, self._scale, cores, workers=1)
 
 
 class WidestType:
