@@ -145,7 +145,7 @@ def test_a_sketch_serves_several_ranks_and_is_left_alone():
 @pytest.mark.parametrize("method", ["auto", "one-pass", "tt-ts", "tt-als", "tt-random", "tt-svd"])
 def test_dask_on_a_cluster_gives_what_blocks_give(client, method):  # noqa: F811
     array = pytest.importorskip("dask.array").from_array(X, chunks=(25, 50, 40))
-    options = {"method": method, "rng": 0, "max_sweeps": 1, "memory": "4MiB"}
+    options = {"method": method, "rng": 0, "max_sweeps": 1, "memory": "3MiB"}
     fit, local = st.decompose(array, 4, **options), st.decompose(Counted(X), 4, **options)
     assert fit.error == pytest.approx(local.error, rel=1e-6)
     assert st.relative_error(array, fit) == pytest.approx(true_error(X, fit.train))

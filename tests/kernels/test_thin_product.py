@@ -9,6 +9,7 @@ from sketchtt.linalg import products
 SIZES = [
     (1, 1, 1), (3, 7, 2), (4, 8, 3), (5, 17, 4), (31, 31, 5), (32, 32, 8), (33, 33, 9), (65, 63, 16),
     (2, 65, 17), (127, 255, 24), (128, 256, 33), (129, 257, 48), (7, 1023, 49), (6, 1024, 64), (35, 1025, 65),
+    (63, 191, 4), (64, 192, 12), (65, 193, 5), (3, 959, 4), (130, 961, 7),
 ]  # fmt: skip
 
 
@@ -33,6 +34,17 @@ def test_both_products_add_to_their_output_and_nowhere_else(build, cell, real):
         out, whole = inner_view(np.ones((rows, thin), real))
         build.times_basis(data, right, 0.5, out)
         assert_array_equal(whole, 1 + np.pad(data @ right / 2, 1))
+
+
+@pytest.mark.parametrize("cell", CELL_TYPES)
+def test_the_distance_from_a_product(build, cell):
+    rng = np.random.default_rng(3)
+    for rows, columns, thin in [*SIZES, (5, 40, 2000)]:
+        data, _ = inner_view(integers(rng, (rows, columns), cell))
+        left, right = integers(rng, (rows, thin)), integers(rng, (thin, columns))
+        scaled = data.astype(float) / 2
+        expected = np.sum(scaled**2), np.sum((scaled - left @ right) ** 2)
+        assert products.distance_from_product(data, 0.5, left, right, 2) == expected
 
 
 @pytest.mark.parametrize("exponent", [-1000, 1000])

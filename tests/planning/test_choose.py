@@ -24,6 +24,7 @@ def traits(kind, shape=CUBE, **more):
 
 
 ARRAY, FILE, DASK, TRAIN = map(traits, ("array", "stored", "dask", "train"))
+LONG = traits("array", (1000, 400, 1000))
 SPARSE = traits("sparse", HUGE, entries=10**6)
 FULL = traits("sparse", CUBE, entries=400**3 // 100)
 STREAM = traits("stream", (400, 400, None))
@@ -39,26 +40,29 @@ def route(of, method="auto", rank=10, tol=None, sketch_size=None, given=()):
     ("of", "asked", "solver", "details"),
     [
         (ARRAY, {}, "two passes", {"may_refine": True, "load": False}),
-        (ARRAY, {"tol": 0.1}, "two passes", {"may_refine": False}),
-        (traits("array", SMALL), {}, "subspace SVD", {"may_refine": True}),
+        (ARRAY, {"tol": 0.1}, "subspace SVD", {"may_refine": False}),
+        (LONG, {"tol": 0.1}, "two passes", {"may_refine": False}),
+        (ARRAY, {"tol": 1e-4}, "two passes", {}),
+        (traits("array", SMALL), {}, "small SVD", {"may_refine": True}),
+        (Traits("array", SMALL, np.dtype(complex)), {}, "subspace SVD", {"may_refine": True}),
         (traits("array", (1500, 1500)), {}, "subspace SVD", {}),
         (traits("array", SMALL), {"method": "two-pass"}, "two passes", {"may_refine": False}),
         (ARRAY, {"method": "tt-svd"}, "reference SVD", {}),
         (ARRAY, {"given": ["init"]}, "exact sweeps", {"start": None}),
-        (ARRAY, {"given": ["init"], "tol": 0.1}, "exact sweeps", {"start": "two passes"}),
+        (LONG, {"given": ["init"], "tol": 0.1}, "exact sweeps", {"start": "two passes"}),
         (ARRAY, {"method": "tt-als"}, "exact sweeps", {"start": "two passes", "measure": "exact"}),
         (ARRAY, {"method": "tt-ts"}, "sketched sweeps", {"start": "pilot sketch", "measure": "probe"}),
-        (ARRAY, {"method": "tt-random", "tol": 0.1}, "sampled sweeps", {"start": "two passes"}),
+        (LONG, {"method": "tt-random", "tol": 0.1}, "sampled sweeps", {"start": "two passes"}),
         (ARRAY, {"method": "one-pass"}, "one pass", {"measure": "probe"}),
         (
             traits("array", SMALL),
             {"method": "one-pass"},
-            "subspace SVD",
+            "small SVD",
             {"load": True, "method": "one-pass"},
         ),
         (FILE, {}, "two passes", {"load": False, "may_refine": True}),
         (traits("stored", HUGE), {}, "two passes", {"may_refine": False}),
-        (traits("stored", SMALL), {}, "subspace SVD", {"load": True}),
+        (traits("stored", SMALL), {}, "small SVD", {"load": True}),
         (traits("stored", SMALL), {"method": "two-pass"}, "two passes", {"load": False}),
         (FILE, {"rank": 400}, "subspace SVD", {"load": True}),
         (DASK, {}, "two passes", {}),
@@ -131,8 +135,9 @@ def test_the_manual_says_what_auto_does():
 @pytest.mark.parametrize(
     ("data", "method", "reason"),
     [
-        (low_rank((100, 100, 100), 3, 0.1), "two-pass", "A sketch is much smaller than the array"),
-        (low_rank((9, 9, 9), 3, 0.1), "tt-svd", "A sketch would hardly shrink the array"),
+        (low_rank((130, 130, 130), 3, 0.1), "two-pass", "A sketch is much smaller than the array"),
+        (low_rank((300, 300), 3, 0.1), "tt-svd", "A sketch would hardly shrink the array"),
+        (low_rank((9, 9, 9), 3, 0.1), "tt-svd", "The array is small"),
         (as_sparse(np.eye(300)[:, :, None] * [1, 2]), "tt-als", "The data is too sparse"),
         (st.TensorTrain([np.ones((1, 4, 1))] * 3), "tt-svd", "The input is a train"),
     ],

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from kernels.operands import LAYOUTS
 from tensors import METHODS, as_sparse, assert_honest, field, low_rank, svd_train, true_error
 
 import sketchtt as st
@@ -19,6 +20,45 @@ def test_the_error_is_met_with_no_more_parameters_than_tt_svd(shape, tol):
     fit = st.decompose(x, tol=tol, rng=0)
     assert assert_honest(fit, x) <= tol
     assert fit.train.n_parameters <= 1.05 * st.decompose(x, tol=tol, method="tt-svd").train.n_parameters
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("shape", [(70, 64, 3, 20), (5, 400, 2, 70), (2,) * 7 + (500, 3, 2)])
+def test_layouts_and_either_end(shape, layout):
+    x = field(shape, slope=1.8)
+    fit = st.decompose(LAYOUTS[layout](x), tol=0.03, rng=0)
+    assert assert_honest(fit, x) <= 0.03
+    assert fit.train.n_parameters <= 1.01 * st.decompose(x, tol=0.03, rng=0).train.n_parameters
+
+
+# On each side of every change of arithmetic: single precision, Gram matrices in double, and QR.
+@pytest.mark.parametrize("tol", [8e-3, 6e-3, 8e-5, 6e-5, 1e-6, 6e-7])
+@pytest.mark.parametrize("kind", ["real", "complex", "repeated columns", "offset"])
+def test_a_dense_spectrum_lands_just_within_the_tolerance(kind, tol):
+    shape = (64, 70, 72)
+    noise = low_rank(shape, 1, 30.0, seed=3) / 30
+    if kind == "repeated columns":
+        noise = np.repeat(noise[..., :6], 12, axis=2)
+    signal = np.ones(shape) if kind in ("offset", "repeated columns") else low_rank(shape, 2)
+    x = (signal + 1.5 * tol * noise) * (1 + 2j if kind == "complex" else 1)
+    fit = st.decompose(x, tol=tol, rng=0)
+    assert 0.95 * tol < assert_honest(fit, x) <= tol
+
+
+def test_noise_that_fits_the_tolerance_is_dropped():
+    x = low_rank((60, 60, 60), 4, 0.01)
+    assert (
+        st.decompose(x, tol=0.0102, rng=0).train.n_parameters <= 1.3 * svd_train(x, (1, 4, 4, 1)).n_parameters
+    )
+
+
+@pytest.mark.parametrize(("dtype", "tol"), [(np.float32, 1e-8), (np.float64, 1e-16)])
+def test_ranks_stop_at_the_rounding_of_the_data(dtype, tol):
+    x = smooth((70, 70, 70))
+    with pytest.warns(st.AccuracyWarning, match="rounding level"):
+        fit = st.decompose(x.astype(dtype), tol=tol, rng=0)
+    assert max(fit.train.ranks) <= max(svd_train(x, tol=4 * np.finfo(dtype).eps).ranks) + 2
+    assert true_error(x, fit.train) < 30 * np.finfo(dtype).eps
 
 
 def test_an_uneven_budget_beats_the_even_one():

@@ -79,7 +79,8 @@ cdef inline Lookahead next_panel(
     const Cells* cells, Py_ssize_t first, Py_ssize_t length, Py_ssize_t calls
 ) noexcept nogil:
     cdef Py_ssize_t stride = cells.row_stride if cells.column_stride == cells.size else length * cells.size
-    return plan_lookahead(cells.base + first * cells.column_stride, cells.rows, length * cells.size, stride, calls)
+    cdef const char* start = cells.base + first * cells.column_stride
+    return plan_lookahead(start, cells.rows, length * cells.size, stride, calls)
 
 
 cdef inline void add_compensated(double* total, double* lost, double term) noexcept nogil:
@@ -133,6 +134,7 @@ cdef double sum_gram(const Cells* cells, real* panel, double* staged, double[:, 
     cdef Lookahead ahead
     # The tiles on and below the diagonal, one after another, and then what their sums have lost.
     cdef double* totals = <double*>allocate(2 * most * sizeof(double))
+    cdef double* lost = totals + most
     with nogil:
         while first < cells.columns:
             count = min(length, cells.columns - first)
@@ -154,7 +156,7 @@ cdef double sum_gram(const Cells* cells, real* panel, double* staged, double[:, 
                             step // lanes, vectors, &ahead,
                         )
                     for j in range(area):
-                        add_compensated(&totals[tile * area + j], &totals[most + tile * area + j], products[j])
+                        add_compensated(totals + tile * area + j, lost + tile * area + j, products[j])
                     left += GRAM_COLUMNS
                     tile += 1
         tile = 0

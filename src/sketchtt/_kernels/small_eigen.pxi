@@ -20,7 +20,9 @@ cdef inline double dot(const double* first, const double* second, Py_ssize_t vec
     return sum_doubles(total)
 
 
-cdef inline void subtract(double* out, double factor, const double* values, Py_ssize_t vectors) noexcept nogil:
+cdef inline void subtract(
+    double* out, double factor, const double* values, Py_ssize_t vectors
+) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(vectors):
         (<vdouble*>out)[k] -= factor * (<const vdouble*>values)[k]
@@ -69,7 +71,8 @@ cdef void tridiagonalize(
 
 
 cdef void bisect(
-    const double* diagonal, const double* beside, Py_ssize_t side, double* values, Py_ssize_t count, double* work
+    const double* diagonal, const double* beside, Py_ssize_t side, double* values, Py_ssize_t count,
+    double* work,
 ) noexcept nogil:
     """Find the `count` largest eigenvalues, which lie between 0 and 1, side by side by Sturm's sequences."""
     cdef double* pivots = work

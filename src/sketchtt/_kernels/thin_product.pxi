@@ -107,7 +107,7 @@ def basis_times(const real[:, ::1] basis, const cell[:, :] data, double scale, r
     cdef Py_ssize_t width = TILE_VECTORS * (FLOAT_LANES if real is float else DOUBLE_LANES)
     # Off a power of two, so that the rows of the sums do not compete for the same cache sets.
     cdef Py_ssize_t step = STRIPE + 2 * width
-    cdef Py_ssize_t stripe = 0, stripe_width, top, depth, left, count, strips, strip, i
+    cdef Py_ssize_t stripe = 0, stripe_width, top, depth, left, count, strips, strip, rest, i
     cdef const cell* cells
     cdef Lookahead ahead
     cdef void* memory = allocate((PANEL_ROWS * PANEL_COLUMNS + padded * step) * sizeof(real))
@@ -127,16 +127,18 @@ def basis_times(const real[:, ::1] basis, const cell[:, :] data, double scale, r
                         cells = &data[top + i, stripe + left]
                         for strip in range(count // width):
                             convert(panel + (strip * depth + i) * width, cells + strip * width, width, scale)
-                        strip = count // width
-                        convert(panel + (strip * depth + i) * width, cells + strip * width, count % width, scale)
+                        strip, rest = count // width, count % width
+                        convert(panel + (strip * depth + i) * width, cells + strip * width, rest, scale)
                     if left + count < stripe_width:
                         cells = &data[top, stripe + left] + count
+                    elif top + depth < rows:
+                        cells = &data[top + depth, stripe]
                     else:
-                        cells = &data[top + depth, stripe] if top + depth < rows else &data[0, stripe] + STRIPE
+                        cells = &data[0, stripe] + STRIPE
                     strips = (count + width - 1) // width
                     ahead = plan_lookahead(
-                        cells, min(<Py_ssize_t>PANEL_ROWS, rows), PANEL_COLUMNS * sizeof(cell), data.strides[0],
-                        strips * (padded // TILE_ROWS) * ((depth + STEPS - 1) // STEPS),
+                        cells, min(<Py_ssize_t>PANEL_ROWS, rows), PANEL_COLUMNS * sizeof(cell),
+                        data.strides[0], strips * (padded // TILE_ROWS) * ((depth + STEPS - 1) // STEPS),
                     )
                     for strip in range(strips):
                         for i in range(padded // TILE_ROWS):
@@ -195,7 +197,9 @@ def times_basis(const cell[:, :] data, const real[:, ::1] basis, double scale, r
     free(memory)
 
 
-def distance_from_product(const cell[:, :] data, double scale, const double[:, ::1] left, const double[:, :] right):
+def distance_from_product(
+    const cell[:, :] data, double scale, const double[:, ::1] left, const double[:, :] right
+):
     """Return the sums of squares of ``scale * data`` and of ``scale * data + left @ right``.
 
     Rows are contiguous, and `left` is padded to 4 rows. The product is never stored.
@@ -229,8 +233,8 @@ def distance_from_product(const cell[:, :] data, double scale, const double[:, :
                 )
                 for strip in range(strips):
                     multiply_panel(
-                        sums + strip * width, step, &left[top, 0], thin, 1, packed + strip * thin * width, width,
-                        thin, &ahead,
+                        sums + strip * width, step, &left[top, 0], thin, 1, packed + strip * thin * width,
+                        width, thin, &ahead,
                     )
                 for i in range(min(<Py_ssize_t>TILE_ROWS, rows - top)):
                     distance += convert_and_measure(sums + i * step, sums + i * step, count, 1.0)

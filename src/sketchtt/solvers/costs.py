@@ -42,7 +42,7 @@ class Costs(NamedTuple):
         costs form a geometric series.
         """
         guess, side = max(4.0, 1.25 * rank), stored_rank
-        costs = []
+        costs: list[float] = []
         for length in modes[:-1]:
             side *= length
             if costs and (side**2 > cells or not self.is_short(side, cells, precision)):

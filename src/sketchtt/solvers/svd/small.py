@@ -38,6 +38,9 @@ class _Result(NamedTuple):
 
 def small_svd(source: Source, settings: Settings) -> Outcome | None:
     """Return ``None`` for data that needs scaling, that has ties, or that Gram matrices do not resolve."""
+    # Lazy data may turn out complex only once it is loaded.
+    if source.is_complex:
+        return None
     array, tuning = source.cells(), settings.tuning.svd
     result = _decompose(array, settings.ranks, settings.workers)
     if result is None or result.tied > tuning.negligible * result.lost:
