@@ -27,26 +27,31 @@ def assert_sketches_every_mode(data, size, hashes="contiguous", workers=1):
         assert_array_equal(sketch.T, fibre_sketch(data, tables, size, mode))
 
 
+@pytest.mark.parametrize("first", [0, 3])
+@pytest.mark.parametrize("real", ["float32", "float64"])
 @pytest.mark.parametrize("dtype", CELL_TYPES)
-def test_each_way_adds_the_chosen_lines_to_its_sketch(build, dtype):
+def test_each_way_adds_the_chosen_lines_to_its_sketch(build, dtype, real, first):
     rng, size = np.random.default_rng(0), 101
-    for length in LENGTHS:
+    for length in np.add([*LENGTHS, 3000], first):
         data = integers(rng, (4, 5, length), dtype)
         tables = [(indices(rng, size, n), signs(rng, n)) for n in data.shape]
         tables[2] = ((np.arange(length, dtype=np.int32) + 90) % size, tables[2][1])
         runs = np.empty(length, np.int64)
         build.measure_runs(tables[2][0], runs)
-        outs, sketches = [np.ones((n, size), order=o) for n, o in zip(data.shape, "CCF", strict=True)], []
+        outs, sketches = [np.ones((n, size), real, o) for n, o in zip(data.shape, "CCF", strict=True)], []
         for keep, way in enumerate(["runs", "cells", "keep"]):
             axes = [(np.zeros(len(pair[0]), np.int64), *pair) for pair in tables[:2]] + [(runs, *tables[2])]
             count = data.shape[keep]
             axes[keep] = (np.arange(count), np.zeros(count, np.int32), np.ones(count))
+            axes = [(rows, buckets, flips.astype(real)) for rows, buckets, flips in axes]
             sketches.append((outs[keep].T if way == "keep" else outs[keep], size, build.WAYS[way], *axes))
 
-        energy = build.sketch_fibres(data, np.array([3, 0, 2]), 2, 1, 4, 0.5, sketches)
+        energy = build.sketch_fibres(
+            data, np.array([3, 0, 2]), 2, slice(1, 4), slice(first, length), 0.5, sketches
+        )
 
         chosen = 0.5 * data.astype(float)
-        chosen[1] = chosen[:, 0] = chosen[:, 4] = 0
+        chosen[1] = chosen[:, 0] = chosen[:, 4] = chosen[..., :first] = 0
         assert energy == (chosen**2).sum()
         for keep, out in enumerate(outs):
             assert_array_equal(out, 1 + fibre_sketch(chosen, tables, size, keep))

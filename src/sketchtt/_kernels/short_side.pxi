@@ -23,21 +23,14 @@ cdef struct Cells:
     Py_ssize_t column_stride
     Py_ssize_t size
     double scale
-    double (*read)(double*, const char*, Py_ssize_t, double) noexcept nogil
-
-
-cdef double read_as(double* out, const cell* cells, Py_ssize_t count, double scale) noexcept nogil:
-    return convert_and_measure(out, cells, count, scale)
-
-
-ctypedef double (*Reader)(double*, const char*, Py_ssize_t, double) noexcept nogil
+    Reader read
+    Reader read_single
 
 
 cdef Cells describe_cells(const cell[:, :] data, double scale) noexcept:
-    """Hide the type of the cells behind a function, so that the long loops are compiled only once."""
     return Cells(
         <const char*>&data[0, 0], data.shape[0], data.shape[1], data.strides[0], data.strides[1],
-        sizeof(cell), scale, <Reader>read_as[cell],
+        sizeof(cell), scale, reader_of(&data[0, 0], False), reader_of(&data[0, 0], True),
     )
 
 
@@ -52,22 +45,18 @@ cdef double fill_panel(
     """Convert `count` columns, pad them to whole vectors with zeros, and return their sum of squares."""
     cdef Py_ssize_t rows = cells.rows, done = 0, batch, row, i
     cdef const char* start = cells.base + first * cells.column_stride
+    cdef Reader read = cells.read_single if real is float else cells.read
     cdef double energy = 0
     if cells.column_stride == cells.size:
         for row in range(rows):
-            if real is double:
-                energy += cells.read(panel + row * step, start + row * cells.row_stride, count, cells.scale)
-            else:
-                energy += cells.read(staged, start + row * cells.row_stride, count, cells.scale)
-                for i in range(count):
-                    panel[row * step + i] = <real>staged[i]
+            energy += read(panel + row * step, start + row * cells.row_stride, count, cells.scale, NULL)
     else:
         while done < count:
             batch = min(count - done, max(8, STAGED_CELLS // rows // 8 * 8))
-            energy += cells.read(staged, start + done * cells.column_stride, batch * rows, cells.scale)
+            energy += read(staged, start + done * cells.column_stride, batch * rows, cells.scale, NULL)
             for row in range(rows):
                 for i in range(batch):
-                    panel[row * step + done + i] = <real>staged[i * rows + row]
+                    panel[row * step + done + i] = (<real*>staged)[i * rows + row]
             done += batch
     for row in range(rows):
         for i in range(count, round_up(count, FLOAT_LANES)):
@@ -81,13 +70,6 @@ cdef inline Lookahead next_panel(
     cdef Py_ssize_t stride = cells.row_stride if cells.column_stride == cells.size else length * cells.size
     cdef const char* start = cells.base + first * cells.column_stride
     return plan_lookahead(start, cells.rows, length * cells.size, stride, calls)
-
-
-cdef inline void add_compensated(double* total, double* lost, double term) noexcept nogil:
-    """Kahan's sum: the error does not grow with the number of panels, even if they are all alike."""
-    cdef double corrected = term - lost[0], updated = total[0] + corrected
-    lost[0] = (updated - total[0]) - corrected
-    total[0] = updated
 
 
 cdef inline void dot_tile(
@@ -302,16 +284,14 @@ def add_squares(const real[:, :, ::1] values, double[:, ::1] out):
 
 def convert_rows(const cell[:, :] data, double scale, real[:, ::1] out):
     """``out = scale * data``, for contiguous rows. Returns the sum of squares, taken in double precision."""
-    cdef double[PIECE] staged
-    cdef Py_ssize_t row, first, count, i
-    cdef double energy = 0, energy_lost = 0
+    cdef Py_ssize_t row, first, count
+    cdef double energy = 0, energy_lost = 0, more
     with nogil:
         for row in range(data.shape[0]):
             first = 0
             while first < data.shape[1]:
-                count = min(<Py_ssize_t>PIECE, data.shape[1] - first)
-                add_compensated(&energy, &energy_lost, read_as(staged, &data[row, first], count, scale))
-                for i in range(count):
-                    out[row, first + i] = <real>staged[i]
+                count = min(<Py_ssize_t>LONGEST_PANEL, data.shape[1] - first)
+                more = convert_and_measure(&out[row, first], &data[row, first], count, scale, NULL)
+                add_compensated(&energy, &energy_lost, more)
                 first += count
     return energy

@@ -3,10 +3,6 @@
 # A cell costs one read from memory and 2 flops for each basis vector. Unlike BLAS, these convert and
 # scale the cells panel by panel in the first-level cache, and fetch the next panel while they multiply.
 
-ctypedef fused vector:
-    vfloat
-    vdouble
-
 cdef enum:
     TILE_ROWS = 4
     # The steps of a tile between two looks ahead.
@@ -86,13 +82,6 @@ cdef inline void multiply_panel(
 
 cdef inline Py_ssize_t round_up(Py_ssize_t value, Py_ssize_t multiple) noexcept nogil:
     return (value + multiple - 1) // multiple * multiple
-
-
-cdef void* allocate(Py_ssize_t nbytes) except NULL:
-    cdef void* memory = calloc(nbytes + CACHE_LINE, 1)
-    if memory == NULL:
-        raise MemoryError
-    return memory
 
 
 cdef inline void add_to(real* out, const real* values, Py_ssize_t count) noexcept nogil:
@@ -226,7 +215,7 @@ def distance_from_product(
                     )
             while top < rows:
                 for i in range(min(<Py_ssize_t>TILE_ROWS, rows - top)):
-                    energy += convert_and_measure(sums + i * step, &data[top + i, first], count, scale)
+                    energy += convert_and_measure(sums + i * step, &data[top + i, first], count, scale, NULL)
                 ahead = plan_lookahead(
                     &data[top + TILE_ROWS, first] if top + TILE_ROWS < rows else &data[0, first] + count,
                     TILE_ROWS, count * sizeof(cell), data.strides[0], strips * ((thin + STEPS - 1) // STEPS),
@@ -237,7 +226,7 @@ def distance_from_product(
                         width, thin, &ahead,
                     )
                 for i in range(min(<Py_ssize_t>TILE_ROWS, rows - top)):
-                    distance += convert_and_measure(sums + i * step, sums + i * step, count, 1.0)
+                    distance += convert_and_measure(sums + i * step, sums + i * step, count, 1.0, NULL)
                 top += TILE_ROWS
             first += count
     free(memory)

@@ -22,10 +22,12 @@
 typedef double vdouble __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
 typedef float vfloat __attribute__((vector_size(VECTOR_BYTES), aligned(4), may_alias));
 #define prefetch(address) __builtin_prefetch(address, 0, 2)
+#define prefetch_near(address) __builtin_prefetch(address, 0, 3)
 #else
 typedef double vdouble;
 typedef float vfloat;
 #define prefetch(address) ((void)(address))
+#define prefetch_near prefetch
 #endif
 
 #define DOUBLE_LANES ((int)(sizeof(vdouble) / sizeof(double)))
@@ -81,37 +83,25 @@ static inline double sum_floats(vfloat values) {
 #endif
 }
 
-/* out += factor * values, on fewer numbers than one vector holds. */
-static inline void add_partial(double *out, double factor, const double *values, int count) {
+/* Store one vector of doubles in single precision. */
+static inline void narrow(float *out, vdouble values) {
 #if defined(__AVX512F__)
-    __mmask8 mask = (__mmask8)((1u << count) - 1);
-    __m512d sum = _mm512_maskz_loadu_pd(mask, out) + factor * _mm512_maskz_loadu_pd(mask, values);
-    _mm512_mask_storeu_pd(out, mask, sum);
+    _mm256_storeu_ps(out, _mm512_cvtpd_ps(values));
+#elif defined(__AVX2__)
+    _mm_storeu_ps(out, _mm256_cvtpd_ps(values));
 #else
-    for (int i = 0; i < count; i++) out[i] += factor * values[i];
+    for (int i = 0; i < DOUBLE_LANES; i++) out[i] = (float)((const double *)&values)[i];
 #endif
 }
 
-/* The same on two numbers, for sums that are read again at once: a masked store cannot be forwarded. */
+/* out += factor * values, on two numbers. */
 static inline void add_two(double *out, double factor, const double *values) {
 #if defined(__GNUC__)
     typedef double two __attribute__((vector_size(16), aligned(8), may_alias));
     *(two *)out += factor * *(const two *)values;
 #else
-    add_partial(out, factor, values, 2);
-#endif
-}
-
-/* out += factor * signs * values, likewise. */
-static inline void add_signed_partial(
-    double *out, double factor, const double *signs, const double *values, int count
-) {
-#if defined(__AVX512F__)
-    __mmask8 mask = (__mmask8)((1u << count) - 1);
-    __m512d terms = _mm512_maskz_loadu_pd(mask, signs) * _mm512_maskz_loadu_pd(mask, values);
-    _mm512_mask_storeu_pd(out, mask, _mm512_maskz_loadu_pd(mask, out) + factor * terms);
-#else
-    for (int i = 0; i < count; i++) out[i] += factor * signs[i] * values[i];
+    out[0] += factor * values[0];
+    out[1] += factor * values[1];
 #endif
 }
 

@@ -12,15 +12,15 @@ cdef extern from "vectors.h" nogil:
     ctypedef float vfloat
     enum: DOUBLE_LANES, FLOAT_LANES, TILE_VECTORS
     void prefetch(const void* address)
+    void prefetch_near(const void* address)
     vdouble widen_uint8(const uint8_t* cells)
     vdouble widen_int16(const int16_t* cells)
     vdouble widen_uint16(const uint16_t* cells)
     vdouble widen_float(const float* cells)
     double sum_doubles(vdouble values)
     double sum_floats(vfloat values)
-    void add_partial(double* out, double factor, const double* values, int count)
+    void narrow(float* out, vdouble values)
     void add_two(double* out, double factor, const double* values)
-    void add_signed_partial(double* out, double factor, const double* signs, const double* values, int count)
 
 ctypedef fused cell:
     double
@@ -32,6 +32,10 @@ ctypedef fused cell:
 ctypedef fused real:
     float
     double
+
+ctypedef fused vector:
+    vfloat
+    vdouble
 
 ctypedef fused number:
     double
@@ -105,74 +109,68 @@ cdef inline vdouble widen(const cell* cells) noexcept nogil:
         return (<const vdouble*>cells)[0]
 
 
+cdef inline void store(real* out, vdouble values) noexcept nogil:
+    if real is float:
+        narrow(out, values)
+    else:
+        (<vdouble*>out)[0] = values
+
+
 cdef inline double convert_and_measure(
-    double* out, const cell* cells, Py_ssize_t count, double scale
+    real* out, const cell* cells, Py_ssize_t count, double scale, const cell* ahead
 ) noexcept nogil:
-    """out = scale * cells; returns their sum of squares."""
+    """out = scale * cells. Returns their sum of squares, and fetches as many cells at `ahead`, if any."""
     cdef vdouble first, second, squares, more_squares
-    cdef double[DOUBLE_LANES] lanes
     cdef Py_ssize_t i = 0, j
-    cdef double total = 0
+    cdef double total = 0, value
     memset(&squares, 0, sizeof(squares))
     more_squares = squares
     while i + 2 * DOUBLE_LANES <= count:
+        if ahead != NULL:
+            prefetch(ahead + i)
+            if DOUBLE_LANES * sizeof(cell) == CACHE_LINE:
+                prefetch(ahead + i + DOUBLE_LANES)
         first, second = scale * widen(cells + i), scale * widen(cells + i + DOUBLE_LANES)
-        (<vdouble*>(out + i))[0], (<vdouble*>(out + i))[1] = first, second
+        store(out + i, first)
+        store(out + i + DOUBLE_LANES, second)
         squares += first * first
         more_squares += second * second
         i += 2 * DOUBLE_LANES
+    if ahead != NULL:
+        prefetch(ahead + count - 1)
     if i + DOUBLE_LANES <= count:
         first = scale * widen(cells + i)
-        (<vdouble*>(out + i))[0] = first
+        store(out + i, first)
         squares += first * first
         i += DOUBLE_LANES
     for j in range(i, count):
-        out[j] = scale * cells[j]
-        total += out[j] * out[j]
-    (<vdouble*>lanes)[0] = squares + more_squares
-    for j in range(DOUBLE_LANES):
-        total += lanes[j]
-    return total
+        value = scale * cells[j]
+        out[j] = <real>value
+        total += value * value
+    return total + sum_doubles(squares + more_squares)
 
 
-cdef inline Py_ssize_t before_alignment(const double* out, Py_ssize_t count) noexcept nogil:
-    """Count the numbers to handle apart, so that no later store to `out` straddles two cache lines."""
-    if count < 3 * DOUBLE_LANES:
-        return 0
-    return (0 - <size_t>out // sizeof(double)) % <size_t>DOUBLE_LANES
+# Behind such a function, the loops that call it are compiled once for all types of cells.
+ctypedef double (*Reader)(void*, const char*, Py_ssize_t, double, const char*) noexcept nogil
 
 
-cdef inline void add_scaled(
-    double* out, double factor, const double* values, Py_ssize_t count
-) noexcept nogil:
-    cdef Py_ssize_t i = before_alignment(out, count)
-    if i:
-        add_partial(out, factor, values, <int>i)
-    while i + DOUBLE_LANES <= count:
-        (<vdouble*>(out + i))[0] += factor * (<const vdouble*>(values + i))[0]
-        i += DOUBLE_LANES
-    if i < count:
-        add_partial(out + i, factor, values + i, <int>(count - i))
+cdef inline Reader reader_of(const cell* cells, bint in_single) noexcept nogil:
+    return <Reader>convert_and_measure[float, cell] if in_single else <Reader>convert_and_measure[double, cell]
 
 
-cdef inline void add_signed(
-    double* out, double factor, const double* signs, const double* values, Py_ssize_t count
-) noexcept nogil:
-    cdef Py_ssize_t i = before_alignment(out, count), j
-    cdef vdouble terms
-    if i:
-        add_signed_partial(out, factor, signs, values, <int>i)
-    while i + 4 * DOUBLE_LANES <= count:
-        for j in range(4):
-            terms = (<const vdouble*>(signs + i))[j] * (<const vdouble*>(values + i))[j]
-            (<vdouble*>(out + i))[j] += factor * terms
-        i += 4 * DOUBLE_LANES
-    while i + DOUBLE_LANES <= count:
-        terms = (<const vdouble*>(signs + i))[0] * (<const vdouble*>(values + i))[0]
-        (<vdouble*>(out + i))[0] += factor * terms
-        i += DOUBLE_LANES
-    if i < count:
-        add_signed_partial(out + i, factor, signs + i, values + i, <int>(count - i))
+cdef inline void add_compensated(double* total, double* lost, double term) noexcept nogil:
+    """Kahan's sum: the error does not grow with the number of terms, even if they are all alike."""
+    cdef double corrected = term - lost[0], updated = total[0] + corrected
+    lost[0] = (updated - total[0]) - corrected
+    total[0] = updated
+
+
+cdef void* allocate(Py_ssize_t nbytes) except NULL:
+    """Return zeros, with room to be `aligned`."""
+    cdef void* memory = calloc(nbytes + CACHE_LINE, 1)
+    if memory == NULL:
+        raise MemoryError
+    return memory
 
 
 cdef inline void* aligned(void* memory) noexcept nogil:

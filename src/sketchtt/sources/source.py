@@ -120,7 +120,7 @@ class Source:
         """Return the sketch for each target, dense or sparse, from one read."""
         raise NotImplementedError
 
-    def sketch_modes(self, tables: Sequence[Tables], size: int) -> list[Any]:
+    def sketch_modes(self, tables: Sequence[Tables], size: int, may_use_single: bool) -> list[Any]:
         """Return the sketch of each mode under one TensorSketch, from one read."""
         hashes = tuple(TableHash(size, *pair) for pair in tables)
         return self.sketch(each_mode(self.shape), [Target(hashes, k) for k in range(len(hashes))])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -18,9 +19,10 @@ def sketch_bytes(targets: Sequence[Target], rows: Sequence[int]) -> int:
     return 8 * sum(math.prod(target.shape(rows)) for target in targets)
 
 
-def empty_sketch(target: Target, rows: Sequence[int]) -> np.ndarray:
-    """Return zeros, laid out so that C-ordered data adds to them in contiguous runs."""
-    return np.zeros(target.shape(rows), order="F" if target.keep == len(rows) - 1 else "C")
+def empty_sketch(target: Target, rows: Sequence[int], dtype: type = float, layout: str = "C") -> np.ndarray:
+    """Return zeros, laid out so that data in the memory order `layout` adds to them in contiguous runs."""
+    line = len(rows) - 1 if layout == "C" else 0
+    return np.zeros(target.shape(rows), dtype, "F" if target.keep == line else "C")
 
 
 class FibreSums:
@@ -37,6 +39,8 @@ class FibreSums:
         exponent: int = 0,
         open_length: int = 0,
         origin: tuple[int, ...] | None = None,
+        dtype: type = float,
+        layout: str = "C",
     ) -> None:
         self.grouping = grouping
         self.targets = targets
@@ -45,6 +49,7 @@ class FibreSums:
         self.energy = 0.0
         self.planes: list[list[np.ndarray]] = []
         self.origin = origin or (0,) * len(grouping.shape)
+        self._zeros = partial(empty_sketch, dtype=dtype, layout=layout)
         self.plane(0)
 
     @property
@@ -56,7 +61,7 @@ class FibreSums:
         """Return the real (0) or the imaginary (1) parts."""
         if number == len(self.planes):
             require_memory(sketch_bytes(self.targets, self.rows), "the sketch", "lower sketch_size or rank")
-            self.planes.append([empty_sketch(target, self.rows) for target in self.targets])
+            self.planes.append([self._zeros(target, self.rows) for target in self.targets])
         return self.planes[number]
 
     def matrices(self) -> list[np.ndarray]:
@@ -94,12 +99,12 @@ class FibreSums:
         def extended(target: Target, matrix: np.ndarray) -> np.ndarray:
             if target.shape(grown) == matrix.shape:
                 return matrix
-            longer = empty_sketch(target, grown)
+            longer = self._zeros(target, grown)
             longer[: len(matrix)] = matrix
             return longer
 
         longer = [list(map(extended, self.targets, plane)) for plane in self.planes]
-        longer += [[empty_sketch(target, grown) for target in self.targets]] if planes > len(longer) else []
+        longer += [[self._zeros(target, grown) for target in self.targets]] if planes > len(longer) else []
         self.planes, self.rows = longer, grown
 
     def rescale(self, exponent: int) -> None:

@@ -16,6 +16,8 @@ from sketchtt.sketching.target import Target
 # Below this mean length of a run of buckets, a scatter beats vector additions.
 _SHORTEST_RUN = 3
 _SLOW_TILE = 32
+# A thread that takes a part of every line needs this many cells of it, or memory is read in scraps.
+_SHORTEST_SHARE = 128
 
 
 class Layout:
@@ -44,23 +46,21 @@ class Layout:
             for target, out, hashed, way in zip(targets, outs, tables, ways, strict=True):
                 rows = self._rows_of(target)
                 if (number and [target.keep] not in shared_out) or not self._can_write_to(target, out):
-                    own = np.zeros((len(rows), target.size), order="F" if target.keep == self._line else "C")
+                    own = np.zeros(
+                        (len(rows), target.size), out.dtype, "F" if target.keep == self._line else "C"
+                    )
                     private.append((out, rows, own))
                     out, rows = own, np.arange(len(rows))
                 sketches.append(self._describe(target, hashed, way, out, rows))
-        slow_parts, fast_parts = (
+        slow_parts, *other_parts = (
             split_range(self._count(axis), threads if axis in shared_out else 1)
-            for axis in (self._slow, self._fast)
+            for axis in (self._slow, self._fast, [self._line])
         )
 
         def add(turn: int, thread: int) -> float:
-            slow, fast = (
-                slow_order[slow_parts[(thread + turn) % len(slow_parts)]],
-                fast_parts[thread % len(fast_parts)],
-            )
-            return kernels().sketch_fibres(
-                self._data, slow, tile, fast.start, fast.stop, scale, sketches_of[thread]
-            )
+            slow = slow_order[slow_parts[(thread + turn) % len(slow_parts)]]
+            fast, line = (parts[thread % len(parts)] for parts in other_parts)
+            return kernels().sketch_fibres(self._data, slow, tile, fast, line, scale, sketches_of[thread])
 
         # With both axes shared out, the threads take turns at the slow parts, as in a Latin square.
         turns = range(threads if len(shared_out) == 2 else 1)
@@ -91,7 +91,7 @@ class Layout:
         return np.zeros(1, np.int64) if target.keep is None else self._indices[target.keep]
 
     def _plan_threads(self, targets: Sequence[Target], workers: int) -> tuple[int, list[list[int]]]:
-        """Choose the threads, and the axes that they share out: the slow one, the fast one or both.
+        """Choose the threads, and the axes that they share out: the slow one, the fast one, both, or the line.
 
         Threads write to the same sketch only if it keeps such an axis. Of every other sketch each needs a
         copy, and the copies must stay small beside the piece.
@@ -101,9 +101,12 @@ class Layout:
         def merit(axes: list[list[int]]) -> tuple[int, int]:
             copied = sum(len(self._rows_of(t)) * t.size for t in targets if [t.keep] not in axes)
             affordable = 1 + self._data.size // (4 * copied + 1)
-            return min(wanted, affordable, *map(self._count, axes)), -copied
+            shares = [self._count(axis) // (_SHORTEST_SHARE if axis == [self._line] else 1) for axis in axes]
+            return min(wanted, affordable, *shares), -copied
 
-        best = max([[self._fast], [self._slow], [self._slow, self._fast]], key=merit)
+        choices = [[self._fast], [self._slow], [self._slow, self._fast]]
+        keeps_line = all(target.keep == self._line for target in targets)
+        best = max(choices + [[[self._line]]] * keeps_line, key=merit)
         return merit(best)[0], best
 
     def _hash_axes(self, target: Target) -> list[Tables]:
@@ -138,6 +141,7 @@ class Layout:
     ) -> tuple:
         """Return one sketch as the kernel takes it. The kept indices go to `rows` of `out`."""
         axes = []
+        hashed = [(buckets, signs.astype(out.dtype, copy=False)) for buckets, signs in hashed]
         for axis, tables in zip((self._slow, self._fast), hashed, strict=False):
             offsets = np.zeros([len(self._indices[g]) for g in axis], np.int64)
             if target.keep is not None and target.keep in axis:

@@ -39,6 +39,6 @@ def _keep_one_mode(sketch: np.ndarray, tables: Sequence[Tables], keep: int) -> n
     rows = np.ascontiguousarray(np.unravel_index(np.arange(len(sketch)), lengths)[keep], np.int64)
     planes = []
     for plane in real_planes(sketch):
-        planes.append(np.zeros((lengths[keep], size)))
+        planes.append(np.zeros((lengths[keep], size), plane.dtype))
         kernels().add_shifted_rows(np.ascontiguousarray(plane), rows, shifts, signs, planes[-1])
     return planes[0] if len(planes) == 1 else planes[0] + 1j * planes[1]

@@ -14,6 +14,11 @@ from sketchtt.sources.source import Source
 from sketchtt.train.cores import Cores
 
 
+def _hides_single(error: float, tuning: SweepTuning) -> bool:
+    """A train with no grip on the data yet may hold all that matters in its last digits."""
+    return tuning.single_from_error < error < 0.9
+
+
 class SketchedSubproblems:
     """One sketch ``Y_k`` for each core, dense or sparse and shaped (n, m), with the chains of its hashes."""
 
@@ -39,9 +44,11 @@ class SketchedSubproblems:
         if not isinstance(sketch, np.ndarray):
             return normal_equations(chains.design(left, right), sketch, self._workers)
         flops = unknowns * chains.size * (unknowns + 2 * len(sketch))
-        if flops > self._tuning.single_from_flops and self._tuning.single_from_error < self._error < 0.9:
+        if flops > self._tuning.single_from_flops and _hides_single(self._error, self._tuning):
             single = np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32)
-            return normal_equations(chains.design(left, right, single), sketch.astype(single), self._workers)
+            return normal_equations(
+                chains.design(left, right, single), sketch.astype(single, copy=False), self._workers
+            )
         if len(sketch) > unknowns:
             return normal_equations(chains.design(left, right), sketch, self._workers)
         # With few slices it is cheaper to transform the data once than the design back at every update.
@@ -64,7 +71,7 @@ class ResketchedSubproblems:
         # The old sketch goes before the new one is made.
         self._current = None
         tables = whole_tables(draw_hashes(source.shape, size, settings.rng, settings.hashes), source.shape)
-        sketches = source.sketch_modes(tables, size)
+        sketches = source.sketch_modes(tables, size, _hides_single(error, settings.tuning.sweeps))
         chains = [Chains(tables, size, source.is_complex, source.workers)] * len(tables)
         self._current = SketchedSubproblems(sketches, chains, settings.tuning.sweeps, source.workers)
         self._current.begin_sweep(error)

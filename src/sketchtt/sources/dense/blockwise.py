@@ -49,7 +49,7 @@ class BlockSource(Source):
     The first read checks that the data is finite, and settles its units, its energy and its type.
     """
 
-    # The memory order of projections. That of the data saves a transposition.
+    # The memory order of sketches and projections. That of the data saves a transposition.
     _layout = "C"
 
     @property
@@ -80,10 +80,18 @@ class BlockSource(Source):
         return summary
 
     def sketch(self, grouping: Grouping, targets: Sequence[Target]) -> list[np.ndarray]:
-        return self._fibres(partial(FibreSums, grouping, targets)).matrices()
+        return self._fibres(partial(FibreSums, grouping, targets, layout=self._layout)).matrices()
 
-    def sketch_modes(self, tables: Sequence[Tables], size: int) -> list[np.ndarray]:
-        return sketch_every_mode(self.sketch, tables, size)
+    def sketch_modes(self, tables: Sequence[Tables], size: int, may_use_single: bool) -> list[np.ndarray]:
+        # Only data in its own units is sure to fit single precision.
+        dtype = np.float32 if may_use_single and self._energy is not None else float
+
+        def sketch(grouping: Grouping, targets: Sequence[Target]) -> list[np.ndarray]:
+            return self._fibres(
+                partial(FibreSums, grouping, targets, dtype=dtype, layout=self._layout)
+            ).matrices()
+
+        return sketch_every_mode(sketch, tables, size)
 
     def add_to(self, sketch: Sketch, offset: Sequence[int] | None) -> None:
         corner, open_length = place_block(sketch.shape, self.shape, offset)
