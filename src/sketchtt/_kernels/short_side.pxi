@@ -87,14 +87,14 @@ cdef inline void dot_tile(
             sums[i][j] = left[i * step] * right[j * step]
     while first < length:
         look_ahead(&coming)
-        for k in range(first, min(first + 2 * STEPS, length)):
+        for k in range(first, min(first + STEPS, length)):
             for i in range(GRAM_ROWS):
                 held[i] = left[i * step + k]
             for j in range(GRAM_COLUMNS):
                 value = right[j * step + k]
                 for i in range(GRAM_ROWS):
                     sums[i][j] += held[i] * value
-        first += 2 * STEPS
+        first += STEPS
     ahead[0] = coming
     for i in range(GRAM_ROWS):
         for j in range(GRAM_COLUMNS):
@@ -123,7 +123,7 @@ cdef double sum_gram(const Cells* cells, real* panel, double* staged, double[:, 
             add_compensated(&energy, &energy_lost, fill_panel(panel, step, cells, first, count, staged))
             first += count
             vectors, tile = (count + lanes - 1) // lanes, 0
-            ahead = next_panel(cells, first, length, bands * (rows + 4) // 8 * vectors // (2 * STEPS))
+            ahead = next_panel(cells, first, length, bands * (rows + 4) // 8 * vectors // STEPS)
             for i in range(bands):
                 top, left = i * GRAM_ROWS, 0
                 while left < min(rows, top + GRAM_ROWS):

@@ -6,7 +6,7 @@
 cdef enum:
     TILE_ROWS = 4
     # The steps of a tile between two looks ahead.
-    STEPS = 4
+    STEPS = 8
     # basis_times: a panel is PANEL_ROWS by PANEL_COLUMNS, which every width of a tile divides, and STRIPE
     # columns are summed at a time.
     PANEL_ROWS = 64
@@ -24,6 +24,7 @@ cdef inline void add_tile(
 ) noexcept nogil:
     """out[i, j] += sum over k of scalars[i, k] * vectors[k, j], with all the sums held in registers."""
     cdef vector[TILE_ROWS][TILE_VECTORS] sums
+    cdef vector[TILE_VECTORS] held
     cdef Py_ssize_t i, j, k, first = 0
     # A copy can stay in registers.
     cdef Lookahead coming = ahead[0]
@@ -34,9 +35,12 @@ cdef inline void add_tile(
         while first < depth:
             look_ahead(&coming)
             for k in range(first, min(first + STEPS, depth)):
+                for j in range(width):
+                    held[j] = vectors[k * vector_step + j]
+                    hold(held[j])
                 for i in range(TILE_ROWS):
                     for j in range(width):
-                        sums[i][j] += scalars[i * row_step + k * depth_step] * vectors[k * vector_step + j]
+                        sums[i][j] += scalars[i * row_step + k * depth_step] * held[j]
             first += STEPS
         for i in range(TILE_ROWS):
             for j in range(width):
@@ -44,7 +48,7 @@ cdef inline void add_tile(
         ahead[0] = coming
 
 
-cdef inline void add_strip(
+cdef void_apart add_strip(
     vector* out, Py_ssize_t out_step, const real* scalars, Py_ssize_t row_step, Py_ssize_t depth_step,
     const vector* vectors, Py_ssize_t width, Py_ssize_t depth, Lookahead* ahead,
 ) noexcept nogil:

@@ -30,6 +30,20 @@ typedef float vfloat;
 #define prefetch_near prefetch
 #endif
 
+/* Keep a vector in a register. The compiler would rather load it again for each use, and run out of loads. */
+#if defined(__AVX2__)
+#define hold(values) __asm__("" : "+v"(values))
+#else
+#define hold(values) ((void)(values))
+#endif
+
+/* The return type of a function that needs all the registers, and so must not be inlined. */
+#if defined(__GNUC__)
+#define void_apart __attribute__((noinline)) void
+#else
+#define void_apart void
+#endif
+
 #define DOUBLE_LANES ((int)(sizeof(vdouble) / sizeof(double)))
 #define FLOAT_LANES ((int)(sizeof(vfloat) / sizeof(float)))
 

@@ -11,7 +11,9 @@ cdef extern from "vectors.h" nogil:
     ctypedef double vdouble
     ctypedef float vfloat
     enum: DOUBLE_LANES, FLOAT_LANES, TILE_VECTORS
+    ctypedef void void_apart
     void prefetch(const void* address)
+    void hold(...)
     void prefetch_near(const void* address)
     vdouble widen_uint8(const uint8_t* cells)
     vdouble widen_int16(const int16_t* cells)

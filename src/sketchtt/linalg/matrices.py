@@ -39,7 +39,7 @@ class Matrix(ABC):
 
 
 class ArrayMatrix(Matrix):
-    """A C-contiguous floating array whose products stay in range."""
+    """A contiguous floating array whose products stay in range."""
 
     has_gram = True
 
@@ -51,6 +51,8 @@ class ArrayMatrix(Matrix):
     def times(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
         if self._is_small:
             return self._array @ basis
+        if not self._array.flags.c_contiguous:
+            return self._transposed().project(basis.conj(), dtype).T
         out = np.zeros((self.shape[0], basis.shape[1]), dtype)
         add_times_basis(self._array, basis, 1.0, out, self.workers)
         return out
@@ -58,6 +60,8 @@ class ArrayMatrix(Matrix):
     def project(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
         if self._is_small:
             return basis.conj().T @ self._array
+        if not self._array.flags.c_contiguous:
+            return self._transposed().times(basis.conj(), dtype).T
         out = np.zeros((basis.shape[1], self.shape[1]), dtype)
         add_basis_times(basis.conj(), self._array, 1.0, out, self.workers)
         return out
@@ -68,6 +72,9 @@ class ArrayMatrix(Matrix):
             rows = rows.astype(self.double, copy=False)
         gram = rows @ rows.conj().T if self._is_small else row_gram(rows, 1.0, dtype, self.workers)
         return gram if self.is_wide else gram.conj()
+
+    def _transposed(self) -> "ArrayMatrix":
+        return ArrayMatrix(self._array.T, self.energy, self.workers)
 
 
 class SparseMatrix(Matrix):
@@ -88,4 +95,6 @@ def as_matrix(array: Any, workers: int) -> Matrix:
     """Return a dense or sparse array as a `Matrix`."""
     if not isinstance(array, np.ndarray):
         return SparseMatrix(array)
-    return ArrayMatrix(np.ascontiguousarray(array), squared_norm(array), workers)
+    return ArrayMatrix(
+        array if array.flags.forc else np.ascontiguousarray(array), squared_norm(array), workers
+    )

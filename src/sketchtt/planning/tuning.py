@@ -98,6 +98,8 @@ TUNING = Tuning(
         noise_allowed=0.007,
         # Spare vectors let the second pass undo what that noise has mixed.
         spare=8,
+        # A sample tells whether a sketch may be in single precision. Up to this rank it costs next to nothing.
+        sampled_rank=64,
         # Squared singular values this close are ties: rounding in single precision decides between them.
         tie=1e-4,
         # The least gap, relative to a kept energy, that the estimate of a sketch's noise reckons with.

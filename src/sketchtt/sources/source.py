@@ -116,9 +116,15 @@ class Source:
         """The type of the cores that the user gets."""
         return core_type(self.dtype)
 
-    def sketch(self, grouping: Grouping, targets: Sequence[Target]) -> list[Any]:
+    def sketch(
+        self, grouping: Grouping, targets: Sequence[Target], may_use_single: bool = False
+    ) -> list[Any]:
         """Return the sketch for each target, dense or sparse, from one read."""
         raise NotImplementedError
+
+    def sampled_tail(self, split: int, rank: int) -> float:
+        """Guess, with no read, the share of an unfolding's energy beyond `rank`; 0 if there is no telling."""
+        return 0.0
 
     def sketch_modes(self, tables: Sequence[Tables], size: int, may_use_single: bool) -> list[Any]:
         """Return the sketch of each mode under one TensorSketch, from one read."""

@@ -26,7 +26,9 @@ class TrainSource(Source):
         self.cores, self._exponent = right_orthogonalize([core.astype(self.double) for core in cores])
         self._energy = squared_norm(self.cores[0])
 
-    def sketch(self, grouping: Grouping, targets: Sequence[Target]) -> list[np.ndarray]:
+    def sketch(
+        self, grouping: Grouping, targets: Sequence[Target], may_use_single: bool = False
+    ) -> list[np.ndarray]:
         self.passes += 1
         merged = grouping.merge(self.cores)
         shared = {

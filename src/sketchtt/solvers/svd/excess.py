@@ -40,8 +40,7 @@ def noise_of_sketch(
     """
     if frame.shape[-1] <= rank:
         return 0.0, np.zeros(1)
-    sketch = np.ascontiguousarray(sketch)
-    columns = np.einsum("ij,ij->j", sketch, sketch.conj()).real
+    columns = np.einsum("ij,ij->j", sketch, sketch.conj()).real.astype(float)
     matrix = ArrayMatrix(sketch, float(columns.sum()), settings.workers)
     projected = matrix.project(frame.reshape(len(sketch), -1).conj(), dtype)
     inside = (projected * projected.conj()).real

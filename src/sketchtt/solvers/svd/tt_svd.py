@@ -12,7 +12,7 @@ from sketchtt.linalg.truncation import Goal
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.excess import excess_of_vectors
 from sketchtt.sources.dense.array import Intermediate
-from sketchtt.sources.source import Source
+from sketchtt.sources.source import Frames, Source
 from sketchtt.train.cores import Cores
 from sketchtt.train.ranks import first_cut
 
@@ -24,28 +24,30 @@ class Truncated(NamedTuple):
     goal: Goal
 
 
-def tt_svd(source: Source, goal: Goal, settings: Settings) -> Truncated:
-    """Decompose dense data. Of a tolerance, each bond takes an equal share."""
-    shape = source.shape
+def tt_svd(source: Source, goal: Goal, settings: Settings, shape: Sequence[int] = ()) -> Truncated:
+    """Decompose dense data. Of a tolerance, each bond takes an equal share.
+
+    `shape` may take the first two axes of the source as one mode, which spares a copy in Fortran order.
+    """
+    shape = shape or source.shape
     split = first_split(shape, goal)
     if split is None:
-        return Truncated(_exact_cores(source, goal.caps), goal.after(len(shape) - 1))
+        return Truncated(_exact_cores(source, shape, goal.caps), goal.after(len(shape) - 1))
 
-    goal = goal.after(split - 1)
-    matrix = source.unfolding(split)
-    spectrum = find_spectrum(matrix, goal, settings.rng, settings.tuning.subspace)
+    goal, axes = goal.after(split - 1), split + len(source.shape) - len(shape)
+    spectrum = find_spectrum(source.unfolding(axes), goal, settings.rng, settings.tuning.subspace)
     rank = goal.rank(spectrum.energies, spectrum.beyond)
     basis = spectrum.left_basis(rank)
-    projected = np.ascontiguousarray(matrix.project(basis, spectrum.dtype))
-    remainder = Intermediate(projected.reshape(-1, *shape[split + 1 :]), source.workers)
+    frames = Frames(left=basis.conj().reshape(*source.shape[:axes], rank))
+    slices = source.project(frames, spectrum.dtype)[..., 0]
+    remainder = Intermediate(slices, source.workers)
     lost = _lost(spectrum, rank, remainder.energy, goal)
-    rest = tt_svd(remainder, goal.after(1, lost), settings)
+    rest = tt_svd(remainder, goal.after(1, lost), settings, (rank * shape[split], *shape[split + 1 :]))
     first = rest.cores[0].reshape(rank, shape[split], -1)
     cores = [*leading_cores(shape[:split], basis), first, *rest.cores[1:]]
     later_loss = rest.goal.spent - goal.spent - lost
     if not goal.estimates_excess or later_loss <= 0 or rank == len(spectrum.energies):
         return Truncated(cores, rest.goal)
-    slices = projected.reshape(-1, *shape[split:])
     excess = excess_of_vectors(spectrum, rank, slices, rest.goal.spent, settings.tuning.svd)
     return Truncated(cores, rest.goal._replace(excess=rest.goal.excess + min(later_loss, excess)))
 
@@ -88,11 +90,10 @@ def leading_cores(shape: Sequence[int], basis: np.ndarray) -> Cores:
     return [*identities, basis.reshape(-1, shape[-1], basis.shape[1])]
 
 
-def _exact_cores(source: Source, caps: Sequence[int]) -> Cores:
+def _exact_cores(source: Source, shape: Sequence[int], caps: Sequence[int]) -> Cores:
     """Put the whole tensor into one core, between identities."""
-    shape = source.shape
     require_memory(2 * math.prod(shape) * source.double.itemsize, "a train of full rank", "lower the rank")
-    values = source.to_array()
+    values = source.to_array().reshape(shape)
     centre = sum(
         math.prod(shape[:bond]) <= min(caps[bond - 1], math.prod(shape[bond:]))
         for bond in range(1, len(shape))

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt.linalg.subspace import Spectrum, find_spectrum
-from sketchtt.linalg.truncation import Goal
+from sketchtt.linalg.truncation import SINGLE_PROJECTION_FROM, Goal
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashes import draw_hashes
 from sketchtt.sketching.probe import Probe
@@ -46,19 +46,20 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     if bases.left and bases.right == order:
         remainder_bytes = math.prod(shape[bases.left :]) * bases.width * source.single.itemsize
         require_memory(remainder_bytes, "the projection of the data", "try method='one-pass'")
-    sketches = _sketch_sides(source, bases, settings)
-    goal = goal.rescaled(source.energy)
-    is_two_sided = len(sketches) == 2
-    head, tail, frames = Truncated([], goal), Truncated([], goal), Frames()
-    if bases.right < order:
-        right_goal = goal.after(bases.right - 1)
-        tail = _right_basis(sketches[-1].T, shape[bases.right :], right_goal, is_two_sided, settings)
-        frames = replace(frames, right=_right_frame(tail.cores))
-    if bases.left:
-        head = _left_basis(sketches[0], shape[: bases.left], goal, is_two_sided, settings)
-        frames = replace(frames, left=merge_cores(head.cores).conj().reshape(*shape[: bases.left], -1))
-
+    bond = bases.left or bases.right
+    expected = goal.allowance or source.sampled_tail(bond, min(bases.width, settings.tuning.svd.sampled_rank))
+    may_use_single = goal.may_use_single and source.memory is None and expected > SINGLE_PROJECTION_FROM
+    sketches, head, tail = _find_bases(source, bases, goal, settings, may_use_single)
     predicted = head.goal.spent + tail.goal.spent
+    if may_use_single and goal.allowance is None and predicted < SINGLE_PROJECTION_FROM / 10 * source.energy:
+        # The sample has misled, and the rounding of the sketch would show.
+        return two_pass(source, bases, goal._replace(may_use_single=False), settings)
+    goal = goal.rescaled(source.energy)
+    frames = Frames(
+        merge_cores(head.cores).conj().reshape(*shape[: bases.left], -1) if head.cores else None,
+        _right_frame(tail.cores) if tail.cores else None,
+    )
+
     dtype = source.single if goal.hides_single(predicted) else source.double
     sides = (frames.left, bases.left, sketches[0]), (frames.right, bases.right, sketches[-1])
     noise = [
@@ -98,7 +99,22 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     return Truncated(cores, goal), probe
 
 
-def _sketch_sides(source: Source, bases: Bases, settings: Settings) -> list[np.ndarray]:
+def _find_bases(
+    source: Source, bases: Bases, goal: Goal, settings: Settings, may_use_single: bool
+) -> tuple[list[np.ndarray], Truncated, Truncated]:
+    """Read the data once. Return the sketches, and the cores of the leading and of the trailing basis."""
+    sketches, shape = _sketch_sides(source, bases, settings, may_use_single), source.shape
+    goal, is_two_sided = goal.rescaled(source.energy), len(sketches) == 2
+    head = tail = Truncated([], goal)
+    if bases.right < len(shape):
+        right_goal = goal.after(bases.right - 1)
+        tail = _right_basis(sketches[-1].T, shape[bases.right :], right_goal, is_two_sided, settings)
+    if bases.left:
+        head = _left_basis(sketches[0], shape[: bases.left], goal, is_two_sided, settings)
+    return sketches, head, tail
+
+
+def _sketch_sides(source: Source, bases: Bases, settings: Settings, may_use_single: bool) -> list[np.ndarray]:
     """Return the sketch that keeps the leading modes, and that which keeps the trailing ones, as planned."""
     order = len(source.shape)
     edges = sorted({0, *_hashed_edges(source.shape, bases.left, bases.right), order})
@@ -111,7 +127,7 @@ def _sketch_sides(source: Source, bases: Bases, settings: Settings) -> list[np.n
         for keep in kept
         for _ in range(_COPIES)
     ]
-    copies = source.sketch(grouping, targets)
+    copies = source.sketch(grouping, targets, may_use_single)
     return [
         np.concatenate(copies[first : first + _COPIES], axis=1) for first in range(0, len(copies), _COPIES)
     ]

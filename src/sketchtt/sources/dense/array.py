@@ -25,8 +25,8 @@ _BLOCK_CELLS = 1 << 27
 _SERIAL_CELLS = 1 << 18
 # Data that the kernels cannot read as it stands is copied in blocks of this size.
 _COPIED_CELLS = 1 << 21
-# Outside this range, squares in single precision have overflowed or underflowed unless the data was scaled.
-_SINGLE_ENERGY = (1e-15, 1e30)
+# A sample has so many more rows and columns than the rank whose tail it shows.
+_SAMPLE_MARGIN = 16
 
 
 class DenseSource(BlockSource):
@@ -69,11 +69,19 @@ class DenseSource(BlockSource):
             boxes = tile(self.shape, cells, storage_order(self._array), whole)
             return self.reduce(make, ((box_offset(box), self._array[box]) for box in boxes))
 
-        make = partial(ShortSideSum, modes, dtype)
-        summary = self._measure(make, read)
-        if dtype == self.single and not _SINGLE_ENERGY[0] < summary.energy < _SINGLE_ENERGY[1]:
-            summary = self._measure(make, read)
+        summary = self._measure(partial(ShortSideSum, modes, dtype), read, in_single=dtype == self.single)
         return summary.in_units(self.exponent)
+
+    def sampled_tail(self, split: int, rank: int) -> float:
+        # The same cells every time, since they only choose the arithmetic.
+        rng, count = np.random.default_rng(0), rank + _SAMPLE_MARGIN
+        indices = [rng.integers(n, size=(count, 1) if k < split else count) for k, n in enumerate(self.shape)]
+        sample = self._array[tuple(indices)].astype(self.double)
+        peak = float(np.abs(sample).max())
+        if not 0 < peak < math.inf:
+            return 0.0
+        energies = np.linalg.svd(sample / peak, compute_uv=False) ** 2
+        return float(energies[rank:].sum() / energies.sum())
 
 
 class Intermediate(DenseSource):
@@ -94,12 +102,14 @@ class Intermediate(DenseSource):
         return self._energy
 
     def unfolding(self, split: int) -> Matrix:
-        if not self._array.flags.c_contiguous:
+        if not self._array.flags.c_contiguous and len(self.shape) > 2:
             return super().unfolding(split)
         matrix = self._array.reshape(math.prod(self.shape[:split]), -1)
         return ArrayMatrix(matrix, self.energy, self.workers)
 
-    def _measure(self, make: Callable[[int], AnyMeasured], read: Reader | None = None) -> AnyMeasured:
+    def _measure(
+        self, make: Callable[[int], AnyMeasured], read: Reader | None = None, in_single: bool = False
+    ) -> AnyMeasured:
         return (read or self.reduce)(partial(make, 0))
 
     def to_array(self) -> np.ndarray:

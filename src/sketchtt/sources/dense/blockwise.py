@@ -42,6 +42,9 @@ from sketchtt.train.scaling import ldexp
 Block = tuple[tuple[int, ...], np.ndarray]
 Reader = Callable[[Callable[[], Any]], Any]
 
+# Outside this range, squares in single precision have overflowed or underflowed unless the data was scaled.
+_SINGLE_ENERGY = (1e-15, 1e30)
+
 
 class BlockSource(Source):
     """Dense data. A subclass supplies `blocks`, or `_reduce` if the blocks live elsewhere.
@@ -79,19 +82,15 @@ class BlockSource(Source):
         self.dtype = seen.dtype
         return summary
 
-    def sketch(self, grouping: Grouping, targets: Sequence[Target]) -> list[np.ndarray]:
-        return self._fibres(partial(FibreSums, grouping, targets, layout=self._layout)).matrices()
+    def sketch(
+        self, grouping: Grouping, targets: Sequence[Target], may_use_single: bool = False
+    ) -> list[np.ndarray]:
+        dtype = np.float32 if may_use_single else float
+        make = partial(FibreSums, grouping, targets, dtype=dtype, layout=self._layout)
+        return self._fibres(make, may_use_single).matrices()
 
     def sketch_modes(self, tables: Sequence[Tables], size: int, may_use_single: bool) -> list[np.ndarray]:
-        # Only data in its own units is sure to fit single precision.
-        dtype = np.float32 if may_use_single and self._energy is not None else float
-
-        def sketch(grouping: Grouping, targets: Sequence[Target]) -> list[np.ndarray]:
-            return self._fibres(
-                partial(FibreSums, grouping, targets, dtype=dtype, layout=self._layout)
-            ).matrices()
-
-        return sketch_every_mode(sketch, tables, size)
+        return sketch_every_mode(partial(self.sketch, may_use_single=may_use_single), tables, size)
 
     def add_to(self, sketch: Sketch, offset: Sequence[int] | None) -> None:
         corner, open_length = place_block(sketch.shape, self.shape, offset)
@@ -147,8 +146,8 @@ class BlockSource(Source):
             self.progress.advance(block.size)
         return summary
 
-    def _fibres(self, make: Callable[..., FibreSums]) -> FibreSums:
-        fibres = self._measure(make)
+    def _fibres(self, make: Callable[..., FibreSums], in_single: bool = False) -> FibreSums:
+        fibres = self._measure(make, in_single=in_single)
         fibres.rescale(self.exponent)
         return fibres
 
@@ -161,7 +160,9 @@ class BlockSource(Source):
     def _samples(self, indices: np.ndarray) -> Callable[[], SampledFibres]:
         return partial(SampledFibres, self.shape, indices, 2.0**-self.exponent, self.double)
 
-    def _measure(self, make: Callable[[int], AnyMeasured], read: Reader | None = None) -> AnyMeasured:
+    def _measure(
+        self, make: Callable[[int], AnyMeasured], read: Reader | None = None, in_single: bool = False
+    ) -> AnyMeasured:
         """Read the data into ``make(exponent)``, by `reduce` or another way to `read` it."""
         reader = read or self.reduce
         if self._energy is not None:
@@ -169,4 +170,6 @@ class BlockSource(Source):
         summary, exponent = measure_in_range(lambda e: reader(partial(make, e)), partial(self.reduce, Peak))
         self._exponent = clamp_exponent(exponent + math.frexp(summary.energy)[1] // 2)
         self._energy = math.ldexp(summary.energy, 2 * (exponent - self._exponent))
+        if in_single and summary.energy and not _SINGLE_ENERGY[0] < summary.energy < _SINGLE_ENERGY[1]:
+            return reader(partial(make, self.exponent))
         return summary

@@ -53,7 +53,9 @@ class SparseSource(Source):
     def add_to(self, sketch: Sketch, offset: Sequence[int] | None) -> None:
         sketch.add(self._tensor, offset, workers=self.workers)
 
-    def sketch(self, grouping: Grouping, targets: Sequence[Target]) -> list[Any]:
+    def sketch(
+        self, grouping: Grouping, targets: Sequence[Target], may_use_single: bool = False
+    ) -> list[Any]:
         self.passes += 1
         return sketch_entries(grouping, targets, self.coords, self.values, self.workers)
 
