@@ -37,7 +37,7 @@ class FixedSweep:
 
     def by_library(self, workers=None):
         workers = resolve_workers(workers)
-        chains = [Chains(self.tables, self.size, False, workers)] * len(self.start)
+        chains = [Chains(self.tables, self.size, np.dtype(float), workers)] * len(self.start)
         control = _StopAfterOneSweep()
         with serial_blas():
             problems = SketchedSubproblems(self.sketches, chains, TUNING.sweeps, workers)

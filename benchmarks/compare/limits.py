@@ -143,7 +143,7 @@ def growing_order(report, options):
 
 def transform_repeatedly(library, signal):
     with patch.dict(os.environ, SKETCHTT_FFT=library):
-        forward, inverse = (transform(*signal.shape, False, direction) for direction in (False, True))
+        forward, inverse = (transform(*signal.shape, signal.dtype, direction) for direction in (False, True))
     for _ in range(TRANSFORMS_PER_RUN):
         forward.input[...] = signal
         forward.execute()

@@ -72,7 +72,9 @@ def test_theorem_1_sketches_each_design_matrix(operator, cores):
 
 def test_theorem_2_gives_the_chains_from_slicewise_products(operator, cores):
     is_complex = np.iscomplexobj(cores[0])
-    chains = Chains(tables_of(operator), operator.shape[0], is_complex, workers=1)
+    chains = Chains(
+        tables_of(operator), operator.shape[0], np.dtype(complex if is_complex else float), workers=1
+    )
     fourier = np.fft.fft if is_complex else np.fft.rfft
     for k in (2, 1):
         left, right = interfaces(cores, k)
@@ -83,7 +85,7 @@ def test_theorem_2_gives_the_chains_from_slicewise_products(operator, cores):
 
 
 def test_spectral_coordinates_keep_inner_products(operator, cores):
-    chains = Chains(tables_of(operator), operator.shape[0], np.iscomplexobj(cores[0]), workers=1)
+    chains = Chains(tables_of(operator), operator.shape[0], cores[0].dtype, workers=1)
     sides = chains.left(cores, 2), chains.right(cores, 2)
     design, spectral = chains.design(*sides), chains.spectral_design(*sides)
     assert_close(spectral, chains.spectral(design))
@@ -94,7 +96,7 @@ def test_batches_on_several_threads_give_the_same_sketch():
     rng = np.random.default_rng(1)
     cores = [gaussian(rng, shape) for shape in [(1, 20, 9), (9, 20, 8), (8, 20, 1)]]
     operator, train = st.TensorSketch((20, 20, 20), 2048, rng=0), st.TensorTrain(cores)
-    chains = Chains(tables_of(operator), 2048, False, workers=3)
+    chains = Chains(tables_of(operator), 2048, np.dtype(float), workers=3)
     assert_close(chains.whole(cores), operator @ train.to_array())
     expected = st.TensorSketch.from_factors(operator.factors[::2]) @ np.kron(*interfaces(cores, 1))
     assert_close(chains.design(chains.left(cores, 1), chains.right(cores, 1)).T, expected)

@@ -10,6 +10,8 @@ cdef enum:
     REFLECTED_ROWS = 4
     PANEL_BYTES = 1 << 17
     LONGEST_PANEL = 512
+    # With fewer bytes in a row of the panel, adding up each tile would take as long as making it.
+    SHORTEST_ROW = 1536
     STAGED_CELLS = 2048
 
 # A reflection of less would lose its length to underflow, and beside data in range it is nothing.
@@ -36,7 +38,7 @@ cdef Cells describe_cells(const cell[:, :] data, double scale) noexcept:
 
 cdef inline Py_ssize_t panel_length(const Cells* cells, Py_ssize_t size) noexcept nogil:
     cdef Py_ssize_t fitting = min(<Py_ssize_t>LONGEST_PANEL, PANEL_BYTES // (cells.rows * size) // 64 * 64)
-    return min(max(128, fitting), round_up(cells.columns, 64))
+    return min(max(128, SHORTEST_ROW // size, fitting), round_up(cells.columns, 64))
 
 
 cdef double fill_panel(

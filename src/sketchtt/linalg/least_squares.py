@@ -37,8 +37,8 @@ def times_inverse(rows: np.ndarray, gram: np.ndarray, workers: int) -> np.ndarra
     if not failed and pivots.min() ** 2 > _SINGULAR**0.5 * pivots.max() ** 2:
         if len(rows) < len(gram):
             return routine("potrs", dtype)(factor, rows.conj().T)[0].conj().T
-        inverse = routine("trtri", dtype)(factor)[0]
-        return matmul(rows, inverse @ inverse.conj().T, workers)
+        upper = routine("potri", dtype)(factor)[0]
+        return matmul(rows, (upper + np.triu(upper, 1).conj().T).astype(rows.dtype, copy=False), workers)
     values, vectors = np.linalg.eigh(gram)
     # A sketch preserves lengths on average, so the eigenvalues that count are near 1.
     seen = values > _SINGULAR * max(values[-1], 1.0)

@@ -15,8 +15,9 @@ from sketchtt.linalg.qr import orthonormalize, qr, triangle_and_energy
 from sketchtt.linalg.svd import left_singular_pairs
 from sketchtt.linalg.truncation import Goal
 
-# A guess at the rank that proves too low is raised by a factor within these.
-_LEAST_GROWTH, _MOST_GROWTH = 1.2, 5
+# A guess at the rank that proves too low is raised by a factor within these; by half the larger one once there
+# are so many vectors that too many cost more than another guess.
+_LEAST_GROWTH, _MOST_GROWTH, _MANY = 1.2, 5, 100
 
 
 class SubspaceTuning(NamedTuple):
@@ -102,8 +103,11 @@ def _extrapolated(spectrum: Spectrum, share: float) -> int:
     found = len(spectrum.energies)
     if not 0 < share < spectrum.beyond:
         return 2 * found
-    power = max(found * spectrum.energies[-1] / spectrum.beyond, 0.1)
-    growth = math.exp(min(math.log(spectrum.beyond / share) / power, math.log(_MOST_GROWTH)))
+    # The last values are the least converged, and too low.
+    sound = found * 2 // 3
+    power = max(sound * spectrum.energies[sound] / spectrum.tail(sound), 0.1)
+    most = _MOST_GROWTH / (2 if found > _MANY else 1)
+    growth = math.exp(min(math.log(spectrum.beyond / share) / power, math.log(most)))
     return math.ceil(found * max(growth, _LEAST_GROWTH))
 
 
@@ -143,6 +147,7 @@ class _Iteration:
         if matrix.has_gram and (goal.is_reference or side <= tuning.gram_up_to * wanted):
             require_memory(4 * side**2 * matrix.double.itemsize, "the Gram matrix of an unfolding")
             gram = matrix.gram(self._dtype) if self._gram is None else self._gram
+            wanted = wanted if self._vectors is None else count
             if goal.is_reference or side <= max(tuning.full_solver_up_to * wanted, tuning.tiny_side):
                 self._gram, system = gram, Eigensystem(gram.astype(matrix.double, copy=False))
                 return Spectrum(matrix, system.leading, system.values, 0.0, self._dtype)

@@ -98,8 +98,6 @@ TUNING = Tuning(
         noise_allowed=0.007,
         # Spare vectors let the second pass undo what that noise has mixed.
         spare=8,
-        # A sample tells whether a sketch may be in single precision. Up to this rank it costs next to nothing.
-        sampled_rank=64,
         # Squared singular values this close are ties: rounding in single precision decides between them.
         tie=1e-4,
         # The least gap, relative to a kept energy, that the estimate of a sketch's noise reckons with.
@@ -135,6 +133,12 @@ TUNING = Tuning(
         iteration=640,
         # and beyond this side so is its eigensolver.
         longest_side=320,
+        # A sample of an unfolding with this many rows takes a third of a millisecond,
+        sampled_side=48,
+        # which a better choice of the first cut repays from this many cells on.
+        sampled_from=1 << 21,
+        # Its ranks are rough, so the end with the longer side must look cheaper by this factor.
+        clear_gain=1.2,
     ),
     SweepTuning(
         # Runs from a good start end within twenty sweeps, so this only stops one that never would.

@@ -22,20 +22,25 @@ _SHORT_MODE = 16
 
 
 class Chains:
-    """The chains of one TensorSketch, kept during a left-to-right sweep so that it is linear in the order."""
+    """The chains of one TensorSketch, kept during a left-to-right sweep so that it is linear in the order.
 
-    def __init__(self, tables: Sequence[Tables], size: int, is_complex: bool, workers: int) -> None:
+    `dtype` is the type of the sketches that they make, and sets their precision.
+    """
+
+    def __init__(self, tables: Sequence[Tables], size: int, dtype: np.dtype, workers: int) -> None:
         self.size = size
         self._tables = tables
-        self._is_complex = is_complex
+        self.dtype = dtype
+        self._is_complex = dtype.kind == "c"
+        self._spectral_type = np.promote_types(dtype, np.complex64)
         self._workers = workers
-        self._frequencies = frequencies(size, is_complex)
+        self._frequencies = frequencies(size, self._is_complex)
         self._phases: dict[int, np.ndarray] = {}
         self.forget()
 
     def forget(self) -> None:
         """Drop the chains, since the cores have changed."""
-        ones = np.ones((1, self._frequencies), complex)
+        ones = np.ones((1, self._frequencies), self._spectral_type)
         self._left, self._right = [ones], [ones]
 
     def left(self, cores: Sequence[np.ndarray], k: int) -> np.ndarray:
@@ -57,12 +62,12 @@ class Chains:
 
     def product(self, left: np.ndarray, right: np.ndarray, dtype: np.dtype | None = None) -> np.ndarray:
         """Return `design` without asking for the memory that solving with it would take."""
-        out = np.empty((len(left), len(right), self.size), dtype or (complex if self._is_complex else float))
+        out = np.empty((len(left), len(right), self.size), dtype or self.dtype)
         left = left / self.size
 
         def fill(batches: list[slice]) -> None:
             for batch in batches:
-                inverse = transform(len(left[batch]) * len(right), self.size, self._is_complex, inverse=True)
+                inverse = transform(len(left[batch]) * len(right), self.size, self.dtype, inverse=True)
                 kernels().face_split(left[batch], right, inverse.input.reshape(-1, *right.shape))
                 inverse.execute()
                 out[batch] = inverse.output.reshape(out[batch].shape)
@@ -73,7 +78,7 @@ class Chains:
     def spectral_design(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Return `design` in the orthonormal coordinates of `spectral`, with no inverse transform."""
         self._require_design(left, right)
-        out = np.empty((len(left), *right.shape), complex)
+        out = np.empty((len(left), *right.shape), self._spectral_type)
         kernels().face_split(left * self._parseval_weights, right, out)
         return self._as_coordinates(out.reshape(-1, self._frequencies))
 
@@ -83,9 +88,9 @@ class Chains:
 
     def spectrum(self, rows: np.ndarray) -> np.ndarray:
         """Return the transform of each row."""
-        out = np.empty((len(rows), self._frequencies), complex)
+        out = np.empty((len(rows), self._frequencies), self._spectral_type)
         for batch in (batch for batches in self._batches(len(rows), 1) for batch in batches):
-            forward = transform(len(out[batch]), self.size, self._is_complex)
+            forward = transform(len(out[batch]), self.size, self.dtype)
             forward.input[...] = rows[batch]
             forward.execute()
             out[batch] = forward.output
@@ -98,14 +103,14 @@ class Chains:
 
     @cached_property
     def _parseval_weights(self) -> np.ndarray:
-        weights = np.full(self._frequencies, self.size**-0.5)
+        weights = np.full(self._frequencies, self.size**-0.5, np.finfo(self.dtype).dtype)
         if not self._is_complex:
             # These frequencies stand for their mirror images too.
             weights[1 : (self.size + 1) // 2] *= 2**0.5
         return weights
 
     def _as_coordinates(self, spectra: np.ndarray) -> np.ndarray:
-        return spectra if self._is_complex else spectra.view(float)
+        return spectra if self._is_complex else spectra.view(self.dtype)
 
     def _require_design(self, left: np.ndarray, right: np.ndarray) -> None:
         unknowns = len(left) * len(right)
@@ -114,15 +119,15 @@ class Chains:
 
     def _extend(self, chain: np.ndarray, core: np.ndarray, mode: int) -> np.ndarray:
         """Return the slice-wise product of `chain` and the transformed CountSketch of `core`."""
-        core = core.astype(complex if self._is_complex else float, copy=False)
+        core = core.astype(self.dtype, copy=False)
         rank, length, next_rank = core.shape
         if length <= _SHORT_MODE and rank > 1:
             return self._extend_short(chain, core, mode)
 
         def total(batches: list[slice]) -> np.ndarray:
-            out = np.zeros((next_rank, self._frequencies), complex)
+            out = np.zeros((next_rank, self._frequencies), self._spectral_type)
             for batch in batches:
-                forward = transform(len(core[batch]) * next_rank, self.size, self._is_complex)
+                forward = transform(len(core[batch]) * next_rank, self.size, self.dtype)
                 sketched = forward.input.reshape(-1, next_rank, self.size)
                 kernels().count_sketch_core(core[batch], *self._tables[mode], sketched)
                 forward.execute()
@@ -140,8 +145,8 @@ class Chains:
             columns = np.zeros((length, self.size))
             columns[np.arange(length), buckets] = signs
             self._phases[mode] = self.spectrum(columns)
-        slices = (core.reshape(rank, -1).T @ self._as_coordinates(chain)).view(complex)
-        out = np.zeros((next_rank, self._frequencies), complex)
+        slices = (core.reshape(rank, -1).T @ self._as_coordinates(chain)).view(self._spectral_type)
+        out = np.zeros((next_rank, self._frequencies), self._spectral_type)
         kernels().add_slicewise_product(self._phases[mode], slices.reshape(length, *out.shape), out)
         return out
 

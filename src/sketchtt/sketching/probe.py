@@ -38,7 +38,7 @@ class Probe:
         self._sketch = _as_vector(sketch)
         self._energy = energy
         tables = grouping.tables(target.hashes, extent)
-        self._chains = Chains(tables, target.size, sketch.dtype.kind == "c", workers)
+        self._chains = Chains(tables, target.size, sketch.dtype, workers)
 
     @property
     def energy(self) -> float:

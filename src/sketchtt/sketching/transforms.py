@@ -42,11 +42,11 @@ def fast_size(at_least: int) -> int:
     return 64 * int(next_fast_len(-(-at_least // 64), real=True))
 
 
-def transform(rows: int, size: int, is_complex: bool, inverse: bool = False) -> Transform:
-    """Return this thread's transform of `rows` vectors of length `size`."""
+def transform(rows: int, size: int, dtype: np.dtype, inverse: bool = False) -> Transform:
+    """Return this thread's transform of `rows` vectors of `size` numbers of type `dtype`."""
     if not hasattr(_local, "plan"):
         _local.plan = lru_cache(_PLANS_PER_THREAD)(_plan)
-    return _local.plan(backend(), rows, size, is_complex, inverse)
+    return _local.plan(backend(), rows, size, dtype, inverse)
 
 
 def backend() -> str:
@@ -72,9 +72,10 @@ def _pyfftw() -> ModuleType:
     return import_module("pyfftw")
 
 
-def _plan(library: str, rows: int, size: int, is_complex: bool, inverse: bool) -> Transform:
-    signal = (rows, size), np.complex128 if is_complex else np.float64
-    spectrum = (rows, frequencies(size, is_complex)), np.complex128
+def _plan(library: str, rows: int, size: int, dtype: np.dtype, inverse: bool) -> Transform:
+    is_complex = dtype.kind == "c"
+    signal = (rows, size), dtype
+    spectrum = (rows, frequencies(size, is_complex)), np.promote_types(dtype, np.complex64)
     layouts = (spectrum, signal) if inverse else (signal, spectrum)
     if library == "scipy" or size == 1:
         source, result = (np.empty(*layout) for layout in layouts)

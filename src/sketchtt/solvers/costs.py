@@ -1,7 +1,7 @@
 """The flops and bytes of the steps of TT-SVD, counted for one cell and in a common unit of time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from sketchtt.linalg.truncation import Precision
@@ -17,6 +17,9 @@ class Costs(NamedTuple):
     qr: float
     iteration: float
     longest_side: int
+    sampled_side: int
+    sampled_from: int
+    clear_gain: float
 
     def short_side(self, side: int, precision: Precision) -> float:
         """Return the cost of the Gram matrix, or of the QR factor, of `side` rows."""
@@ -33,20 +36,23 @@ class Costs(NamedTuple):
             self.short_side(side, precision) <= self.iteration + 20 * self.call / cells
         )
 
-    def modes_to_read(
-        self, stored_rank: int, rank: int, modes: Sequence[int], cells: int, precision: Precision
-    ) -> int:
-        """Return how many of `modes` one short side should cover, after an end that has reached `rank`.
+    def cheapest_read(
+        self, side: int, modes: Sequence[int], ranks: Callable[[int], float], cells: int, precision: Precision
+    ) -> tuple[float, int]:
+        """Return the cost of shrinking the data from an end of `side` rows, and the `modes` to take at once.
 
-        More modes cost more flops, but shrink the data further. If later steps are like this one, their
-        costs form a geometric series.
+        ``ranks(count)`` guesses the rank after so many modes. More of them cost more flops, but shrink the
+        data further. If later steps are like this one, their costs form a geometric series.
         """
-        guess, side = max(4.0, 1.25 * rank), stored_rank
-        costs: list[float] = []
-        for length in modes[:-1]:
+        best = math.inf, 1
+        for count, length in enumerate(modes[:-1], 1):
             side *= length
-            if costs and (side**2 > cells or not self.is_short(side, cells, precision)):
+            step = self.short_side(side, precision) + self.call / cells
+            if step > best[0] or (
+                count > 1 and (side**2 > cells or not self.is_short(side, cells, precision))
+            ):
                 break
-            step = self.short_side(side, precision) + self.projection(guess, side) + self.call / cells
-            costs.append(step / (1 - guess / side) if guess < side else math.inf)
-        return len(costs) - costs[::-1].index(min(costs))
+            rank = ranks(count)
+            cost = (step + self.projection(rank, side)) / (1 - rank / side) if rank < side else math.inf
+            best = (cost, count) if cost <= best[0] else best
+        return best

@@ -12,7 +12,6 @@ class SvdTuning(NamedTuple):
     probe_margin: float
     noise_allowed: float
     spare: int
-    sampled_rank: int
     tie: float
     least_gap: float
     negligible: float

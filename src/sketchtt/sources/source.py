@@ -122,9 +122,12 @@ class Source:
         """Return the sketch for each target, dense or sparse, from one read."""
         raise NotImplementedError
 
-    def sampled_tail(self, split: int, rank: int) -> float:
-        """Guess, with no read, the share of an unfolding's energy beyond `rank`; 0 if there is no telling."""
-        return 0.0
+    def sampled_energies(self, split: int, side: int) -> np.ndarray | None:
+        """Return, with no read, the spectrum of about `side` rows and columns of an unfolding, in shares.
+
+        ``None`` stands for a source that cannot be sampled, or a sample that shows nothing.
+        """
+        return None
 
     def sketch_modes(self, tables: Sequence[Tables], size: int, may_use_single: bool) -> list[Any]:
         """Return the sketch of each mode under one TensorSketch, from one read."""

@@ -32,7 +32,7 @@ class TrainSource(Source):
         self.passes += 1
         merged = grouping.merge(self.cores)
         shared = {
-            hashes: Chains(grouping.tables(hashes), hashes[0].size, self.is_complex, self.workers)
+            hashes: Chains(grouping.tables(hashes), hashes[0].size, self.double, self.workers)
             for hashes in {target.hashes for target in targets}
         }
 

@@ -265,7 +265,7 @@ class TensorSketch:
             raise ValueError(f"the operator takes modes of sizes {self.mode_sizes}, not {shape}")
 
     def _chains(self, dtype: np.dtype) -> Chains:
-        return Chains(self._tables, self._size, dtype.kind == "c", workers=1)
+        return Chains(self._tables, self._size, np.promote_types(dtype, float), workers=1)
 
     def _sketch_sparse(self, sparse: Any, kept: Iterable[int | None], workers: int) -> list[Any]:
         hashes = tuple(TableHash(self._size, *tables) for tables in self._tables)

@@ -8,6 +8,7 @@ import numpy as np
 from sketchtt.linalg.least_squares import NormalEquations, normal_equations
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.hashes import draw_hashes, whole_tables
+from sketchtt.sketching.sizes import FEWEST_ROWS
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.tuning import SweepTuning
 from sketchtt.sources.source import Source
@@ -44,13 +45,15 @@ class SketchedSubproblems:
         if not isinstance(sketch, np.ndarray):
             return normal_equations(chains.design(left, right), sketch, self._workers)
         flops = unknowns * chains.size * (unknowns + 2 * len(sketch))
-        if flops > self._tuning.single_from_flops and _hides_single(self._error, self._tuning):
-            single = np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32)
+        single = np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32)
+        is_worth_it = sketch.dtype == single or flops > self._tuning.single_from_flops
+        # With few rows for each unknown the Gram matrix is close to singular.
+        is_safe = _hides_single(self._error, self._tuning) and chains.size >= FEWEST_ROWS * unknowns
+        dtype = single if is_worth_it and is_safe else np.promote_types(single, float)
+        if len(sketch) > unknowns or dtype != chains.dtype:
             return normal_equations(
-                chains.design(left, right, single), sketch.astype(single, copy=False), self._workers
+                chains.design(left, right, dtype), sketch.astype(dtype, copy=False), self._workers
             )
-        if len(sketch) > unknowns:
-            return normal_equations(chains.design(left, right), sketch, self._workers)
         # With few slices it is cheaper to transform the data once than the design back at every update.
         if k not in self._spectral:
             self._spectral[k] = chains.spectral(sketch)
@@ -72,7 +75,7 @@ class ResketchedSubproblems:
         self._current = None
         tables = whole_tables(draw_hashes(source.shape, size, settings.rng, settings.hashes), source.shape)
         sketches = source.sketch_modes(tables, size, _hides_single(error, settings.tuning.sweeps))
-        chains = [Chains(tables, size, source.is_complex, source.workers)] * len(tables)
+        chains = [Chains(tables, size, sketches[0].dtype, source.workers)] * len(tables)
         self._current = SketchedSubproblems(sketches, chains, settings.tuning.sweeps, source.workers)
         self._current.begin_sweep(error)
 

@@ -52,8 +52,11 @@ def proximal_step(problem: NormalEquations, core: np.ndarray, sigma: float, work
     if problem.gram is None:
         step = np.subtract(problem.target, core, order="C")
         return step / (1 + sigma) if sigma else step
-    old = by_slice(core)
-    residual = problem.target - matmul(old, problem.gram, workers) if old.any() else problem.target
+    # A target in single precision sets that of the products.
+    old = by_slice(core).astype(problem.target.dtype, copy=False)
+    residual = problem.target
+    if old.any():
+        residual = residual - matmul(old, problem.gram.astype(old.dtype, copy=False), workers)
     gram = problem.gram + sigma * np.eye(len(problem.gram))
-    step = times_inverse(residual.astype(old.dtype, copy=False), gram, workers)
+    step = times_inverse(residual, gram, workers)
     return step.reshape(core.shape[1], core.shape[0], core.shape[2]).transpose(1, 0, 2)

@@ -48,9 +48,7 @@ class OnePass:
         tables = {own: grouping.tables(own, shape) for own in {target.hashes for target in scheme.targets}}
         written = {own: tuple(TableHash(own[0].size, *pair) for pair in tables[own]) for own in tables}
         self._targets = [Target(written[target.hashes], target.keep) for target in scheme.targets]
-        chains = {
-            own: Chains(tables[own], own[0].size, source.is_complex, settings.workers) for own in tables
-        }
+        chains = {own: Chains(tables[own], own[0].size, source.double, settings.workers) for own in tables}
         by_group = [chains[target.hashes] for target in scheme.targets[:-1]]
         problems = SketchedSubproblems(sketches, by_group, settings.tuning.sweeps, settings.workers)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from sketchtt.linalg.short_side import Pairs, ShortSide
 from sketchtt.linalg.subspace import find_spectrum
-from sketchtt.linalg.truncation import Goal, Precision
+from sketchtt.linalg.truncation import Goal, Precision, rank_within
 from sketchtt.solvers.settings import Settings
 from sketchtt.sources.dense.array import Intermediate
 from sketchtt.sources.source import Frames, Source
@@ -70,18 +70,27 @@ class Remainder:
         """Return the rows of the unfolding that splits the next core off `end`."""
         return self.ends[end].rank * self.modes[-end]
 
-    def prepared(self) -> "Remainder":
-        """Choose the end of the next cut, the one with the shorter side, and make the reads that it needs."""
+    def prepared(self, share: float | None = None) -> "Remainder":
+        """Choose the end of the next cut, and make the reads that it needs.
+
+        That is the end with the shorter side. Given the `share` of the energy that a bond may lose, samples
+        of large data tell instead which end shrinks it at less cost.
+        """
         if self.short_side is not None:
             return self
-        chosen = replace(self, turn=RIGHT if self.side(RIGHT) < self.side(LEFT) else LEFT)
+        costs = self.settings.tuning.costs
+        turn, opposite = sorted((LEFT, RIGHT), key=self.side)
+        share = share if self._cells >= costs.sampled_from else None
+        cost, count = self._plan(turn, share) if share else (0.0, 0)
+        if share and len(self.modes) > 2 and costs.is_short(self.side(opposite), self._cells, self.precision):
+            other_cost, other_count = self._plan(opposite, share)
+            turn, count = (opposite, other_count) if other_cost * costs.clear_gain < cost else (turn, count)
+        chosen = replace(self, turn=turn)
         own, other = chosen.ends[chosen.turn], chosen.ends[1 - chosen.turn]
-        is_short = self.settings.tuning.costs.is_short(
-            chosen.side(chosen.turn), chosen._cells, self.precision
-        )
+        is_short = costs.is_short(chosen.side(chosen.turn), chosen._cells, self.precision)
         if other.is_lossy or (own.is_lossy and not (is_short and chosen._can_wait())):
             chosen = chosen._projected()
-        return chosen._with_short_side() if is_short else chosen
+        return chosen._with_short_side(count or chosen._plan(turn, None)[1]) if is_short else chosen
 
     def spectrum(self, goal: Goal, weight: float) -> Pairs:
         """Return the spectrum of the next bond, at least as far as `goal` keeps it at `weight`."""
@@ -145,10 +154,29 @@ class Remainder:
         in_turn = costs.projection(end.rank, end.stored_rank) + end.rank / end.stored_rank * later
         return at_once <= in_turn + costs.call / cells
 
-    def _with_short_side(self) -> "Remainder":
-        end, costs = self.ends[self.turn], self.settings.tuning.costs
-        inner = self.modes[:: -1 if self.turn else 1]
-        count = costs.modes_to_read(end.stored_rank, end.rank, inner, self._cells, self.precision)
+    def _plan(self, end: int, share: float | None) -> tuple[float, int]:
+        """Return the cost of going on from `end`, and the modes that its short side should cover."""
+        costs, own = self.settings.tuning.costs, self.ends[end]
+        inner = self.modes[:: -1 if end else 1]
+
+        def rank(count: int) -> float:
+            axes = own.axes + count
+            split, side = len(self.source.shape) - axes if end else axes, math.prod(self._lengths(end, axes))
+            usual = max(4.0, 1.25 * own.rank)
+            if (
+                not share
+                or side <= usual
+                or (energies := self.source.sampled_energies(split, costs.sampled_side)) is None
+            ):
+                return usual
+            # The more of a sample's rows are needed, the more the rank grows with the rows.
+            found = rank_within(energies, share)
+            return found * (side / len(energies)) ** (found / len(energies))
+
+        return costs.cheapest_read(own.stored_rank, inner, rank, self._cells, self.precision)
+
+    def _with_short_side(self, count: int) -> "Remainder":
+        end = self.ends[self.turn]
         axes, order = end.axes + count, len(self.source.shape)
         modes = range(order - axes, order) if self.turn else range(axes)
         short_side = self.source.short_side(modes, self.precision.gram)

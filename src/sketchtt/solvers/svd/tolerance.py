@@ -55,7 +55,7 @@ def within_tolerance(
     precision = Precision.of(goal.allowance, len(goal.caps), source.double, goal.may_use_single)
     goal = goal._replace(allowance=goal.allowance - precision.doubt, resolution=precision.resolution)
     # The first read also measures the energy.
-    start = Remainder(source, settings, precision).prepared()
+    start = Remainder(source, settings, precision).prepared(goal.share(1.0))
     goal = goal.rescaled(source.energy if total is None else total)
     search = _Search(start, lengths or source.shape)
     first = search.sweep(start, None, goal, [], None)

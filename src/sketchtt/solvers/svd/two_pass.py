@@ -46,9 +46,7 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     if bases.left and bases.right == order:
         remainder_bytes = math.prod(shape[bases.left :]) * bases.width * source.single.itemsize
         require_memory(remainder_bytes, "the projection of the data", "try method='one-pass'")
-    bond = bases.left or bases.right
-    expected = goal.allowance or source.sampled_tail(bond, min(bases.width, settings.tuning.svd.sampled_rank))
-    may_use_single = goal.may_use_single and source.memory is None and expected > SINGLE_PROJECTION_FROM
+    may_use_single = _is_rough(source, bases, goal, settings)
     sketches, head, tail = _find_bases(source, bases, goal, settings, may_use_single)
     predicted = head.goal.spent + tail.goal.spent
     if may_use_single and goal.allowance is None and predicted < SINGLE_PROJECTION_FROM / 10 * source.energy:
@@ -97,6 +95,17 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
     if tail.cores:
         cores = [*cores[:-1], times_core(cores[-1][..., 0], tail.cores[0]), *tail.cores[1:]]
     return Truncated(cores, goal), probe
+
+
+def _is_rough(source: Source, bases: Bases, goal: Goal, settings: Settings) -> bool:
+    """Say whether the loss is expected to hide the rounding of a sketch in single precision."""
+    if not goal.may_use_single or source.memory is not None:
+        return False
+    if goal.allowance is not None:
+        return goal.allowance > SINGLE_PROJECTION_FROM
+    side = settings.tuning.costs.sampled_side
+    energies = source.sampled_energies(bases.left or bases.right, side)
+    return energies is not None and energies[min(bases.width, 3 * side // 4) :].sum() > SINGLE_PROJECTION_FROM
 
 
 def _find_bases(

@@ -25,8 +25,6 @@ _BLOCK_CELLS = 1 << 27
 _SERIAL_CELLS = 1 << 18
 # Data that the kernels cannot read as it stands is copied in blocks of this size.
 _COPIED_CELLS = 1 << 21
-# A sample has so many more rows and columns than the rank whose tail it shows.
-_SAMPLE_MARGIN = 16
 
 
 class DenseSource(BlockSource):
@@ -72,16 +70,20 @@ class DenseSource(BlockSource):
         summary = self._measure(partial(ShortSideSum, modes, dtype), read, in_single=dtype == self.single)
         return summary.in_units(self.exponent)
 
-    def sampled_tail(self, split: int, rank: int) -> float:
-        # The same cells every time, since they only choose the arithmetic.
-        rng, count = np.random.default_rng(0), rank + _SAMPLE_MARGIN
-        indices = [rng.integers(n, size=(count, 1) if k < split else count) for k, n in enumerate(self.shape)]
-        sample = self._array[tuple(indices)].astype(self.double)
+    def sampled_energies(self, split: int, side: int) -> np.ndarray | None:
+        # The same cells every time, since they only guide the choice of a method.
+        rng, halves = np.random.default_rng(0), (self.shape[:split], self.shape[split:])
+        counts = [math.prod(half) for half in halves]
+        rows, columns = (
+            np.unravel_index(rng.choice(count, min(count, side * (1 + (count > other))), replace=False), half)
+            for half, count, other in zip(halves, counts, counts[::-1], strict=True)
+        )
+        sample = self._array[(*(index[:, None] for index in rows), *columns)].astype(self.double)
         peak = float(np.abs(sample).max())
         if not 0 < peak < math.inf:
-            return 0.0
+            return None
         energies = np.linalg.svd(sample / peak, compute_uv=False) ** 2
-        return float(energies[rank:].sum() / energies.sum())
+        return energies / energies.sum()
 
 
 class Intermediate(DenseSource):
