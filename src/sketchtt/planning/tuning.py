@@ -98,6 +98,9 @@ TUNING = Tuning(
         noise_allowed=0.007,
         # Spare vectors let the second pass undo what that noise has mixed.
         spare=8,
+        # A loss too small to be measured is known only from the sketch, which understates it. So a basis with
+        # this share of all vectors then takes the rest too.
+        nearly_whole=0.75,
         # Squared singular values this close are ties: rounding in single precision decides between them.
         tie=1e-4,
         # The least gap, relative to a kept energy, that the estimate of a sketch's noise reckons with.
@@ -184,6 +187,9 @@ TUNING = Tuning(
         rows_at_most_rank=3,
         # or until solving for the unknowns of a slice would take seconds.
         most_unknowns=4096,
+        # If even those ranks must miss it by this factor, a fit that takes a fraction of a second will do.
+        hopeless=3,
+        quick_unknowns=1024,
         # Fits below this rank cost almost nothing, so the search for a tolerance begins here.
         first_rank=8,
         # With three groups the start already solves each least-squares problem once, and a sweep gains

@@ -12,6 +12,7 @@ class SvdTuning(NamedTuple):
     probe_margin: float
     noise_allowed: float
     spare: int
+    nearly_whole: float
     tie: float
     least_gap: float
     negligible: float
@@ -54,6 +55,8 @@ class OnePassTuning(NamedTuple):
     rows_when_widened: int
     rows_at_most_rank: int
     most_unknowns: int
+    hopeless: float
+    quick_unknowns: int
     first_rank: int
     most_sweep_flops: float
     least_filter: float

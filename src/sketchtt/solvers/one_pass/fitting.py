@@ -12,7 +12,7 @@ from sketchtt.solvers.als.control import Control
 from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.starts import named_start
 from sketchtt.solvers.als.sweep import proximal_als
-from sketchtt.solvers.one_pass.start import spectral_start
+from sketchtt.solvers.one_pass.start import leading_vectors, spectral_start
 from sketchtt.solvers.settings import Settings, Steering
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, core_times, ranks_of, times_core
@@ -59,6 +59,13 @@ class Fitter:
         # The ranks rise until the fit is well within the tolerance.
         aim, lowest = settings.tol / tuning.estimate_margin / 2, [1] * len(wanted)
         best, tried, rank = None, None, tuning.first_rank
+        widest = self._widest(lowest, limits, tuning.rows_at_most_rank)
+        if (
+            max(unknowns(widest)) > tuning.quick_unknowns
+            and self._least_error(widest) > tuning.hopeless * settings.tol
+        ):
+            limits = list(self._widest(lowest, limits, tuning.rows_at_most_rank, tuning.quick_unknowns))
+            rank = max(limits)
         while best is None or (best.error > aim and best.stop_reason != "callback"):
             bonds = self._widest(lowest, [min(rank, limit) for limit in limits], tuning.rows_at_most_rank)
             if bonds == tried:
@@ -73,18 +80,26 @@ class Fitter:
     def _lengths(self) -> list[int]:
         return [sketch.shape[0] for sketch in self.problems.sketches]
 
-    def _widest(self, lowest: Sequence[int], highest: Sequence[int], rows: int) -> Sequence[int]:
+    def _widest(
+        self, lowest: Sequence[int], highest: Sequence[int], rows: int, most: int = 0
+    ) -> Sequence[int]:
         """Return the highest ranks between groups, within the limits, that keep `rows` for each unknown."""
         bonds = tuple(lowest)
         for step in range(1, max(highest)):
             wider = feasible_ranks(
                 self._lengths, [min(a + step, b) for a, b in zip(lowest[1:-1], highest[1:-1], strict=True)]
             )
-            is_large = max(unknowns(wider)) > self.settings.tuning.one_pass.most_unknowns
+            is_large = max(unknowns(wider)) > (most or self.settings.tuning.one_pass.most_unknowns)
             if is_large or self.sizes.rows_per_unknown(wider) < rows:
                 break
             bonds = wider
         return bonds
+
+    def _least_error(self, bonds: Sequence[int]) -> float:
+        """Return what truncating either end's sketch loses. No train of these ranks loses much less."""
+        sketches = self.problems.sketches
+        ends = (sketches[0], bonds[1]), (sketches[-1], bonds[-2])
+        return max(leading_vectors(sketch, rank, self.settings)[1] for sketch, rank in ends)
 
     def _sweep(self, bonds: Sequence[int], init: Cores | None) -> Control:
         settings = self.settings

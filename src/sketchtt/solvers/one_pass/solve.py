@@ -119,6 +119,8 @@ class OnePass:
         """Bisect for the deepest rounding that the estimate allows, since rounding also drops noise."""
         train, caps = TensorTrain(self._grouping.split(merged, self._source.shape)), self._settings.ranks
         cores = train.round(caps).cores
+        if self.probe.error(cores) > self._settings.tuning.one_pass.hopeless * tol:
+            return cores
         low, high = 0.0, min(1.2 * tol, 0.999)
         for _ in range(7):
             middle = (low + high) / 2

@@ -131,5 +131,6 @@ def _meet_goal(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
         if tol < rounding_error(source) and error < 100 * rounding_error(source):
             # Higher ranks would only fit the rounding.
             break
-        tightening *= 0.9 if number == 0 and error < 1.05 * tol else 0.4
+        # A near miss is made up for twice over.
+        tightening *= 0.99 * (tol / error) ** 4 if number < 2 and error < 1.05 * tol else 0.4
     return min(outcomes, key=lambda outcome: outcome.error)

@@ -180,6 +180,8 @@ def _left_basis(
     width = min(len(spectrum.energies), 2 * rank + tuning.spare)
     if not generous:
         width = _least_width(spectrum, rank, width, tuning.noise_allowed * (goal.spent + spectrum.tail(rank)))
+    if goal.cancels(spectrum.tail(width)) and width > tuning.nearly_whole * len(sketch):
+        width = len(spectrum.energies)
     basis = spectrum.left_basis(width)
     cores = [*cores, basis.reshape(-1, shape[-1], width)] if cores else leading_cores(shape, basis)
     lost = spectrum.tail(width)
