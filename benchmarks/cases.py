@@ -82,6 +82,13 @@ def turbulence(n=256):
     return np.fft.irfftn(noise * k ** (-11 / 6) * np.exp(-((10 * k / n) ** 2)), (n, n, n), (0, 1, 2))
 
 
+def power_law(shape, slope):
+    """A Gaussian field whose amplitudes fall as the squared wave number to the power of `slope`."""
+    rng = np.random.default_rng(0)
+    squares = sum(waves**2 for waves in np.ix_(*map(np.fft.fftfreq, shape))) + min(shape) ** -2.0 / 16
+    return np.fft.ifftn(np.fft.fftn(rng.standard_normal(shape)) * squares**-slope).real.copy()
+
+
 # Each name gives a function that makes the tensor, and its ranks.
 DENSE = {
     "synthetic": (synthetic, 5),

@@ -11,7 +11,18 @@ from importlib import import_module
 from pathlib import Path
 
 BENCHMARKS = Path(__file__).resolve().parents[1]
-SECTIONS = ("dense", "limits", "one-pass", "sparse", "out-of-core", "auto", "train", "text")
+SECTIONS = (
+    "dense",
+    "tolerance",
+    "small",
+    "limits",
+    "one-pass",
+    "sparse",
+    "out-of-core",
+    "auto",
+    "train",
+    "text",
+)
 
 
 def parse_options():

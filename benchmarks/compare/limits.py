@@ -23,7 +23,7 @@ TRANSFORMS_PER_RUN = 100
 def run(report, options):
     with report.attempt("video"):
         x, ranks = dense_case("video30", options.quick)
-        for part in (one_pass_over_data, extra_memory, sweeps, more_data, more_workers):
+        for part in (one_pass_over_data, whole_runs, extra_memory, sweeps, more_data, more_workers):
             with report.attempt(part.__name__):
                 part(report, options, x, ranks)
     for part in (growing_order, fourier_libraries):
@@ -55,6 +55,34 @@ def one_pass_over_data(report, options, x, ranks):
     )
 
 
+def whole_runs(report, options, x, ranks):
+    sinc = cases.sinc((4,) * (7 if options.quick else 13))
+    works = {
+        "video30": (x, ranks),
+        "video30, Fortran order": (np.asfortranarray(x), ranks),
+        "sinc, 4^13": (sinc, 10),
+    }
+    contenders = {}
+    for name, (data, rank) in works.items():
+        contenders[name] = partial(decompose, data, rank)
+        contenders[name, "read"] = partial(
+            run_parallel, np.max, np.array_split(data.ravel("K"), resolve_workers(None))
+        )
+    runs = race(report, options, contenders, budget=8)
+    reads = {name: runs[name] / runs[name, "read"] for name in works}
+    report.table("The default method against one threaded read of its data:", "case", "time", "reads")
+    for name in works:
+        report.row(name, runs[name], reads[name])
+    report.target("the default on video30 / one read", reads["video30"], "at most", 6)
+    report.target("the default on sinc, 4^13 / one read", reads["sinc, 4^13"], "at most", 23)
+    report.target(
+        "video30 in Fortran order / in C order",
+        runs["video30, Fortran order"] / runs["video30"],
+        "at most",
+        1.25,
+    )
+
+
 def extra_memory(report, options, x, ranks):
     extra = decompose_apart(partial(video_frames, options.quick), rank=ranks).extra
     report.write(f"\nThe default takes {mebibytes(extra)} beside the video's {mebibytes(x.nbytes)}.")
@@ -69,13 +97,15 @@ def sweep_seconds(fit):
 def sweeps(report, options, x, ranks):
     three_sweeps = partial(decompose, x, ranks, max_sweeps=3, stop="never")
     methods = {
-        "tt-ts": partial(three_sweeps, method="tt-ts", sketch_size=1000),
+        "tt-ts": partial(three_sweeps, method="tt-ts"),
         "tt-als": partial(three_sweeps, method="tt-als"),
     }
     runs = race(report, options, methods, budget=7)
     sketched, exact = (runs[name].timed_by(sweep_seconds) for name in methods)
-    report.write(f"\nA sweep on the video takes {sketched} by tt-ts at m = 1000, and {exact} by exact ALS.")
-    report.target("a tt-ts sweep, data sketch included / an exact sweep", sketched / exact, "under", 1)
+    report.write(
+        f"\nA sweep on the video takes {sketched} by tt-ts at its default m, and {exact} by exact ALS."
+    )
+    report.target("an exact sweep / a tt-ts sweep, data sketch included", exact / sketched, "at least", 1.5)
 
 
 def more_data(report, options, x, ranks):

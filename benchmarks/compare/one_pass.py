@@ -71,7 +71,7 @@ def speed(report, options):
     ours = {"ours": partial(decompose, x, ranks, method="one-pass")}
     runs = race(report, options, ours, {"tt-sketch": partial(peers.tt_sketch, x, ranks)}, budget=14)
     report.write(f"\nOn video30 one pass takes {runs['ours']}, and tt-sketch {runs['tt-sketch']}.")
-    report.target("video30: tt-sketch's time / ours", runs["tt-sketch"] / runs["ours"], "at least", 4)
+    report.target("video30: tt-sketch's time / ours", runs["tt-sketch"] / runs["ours"], "at least", 5)
 
 
 def whole_video(report, options):
