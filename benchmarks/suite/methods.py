@@ -32,6 +32,27 @@ class Dense(_Decomposition):
         self.data = cases.synthetic(shape=(50, 40, 30, 20), rank=RANK)
 
 
+class Tolerance(_Decomposition):
+    params = (1e-2, 1e-4, 1e-9)
+    param_names = ("tol",)
+
+    def setup(self, tol):
+        self.data = cases.turbulence(128)
+
+    def decompose(self, tol):
+        return st.decompose(self.data, tol=tol, rng=0, progress=False)
+
+
+class Small(_Decomposition):
+    params = ("auto",)
+
+    def setup(self, method):
+        self.data = cases.synthetic(shape=(10,) * 4, rank=RANK)
+
+    def decompose(self, method):
+        return st.decompose(self.data, RANK, progress=False)
+
+
 class Sparse(_Decomposition):
     params = ("auto", "tt-ts", "tt-als", "tt-random")
 

@@ -4,7 +4,7 @@ from kernels.operands import AROUND_VECTORS, indices, integers, signs
 from numpy.testing import assert_array_equal
 
 
-@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("dtype", ["float32", "float64", "complex64", "complex128"])
 @pytest.mark.parametrize("step", [1, -2])
 @pytest.mark.parametrize("order", "CF")
 def test_count_sketch_of_a_core_overwrites_its_output(build, dtype, step, order):
@@ -17,19 +17,21 @@ def test_count_sketch_of_a_core_overwrites_its_output(build, dtype, step, order)
         assert_array_equal(out, np.einsum("aib,i,im->abm", core, flips, np.eye(size)[buckets]))
 
 
-def test_slicewise_product_adds_to_its_output(build):
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
+def test_slicewise_product_adds_to_its_output(build, dtype):
     rng = np.random.default_rng(1)
     for count in AROUND_VECTORS:
-        chain, slices, out = (integers(rng, (*ranks, count), complex) for ranks in [(3,), (3, 2), (2,)])
+        chain, slices, out = (integers(rng, (*ranks, count), dtype) for ranks in [(3,), (3, 2), (2,)])
         expected = out + np.einsum("af,abf->bf", chain, slices)
         build.add_slicewise_product(chain, slices, out)
         assert_array_equal(out, expected)
 
 
-def test_face_splitting_product_overwrites_its_output(build):
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
+def test_face_splitting_product_overwrites_its_output(build, dtype):
     rng = np.random.default_rng(2)
     for count in AROUND_VECTORS:
-        left, right = integers(rng, (3, count), complex), integers(rng, (2, count), complex)
-        out = np.full((3, 2, count), np.nan, complex)
+        left, right = integers(rng, (3, count), dtype), integers(rng, (2, count), dtype)
+        out = np.full((3, 2, count), np.nan, dtype)
         build.face_split(left, right, out)
         assert_array_equal(out, left[:, None] * right)

@@ -1,11 +1,16 @@
 """Ranks chosen for an accuracy."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
 from kernels.operands import LAYOUTS
 from tensors import METHODS, as_sparse, assert_honest, field, low_rank, svd_train, true_error
 
 import sketchtt as st
+from sketchtt.planning.tuning import TUNING
+from sketchtt.solvers.one_pass.fitting import Fitter
+from sketchtt.solvers.svd import remainder
 
 
 def smooth(shape):
@@ -43,6 +48,60 @@ def test_a_dense_spectrum_lands_just_within_the_tolerance(kind, tol):
     x = (signal + 1.5 * tol * noise) * (1 + 2j if kind == "complex" else 1)
     fit = st.decompose(x, tol=tol, rng=0)
     assert 0.95 * tol < assert_honest(fit, x) <= tol
+
+
+def without_sketches(monkeypatch):
+    costs = TUNING.costs._replace(sketch=np.inf)
+    monkeypatch.setattr(import_module("sketchtt.api.decompose"), "TUNING", TUNING._replace(costs=costs))
+
+
+@pytest.mark.parametrize("axes", [(0, 1, 2), (2, 1, 0)])
+@pytest.mark.parametrize("factor", [1, 1j, 1e-100])
+def test_a_sketch_of_the_cheaper_end_gives_the_first_basis(monkeypatch, axes, factor):
+    # The long mode has the low rank.
+    x = np.einsum("ia,ajk->ijk", field((190, 4)), field((4, 120, 130), slope=0.7))
+    x = factor * np.ascontiguousarray((x + 0.01 * x.std() * low_rank(x.shape, 1, 9.0) / 9).transpose(axes))
+    sides, sketch_sides = [], remainder.sketch_sides
+
+    def spy(source, left, right, *more, **options):
+        sides.append((left, right))
+        return sketch_sides(source, left, right, *more, **options)
+
+    monkeypatch.setattr(remainder, "sketch_sides", spy)
+    fit = st.decompose(x, tol=0.05, rng=0)
+    assert sides == [(0, 2) if axes[0] else (1, 3)]
+    assert assert_honest(fit, x) <= 0.05
+    without_sketches(monkeypatch)
+    assert fit.train.n_parameters <= 1.02 * st.decompose(x, tol=0.05, rng=0).train.n_parameters
+    assert len(sides) == 1
+
+
+def test_a_sketch_that_misleads_is_given_up(monkeypatch):
+    x, sketch_sides = field((140, 130, 120)), remainder.sketch_sides
+    monkeypatch.setattr(remainder, "sketch_sides", lambda *a, **k: [sketch_sides(*a, **k)[0][:, :40] * 7])
+    fit = st.decompose(x, tol=0.1, rng=0)
+    without_sketches(monkeypatch)
+    exact = st.decompose(x, tol=0.1, rng=0)
+    assert fit.train.ranks == exact.train.ranks and fit.passes > exact.passes
+
+
+def test_a_file_gets_the_ranks_of_the_array_beside_a_large_offset(tmp_path):
+    np.save(
+        path := tmp_path / "x.npy", x := 1e5 + smooth((64, 64, 64)) + 0.01 * low_rank((64,) * 3, 1, 9.0) / 9
+    )
+    stored, loaded = (st.decompose(data, tol=9.5e-8, memory="2MB", rng=0) for data in (path, x))
+    assert stored.method == "two-pass" and assert_honest(stored, x) <= 9.5e-8
+    assert stored.train.n_parameters <= 1.05 * loaded.train.n_parameters
+
+
+def test_a_hopeless_tolerance_on_a_sketch_gets_one_quick_fit(monkeypatch):
+    x, tried, sweep = low_rank((200, 20, 24), 1, 9.0), [], Fitter._sweep
+    monkeypatch.setattr(
+        Fitter, "_sweep", lambda self, bonds, init: tried.append(bonds) or sweep(self, bonds, init)
+    )
+    with pytest.warns(st.AccuracyWarning, match="larger sketch_size"):
+        st.decompose(iter(x), tol=0.01, axis=0, sketch_size=8192, rng=0)
+    assert len(tried) == 1 and tried[0][1] * tried[0][2] <= TUNING.one_pass.quick_unknowns
 
 
 def test_noise_that_fits_the_tolerance_is_dropped():

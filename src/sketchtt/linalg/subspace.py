@@ -15,8 +15,8 @@ from sketchtt.linalg.qr import orthonormalize, qr, triangle_and_energy
 from sketchtt.linalg.svd import left_singular_pairs
 from sketchtt.linalg.truncation import Goal
 
-# A guess at the rank that proves too low is raised by a factor within these; by half the larger one once there
-# are so many vectors that too many cost more than another guess.
+# A guess at the rank that proves too low is raised by a factor within these. Where the vectors are many
+# and the full solver is still far off, too many cost more than another guess, and the factor is halved.
 _LEAST_GROWTH, _MOST_GROWTH, _MANY = 1.2, 5, 100
 
 
@@ -106,7 +106,7 @@ def _extrapolated(spectrum: Spectrum, share: float) -> int:
     # The last values are the least converged, and too low.
     sound = found * 2 // 3
     power = max(sound * spectrum.energies[sound] / spectrum.tail(sound), 0.1)
-    most = _MOST_GROWTH / (2 if found > _MANY else 1)
+    most = _MOST_GROWTH / (2 if _MANY < found < min(spectrum.matrix.shape) / 15 else 1)
     growth = math.exp(min(math.log(spectrum.beyond / share) / power, math.log(most)))
     return math.ceil(found * max(growth, _LEAST_GROWTH))
 

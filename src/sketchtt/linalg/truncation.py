@@ -30,13 +30,15 @@ class Precision(NamedTuple):
     # The share of the energy by which the losses may be wrong, and that below which they mean little.
     doubt: float
     resolution: float
+    # Whether spectra may come from sketches. The true losses must then be found by subtraction.
+    may_sketch: bool = False
 
     @staticmethod
     def of(allowed: float, bonds: int, double: np.dtype, may_use_single: bool) -> "Precision":
         """Choose for a tensor of unit energy, which may lose `allowed` at its `bonds`."""
         single = np.dtype(np.complex64 if double.kind == "c" else np.float32)
         if may_use_single and allowed >= _SINGLE_FROM * _SINGLE_DOUBT:
-            return Precision(single, single, _SINGLE_DOUBT, _SINGLE_FROM * _SINGLE_DOUBT)
+            return Precision(single, single, _SINGLE_DOUBT, _SINGLE_FROM * _SINGLE_DOUBT, may_sketch=True)
         doubt = bonds * _DOUBLE_DOUBT
         if may_use_single and allowed >= SINGLE_PROJECTION_FROM:
             return Precision(double, single, doubt, SINGLE_PROJECTION_FROM / 50)

@@ -118,6 +118,8 @@ TUNING = Tuning(
         most_weight=1.6,
         # A rank that was planned from estimates is raised by this factor, for the trimming to undo.
         spare=1.04,
+        # If the cuts lose this share of the budget more than sketches foretold, the work is done without them.
+        surprise=0.04,
         # A second sweep must promise to save this share of the parameters.
         least_gain=0.01,
         # It starts from a remainder that was kept: one of so many cells, or of this share of the input's.
@@ -132,6 +134,10 @@ TUNING = Tuning(
         # Double precision takes twice as long. QR needs twice the flops of a Gram matrix, at half the speed.
         double=2,
         qr=8,
+        # Two sketches take the time of this much. With so many columns for each vector that is kept, they add
+        # 1% to its loss.
+        sketch=90,
+        sketch_columns=100,
         # Beyond this cost for a cell, a few passes of subspace iteration are cheaper than the short side,
         iteration=640,
         # and beyond this side so is its eigensolver.

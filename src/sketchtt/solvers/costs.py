@@ -7,6 +7,14 @@ from typing import NamedTuple
 from sketchtt.linalg.truncation import Precision
 
 
+class Read(NamedTuple):
+    """How to get a short side: of so many modes, and from a sketch of this size unless that is 0."""
+
+    cost: float
+    modes: int
+    sketch_size: int
+
+
 class Costs(NamedTuple):
     """What the machine charges. `planning.tuning` gives the values and their reasons."""
 
@@ -15,6 +23,8 @@ class Costs(NamedTuple):
     call: float
     double: float
     qr: float
+    sketch: float
+    sketch_columns: int
     iteration: float
     longest_side: int
     sampled_side: int
@@ -38,21 +48,25 @@ class Costs(NamedTuple):
 
     def cheapest_read(
         self, side: int, modes: Sequence[int], ranks: Callable[[int], float], cells: int, precision: Precision
-    ) -> tuple[float, int]:
-        """Return the cost of shrinking the data from an end of `side` rows, and the `modes` to take at once.
+    ) -> Read:
+        """Choose how to shrink the data from an end of `side` rows, next to which lie `modes`.
 
         ``ranks(count)`` guesses the rank after so many modes. More of them cost more flops, but shrink the
         data further. If later steps are like this one, their costs form a geometric series.
         """
-        best = math.inf, 1
+        best = Read(math.inf, 1, 0)
         for count, length in enumerate(modes[:-1], 1):
             side *= length
-            step = self.short_side(side, precision) + self.call / cells
-            if step > best[0] or (
-                count > 1 and (side**2 > cells or not self.is_short(side, cells, precision))
-            ):
+            # A later bond must be left, to make up for what a sketch misjudges.
+            may_sketch = precision.may_sketch and count + 1 < len(modes)
+            exact = self.short_side(side, precision) + self.call / cells
+            is_long = side**2 > cells or not self.is_short(side, cells, precision)
+            if min(exact, self.sketch if may_sketch else exact) > best.cost or (count > 1 and is_long):
                 break
             rank = ranks(count)
+            size = math.ceil(self.sketch_columns * max(rank, side / 12))
+            sketched = self.sketch + (size * side * (side + 4 * self.write) + 3 * self.call) / cells
+            step, size = (sketched, size) if may_sketch and sketched < exact else (exact, 0)
             cost = (step + self.projection(rank, side)) / (1 - rank / side) if rank < side else math.inf
-            best = (cost, count) if cost <= best[0] else best
+            best = Read(cost, count, size) if cost <= best.cost else best
         return best

@@ -23,6 +23,7 @@ class ToleranceTuning(NamedTuple):
     generous: float
     most_weight: float
     spare: float
+    surprise: float
     least_gain: float
     kept_cells: int
     kept_share: float

@@ -9,10 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sketchtt.linalg.short_side import Pairs, ShortSide
+from sketchtt.linalg.products import row_gram
+from sketchtt.linalg.short_side import Gram, Pairs, ShortSide
 from sketchtt.linalg.subspace import find_spectrum
 from sketchtt.linalg.truncation import Goal, Precision, rank_within
+from sketchtt.solvers.costs import Read
 from sketchtt.solvers.settings import Settings
+from sketchtt.solvers.svd.sides import COPIES, sketch_sides
 from sketchtt.sources.dense.array import Intermediate
 from sketchtt.sources.source import Frames, Source
 from sketchtt.train.cores import Cores
@@ -55,6 +58,7 @@ class Remainder:
     # The end of the next cut, and the short side of its rank and one or more modes.
     turn: int = LEFT
     short_side: ShortSide | None = None
+    is_sketched: bool = False
 
     @property
     def modes(self) -> tuple[int, ...]:
@@ -65,6 +69,11 @@ class Remainder:
     def bond(self) -> int:
         """The number, from 0, of the bond that is cut next."""
         return len(self.ends[LEFT].cores) + (len(self.modes) - 2 if self.turn == RIGHT else 0)
+
+    @property
+    def energy(self) -> float:
+        """The squared norm of what is left, after `prepared`; only a `Gram` form tells it."""
+        return self.source.energy if self.short_side is None else float(self.short_side.square.trace().real)
 
     def side(self, end: int) -> int:
         """Return the rows of the unfolding that splits the next core off `end`."""
@@ -81,16 +90,16 @@ class Remainder:
         costs = self.settings.tuning.costs
         turn, opposite = sorted((LEFT, RIGHT), key=self.side)
         share = share if self._cells >= costs.sampled_from else None
-        cost, count = self._plan(turn, share) if share else (0.0, 0)
-        if share and len(self.modes) > 2 and costs.is_short(self.side(opposite), self._cells, self.precision):
-            other_cost, other_count = self._plan(opposite, share)
-            turn, count = (opposite, other_count) if other_cost * costs.clear_gain < cost else (turn, count)
+        read = self._plan(turn, share) if share else None
+        if read and len(self.modes) > 2 and costs.is_short(self.side(opposite), self._cells, self.precision):
+            rival = self._plan(opposite, share)
+            turn, read = (opposite, rival) if rival.cost * costs.clear_gain < read.cost else (turn, read)
         chosen = replace(self, turn=turn)
         own, other = chosen.ends[chosen.turn], chosen.ends[1 - chosen.turn]
         is_short = costs.is_short(chosen.side(chosen.turn), chosen._cells, self.precision)
         if other.is_lossy or (own.is_lossy and not (is_short and chosen._can_wait())):
             chosen = chosen._projected()
-        return chosen._with_short_side(count or chosen._plan(turn, None)[1]) if is_short else chosen
+        return chosen._with_short_side(read or chosen._plan(turn, None)) if is_short else chosen
 
     def spectrum(self, goal: Goal, weight: float) -> Pairs:
         """Return the spectrum of the next bond, at least as far as `goal` keeps it at `weight`."""
@@ -119,7 +128,9 @@ class Remainder:
         ends = (self.ends[LEFT], end) if self.turn else (end, self.ends[RIGHT])
         is_used_up = self.short_side is None or len(self.short_side.square) == len(basis)
         short_side = None if is_used_up or self.short_side is None else self.short_side.projected(basis)
-        return replace(self, ends=ends, short_side=short_side)
+        return replace(
+            self, ends=ends, short_side=short_side, is_sketched=self.is_sketched and not is_used_up
+        )
 
     def cores(self) -> Cores:
         """Return the train, once a single mode is left. Its core may be in single precision."""
@@ -154,35 +165,43 @@ class Remainder:
         in_turn = costs.projection(end.rank, end.stored_rank) + end.rank / end.stored_rank * later
         return at_once <= in_turn + costs.call / cells
 
-    def _plan(self, end: int, share: float | None) -> tuple[float, int]:
-        """Return the cost of going on from `end`, and the modes that its short side should cover."""
+    def _plan(self, end: int, share: float | None) -> Read:
+        """Choose the next read from `end`. Only ranks that were sampled may size a sketch."""
         costs, own = self.settings.tuning.costs, self.ends[end]
         inner = self.modes[:: -1 if end else 1]
 
         def rank(count: int) -> float:
             axes = own.axes + count
-            split, side = len(self.source.shape) - axes if end else axes, math.prod(self._lengths(end, axes))
-            usual = max(4.0, 1.25 * own.rank)
-            if (
-                not share
-                or side <= usual
-                or (energies := self.source.sampled_energies(split, costs.sampled_side)) is None
-            ):
+            side, usual = math.prod(self._lengths(end, axes)), max(4.0, 1.25 * own.rank)
+            if not share or side <= usual:
+                return usual
+            split = len(self.source.shape) - axes if end else axes
+            if (energies := self.source.sampled_energies(split, costs.sampled_side)) is None:
                 return usual
             # The more of a sample's rows are needed, the more the rank grows with the rows.
             found = rank_within(energies, share)
             return found * (side / len(energies)) ** (found / len(energies))
 
-        return costs.cheapest_read(own.stored_rank, inner, rank, self._cells, self.precision)
+        precision = self.precision if share else self.precision._replace(may_sketch=False)
+        return costs.cheapest_read(own.stored_rank, inner, rank, self._cells, precision)
 
-    def _with_short_side(self, count: int) -> "Remainder":
-        end = self.ends[self.turn]
-        axes, order = end.axes + count, len(self.source.shape)
-        modes = range(order - axes, order) if self.turn else range(axes)
-        short_side = self.source.short_side(modes, self.precision.gram)
+    def _with_short_side(self, read: Read) -> "Remainder":
+        end, source = self.ends[self.turn], self.source
+        axes, order = end.axes + read.modes, len(source.shape)
+        if read.sketch_size:
+            left, right = (0, order - axes) if self.turn else (axes, order)
+            (sketch,) = sketch_sides(
+                source, left, right, read.sketch_size, self.settings, may_use_single=True
+            )
+            short_side: ShortSide = Gram(row_gram(sketch, COPIES**-0.5, sketch.dtype, source.workers))
+        else:
+            short_side = source.short_side(
+                range(order - axes, order) if self.turn else range(axes), self.precision.gram
+            )
         if self.turn == RIGHT and axes > 1:
             short_side = short_side.reordered(self._inwards(RIGHT, axes))
-        return replace(self, short_side=short_side if end.frame is None else short_side.projected(end.frame))
+        short_side = short_side if end.frame is None else short_side.projected(end.frame)
+        return replace(self, short_side=short_side, is_sketched=read.sketch_size > 0)
 
     def _projection(self, rotations: bool) -> tuple[np.ndarray, tuple[End, End]]:
         """Apply the lossy frames, or all of them. Return the values, and the ends that go with them."""

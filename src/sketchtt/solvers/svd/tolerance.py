@@ -54,6 +54,21 @@ def within_tolerance(
     assert goal.allowance is not None
     precision = Precision.of(goal.allowance, len(goal.caps), source.double, goal.may_use_single)
     goal = goal._replace(allowance=goal.allowance - precision.doubt, resolution=precision.resolution)
+    result = _decompose(source, goal, settings, precision, total, lengths)
+    if result.goal.excess > settings.tuning.tolerance.surprise * (result.goal.allowance or 0.0):
+        result = _decompose(source, goal, settings, precision._replace(may_sketch=False), total, lengths)
+    return Truncated(result.cores, result.goal._replace(excess=0.0))
+
+
+def _decompose(
+    source: Source,
+    goal: Goal,
+    settings: Settings,
+    precision: Precision,
+    total: float | None,
+    lengths: Sequence[int],
+) -> Truncated:
+    """The goal's `excess` receives what was lost beyond the forecast of sketches."""
     # The first read also measures the energy.
     start = Remainder(source, settings, precision).prepared(goal.share(1.0))
     goal = goal.rescaled(source.energy if total is None else total)
@@ -84,6 +99,8 @@ class _Search:
         while len(remainder.modes) > 1:
             remainder = remainder if pairs else remainder.prepared()
             bond, bonds = remainder.bond, len(remainder.modes) - 1
+            if remainder.precision.may_sketch and not remainder.is_sketched and cuts:
+                goal = _corrected(goal, remainder.energy)
             own = goal._replace(caps=(goal.caps[bond],) * bonds, committed=0.0 if bond else goal.committed)
             pairs = pairs or remainder.spectrum(own, self._tuning.generous)
             if bonds == 1:
@@ -186,6 +203,12 @@ class _Search:
 
     def _with_spare(self, rank: int, pairs: Pairs, goal: Goal) -> int:
         return min(math.ceil(rank * self._tuning.spare), max(rank, goal.rank(pairs.energies, 0.0, 0)))
+
+
+def _corrected(goal: Goal, kept: float) -> Goal:
+    """Return the goal once it is known how much energy the cuts so far have `kept`."""
+    spent = max(0.0, goal.total - kept)
+    return goal._replace(spent=spent, excess=goal.excess + spent - goal.spent)
 
 
 def _tails(values: np.ndarray) -> np.ndarray:

@@ -10,21 +10,16 @@ from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt.linalg.subspace import Spectrum, find_spectrum
 from sketchtt.linalg.truncation import SINGLE_PROJECTION_FROM, Goal
-from sketchtt.sketching.grouping import Grouping
-from sketchtt.sketching.hashes import draw_hashes
 from sketchtt.sketching.probe import Probe
-from sketchtt.sketching.target import Target
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.excess import later_excess, noise_of_sketch
+from sketchtt.solvers.svd.sides import COPIES, sketch_sides
 from sketchtt.solvers.svd.tolerance import within_tolerance
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, leading_cores, tt_svd
 from sketchtt.sources.dense.array import Intermediate
 from sketchtt.sources.source import Frames, Source
 from sketchtt.train.cores import Cores, core_times, merge_cores, shape_of, times_core
 from sketchtt.train.orthogonal import right_orthogonalize
-
-# Two half-size sketches stand side by side. In one, a collision of two heavy fibres would lose a direction.
-_COPIES = 2
 
 
 @dataclass(frozen=True)
@@ -88,7 +83,7 @@ def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tu
         goal = goal._replace(resolution=None) if goal.cancels(0.0) else goal
     for frame, (own, stakes) in noise:
         slices = projected if frame is frames.left else np.moveaxis(frame, -1, 0)
-        excess = (own + later_excess(stakes, slices, goal.spent, settings.tuning.svd)) / _COPIES
+        excess = (own + later_excess(stakes, slices, goal.spent, settings.tuning.svd)) / COPIES
         goal = goal._replace(excess=goal.excess + excess)
     if head.cores:
         cores = [*head.cores[:-1], core_times(head.cores[-1], cores[0][0]), *cores[1:]]
@@ -112,7 +107,8 @@ def _find_bases(
     source: Source, bases: Bases, goal: Goal, settings: Settings, may_use_single: bool
 ) -> tuple[list[np.ndarray], Truncated, Truncated]:
     """Read the data once. Return the sketches, and the cores of the leading and of the trailing basis."""
-    sketches, shape = _sketch_sides(source, bases, settings, may_use_single), source.shape
+    shape = source.shape
+    sketches = sketch_sides(source, bases.left, bases.right, bases.sketch_size, settings, may_use_single)
     goal, is_two_sided = goal.rescaled(source.energy), len(sketches) == 2
     head = tail = Truncated([], goal)
     if bases.right < len(shape):
@@ -123,42 +119,11 @@ def _find_bases(
     return sketches, head, tail
 
 
-def _sketch_sides(source: Source, bases: Bases, settings: Settings, may_use_single: bool) -> list[np.ndarray]:
-    """Return the sketch that keeps the leading modes, and that which keeps the trailing ones, as planned."""
-    order = len(source.shape)
-    edges = sorted({0, *_hashed_edges(source.shape, bases.left, bases.right), order})
-    grouping = Grouping(source.shape, tuple(edges))
-    sizes = grouping.sizes
-    size = -(-bases.sketch_size // _COPIES)
-    kept = [0] * bool(bases.left) + [len(sizes) - 1] * (bases.right < order)
-    targets = [
-        Target(draw_hashes([*sizes[:keep], 1, *sizes[keep + 1 :]], size, settings.rng, settings.hashes), keep)
-        for keep in kept
-        for _ in range(_COPIES)
-    ]
-    copies = source.sketch(grouping, targets, may_use_single)
-    return [
-        np.concatenate(copies[first : first + _COPIES], axis=1) for first in range(0, len(copies), _COPIES)
-    ]
-
-
-def _hashed_edges(shape: Sequence[int], start: int, stop: int) -> list[int]:
-    """Group the modes from `start` to `stop`: lines long enough for vector loops, and few other groups."""
-    edges, product = [start, stop], 1
-    for k in range(stop - 1, start - 1, -1):
-        is_long_line = len(edges) == 2 and product >= 64
-        if product > 1 and (is_long_line or product * shape[k] > 1 << 18):
-            edges.append(k + 1)
-            product = 1
-        product *= shape[k]
-    return edges
-
-
 def _left_basis(
     sketch: np.ndarray, shape: Sequence[int], goal: Goal, generous: bool, settings: Settings
 ) -> Truncated:
     """Run TT-SVD over the leading modes of the sketch, and keep spare vectors at the last bond."""
-    tuning, goal = settings.tuning.svd, goal.rescaled(_COPIES)
+    tuning, goal = settings.tuning.svd, goal.rescaled(COPIES)
     cores: Cores = []
     if (first_split((*shape, sketch.shape[1]), goal) or len(shape)) < len(shape):
         # The last two modes as one, so that the sketch's last bond is left alone.
@@ -185,7 +150,7 @@ def _left_basis(
     basis = spectrum.left_basis(width)
     cores = [*cores, basis.reshape(-1, shape[-1], width)] if cores else leading_cores(shape, basis)
     lost = spectrum.tail(width)
-    return Truncated(cores, goal.after(0, lost).rescaled(1 / _COPIES)._replace(committed=lost / _COPIES))
+    return Truncated(cores, goal.after(0, lost).rescaled(1 / COPIES)._replace(committed=lost / COPIES))
 
 
 def _right_basis(
@@ -198,9 +163,9 @@ def _right_basis(
     inner: Cores = []
     if len(shape) > 1:
         source = Intermediate(sketch.reshape(-1, *shape), settings.workers)
-        inner = right_orthogonalize(tt_svd(source, goal.rescaled(_COPIES), settings).cores)[0][2:]
+        inner = right_orthogonalize(tt_svd(source, goal.rescaled(COPIES), settings).cores)[0][2:]
         sketch = source.project(Frames(right=_right_frame(inner)), source.double).reshape(len(sketch), -1)
-        goal = goal.after(0, max(0.0, source.energy - squared_norm(sketch)) / _COPIES)
+        goal = goal.after(0, max(0.0, source.energy - squared_norm(sketch)) / COPIES)
     (basis,), goal = _left_basis(sketch.T, [sketch.shape[1]], goal, generous, settings)
     return Truncated([basis[0].T.reshape(basis.shape[2], shape[0], -1), *inner], goal)
 
