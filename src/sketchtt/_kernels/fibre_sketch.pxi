@@ -95,9 +95,14 @@ cdef inline void add_vectors(
     const real* ahead,
 ) noexcept nogil:
     cdef Py_ssize_t width = sizeof(vector) // sizeof(real), last = count - width, i = 0
-    # The last vector may overlap the one before, so it is read first.
+    # The first and the last vector may overlap their neighbours, so they are read first and written last.
+    cdef vector* start = out
     cdef vector* end = <vector*>(<real*>out + last)
-    cdef vector first, second, before = end[0]
+    cdef vector first, second, at_start = start[0], at_end = end[0]
+    if sizeof(vector) == CACHE_LINE:
+        # Unless they are aligned, all stores of this size straddle two cache lines.
+        i = width - <size_t>out // sizeof(real) % <size_t>width
+        out = <vector*>(<real*>out + i)
     while i + width < last:
         prefetch_near(ahead + i)
         first = updated(out[0], factor, signs + i, values + i, has_signs)
@@ -107,7 +112,9 @@ cdef inline void add_vectors(
         i += 2 * width
     if i < last:
         out[0] = updated(out[0], factor, signs + i, values + i, has_signs)
-    end[0] = updated(before, factor, signs + last, values + last, has_signs)
+    if sizeof(vector) == CACHE_LINE:
+        start[0] = updated(at_start, factor, signs, values, has_signs)
+    end[0] = updated(at_end, factor, signs + last, values + last, has_signs)
 
 
 cdef inline void add_run(
@@ -167,7 +174,8 @@ cdef inline void add_cells(
 cdef double sketch_stretch(
     Stretch stretch, const Destination* destinations, Py_ssize_t n_destinations, real* values
 ) noexcept nogil:
-    cdef Py_ssize_t length = stretch.length, total = stretch.lines * length, line = 0, lines, first, count, t, i
+    cdef Py_ssize_t length = stretch.length, total = stretch.lines * length
+    cdef Py_ssize_t line = 0, lines, first, count, t, i
     cdef bint is_whole = stretch.stop - stretch.start == length
     cdef Py_ssize_t step = max(1, SHORT_LINES // length) if is_whole else 1, offset, later
     cdef double energy = 0
@@ -215,7 +223,8 @@ def sketch_fibres(
         NULL, NULL, 0, 0, 0, data.shape[2], line.start, line.stop, sizeof(cell), scale,
         reader_of(&data[0, 0, 0], in_single),
     )
-    cdef Destination* destinations = <Destination*>allocate(count * (sizeof(Destination) + room * sizeof(Place)))
+    cdef Py_ssize_t nbytes = count * (sizeof(Destination) + room * sizeof(Place))
+    cdef Destination* destinations = <Destination*>allocate(nbytes)
     cdef Place* places = <Place*>(destinations + count)
     try:
         for i in range(count):

@@ -157,7 +157,9 @@ ctypedef double (*Reader)(void*, const char*, Py_ssize_t, double, const char*) n
 
 
 cdef inline Reader reader_of(const cell* cells, bint in_single) noexcept nogil:
-    return <Reader>convert_and_measure[float, cell] if in_single else <Reader>convert_and_measure[double, cell]
+    if in_single:
+        return <Reader>convert_and_measure[float, cell]
+    return <Reader>convert_and_measure[double, cell]
 
 
 cdef inline void add_compensated(double* total, double* lost, double term) noexcept nogil:

@@ -118,7 +118,7 @@ TUNING = Tuning(
         most_weight=1.6,
         # A rank that was planned from estimates is raised by this factor, for the trimming to undo.
         spare=1.04,
-        # If the cuts lose this share of the budget more than sketches foretold, the work is done without them.
+        # If the cuts lose this share of the budget more than a sketch foretold, they are made without it.
         surprise=0.04,
         # A second sweep must promise to save this share of the parameters.
         least_gain=0.01,

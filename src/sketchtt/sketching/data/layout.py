@@ -91,7 +91,7 @@ class Layout:
         return np.zeros(1, np.int64) if target.keep is None else self._indices[target.keep]
 
     def _plan_threads(self, targets: Sequence[Target], workers: int) -> tuple[int, list[list[int]]]:
-        """Choose the threads, and the axes that they share out: the slow one, the fast one, both, or the line.
+        """Choose the threads, and what they share out: the slow axis, the fast one, both, or the line.
 
         Threads write to the same sketch only if it keeps such an axis. Of every other sketch each needs a
         copy, and the copies must stay small beside the piece.
