@@ -106,7 +106,8 @@ def test_requests_without_a_route(of, asked, error, message):
 # Each row of the manual's table, by its first cell.
 MANUAL = {
     "a large array": (ARRAY, {}),
-    "an array that a sketch would hardly shrink": (traits("array", SMALL), {}),
+    "a small array, or one that a sketch would hardly shrink": (traits("array", SMALL), {}),
+    "an array with `tol`, and a mode of up to a few hundred at either end": (ARRAY, {"tol": 0.1}),
     "a file or a lazy array above 32 MiB": (traits("stored", (162, 162, 162)), {}),
     "a smaller one": (traits("stored", (161, 161, 161)), {}),
     "a Dask array": (traits("dask", SMALL), {}),
