@@ -1,6 +1,7 @@
 """Peak resident memory of a decomposition in a fresh process. Linux with glibc only."""
 
 import ctypes
+import gc
 import re
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -30,7 +31,8 @@ def _measure(data, arguments):
     # The first call imports SciPy, which is no cost of the data.
     st.decompose(np.ones((4, 4, 4)), 1)
     data = data() if callable(data) else data
-    # Freed memory that the allocator still holds would otherwise be used again unseen.
+    # Garbage, and freed memory that the allocator still holds, would otherwise be used again unseen.
+    gc.collect()
     ctypes.CDLL(None).malloc_trim(0)
     # This resets VmHWM, which unlike ru_maxrss also owes nothing to the parent.
     Path("/proc/self/clear_refs").write_text("5")
