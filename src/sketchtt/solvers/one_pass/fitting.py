@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt.linalg.products import sum_of_squares
 from sketchtt.sketching.probe import Probe
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.solvers.als.control import Control
@@ -133,18 +134,19 @@ class Fitter:
             return cores
         residual = error**2 * self.probe.energy / (1 + sum(count / (size - count) for count in counts))
         residual *= max(1 - error**2, self.settings.tuning.one_pass.least_filter)
-        cores = orthogonalize(cores, 1)
+        cores, workers = orthogonalize(cores, 1), self.settings.workers
         for k, count in enumerate(counts, 1):
-            cores[k] = _shrunk(cores[k], residual / (size - count))
-            shift_right(cores, k)
+            if k > 1:
+                shift_right(cores, k - 1, workers)
+            cores[k] = _shrunk(cores[k], residual / (size - count), workers)
         return cores
 
 
-def _shrunk(core: np.ndarray, noise: float) -> np.ndarray:
+def _shrunk(core: np.ndarray, noise: float, workers: int) -> np.ndarray:
     """Apply a Wiener filter, given the energy of the `noise` in each fibre ``core[a, :, b]``."""
     rows, columns = core.reshape(len(core), -1), core.reshape(-1, core.shape[2])
     left, right = np.linalg.eigh(rows @ rows.conj().T)[1], np.linalg.eigh(columns.conj().T @ columns)[1]
-    rotated = core_times(times_core(left.conj().T, core), right)
-    energies = np.linalg.norm(rotated, axis=1, keepdims=True) ** 2
+    rotated = core_times(times_core(left.conj().T, core, workers), right, workers)
+    energies = sum_of_squares(rotated, workers)[:, None]
     gains = np.maximum(energies - noise, 0) / np.maximum(energies, np.finfo(float).tiny)
-    return core_times(times_core(left, rotated * gains), right.conj().T)
+    return core_times(times_core(left, rotated * gains, workers), right.conj().T, workers)
