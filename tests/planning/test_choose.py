@@ -42,6 +42,8 @@ def route(of, method="auto", rank=10, tol=None, sketch_size=None, given=()):
         (ARRAY, {}, "two passes", {"may_refine": True, "load": False}),
         (ARRAY, {"tol": 0.1}, "subspace SVD", {"may_refine": False}),
         (LONG, {"tol": 0.1}, "two passes", {"may_refine": False}),
+        (ARRAY, {"tol": 0.1, "given": ["hashes"]}, "two passes", {"unused": ()}),
+        (traits("array", (100,) * 3), {"given": ["hashes"]}, "two passes", {"unused": ()}),
         (ARRAY, {"tol": 1e-4}, "two passes", {}),
         (traits("array", SMALL), {}, "small SVD", {"may_refine": True}),
         (Traits("array", SMALL, np.dtype(complex)), {}, "subspace SVD", {"may_refine": True}),

@@ -53,14 +53,18 @@ def _direct(traits: Traits, request: Request) -> Route:
 
     caps, has_tol = request.ranks[1:-1], request.tol is not None
     must_sketch = request.method == "two-pass" or traits.kind != "array"
-    if not (has_tol or must_sketch) and _is_small(traits, request.ranks):
+    # Who sets up a sketch gets one wherever it shrinks the array, though another route may be quicker.
+    wants_sketch = bool(request.given & {"sketch_size", "hashes"})
+    if not (has_tol or must_sketch or wants_sketch) and _is_small(traits, request.ranks):
         reason = "the array is small, so TT-SVD runs on all of it"
         return Route("small SVD", reason, may_refine=True)
     may_refine = request.method == "auto" and not has_tol and sweep_fits(traits, request.ranks)
     attempts = range(tuning.TUNING.svd.attempts if must_sketch else 1)
     guesses = [[min(cap, tuning.USUAL_RANK * 4**k) for cap in caps] for k in attempts] if has_tol else [caps]
     bases = tuple(plan_bases(traits, guess, request.sketch_size) for guess in guesses)
-    if bases[0] is None or not (must_sketch or saves_time(bases[0], traits, request.tol)):
+    if bases[0] is None or not (
+        must_sketch or saves_time(bases[0], traits, None if wants_sketch else request.tol)
+    ):
         reason = "a sketch would hardly shrink the array, so TT-SVD runs on all of it"
         return Route("subspace SVD", reason, may_refine=may_refine)
     if request.method == "two-pass":
