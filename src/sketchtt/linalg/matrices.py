@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
-from sketchtt.linalg.products import add_basis_times, add_times_basis, row_gram
+from sketchtt.linalg.products import left_product, right_product, row_gram
 
 # Below this size a plain product in double precision beats threads and kernels.
 _SMALL_CELLS = 1 << 16
@@ -51,20 +51,12 @@ class ArrayMatrix(Matrix):
     def times(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
         if self._is_small:
             return self._array @ basis
-        if not self._array.flags.c_contiguous:
-            return self._transposed().project(basis.conj(), dtype).T
-        out = np.zeros((self.shape[0], basis.shape[1]), dtype)
-        add_times_basis(self._array, basis, 1.0, out, self.workers)
-        return out
+        return right_product(self._array, basis, dtype, self.workers)
 
     def project(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
         if self._is_small:
             return basis.conj().T @ self._array
-        if not self._array.flags.c_contiguous:
-            return self._transposed().times(basis.conj(), dtype).T
-        out = np.zeros((basis.shape[1], self.shape[1]), dtype)
-        add_basis_times(basis.conj(), self._array, 1.0, out, self.workers)
-        return out
+        return left_product(basis.conj(), self._array, dtype, self.workers)
 
     def gram(self, dtype: np.dtype) -> np.ndarray:
         rows = self._array if self.is_wide else self._array.T
@@ -72,9 +64,6 @@ class ArrayMatrix(Matrix):
             rows = rows.astype(self.double, copy=False)
         gram = rows @ rows.conj().T if self._is_small else row_gram(rows, 1.0, dtype, self.workers)
         return gram if self.is_wide else gram.conj()
-
-    def _transposed(self) -> "ArrayMatrix":
-        return ArrayMatrix(self._array.T, self.energy, self.workers)
 
 
 class SparseMatrix(Matrix):

@@ -58,7 +58,7 @@ def add_times_basis(data: np.ndarray, basis: np.ndarray, scale: float, out: np.n
 
 
 def left_product(basis: np.ndarray, data: np.ndarray, dtype: np.dtype, workers: int) -> np.ndarray:
-    """Return ``basis.T @ data`` for a contiguous matrix of real cells, in its memory order.
+    """Return ``basis.T @ data`` for a contiguous matrix, in its memory order.
 
     `dtype` is a precision that suffices.
     """
