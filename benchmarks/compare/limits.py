@@ -31,14 +31,18 @@ def run(report, options):
             part(report, options)
 
 
+def threaded_read(x):
+    """Return a call that reads every cell once, in memory order and on all cores."""
+    return partial(run_parallel, np.max, np.array_split(x.ravel("K"), resolve_workers(None)))
+
+
 def one_pass_over_data(report, options, x, ranks):
     sketch_all = st.TensorSketch(x.shape, SKETCH_SIZE, rng=0).apply_fibres
-    shares = np.array_split(x.reshape(-1), resolve_workers(None))
     basis = np.random.default_rng(0).standard_normal((ranks[1], len(x)))
     read, product = "one threaded read", f"one rank-{ranks[1]} product"
     sketch = f"sketch of all modes, m = {SKETCH_SIZE}"
     ours = {
-        read: partial(run_parallel, np.max, shares),
+        read: threaded_read(x),
         sketch: partial(sketch_all, x),
         f"{sketch}, uint8": partial(sketch_all, x.astype(np.uint8)),
         f"{sketch}, Fortran order": partial(sketch_all, np.asfortranarray(x)),
@@ -65,9 +69,7 @@ def whole_runs(report, options, x, ranks):
     contenders = {}
     for name, (data, rank) in works.items():
         contenders[name] = partial(decompose, data, rank)
-        contenders[name, "read"] = partial(
-            run_parallel, np.max, np.array_split(data.ravel("K"), resolve_workers(None))
-        )
+        contenders[name, "read"] = threaded_read(data)
     runs = race(report, options, contenders, budget=8)
     reads = {name: runs[name] / runs[name, "read"] for name in works}
     report.table("The default method against one threaded read of its data:", "case", "time", "reads")

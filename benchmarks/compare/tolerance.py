@@ -76,11 +76,12 @@ def grid(report, options):
 
 def more_data(report, options, tol=0.05):
     """Each row of the small video stands ten times in the large one, so both need the same ranks."""
-    small = video_frames(options.quick)[::10].copy()
+    video = video_frames(options.quick)
+    small = video[::10].copy()
     sizes = {"small": small, "large": np.repeat(small, 10, axis=0)}
     works = {name: partial(decompose, x, None, tol=tol) for name, x in sizes.items()}
     runs = race(report, options, works, budget=5)
-    growth, nbytes = runs["large"] / runs["small"], video_frames(options.quick).nbytes
+    growth, nbytes = runs["large"] / runs["small"], video.nbytes
     extra = decompose_apart(partial(video_frames, options.quick), rank=None, tol=tol).extra
     report.write(
         f"\nTen times the data at the same ranks takes {growth} times as long. "
