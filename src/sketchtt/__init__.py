@@ -10,6 +10,7 @@ from sketchtt.api.inputs import load
 from sketchtt.api.metrics import psnr, relative_error
 from sketchtt.api.sketch import sketch
 from sketchtt.formats import read
+from sketchtt.labels import Labels
 from sketchtt.sketching.operators.count_sketch import CountSketch
 from sketchtt.sketching.operators.tensor_sketch import TensorSketch
 from sketchtt.sketching.sizes import sketch_size_bound
@@ -24,6 +25,7 @@ __all__ = [
     "AccuracyWarning",
     "CountSketch",
     "Fit",
+    "Labels",
     "Sketch",
     "SparseTensor",
     "Sweep",

@@ -5,11 +5,17 @@ so no display is needed and no backend is chosen; pass ``figure=plt.figure()`` t
 """
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from sketchtt._support.arrays import Missing, array_with_gaps
 from sketchtt._support.optional import import_optional
+from sketchtt.api.inputs import read_input
+from sketchtt.api.missing import checked_missing
+from sketchtt.labels import Labels
+from sketchtt.labels.record import as_text, caption
 from sketchtt.train import TensorTrain
 from sketchtt.train.rounding import scaled_singular_values
 
@@ -22,6 +28,7 @@ _MOST_PIXELS = 1280
 _MOST_POINTS = 4096
 _MOST_LEGEND_ROWS = 8
 _MOST_BONDS = 64
+_LONGEST_LABEL = 40
 # An axis shorter than this makes neither a side of a picture nor a curve.
 _SHORT = 12
 
@@ -65,10 +72,13 @@ def singular_values(train: TensorTrain, *, figure: "Figure | None" = None) -> "F
     return figure
 
 
-def comparison(data: Any, train: TensorTrain, *, figure: "Figure | None" = None) -> "Figure":
+def comparison(
+    data: Any, train: TensorTrain, *, missing: Any = None, figure: "Figure | None" = None
+) -> "Figure":
     """Draw a central slice and a fibre of the data beside those of the train.
 
-    RGB images and video appear in colour, and complex values as their modulus.
+    RGB images and video appear in colour, and complex values as their modulus. Gaps in the data are left
+    blank, and its labels, if it has any, stand on the axes.
 
     Parameters
     ----------
@@ -77,6 +87,8 @@ def comparison(data: Any, train: TensorTrain, *, figure: "Figure | None" = None)
         read with a step.
     train : TensorTrain
         A train of the same shape.
+    missing : optional
+        As for `sketchtt.decompose`.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in.
 
@@ -86,11 +98,11 @@ def comparison(data: Any, train: TensorTrain, *, figure: "Figure | None" = None)
     """
     _check_train(train)
     figure = _new_figure(13, 4) if figure is None else figure
-    _draw_comparison(figure, data, train)
+    _draw_comparison(figure, data, train, None, missing)
     return figure
 
 
-def summary(fit: Any, data: Any = None, *, figure: "Figure | None" = None) -> "Figure":
+def summary(fit: Any, data: Any = None, *, missing: Any = None, figure: "Figure | None" = None) -> "Figure":
     """Draw `convergence`, `singular_values` and, given the data, `comparison` in one figure.
 
     Parameters
@@ -99,6 +111,8 @@ def summary(fit: Any, data: Any = None, *, figure: "Figure | None" = None) -> "F
         The decomposition to show.
     data : array_like, optional
         What was decomposed, as for `comparison`.
+    missing : optional
+        As for `sketchtt.decompose`.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in.
 
@@ -108,13 +122,15 @@ def summary(fit: Any, data: Any = None, *, figure: "Figure | None" = None) -> "F
     """
     figure = _new_figure(13, 4 if data is None else 8) if figure is None else figure
     lower: Any = figure
+    labels = getattr(fit, "labels", None)
     if data is not None:
         upper, lower = figure.subfigures(2, 1, squeeze=False)[:, 0]
-        _draw_comparison(upper, data, fit.train)
+        _draw_comparison(upper, data, fit.train, labels, missing)
     left, right = lower.subplots(1, 2)
     _draw_convergence(left, fit)
-    _draw_singular_values(right, fit.train)
-    figure.suptitle(repr(fit.train).strip("<>"), fontsize="medium", wrap=True)
+    _draw_singular_values(right, fit.train, labels)
+    title = filter(None, [labels and _text(caption(labels)), repr(fit.train).strip("<>")])
+    figure.suptitle(": ".join(title), fontsize="medium", wrap=True)
     return figure
 
 
@@ -152,7 +168,7 @@ def _draw_convergence(axes: Any, fit: Any) -> None:
     axes.legend()
 
 
-def _draw_singular_values(axes: Any, train: TensorTrain) -> None:
+def _draw_singular_values(axes: Any, train: TensorTrain, labels: Labels | None = None) -> None:
     axes.set_title("Singular values at each bond")
     spectra, _ = scaled_singular_values(train.cores)
     if not spectra or not spectra[0].any():
@@ -165,9 +181,8 @@ def _draw_singular_values(axes: Any, train: TensorTrain) -> None:
     for bond in np.linspace(0, len(spectra) - 1, min(len(spectra), _MOST_BONDS)).round().astype(int):
         values = spectra[bond] / np.linalg.norm(spectra[bond])
         colour = None if has_legend else colours.to_rgba(bond)
-        axes.plot(
-            np.arange(1, len(values) + 1), values, ".-", color=colour, label=f"axes {bond} | {bond + 1}"
-        )
+        name = " | ".join(map(_text, labels.dims[bond : bond + 2])) if labels else f"axes {bond} | {bond + 1}"
+        axes.plot(np.arange(1, len(values) + 1), values, ".-", color=colour, label=name)
     axes.set_yscale("log", nonpositive="mask")
     axes.set(xlabel="index", ylabel="singular value / norm")
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
@@ -221,29 +236,69 @@ def _key_text(key: tuple[int | slice, ...]) -> str:
     return f"[{', '.join(parts if len(parts) <= 8 else [*parts[:4], '…', *parts[-2:]])}]"
 
 
-def _read(source: Any, key: tuple[int | slice, ...]) -> np.ndarray:
-    part = source[key]
-    values = np.asarray(part.todense() if hasattr(part, "todense") else part)
-    return (np.abs(values) if values.dtype.kind == "c" else values).astype(np.float64)
+def _text(label: Any) -> str:
+    """Keep a label short, and keep matplotlib from taking it for a formula."""
+    line = " ".join(str(label).split())
+    return (line if len(line) <= _LONGEST_LABEL else line[: _LONGEST_LABEL - 1] + "…").replace("$", r"\$")
 
 
-def _draw_comparison(figure: Any, data: Any, train: TensorTrain) -> None:
+class _Pair(NamedTuple):
+    """The data and its train."""
+
+    data: Any
+    train: TensorTrain
+    labels: Labels | None
+    missing: Missing
+
+    def read(self, key: tuple[int | slice, ...]) -> list[np.ndarray]:
+        """Return the same part of both as real numbers, with NaN in the data's gaps."""
+        part, mask = self.data[key], self.missing.mask
+        original = array_with_gaps(part.todense() if hasattr(part, "todense") else part, "the data")
+        mask = None if mask is None else np.broadcast_to(mask, self.train.shape)[key]
+        gaps = replace(self.missing, mask=mask).gaps_of(original, (0,) * original.ndim)
+        parts = [np.asarray(original), np.asarray(self.train[key])]
+        parts = [(np.abs(part) if part.dtype.kind == "c" else part).astype(np.float64) for part in parts]
+        return parts if gaps is None else [np.where(gaps, np.nan, parts[0]), parts[1]]
+
+    def title(self, name: str, key: tuple[int | slice, ...]) -> str:
+        """Say which part is drawn, by its indices and by the labels of the axes that are held fixed."""
+        dims, coords = (self.labels.dims, self.labels.coords) if self.labels else ((), {})
+        sides = zip(dims, key, strict=False)
+        fixed = [
+            f"{dim} {as_text(coords[dim][i])}" for dim, i in sides if dim in coords and isinstance(i, int)
+        ]
+        return "\n".join([f"{name} {_key_text(key)}", *map(_text, fixed[:2])])
+
+    def label_axis(self, axis: Any, modes: list[int], count: int, step: int) -> None:
+        """Name a plot's `axis`, whose `count` positions lie `step` cells apart, if it shows one mode."""
+        if not self.labels or len(modes) != 1:
+            return
+        dim = self.labels.dims[modes[0]]
+        axis.set_label_text(_text(caption(self.labels, dim)))
+        ticks = np.unique(np.linspace(0, count - 1, 3).round().astype(int))
+        values = self.labels.coords[dim][ticks * step] if dim in self.labels.coords else ticks * step
+        axis.set_ticks(ticks, [_text(as_text(value)) for value in values])
+
+
+def _draw_comparison(figure: Any, data: Any, train: TensorTrain, labels: Labels | None, missing: Any) -> None:
     if not hasattr(data, "shape") or not hasattr(data, "__getitem__"):
         raise TypeError(f"data must have a shape and NumPy's indexing, which {type(data).__name__} lacks")
     if tuple(data.shape) != train.shape:
         raise ValueError(f"the data has shape {tuple(data.shape)}, but the train has shape {train.shape}")
+    labels = labels or read_input(data).labels
+    pair = _Pair(data, train, labels, checked_missing(missing, labels).fitted_to(train.shape))
     view = _choose_view(train.shape)
     panels = figure.subplots(1, 3 if view.rows else 1, squeeze=False)[0]
     if view.rows:
-        _draw_slices(panels[:2], data, train, view)
-    _draw_fibres(panels[-1], data, train, view.fibre)
+        _draw_slices(panels[:2], pair, view)
+    _draw_fibres(panels[-1], pair, view.fibre)
 
 
-def _draw_slices(panels: Any, data: Any, train: TensorTrain, view: _View) -> None:
-    free = view.rows + view.columns + view.colour
+def _draw_slices(panels: Any, pair: _Pair, view: _View) -> None:
+    train, free = pair.train, view.rows + view.columns + view.colour
     key = _central_key(train.shape, free, _MOST_PIXELS)
     order = [sorted(free).index(axis) for axis in free]
-    pictures = [_read(source, key).transpose(order) for source in (data, train)]
+    pictures = [part.transpose(order) for part in pair.read(key)]
     height = math.prod(pictures[0].shape[: len(view.rows)])
     pictures = [picture.reshape(height, -1, 3 if view.colour else 1) for picture in pictures]
 
@@ -261,21 +316,30 @@ def _draw_slices(panels: Any, data: Any, train: TensorTrain, view: _View) -> Non
             axes.imshow(np.clip((picture - low) / (high - low), 0, 1), aspect=aspect)
         else:
             image = axes.imshow(picture[..., 0], vmin=low, vmax=high, aspect=aspect)
-        axes.set(title=f"{name} {_key_text(key)}{note}", xticks=[], yticks=[])
+        axes.set(title=pair.title(name, key) + note, xticks=[], yticks=[])
+        for axis, modes, count in zip(
+            (axes.yaxis, axes.xaxis), (view.rows, view.columns), picture.shape, strict=False
+        ):
+            pair.label_axis(axis, modes, count, -(-train.shape[modes[0]] // _MOST_PIXELS) if modes else 1)
     if not view.colour:
-        panels[1].figure.colorbar(image, ax=panels[1], shrink=0.8)
+        panels[1].figure.colorbar(
+            image, ax=panels[1], shrink=0.8, label=_text(caption(pair.labels)) if pair.labels else ""
+        )
 
 
-def _draw_fibres(axes: Any, data: Any, train: TensorTrain, free: list[int]) -> None:
-    key = _central_key(train.shape, free, _MOST_POINTS)
-    original, rebuilt = (_read(source, key).ravel() for source in (data, train))
+def _draw_fibres(axes: Any, pair: _Pair, free: list[int]) -> None:
+    train, key = pair.train, _central_key(pair.train.shape, free, _MOST_POINTS)
+    original, rebuilt = (part.ravel() for part in pair.read(key))
     positions = np.arange(len(original)) * -(-train.shape[free[0]] // _MOST_POINTS)
     marker = "." if len(original) < _SHORT else None
     axes.plot(positions, original, color="0.6", linewidth=2.5, marker=marker, label="original")
     axes.plot(positions, rebuilt, color="C3", linewidth=1, marker=marker, label="train")
     axes.set(
-        title=f"Fibre {_key_text(key)}",
+        title=pair.title("Fibre", key),
         xlabel=f"axis {free[0]}" if len(free) == 1 else f"axes {free[0]} to {free[-1]}, flattened",
-        ylabel="modulus" if train.dtype.kind == "c" else "value",
+        ylabel="modulus"
+        if train.dtype.kind == "c"
+        else _text((pair.labels and caption(pair.labels)) or "value"),
     )
+    pair.label_axis(axes.xaxis, free, train.shape[free[0]], 1)
     axes.legend()

@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sketchtt._kernels.sorting import first_of_each_cell, is_sorted, sort_entries
+from sketchtt._support.arrays import Missing
+from sketchtt._support.arrays.masks import GAP_ADVICE
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers, run_parallel, threads_for
+from sketchtt.labels import Labels
 
 MAX_ORDER = 64
 MAX_MODE_SIZE = 2**31 - 1
@@ -39,7 +42,7 @@ class SparseTensor:
            [0., 0., 3.]])
     """
 
-    __slots__ = ("_coords", "_shape", "_values")
+    __slots__ = ("_coords", "_gaps", "_labels", "_shape", "_values")
 
     def __init__(self, coords: ArrayLike, values: ArrayLike, shape: Iterable[int] | None = None) -> None:
         sizes = None if shape is None else checked_shape(shape)
@@ -50,6 +53,7 @@ class SparseTensor:
             raise ValueError(f"{_name_entry(indices, entry)} is {numbers[entry]}; values must be finite")
         indices, numbers = _sum_duplicates(*_sorted_copy(indices, numbers, self._shape))
         self._coords, self._values = _read_only(indices), _read_only(numbers)
+        self.__setstate__((np.empty((len(indices), 0), np.int64), None))
 
     @property
     def coords(self) -> NDArray[np.int64]:
@@ -60,6 +64,16 @@ class SparseTensor:
     def values(self) -> NDArray[Any]:
         """The value at each column of `coords`."""
         return self._values.view()
+
+    @property
+    def gaps(self) -> NDArray[np.int64]:
+        """The coordinates of the cells that a table lists without a value, shaped (d, count)."""
+        return self._gaps.view()
+
+    @property
+    def labels(self) -> Labels | None:
+        """What the indices stand for, if the tensor was read from a table."""
+        return self._labels
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -87,7 +101,7 @@ class SparseTensor:
         Returns
         -------
         numpy.ndarray
-            A new array of this shape and type.
+            A new array of this shape and type, with NaN in any `gaps`.
 
         Raises
         ------
@@ -99,31 +113,56 @@ class SparseTensor:
         # NumPy takes fewer than 64 index arrays, and the array's own size bounds these offsets.
         steps = np.array(dense.strides, np.int64) // dense.itemsize
         dense.reshape(-1)[steps @ self._coords] = self._values
+        dense.reshape(-1)[steps @ self._gaps] = np.nan
         return dense
 
     def __repr__(self) -> str:
         return f"SparseTensor(shape={self.shape}, nnz={self.nnz}, dtype={self.dtype})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._coords, self._values, self._shape)
+        return type(self), (self._coords, self._values, self._shape), (self._gaps, self._labels)
+
+    def __setstate__(self, state: tuple[NDArray[np.int64], Labels | None]) -> None:
+        self._gaps, self._labels = _read_only(state[0]), state[1]
 
 
-def as_sparse(obj: Any) -> SparseTensor | None:
-    """Convert a sparse object of SciPy, pydata/sparse or pyttb; return ``None`` for anything else."""
+def with_gaps(coords: Any, values: Any, shape: Iterable[int], labels: Labels | None = None) -> SparseTensor:
+    """Return a tensor in which a cell whose entries are all NaN is a gap."""
+    coords, is_nan = np.asarray(coords), np.isnan(values)
+    tensor = SparseTensor(coords[:, ~is_nan], values[~is_nan], shape)
+    gaps = tensor.gaps
+    if is_nan.any():
+        counts = SparseTensor(coords, ~is_nan, tensor.shape)
+        gaps = counts.coords[:, counts.values == 0]
+    tensor.__setstate__((gaps, labels))
+    return tensor
+
+
+def as_sparse(obj: Any, missing: Missing | None = None) -> SparseTensor | None:
+    """Convert a sparse object of SciPy, pydata/sparse or pyttb; return ``None`` for anything else.
+
+    Gaps are refused unless `missing` is given.
+    """
     if isinstance(obj, SparseTensor):
+        if missing is None and obj.gaps.size:
+            raise ValueError(f"the cell at {tuple(obj.gaps[:, 0].tolist())} has no value; {GAP_ADVICE}")
         return obj
+    make: Any = with_gaps if missing and missing.has_nan else SparseTensor
     # Looking at the class keeps containers that invent attributes, such as data frames, out of it.
     packages = {base.__module__.partition(".")[0] for base in type(obj).__mro__}
     if "scipy" in packages and hasattr(obj, "tocoo"):
         entries = obj.tocoo()
-        return SparseTensor(entries.coords, entries.data, entries.shape)
+        return make(entries.coords, entries.data, entries.shape)
     if "sparse" in packages and hasattr(obj, "asformat"):
-        if obj.fill_value != 0:
-            raise ValueError(f"a sparse array must have the fill value 0, not {obj.fill_value}")
+        if obj.fill_value != 0 and not (missing and missing.covers_unlisted(obj.fill_value)):
+            raise ValueError(
+                f"a sparse array must have the fill value 0, not {obj.fill_value}; "
+                "if its unlisted cells are gaps, say so with missing='unlisted'"
+            )
         entries = obj.asformat("coo")
-        return SparseTensor(entries.coords, entries.data, entries.shape)
+        return make(entries.coords, entries.data, entries.shape)
     if "pyttb" in packages and hasattr(obj, "subs") and hasattr(obj, "vals") and not hasattr(obj, "tshape"):
-        return SparseTensor(obj.subs.reshape(-1, len(obj.shape)).T, obj.vals.reshape(-1), obj.shape)
+        return make(obj.subs.reshape(-1, len(obj.shape)).T, obj.vals.reshape(-1), obj.shape)
     return None
 
 

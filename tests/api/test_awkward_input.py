@@ -162,7 +162,7 @@ def test_every_type_gives_what_its_values_give_in_double(method, dtype):
         ([["a", "b"]], TypeError, "must hold numbers"),
         (None, TypeError, "must hold numbers"),
         ([[1, 2], [3]], ValueError, "not an array"),
-        (np.ma.masked_equal(np.eye(2), 0), ValueError, "masked"),
+        (np.ma.masked_all((2, 2)), ValueError, "no known cell"),
         (iter([np.ones(3)]), TypeError, "needs axis="),
         ("no such file.npy", FileNotFoundError, "no such file"),
     ],

@@ -107,6 +107,7 @@ def examples():
         "AccuracyWarning": st.AccuracyWarning("tol was not reached"),
         "CountSketch": st.CountSketch.from_tables(buckets[0], signs[0], 3),
         "Fit": fit,
+        "Labels": st.Labels(("day", "shop"), {"shop": ["north", "south"]}, {"units": "EUR"}, "sales"),
         "Sketch": st.Sketch((6, 5, None), 32, rng=0).add(waves()),
         "SparseTensor": st.SparseTensor([[0, 2], [1, 0]], [1.5, -2.0], (3, 2)),
         "Sweep": st.Sweep(3, 0.25, 0.125, 1.0, 2.5),

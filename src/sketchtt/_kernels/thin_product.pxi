@@ -190,12 +190,27 @@ def times_basis(const cell[:, :] data, const real[:, ::1] basis, double scale, r
     free(memory)
 
 
+cdef inline void absorb_in_gaps(
+    cell* cells, double* differences, const uint8_t* gaps, Py_ssize_t count
+) noexcept nogil:
+    """Move each gap's cell to where its difference is zero."""
+    cdef Py_ssize_t i
+    cdef double moved
+    for i in range(count):
+        moved = differences[i] * (gaps[i] != 0)
+        cells[i] = <cell>(cells[i] - moved)
+        differences[i] -= moved
+
+
 def distance_from_product(
-    const cell[:, :] data, double scale, const double[:, ::1] left, const double[:, :] right
+    const cell[:, :] data, double scale, const double[:, ::1] left, const double[:, :] right,
+    const uint8_t[:, :] gaps=None,
 ):
     """Return the sums of squares of ``scale * data`` and of ``scale * data + left @ right``.
 
-    Rows are contiguous, and `left` is padded to 4 rows. The product is never stored.
+    Rows are contiguous, and `left` is padded to 4 rows. The product is never stored. With `gaps`, the data
+    is finite, floating and writable, and `scale` is 1: each gap is overwritten with minus the product, and
+    so adds nothing to the second sum.
     """
     cdef Py_ssize_t rows = data.shape[0], columns = data.shape[1], thin = right.shape[0]
     cdef Py_ssize_t width = TILE_VECTORS * DOUBLE_LANES, step = STRIPE + 2 * width
@@ -203,6 +218,7 @@ def distance_from_product(
     cdef Py_ssize_t span = max(1, min(<Py_ssize_t>STRIPE, PACKED_NUMBERS // thin) // width) * width
     cdef Py_ssize_t first = 0, count, strips, strip, top, i
     cdef double energy = 0, distance = 0
+    cdef bint fills = gaps is not None
     cdef Lookahead ahead
     cdef void* memory = allocate((TILE_ROWS * step + thin * span) * sizeof(double))
     cdef double* sums = <double*>aligned(memory)
@@ -230,6 +246,10 @@ def distance_from_product(
                         width, thin, &ahead,
                     )
                 for i in range(min(<Py_ssize_t>TILE_ROWS, rows - top)):
+                    if (cell is float or cell is double) and fills:
+                        absorb_in_gaps(
+                            <cell*>&data[top + i, first], sums + i * step, &gaps[top + i, first], count
+                        )
                     distance += convert_and_measure(sums + i * step, sums + i * step, count, 1.0, NULL)
                 top += TILE_ROWS
             first += count

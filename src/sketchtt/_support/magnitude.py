@@ -72,7 +72,8 @@ class Peak:
                 value = block[tuple(i - start for i, start in zip(position, offset, strict=True))]
                 raise ValueError(
                     f"the data holds {value!s} at position {position}; every value must be finite in "
-                    "float64, so fill in or drop missing values first"
+                    "float64; if such cells are gaps, say so with missing=, as in missing=np.nan, "
+                    "and use the method 'auto' or 'tt-als'"
                 )
             for plane in piece.planes():
                 self.value = max(self.value, float(plane.cells.max()), -float(plane.cells.min()))

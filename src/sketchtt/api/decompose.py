@@ -1,28 +1,26 @@
-"""The main entry point: check the arguments, open the input, follow a route, and report."""
+"""The main entry point: check the arguments, open the input, and run the job."""
 
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
+from numpy.typing import DTypeLike
 
 from sketchtt._support.checks import Randomness, Seed, one_of
-from sketchtt._support.notices import warn_caller
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
-from sketchtt.api.arguments import checked_steering, ranks_for, require_room
-from sketchtt.api.fit import AccuracyWarning, Fit
-from sketchtt.api.inputs import open_input
-from sketchtt.api.routes import follow
-from sketchtt.planning.choose import choose
-from sketchtt.planning.route import METHODS, Request, Route
-from sketchtt.planning.tuning import EXCESS_ALLOWED, TUNING
+from sketchtt.api.accuracy import checked_accuracy
+from sketchtt.api.arguments import checked_steering
+from sketchtt.api.fit import Fit
+from sketchtt.api.inputs import open_input, read_input
+from sketchtt.api.job import Job
+from sketchtt.planning.route import GAP_METHODS, METHODS
+from sketchtt.planning.tuning import TUNING
 from sketchtt.sketching.hashes import FAMILIES
-from sketchtt.sketching.sizes import checked_size
 from sketchtt.solvers.als.control import SweepState
-from sketchtt.solvers.settings import Outcome, Settings, Steering
+from sketchtt.solvers.settings import Settings
+from sketchtt.sources.opening import heeding_gaps
 from sketchtt.train import TensorTrain
-from sketchtt.train.ranks import check_tolerance
 
 
 def decompose(
@@ -30,6 +28,9 @@ def decompose(
     rank: int | Sequence[int] | None = None,
     *,
     tol: float | None = None,
+    rmse: float | None = None,
+    psnr: float | None = None,
+    missing: Any = None,
     method: str = "auto",
     sketch_size: int | None = None,
     sigma: float | None = None,
@@ -47,19 +48,33 @@ def decompose(
     key: str | None = None,
     shape: Sequence[int] | None = None,
     index_base: int | None = None,
+    dtype: DTypeLike | None = None,
+    columns: Sequence[Any] | None = None,
+    value: Any = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
 ) -> Fit:
     """Compress a tensor into a tensor train.
 
     Parameters
     ----------
-    data : array_like, sparse, path, iterator, Sketch or TensorTrain
-        Finite real or complex numbers. Memory maps, HDF5, Zarr, video, Dask and xarray arrays are read in
-        blocks. The data is never changed.
+    data : array_like, sparse, table, path, iterator, Sketch or TensorTrain
+        Real or complex numbers, finite outside any gaps. Memory maps, NetCDF, HDF5, Zarr, video, Dask and
+        xarray arrays are read in blocks. The data is never changed.
     rank : int or sequence of int, optional
         One rank for every bond, the d - 1 inner ranks, or d + 1 ranks that begin and end with 1. Ranks that
-        the shape cannot carry are lowered. Beside `tol`, they are caps.
+        the shape cannot carry are lowered. Beside `tol`, `rmse` or `psnr`, they are caps.
     tol : float, optional
         The relative error to stay within; the ranks are then chosen to make the train small.
+    rmse : float, optional
+        In place of `tol`, the root-mean-square error to stay within, in the data's units.
+    psnr : float, optional
+        In place of `tol`, the least peak signal-to-noise ratio in decibels, with the peak of `psnr`.
+    missing : number, array_like of bool or "unlisted", optional
+        Which cells are unknown, besides those that the input declares: those that equal a number or are
+        NaN, those where a mask that broadcasts to the data is true, or every cell of sparse data that has no
+        entry. Errors are then over the known cells, and the train predicts the others. Gaps need the method
+        ``"auto"`` or ``"tt-als"``.
     method : {"auto", "two-pass", "one-pass", "tt-ts", "tt-als", "tt-random", "tt-svd"}, optional
         ``"auto"`` takes the cheapest route to within 1% of TT-SVD's error, and ``"one-pass"`` where the
         input can be read only once.
@@ -94,8 +109,8 @@ def decompose(
         512 MiB by default.
     axis : int, optional
         For an iterator of slices, the mode along which they lie.
-    key, shape, index_base : optional
-        For a path, the options of `read`.
+    key, shape, index_base, dtype, columns, value, decimal, date_format : optional
+        For a path or a table, the options of `read`. `key` also names a variable of an xarray Dataset.
 
     Returns
     -------
@@ -105,7 +120,7 @@ def decompose(
     Raises
     ------
     ValueError, TypeError
-        If an argument is not allowed, or the data holds NaN or infinity.
+        If an argument is not allowed, a known cell is NaN or infinite, or no cell is known.
     MemoryError
         If the request cannot fit in memory. The message gives the size that it needs.
 
@@ -115,10 +130,12 @@ def decompose(
         If a cap on the ranks, the sketch or the precision keeps the error above `tol`, or if two passes
         may have left it more than 1% above TT-SVD's.
     UserWarning
-        If an argument has no effect on the route that runs.
+        If an argument has no effect on the route that runs, if `tol` exceeds the data's whole spread, or if
+        the known cells are too few to say anything about some gaps.
 
     Examples
     --------
+    >>> import numpy as np
     >>> x = np.add.outer(np.add.outer(np.arange(30.0), np.arange(40.0)), np.arange(50.0))
     >>> fit = decompose(x, tol=1e-10, rng=0)
     >>> fit.train.ranks
@@ -128,11 +145,13 @@ def decompose(
     one_of(method, "method", METHODS)
     steering = checked_steering(method, init, sigma, max_sweeps, stop, stop_tol, callback)
     start = steering.init if isinstance(steering.init, TensorTrain) else None
-    if rank is None and tol is None:
+    accuracy = checked_accuracy(tol, rmse, psnr)
+    if rank is None and accuracy is None:
         if start is None:
-            raise ValueError("give rank, tol or both")
+            raise ValueError("give rank, tol or both; rmse or psnr may stand for tol")
         rank = start.ranks
-    tol = None if tol is None else check_tolerance(tol)
+    if missing is not None and method not in GAP_METHODS:
+        raise ValueError(f"method {method!r} cannot take gaps; with missing=, use 'auto' or 'tt-als'")
     one_of(hashes, "hashes", FAMILIES)
     random, threads = Randomness(rng), resolve_workers(workers)
     is_set = {
@@ -141,70 +160,19 @@ def decompose(
         "hashes": hashes != FAMILIES[0],
     }
     given = frozenset([*steering.given, *filter(is_set.get, is_set)])
-
     with Progress(progress) as bar:
-        source = open_input(data, memory, axis, threads, bar, key=key, shape=shape, index_base=index_base)
-        ranks = ranks_for(source, rank)
-        if start is not None:
-            source.require_shape(start, "init")
-        if sketch_size is not None:
-            sketch_size = checked_size(sketch_size, sum(length or 1 for length in source.shape))
-        if tol is None:
-            require_room(source, ranks)
-        trimmed = source.trimmed(1 if rank is None else max(ranks))
-        source, ranks = trimmed, ranks if trimmed is source else ranks_for(trimmed, ranks)
-
-        route = choose(source.traits, Request(method, ranks, tol, sketch_size, given))
-        _warn_of_unused(route, steering)
-        bar.stage("decomposing", None)
-        working = source.load() if route.load else source
-        ranks = ranks if working is source else ranks_for(working, ranks)
-        settings = Settings(ranks, tol, sketch_size, steering, random, hashes, threads, bar, began, TUNING)
-        outcome = follow(route, working, settings)
-        train = working.restore(outcome.cores)
-
-    stop_reason = outcome.stop_reason
-    if tol is not None and outcome.error > tol:
-        stop_reason = "tol not reached"
-        warn_caller(_missed_tolerance(tol, outcome, train, rank), AccuracyWarning)
-    if outcome.excess > EXCESS_ALLOWED:
-        warn_caller(_doubt(method, source.memory), AccuracyWarning)
-    reason = "; ".join(filter(None, [route.reason, outcome.remark]))
-    return Fit(
-        train,
-        outcome.error,
-        outcome.is_estimate,
-        str(route.method or outcome.method),
-        len(outcome.history),
-        source.passes,
-        stop_reason,
-        tuple(outcome.history),
-        time.perf_counter() - began,
-        f"{reason[0].upper()}{reason[1:]}.",
-    )
-
-
-def _warn_of_unused(route: Route, steering: Steering) -> None:
-    if route.unused:
-        verb = "has" if len(route.unused) == 1 else "have"
-        warn_caller(f"{' and '.join(route.unused)} {verb} no effect here: {route.reason}")
-    if steering.stop == "never" and steering.stop_tol is not None:
-        warn_caller("stop_tol has no effect beside stop='never'")
-
-
-def _doubt(method: str, memory: int | None) -> str:
-    remedy = "use method='auto'" if method == "two-pass" else "use method='tt-als'"
-    return (
-        "the error may be more than 1% above TT-SVD's, because the sketch is too small for this data or "
-        f"singular values are tied; {remedy}{' or allow more memory' * (memory is not None)}"
-    )
-
-
-def _missed_tolerance(tol: float, outcome: Outcome, train: TensorTrain, rank: Any) -> str:
-    if outcome.error < 100 * np.finfo(train.dtype).eps:
-        remedy = f"that is the rounding level of {train.dtype}"
-    elif outcome.method == "one-pass":
-        remedy = "use a larger sketch_size" + ("" if rank is None else " or a higher cap on the rank")
-    else:
-        remedy = "allow more memory" if rank is None else "raise the cap on the rank"
-    return f"tol={tol:g} was not reached: the error is {outcome.error:.3g} at ranks {train.ranks}; {remedy}"
+        opened = read_input(
+            data,
+            key=key,
+            shape=shape,
+            index_base=index_base,
+            dtype=dtype,
+            columns=columns,
+            value=value,
+            decimal=decimal,
+            date_format=date_format,
+        )
+        source = open_input(opened, memory, axis, threads, bar, missing, method in GAP_METHODS)
+        settings = Settings((), None, sketch_size, steering, random, hashes, threads, bar, began, TUNING)
+        job = Job(method, rank, accuracy, given, settings, opened.labels)
+        return heeding_gaps(source, job.run)

@@ -1,9 +1,15 @@
 """The result of a decomposition."""
 
+import math
+import os
 from dataclasses import dataclass, field
+from typing import Any
 
+from sketchtt.labels import Labels
+from sketchtt.labels.record import html_table, require_shape, rows_of, stored_members
 from sketchtt.solvers.settings import Sweep
 from sketchtt.train import TensorTrain
+from sketchtt.train.storage import write_train
 
 
 class AccuracyWarning(UserWarning):
@@ -19,7 +25,7 @@ class Fit:
     train : TensorTrain
         The result.
     error : float
-        The relative Frobenius error ``‖data - train‖ / ‖data‖``.
+        The relative Frobenius error ``‖data - train‖ / ‖data‖``, over the known cells if there are gaps.
     error_is_estimate : bool
         Whether `error` comes from an independent sketch, good to about 10%, and not from the data.
     method : str
@@ -37,6 +43,10 @@ class Fit:
         The time that the call took.
     reason : str
         A sentence on why this route ran. It is meant for people, and its words may change.
+    rmse : float
+        The same error as a root mean square, in the data's units.
+    labels : Labels or None
+        The names, coordinates and attributes of the data, if it had any.
     """
 
     train: TensorTrain
@@ -49,3 +59,42 @@ class Fit:
     history: tuple[Sweep, ...] = field(repr=False)
     seconds: float
     reason: str = field(default="", repr=False)
+    rmse: float = math.nan
+    labels: Labels | None = field(default=None, repr=False, compare=False)
+
+    def to_xarray(self) -> Any:
+        """Present the train with its labels.
+
+        Returns
+        -------
+        xarray.DataArray
+            A lazy array: only the cells that are selected and then read are computed. It has a value
+            everywhere, in the gaps of the data too.
+        """
+        from sketchtt.api.lazy_xarray import as_data_array
+
+        return as_data_array(self.train, self.labels)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the train as `TensorTrain.save` does, with the labels beside it.
+
+        `sketchtt.load` opens the train, and `Labels.load` the labels.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The exact name: no suffix is added, and an existing file is replaced.
+        """
+        if self.labels:
+            require_shape(self.labels, self.train.shape)
+        write_train(path, self.train.cores, stored_members(self.labels))
+
+    def _repr_html_(self) -> str:
+        estimate = " (estimate)" * self.error_is_estimate
+        rows = [
+            ("train", repr(self.train).strip("<>")),
+            ("relative error", f"{self.error:.4g}{estimate}"),
+            ("RMSE", f"{self.rmse:.4g}{estimate}"),
+            ("route", self.reason),
+        ]
+        return html_table(f"Fit by {self.method}", rows + (rows_of(self.labels) if self.labels else []))

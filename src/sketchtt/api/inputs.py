@@ -1,17 +1,28 @@
 """From what a user hands over, a path included, to a source."""
 
 import os
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-from sketchtt._support.archive import archive_kind, read_archive
+import numpy as np
+
+from sketchtt._support.archive import Archive, archive_kind, read_archive
+from sketchtt._support.arrays import is_a
 from sketchtt._support.memory import parse_bytes
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.progress import Progress
+from sketchtt.api.missing import checked_missing
 from sketchtt.formats import read
+from sketchtt.formats.labelled import LabelledArray
+from sketchtt.formats.variables import choose_variable
+from sketchtt.labels import Labels
+from sketchtt.labels.record import labels_from_archive
+from sketchtt.labels.with_xarray import labels_of_array
 from sketchtt.sketching import storage as sketch_storage
 from sketchtt.sketching.sketch import Sketch, from_contents
 from sketchtt.sources.opening import open_source
 from sketchtt.sources.source import Source
+from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 from sketchtt.train.storage import cores_from_archive
 
@@ -34,37 +45,75 @@ def load(path: str | os.PathLike[str]) -> TensorTrain | Sketch:
     ValueError
         If the file is truncated, damaged, of another kind, or written by a newer version.
     """
-    archive = read_archive(path)
+    return _saved(read_archive(path))
+
+
+def _saved(archive: Archive) -> TensorTrain | Sketch:
     if archive.kind == sketch_storage.KIND:
         return from_contents(sketch_storage.contents_from_archive(archive))
     return TensorTrain(cores_from_archive(archive))
 
 
-def read_input(data: Any, **read_options: Any) -> Any:
-    """Open `data` if it is the path of a data file, a train or a sketch."""
+class Input(NamedTuple):
+    """Data that is no longer a path or a Dataset, and its labels."""
+
+    data: Any
+    labels: Labels | None
+
+
+def read_input(data: Any, **read_options: Any) -> Input:
+    """Open `data` if it is the path of a data file, a train or a sketch, or a table or a Dataset."""
     options = {name: value for name, value in read_options.items() if value is not None}
+    if not options and type(data) is np.ndarray:
+        return Input(data, None)
     is_path = isinstance(data, str | os.PathLike)
-    if is_path and not archive_kind(data):
-        return read(data, **options)
+    if (is_path and not archive_kind(data)) or (options and is_a(data, "pandas", "DataFrame")):
+        data, is_path, options = read(data, **options), False, {}
+    elif is_a(data, "xarray", "Dataset") and options.keys() <= {"key"}:
+        array = data[_variable_of(data, options.get("key"))]
+        return Input(array, labels_of_array(array, data.attrs))
     if options:
         raise ValueError(f"{next(iter(options))} applies only to the path of a data file")
-    return load(data) if is_path else data
+    if is_path:
+        archive = read_archive(data)
+        return Input(_saved(archive), labels_from_archive(archive))
+    if isinstance(data, Input):
+        return data
+    if is_a(data, "xarray", "DataArray", "Variable"):
+        return Input(data, labels_of_array(data))
+    return Input(data, data.labels if isinstance(data, LabelledArray | SparseTensor) else None)
+
+
+def _variable_of(dataset: Any, key: str | None) -> Any:
+    try:
+        return choose_variable({"": dataset}, key)[1]
+    except ValueError as error:
+        raise (ValueError if key else TypeError)(f"cannot take the xarray Dataset: {error}") from None
 
 
 def open_input(
-    data: Any,
+    given: Input,
     memory: int | str | None,
     axis: int | None,
     workers: int,
     progress: Progress,
-    **read_options: Any,
+    missing: Any = None,
+    takes_gaps: bool = True,
 ) -> Source:
     """Return the source for any input, ready to be read."""
     budget = None if memory is None else parse_bytes(memory)
-    source = open_source(read_input(data, **read_options), budget, axis)
+    if missing is not None:
+        if isinstance(given.data, Sketch | TensorTrain):
+            raise ValueError("missing applies to data, not to a train or a sketch")
+        if isinstance(given.data, Iterator) or (axis is not None and not hasattr(given.data, "shape")):
+            raise ValueError(
+                "an iterator of slices can be read only once, which is too few for gaps; "
+                "pass an array, a Dask array or a file"
+            )
+    gaps = checked_missing(missing, given.labels) if takes_gaps else None
+    source = open_source(given.data, budget, axis, workers, progress, gaps)
     if memory is not None and source.memory is None:
         warn_caller("memory has no effect here: this input is not read in blocks")
     if axis is not None and source.kind != "stream":
         warn_caller("axis has no effect here: this input is not an iterator of slices")
-    source.workers, source.progress = workers, progress
     return source

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-import numpy as np
+from numpy.typing import DTypeLike
 
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers, serial_blas
+from sketchtt.api.accuracy import peak_of
 from sketchtt.api.fit import Fit
-from sketchtt.api.inputs import open_input
+from sketchtt.api.inputs import open_input, read_input
+from sketchtt.sources.opening import heeding_gaps
 from sketchtt.sources.source import Source
 from sketchtt.train import TensorTrain
 
@@ -18,6 +21,7 @@ def relative_error(
     data: Any,
     train: TensorTrain | Fit,
     *,
+    missing: Any = None,
     workers: int | None = None,
     memory: int | str | None = None,
     axis: int | None = None,
@@ -25,6 +29,11 @@ def relative_error(
     key: str | None = None,
     shape: Sequence[int] | None = None,
     index_base: int | None = None,
+    dtype: DTypeLike | None = None,
+    columns: Sequence[Any] | None = None,
+    value: Any = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
 ) -> float:
     """Return ``‖data - train‖ / ‖data‖``, in one pass and without expanding the train.
 
@@ -34,7 +43,9 @@ def relative_error(
         What `decompose` takes. From a `Sketch` the result is an estimate.
     train : TensorTrain or Fit
         The approximation.
-    workers, memory, axis, progress, key, shape, index_base : optional
+    missing, workers, memory, axis, progress : optional
+        As for `decompose`. With gaps, only the known cells count.
+    key, shape, index_base, dtype, columns, value, decimal, date_format : optional
         As for `decompose`.
 
     Returns
@@ -44,14 +55,26 @@ def relative_error(
 
     Examples
     --------
+    >>> import numpy as np
     >>> relative_error(np.full((2, 2), 2.0), TensorTrain([np.ones((1, 2, 1))] * 2))
     0.5
     """
     train, threads = _as_train(train), resolve_workers(workers)
     with Progress(progress) as bar, serial_blas():
-        source = open_input(data, memory, axis, threads, bar, key=key, shape=shape, index_base=index_base)
+        opened = read_input(
+            data,
+            key=key,
+            shape=shape,
+            index_base=index_base,
+            dtype=dtype,
+            columns=columns,
+            value=value,
+            decimal=decimal,
+            date_format=date_format,
+        )
+        source = open_input(opened, memory, axis, threads, bar, missing)
         source.require_shape(train, "the train")
-        return source.error_of(train)
+        return heeding_gaps(source, lambda known: known.error_of(train))
 
 
 def psnr(
@@ -59,6 +82,7 @@ def psnr(
     train: TensorTrain | Fit,
     *,
     peak: float | None = None,
+    missing: Any = None,
     workers: int | None = None,
     memory: int | str | None = None,
     axis: int | None = None,
@@ -66,6 +90,11 @@ def psnr(
     key: str | None = None,
     shape: Sequence[int] | None = None,
     index_base: int | None = None,
+    dtype: DTypeLike | None = None,
+    columns: Sequence[Any] | None = None,
+    value: Any = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
 ) -> float:
     """Return the peak signal-to-noise ratio, ``10 log10(peak² / mean squared error)``, in decibels.
 
@@ -78,7 +107,9 @@ def psnr(
     peak : float, optional
         The largest possible value. By default it is 255 for uint8 data and 65535 for uint16, and otherwise
         the largest magnitude in the data, which takes one more pass.
-    workers, memory, axis, progress, key, shape, index_base : optional
+    missing, workers, memory, axis, progress : optional
+        As for `decompose`. With gaps, only the known cells count.
+    key, shape, index_base, dtype, columns, value, decimal, date_format : optional
         As for `decompose`.
 
     Returns
@@ -90,37 +121,41 @@ def psnr(
     if peak is not None and not 0 < peak < math.inf:
         raise ValueError(f"peak must be a finite number above 0, not {peak!r}")
     with Progress(progress) as bar, serial_blas():
-        source = open_input(data, memory, axis, threads, bar, key=key, shape=shape, index_base=index_base)
+        opened = read_input(
+            data,
+            key=key,
+            shape=shape,
+            index_base=index_base,
+            dtype=dtype,
+            columns=columns,
+            value=value,
+            decimal=decimal,
+            date_format=date_format,
+        )
+        source = open_input(opened, memory, axis, threads, bar, missing)
         if source.kind == "sketch":
             raise TypeError("psnr needs the data itself; relative_error can estimate from a Sketch")
         source.require_shape(train, "the train")
-        if peak is None and source.kind == "stream":
-            # It cannot be had again, so it is refused before it is read.
-            _peak(source)
-        error = source.error_of(train)
-        peak = peak or _peak(source)
+        return heeding_gaps(source, partial(_psnr, train, peak))
+
+
+def _psnr(train: TensorTrain, peak: float | None, source: Source) -> float:
+    if peak is None and source.kind == "stream":
+        # It cannot be had again, so it is refused before it is read.
+        peak_of(source)
+    error = source.error_of(train)
+    if not (peak := peak or peak_of(source)):
+        raise ValueError("give peak=: the data is all zeros")
     if not error:
         return math.inf
     if not source.energy:
-        return _psnr_of_zeros(train, peak)
+        # The relative error is infinite, and the absolute one is the train's norm.
+        return 20 * (math.log10(peak) - math.log10(train.norm())) + 10 * math.log10(train.size)
     log_norm = math.log10(source.energy) / 2 + source.exponent * math.log10(2)
-    return 20 * (math.log10(peak) - math.log10(error) - log_norm) + 10 * math.log10(train.size)
-
-
-def _psnr_of_zeros(train: TensorTrain, peak: float) -> float:
-    """The relative error is infinite, and the absolute one is the train's norm."""
-    return 20 * (math.log10(peak) - math.log10(train.norm())) + 10 * math.log10(train.size)
+    return 20 * (math.log10(peak) - math.log10(error) - log_norm) + 10 * math.log10(source.known_cells)
 
 
 def _as_train(train: Any) -> TensorTrain:
     if isinstance(train, Fit):
         return train.train
     return train if isinstance(train, TensorTrain) else TensorTrain(train)
-
-
-def _peak(source: Source) -> float:
-    if source.dtype.kind == "u" and source.dtype.itemsize <= 2:
-        return float(np.iinfo(source.dtype).max)
-    if not (peak := source.peak()):
-        raise ValueError("give peak=: the data is all zeros")
-    return peak

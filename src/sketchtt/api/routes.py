@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import serial_blas
 from sketchtt.planning.route import Route
@@ -14,6 +16,9 @@ from sketchtt.solvers.als.sketched import ResketchedSubproblems
 from sketchtt.solvers.als.solve import refine, sweep
 from sketchtt.solvers.als.sparse_start import sparse_start
 from sketchtt.solvers.als.sweep import Subproblems
+from sketchtt.solvers.gaps.completion import complete
+from sketchtt.solvers.gaps.projection import refill_projection
+from sketchtt.solvers.gaps.refill import refill
 from sketchtt.solvers.one_pass.solve import OnePass
 from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.small import small_svd
@@ -33,6 +38,8 @@ def follow(route: Route, source: Source, settings: Settings) -> Outcome:
     if route.solver == "small SVD" and (outcome := small_svd(source, settings)):
         return outcome
     with serial_blas():
+        if source.gaps:
+            return _with_gaps(route, source, settings)
         if route.solver == "one pass":
             return _one_pass(route, source, settings)
         if route.solver.endswith("sweeps"):
@@ -76,6 +83,26 @@ def _one_pass(route: Route, source: Source, settings: Settings) -> Outcome:
     if route.measure == "probe":
         return outcome
     return replace(outcome, error=source.error(source.as_stored(outcome.cores)), is_estimate=False)
+
+
+def _with_gaps(route: Route, source: Source, settings: Settings) -> Outcome:
+    assert source.gaps is not None
+    if route.solver == "completion":
+        outcome = complete(source.known_entries(), settings)
+    elif route.projection and (projected := refill_projection(source, *route.projection, settings)):
+        outcome = replace(projected, remark="they are constant along one mode, which was compressed first")
+    else:
+        outcome = refill(source.load() if route.load else source, settings, route.bases, route.must_sweep)
+    return replace(outcome, cores=list(map(_with_mean_slices, outcome.cores, source.gaps.empty_slices)))
+
+
+def _with_mean_slices(core: np.ndarray, empty: np.ndarray) -> np.ndarray:
+    """Nothing is known about the `empty` slices, so each becomes the mean of the others."""
+    if not len(empty):
+        return core
+    result = core.copy()
+    result[:, empty] = np.delete(core, empty, axis=1).mean(axis=1, keepdims=True)
+    return result
 
 
 def _rows(route: Route, source: Source, settings: Settings, ranks: tuple[int, ...]) -> int:

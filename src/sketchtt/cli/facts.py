@@ -8,6 +8,8 @@ import numpy as np
 
 from sketchtt.api.fit import Fit
 from sketchtt.cli.messages import Facts
+from sketchtt.labels import Labels
+from sketchtt.labels.record import span, units_of
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
@@ -35,14 +37,30 @@ def describe(data: Any) -> Facts:
     return {"kind": "dense", **common, "bytes": math.prod(map(int, data.shape)) * data.dtype.itemsize}
 
 
-def describe_fit(fit: Fit, tol: float | None) -> Facts:
-    """Describe a train and how it was found."""
+def describe_labels(labels: Labels | None) -> Facts:
+    """Name the values and the axes, and give the ends of each coordinate."""
+    if labels is None:
+        return {}
+    return {
+        "name": None if labels.name is None else str(labels.name),
+        "units": str(labels.attrs["units"]) if "units" in labels.attrs else None,
+        "dims": tuple(map(str, labels.dims)),
+        "coords": {
+            str(name): f"{span(labels, name)} {units_of(labels, name)}".strip() for name in labels.coords
+        },
+    }
+
+
+def describe_fit(fit: Fit, tol: float | None, has_goal: bool = False) -> Facts:
+    """Describe a train and how it was found. It `has_goal` if an RMSE or a PSNR stood for `tol`."""
     return {
         **describe(fit.train),
+        **describe_labels(fit.labels),
         "error": float(fit.error),
+        "rmse": float(fit.rmse),
         "error_is_estimate": bool(fit.error_is_estimate),
         "tol": tol,
-        "tol_reached": None if tol is None else bool(fit.error <= tol),
+        "tol_reached": fit.stop_reason != "tol not reached" if has_goal or tol else None,
         "method": fit.method,
         "reason": fit.reason,
         "sweeps": fit.sweeps,

@@ -5,10 +5,11 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from sketchtt._support.files import writable_target
-from sketchtt.api.inputs import load, read_input
+from sketchtt.api.inputs import Input, load, read_input
+from sketchtt.cli.options import READING
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.train import TensorTrain
 
@@ -17,9 +18,9 @@ Saved = TypeVar("Saved", TensorTrain, Sketch)
 _KINDS = {TensorTrain: "train", Sketch: "sketch"}
 
 
-def read_argument(args: Namespace, shape: Sequence[int] | None) -> Any:
+def read_argument(args: Namespace, shape: Sequence[int] | None) -> Input:
     """Open the data file, train or sketch that the command line names."""
-    return read_input(args.input, key=args.key, shape=shape, index_base=args.index_base, decimal=args.decimal)
+    return read_input(args.input, shape=shape, **{name: getattr(args, name) for name in READING})
 
 
 def load_saved(path: Path, kind: type[Saved]) -> Saved:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 from contextlib import suppress
 from typing import Any
@@ -26,9 +27,9 @@ def report(facts: Facts, as_json: bool) -> None:
     if as_json:
         print(json.dumps({name: _finite_or_none(value) for name, value in facts.items()}, allow_nan=False))
         return
-    rows = {name.replace("_", " "): _in_words(name, facts) for name in facts if _is_shown(name, facts)}
-    width = max(map(len, rows))
-    table = "\n".join(f"{label:<{width}}  {text}" for label, text in rows.items())
+    rows = [row for name in facts if _is_shown(name, facts) for row in _rows(name, facts)]
+    width = max(len(label) for label, _ in rows)
+    table = "\n".join(_printable(f"{label:<{width}}  {text}") for label, text in rows)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     print(table.encode(encoding, "backslashreplace").decode(encoding))
 
@@ -41,9 +42,20 @@ def _is_shown(name: str, facts: Facts) -> bool:
     return facts[name] is not None and name != "error_is_estimate"
 
 
+def _rows(name: str, facts: Facts) -> list[tuple[str, str]]:
+    if isinstance(facts[name], dict):
+        return [(f"  {key}", text) for key, text in facts[name].items()]
+    return [(name.replace("_", " "), _in_words(name, facts))]
+
+
+def _printable(line: str) -> str:
+    """A file's labels may hold line breaks, or codes that would steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], line)
+
+
 def _in_words(name: str, facts: Facts) -> str:
     value = facts[name]
-    if name == "error":
+    if name in ("error", "rmse"):
         return f"{value:.4g}" + (" (estimate)" if facts.get("error_is_estimate") else "")
     if name == "compression":
         return f"{value:,.1f}x" if 1 <= value < 1e6 else f"{value:.2g}x"
@@ -54,6 +66,6 @@ def _in_words(name: str, facts: Facts) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, tuple):
-        separator = ", " if name == "ranks" else " x "
+        separator = ", " if name in ("ranks", "dims") else " x "
         return separator.join("open" if item is None else str(item) for item in value)
     return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,9 +1,11 @@
 """The values of options, read from text."""
 
+import csv
 import math
 import os
 from argparse import ArgumentTypeError
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -51,12 +53,27 @@ def _open_shape(text: str) -> tuple[int | None, ...]:
     return _within(sizes, sizes.count(None) <= 1)
 
 
+def _missing(text: str) -> int | float | str | Path:
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return text if text == "unlisted" else _within(path(text), path(text).exists())
+
+
+def _names(text: str) -> list[str]:
+    found = [name.strip() for name in next(csv.reader([text], skipinitialspace=True))]
+    return _within(found, bool(found) and all(found))
+
+
 path = _expecting("a file name", lambda text: _within(Path(os.path.expanduser(text)), bool(text)))
 # A path forgets its last slash, and the folder's name would become a file's.
 output = _expecting("a file name", lambda text: _within(path(text), bool(os.path.basename(text))))
 count = _expecting("a positive integer", _positive)
 seed = _expecting("an integer of at least 0", _non_negative)
 amount = _expecting("a number of at least 0", lambda text: _within(float(text), 0 <= float(text) < math.inf))
+size = _expecting("a number above 0", lambda text: _within(float(text), 0 < float(text) < math.inf))
+missing = _expecting("a number, nan, unlisted, or a file that holds a mask", _missing)
+names = _expecting("names of columns such as shop,day", _names)
 tolerance = _expecting("a relative error between 0 and 1", lambda text: check_tolerance(float(text)))
 workers = _expecting("a positive integer, or -1 for every core", lambda text: resolve_workers(int(text)))
 memory = _expecting("a size such as 512MiB or 2GB", parse_bytes)

@@ -2,15 +2,23 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from numpy.typing import DTypeLike
+
 from sketchtt._support.archive import archive_kind
+from sketchtt._support.arrays import is_a
+from sketchtt.formats.envi import header_beside, read_envi
 from sketchtt.formats.hdf5 import read_hdf5
 from sketchtt.formats.image import read_image
 from sketchtt.formats.matlab import read_matlab
+from sketchtt.formats.netcdf import read_netcdf
+from sketchtt.formats.nifti import read_nifti
 from sketchtt.formats.numpy_files import read_npy, read_npz
+from sketchtt.formats.raw import SUFFIX_TYPES, read_raw
+from sketchtt.formats.tables import read_delimited, read_frame, read_parquet
 from sketchtt.formats.text import read_text
 from sketchtt.formats.tiff import read_tiff
 from sketchtt.formats.video import Video
@@ -27,11 +35,23 @@ class _Format(NamedTuple):
 
 _ZARR = _Format("Zarr", read_zarr, ("key",))
 _TEXT = _Format("text", read_text, ("shape", "index_base", "decimal"))
+_TABLE_OPTIONS = ("columns", "value", "decimal", "date_format")
+_TABLE = _Format("table", read_delimited, _TABLE_OPTIONS)
+_RAW = _Format("raw binary", read_raw, ("shape", "dtype"), suffixes=" ".join(SUFFIX_TYPES))
+_HDF5 = _Format("HDF5", read_hdf5, ("key",), rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n", ".h5 .hdf5 .hdf .he5")
+_NETCDF = _Format("NetCDF", read_netcdf, ("key",), rb"CDF[\x01\x02\x05]", ".nc .nc3 .nc4 .cdf .netcdf")
+_ENVI = _Format("ENVI", read_envi, (), rb"ENVI\s")
+_NIFTI = _Format("NIfTI", read_nifti, (), rb".{344}n[+i]1\x00|....n[+i]2\x00", ".nii .nii.gz .nii.bz2")
 _FILE_FORMATS = (
     _Format("NumPy .npy", read_npy, (), rb"\x93NUMPY", ".npy"),
     _Format("NumPy .npz", read_npz, ("key",), rb"PK\x03\x04", ".npz"),
     _Format("MATLAB", read_matlab, ("key",), rb"MATLAB \d\.\d MAT-file", ".mat"),
-    _Format("HDF5", read_hdf5, ("key",), rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n", ".h5 .hdf5 .hdf .he5"),
+    _HDF5,
+    _NETCDF,
+    _ENVI,
+    _NIFTI,
+    _RAW,
+    _Format("Parquet", read_parquet, _TABLE_OPTIONS, rb"PAR1", ".parquet .pq"),
     _Format("TIFF", read_tiff, ("key",), rb"II[*+]\x00|MM\x00[*+]", ".tif .tiff"),
     _Format(
         "image",
@@ -54,38 +74,53 @@ _SIGNATURE_BYTES = 4096
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: Any,
     *,
     key: str | int | None = None,
     shape: Iterable[int] | None = None,
     index_base: int | Sequence[int] | None = None,
     decimal: str | None = None,
+    dtype: DTypeLike | None = None,
+    columns: Sequence[Any] | None = None,
+    value: Any = None,
+    date_format: str | None = None,
 ) -> Any:
-    """Open the tensor in a file.
+    """Open the tensor in a file or a DataFrame.
 
     The format is recognised by content, and failing that by suffix. Nothing is unpickled.
 
     Parameters
     ----------
-    path : str or path-like
-        A NumPy, MATLAB, HDF5, image, TIFF or video file, a Zarr folder or zip file, or text: FROSTT, CSV or
-        TSV coordinates, MatrixMarket or Tensor Toolbox. Text may be compressed with gzip, bzip2 or xz.
+    path : str, path-like or pandas.DataFrame
+        A NumPy, NetCDF, HDF5, MATLAB, NIfTI, ENVI, image, TIFF, video or raw binary file, a Zarr folder or
+        zip file, a long table in CSV or Parquet, or text: FROSTT coordinates, MatrixMarket or Tensor Toolbox.
+        Text may be compressed with gzip, bzip2 or xz.
     key : str or int, optional
         The array to take from a file that holds several: its name, or the number of a TIFF series.
     shape : sequence of int, optional
-        The mode sizes of coordinate text. By default each mode ends at its largest index.
+        The mode sizes of a raw binary file, with the fastest last, or of coordinate text, where by default
+        each mode ends at its largest index.
     index_base : {0, 1} or sequence of them, optional
         The first index in sparse text, for all columns or for each. By default it is 1, unless a zero index
         shows otherwise, which gives a warning.
     decimal : {".", ","}, optional
         The decimal mark of text. Needed only where every number could also be read as thousands (1,234).
+    dtype : data-type, optional
+        The type of the numbers in a raw binary file, such as ``"float32"`` or ``">i2"``.
+    columns : sequence, optional
+        The columns of a long table whose labels make the modes. By default, all but `value`.
+    value : optional
+        The column of a long table that holds the values. By default, the only one besides `columns`.
+    date_format : str, optional
+        How a table writes its dates, such as ``"%d/%m/%Y"``. Needed only where that is ambiguous.
 
     Returns
     -------
     SparseTensor, numpy.ndarray or lazy array
-        ``.npy`` files are memory-mapped. HDF5, Zarr, MATLAB 7.3 and video give objects that have ``shape``
-        and ``dtype`` and read only when sliced or passed to `numpy.asarray`. A TIFF with no-data cells
-        gives a masked array.
+        ``.npy`` and raw files are memory-mapped. NetCDF, HDF5, Zarr, MATLAB 7.3, NIfTI, ENVI and video give
+        objects that have ``shape`` and ``dtype`` and read only when sliced or passed to `numpy.asarray`.
+        A TIFF with no-data cells gives a masked array. Tables, NetCDF, NIfTI, ENVI and Zarr groups from
+        xarray also have ``labels``.
 
     Raises
     ------
@@ -94,10 +129,17 @@ def read(
     ImportError
         If the format needs a package that is missing. The message gives the command that installs it.
     """
+    given: dict[str, Any] = {"key": key, "shape": shape, "index_base": index_base, "decimal": decimal}
+    given |= {"dtype": dtype, "columns": columns, "value": value, "date_format": date_format}
+    options = {name: option for name, option in given.items() if option is not None}
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
+    if is_a(path, "pandas", "DataFrame"):
+        if others := [name for name in options if name not in _TABLE_OPTIONS]:
+            raise ValueError(f"{others[0]} does not apply to a DataFrame")
+        return read_frame(path, **options)
     file = Path(os.path.expanduser(path))
-    given = {"key": key, "shape": shape, "index_base": index_base, "decimal": decimal}
-    options = {name: value for name, value in given.items() if value is not None}
-    chosen = _recognise(file)
+    chosen = _recognise(file, options)
     for name in options:
         if name not in chosen.options:
             raise ValueError(f"{file}: {name} does not apply to {chosen.name} files")
@@ -111,19 +153,33 @@ def read(
         raise ValueError(f"cannot read {file} as {chosen.name}: {detail}") from error
 
 
-def _recognise(file: Path) -> _Format:
+def _recognise(file: Path, options: Container[str]) -> _Format:
     if file.is_dir():
         return _ZARR
     if file.exists() and not file.is_file():
         raise ValueError(f"{file} is a pipe or a device; save its content to a file first")
-    with file.open("rb") as stream:
-        head = stream.read(_SIGNATURE_BYTES)
-    if not head:
+    if not (head := _head(file)):
         raise ValueError(f"{file} is empty")
     if archive_kind(file) is not None:
         raise ValueError(f"{file} was saved by sketchtt; open it with sketchtt.load")
     if head.startswith(b"PK") and zipped_root(file) is not None:
         return _ZARR
     by_content = [entry for entry in _FILE_FORMATS if re.match(entry.signature, head, re.DOTALL)]
-    by_suffix = [entry for entry in _FILE_FORMATS if file.suffix.lower() in entry.suffixes.split()]
-    return (*by_content, *by_suffix, _TEXT)[0]
+    by_suffix = [
+        entry for entry in _FILE_FORMATS if file.name.lower().endswith(tuple(entry.suffixes.split()))
+    ]
+    # Bare numbers can begin with any bytes, so what is said about them counts for more.
+    if _RAW in by_suffix or ("dtype" in options and not set(by_content) & set(by_suffix)):
+        return _RAW
+    if header := header_beside(file):
+        by_content[:0] = [
+            entry for entry in (_ENVI, _NIFTI) if re.match(entry.signature, _head(header), re.DOTALL)
+        ]
+    if by_content[:1] == [_HDF5] and (_NETCDF in by_suffix or b"_NCProperties" in head):
+        return _NETCDF
+    return (*by_content, *by_suffix, _TABLE if "columns" in options or "value" in options else _TEXT)[0]
+
+
+def _head(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(_SIGNATURE_BYTES)

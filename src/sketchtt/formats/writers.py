@@ -16,9 +16,12 @@ from sketchtt._support.memory import format_bytes, require_memory
 from sketchtt._support.optional import import_optional
 from sketchtt._support.progress import Progress
 from sketchtt._support.tiling import Box, tile
+from sketchtt.formats import netcdf_writer
 from sketchtt.formats.notices import warn_about
 from sketchtt.formats.pixel_rounding import PixelRounding
 from sketchtt.formats.video_colour import Converter
+from sketchtt.labels import Labels
+from sketchtt.labels.with_xarray import labels_or_default
 
 _BLOCK_CELLS = 1 << 22
 _FRAMES_A_SECOND = 25
@@ -34,7 +37,9 @@ _RGB_TAGS = {"colorspace": "rgb", "color_range": "pc"}
 _BT709_TAGS = {"colorspace": "bt709", "color_range": "tv", "color_primaries": "bt709", "color_trc": "bt709"}
 
 
-def write_expanded(train: Any, path: str | os.PathLike[str], progress: Progress | None = None) -> None:
+def write_expanded(
+    train: Any, path: str | os.PathLike[str], progress: Progress | None = None, labels: Labels | None = None
+) -> None:
     """Write every cell of `train` to `path`, atomically, in the format that its suffix names.
 
     Parameters
@@ -42,17 +47,19 @@ def write_expanded(train: Any, path: str | os.PathLike[str], progress: Progress 
     train : TensorTrain
         Or anything else with ``shape``, ``dtype`` and indexing by a tuple of slices.
     path : str or path-like
-        ``.npy`` and TIFF keep the values. PNG, JPEG and video round them and clip them to 0..255, or a
-        gray PNG of larger values to 0..65535. A warning counts the clipped cells.
+        ``.npy``, NetCDF and TIFF keep the values. PNG, JPEG and video round them and clip them to 0..255,
+        or a gray PNG of larger values to 0..65535. A warning counts the clipped cells.
     progress : Progress, optional
         Advanced by the number of cells written.
+    labels : Labels, optional
+        Only NetCDF keeps them.
     """
     check_writable_as(train.shape, train.dtype, path)
     progress = progress or Progress()
     progress.stage("expanding", math.prod(train.shape))
     with atomic_path(path) as temporary:
         # The suffix of the temporary file is that of `path`.
-        loss = _writer_for(temporary).write(train, temporary, progress)
+        loss = _writer_for(temporary).write(train, temporary, progress, labels)
     if loss:
         warn_about(Path(path), f"{loss}; .npy and .tif keep the values")
 
@@ -101,13 +108,30 @@ def _check_npy(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int:
     return math.prod(shape) * dtype.itemsize
 
 
-def _write_npy(train: Any, path: Path, progress: Progress) -> None:
+def _write_npy(train: Any, path: Path, progress: Progress, labels: Labels | None) -> None:
     descr = np.lib.format.dtype_to_descr(np.dtype(train.dtype))
     header = {"descr": descr, "fortran_order": False, "shape": tuple(map(int, train.shape))}
     with path.open("wb") as stream:
         np.lib.format.write_array_header_1_0(stream, header)
         for _, block in _blocks(train, progress, tile(train.shape, _BLOCK_CELLS)):
             stream.write(np.ascontiguousarray(block).data)
+
+
+def _check_netcdf(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int:
+    if len(shape) > netcdf_writer.MOST_AXES:
+        raise ValueError(
+            f"cannot write {path}: NetCDF allows {netcdf_writer.MOST_AXES} axes, not {len(shape)}"
+        )
+    _require_real(dtype, path)
+    netcdf_writer.import_libraries()
+    return math.prod(shape) * dtype.itemsize
+
+
+def _write_netcdf(train: Any, path: Path, progress: Progress, labels: Labels | None) -> None:
+    blocks = _blocks(train, progress, tile(train.shape, _BLOCK_CELLS))
+    netcdf_writer.write_netcdf(
+        path, train.shape, train.dtype, blocks, labels_or_default(labels, len(train.shape))
+    )
 
 
 def _check_picture(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int:
@@ -126,7 +150,7 @@ def _check_picture(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> 
     return 0
 
 
-def _write_picture(train: Any, path: Path, progress: Progress) -> str | None:
+def _write_picture(train: Any, path: Path, progress: Progress, labels: Labels | None) -> str | None:
     # Pillow writes 16 bits only to a PNG of one channel.
     deep = (
         path.suffix.lower() == ".png"
@@ -160,7 +184,7 @@ def _check_tiff(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int
     return _tiff_bytes(shape, dtype)
 
 
-def _write_tiff(train: Any, path: Path, progress: Progress) -> None:
+def _write_tiff(train: Any, path: Path, progress: Progress, labels: Labels | None) -> None:
     shape, dtype = tuple(map(int, train.shape)), np.dtype(train.dtype)
     # Without data, tifffile lays out the pages and leaves one run of bytes for all of them.
     offset, _ = import_optional("tifffile", "writing TIFF").imwrite(
@@ -203,7 +227,7 @@ def _video_encoding(shape: tuple[int, ...], path: Path) -> tuple[str, str, dict[
     return "libx264", pixel_format, {"crf": "16"} | _BT709_TAGS
 
 
-def _write_video(train: Any, path: Path, progress: Progress) -> str | None:
+def _write_video(train: Any, path: Path, progress: Progress, labels: Labels | None) -> str | None:
     av = import_optional("av", "writing video")
     height, width, channels, _ = train.shape
     codec, pixel_format, options = _video_encoding(train.shape, path)
@@ -227,11 +251,14 @@ def _write_video(train: Any, path: Path, progress: Progress) -> str | None:
 class _Writer(NamedTuple):
     suffixes: str
     check: Callable[[tuple[int, ...], np.dtype[Any], Path], int]  # returns the bytes known to be needed
-    write: Callable[[Any, Path, Progress], str | None]  # returns what the format lost, if anything
+    write: Callable[
+        [Any, Path, Progress, Labels | None], str | None
+    ]  # returns what the format lost, if anything
 
 
 _WRITERS = (
     _Writer(".npy", _check_npy, _write_npy),
+    _Writer(".nc", _check_netcdf, _write_netcdf),
     _Writer(".png .jpg .jpeg", _check_picture, _write_picture),
     _Writer(".tif .tiff", _check_tiff, _write_tiff),
     _Writer(".mp4 .mov .webm .mkv .avi", _check_video, _write_video),

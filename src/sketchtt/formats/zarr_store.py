@@ -3,11 +3,13 @@
 import posixpath
 import zipfile
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from sketchtt._support.arrays import opened_array
 from sketchtt._support.optional import import_optional
+from sketchtt.formats.netcdf import open_groups, read_variable
 from sketchtt.formats.selection import choose_key, holds_numbers
 
 _METADATA_FILES = ("zarr.json", ".zarray", ".zgroup")
@@ -29,19 +31,27 @@ def read_zarr(path: Path, key: str | int | None = None) -> Any:
     if path.is_dir() and not any((path / name).is_file() for name in _METADATA_FILES):
         raise ValueError("it is a folder without zarr.json, .zarray or .zgroup")
     zarr = import_optional("zarr", "reading Zarr")
-    if path.is_dir():
-        node = zarr.open(str(path.absolute()), mode="r")
-    else:
-        store = zarr.storage.ZipStore(str(path.absolute()), mode="r")
-        node = zarr.open(store, mode="r", path=zipped_root(path))
+    store: Any = str(path.absolute())
+    store, root = (
+        (store, None) if path.is_dir() else (zarr.storage.ZipStore(store, mode="r"), zipped_root(path))
+    )
+    node = zarr.open(store, mode="r", path=root)
     if isinstance(node, zarr.Group):
-        arrays = {name: array for name, array in _walk(node) if array.shape and holds_numbers(array.dtype)}
+        arrays = dict(_walk(node))
+        if arrays and all(map(_names_dimensions, arrays.values())) and find_spec("xarray"):
+            return read_variable(path, open_groups(store, engine="zarr", group=root or None), key)
+        arrays = {name: array for name, array in arrays.items() if array.shape and holds_numbers(array.dtype)}
         node = arrays[choose_key({name: array.shape for name, array in arrays.items()}, key)]
     elif key is not None:
         raise ValueError("key does not apply, since it is one array and not a group")
     elif not holds_numbers(node.dtype):
         raise ValueError(f"it holds values of type {node.dtype}, not numbers")
     return opened_array(node, path)
+
+
+def _names_dimensions(array: Any) -> bool:
+    names = getattr(getattr(array, "metadata", None), "dimension_names", None)
+    return "_ARRAY_DIMENSIONS" in array.attrs or bool(names and all(names)) or not array.shape
 
 
 def _walk(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -83,23 +83,32 @@ def right_product(data: np.ndarray, basis: np.ndarray, dtype: np.dtype, workers:
 
 
 def distance_from_product(
-    data: np.ndarray, scale: float, left: np.ndarray, right: np.ndarray, workers: int
+    data: np.ndarray,
+    scale: float,
+    left: np.ndarray,
+    right: np.ndarray,
+    workers: int,
+    gaps: np.ndarray | None = None,
 ) -> tuple[float, float]:
-    """Return the squared norms of ``scale * data`` and of its difference from ``left @ right``; all real."""
+    """Return the squared norms of ``scale * data`` and of its difference from ``left @ right``; all real.
+
+    With `gaps`, unscaled floating data is first overwritten there with the product.
+    """
     padded = np.zeros((-(-len(left) // 4) * 4, len(right)))
     np.negative(left, out=padded[: len(left)])
-    right, threads, distance = (
-        np.ascontiguousarray(right),
-        _threads(data, left, workers),
-        kernels().distance_from_product,
-    )
+    right, threads, whole = np.ascontiguousarray(right), _threads(data, left, workers), slice(0, None)
     if len(data) >= data.shape[1]:
-        parts = [(data[part], padded[part.start :], right) for part in split_range(len(data), threads, 4)]
+        boxes = [(part, whole) for part in split_range(len(data), threads, 4)]
     else:
-        parts = [(data[:, part], padded, right[:, part]) for part in split_range(data.shape[1], threads, 16)]
-    energies, distances = zip(
-        *run_parallel(lambda part: distance(part[0], scale, *part[1:]), parts), strict=True
-    )
+        boxes = [(whole, part) for part in split_range(data.shape[1], threads, 16)]
+
+    def measure(box: tuple[slice, slice]) -> tuple[float, float]:
+        own = None if gaps is None else gaps[box].view(np.uint8)
+        return kernels().distance_from_product(
+            data[box], scale, padded[box[0].start :], right[:, box[1]], own
+        )
+
+    energies, distances = zip(*run_parallel(measure, boxes), strict=True)
     return sum(energies), sum(distances)
 
 

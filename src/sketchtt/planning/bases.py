@@ -9,7 +9,7 @@ from sketchtt.linalg.truncation import Precision
 from sketchtt.planning import tuning
 from sketchtt.sketching.sizes import rows_for
 from sketchtt.solvers.svd.two_pass import Bases
-from sketchtt.sources.source import Traits
+from sketchtt.sources.source import Gaps, Traits
 from sketchtt.train.ranks import first_cut
 
 
@@ -48,6 +48,24 @@ def plan_bases(traits: Traits, caps: Sequence[int], sketch_size: int | None) -> 
     if right < order:
         m = min(max(m, size(right, columns[right])), size(bond, rows[bond]))
     return Bases(bond, right, m, widths[bond], may_probe)
+
+
+def plan_projection(
+    traits: Traits, gaps: Gaps, ranks: Sequence[int], has_tol: bool
+) -> tuple[Bases, int] | None:
+    """Choose a mode along which the gaps are constant, if projecting it leaves much less to refill."""
+    shape, order = traits.shape, len(traits.shape)
+    if not gaps.constant_modes:
+        return None
+    mode = max(gaps.constant_modes, key=shape.__getitem__)
+    rank = min(ranks[mode or 1], tuning.USUAL_RANK) if has_tol else ranks[mode or 1]
+    most = shape[mode] // tuning.GAP_SHRINKAGE
+    # The projection has the room of the blocks too, which are not read while it is refilled.
+    most = int(min(most, 2 * _summary_budget(traits) * shape[mode] / math.prod(shape)))
+    size = max(4 * rank, int(min(rows_for(rank, tuning.BASIS_ROWS), _summary_budget(traits) / shape[mode])))
+    if most < tuning.TUNING.svd.spare + (1 if has_tol else rank):
+        return None
+    return Bases(int(mode == 0), mode or order, size, min(rank, most), may_probe=False), most
 
 
 def saves_time(bases: Bases, traits: Traits, tol: float | None) -> bool:

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from sketchtt._support.memory import format_bytes
 from sketchtt.planning import tuning
-from sketchtt.planning.bases import plan_bases, saves_time, sweep_fits
+from sketchtt.planning.bases import plan_bases, plan_projection, saves_time, sweep_fits
 from sketchtt.planning.route import Request, Route, Start, Sweeps
 from sketchtt.sketching.scheme import Sizes
-from sketchtt.sources.source import Traits
+from sketchtt.sources.source import Gaps, Traits
 from sketchtt.train.ranks import first_cut
 
 _SWEEPS: dict[str, Sweeps] = {
@@ -23,7 +23,9 @@ _READ_ONCE = {"stream": "an iterator of slices", "sketch": "a Sketch"}
 def choose(traits: Traits, request: Request) -> Route:
     """Return the route for an input and a request, or raise an error if there is none."""
     method, kind = request.method, traits.kind
-    if kind in _READ_ONCE or method == "one-pass":
+    if traits.gaps:
+        route = _with_gaps(traits, traits.gaps, request)
+    elif kind in _READ_ONCE or method == "one-pass":
         route = _one_pass(traits, request)
     elif method in _SWEEPS:
         route = _sweeps(traits, request, _SWEEPS[method], f"method {method!r} was asked for")
@@ -111,6 +113,36 @@ def _sweeps(traits: Traits, request: Request, solver: Sweeps, reason: str) -> Ro
     return replace(route, start=start, bases=direct.bases)
 
 
+def _with_gaps(traits: Traits, gaps: Gaps, request: Request) -> Route:
+    """Choose between sweeps on the known cells alone, and dense routes on the data with its gaps filled."""
+    cells, is_sparse = math.prod(traits.shape), traits.kind == "sparse"
+    if is_sparse:
+        may_list = gaps.known == traits.entries
+    else:
+        entry_bytes = len(traits.shape) * (
+            tuning.ENTRY_BYTES + 8 * min(max(request.ranks), tuning.USUAL_RANK)
+        )
+        may_list = traits.memory is None or gaps.known * entry_bytes <= traits.memory
+    load = _is_faster_dense(traits, request) if is_sparse else traits.memory is None
+    load = load or (
+        not is_sparse and cells * (max(4, traits.dtype.itemsize) + 1) <= (traits.memory or 0) // 2
+    )
+    # Whole fibres that are gaps hide nothing about the others, however many they are.
+    is_few = gaps.known / cells < tuning.FEW_KNOWN and not gaps.constant_modes
+    if may_list and (is_few or (is_sparse and not load)):
+        return Route("completion", "few cells are known, so sweeps run on those alone")
+
+    reason = "the data has gaps, so they are refilled from the train until it settles"
+    is_steered = bool(request.given.intersection(_STEERING))
+    must_sweep = is_steered or request.method == "tt-als"
+    projection = None if must_sweep else plan_projection(traits, gaps, request.ranks, request.tol is not None)
+    whole = replace(_loaded(traits) if load else traits, gaps=None)
+    bases = (
+        () if whole.kind == "sparse" else _direct(whole, Request("auto", request.ranks, request.tol)).bases
+    )
+    return Route("refilling", reason, load=load, bases=bases, must_sweep=must_sweep, projection=projection)
+
+
 def _one_pass(traits: Traits, request: Request) -> Route:
     """Size a single sketch, or keep the tensor itself if that is smaller."""
     kind = traits.kind
@@ -186,6 +218,8 @@ def _is_faster_dense(traits: Traits, request: Request) -> bool:
 
 def _unused(route: Route, traits: Traits, request: Request) -> tuple[str, ...]:
     """Name the given arguments that `route` has no use for."""
+    if traits.gaps:
+        return tuple(name for name in ("sketch_size", "hashes") if name in request.given)
     used = set(_STEERING) if route.solver in (*_SWEEPS.values(), "one pass") else set()
     if route.rows or route.solver == "one pass" or (route.solver == "two passes" and not route.method):
         used.add("sketch_size")

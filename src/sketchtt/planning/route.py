@@ -7,6 +7,7 @@ from sketchtt.sketching.scheme import Sizes
 from sketchtt.solvers.svd.two_pass import Bases
 
 METHODS = ("auto", "tt-ts", "one-pass", "two-pass", "tt-als", "tt-random", "tt-svd")
+GAP_METHODS = ("auto", "tt-als")
 
 Direct = Literal["reference SVD", "small SVD", "subspace SVD", "two passes", "sparse SVD", "rounding"]
 Sweeps = Literal["exact sweeps", "sketched sweeps", "sampled sweeps"]
@@ -28,7 +29,7 @@ class Request:
 class Route:
     """How a request is served."""
 
-    solver: Direct | Sweeps | Literal["one pass"]
+    solver: Direct | Sweeps | Literal["one pass", "refilling", "completion"]
     reason: str
     # What gives the solver its first cores, and for a tolerance its ranks. `init` replaces those cores.
     start: Start | None = None
@@ -43,6 +44,10 @@ class Route:
     rows: int = 0
     # Whether exact sweeps follow if the result may be more than 1% from TT-SVD's.
     may_refine: bool = False
+    # For refilling: whether sweeps follow even if a tolerance is met. And a basis to try first, for a mode
+    # along which the gaps are constant, with the most vectors that it may have.
+    must_sweep: bool = False
+    projection: tuple[Bases, int] | None = None
     # The name to report if it is not the solver's own.
     method: str | None = None
     # The given arguments that have no effect on this route.

@@ -7,8 +7,10 @@ the default sizes of a `Sketch`, which is made without a planner, in `sketching.
 from sketchtt.linalg.subspace import SubspaceTuning
 from sketchtt.solvers.costs import Costs
 from sketchtt.solvers.tuning import (
+    CompletionTuning,
     HeavyCellTuning,
     OnePassTuning,
+    RefillTuning,
     SparseStartTuning,
     SvdTuning,
     SweepTuning,
@@ -34,6 +36,18 @@ ALWAYS_DENSE_CELLS = 1 << 16
 # A dense copy of this many cells (128 MiB) is harmless. To save time, `auto` makes one of up to 512 MiB.
 HARMLESS_CELLS = 1 << 24
 MOST_DENSIFIED_CELLS = 1 << 26
+
+# Gaps.
+
+# Below this share of known cells, refilling needs so many rounds that sweeps on those cells alone are faster.
+FEW_KNOWN = 0.3
+# Those sweeps hold about this many bytes for each entry and mode, besides their products.
+ENTRY_BYTES = 48
+# Projecting a mode along which the gaps are constant takes two reads, so it must shrink this many times.
+GAP_SHRINKAGE = 2
+
+# An absolute tolerance is planned for as this relative one, if the norm is not known before the first read.
+USUAL_TOL = 0.01
 
 # Sizes of sketches, in rows for each unknown. `sketching.sizes` has the law behind them.
 
@@ -220,5 +234,33 @@ TUNING = Tuning(
         near_best=1.08,
         # or within this many units of rounding.
         exact_below=1000,
+    ),
+    RefillTuning(
+        # A tight tolerance would keep whatever stands in the gaps, so each round allows this share of the
+        # last one's error, until the tolerance is reached.
+        tightening=0.5,
+        # Rounds at the tolerance end when they save less than this share of the parameters,
+        least_saving=0.02,
+        # or after this many.
+        most_rounds=12,
+        # The projection of a mode along which the gaps are constant may lose this share of a squared error.
+        basis_share=0.1,
+    ),
+    CompletionTuning(
+        # The other cores will change anyway, so a slice's gradient need only shrink by this factor,
+        reduction=0.2,
+        # and a slice that needs more steps than this has too few entries for them to mean much.
+        most_steps=10,
+        # While the ranks grow, each of them gets a short, loose run.
+        sweeps_each=5,
+        stop_tol=0.03,
+        # For a tolerance they grow by this factor, and otherwise they double.
+        growth=1.3,
+        # Growth finds components in the order of their weight, and can stall among equal ones. If it leaves
+        # this share of the variance, a spectral start is tried too,
+        unexplained=0.05,
+        # whose vectors come from so many products with a block of so many spare columns.
+        spare=4,
+        krylov_steps=5,
     ),
 )

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sketchtt._support.checks import Randomness
 from sketchtt._support.progress import Progress
 from sketchtt.solvers.tuning import Tuning
+from sketchtt.sources.source import Source
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores
+
+# A relative tolerance lies below 1, and its square must not underflow.
+_TIGHTEST, _LOOSEST = 1e-100, 0.999
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,26 @@ class Steering:
         return [name for name, value in vars(self).items() if value is not None and value != "tensor"]
 
 
+class Tolerance(NamedTuple):
+    """The error to stay within: a relative one, or a root mean square in the data's units."""
+
+    value: float
+    is_absolute: bool = False
+
+    def relative_to(self, source: Source) -> float:
+        """Return it as a relative error. For an absolute one, `source` is read unless it has been."""
+        if not self.is_absolute:
+            return self.value
+        size = source.root_mean_square(source.energy)
+        return max(self.value / size, _TIGHTEST) if self.value < _LOOSEST * size else _LOOSEST
+
+
 @dataclass(frozen=True)
 class Settings:
     """The checked arguments of `decompose`. With `tol`, `ranks` are caps."""
 
     ranks: tuple[int, ...]
-    tol: float | None
+    tol: Tolerance | None
     sketch_size: int | None
     steering: Steering
     randomness: Randomness

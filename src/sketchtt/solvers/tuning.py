@@ -73,6 +73,24 @@ class HeavyCellTuning(NamedTuple):
     exact_below: float
 
 
+class RefillTuning(NamedTuple):
+    tightening: float
+    least_saving: float
+    most_rounds: int
+    basis_share: float
+
+
+class CompletionTuning(NamedTuple):
+    reduction: float
+    most_steps: int
+    sweeps_each: int
+    stop_tol: float
+    growth: float
+    unexplained: float
+    spare: int
+    krylov_steps: int
+
+
 class Tuning(NamedTuple):
     subspace: SubspaceTuning
     svd: SvdTuning
@@ -82,3 +100,5 @@ class Tuning(NamedTuple):
     sparse_start: SparseStartTuning
     one_pass: OnePassTuning
     heavy_cells: HeavyCellTuning
+    refill: RefillTuning
+    completion: CompletionTuning

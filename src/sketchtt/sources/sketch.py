@@ -13,7 +13,7 @@ from sketchtt.train.cores import Cores
 
 
 class SketchSource(Source):
-    """The tensor that a `Sketch` summarises. Its energy is unknown, and its errors are estimates."""
+    """The tensor that a `Sketch` summarises. Its energy and its errors are estimates."""
 
     kind = "sketch"
 
@@ -28,6 +28,10 @@ class SketchSource(Source):
     @property
     def traits(self) -> Traits:
         return replace(super().traits, sizes=self._scheme.sizes)
+
+    @property
+    def energy(self) -> float:
+        return self.as_probe(self._scheme.grouping, self._scheme.targets[-1], self._matrices[-1]).energy
 
     def sketch_once(self, sizes: Sizes, rng: np.random.Generator, family: str) -> tuple[Scheme, list[Any]]:
         return self._scheme, self._matrices

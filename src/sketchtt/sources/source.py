@@ -1,8 +1,9 @@
 """What may be asked of an input."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,6 +25,19 @@ Kind = Literal["array", "stored", "dask", "stream", "sparse", "train", "sketch"]
 
 
 @dataclass(frozen=True)
+class Gaps:
+    """What there is to say about the gaps of an input."""
+
+    # The number of known cells, and their mean in the source's units.
+    known: int
+    mean: complex
+    # For each mode, the slices that have no known cell.
+    empty_slices: Sequence[np.ndarray]
+    # The end modes along which every fibre is either wholly known or wholly a gap, as time is for land.
+    constant_modes: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
 class Traits:
     """What is known of an input before it is read. A stream has ``None`` in its `shape`."""
 
@@ -35,6 +49,7 @@ class Traits:
     # The number of entries of sparse data, and the sizes of a sketch.
     entries: int = 0
     sizes: Sizes | None = None
+    gaps: Gaps | None = None
 
 
 @dataclass(frozen=True)
@@ -60,10 +75,12 @@ class Source:
     """An input, presented as the data times ``2 ** -exponent``, whose norm is near 1.
 
     Cores that go in and out are in these units and in double precision. `passes` counts reads of the whole
-    input. Each kind of input overrides what it can do, and the planner asks for nothing else.
+    input. Each kind of input overrides what it can do, and the planner asks for nothing else. If it has
+    `gaps`, its energy and all errors are over the known cells.
     """
 
     kind: Kind
+    gaps: Gaps | None = None
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
         self.shape = shape
@@ -78,7 +95,7 @@ class Source:
     @property
     def traits(self) -> Traits:
         """What the planner needs to know."""
-        return Traits(self.kind, self.shape, self.dtype, self.memory)
+        return Traits(self.kind, self.shape, self.dtype, self.memory, gaps=self.gaps)
 
     @property
     def energy(self) -> float:
@@ -115,6 +132,19 @@ class Source:
     def result_type(self) -> np.dtype:
         """The type of the cores that the user gets."""
         return core_type(self.dtype)
+
+    @property
+    def known_cells(self) -> int:
+        """The number of cells that are not gaps."""
+        return self.gaps.known if self.gaps else math.prod(self.shape)
+
+    def root_mean_square(self, energy: float) -> float:
+        """Return, in the data's own units, the size of a cell if the known ones share `energy`."""
+        if not energy > 0:
+            return 0.0
+        # The number of cells may be beyond the range of a float.
+        power = (math.log2(energy) - math.log2(self.known_cells)) / 2 + self.exponent
+        return 2.0**power if power < 1024 else math.inf
 
     def sketch(
         self, grouping: Grouping, targets: Sequence[Target], may_use_single: bool = False
@@ -202,6 +232,38 @@ class Source:
         """Return a dense copy of the data in memory."""
         raise NotImplementedError
 
+    def constant(self) -> Cores:
+        """Return the train that has the mean of the known cells everywhere."""
+        assert self.gaps is not None
+        ones = [np.ones((1, length, 1), self.double) for length in self.shape]
+        return [*ones[:-1], ones[-1] * self.gaps.mean]
+
+    def spread(self) -> float:
+        """Return the relative error of `constant`, or the least that rounding lets it be."""
+        assert self.gaps is not None
+        share = self.gaps.known * abs(self.gaps.mean) ** 2 / (self.energy or 1.0)
+        return math.sqrt(max(1 - share, np.finfo(float).eps))
+
+    def filled(self, cores: Cores) -> "Filled":
+        """Return the data with a train's values in its gaps. It is valid until the next call."""
+        raise NotImplementedError
+
+    def known_entries(self) -> "Source":
+        """Return the known cells as a list of entries."""
+        raise NotImplementedError
+
+    def entry_problems(self) -> Any:
+        """Return the least-squares problems of one sweep over a list of known entries."""
+        raise NotImplementedError
+
+    def sampled_unfolding(self) -> Any:
+        """Return the first unfolding of a list of known entries, less their mean, as a sample of it all."""
+        raise NotImplementedError
+
+    def projected(self, basis: np.ndarray, mode: int) -> "Source":
+        """Return the data in memory, with one of the gaps' constant modes in an orthonormal basis."""
+        raise NotImplementedError
+
     def trimmed(self, spare: int) -> "Source":
         """Return the data without slices that are known to be empty, but with `spare` in every mode."""
         return self
@@ -241,3 +303,11 @@ class Source:
     def as_stored(self, cores: Cores) -> Cores:
         """Return `cores` with the rounding that `restore` would give them."""
         return [core.astype(self.result_type, copy=False).astype(core.dtype, copy=False) for core in cores]
+
+
+class Filled(NamedTuple):
+    """Data without gaps, in the units of the source that it stands for."""
+
+    source: Source
+    # Gives the squared distance of the known cells from the train in the gaps, once `source` has been read.
+    lost: Callable[[], float]

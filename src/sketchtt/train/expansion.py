@@ -58,6 +58,23 @@ def squared_distance(cells: np.ndarray, scale: float, cores: Cores, workers: int
         return squared_norm(data), squared_norm(data - expand(cores))
 
 
+def fill_gaps(cells: np.ndarray, gaps: np.ndarray, cores: Cores, workers: int) -> float:
+    """Write a train into the `gaps` of `cells`, and return its squared distance from the other cells.
+
+    The two arrays are contiguous in one order. The cells are finite and floating, and the cores in range.
+    """
+    if not cells.flags.c_contiguous:
+        cells, gaps, cores = cells.T, gaps.T, [core.T for core in reversed(cores)]
+    cores = [np.ones((1, 1, 1)), *cores] if len(cores) == 1 else cores
+    left, right = _halves(cores, _plan(shape_of(cores), ranks_of(cores))[0])
+    cells, gaps = cells.reshape(len(left), -1), gaps.reshape(len(left), -1)
+    if cells.dtype.kind == "c":
+        # The same product in real numbers, with a column for each part of a cell.
+        left, right = np.hstack([left.real, left.imag]), np.vstack([right, 1j * right]).copy().view(float)
+        cells, gaps = cells.view(cells.real.dtype), gaps.repeat(2, axis=1)
+    return distance_from_product(cells, 1.0, left, right, workers, gaps)[1]
+
+
 def entries(cores: Cores, indices: Sequence[np.ndarray]) -> np.ndarray:
     """Return, flat, the entries at `indices`: an integer array for each mode, all of one shape."""
     # The kernel trusts what it is given, and users can reach the list of cores.

@@ -81,3 +81,9 @@ def _written_ranks(order: int, rank: Any) -> list[int]:
     if len(ranks) == order + 1 and ranks[0] == ranks[-1] == 1:
         return ranks
     raise ValueError(refusal())
+
+
+def degrees_of_freedom(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    """Count the parameters of a train, less those of the change of basis that each bond allows."""
+    ranks = feasible_ranks(shape, ranks)
+    return count_parameters(shape, ranks) - sum(rank**2 for rank in ranks[1:-1])

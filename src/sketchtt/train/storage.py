@@ -11,11 +11,15 @@ KIND = "train"
 VERSION = 1
 
 
-def write_train(path: str | os.PathLike[str], cores: Cores) -> None:
-    """Save `cores` atomically at `path`."""
+def write_train(
+    path: str | os.PathLike[str], cores: Cores, extra: dict[str, np.ndarray] | None = None
+) -> None:
+    """Save `cores` atomically at `path`, with `extra` members that a reader of the train passes over."""
     check_chain(cores)
     members = {f"core_{k}": core for k, core in enumerate(cores)}
-    write_archive(path, KIND, VERSION, {"shape": np.array(shape_of(cores), np.int64), **members})
+    write_archive(
+        path, KIND, VERSION, {"shape": np.array(shape_of(cores), np.int64), **members, **(extra or {})}
+    )
 
 
 def cores_from_archive(archive: Archive) -> Cores:

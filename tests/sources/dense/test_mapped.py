@@ -91,4 +91,4 @@ def test_only_mapped_arrays_are_taken(path):
     with pytest.raises(TypeError, match="not backed by a memory map"):
         MappedSource(DATA, 9000)
     with pytest.raises(ValueError, match="masked value"):
-        MappedSource(np.ma.array(array, mask=DATA == 7), 9000)
+        MappedSource(np.ma.array(array, mask=DATA == 7), 9000).peak()

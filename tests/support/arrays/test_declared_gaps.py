@@ -34,6 +34,15 @@ def assert_reads_as(data, expected):
     np.testing.assert_allclose(train.to_array(), expected, atol=1e-4 * np.abs(expected).max())
 
 
+def assert_has_one_gap(data, reason="", expected=BASE):
+    """Only `CELL` is left out of an error, and what cannot take gaps says where it is and why."""
+    known = np.delete(expected, np.ravel_multi_index(CELL, BASE.shape))
+    error = st.relative_error(data, st.decompose(expected + 1.0, 30))
+    assert error == pytest.approx(np.sqrt(known.size) / np.linalg.norm(known), rel=1e-4)
+    with pytest.raises(ValueError, match=f"{POSITION}.*{reason}"):
+        st.decompose(data, 2, method="tt-svd")
+
+
 def write_netcdf(path, array, attributes, kind="NETCDF4"):
     attributes = dict(attributes)
     with netCDF4.Dataset(path, "w", format=kind) as file:
@@ -88,6 +97,7 @@ def stored(tmp_path):
 RAW_NETCDF = ["path", "h5py", "h5py dask", "h5py dask inline", "netCDF4 raw unmasked", "scipy"]
 RAW_NETCDF += ["xarray", "xarray dask", "xarray loaded", "xarray scipy"]
 RAW = [*RAW_NETCDF, "zarr2", "zarr3", "zarr2 object", "zarr3 dask", "memory"]
+PATHS = ["path", "zarr2", "zarr3"]
 SCALING = ["netCDF4", "netCDF4 unmasked", "scipy scaled", "xarray decoded", "xarray decoded dask"]
 
 
@@ -103,9 +113,8 @@ SCALING = ["netCDF4", "netCDF4 unmasked", "scipy scaled", "xarray decoded", "xar
         ("i4", 0, "valid_min", np.int32(1)),
     ],
 )
-def test_a_declared_gap_is_refused_and_other_cells_are_data(stored, route, dtype, value, name, attribute):
-    with pytest.raises(ValueError, match=f"{POSITION}.*{name}"):
-        st.decompose(stored(route, holding(value, dtype), **{name: attribute}), 2)
+def test_a_declared_gap_is_left_out_and_other_cells_are_data(stored, route, dtype, value, name, attribute):
+    assert_has_one_gap(stored(route, holding(value, dtype), **{name: attribute}), name)
     assert_reads_as(stored(route, BASE.astype(dtype), **{name: attribute}), BASE)
 
 
@@ -125,8 +134,7 @@ def test_a_declared_gap_is_refused_and_other_cells_are_data(stored, route, dtype
     ],
 )
 def test_attributes_of_other_types_and_names(stored, dtype, value, name, attribute):
-    with pytest.raises(ValueError, match=POSITION):
-        st.decompose(stored("memory", holding(value, dtype), **{name: attribute}), 2)
+    assert_has_one_gap(stored("memory", holding(value, dtype), **{name: attribute}))
 
 
 def test_what_only_looks_like_a_gap_is_data(stored, tmp_path):
@@ -151,34 +159,23 @@ def test_what_only_looks_like_a_gap_is_data(stored, tmp_path):
 @pytest.mark.parametrize("route", [*RAW_NETCDF, "netCDF4", "xarray decoded"])
 @pytest.mark.parametrize("dtype", ["f4", "f8", "i2"])
 def test_unwritten_cells_are_gaps(stored, route, dtype):
-    with pytest.raises(ValueError, match=f"{POSITION}.*default _FillValue"):
-        st.decompose(stored(route, holding(netCDF4.default_fillvals[dtype], dtype)), 2)
+    assert_has_one_gap(stored(route, holding(netCDF4.default_fillvals[dtype], dtype)), "default _FillValue")
 
 
 @pytest.mark.parametrize("route", ["path", "xarray", "xarray dask", "memory"])
-def test_every_entry_point_refuses_a_gap(stored, route):
+def test_what_cannot_take_a_gap_refuses_it(stored, route):
     data = stored(route, holding(-1, "f8"), _FillValue=-1.0)
-    train = st.decompose(BASE, 2).train
     block = st.read(data) if route == "path" else data
     for call in (
-        lambda: st.decompose(data, 2, memory=1000),
+        lambda: st.decompose(data, 2, memory=1000, method="two-pass"),
         lambda: st.sketch(data, rank=2, memory=1000),
-        lambda: st.relative_error(data, train),
-        lambda: st.psnr(data, train),
         lambda: st.Sketch(BASE.shape, rank=2).add(block),
         lambda: st.decompose(iter([block]), 2, axis=0),
     ):
         with pytest.raises(ValueError, match=f"{POSITION}.*_FillValue"):
             call()
     with pytest.raises(ValueError, match=POSITION if "dask" in route else r"\(1, 3, 1, 4\)"):
-        st.decompose([BASE, block], 2)
-
-
-def test_sea_temperatures_with_land():
-    path = f"{pytest.importorskip('iris_sample_data').path}/ostia_monthly.nc"
-    assert isinstance(st.read(path, key="surface_temperature"), h5py.Dataset)
-    with pytest.raises(ValueError, match=r"_FillValue \(1e\+20\)"):
-        st.decompose(path, 5, key="surface_temperature")
+        st.sketch([BASE, block], rank=2)
 
 
 @pytest.mark.parametrize("route", [*RAW, *SCALING])
@@ -186,11 +183,10 @@ def test_unsigned_bytes(stored, route):
     values = holding(200, "u1")
     attributes = {"_Unsigned": "true", "_FillValue": np.int8(-1), "valid_range": np.int8([1, -6])}
     assert_reads_as(stored(route, values.view("i1"), **attributes), values)
-    with pytest.raises(ValueError, match=f"{POSITION}.*valid_range"):
-        st.decompose(stored(route, holding(251, "u1").view("i1"), **attributes), 2)
+    assert_has_one_gap(stored(route, holding(251, "u1").view("i1"), **attributes), "valid_range")
 
 
-@pytest.mark.parametrize("route", ["path", "zarr2", "zarr3"])
+@pytest.mark.parametrize("route", PATHS)
 @pytest.mark.parametrize(("flag", "kept", "meant"), [("true", "i1", "u1"), ("False", "u2", "i2")])
 def test_read_heeds_the_sign_flag(stored, route, flag, kept, meant):
     values = holding(200 if meant == "u1" else -200, meant)
@@ -205,7 +201,7 @@ def test_scaling_with_the_wrong_sign_is_refused(stored):
         st.decompose(stored("scipy scaled", holding(-56, "i1"), _Unsigned="true", scale_factor=2.0), 2)
 
 
-@pytest.mark.parametrize("route", RAW)
+@pytest.mark.parametrize("route", [route for route in RAW if route not in PATHS])
 def test_packed_numbers_are_read_as_stored_with_one_warning(stored, route):
     data = stored(route, BASE.astype("i2"), scale_factor=0.5)
     with pytest.warns(UserWarning, match="without scale_factor") as caught:
@@ -213,26 +209,23 @@ def test_packed_numbers_are_read_as_stored_with_one_warning(stored, route):
     assert [warning.filename for warning in caught] == [__file__]
 
 
-@pytest.mark.parametrize("route", SCALING)
+@pytest.mark.parametrize("route", SCALING + PATHS)
 @pytest.mark.parametrize("scale", [np.float32(0.01), -0.3])
 def test_the_valid_range_of_unpacked_values_is_in_stored_units(stored, route, scale):
     attributes = {"scale_factor": scale, "add_offset": np.float32(273.15), "valid_range": np.int16([1, 50])}
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert_reads_as(stored(route, BASE.astype("i2"), **attributes), BASE * scale + 273.15)
-    with pytest.raises(ValueError, match=f"{POSITION}.*valid_range"):
-        st.decompose(stored(route, holding(51, "i2"), **attributes), 2)
+    assert_has_one_gap(stored(route, holding(51, "i2"), **attributes), "valid_range", BASE * scale + 273.15)
 
 
 def test_a_valid_range_in_unpacked_units(stored):
     attributes = {"scale_factor": 0.5, "add_offset": 200.0, "valid_range": [200.5, 225.0]}
     assert_reads_as(stored("xarray decoded", BASE.astype("i2"), **attributes), BASE / 2 + 200)
-    with pytest.raises(ValueError, match=POSITION):
-        st.decompose(stored("xarray decoded", holding(51, "i2"), **attributes), 2)
+    assert_has_one_gap(stored("xarray decoded", holding(51, "i2"), **attributes), expected=BASE / 2 + 200)
 
 
 def test_a_missing_value_that_xarray_overlooks(stored):
-    with pytest.raises(ValueError, match=POSITION):
-        st.decompose(stored("xarray decoded", holding(1e20, "f4"), missing_value=1e20), 2)
+    assert_has_one_gap(stored("xarray decoded", holding(1e20, "f4"), missing_value=1e20))
 
 
 def test_the_range_of_a_variable_does_not_bind_what_is_computed_from_it(tmp_path):

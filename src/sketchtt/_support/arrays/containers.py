@@ -12,7 +12,7 @@ from sketchtt._support.arrays.dask_arrays import decode_chunks, inherited_encodi
 from sketchtt._support.arrays.decoding import DecodedArray, decode
 from sketchtt._support.arrays.hdf5_storage import require_readable
 from sketchtt._support.arrays.in_memory import to_numpy
-from sketchtt._support.arrays.kinds import is_a, value_dtype
+from sketchtt._support.arrays.kinds import SEQUENCES, is_a, value_dtype
 from sketchtt._support.notices import warn_caller
 
 # The arrays that `opened_array` has already warned about, by identity.
@@ -28,6 +28,8 @@ def unwrap(data: Any) -> Any:
         raise TypeError("an xarray Dataset holds several arrays; choose one, as in dataset['name']")
     if is_a(data, "pyttb", "tensor"):
         return data.data
+    if isinstance(data, DecodedArray):
+        return data.simplest()
     encoding = _examine(data, "the data")
     if is_a(data, "xarray", "DataArray", "Variable"):
         data = _inside_xarray(getattr(data, "variable", data))
@@ -43,6 +45,18 @@ def unwrap(data: Any) -> Any:
     if isinstance(data, np.ndarray) and not _is_mapped(data):
         return decode(data, encoding)
     return data if is_a(data, "sparse") else DecodedArray(data, encoding)
+
+
+def declares_nan(data: Any) -> bool:
+    """Say whether NaN marks a gap in `data`, as it does in NetCDF and in xarray."""
+    if isinstance(data, SEQUENCES):
+        return len(data) > 0 and declares_nan(data[0])
+    if isinstance(data, DecodedArray):
+        return data.declares_nan
+    if is_a(data, "h5py", "Dataset"):
+        return "DIMENSION_LIST" in data.attrs
+    libraries = ("xarray", "netCDF4", "h5netcdf")
+    return is_a(data, "scipy", "netcdf_variable") or any(is_a(data, library) for library in libraries)
 
 
 def opened_array(array: Any, path: object) -> Any:

@@ -14,7 +14,8 @@ from sketchtt._support.arrays.kinds import value_dtype
 _FILL_NAMES = ("_FillValue", "missing_value", "nodata", "nodatavals")
 RANGE_NAMES = ("valid_range", "valid_min", "valid_max")
 PACKING = {"scale_factor": 1, "add_offset": 0}
-ATTRIBUTES = (*_FILL_NAMES, *RANGE_NAMES, *PACKING, "_Unsigned")
+GAP_NAMES = (*_FILL_NAMES, *RANGE_NAMES)
+ATTRIBUTES = (*GAP_NAMES, *PACKING, "_Unsigned")
 # What NetCDF leaves in unwritten cells. Every value of a single byte counts as data.
 DEFAULT_FILLS = {"f4": 15 * 2.0**119, "f8": 15 * 2.0**119, "i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63}
 DEFAULT_FILLS |= {"u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}

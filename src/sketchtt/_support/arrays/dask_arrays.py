@@ -10,7 +10,6 @@ from sketchtt._support.arrays.attributes import encoding_of
 from sketchtt._support.arrays.conventions import Encoding, is_nan
 from sketchtt._support.arrays.decoding import decode
 from sketchtt._support.arrays.hdf5_storage import require_readable
-from sketchtt._support.arrays.masks import refuse_masked
 from sketchtt._support.notices import warn_caller
 
 # The steps after which a cell is still the number that was stored.
@@ -62,5 +61,4 @@ def decode_chunks(array: Any, encoding: Encoding) -> Any:
 def _decode_chunk(encoding: Encoding, starts: list[Any], chunk: Any, block_id: Any = None) -> np.ndarray:
     origin = tuple(along[number] for along, number in zip(starts, block_id, strict=True))
     chunk = chunk.todense() if hasattr(chunk, "todense") else chunk
-    # The reason for a gap would not survive the chunk's journey to another process.
-    return refuse_masked(decode(chunk, encoding, origin), "the data")
+    return decode(chunk, encoding, origin)

@@ -33,6 +33,9 @@ def decode(block: Any, encoding: Encoding, origin: tuple[int, ...] | None = None
 class DecodedArray:
     """A lazy view of a stored array. Indexing gives its values, with declared gaps masked."""
 
+    # Whether NaN marks a gap too.
+    declares_nan = False
+
     def __init__(self, stored: Any, encoding: Encoding) -> None:
         self._stored, self._encoding = stored, encoding
         self.shape, self.dtype = tuple(stored.shape), encoding.dtype
@@ -52,6 +55,11 @@ class DecodedArray:
             origin = tuple(starts) if len(starts) == self.ndim and min(starts, default=0) >= 0 else None
         block = decode(self._stored[index], self._encoding, origin)
         return block if block.ndim else block[()]
+
+    def simplest(self) -> Any:
+        """Return the stored ndarray if there is nothing to decode, and otherwise this view."""
+        is_plain = isinstance(self._stored, np.ndarray) and not self._encoding.gaps
+        return self._stored if is_plain and self._stored.dtype == self.dtype else self
 
     def __len__(self) -> int:
         return self.shape[0]

@@ -4,6 +4,11 @@ from typing import Any
 
 import numpy as np
 
+GAP_ADVICE = (
+    "decompose takes gaps with the methods 'auto' and 'tt-als', in data that is not an iterator; "
+    "for anything else, fill missing values first"
+)
+
 
 def first_true(mask: np.ndarray) -> tuple[int, ...]:
     """Return the index of the first true cell."""
@@ -35,11 +40,6 @@ def refuse_masked(array: np.ndarray, subject: str) -> np.ndarray:
     if not np.ma.is_masked(array):
         return np.asarray(array)
     if gap := getattr(array, "first_gap", None):
-        raise ValueError(
-            f"{subject} has a missing value: the cell at {gap[0]} {gap[1]}; "
-            "fill missing values first, or pass a bare NumPy array to take the stored numbers as data"
-        )
-    raise ValueError(
-        f"{subject} has a masked value at its index {first_true(np.ma.getmaskarray(array))}; "
-        "fill missing values first, for example with numpy.ma.filled"
-    )
+        raise ValueError(f"{subject} has a missing value: the cell at {gap[0]} {gap[1]}; {GAP_ADVICE}")
+    position = first_true(np.ma.getmaskarray(array))
+    raise ValueError(f"{subject} has a masked value at its index {position}; {GAP_ADVICE}")

@@ -4,21 +4,26 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.arrays.alignment import aligned_slices
 from sketchtt._support.arrays.containers import unwrap
 from sketchtt._support.arrays.decoding import DecodedArray
 from sketchtt._support.arrays.kinds import as_values, holds_containers, is_a, numeric_dtype
-from sketchtt._support.arrays.labels import aligned_slices
 from sketchtt._support.arrays.masks import refuse_masked, stack
 
 
 def plain_array(values: Any, subject: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
     """Return `values` as an ndarray of numbers, refusing masked cells and any shape but `shape`."""
+    return refuse_masked(array_with_gaps(values, subject, shape), subject)
+
+
+def array_with_gaps(values: Any, subject: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """Like `plain_array`, but return a masked array if any cell is a gap."""
     is_nested = holds_containers(values)
     array = _load(list(aligned_slices(values)) if is_nested else values, subject, is_nested)
     numeric_dtype(array.dtype, subject)
     if shape is not None and array.shape != shape:
         raise ValueError(f"{subject} has shape {array.shape}, but {shape} was expected")
-    return refuse_masked(array, subject)
+    return array if np.ma.is_masked(array) else np.asarray(array)
 
 
 def _load(values: Any, subject: str, is_nested: bool) -> np.ndarray:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from sketchtt.cli import options, values
-from sketchtt.cli.facts import describe
+from sketchtt.cli.facts import describe, describe_labels
 from sketchtt.cli.files import read_argument
 from sketchtt.cli.messages import report
 
@@ -17,4 +17,5 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Open the file and report on it."""
-    report(describe(read_argument(args, args.shape)), args.json)
+    data, labels = read_argument(args, args.shape)
+    report({**describe(data), **describe_labels(labels)}, args.json)

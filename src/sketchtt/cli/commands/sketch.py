@@ -21,13 +21,14 @@ from sketchtt.cli.facts import describe
 from sketchtt.cli.files import check_outputs, read_argument
 from sketchtt.cli.messages import report, tell
 from sketchtt.cli.signals import uninterrupted
+from sketchtt.formats.raw import is_raw
 from sketchtt.sketching.sketch import Sketch, place_block
 from sketchtt.sources.dense.blockwise import BlockSource
 from sketchtt.sources.opening import default_budget, open_source
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 
-_JOB_OPTIONS = ("rank", "sketch_size", "shape", "offset", "seed", "hashes", "key", "index_base", "decimal")
+_JOB_OPTIONS = ("rank", "sketch_size", "shape", "offset", "seed", "hashes", *options.READING)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -62,7 +63,7 @@ def run(args: Namespace) -> None:
     check_outputs([path], [args.input], force=True)
     job = identify_job(args.input, path, {name: getattr(args, name) for name in _JOB_OPTIONS})
     state = _resumed(path, job, args)
-    data = read_argument(args, None)
+    data = read_argument(args, args.shape if is_raw(args.input, args.dtype) else None).data
     if isinstance(data, TensorTrain | Sketch):
         raise ValueError(
             f"{args.input} is already a {describe(data)['kind']}; give it to 'sketchtt compress'"
@@ -108,9 +109,8 @@ def _add_input(data: Any, state: Checkpoint, path: Path, args: Namespace) -> Non
     if state.blocks_done:
         tell(f"resuming from {path} at {state.cells_done / cells:.0%}")
     with Progress(args.progress) as progress:
-        source = open_source(data, state.memory, None)
+        source = open_source(data, state.memory, None, workers, progress, None)
         assert isinstance(source, BlockSource)
-        source.workers, source.progress = workers, progress
         progress.stage("sketching", cells)
         progress.advance(state.cells_done)
         saved_at = time.monotonic()

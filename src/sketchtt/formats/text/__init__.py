@@ -19,8 +19,6 @@ def read_text(
     decimal: str | None = None,
 ) -> SparseTensor | NDArray[Any]:
     """Read MatrixMarket, Tensor Toolbox or plain coordinate text."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     options = TextOptions(None if shape is None else checked_shape(shape), index_base, decimal)
     with open_lines(path) as lines:
         first = lines.peek(keep=matrix_market.BANNER) or ""

@@ -16,7 +16,7 @@ _INDEX_NAME = re.compile(
 )
 # These name values too, as in x,y,z for heights.
 _AXIS_NAMES = {"x", "y", "z", "t", "time", "lat", "lon"}
-_LAYOUT = "keep only the index columns and then the column of values"
+_LAYOUT = "keep only the index columns and then the column of values, or name them with columns and value"
 
 
 def read(lines: Lines, options: TextOptions) -> SparseTensor:

@@ -48,7 +48,9 @@ class Lines:
                     return None
             raw = self._block[self._offset : self._block.index(b"\n", self._offset)]
             if b"\x00" in raw:
-                raise ValueError("it is binary data in none of the known formats")
+                raise ValueError(
+                    "it is binary data in none of the known formats; for raw numbers, set shape and dtype"
+                )
             line = raw.decode(errors="replace")
             if (
                 not _BLANK_OR_COMMENT.match(line)
@@ -93,13 +95,23 @@ class Lines:
             raise ValueError(f"line {self.number} is longer than {format_bytes(MAX_LINE_BYTES)}") from None
 
 
-@contextmanager
-def open_lines(path: Path) -> Iterator[Lines]:
+def open_bytes(path: Path) -> IO[bytes]:
     """Open `path`, through a decompressor if its first bytes call for one."""
     with path.open("rb") as stream:
         module = _look_up(_COMPRESSIONS, stream.read(8))
-    with import_module(module).open(path, "rb") if module else path.open("rb") as stream:
+    return import_module(module).open(path, "rb") if module else path.open("rb")
+
+
+@contextmanager
+def open_lines(path: Path) -> Iterator[Lines]:
+    """Open the lines of `path`."""
+    with open_bytes(path) as stream:
         yield Lines(path, stream)
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """Name the kind of UTF-16 or UTF-32 that a file with this beginning is in, if any."""
+    return _look_up(_WIDE_ENCODINGS, head)
 
 
 def quote(text: str) -> str:
@@ -118,7 +130,7 @@ def _look_up(signatures: dict[bytes, str], head: bytes) -> str | None:
 def _utf8_chunks(stream: IO[bytes]) -> Iterator[bytes]:
     """Recode UTF-16 and UTF-32. Other encodings differ from ASCII only outside the numbers."""
     chunk = stream.read(_BLOCK_BYTES)
-    encoding = _look_up(_WIDE_ENCODINGS, chunk)
+    encoding = wide_encoding(chunk)
     decoder = codecs.getincrementaldecoder(encoding)(errors="replace") if encoding else None
     while chunk:
         yield decoder.decode(chunk).encode() if decoder else chunk

@@ -15,7 +15,7 @@ from sketchtt.train.cores import Cores
 _ROUNDING = 1e-14
 _MEASURABLE = 1e-6
 
-Kind = Literal["exact", "fixed", "fresh"]
+Kind = Literal["exact", "fixed", "fresh", "entries"]
 
 
 class Control:
@@ -26,6 +26,8 @@ class Control:
 
     - ``"exact"``: sweeps end when they hardly move the tensor.
     - ``"fixed"``: each core's sketch pulls its own way for ever, so they end when the error stops falling.
+    - ``"entries"``: they end likewise, since cells that no entry pins down may drift for ever. A small σ
+      keeps slices with few entries solvable.
     - ``"fresh"``: once the error stops falling, the default σ grows, and the train becomes a running mean
       of noisy solutions. They end when little noise is left in it.
     """
@@ -45,7 +47,8 @@ class Control:
         self._averages = kind == "fresh" and steering.sigma is None
         self._patience = tuning.plateau if isinstance(steering.init, str) else 0
         self._previous: Cores = []
-        self.sigma = steering.sigma if steering.sigma is not None else tuning.least_sigma * self._averages
+        default_sigma = tuning.least_sigma * (kind in ("fresh", "entries"))
+        self.sigma = default_sigma if steering.sigma is None else steering.sigma
         self.cores: Cores = []
         self.error = math.inf
         self.history: list[Sweep] = []
@@ -104,7 +107,7 @@ class Control:
             return True
         if last.change <= _ROUNDING and (last.error < 1 or last.sweep > self._patience):
             return True
-        if self._kind == "fixed":
+        if self._kind in ("fixed", "entries"):
             return last.sweep > self._patience and last.error > (1 - self._threshold(tuning.stalled)) * best
         if last.error < _MEASURABLE and not self._averages:
             # The error may be below what can be measured, so go on for as long as the steps shrink.

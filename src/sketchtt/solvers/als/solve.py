@@ -6,14 +6,13 @@ from dataclasses import replace
 from sketchtt.sketching.probe import Probe
 from sketchtt.solvers.als.control import Control
 from sketchtt.solvers.als.exact import ExactSubproblems
-from sketchtt.solvers.als.starts import named_start
+from sketchtt.solvers.als.starts import users_start
 from sketchtt.solvers.als.sweep import Subproblems, proximal_als
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import is_unresolved
 from sketchtt.sources.source import Source
 from sketchtt.train.cores import Cores, as_double, ranks_of
 from sketchtt.train.orthogonal import norm
-from sketchtt.train.resizing import with_ranks
 
 
 def sweep(
@@ -30,14 +29,8 @@ def sweep(
     are judged by `probe`, if there is one.
     """
     start = start and replace(start, cores=as_double(start.cores))
-    ranks, init = ranks_of(start.cores) if start else settings.ranks, settings.steering.init
-    if isinstance(init, str):
-        cores = named_start(init, source.shape, ranks, source.double, settings.rng)
-    elif init is not None:
-        cores = with_ranks(source.adopt(init), ranks, settings.rng)
-    else:
-        assert start is not None
-        cores = start.cores
+    ranks = ranks_of(start.cores) if start else settings.ranks
+    cores = users_start(source, ranks, settings) or (start.cores if start else [])
 
     measure = probe.error if probe else source.error
     if noisy is None:
@@ -54,7 +47,7 @@ def sweep(
         error = (measure if is_estimate else source.error)(source.as_stored(control.cores))
     outcome = Outcome(control.cores, error, is_estimate, method, str(control.stop_reason), control.history)
 
-    is_worse = start is not None and settings.tol is not None and error > max(settings.tol, start.error)
+    is_worse = start and settings.tol and error > max(settings.tol.relative_to(source), start.error)
     if start is not None and (is_worse or control.cores is start.cores):
         made = start if start.method else outcome
         remark = "no sweep improved on the start, so that was kept"

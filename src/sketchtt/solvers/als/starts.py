@@ -1,13 +1,24 @@
-"""Starts that know nothing of the data."""
+"""Starts that the user names or gives."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from sketchtt.solvers.settings import Settings
+from sketchtt.sources.source import Source
 from sketchtt.train.cores import Cores
 from sketchtt.train.orthogonal import right_orthogonalize
+from sketchtt.train.resizing import with_ranks
 
 NAMED_STARTS = ("random", "zeros")
+
+
+def users_start(source: Source, ranks: Sequence[int], settings: Settings) -> Cores | None:
+    """Return the start that `init` asks for, with these `ranks`; ``None`` without `init`."""
+    init = settings.steering.init
+    if isinstance(init, str):
+        return named_start(init, source.shape, ranks, source.double, settings.rng)
+    return None if init is None else with_ranks(source.adopt(init), ranks, settings.rng)
 
 
 def named_start(

@@ -1,5 +1,6 @@
 """Proximal alternating least squares: the one loop behind every sweeping method."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +12,9 @@ from sketchtt.solvers.als.control import Control
 from sketchtt.train.cores import Cores, by_slice
 from sketchtt.train.orthogonal import shift_left, shift_right
 
+# Normal equations, or a function that gives the new core for a proximal weight, if they are never formed.
+Problem = NormalEquations | Callable[[float], np.ndarray]
+
 
 class Subproblems(Protocol):
     """A way to pose the least-squares problem of each core."""
@@ -18,19 +22,25 @@ class Subproblems(Protocol):
     def begin_sweep(self, error: float) -> None:
         """Draw the sketch or sample, if any, for a sweep from a train with relative `error`."""
 
-    def pose(self, cores: Cores, k: int) -> NormalEquations:
+    def pose(self, cores: Cores, k: int) -> Problem:
         """Return the problem of core `k`, with a row for each slice; k = 0, 1, ... in turn.
 
         A problem without a Gram matrix has a target that is shaped like the core.
         """
 
 
-def proximal_als(start: Cores, subproblems: Subproblems, control: Control, workers: int) -> None:
+def proximal_als(
+    start: Cores,
+    subproblems: Subproblems,
+    control: Control,
+    workers: int,
+    extrapolate: Callable[[Cores], Cores] = list,
+) -> None:
     """Algorithm 1 of Chen, Jiang, Yu and Qi, when `subproblems` draws fresh TensorSketches.
 
     The cores on both sides of the one being updated are kept orthogonal. So the design matrix H has
     orthonormal columns, σ is free of the data's scale, and a core's step is as long as the tensor's.
-    `control` sets σ, decides when to stop, and keeps the result.
+    `control` sets σ, decides when to stop, and keeps the result. `extrapolate` may carry each sweep further.
     """
     cores = list(start)
     while control.stop_reason is None:
@@ -44,11 +54,14 @@ def proximal_als(start: Cores, subproblems: Subproblems, control: Control, worke
             squared_steps += squared_norm(step)
             if k < len(cores) - 1:
                 shift_right(cores, k, workers)
+        cores = extrapolate(cores)
         control.record(list(cores), squared_steps)
 
 
-def proximal_step(problem: NormalEquations, core: np.ndarray, sigma: float, workers: int) -> np.ndarray:
+def proximal_step(problem: Problem, core: np.ndarray, sigma: float, workers: int) -> np.ndarray:
     """Return what takes `core` to ``(target + σ G)(gram + σ I)⁻¹``; the shortest step if that is singular."""
+    if not isinstance(problem, NormalEquations):
+        return problem(sigma) - core
     if problem.gram is None:
         step = np.subtract(problem.target, core, order="C")
         return step / (1 + sigma) if sigma else step

@@ -58,12 +58,12 @@ class Fitter:
             return self._denoised(control.cores, control.error), control
 
         # The ranks rise until the fit is well within the tolerance.
-        aim, lowest = settings.tol / tuning.estimate_margin / 2, [1] * len(wanted)
+        aim, lowest = settings.tol.value / tuning.estimate_margin / 2, [1] * len(wanted)
         best, tried, rank = None, None, tuning.first_rank
         widest = self._widest(lowest, limits, tuning.rows_at_most_rank)
         if (
             max(unknowns(widest)) > tuning.quick_unknowns
-            and self._least_error(widest) > tuning.hopeless * settings.tol
+            and self._least_error(widest) > tuning.hopeless * settings.tol.value
         ):
             limits = list(self._widest(lowest, limits, tuning.rows_at_most_rank, tuning.quick_unknowns))
             rank = max(limits)

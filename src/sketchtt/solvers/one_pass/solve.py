@@ -17,7 +17,7 @@ from sketchtt.solvers.als.solve import no_worse_than_zeros
 from sketchtt.solvers.one_pass.fitting import Fitter
 from sketchtt.solvers.one_pass.heavy_cells import peak_energy, peel
 from sketchtt.solvers.one_pass.start import leading_vectors
-from sketchtt.solvers.settings import Outcome, Settings
+from sketchtt.solvers.settings import Outcome, Settings, Tolerance
 from sketchtt.solvers.svd.tt_svd import sparse_tt_svd
 from sketchtt.sources.source import Source
 from sketchtt.sources.sparse.source import SparseSource
@@ -37,11 +37,12 @@ class OnePass:
         scheme, (*sketches, probe) = source.sketch_once(sizes, settings.rng, settings.hashes)
         grouping, shape = scheme.grouping, source.shape
         self._source, self._grouping = source, grouping
-        # Only now is the length of a stream known.
-        self._settings = settings = replace(settings, ranks=feasible_ranks(shape, settings.ranks))
+        # Only now are the length and the norm of a stream known.
+        tol = settings.tol and Tolerance(settings.tol.relative_to(source))
+        self._settings = settings = replace(settings, ranks=feasible_ranks(shape, settings.ranks), tol=tol)
         if None in grouping.shape:
             sketches = list(map(_used_rows, sketches, grouping.indices(shape)))
-        self._aim = (settings.tol or 0) / settings.tuning.one_pass.estimate_margin
+        self._aim = (tol.value if tol else 0) / settings.tuning.one_pass.estimate_margin
         self._sketches = [*sketches, probe]
         self.probe = source.as_probe(grouping, scheme.targets[-1], probe)
 
@@ -112,7 +113,7 @@ class OnePass:
 
     def _outcome(self, merged: Cores) -> Outcome:
         tol = self._settings.tol
-        cores = self._rounded(merged) if tol is None else self._rounded_to_tolerance(merged, tol)
+        cores = self._rounded(merged) if tol is None else self._rounded_to_tolerance(merged, tol.value)
         return Outcome(cores, self.probe.error(self._source.as_stored(cores)), True, None)
 
     def _rounded_to_tolerance(self, merged: Cores, tol: float) -> Cores:

@@ -14,7 +14,7 @@ from sketchtt.sketching.probe import Probe
 from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.tolerance import within_tolerance
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, sparse_tt_svd, tt_svd
-from sketchtt.solvers.svd.two_pass import Bases, two_pass
+from sketchtt.solvers.svd.two_pass import Bases, sketch_for, two_pass
 from sketchtt.sources.source import Source
 from sketchtt.train.cores import as_double, ranks_of
 from sketchtt.train.ranks import feasible_ranks
@@ -38,10 +38,13 @@ def reference_svd(source: Source, settings: Settings) -> Outcome:
 
 def fast_svd(source: Source, settings: Settings, bases: Sequence[Bases | None]) -> Outcome:
     """Two passes in each attempt that has `bases`. In any other, TT-SVD by Gram matrices and iteration."""
+    # An absolute tolerance needs the norm, which the first sketch gives without a read of its own.
+    needs_norm = settings.tol and settings.tol.is_absolute and source.known_energy is None
+    taken = [sketch_for(source, bases[0], settings)] if needs_norm and bases and bases[0] else []
 
     def attempt(goal: Goal, number: int) -> tuple[Truncated, Probe | None, str]:
         if number < len(bases) and (chosen := bases[number]):
-            return *two_pass(source, chosen, goal, settings), "two-pass"
+            return *two_pass(source, chosen, goal, settings, taken), "two-pass"
         if goal.allowance is None or len(source.shape) == 1:
             return _on_data(source, goal, settings)
         return within_tolerance(source, goal, settings), None, "tt-svd"
@@ -61,7 +64,7 @@ def sparse_svd(source: Source, settings: Settings) -> Outcome:
 
 def rounding(source: Source, settings: Settings) -> Outcome:
     """TT-SVD of a train."""
-    tol = settings.tol and _allowed(source, settings.tol) ** 0.5
+    tol = settings.tol and allowed_error(source, settings.tol.relative_to(source))
     cores = round_cores(source.to_train().cores, settings.ranks, tol)
     if tol is None:
         cores = with_ranks(cores, settings.ranks, settings.rng)
@@ -87,9 +90,9 @@ def rounding_error(source: Source) -> float:
     return float(np.finfo(source.result_type).eps) * math.sqrt(len(source.shape))
 
 
-def _allowed(source: Source, tol: float) -> float:
-    """Return the share of the energy that truncation may discard; the rest is left for rounding errors."""
-    return max(0.997 * tol**2 - (2 * rounding_error(source)) ** 2, tol**2 / 4)
+def allowed_error(source: Source, tol: float) -> float:
+    """Return the part of a tolerance that a solver may use; the rest is left for rounding errors."""
+    return math.sqrt(max(0.997 * tol**2 - (2 * rounding_error(source)) ** 2, tol**2 / 4))
 
 
 def _on_data(source: Source, goal: Goal, settings: Settings) -> tuple[Truncated, None, str]:
@@ -105,11 +108,11 @@ def _on_data(source: Source, goal: Goal, settings: Settings) -> tuple[Truncated,
 
 def _meet_goal(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
     """Make an attempt, and a stricter one if it missed a tolerance that the caps on the ranks allow."""
-    tol, tuning, tightening = settings.tol, settings.tuning.svd, 1.0
+    tol, tuning, tightening = settings.tol and settings.tol.relative_to(source), settings.tuning.svd, 1.0
     may_use_single = math.prod(source.shape) >= settings.tuning.subspace.single_from_cells
     outcomes: list[Outcome] = []
     for number in range(tuning.attempts):
-        allowance = tol and _allowed(source, tol) * tightening
+        allowance = tol and allowed_error(source, tol) ** 2 * tightening
         unit = Goal(settings.ranks[1:-1], allowance=allowance, may_use_single=may_use_single)
         unit = unit._replace(floor=_rounding_floor(source) * tightening)
         (cores, goal), probe, method = attempt(unit, number)

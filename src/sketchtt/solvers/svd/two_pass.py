@@ -35,18 +35,31 @@ class Bases:
     may_probe: bool
 
 
-def two_pass(source: Source, bases: Bases, goal: Goal, settings: Settings) -> tuple[Truncated, Probe | None]:
-    """Decompose the data in two reads. `goal` is for a tensor of unit energy."""
-    shape, order = source.shape, len(source.shape)
-    if bases.left and bases.right == order:
-        remainder_bytes = math.prod(shape[bases.left :]) * bases.width * source.single.itemsize
+def sketch_for(
+    source: Source, bases: Bases, settings: Settings, may_use_single: bool = False
+) -> list[np.ndarray]:
+    """Make the first pass, but refuse before it if the second would not fit in memory."""
+    if bases.left and bases.right == len(source.shape):
+        remainder_bytes = math.prod(source.shape[bases.left :]) * bases.width * source.single.itemsize
         require_memory(remainder_bytes, "the projection of the data", "try method='one-pass'")
-    may_use_single = _is_rough(source, bases, goal, settings)
-    sketches, head, tail = _find_bases(source, bases, goal, settings, may_use_single)
+    return sketch_sides(source, bases.left, bases.right, bases.sketch_size, settings, may_use_single)
+
+
+def two_pass(
+    source: Source, bases: Bases, goal: Goal, settings: Settings, taken: list[list[np.ndarray]]
+) -> tuple[Truncated, Probe | None]:
+    """Decompose the data in two reads. `goal` is for a tensor of unit energy.
+
+    If the first read has been made, its sketches are popped from `taken`.
+    """
+    shape = source.shape
+    may_use_single = not taken and _is_rough(source, bases, goal, settings)
+    sketches = taken.pop() if taken else sketch_for(source, bases, settings, may_use_single)
+    head, tail = find_bases(source, sketches, bases, goal, settings)
     predicted = head.goal.spent + tail.goal.spent
     if may_use_single and goal.allowance is None and predicted < SINGLE_PROJECTION_FROM / 10 * source.energy:
         # The sample has misled, and the rounding of the sketch would show.
-        return two_pass(source, bases, goal._replace(may_use_single=False), settings)
+        return two_pass(source, bases, goal._replace(may_use_single=False), settings, taken)
     goal = goal.rescaled(source.energy)
     frames = Frames(
         merge_cores(head.cores).conj().reshape(*shape[: bases.left], -1) if head.cores else None,
@@ -103,12 +116,11 @@ def _is_rough(source: Source, bases: Bases, goal: Goal, settings: Settings) -> b
     return energies is not None and energies[min(bases.width, 3 * side // 4) :].sum() > SINGLE_PROJECTION_FROM
 
 
-def _find_bases(
-    source: Source, bases: Bases, goal: Goal, settings: Settings, may_use_single: bool
-) -> tuple[list[np.ndarray], Truncated, Truncated]:
-    """Read the data once. Return the sketches, and the cores of the leading and of the trailing basis."""
+def find_bases(
+    source: Source, sketches: Sequence[np.ndarray], bases: Bases, goal: Goal, settings: Settings
+) -> tuple[Truncated, Truncated]:
+    """Return the cores of the leading and of the trailing basis."""
     shape = source.shape
-    sketches = sketch_sides(source, bases.left, bases.right, bases.sketch_size, settings, may_use_single)
     goal, is_two_sided = goal.rescaled(source.energy), len(sketches) == 2
     head = tail = Truncated([], goal)
     if bases.right < len(shape):
@@ -116,7 +128,7 @@ def _find_bases(
         tail = _right_basis(sketches[-1].T, shape[bases.right :], right_goal, is_two_sided, settings)
     if bases.left:
         head = _left_basis(sketches[0], shape[: bases.left], goal, is_two_sided, settings)
-    return sketches, head, tail
+    return head, tail
 
 
 def _left_basis(

@@ -15,7 +15,7 @@ import numpy as np
 from dask.core import get_dependencies
 from dask.task_spec import GraphNode
 
-from sketchtt._support.arrays import plain_array
+from sketchtt._support.arrays import array_with_gaps
 from sketchtt._support.memory import require_memory
 
 Key = Any
@@ -40,12 +40,12 @@ class Chunk:
         return math.prod(self.shape)
 
     def as_block(self, values: Any) -> np.ndarray:
-        """Return the computed chunk as a dense array."""
+        """Return the computed chunk as a dense array, masked if it has gaps."""
         subject = f"the chunk at {self.offset}"
         if hasattr(values, "todense"):
             require_memory(self.cells * values.dtype.itemsize, f"densifying {subject}", "use smaller chunks")
             values = values.todense()
-        return plain_array(values, subject, self.shape)
+        return array_with_gaps(values, subject, self.shape)
 
 
 @dataclass

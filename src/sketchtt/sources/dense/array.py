@@ -46,6 +46,12 @@ class DenseSource(BlockSource):
             blocks = [(box_offset(box), self._array[box]) for box in boxes]
         return iter(blocks[start:])
 
+    def shows_gaps(self) -> bool:
+        # NaN is left to the first read, which finds it at no cost.
+        if self.missing is None:
+            return False
+        return any(self.missing.gaps_of(block, at, with_nan=False) is not None for at, block in self.blocks())
+
     def sample(self, indices: np.ndarray) -> list[np.ndarray]:
         # Only the sampled cells are touched, which is no pass.
         return self._reduce(self._samples(indices)).by_mode()
@@ -128,6 +134,9 @@ class Copy(Intermediate):
     @property
     def result_type(self) -> np.dtype:
         return self._origin.result_type
+
+    def root_mean_square(self, energy: float) -> float:
+        return self._origin.root_mean_square(energy)
 
     def restore(self, cores: Cores) -> TensorTrain:
         return self._origin.restore(cores)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.arrays import Missing
 from sketchtt._support.magnitude import (
     AnyMeasured,
     AnySummary,
@@ -24,6 +25,7 @@ from sketchtt.sketching.hashes import Tables
 from sketchtt.sketching.probe import Probe, probe_target
 from sketchtt.sketching.sketch import Sketch, contents_of, place_block
 from sketchtt.sketching.target import Target
+from sketchtt.sources.dense.census import GapsFoundError, Watch
 from sketchtt.sources.dense.contractions import HalfContractions
 from sketchtt.sources.dense.summaries import (
     Projection,
@@ -54,6 +56,8 @@ class BlockSource(Source):
 
     # The memory order of sketches and projections. That of the data saves a transposition.
     _layout = "C"
+    # What counts as a gap, until a read has shown that there is none. Without it, gaps are refused.
+    missing: Missing | None = None
 
     @property
     def energy(self) -> float:
@@ -70,12 +74,27 @@ class BlockSource(Source):
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """Yield ``(offset, block)`` for every block from number `start` on, always in the same order.
 
-        A block may have any memory layout, and is valid only until the next one is requested.
+        A block may have any memory layout, is masked if it declares gaps, and is valid only until the next
+        one is requested.
         """
         raise NotImplementedError
 
+    def shows_gaps(self) -> bool:
+        """Say whether the data is seen to have gaps without a read."""
+        return False
+
     def reduce(self, empty: Callable[[], AnySummary], blocks: Iterable[Block] | None = None) -> AnySummary:
         """Read the data once and return its summary. `empty` makes a summary of nothing, and pickles."""
+        watch = self.reduce_masked(partial(Watch, empty, self.shape, self.missing), blocks)
+        if watch.census:
+            raise GapsFoundError(watch.census)
+        self.missing = None
+        return watch.summary
+
+    def reduce_masked(
+        self, empty: Callable[[], AnySummary], blocks: Iterable[Block] | None = None
+    ) -> AnySummary:
+        """Like `reduce`, for a summary that takes blocks with gaps."""
         self.passes += 1
         both = partial(Together, empty, partial(WidestType, self.dtype))
         summary, seen = (self._reduce(both) if blocks is None else self._sum_over(blocks, both)).parts

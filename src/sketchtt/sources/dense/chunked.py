@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
-from sketchtt._support.arrays import known_shape, numeric_dtype, plain_array
+from sketchtt._support.arrays import array_with_gaps, known_shape, numeric_dtype
 from sketchtt._support.memory import require_memory
 from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, box_offset, tile
 from sketchtt.sources.dense.array import StoredSource
@@ -41,7 +41,7 @@ class ChunkedSource(StoredSource):
         for box in itertools.islice(boxes, start, None):
             offset = box_offset(box)
             shape = tuple(side.stop - side.start for side in box)
-            yield offset, plain_array(self._array[box], f"the block at {offset}", shape)
+            yield offset, array_with_gaps(self._array[box], f"the block at {offset}", shape)
 
 
 def _storage_chunks(array: Any, shape: tuple[int, ...]) -> tuple[int, ...] | None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
-from sketchtt._support.arrays import plain_array
+from sketchtt._support.arrays import array_with_gaps
 from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, box_offset, storage_order, tile
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
@@ -35,7 +35,7 @@ class MappedSource(StoredSource):
     def __init__(self, array: np.ndarray, memory: int) -> None:
         if not is_mapped(array):
             raise TypeError("the array is not backed by a memory map")
-        self._array = plain_array(array, "the mapped array")
+        self._array = array_with_gaps(array, "the mapped array")
         super().__init__(self._array.shape, self._array.dtype)
         owners = _owners(array)
         self._mapping = owners[-1]
@@ -60,7 +60,7 @@ class MappedSource(StoredSource):
         boxes = tile(self.shape, _cells_within(self._array, self._span), storage_order(self._array))
         for box in itertools.islice(boxes, start, None):
             block = self._array[box] if box else self._array
-            _touch_pages(block)
+            _touch_pages(np.asarray(block))
             yield box_offset(box), block
 
     def _release(self, view: np.ndarray) -> None:

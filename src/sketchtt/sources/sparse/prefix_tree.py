@@ -39,6 +39,20 @@ class PrefixTree:
         indices, parents = self._levels[k]
         return sum_products(Vectors(products, parents), core, indices, self._own(k), self._workers)
 
+    def evaluate(self, cores: Cores) -> np.ndarray:
+        """Return a train's value at each entry."""
+        products = np.ones((1, 1), cores[0].dtype)
+        for k, core in enumerate(cores):
+            products = self.extend(products, core, k)
+        return products[:, 0]
+
+    def parents(self) -> list[np.ndarray]:
+        """Return, for each mode, the number of each entry's prefix that ends before that mode."""
+        numbers = [self._numbers]
+        for level in reversed(self._levels):
+            numbers.append(level.parents[numbers[-1]])
+        return numbers[:0:-1]
+
     def gather(self, sums: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
         """Multiply the vector of each prefix at `k` by its slice of `core`, and add it to its parent's."""
         indices, parents = self._levels[k]

@@ -19,10 +19,7 @@ def residual_energy(
     tree: PrefixTree, coords: Sequence[np.ndarray], values: np.ndarray, cores: Cores
 ) -> float:
     """Return the squared distance: that on the entries, plus the train's energy everywhere else."""
-    products = np.ones((1, 1), cores[0].dtype)
-    for k, core in enumerate(cores):
-        products = tree.extend(products, core, k)
-    model = products[:, 0]
+    model = tree.evaluate(cores)
     on_entries, whole = squared_norm(values - model), norm(cores) ** 2
     elsewhere = whole - squared_norm(model)
     if on_entries + elsewhere < CANCELLED_BELOW * whole:

@@ -28,16 +28,17 @@ from sketchtt.train.ranks import count_parameters
 
 
 class SparseSource(Source):
-    """The entries of a `SparseTensor`."""
+    """The entries of a `SparseTensor`. With `units`, that is the power of two to take out."""
 
     kind = "sparse"
 
-    def __init__(self, tensor: SparseTensor) -> None:
+    def __init__(self, tensor: SparseTensor, units: int | None = None) -> None:
         super().__init__(tensor.shape, tensor.dtype)
         self._tensor = tensor
         exponent = exponent_near(max(float(np.abs(p).max(initial=0)) for p in real_planes(tensor.values)))
         self.values = np.multiply(tensor.values, 2.0**-exponent, dtype=self.double)
         self._exponent = clamp_exponent(exponent + math.frexp(squared_norm(self.values))[1] // 2)
+        self._exponent = self._exponent if units is None else units
         self.values *= 2.0 ** (exponent - self._exponent)
         self._energy = squared_norm(self.values)
 
@@ -137,6 +138,9 @@ class _Trimmed(SparseSource):
         ]
         self._slices, self.coords = map(list, zip(*modes, strict=True))
         self.shape = tuple(map(len, self._slices))
+
+    def root_mean_square(self, energy: float) -> float:
+        return self._whole.root_mean_square(energy)
 
     def adopt(self, init: TensorTrain) -> Cores:
         return [core[:, used] for core, used in zip(self._whole.adopt(init), self._slices, strict=True)]

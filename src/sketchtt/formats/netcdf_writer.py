@@ -1,0 +1,102 @@
+"""A NetCDF-4 file with labels, whose values are written block by block."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sketchtt._support.optional import import_optional
+from sketchtt._support.tiling import Box
+from sketchtt.formats.variables import REFERENCES
+from sketchtt.labels import Labels
+from sketchtt.labels.with_xarray import xarray_coords
+
+MOST_AXES = 32
+# The library keeps these for itself.
+_RESERVED = re.compile(r"_.*|CLASS|NAME|DIMENSION_LIST|REFERENCE_LIST|coordinates")
+
+
+def import_libraries() -> tuple[Any, Any]:
+    """Return xarray and netCDF4."""
+    return import_optional("xarray", "writing NetCDF"), import_optional("netCDF4", "writing NetCDF")
+
+
+def write_netcdf(
+    path: Path,
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    blocks: Iterable[tuple[Box, np.ndarray]],
+    labels: Labels,
+) -> None:
+    """Write one variable and its coordinates."""
+    xarray, netcdf = import_libraries()
+    names = _legal_names([*labels.dims, *labels.coords])
+    coords = {}
+    for name, coord in xarray_coords(labels).items():
+        dims, attrs = [names[dim] for dim in coord.dims], _attributes(coord.attrs, names)
+        coords[names[name]] = xarray.Variable(
+            dims, coord.values, attrs, {**coord.encoding, "_FillValue": None}
+        )
+    title = _unused(_legal(labels.name or "data"), names.values())
+    try:
+        # As plain variables, they get no attribute that would tie them to one another.
+        dataset = xarray.Dataset(coords, attrs=_attributes(labels.file_attrs, names)).reset_coords()
+        dataset.to_netcdf(path, engine="netcdf4")
+        with netcdf.Dataset(path, "a") as file:
+            for dim, length in zip(labels.dims, shape, strict=True):
+                if names[dim] not in file.dimensions:
+                    file.createDimension(names[dim], length)
+            variable = file.createVariable(
+                title, dtype, [names[dim] for dim in labels.dims], fill_value=False
+            )
+            variable.set_auto_maskandscale(False)
+            variable.setncatts(_attributes(labels.attrs, names))
+            others = [names[name] for name in labels.coords if name not in labels.dims]
+            if others := [name for name in others if name != labels.attrs.get("grid_mapping")]:
+                variable.coordinates = " ".join(others)
+            for box, block in blocks:
+                variable[box] = block
+    except RuntimeError as error:
+        raise OSError(str(error)) from error
+
+
+def _legal(name: Any) -> str:
+    """NetCDF takes no slashes or control codes in a name, and a list of names is split at spaces."""
+    return re.sub(r"[/\s\x00-\x1f\x7f]|^[^\w]", "_", str(name))[:60] or "_"
+
+
+def _unused(name: str, taken: Iterable[str]) -> str:
+    return _unused(f"{name}_", taken) if name in taken else name
+
+
+def _legal_names(given: list[Any]) -> dict[Any, str]:
+    names: dict[Any, str] = {}
+    for name in dict.fromkeys(given):
+        names[name] = _unused(_legal(name), names.values())
+    return names
+
+
+def _attributes(attrs: Mapping[str, Any], variables: Mapping[Any, str]) -> dict[str, Any]:
+    """Convert attributes to NetCDF's types, and drop those that refer to variables that are not written."""
+    return {
+        _legal(name): _attribute(value)
+        for name, value in attrs.items()
+        if value is not None
+        and not _RESERVED.fullmatch(str(name))
+        and (
+            name not in REFERENCES
+            or all(word in variables or word.endswith(":") for word in str(value).split())
+        )
+    }
+
+
+def _attribute(value: Any) -> Any:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return str(value)
+    if array.dtype.kind in "biuf" and array.dtype.itemsize <= 8:
+        return array.ravel().astype({"b1": "i1", "f2": "f4"}.get(array.dtype.str[1:], array.dtype.str[1:]))
+    return array.tolist() if array.dtype.kind == "U" and array.ndim <= 1 else str(value)

@@ -1,0 +1,68 @@
+"""Choosing a table's columns, and making a tensor of them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sketchtt._support.notices import warn_caller
+from sketchtt.labels import Labels
+from sketchtt.sparse_tensor import SparseTensor, with_gaps
+
+_MOST_LISTED = 30
+
+
+class Mode(NamedTuple):
+    """A column of labels: those that occur, and for each row the place of its own among them."""
+
+    labels: np.ndarray
+    indices: np.ndarray
+
+    def sorted(self) -> "Mode":
+        """Put the labels in order, and merge equal ones."""
+        labels, places = np.unique(self.labels, return_inverse=True)
+        return Mode(labels, places[self.indices])
+
+
+def as_names(columns: Any) -> list[Any] | None:
+    """Return the argument `columns` as a list, though it may be one name."""
+    return None if columns is None else [columns] if isinstance(columns, str | int) else list(columns)
+
+
+def choose_columns(names: Sequence[Any], columns: Any, value: Any) -> list[int]:
+    """Return the places among `names` of the columns of labels, and last that of the values."""
+    columns, listing = as_names(columns), ", ".join(map(repr, names[:_MOST_LISTED]))
+    if columns is None and value is None:
+        raise ValueError(
+            f"set columns to those that hold labels, and value to another; the table has {listing}"
+        )
+    others = [name for name in names if name != "" and name != value and name not in (columns or ())]
+    wanted = [*(others if columns is None else columns), *([] if value is None else [value])]
+    for name in wanted:
+        if name not in names:
+            raise ValueError(f"there is no column {name!r}; the table has {listing}")
+        if names.count(name) > 1:
+            raise ValueError(f"the table has {names.count(name)} columns named {name!r}")
+        if wanted.count(name) > 1:
+            raise ValueError(f"the column {name!r} is named twice in columns and value")
+    if value is None and len(others) != 1:
+        raise ValueError(f"set value to the column that holds the values; the table has {listing}")
+    wanted += others if value is None else []
+    if len(wanted) < 2:
+        raise ValueError("columns must name at least one column of labels")
+    return [names.index(name) for name in wanted]
+
+
+def as_tensor(names: Sequence[Any], modes: Sequence[Mode], values: np.ndarray) -> SparseTensor:
+    """Return the tensor of these rows, in which NaN is a gap. The last of `names` is that of the values."""
+    if not len(values):
+        raise ValueError("the table has no rows")
+    *dims, name = map(str, names)
+    labels = Labels(tuple(dims), {dim: mode.labels for dim, mode in zip(dims, modes, strict=True)}, name=name)
+    tensor = with_gaps([mode.indices for mode in modes], values, [len(mode.labels) for mode in modes], labels)
+    if repeats := len(values) - tensor.nnz - tensor.gaps.shape[1]:
+        warn_caller(
+            f"{repeats:,} of {len(values):,} rows repeat the {', '.join(dims)} of another row, and the "
+            "values of such rows are summed; if another column tells them apart, add it to columns"
+        )
+    return tensor

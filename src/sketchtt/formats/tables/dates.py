@@ -1,0 +1,71 @@
+"""Dates as text."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from sketchtt._support.notices import warn_caller
+from sketchtt.formats.text.lines import quote
+
+# What a date begins with, and the formats that it may then have. ``None`` stands for ISO 8601.
+_FORMATS: dict[str, tuple[str | None, ...]] = {
+    r"\d{4}-\d\d?-\d\d?": (None, "%Y-%m-%d"),
+    r"\d{4}/\d\d?/\d\d?": ("%Y/%m/%d",),
+    r"\d\d?\.\d\d?\.\d{4}": ("%d.%m.%Y",),
+    r"\d\d\.\d\d\.\d\d": ("%d.%m.%y",),
+    r"\d\d?/\d\d?/\d{4}": ("%d/%m/%Y", "%m/%d/%Y"),
+    r"\d\d?/\d\d?/\d\d": ("%d/%m/%y", "%m/%d/%y"),
+    r"\d\d?-\d\d?-\d{4}": ("%d-%m-%Y", "%m-%d-%Y"),
+    r"\d\d?-[A-Za-z]{3}-\d\d(\d\d)?": ("%d-%b-%Y", "%d-%b-%y"),
+}
+_TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+
+
+def as_dates(texts: Sequence[str], name: str, date_format: str | None) -> np.ndarray | None:
+    """Return the labels of the column `name` as dates, or ``None`` if they are something else."""
+    if date_format is not None and (dates := _parsed(texts, _reader(date_format, ("",)))) is not None:
+        return dates
+    found = (formats for start, formats in _FORMATS.items() if re.match(rf"{start}($|[ T]\d)", texts[0]))
+    if (formats := next(found, None)) is None:
+        return None
+    readings = {
+        form: dates for form in formats if (dates := _parsed(texts, _reader(form, _TIMES))) is not None
+    }
+    if not readings:
+        warn_caller(
+            f"the column {name!r} begins with a date, but no one format suits all of it; it is kept as text"
+        )
+        return None
+    first, *others = readings.values()
+    for dates in others:
+        if (differs := dates != first).any():
+            raise ValueError(
+                f"the dates in the column {name!r}, such as {quote(texts[differs.argmax()])}, are ambiguous; "
+                f"set date_format to {' or '.join(map(repr, readings))}"
+            )
+    return first
+
+
+def _reader(form: str | None, times: Sequence[str]) -> Callable[[str], datetime]:
+    def read(text: str) -> datetime:
+        # A spreadsheet leaves out the time at midnight.
+        for time in times[:-1]:
+            try:
+                return datetime.strptime(text, f"{form}{time}")
+            except ValueError:
+                continue
+        return datetime.strptime(text, f"{form}{times[-1]}")
+
+    return datetime.fromisoformat if form is None else read
+
+
+def _parsed(texts: Sequence[str], read: Callable[[str], datetime]) -> np.ndarray | None:
+    try:
+        dates = [
+            date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date for date in map(read, texts)
+        ]
+    except ValueError:
+        return None
+    return np.array(dates, "datetime64[us]")

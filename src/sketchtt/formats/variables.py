@@ -1,0 +1,53 @@
+"""Which variable of an xarray Dataset holds the data."""
+
+import posixpath
+from collections.abc import Mapping
+from typing import Any
+
+from sketchtt.formats.selection import choose_key
+
+# By the CF conventions, these attributes name variables that only describe others.
+REFERENCES = (
+    "bounds",
+    "climatology",
+    "coordinates",
+    "grid_mapping",
+    "cell_measures",
+    "formula_terms",
+    "ancillary_variables",
+)
+# A vector beside an array of this many times its size is a weight, a date or a coefficient.
+_DWARFED = 4
+
+
+def choose_variable(groups: Mapping[str, Any], key: str | int | None) -> tuple[str, Any]:
+    """Return the group and the name of the variable `key`, or without a key of the only one that is data."""
+    places = {
+        posixpath.join(group, str(name)).strip("/"): (group, name)
+        for group, dataset in groups.items()
+        for name, variable in dataset.variables.items()
+        if variable.ndim and variable.dtype.kind in "biufc"
+    }
+    shapes = {path: groups[group].variables[name].shape for path, (group, name) in places.items()}
+    if key is not None and str(key).strip("/") in places:
+        return places[str(key).strip("/")]
+    helpers = {group: _helpers(dataset) for group, dataset in groups.items()}
+    data = {path: shapes[path] for path, (group, name) in places.items() if name not in helpers[group]}
+    sizes = {path: groups[places[path][0]].variables[places[path][1]].size for path in data}
+    largest = max((sizes[path] for path, shape in data.items() if len(shape) > 1), default=0)
+    data = {path: shape for path, shape in data.items() if len(shape) > 1 or _DWARFED * sizes[path] > largest}
+    return places[choose_key(data or shapes, key)]
+
+
+def _helpers(dataset: Any) -> set[Any]:
+    """Name the coordinates, their bounds, and whatever else an attribute refers to."""
+    named = {
+        word
+        for name, variable in dataset.variables.items()
+        for attribute in REFERENCES
+        for word in str(variable.attrs.get(attribute, variable.encoding.get(attribute, ""))).split()
+        if word != name
+    }
+    # Some models write bounds without referring to them.
+    bounds = {f"{name}_{ending}" for name in dataset.variables for ending in ("bnds", "bounds")}
+    return {*dataset.coords, *named, *bounds}

@@ -1,0 +1,66 @@
+"""Labels from xarray's objects, and back."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sketchtt._support.arrays import is_a
+from sketchtt._support.arrays.conventions import GAP_NAMES
+from sketchtt._support.memory import format_bytes
+from sketchtt._support.notices import warn_caller
+from sketchtt._support.optional import import_optional
+from sketchtt.labels.record import Labels
+
+# A coordinate may be as large as the data, and would then undo the compression.
+_LARGEST_COORDINATE = 64 << 20
+# These describe stored numbers, and would mark some of a train's values as gaps or change their sign.
+_STALE = (*GAP_NAMES, "fill_value", "_Unsigned")
+
+
+def labels_of_array(array: Any, file_attrs: Mapping[str, Any] | None = None) -> Labels:
+    """Copy the labels of a DataArray or a Variable, without reading its values."""
+    kept = {}
+    for name, coord in array.coords.variables.items() if hasattr(array, "coords") else ():
+        if coord.ndim > 1 and coord.nbytes > _LARGEST_COORDINATE:
+            warn_caller(f"the coordinate {name!r} takes {format_bytes(coord.nbytes)}, and is not kept")
+        # The levels of a MultiIndex are coordinates of their own.
+        elif not (name in array.dims and is_a(array.indexes.get(name), "pandas", "MultiIndex")):
+            kept[name] = coord
+    attrs = {name: value for name, value in array.attrs.items() if name not in _STALE}
+    if "grid_mapping" in array.encoding:
+        attrs["grid_mapping"] = array.encoding["grid_mapping"]
+    counted = {
+        name: {key: coord.encoding[key] for key in ("units", "calendar") if key in coord.encoding}
+        for name, coord in kept.items()
+    }
+    return Labels(
+        array.dims,
+        {name: np.array(coord.values) for name, coord in kept.items()},
+        copy.deepcopy(attrs),
+        getattr(array, "name", None),
+        {name: coord.dims for name, coord in kept.items()},
+        {name: copy.deepcopy(coord.attrs) for name, coord in kept.items() if coord.attrs},
+        {name: encoding for name, encoding in counted.items() if encoding},
+        copy.deepcopy(dict(file_attrs or {})),
+    )
+
+
+def xarray_coords(labels: Labels) -> dict[str, Any]:
+    """Return a new ``xarray.Variable`` for each coordinate."""
+    xarray = import_optional("xarray", "labelled arrays")
+    return {
+        name: xarray.Variable(
+            labels.coord_dims[name],
+            values.copy(),
+            copy.deepcopy(labels.coord_attrs.get(name)),
+            dict(labels.coord_encoding.get(name, {})),
+        )
+        for name, values in labels.coords.items()
+    }
+
+
+def labels_or_default(labels: Labels | None, order: int) -> Labels:
+    """Return `labels`, or else the names that xarray gives to unnamed axes."""
+    return labels or Labels(tuple(f"dim_{k}" for k in range(order)))

@@ -1,0 +1,1 @@
+"""Fitting a train to the known cells alone."""

@@ -1,0 +1,42 @@
+"""Gaps that are the same all along one mode, as land is over time.
+
+Each fibre of that mode is then known or not as a whole, so the mode can be projected on its leading singular
+vectors without filling anything in. Only the much smaller projection is refilled, in memory.
+"""
+
+import math
+from dataclasses import replace
+
+from sketchtt.linalg.truncation import Goal
+from sketchtt.solvers.gaps.refill import refill
+from sketchtt.solvers.settings import Outcome, Settings, Tolerance
+from sketchtt.solvers.svd.solve import is_unresolved
+from sketchtt.solvers.svd.two_pass import Bases, find_bases, sketch_for
+from sketchtt.sources.source import Source
+from sketchtt.train.ranks import feasible_ranks
+
+
+def refill_projection(source: Source, bases: Bases, most_vectors: int, settings: Settings) -> Outcome | None:
+    """Return ``None`` if a tolerance needs more than `most_vectors`, or is missed."""
+    tol, mode = settings.tol and settings.tol.relative_to(source), 0 if bases.left else len(source.shape) - 1
+    goal = Goal(settings.ranks[1:-1], allowance=tol and settings.tuning.refill.basis_share * tol**2)
+    head, tail = find_bases(source, sketch_for(source, bases, settings), bases, goal, settings)
+    basis = tail.cores[0][..., 0].T if mode else head.cores[0][0]
+    if basis.shape[1] > most_vectors:
+        return None
+    small = source.projected(basis.astype(source.double), mode)
+    lost = max(0.0, 1 - small.energy / source.energy)
+    if tol and lost >= tol**2:
+        return None
+
+    def whole(error: float) -> float:
+        return math.sqrt(lost + (1 - lost) * error**2)
+
+    rest = Tolerance(math.sqrt((tol**2 - lost) / (1 - lost))) if tol else None
+    ranks = feasible_ranks(small.shape, settings.ranks)
+    outcome = refill(small, replace(settings, ranks=ranks, tol=rest), (), must_sweep=False)
+    cores, error = list(outcome.cores), whole(outcome.error)
+    cores[mode] = basis @ cores[mode]
+    error = source.error(source.as_stored(cores)) if is_unresolved(error, source) else error
+    history = [replace(sweep, error=whole(sweep.error)) for sweep in outcome.history]
+    return None if tol and error > tol else replace(outcome, cores=cores, error=error, history=history)

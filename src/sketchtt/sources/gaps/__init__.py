@@ -1,0 +1,1 @@
+"""Inputs of which only some cells are known."""

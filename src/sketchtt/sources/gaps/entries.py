@@ -1,0 +1,143 @@
+"""Known cells as a list of entries, and the least-squares problems that they pose for each core."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchtt._kernels.dispatch import kernels
+from sketchtt._kernels.sorting import sort_entries
+from sketchtt._support.magnitude import relative, squared_norm
+from sketchtt._support.threads import run_parallel, threads_for
+from sketchtt.sources.gaps.loaded import LoadedGaps
+from sketchtt.sources.gaps.unfolding import SampledUnfolding
+from sketchtt.sources.source import Gaps, Source
+from sketchtt.sources.sparse.prefix_tree import PrefixTree
+from sketchtt.sources.sparse.source import SparseSource
+from sketchtt.sparse_tensor import SparseTensor
+from sketchtt.train.cores import Cores
+
+# Beyond this many cells for each known one, the share of known cells is no longer a float.
+_SMALLEST_SHARE = 1e-300
+
+
+class _Slices(NamedTuple):
+    """The entries in the order of one mode's slices, and their rows in the products on its two sides.
+
+    Within a slice, entries that share a `near` row follow one another. That is the side with fewer rows.
+    """
+
+    starts: np.ndarray
+    near: np.ndarray
+    far: np.ndarray
+    values: np.ndarray
+    is_mirrored: bool
+
+
+class KnownEntries(SparseSource):
+    """A `SparseTensor` whose cells without an entry are gaps."""
+
+    gaps: Gaps
+
+    def __init__(self, tensor: SparseTensor, workers: int, units: int | None = None) -> None:
+        super().__init__(tensor, units)
+        self.workers = workers
+        counts = [np.bincount(index, minlength=n) for index, n in zip(self.coords, self.shape, strict=True)]
+        self._starts = [np.concatenate([[0], np.cumsum(count)], dtype=np.int64) for count in counts]
+        mean = self.values.sum().item() / max(1, tensor.nnz)
+        self.gaps = Gaps(tensor.nnz, mean, [np.flatnonzero(count == 0) for count in counts])
+
+    @property
+    def share(self) -> float:
+        """The known cells over all cells."""
+        return max(self.gaps.known / math.prod(self.shape), _SMALLEST_SHARE)
+
+    def known_entries(self) -> Source:
+        return self
+
+    def load(self) -> Source:
+        cells, gaps = super().load().cells(), np.ones(self.shape, bool)
+        gaps[tuple(self.coords)] = False
+        return LoadedGaps(cells, gaps, self, self.constant(), self.energy)
+
+    def trimmed(self, spare: int) -> Source:
+        return self
+
+    def error(self, cores: Cores) -> float:
+        self.passes += 1
+        return relative(squared_norm(self.values - self._tree.evaluate(cores)), self.energy)
+
+    def entry_problems(self) -> "EntryProblems":
+        self.passes += 1
+        return EntryProblems(self._tree, *self._layout, self.share, self.workers)
+
+    def sampled_unfolding(self) -> SampledUnfolding:
+        self.passes += 1
+        mirrored, by_suffix = self._sorted(self.coords[::-1], self.shape[::-1])
+        deviations = self.values[by_suffix, None] - self.gaps.mean
+        coords = mirrored[::-1].astype(np.int32, order="C")
+        return SampledUnfolding(coords, deviations, self.shape, self.share, self.workers)
+
+    @cached_property
+    def _layout(self) -> tuple[PrefixTree, list[_Slices]]:
+        """The tree of suffixes, and the entries arranged for each mode."""
+        mirrored, by_suffix = self._sorted(self.coords[::-1], self.shape[::-1])
+        tree = PrefixTree(list(mirrored.astype(np.int32)), self.shape[::-1], self.workers)
+        modes = []
+        for k, (left, suffixes) in enumerate(zip(self._tree.parents(), tree.parents()[::-1], strict=True)):
+            right = np.empty_like(suffixes)
+            right[by_suffix] = suffixes
+            is_mirrored = bool(suffixes[-1] < left[-1])
+            index = mirrored[-1 - k] if is_mirrored else self.coords[k]
+            order = self._sorted([index], [self.shape[k]])[1]
+            order, near, far = (by_suffix[order], right, left) if is_mirrored else (order, left, right)
+            modes.append(_Slices(self._starts[k], near[order], far[order], self.values[order], is_mirrored))
+        return tree, modes
+
+    def _sorted(self, coords: Sequence[np.ndarray], shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Return `coords` in lexicographic order, and the entry that each came from."""
+        count = len(self.values)
+        numbers, threads = np.arange(count, dtype=np.int32), threads_for(count, self.workers)
+        return sort_entries(np.stack(coords), numbers, shape, threads, run_parallel)
+
+
+class EntryProblems:
+    """The problems of one sweep, for the cores in turn from left to right.
+
+    They are weighted by one over the `share` of known cells, so that their Gram matrices are near the
+    identity if the known cells are spread evenly.
+    """
+
+    def __init__(
+        self, prefixes: PrefixTree, suffixes: PrefixTree, modes: Sequence[_Slices], share: float, workers: int
+    ) -> None:
+        self._prefixes, self._suffixes, self._modes = prefixes, suffixes, modes
+        self._weight, self._workers = share**-0.5, workers
+        self._rights: list[np.ndarray] = []
+
+    def improve(self, cores: Cores, k: int, sigma: float, reduction: float, most_steps: int) -> np.ndarray:
+        """Return core `k` after conjugate gradients on each slice, with a proximal term of weight `sigma`."""
+        if k == 0:
+            self._left = np.full((1, 1), self._weight, cores[0].dtype)
+            self._rights = [np.ones_like(self._left)]
+            for level, core in enumerate(cores[:0:-1]):
+                self._rights.append(self._suffixes.extend(self._rights[-1], core.T, level))
+        else:
+            self._left = self._prefixes.extend(self._left, cores[k - 1], k - 1)
+        starts, near, far, values, is_mirrored = self._modes[k]
+        first, second = (self._left, self._rights.pop())[:: -1 if is_mirrored else 1]
+        axes = (1, 2, 0) if is_mirrored else (1, 0, 2)
+        slices = np.multiply(cores[k].transpose(axes), 1 / self._weight, order="C")
+
+        def fit(part: slice) -> None:
+            own = starts[part.start : part.stop + 1]
+            kernels().fit_slices(
+                first, near, second, far, values, own, sigma, reduction, most_steps, slices[part]
+            )
+
+        threads = threads_for(len(values) * (32 + 4 * second.shape[1]), self._workers)
+        edges = [0, *np.searchsorted(starts, np.arange(1, threads) * len(values) // threads), len(slices)]
+        run_parallel(fit, list(map(slice, edges, edges[1:])))
+        return np.multiply(slices.transpose(np.argsort(axes)), self._weight, order="C")

@@ -1,0 +1,108 @@
+"""Sparse data in which some listed cells are gaps, and the cells that are not listed are zeros."""
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sketchtt._support.arrays import Missing
+from sketchtt._support.magnitude import relative, squared_norm
+from sketchtt._support.memory import require_memory
+from sketchtt.sources.gaps.entries import KnownEntries
+from sketchtt.sources.gaps.loaded import LoadedGaps
+from sketchtt.sources.source import Filled, Gaps, Source, Traits
+from sketchtt.sources.sparse.source import SparseSource
+from sketchtt.sparse_tensor import SparseTensor
+from sketchtt.train import TensorTrain
+from sketchtt.train.cores import Cores
+from sketchtt.train.expansion import entries
+
+
+class SparseGaps(Source):
+    """The entries of `tensor`, of which those where `is_gap` are zeros that stand for gaps."""
+
+    kind = "sparse"
+    gaps: Gaps
+
+    def __init__(self, tensor: SparseTensor, is_gap: np.ndarray, workers: int) -> None:
+        super().__init__(tensor.shape, tensor.dtype)
+        self._entries, self._is_gap, self._places = SparseSource(tensor), is_gap, tensor.coords[:, is_gap]
+        self.workers = self._entries.workers = workers
+        self._exponent, self._energy = self._entries.exponent, self._entries.energy
+        cells = math.prod(self.shape)
+        counted = (np.unique(index, return_counts=True) for index in self._places)
+        empty = [
+            slices[counts == cells // n] for (slices, counts), n in zip(counted, self.shape, strict=True)
+        ]
+        known = cells - self._places.shape[1]
+        self.gaps = Gaps(known, self._entries.values.sum().item() * (1 / max(1, known)), empty)
+
+    @property
+    def traits(self) -> Traits:
+        return replace(super().traits, entries=len(self._is_gap))
+
+    def filled(self, cores: Cores) -> Filled:
+        self.passes += 1
+        # The copy shares the tree of the coordinates with the last one.
+        source = self._entries = copy.copy(self._entries)
+        source.values = source.values.copy()
+        source.values[self._is_gap] = entries(cores, list(self._places))
+        source.keep_units(squared_norm(source.values))
+        source.root_mean_square = self.root_mean_square  # type: ignore[method-assign]
+        return Filled(source, lambda: source.error(cores) ** 2 * source.energy if source.energy else 0.0)
+
+    def peak(self) -> float:
+        return math.ldexp(float(np.abs(self._entries.values[~self._is_gap]).max(initial=0)), self.exponent)
+
+    def error(self, cores: Cores) -> float:
+        return relative(self.filled(cores).lost(), self.energy)
+
+    def error_of(self, train: TensorTrain) -> float:
+        if train.dtype.kind == "c" and not self.is_complex:
+            raise TypeError("the train is complex, but the data with gaps is real")
+        return super().error_of(train)
+
+    def load(self) -> Source:
+        self.passes += 1
+        cells, gaps = self._entries.load().cells(), np.zeros(self.shape, bool)
+        gaps[tuple(self._places)] = True
+        return LoadedGaps(cells, gaps, self, self.constant(), self.energy)
+
+
+def open_sparse(tensor: SparseTensor, missing: Missing, fill_value: Any, workers: int) -> Source:
+    """Return the source for sparse data, whose unlisted cells hold `fill_value`."""
+    coords, values, places = tensor.coords, tensor.values, [tensor.gaps]
+    is_gap = replace(missing, mask=None).gaps_of(values, (0,))
+    is_gap = np.zeros(len(values), bool) if is_gap is None else is_gap
+    if missing.mask is not None:
+        is_gap = is_gap | missing.mask[tuple(coords * (np.array(missing.mask.shape)[:, None] > 1))]
+    if missing.covers_unlisted(fill_value):
+        known = SparseTensor(coords[:, ~is_gap], values[~is_gap], tensor.shape) if is_gap.any() else tensor
+        return KnownEntries(known, workers) if known.nnz < math.prod(known.shape) else SparseSource(known)
+    if missing.mask is not None:
+        places.append(_masked_cells(missing.mask, tensor.shape))
+    if not is_gap.any() and not any(part.size for part in places):
+        return SparseSource(tensor)
+    every = np.hstack([coords, *places])
+    added = every.shape[1] - len(values)
+    flags = SparseTensor(every, np.append(is_gap, np.ones(added, bool)), tensor.shape).values > 0
+    padded = np.append(np.where(is_gap, 0, values), np.zeros(added, values.dtype))
+    listed = SparseTensor(every, padded, tensor.shape)
+    if listed.nnz == math.prod(listed.shape):
+        return KnownEntries(
+            SparseTensor(listed.coords[:, ~flags], listed.values[~flags], listed.shape), workers
+        )
+    return SparseGaps(listed, flags, workers)
+
+
+def _masked_cells(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the coordinates of the cells where `mask` is true, once it is broadcast to `shape`."""
+    repeats = [n // own for n, own in zip(shape, mask.shape, strict=True)]
+    count = int(np.count_nonzero(mask)) * math.prod(repeats)
+    require_memory(32 * len(shape) * count, "a list of the masked cells", "use missing='unlisted'")
+    if not count:
+        return np.empty((len(shape), 0), np.int64)
+    steps = np.indices(repeats).reshape(len(shape), 1, -1)
+    return (np.array(np.nonzero(mask))[:, :, None] + steps).reshape(len(shape), -1)
