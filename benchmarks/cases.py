@@ -2,7 +2,7 @@
 
 from functools import cache
 from importlib.util import find_spec
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +42,35 @@ def photo():
     from skimage.data import astronaut
 
     return astronaut().astype(float)
+
+
+def ocean(*names):
+    """Sample files of the Met Office, joined along time, with their land masked."""
+    paths = [package_file("iris_sample_data", "sample_data", name) for name in names]
+    return np.ma.concatenate([st.read(path)[...] for path in paths]).astype(float)
+
+
+def ostia():
+    """Sea temperatures in kelvins, 54 x 18 x 432, of which 26% are land."""
+    return ocean("ostia_monthly.nc")
+
+
+def nemo():
+    """Three months of an ocean model, 3 x 330 x 360, of which 45% are land."""
+    months = [f"20150{month}01" for month in range(1, 5)]
+    return ocean(*(f"NEMO/nemo_1m_{first}-{last}_grid-T.nc" for first, last in pairwise(months)))
+
+
+def clouded(x, share):
+    """Mask a `share` of `x`, in patches that drift along every axis."""
+    clouds = power_law(x.shape, 1.0)
+    return np.ma.array(x, mask=clouds < np.quantile(clouds, share))
+
+
+def sampled(x, share, seed=0):
+    """Return uniformly drawn cells of `x` as entries, and a mask of all others."""
+    is_known = np.random.default_rng(seed).random(x.shape) < share
+    return st.SparseTensor(np.nonzero(is_known), x[is_known], x.shape), ~is_known
 
 
 def random_train(shape, rank, rng):

@@ -88,6 +88,27 @@ def gram_svd_within(x, tol):
     return [*cores, rest.reshape(rank, -1, 1)]
 
 
+def refilling(x, ranks, rounds):
+    """Fill the gaps of a masked array with its mean, and then again and again from its own TT-SVD."""
+    filled, gaps = x.filled(x.mean()), np.ma.getmaskarray(x)
+    for _ in range(rounds):
+        cores = gram_svd(filled, ranks)
+        whole = cores[0]
+        for core in cores[1:]:
+            whole = whole.reshape(-1, len(core)) @ core.reshape(len(core), -1)
+        np.copyto(filled, whole.reshape(x.shape), where=gaps)
+    return cores
+
+
+def teneva_completion(entries, rank, sweeps, callback):
+    """ALS on known entries from teneva's start by ANOVA. `callback` gets the cores after each sweep."""
+    import teneva
+
+    indices, values = np.array(entries.coords.T), np.array(entries.values)
+    start = teneva.anova(indices, values, rank, seed=0)
+    return teneva.als(indices, values, start, sweeps, cb=lambda cores, *_: callback(list(cores)))
+
+
 def _leading_eigenvectors(gram, count, partial):
     if partial:
         from scipy.linalg import eigh

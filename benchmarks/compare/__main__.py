@@ -18,6 +18,7 @@ SECTIONS = (
     "limits",
     "one-pass",
     "sparse",
+    "gaps",
     "out-of-core",
     "auto",
     "train",

@@ -1,6 +1,7 @@
 """Whole decompositions."""
 
 import cases
+import numpy as np
 
 import sketchtt as st
 
@@ -58,3 +59,15 @@ class Sparse(_Decomposition):
 
     def setup(self, method):
         self.data = cases.clustered((500, 400, 300), 50_000, 2 * RANK)
+
+
+class Gaps(_Decomposition):
+    params = (0.05, 0.7)
+    param_names = ("known",)
+
+    def setup(self, known):
+        x = cases.synthetic(shape=(50, 40, 30, 20), rank=RANK)
+        self.data = np.ma.array(x, mask=cases.sampled(x, known)[1])
+
+    def decompose(self, known):
+        return st.decompose(self.data, RANK, rng=0, progress=False)

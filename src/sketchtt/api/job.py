@@ -1,7 +1,9 @@
 """One decomposition of an opened input: choose a route, follow it, and report."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from sketchtt._support.notices import warn_caller
@@ -12,9 +14,10 @@ from sketchtt.api.routes import follow
 from sketchtt.labels import Labels
 from sketchtt.planning.choose import choose
 from sketchtt.planning.route import Request, Route
-from sketchtt.planning.tuning import EXCESS_ALLOWED, USUAL_TOL
+from sketchtt.planning.tuning import DOUBLE_BELOW, EXCESS_ALLOWED, USUAL_TOL
 from sketchtt.sketching.sizes import checked_size
-from sketchtt.solvers.settings import Settings, Steering, Tolerance
+from sketchtt.solvers.settings import Outcome, Settings, Steering, Tolerance
+from sketchtt.solvers.svd.solve import rounding_error
 from sketchtt.sources.source import Gaps, Source
 from sketchtt.train import TensorTrain
 from sketchtt.train.ranks import degrees_of_freedom
@@ -51,7 +54,8 @@ class Job(NamedTuple):
         settings.progress.stage("decomposing", None)
         working = source.load() if route.load and not source.gaps else source
         ranks = ranks if working is source else ranks_for(working, ranks)
-        outcome = follow(route, working, replace(settings, ranks=ranks, tol=tol, sketch_size=size))
+        solve = partial(follow, route, working, replace(settings, ranks=ranks, tol=tol, sketch_size=size))
+        outcome = solve() if tol is None or not tol.is_absolute else _in_enough_precision(solve, working, tol)
 
         rmse = working.root_mean_square(outcome.error**2 * working.energy)
         is_missed = tol is not None and (rmse if tol.is_absolute else outcome.error) > tol.value
@@ -84,8 +88,21 @@ class Job(NamedTuple):
 
 def _planned(tol: Tolerance, source: Source) -> float:
     """Return the relative tolerance to plan for, without an extra read of stored data."""
-    is_known = not tol.is_absolute or source.kind == "array" or source.known_energy is not None
-    return tol.relative_to(source) if is_known else USUAL_TOL
+    return tol.relative_to(source) if not tol.is_absolute or _has_norm(source) else USUAL_TOL
+
+
+def _has_norm(source: Source) -> bool:
+    return source.kind == "array" or source.known_energy is not None
+
+
+def _in_enough_precision(solve: Callable[[], Outcome], source: Source, tol: Tolerance) -> Outcome:
+    """Take the data as double precision if expanding cores in single precision could miss an RMSE."""
+    outcome = None if _has_norm(source) else solve()
+    is_single = source.result_type != source.double
+    if is_single and tol.relative_to(source) < DOUBLE_BELOW * rounding_error(source):
+        source.dtype = source.double
+        outcome = outcome if source.kind in ("stream", "sketch") else None
+    return outcome or solve()
 
 
 def _warn_of_unused(route: Route, steering: Steering) -> None:

@@ -17,6 +17,8 @@ from sketchtt.formats.variables import choose_variable
 from sketchtt.labels.with_xarray import labels_of_array
 
 _PURPOSE = "reading NetCDF"
+# Each must be turned off by name, since ``open_groups`` overlooks ``decode_cf``.
+_DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters")
 
 
 def read_netcdf(path: Path, key: str | int | None = None) -> Any:
@@ -46,7 +48,7 @@ def open_groups(store: Any, **options: Any) -> dict[str, Any]:
     """Open every group as a lazy Dataset of stored numbers."""
     xarray = import_optional("xarray", _PURPOSE)
     with _quietly():
-        return xarray.open_groups(store, decode_cf=False, cache=False, **options)
+        return xarray.open_groups(store, cache=False, **dict.fromkeys(_DECODERS, False), **options)
 
 
 def read_variable(path: Path, groups: Mapping[str, Any], key: str | int | None) -> LabelledArray:

@@ -48,6 +48,9 @@ GAP_SHRINKAGE = 2
 
 # An absolute tolerance is planned for as this relative one, if the norm is not known before the first read.
 USUAL_TOL = 0.01
+# Expanding a train adds a few times the rounding error of its cores. An RMSE below this many times that error
+# gets cores in double precision.
+DOUBLE_BELOW = 40
 
 # Sizes of sketches, in rows for each unknown. `sketching.sizes` has the law behind them.
 

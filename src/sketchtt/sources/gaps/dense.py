@@ -50,7 +50,7 @@ class DenseGaps(BlockSource):
     def read(self, empty: Callable[[], AnySummary]) -> AnySummary:
         """Read the data once into a summary that takes blocks with gaps."""
         summary = self._base.reduce_masked(empty)
-        self.passes, self.dtype = self._base.passes, self._base.dtype
+        self.passes, self.dtype = self._base.passes, np.promote_types(self.dtype, self._base.dtype)
         return summary
 
     def read_filled(self, empty: Callable[[], Any], cores: Cores) -> Filling:
@@ -78,7 +78,9 @@ class DenseGaps(BlockSource):
     def known_entries(self) -> Source:
         found = self.read(partial(KnownList, self._missing))
         tensor = SparseTensor(np.hstack(found.coords), np.concatenate(found.values), self.shape)
-        return KnownEntries(tensor, self.workers, self.exponent)
+        entries = KnownEntries(tensor, self.workers, self.exponent)
+        entries.dtype = self.dtype
+        return entries
 
     def projected(self, basis: np.ndarray, mode: int) -> Source:
         frames = Frames(right=basis.conj()) if mode else Frames(left=basis.conj())
