@@ -1,6 +1,7 @@
 """Other ways to a tensor train, each at its best. Every function returns a list of cores."""
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 
 def floating(x):
@@ -106,7 +107,9 @@ def teneva_completion(entries, rank, sweeps, callback):
 
     indices, values = np.array(entries.coords.T), np.array(entries.values)
     start = teneva.anova(indices, values, rank, seed=0)
-    return teneva.als(indices, values, start, sweeps, cb=lambda cores, *_: callback(list(cores)))
+    # Its many small problems are solved fastest on one thread.
+    with threadpool_limits(1):
+        return teneva.als(indices, values, start, sweeps, cb=lambda cores, *_: callback(list(cores)))
 
 
 def _leading_eigenvectors(gram, count, partial):

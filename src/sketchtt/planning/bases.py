@@ -9,6 +9,7 @@ from sketchtt.linalg.truncation import Precision
 from sketchtt.planning import tuning
 from sketchtt.sketching.sizes import rows_for
 from sketchtt.solvers.svd.two_pass import Bases
+from sketchtt.sources.dense.contractions import numbers_in_halves
 from sketchtt.sources.source import Gaps, Traits
 from sketchtt.train.ranks import first_cut
 
@@ -51,8 +52,8 @@ def plan_bases(traits: Traits, caps: Sequence[int], sketch_size: int | None) -> 
 
 
 def plan_projection(
-    traits: Traits, gaps: Gaps, ranks: Sequence[int], has_tol: bool
-) -> tuple[Bases, int] | None:
+    traits: Traits, gaps: Gaps, ranks: Sequence[int], has_tol: bool, is_loaded: bool
+) -> tuple[Bases, int, float] | None:
     """Choose a mode along which the gaps are constant, if projecting it leaves much less to refill."""
     shape, order = traits.shape, len(traits.shape)
     if not gaps.constant_modes:
@@ -65,7 +66,8 @@ def plan_projection(
     size = max(4 * rank, int(min(rows_for(rank, tuning.BASIS_ROWS), _summary_budget(traits) / shape[mode])))
     if most < tuning.TUNING.svd.spare + (1 if has_tol else rank):
         return None
-    return Bases(int(mode == 0), mode or order, size, min(rank, most), may_probe=False), most
+    bases = Bases(int(mode == 0), mode or order, size, min(rank, most), may_probe=False)
+    return bases, most, tuning.PROJECTION_LOSS_LOADED if is_loaded else tuning.PROJECTION_LOSS_STORED
 
 
 def saves_time(bases: Bases, traits: Traits, tol: float | None) -> bool:
@@ -83,9 +85,7 @@ def saves_time(bases: Bases, traits: Traits, tol: float | None) -> bool:
 
 def sweep_fits(traits: Traits, ranks: Sequence[int]) -> bool:
     """Say whether the two halves of an exact sweep stay within the budget."""
-    sides = [math.prod(traits.shape[:bond]) for bond in range(len(ranks))]
-    numbers, rank = min((side + sides[-1] // side, rank) for side, rank in zip(sides, ranks, strict=True))
-    return numbers * rank <= _summary_budget(traits)
+    return numbers_in_halves(traits.shape, ranks) <= _summary_budget(traits)
 
 
 def _summary_budget(traits: Traits) -> float:

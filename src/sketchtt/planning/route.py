@@ -45,9 +45,9 @@ class Route:
     # Whether exact sweeps follow if the result may be more than 1% from TT-SVD's.
     may_refine: bool = False
     # For refilling: whether sweeps follow even if a tolerance is met. And a basis to try first, for a mode
-    # along which the gaps are constant, with the most vectors that it may have.
+    # along which the gaps are constant, with the most vectors and the largest loss that it may have.
     must_sweep: bool = False
-    projection: tuple[Bases, int] | None = None
+    projection: tuple[Bases, int, float] | None = None
     # The name to report if it is not the solver's own.
     method: str | None = None
     # The given arguments that have no effect on this route.

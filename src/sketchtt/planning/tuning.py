@@ -45,6 +45,10 @@ FEW_KNOWN = 0.3
 ENTRY_BYTES = 48
 # Projecting a mode along which the gaps are constant takes two reads, so it must shrink this many times.
 GAP_SHRINKAGE = 2
+# It may lose this share of a squared tolerance. More would make the train larger than it need be,
+PROJECTION_LOSS_LOADED = 0.5
+# which is still better than reading a large file dozens of times.
+PROJECTION_LOSS_STORED = 0.9
 
 # An absolute tolerance is planned for as this relative one, if the norm is not known before the first read.
 USUAL_TOL = 0.01
@@ -239,14 +243,22 @@ TUNING = Tuning(
         exact_below=1000,
     ),
     RefillTuning(
-        # A tight tolerance would keep whatever stands in the gaps, so each round allows this share of the
-        # last one's error, until the tolerance is reached.
-        tightening=0.5,
+        # A tight tolerance would keep whatever stands in the gaps. So each round on the way to it removes
+        # only this much of the squared error, times the share of known cells.
+        step=0.65,
+        # Larger steps give larger trains, but each round reads stored data several times.
+        stored_step=0.8,
+        # Where fewer cells are known they lie together, as a sea does, and show as much as this share would.
+        least_share=0.3,
+        # Between those rounds, sweeps go on while two of them lower the error to this share.
+        headway=0.9,
+        # The gaps move on by this share of their last step. With much more, they overshoot.
+        momentum=0.6,
         # Rounds at the tolerance end when they save less than this share of the parameters,
         least_saving=0.02,
         # or after this many.
         most_rounds=12,
-        # The projection of a mode along which the gaps are constant may lose this share of a squared error.
+        # The projection of a mode along which the gaps are constant aims to lose this share of a tolerance.
         basis_share=0.1,
     ),
     CompletionTuning(

@@ -74,7 +74,11 @@ class HeavyCellTuning(NamedTuple):
 
 
 class RefillTuning(NamedTuple):
-    tightening: float
+    step: float
+    stored_step: float
+    least_share: float
+    headway: float
+    momentum: float
     least_saving: float
     most_rounds: int
     basis_share: float

@@ -138,6 +138,11 @@ class Source:
         """The number of cells that are not gaps."""
         return self.gaps.known if self.gaps else math.prod(self.shape)
 
+    @property
+    def known_share(self) -> float:
+        """The known cells over all cells, or the least that a float can divide by."""
+        return max(self.known_cells / math.prod(self.shape), 1e-300)
+
     def root_mean_square(self, energy: float) -> float:
         """Return, in the data's own units, the size of a cell if the known ones share `energy`."""
         if not energy > 0:

@@ -15,7 +15,7 @@ from sketchtt.train.cores import Cores
 _ROUNDING = 1e-14
 _MEASURABLE = 1e-6
 
-Kind = Literal["exact", "fixed", "fresh", "entries"]
+Kind = Literal["exact", "fixed", "fresh", "entries", "refilled"]
 
 
 class Control:
@@ -25,6 +25,7 @@ class Control:
     `kind` says what the subproblems are:
 
     - ``"exact"``: sweeps end when they hardly move the tensor.
+    - ``"refilled"``: likewise, but momentum makes single steps uneven, and tiny errors can be measured.
     - ``"fixed"``: each core's sketch pulls its own way for ever, so they end when the error stops falling.
     - ``"entries"``: they end likewise, since cells that no entry pins down may drift for ever. A small σ
       keeps slices with few entries solvable.
@@ -109,6 +110,8 @@ class Control:
             return True
         if self._kind in ("fixed", "entries"):
             return last.sweep > self._patience and last.error > (1 - self._threshold(tuning.stalled)) * best
+        if last.error < _MEASURABLE and self._kind == "refilled":
+            return self.error > 0.9 * min((sweep.error for sweep in self.history[:-5]), default=math.inf)
         if last.error < _MEASURABLE and not self._averages:
             # The error may be below what can be measured, so go on for as long as the steps shrink.
             return last.sweep > 1 and last.change > 0.9 * self.history[-2].change

@@ -7,6 +7,7 @@ vectors without filling anything in. Only the much smaller projection is refille
 import math
 from dataclasses import replace
 
+from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.truncation import Goal
 from sketchtt.solvers.gaps.refill import refill
 from sketchtt.solvers.settings import Outcome, Settings, Tolerance
@@ -16,13 +17,19 @@ from sketchtt.sources.source import Source
 from sketchtt.train.ranks import feasible_ranks
 
 
-def refill_projection(source: Source, bases: Bases, most_vectors: int, settings: Settings) -> Outcome | None:
-    """Return ``None`` if a tolerance needs more than `most_vectors`, or is missed."""
+def refill_projection(
+    source: Source, bases: Bases, most_vectors: int, most_lost: float, settings: Settings
+) -> Outcome | None:
+    """Return ``None`` if `most_vectors` would lose more than the share `most_lost` of a squared tolerance."""
     tol, mode = settings.tol and settings.tol.relative_to(source), 0 if bases.left else len(source.shape) - 1
-    goal = Goal(settings.ranks[1:-1], allowance=tol and settings.tuning.refill.basis_share * tol**2)
-    head, tail = find_bases(source, sketch_for(source, bases, settings), bases, goal, settings)
-    basis = tail.cores[0][..., 0].T if mode else head.cores[0][0]
-    if basis.shape[1] > most_vectors:
+    caps = tuple(min(cap, most_vectors) for cap in settings.ranks[1:-1])
+    goal = Goal(caps, allowance=tol and settings.tuning.refill.basis_share * tol**2)
+    (sketch,) = sketch_for(source, bases, settings)
+    head, tail = find_bases(source, [sketch], bases, goal, settings)
+    basis = (tail.cores[0][..., 0].T if mode else head.cores[0][0])[:, :most_vectors]
+    if tol and squared_norm(sketch - basis @ (basis.conj().T @ sketch)) > most_lost * tol**2 * squared_norm(
+        sketch
+    ):
         return None
     small = source.projected(basis.astype(source.double), mode)
     lost = max(0.0, 1 - small.energy / source.energy)

@@ -4,22 +4,24 @@ The filled tensor's error is never below that of the known cells, and equals it 
 whatever lowers the first lowers the second. Gaps change slowly that way, which momentum makes up for.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from sketchtt._support.magnitude import relative
 from sketchtt.linalg.least_squares import NormalEquations
-from sketchtt.solvers.als.control import Control
+from sketchtt.solvers.als.control import Control, SweepState
 from sketchtt.solvers.als.starts import users_start
 from sketchtt.solvers.als.sweep import proximal_als
-from sketchtt.solvers.settings import Outcome, Settings, Tolerance
+from sketchtt.solvers.settings import Outcome, Settings, Steering, Tolerance
 from sketchtt.solvers.svd.solve import fast_svd, is_unresolved, sparse_svd
 from sketchtt.solvers.svd.two_pass import Bases
+from sketchtt.sources.dense.contractions import numbers_in_halves
 from sketchtt.sources.source import Source
 from sketchtt.train.arithmetic import add
 from sketchtt.train.cores import Cores, as_double, ranks_of, shape_of
 from sketchtt.train.orthogonal import shift_left
-from sketchtt.train.ranks import count_parameters
+from sketchtt.train.ranks import count_parameters, degrees_of_freedom
 from sketchtt.train.resizing import with_ranks
 
 
@@ -31,12 +33,12 @@ def refill(source: Source, settings: Settings, bases: Sequence[Bases | None], mu
     if settings.tol is None:
         start = users_start(source, settings.ranks, settings)
         start = start or _truncate(source, source.constant(), settings, bases).cores
-        return _sweep(source, start, settings)
+        return _swept(source, start, settings)
     tol = settings.tol.relative_to(source)
     found = _within(source, tol, settings, bases)
     if found.error <= tol and not must_sweep:
         return found
-    swept = _sweep(source, users_start(source, ranks_of(found.cores), settings) or found.cores, settings)
+    swept = _swept(source, users_start(source, ranks_of(found.cores), settings) or found.cores, settings)
     is_worse = swept.error > max(tol, found.error)
     return replace(found, stop_reason=swept.stop_reason, history=swept.history) if is_worse else swept
 
@@ -54,29 +56,54 @@ def _extrapolated(cores: Cores, before: Cores, weight: float) -> Cores:
 
 
 def _within(source: Source, tol: float, settings: Settings, bases: Sequence[Bases | None]) -> Outcome:
-    """Approach the tolerance from above, and then go on for as long as the train shrinks."""
+    """Approach the tolerance from above, and then go on for as long as the train shrinks.
+
+    Ranks that come too early fit what stands in the gaps, which then stays. So each step of the approach
+    waits until sweeps at its ranks no longer help much.
+    """
     tuning, size = settings.tuning.refill, source.root_mean_square(source.energy)
-    level, model = source.spread(), source.constant()
-    before, best = model, None
-    sizes: list[int] = []
-    while len(sizes) < tuning.most_rounds:
-        level = max(tol, level * tuning.tightening)
-        outcome = _truncate(source, model, replace(settings, tol=Tolerance(level * size, True)), bases)
-        model, before = (
-            _extrapolated(outcome.cores, before, MOM if level == tol and sizes else MOM0),
-            outcome.cores,
-        )
-        if level > tol:
-            continue
-        sizes.append(count_parameters(shape_of(outcome.cores), ranks_of(outcome.cores)))
-        best = outcome if sizes[-1] == min(sizes) else best
-        if len(sizes) > 2 and min(sizes) >= (1 - tuning.least_saving) * min(sizes[:-2]):
+    # Of a component that the train lacks, the filled tensor shows only the known cells' share.
+    share = max(tuning.least_share, source.known_share)
+    tightening = math.sqrt(1 - share * (tuning.stored_step if source.kind == "stored" else tuning.step))
+
+    def truncate(model: Cores, level: float) -> Outcome:
+        return _truncate(source, model, replace(settings, tol=Tolerance(level * size, True)), bases)
+
+    model, level, cells = source.constant(), source.spread(), math.prod(source.shape)
+    while (level := level * tightening) > tol:
+        model = truncate(model, level).cores
+        ranks = ranks_of(model)
+        # A train that can match every known cell learns nothing more about the gaps.
+        if ranks == settings.ranks or degrees_of_freedom(source.shape, ranks) / cells >= source.known_share:
             break
-    assert best is not None
+        if numbers_in_halves(source.shape, ranks) * source.double.itemsize <= (source.memory or math.inf) / 2:
+            settled = _settled(source, model, level, tol * tightening, settings)
+            model, level = settled.cores, min(level, settled.error)
+    found = [truncate(model, tol)]
+    while len(found) < tuning.most_rounds:
+        before, model = model, found[-1].cores
+        found.append(truncate(_extrapolated(model, before, tuning.momentum * (len(found) > 1)), tol))
+        if len(found) > 2 and min(map(_size, found)) >= (1 - tuning.least_saving) * min(
+            map(_size, found[:-2])
+        ):
+            break
+    best = min(reversed(found), key=_size)
     return replace(best, error=source.error(source.as_stored(best.cores)), is_estimate=False)
 
 
-MOM0, MOM = 0.0, 0.8
+def _size(outcome: Outcome) -> int:
+    return count_parameters(shape_of(outcome.cores), ranks_of(outcome.cores))
+
+
+def _settled(source: Source, start: Cores, error: float, enough: float, settings: Settings) -> Control:
+    """Sweep from a start with at most this `error`, until it is small `enough`, or falls only slowly."""
+
+    def is_done(state: SweepState) -> bool:
+        errors.append(state.error)
+        return state.error <= enough or min(errors[-2:]) > settings.tuning.refill.headway * errors[-3]
+
+    errors = [math.inf, error]
+    return _sweeps(source, start, replace(settings, steering=Steering(stop="never", callback=is_done)))
 
 
 class _Refilled:
@@ -111,18 +138,20 @@ class _Refilled:
         before, self._before = self._before, list(cores)
         if not before or not self._rounds:
             return cores
-        further = _extrapolated(cores, before, self._rounds / (self._rounds + NEST))
+        further = _extrapolated(cores, before, self._rounds / (self._rounds + 3))
         return with_ranks(further, ranks_of(cores), self._settings.rng)
 
 
-NEST = 3
-
-
-def _sweep(source: Source, start: Cores, settings: Settings) -> Outcome:
+def _sweeps(source: Source, start: Cores, settings: Settings) -> Control:
     subproblems = _Refilled(source, settings)
-    control = Control(settings, subproblems.error, source.restore, "exact")
+    control = Control(settings, subproblems.error, source.restore, "refilled")
     control.offer(start)
     proximal_als(start, subproblems, control, settings.workers, subproblems.extrapolate)
+    return control
+
+
+def _swept(source: Source, start: Cores, settings: Settings) -> Outcome:
+    control = _sweeps(source, start, settings)
     error = (
         source.error(source.as_stored(control.cores))
         if is_unresolved(control.error, source)

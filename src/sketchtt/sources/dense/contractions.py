@@ -1,6 +1,7 @@
 """The right-hand sides of an exact sweep on dense data."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -36,3 +37,10 @@ class HalfContractions:
         for core in reversed(cores[k + 1 : middle if k < middle else len(cores)]):
             result = result.reshape(-1, core[0].size) @ core.reshape(len(core), -1).conj().T
         return result.reshape(cores[k].shape)
+
+
+def numbers_in_halves(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    """Count the numbers that the two halves of an exact sweep hold."""
+    sides = [math.prod(shape[:bond]) for bond in range(len(ranks))]
+    numbers, rank = min((side + sides[-1] // side, rank) for side, rank in zip(sides, ranks, strict=True))
+    return numbers * rank

@@ -1,6 +1,5 @@
 """Known cells as a list of entries, and the least-squares problems that they pose for each core."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -18,9 +17,6 @@ from sketchtt.sources.sparse.prefix_tree import PrefixTree
 from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train.cores import Cores
-
-# Beyond this many cells for each known one, the share of known cells is no longer a float.
-_SMALLEST_SHARE = 1e-300
 
 
 class _Slices(NamedTuple):
@@ -49,11 +45,6 @@ class KnownEntries(SparseSource):
         mean = self.values.sum().item() / max(1, tensor.nnz)
         self.gaps = Gaps(tensor.nnz, mean, [np.flatnonzero(count == 0) for count in counts])
 
-    @property
-    def share(self) -> float:
-        """The known cells over all cells."""
-        return max(self.gaps.known / math.prod(self.shape), _SMALLEST_SHARE)
-
     def known_entries(self) -> Source:
         return self
 
@@ -71,14 +62,14 @@ class KnownEntries(SparseSource):
 
     def entry_problems(self) -> "EntryProblems":
         self.passes += 1
-        return EntryProblems(self._tree, *self._layout, self.share, self.workers)
+        return EntryProblems(self._tree, *self._layout, self.known_share, self.workers)
 
     def sampled_unfolding(self) -> SampledUnfolding:
         self.passes += 1
         mirrored, by_suffix = self._sorted(self.coords[::-1], self.shape[::-1])
         deviations = self.values[by_suffix, None] - self.gaps.mean
         coords = mirrored[::-1].astype(np.int32, order="C")
-        return SampledUnfolding(coords, deviations, self.shape, self.share, self.workers)
+        return SampledUnfolding(coords, deviations, self.shape, self.known_share, self.workers)
 
     @cached_property
     def _layout(self) -> tuple[PrefixTree, list[_Slices]]:

@@ -29,6 +29,12 @@ class LoadedGaps(Source):
         self.gaps, self.workers = replace(origin.gaps, constant_modes=()), origin.workers
         self._exponent, self._energy = origin.exponent, squared_norm(cells) if energy is None else energy
         self._cells, self._mask, self._constant = cells, gaps, constant
+        self._share = origin.known_share
+
+    @property
+    def known_share(self) -> float:
+        # A projection still counts the known cells of its origin, for the sake of the RMSE.
+        return self._share
 
     def constant(self) -> Cores:
         return self._constant
