@@ -184,7 +184,7 @@ def test_the_mask_of_a_mapped_file_stays_out_of_memory(tmp_path, monkeypatch):
     try:
         result = read(tmp_path / "a.tif")
         with pytest.raises(ValueError, match="no known cell"):
-            st.decompose(result, rank=2, memory="1MB")
+            st.relative_error(result, [np.ones((1, 2000, 1))] * 2, memory="1MB")
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -11,7 +11,7 @@ import sketchtt as st
 from sketchtt.planning.choose import choose
 from sketchtt.planning.route import Request
 from sketchtt.sketching.scheme import Sizes
-from sketchtt.sources.source import Traits
+from sketchtt.sources.source import Gaps, Traits
 from sketchtt.train.ranks import feasible_ranks
 
 MIB = 1 << 20
@@ -29,6 +29,8 @@ SPARSE = traits("sparse", HUGE, entries=10**6)
 FULL = traits("sparse", CUBE, entries=400**3 // 100)
 STREAM = traits("stream", (400, 400, None))
 SKETCH = traits("sketch", sizes=Sizes.for_rank(CUBE, 10))
+CLOUDS, FEW = Gaps(400**3 // 2, 0.0, []), Gaps(400**3 // 100, 0.0, [])
+LAND = Gaps(400**3 // 10, 0.0, [], constant_modes=(0,))
 
 
 def route(of, method="auto", rank=10, tol=None, sketch_size=None, given=()):
@@ -75,6 +77,15 @@ def route(of, method="auto", rank=10, tol=None, sketch_size=None, given=()):
         (SPARSE, {"method": "one-pass"}, "one pass", {}),
         (FULL, {}, "two passes", {"load": True}),
         (FULL, {"method": "tt-als"}, "exact sweeps", {"load": False}),
+        (traits("array", gaps=CLOUDS), {}, "refilling", {"load": True, "projection": None}),
+        (traits("stored", gaps=CLOUDS), {}, "refilling", {"load": False}),
+        (traits("stored", SMALL, gaps=Gaps(20_000, 0.0, [])), {}, "refilling", {"load": True}),
+        (traits("array", gaps=FEW), {}, "completion", {}),
+        (traits("stored", gaps=FEW), {}, "completion", {}),
+        (traits("stored", (1000,) * 3, gaps=Gaps(10**8, 0.0, [])), {}, "refilling", {"load": False}),
+        (traits("array", gaps=LAND), {}, "refilling", {}),
+        (traits("array", gaps=LAND), {"method": "tt-als"}, "refilling", {"projection": None}),
+        (traits("sparse", HUGE, entries=10**6, gaps=Gaps(10**6, 0.0, [])), {}, "completion", {}),
         (STREAM, {}, "one pass", {}),
         (SKETCH, {"rank": 5}, "one pass", {"sizes": SKETCH.sizes}),
         (TRAIN, {}, "rounding", {}),

@@ -87,8 +87,8 @@ def warn_if_above_spread(tol: float, source: Source, fit: Fit) -> None:
         return
     size = source.root_mean_square(source.energy)
     spread = source.spread() if source.gaps else _spread(fit.train, fit.error, size, tol)
-    # Data that is constant but for rounding has nothing to lose.
-    if max(4 * np.finfo(fit.train.dtype).eps, 1e-7 * bool(source.gaps)) < spread < tol:
+    # Data that is constant but for rounding has nothing to lose. With gaps, the spread is a difference.
+    if max(4 * np.finfo(fit.train.dtype).eps, 1e-6 if source.gaps else 1e-12) < spread < tol:
         warn_caller(
             f"tol={tol:g} allows an RMSE of {tol * size:.3g}, which is more than the data's whole spread "
             f"(a standard deviation of about {spread * size:.3g}), because tol is relative to the size of "

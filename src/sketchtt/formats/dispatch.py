@@ -175,7 +175,7 @@ def _recognise(file: Path, options: Container[str]) -> _Format:
         by_content[:0] = [
             entry for entry in (_ENVI, _NIFTI) if re.match(entry.signature, _head(header), re.DOTALL)
         ]
-    if by_content[:1] == [_HDF5] and (_NETCDF in by_suffix or b"_NCProperties" in head):
+    if by_content[:1] == [_HDF5] and (_NETCDF in by_suffix or re.search(rb"_NCProperties|_Netcdf4", head)):
         return _NETCDF
     return (*by_content, *by_suffix, _TABLE if "columns" in options or "value" in options else _TEXT)[0]
 

@@ -16,6 +16,11 @@ from sketchtt._support.optional import import_optional
 _PLAIN_KINDS = "biufcSUmM"
 
 
+def are_equal(first: Any, second: Any) -> bool:
+    """Say whether two values have the same stored form, but for the order of their mappings."""
+    return len({json.dumps(_encode(value, set()), sort_keys=True) for value in (first, second)}) == 1
+
+
 def to_bytes(value: Any) -> bytes:
     """Encode `value`. What has no stored form becomes text, with a warning."""
     as_text: set[str] = set()

@@ -86,7 +86,7 @@ class Labels:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Labels):
             return NotImplemented
-        return coding.to_bytes(vars(self)) == coding.to_bytes(vars(other))
+        return coding.are_equal(vars(self), vars(other))
 
     def __repr__(self) -> str:
         return f"<Labels of {caption(self) or 'values'}: {', '.join(map(self._describe, self.dims))}>"

@@ -22,7 +22,13 @@ _STALE = (*GAP_NAMES, "fill_value", "_Unsigned")
 def labels_of_array(array: Any, file_attrs: Mapping[str, Any] | None = None) -> Labels:
     """Copy the labels of a DataArray or a Variable, without reading its values."""
     kept = {}
-    for name, coord in array.coords.variables.items() if hasattr(array, "coords") else ():
+    coords = array.coords.variables if hasattr(array, "coords") else {}
+    # A Zarr store lists them in any order.
+    for name in [
+        *(dim for dim in array.dims if dim in coords),
+        *sorted(set(coords) - set(array.dims), key=str),
+    ]:
+        coord = coords[name]
         if coord.ndim > 1 and coord.nbytes > _LARGEST_COORDINATE:
             warn_caller(f"the coordinate {name!r} takes {format_bytes(coord.nbytes)}, and is not kept")
         # The levels of a MultiIndex are coordinates of their own.

@@ -135,9 +135,8 @@ def _with_gaps(traits: Traits, gaps: Gaps, request: Request) -> Route:
     reason = "the data has gaps, so they are refilled from the train until it settles"
     is_steered = bool(request.given.intersection(_STEERING))
     must_sweep = is_steered or request.method == "tt-als"
-    projection = (
-        None if must_sweep else plan_projection(traits, gaps, request.ranks, request.tol is not None, load)
-    )
+    has_tol = request.tol is not None
+    projection = None if must_sweep else plan_projection(traits, gaps, request.ranks, has_tol, load)
     whole = replace(_loaded(traits) if load else traits, gaps=None)
     bases = (
         () if whole.kind == "sparse" else _direct(whole, Request("auto", request.ranks, request.tol)).bases
