@@ -309,7 +309,9 @@ def _draw_slices(panels: Any, pair: _Pair, view: _View) -> None:
         low = min(low, 0.0)
     if low == high:
         high = low + (abs(low) or 1.0)
-    aspect = "equal" if 1 / 4 <= height / pictures[0].shape[1] <= 4 else "auto"
+    # Labels need room along both sides.
+    longest = 1.5 if pair.labels else 4
+    aspect = "equal" if 1 / longest <= height / pictures[0].shape[1] <= longest else "auto"
     note = ", modulus" if train.dtype.kind == "c" else ""
     for axes, picture, name in zip(panels, pictures, ("Original", "Train"), strict=True):
         if view.colour:

@@ -59,16 +59,19 @@ def assert_is_sales(tensor):
         gzip.compress(PLAIN.encode(), mtime=0),
         GERMAN.encode("cp1252"),
         AMERICAN,
+        AMERICAN.replace("1/2/2024", '"Jan 2, 2024"')
+        .replace("1/13/2024", '"Jan 13, 2024"')
+        .replace("2/1/2024", '"Feb 1, 2024"'),
         FRENCH,
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_every_spelling_gives_the_same_tensor(read, content):
     assert_is_sales(read(content, **NAMES))
 
 
 def test_one_of_columns_and_value_implies_the_other(read):
-    assert_is_sales(read(PLAIN, value="amount"))
+    assert_is_sales(read(PLAIN, value="Amount"))
     assert_is_sales(read(PLAIN, columns=["shop", "day"]))
     assert_array_equal(read(PLAIN, columns=["day", "shop"]).to_array(), SALES.T)
 
@@ -79,7 +82,8 @@ def test_one_of_columns_and_value_implies_the_other(read):
         (["10", "9", "-1"], [-1, 9, 10]),
         (["10,5", "9"], [9.0, 10.5]),
         (["010", "9"], ["010", "9"]),
-        (["b", "10", "9"], ["10", "9", "b"]),
+        (["b", "c", "10"], ["10", "b", "c"]),
+        (["１０", "9"], [9, 10]),
         (["9007199254740993", "9007199254740992"], [2**53, 2**53 + 1]),
         (["1" * 30, "2"], ["1" * 30, "2"]),
     ],
@@ -162,6 +166,8 @@ def test_what_may_be_a_mistake_gives_a_warning(read):
     with pytest.warns(UserWarning, match="2 of 6 rows repeat the shop, day"):
         tensor = read(PLAIN + "Köln,2024-02-01,10\nKöln,2024-02-01,\n", **NAMES)
     assert tensor.to_array()[0, 2] == 3
+    with pytest.warns(UserWarning, match="line 3, column 'k': 'n/a' is not a number"):
+        assert read("k,v\n9,1\nn/a,2\n10,3\n", value="v").labels.coords["k"].tolist() == ["10", "9", "n/a"]
     with pytest.warns(UserWarning, match="kept as text"):
         assert read(PLAIN + "NA,2024-02-31,1\n", **NAMES).labels.coords["day"].dtype.kind == "U"
 

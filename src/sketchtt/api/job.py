@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -54,7 +53,7 @@ class Job(NamedTuple):
         settings.progress.stage("decomposing", None)
         working = source.load() if route.load and not source.gaps else source
         ranks = ranks if working is source else ranks_for(working, ranks)
-        solve = partial(follow, route, working, replace(settings, ranks=ranks, tol=tol, sketch_size=size))
+        solve = partial(follow, route, working, settings._replace(ranks=ranks, tol=tol, sketch_size=size))
         outcome = solve() if tol is None or not tol.is_absolute else _in_enough_precision(solve, working, tol)
 
         rmse = working.root_mean_square(outcome.error**2 * working.energy)

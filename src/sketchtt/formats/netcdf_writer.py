@@ -1,6 +1,7 @@
 """A NetCDF-4 file with labels, whose values are written block by block."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,10 @@ def write_netcdf(
     try:
         # As plain variables, they get no attribute that would tie them to one another.
         dataset = xarray.Dataset(coords, attrs=_attributes(labels.file_attrs, names)).reset_coords()
-        dataset.to_netcdf(path, engine="netcdf4")
+        with warnings.catch_warnings():
+            # It then counts time in floats, as the source did.
+            warnings.filterwarnings("ignore", "Times can't be serialized faithfully to int64")
+            dataset.to_netcdf(path, engine="netcdf4")
         with netcdf.Dataset(path, "a") as file:
             for dim, length in zip(labels.dims, shape, strict=True):
                 if names[dim] not in file.dimensions:

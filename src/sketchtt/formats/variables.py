@@ -16,6 +16,7 @@ REFERENCES = (
     "formula_terms",
     "ancillary_variables",
 )
+_MESH_REFERENCES = ("_coordinates", "_connectivity")
 # A vector beside an array of this many times its size is a weight, a date or a coefficient.
 _DWARFED = 4
 
@@ -44,8 +45,9 @@ def _helpers(dataset: Any) -> set[Any]:
     named = {
         word
         for name, variable in dataset.variables.items()
-        for attribute in REFERENCES
-        for word in str(variable.attrs.get(attribute, variable.encoding.get(attribute, ""))).split()
+        for attribute, text in (variable.encoding | variable.attrs).items()
+        if attribute in REFERENCES or str(attribute).endswith(_MESH_REFERENCES)
+        for word in str(text).split()
         if word != name
     }
     # Some models write bounds without referring to them.

@@ -121,6 +121,9 @@ def as_text(value: Any) -> str:
 
 def span(labels: Labels, coord: str) -> str:
     """Return the first and the last value of a coordinate."""
+    # The number in a variable that describes a map projection means nothing.
+    if projection := labels.coord_attrs.get(coord, {}).get("grid_mapping_name"):
+        return str(projection)
     values = labels.coords[coord].ravel()
     return " to ".join(map(as_text, values if len(values) < 2 else values[[0, -1]]))
 

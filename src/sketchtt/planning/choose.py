@@ -108,7 +108,7 @@ def _sweeps(traits: Traits, request: Request, solver: Sweeps, reason: str) -> Ro
         pilot = Sizes.for_rank(traits.shape, request.ranks, tuning.PILOT_SHARE)
         if not pilot.is_whole:
             return replace(route, start="pilot sketch", sizes=pilot)
-    direct = _direct(traits, replace(request, method="auto", sketch_size=None))
+    direct = _direct(traits, request._replace(method="auto", sketch_size=None))
     start: Start = direct.solver  # type: ignore[assignment]
     return replace(route, start=start, bases=direct.bases)
 
@@ -137,7 +137,7 @@ def _with_gaps(traits: Traits, gaps: Gaps, request: Request) -> Route:
     must_sweep = is_steered or request.method == "tt-als"
     has_tol = request.tol is not None
     projection = None if must_sweep else plan_projection(traits, gaps, request.ranks, has_tol, load)
-    whole = replace(_loaded(traits) if load else traits, gaps=None)
+    whole = (_loaded(traits) if load else traits)._replace(gaps=None)
     bases = (
         () if whole.kind == "sparse" else _direct(whole, Request("auto", request.ranks, request.tol)).bases
     )
@@ -167,7 +167,7 @@ def _one_pass(traits: Traits, request: Request) -> Route:
         return Route("one pass", reason, measure="probe", sizes=sizes)
     route = Route("subspace SVD", reason, may_refine=request.tol is None)
     if None not in traits.shape:
-        route = _direct(_loaded(traits), replace(request, method="auto", sketch_size=None))
+        route = _direct(_loaded(traits), request._replace(method="auto", sketch_size=None))
     reason += ", and the tensor is no larger than its sketch, so it was kept whole for TT-SVD"
     return replace(route, load=True, reason=reason, method="one-pass")
 

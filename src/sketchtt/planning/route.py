@@ -1,7 +1,7 @@
 """What the planner is asked, and what it answers."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.solvers.svd.two_pass import Bases
@@ -14,8 +14,7 @@ Sweeps = Literal["exact sweeps", "sketched sweeps", "sampled sweeps"]
 Start = Direct | Literal["sparse start", "pilot sketch"]
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """What the user wants. With `tol`, `ranks` are caps. `given` names the arguments that were set."""
 
     method: str

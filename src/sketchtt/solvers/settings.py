@@ -17,8 +17,7 @@ from sketchtt.train.cores import Cores
 _TIGHTEST, _LOOSEST = 1e-100, 0.999
 
 
-@dataclass(frozen=True)
-class Steering:
+class Steering(NamedTuple):
     """The arguments of `decompose` that act on sweeps."""
 
     init: TensorTrain | str | None = None
@@ -31,7 +30,11 @@ class Steering:
     @property
     def given(self) -> list[str]:
         """The names of those that the user has set."""
-        return [name for name, value in vars(self).items() if value is not None and value != "tensor"]
+        return [
+            name
+            for name, value in zip(self._fields, self, strict=True)
+            if value is not None and value != "tensor"
+        ]
 
 
 class Tolerance(NamedTuple):
@@ -48,8 +51,7 @@ class Tolerance(NamedTuple):
         return max(self.value / size, _TIGHTEST) if self.value < _LOOSEST * size else _LOOSEST
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """The checked arguments of `decompose`. With `tol`, `ranks` are caps."""
 
     ranks: tuple[int, ...]

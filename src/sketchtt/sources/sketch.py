@@ -1,6 +1,5 @@
 """A user's sketch as an input."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ class SketchSource(Source):
 
     @property
     def traits(self) -> Traits:
-        return replace(super().traits, sizes=self._scheme.sizes)
+        return super().traits._replace(sizes=self._scheme.sizes)
 
     @property
     def energy(self) -> float:

@@ -37,8 +37,7 @@ class Gaps:
     constant_modes: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True)
-class Traits:
+class Traits(NamedTuple):
     """What is known of an input before it is read. A stream has ``None`` in its `shape`."""
 
     kind: Kind

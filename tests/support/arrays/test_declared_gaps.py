@@ -175,7 +175,7 @@ def test_what_cannot_take_a_gap_refuses_it(stored, route):
         # Joining Dask's chunks keeps their masks, but not the reasons.
         with pytest.raises(ValueError, match=POSITION + ".*_FillValue" * ("dask" not in route)):
             call()
-    with pytest.raises(ValueError, match=POSITION if "dask" in route else r"\(1, 3, 1, 4\)"):
+    with pytest.raises(ValueError, match=r"\(1, 3, 1, 4\)"):
         st.sketch([BASE, block], rank=2)
 
 

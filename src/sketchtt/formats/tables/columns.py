@@ -32,6 +32,7 @@ def as_names(columns: Any) -> list[Any] | None:
 def choose_columns(names: Sequence[Any], columns: Any, value: Any) -> list[int]:
     """Return the places among `names` of the columns of labels, and last that of the values."""
     columns, listing = as_names(columns), ", ".join(map(repr, names[:_MOST_LISTED]))
+    columns, value = columns and [_spelled(name, names) for name in columns], _spelled(value, names)
     if columns is None and value is None:
         raise ValueError(
             f"set columns to those that hold labels, and value to another; the table has {listing}"
@@ -51,6 +52,12 @@ def choose_columns(names: Sequence[Any], columns: Any, value: Any) -> list[int]:
     if len(wanted) < 2:
         raise ValueError("columns must name at least one column of labels")
     return [names.index(name) for name in wanted]
+
+
+def _spelled(name: Any, names: Sequence[Any]) -> Any:
+    """Return `name` as the table has it, which may be in another case."""
+    alike = [own for own in names if str(own).casefold() == str(name).casefold()]
+    return alike[0] if name is not None and len(alike) == 1 else name
 
 
 def as_tensor(names: Sequence[Any], modes: Sequence[Mode], values: np.ndarray) -> SparseTensor:

@@ -19,6 +19,8 @@ _FORMATS: dict[str, tuple[str | None, ...]] = {
     r"\d\d?/\d\d?/\d\d": ("%d/%m/%y", "%m/%d/%y"),
     r"\d\d?-\d\d?-\d{4}": ("%d-%m-%Y", "%m-%d-%Y"),
     r"\d\d?-[A-Za-z]{3}-\d\d(\d\d)?": ("%d-%b-%Y", "%d-%b-%y"),
+    r"\d\d? [A-Za-z]{3,9} \d{4}": ("%d %b %Y", "%d %B %Y"),
+    r"[A-Za-z]{3,9} \d\d?, \d{4}": ("%b %d, %Y", "%B %d, %Y"),
 }
 _TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sketchtt._support.notices import warn_caller
 from sketchtt.formats.notices import warn_about
 from sketchtt.formats.tables import numbers
 from sketchtt.formats.tables.columns import Mode, as_names, as_tensor, choose_columns
@@ -87,7 +88,14 @@ def _mode(column: _Column, marks: Sequence[str], date_format: str | None) -> Mod
         )
     labels = as_dates(column.texts, column.name, date_format)
     labels = numbers.as_labels(column.texts, marks) if labels is None else labels
-    return Mode(np.array(column.texts) if labels is None else labels, column.indices).sorted()
+    if labels is None:
+        labels = np.array(column.texts)
+        words = [text for text in column.texts if not numbers.fitting_marks([text], marks)]
+        if 0 < 2 * len(words) <= len(labels):
+            warn_caller(
+                f"{column.place(words[0])}: {quote(words[0])} is not a number, so all its labels are text"
+            )
+    return Mode(labels, column.indices).sorted()
 
 
 def _require_western(columns: Sequence[_Column]) -> None:
@@ -120,7 +128,11 @@ def _find_header(path: Path, encoding: str, wanted: set[str]) -> tuple[str, int,
                     raise ValueError("it is binary data, not a table")
                 names = [name.strip() for name in row]
                 # A title may be one of the names, but it stands alone.
-                score = len(wanted.intersection(names)), sum(map(bool, names)) > 1, -rows.line_num
+                score = (
+                    len(wanted.intersection(map(str.casefold, names))),
+                    sum(map(bool, names)) > 1,
+                    -rows.line_num,
+                )
                 candidates.append((score, delimiter, rows.line_num, names))
     return max(candidates, key=lambda candidate: candidate[0], default=((), ",", 0, []))[1:]
 
@@ -129,7 +141,8 @@ def _read_columns(path: Path, encoding: str, columns: Any, value: Any) -> tuple[
     """Return the delimiter, and the chosen columns with that of the values last."""
     columns = None if columns is None else list(map(str, as_names(columns) or ()))
     value = None if value is None else str(value)
-    delimiter, last, names = _find_header(path, encoding, {*(columns or ()), value} - {None})
+    wanted = {name.casefold() for name in (*(columns or ()), value) if name}
+    delimiter, last, names = _find_header(path, encoding, wanted)
     while names and not names[-1]:
         names.pop()
     chosen = [(place, dict[str, int](), array("q")) for place in choose_columns(names, columns, value)]

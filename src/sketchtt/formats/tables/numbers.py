@@ -17,7 +17,7 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
     # Groups of two before the last one are the Indian way.
     grouped = rf"[1-9]\d{{0,2}}(?P<s>[{other}{_SEPARATORS}])(?:(?:\d{{3}}(?P=s))*|(?:\d\d(?P=s))+)\d{{3}}"
     digits = rf"(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)"
-    return re.compile(rf"[-+{_MINUS}]?{digits}(?:[eE][-+]?\d+)?", re.ASCII)
+    return re.compile(rf"[-+{_MINUS}]?{digits}(?:[eE][-+]?\d+)?")
 
 
 _PATTERNS = {mark: _pattern(mark, other) for mark, other in (MARKS, MARKS[::-1])}

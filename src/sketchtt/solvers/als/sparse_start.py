@@ -5,8 +5,6 @@ a train of twice the ranks is taken first, and the choice among its components i
 from several starts.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from sketchtt._support.progress import Progress
@@ -48,7 +46,7 @@ def best_of_rank(cores: Cores, ranks: tuple[int, ...], settings: Settings) -> Co
             named_start("random", model.shape, ranks, model.double, rng) for _ in range(tuning.random_starts)
         ]
         steering = Steering(max_sweeps=tuning.sweeps_each, stop_tol=tuning.stop_tol)
-        quiet = replace(settings, steering=steering, progress=Progress(), workers=1)
+        quiet = settings._replace(steering=steering, progress=Progress(), workers=1)
         best = min(
             (exact_sweeps(model, start, quiet) for start in [best, *starts]), key=lambda c: c.error
         ).cores

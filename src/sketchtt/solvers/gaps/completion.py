@@ -1,7 +1,6 @@
 """Proximal ALS on a list of known entries."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 from sketchtt.solvers.als.control import Control
@@ -55,7 +54,7 @@ def _sweep(source: Source, start: Cores, settings: Settings) -> Control:
 def _briefly(source: Source, start: Cores, settings: Settings) -> Control:
     tuning = settings.tuning.completion
     steering = Steering(max_sweeps=tuning.sweeps_each, stop_tol=tuning.stop_tol)
-    return _sweep(source, start, replace(settings, steering=steering))
+    return _sweep(source, start, settings._replace(steering=steering))
 
 
 def _capped(rank: int, source: Source, settings: Settings) -> tuple[int, ...]:

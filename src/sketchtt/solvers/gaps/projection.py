@@ -41,7 +41,7 @@ def refill_projection(
 
     rest = Tolerance(math.sqrt((tol**2 - lost) / (1 - lost))) if tol else None
     ranks = feasible_ranks(small.shape, settings.ranks)
-    outcome = refill(small, replace(settings, ranks=ranks, tol=rest), (), must_sweep=False)
+    outcome = refill(small, settings._replace(ranks=ranks, tol=rest), (), must_sweep=False)
     cores, error = list(outcome.cores), whole(outcome.error)
     cores[mode] = basis @ cores[mode]
     error = source.error(source.as_stored(cores)) if is_unresolved(error, source) else error

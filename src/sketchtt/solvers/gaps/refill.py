@@ -67,7 +67,7 @@ def _within(source: Source, tol: float, settings: Settings, bases: Sequence[Base
     tightening = math.sqrt(1 - share * (tuning.stored_step if source.kind == "stored" else tuning.step))
 
     def truncate(model: Cores, level: float) -> Outcome:
-        return _truncate(source, model, replace(settings, tol=Tolerance(level * size, True)), bases)
+        return _truncate(source, model, settings._replace(tol=Tolerance(level * size, True)), bases)
 
     model, level, cells = source.constant(), source.spread(), math.prod(source.shape)
     while (level := level * tightening) > tol:
@@ -103,7 +103,7 @@ def _settled(source: Source, start: Cores, error: float, enough: float, settings
         return state.error <= enough or min(errors[-2:]) > settings.tuning.refill.headway * errors[-3]
 
     errors = [math.inf, error]
-    return _sweeps(source, start, replace(settings, steering=Steering(stop="never", callback=is_done)))
+    return _sweeps(source, start, settings._replace(steering=Steering(stop="never", callback=is_done)))
 
 
 class _Refilled:

@@ -38,7 +38,7 @@ class Fitter:
 
     def of_part(self, sketches: Sequence[Any], probe: Any) -> "Fitter":
         """Return a fitter, which the user does not steer, for the sketches of a part of the tensor."""
-        settings = replace(self.settings, steering=Steering())
+        settings = self.settings._replace(steering=Steering())
         problems = SketchedSubproblems(
             sketches, self.problems.chains, settings.tuning.sweeps, settings.workers
         )

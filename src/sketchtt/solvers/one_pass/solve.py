@@ -39,7 +39,7 @@ class OnePass:
         self._source, self._grouping = source, grouping
         # Only now are the length and the norm of a stream known.
         tol = settings.tol and Tolerance(settings.tol.relative_to(source))
-        self._settings = settings = replace(settings, ranks=feasible_ranks(shape, settings.ranks), tol=tol)
+        self._settings = settings = settings._replace(ranks=feasible_ranks(shape, settings.ranks), tol=tol)
         if None in grouping.shape:
             sketches = list(map(_used_rows, sketches, grouping.indices(shape)))
         self._aim = (tol.value if tol else 0) / settings.tuning.one_pass.estimate_margin

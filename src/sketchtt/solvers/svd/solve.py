@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +30,7 @@ def reference_svd(source: Source, settings: Settings) -> Outcome:
     def attempt(goal: Goal, number: int) -> tuple[Truncated, None, str]:
         share = goal.allowance and goal.allowance / max(1, len(goal.caps))
         goal = goal._replace(is_reference=True, even_share=share, may_use_single=False)
-        return _on_data(source, goal, replace(settings, randomness=Randomness(0)))
+        return _on_data(source, goal, settings._replace(randomness=Randomness(0)))
 
     return _meet_goal(source, settings, attempt)
 

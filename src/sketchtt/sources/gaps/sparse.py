@@ -41,7 +41,7 @@ class SparseGaps(Source):
 
     @property
     def traits(self) -> Traits:
-        return replace(super().traits, entries=len(self._is_gap))
+        return super().traits._replace(entries=len(self._is_gap))
 
     def filled(self, cores: Cores) -> Filled:
         self.passes += 1

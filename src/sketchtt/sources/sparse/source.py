@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -44,7 +43,7 @@ class SparseSource(Source):
 
     @property
     def traits(self) -> Traits:
-        return replace(super().traits, entries=len(self.values))
+        return super().traits._replace(entries=len(self.values))
 
     @cached_property
     def coords(self) -> list[np.ndarray]:
