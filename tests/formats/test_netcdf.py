@@ -146,6 +146,17 @@ def test_the_file_is_closed_afterwards(tmp_path):
     assert str(path) not in [file.path for file in psutil.Process().open_files()]
 
 
+def test_what_h5py_and_zarr_gave_is_still_there(tmp_path):
+    pytest.importorskip("h5py")
+    encoding = {"sst": {"_FillValue": -9.0}}
+    netcdf, store = (st.read(save(ocean(), tmp_path / k, k, encoding=encoding)) for k in ("NETCDF4", "zarr2"))
+    assert (netcdf.name, netcdf.fillvalue, netcdf.attrs["_FillValue"], len(netcdf)) == ("/sst", -9, -9, 12)
+    assert (store.path, store.fill_value, store.attrs["units"]) == ("sst", -9, "K")
+    assert_array_equal(netcdf[0].mask, LAND)
+    assert_array_equal(netcdf[0].data, SEA[0])
+    netcdf.file.close()
+
+
 def test_without_its_libraries(tmp_path, monkeypatch):
     pytest.importorskip("h5py")
     new, old = (save(ocean(), tmp_path / f"{kind}.nc", kind) for kind in ("NETCDF4", CLASSIC[0]))

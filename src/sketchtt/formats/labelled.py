@@ -1,6 +1,8 @@
 """What the readers of scientific files return."""
 
 import zlib
+from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +13,58 @@ from sketchtt._support.arrays.conventions import Encoding
 from sketchtt._support.arrays.decoding import DecodedArray
 from sketchtt.labels import Labels
 
+# Programs may count on these, since NetCDF-4 and Zarr have also been opened as h5py's and Zarr's own arrays.
+_OF_THE_LIBRARY = frozenset(
+    [
+        "name",
+        "file",
+        "parent",
+        "id",
+        "dims",
+        "maxshape",
+        "fillvalue",
+        "compression",
+        "read_direct",
+        "iter_chunks",
+        "astype",
+        "nbytes",
+        "path",
+        "basename",
+        "store",
+        "metadata",
+        "fill_value",
+        "read_only",
+        "nchunks",
+        "oindex",
+        "vindex",
+        "blocks",
+        "info",
+    ]
+)
 
-class LabelledArray(DecodedArray):
+
+class _FileArray(DecodedArray):
+    """Names its file if a read fails."""
+
+    def __init__(self, path: Path, stored: Any, encoding: Encoding, chunks: tuple[int, ...] | None) -> None:
+        super().__init__(stored, encoding)
+        self._path, self.chunks = path, chunks
+
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            return super().__getitem__(index)
+        except (OSError, EOFError, RuntimeError, zlib.error) as error:
+            raise ValueError(f"cannot read {self._path}, which may be damaged: {error}") from error
+
+
+class LabelledArray(_FileArray):
     """An array that stays in its file, with its `labels`.
 
-    Gaps are masked in what indexing gives, and are NaN in what `numpy.asarray` gives.
+    Gaps are masked in what indexing gives, with NaN beneath the mask of floats. `numpy.asarray` gives NaN.
     """
+
+    # Opens the same array with the library of its storage.
+    open_stored: Callable[[], Any] | None = None
 
     def __init__(
         self,
@@ -27,24 +75,37 @@ class LabelledArray(DecodedArray):
         chunks: tuple[int, ...] | None = None,
         declares_nan: bool = False,
     ) -> None:
-        super().__init__(stored, encoding)
+        super().__init__(path, stored, encoding, chunks)
         numeric_dtype(self.dtype, "it")
-        self.path, self.labels, self.attrs = path, labels, labels.attrs
-        self.chunks, self.declares_nan = chunks, declares_nan
+        self.labels, self.attrs, self.declares_nan = labels, self.attrs or labels.attrs, declares_nan
+
+    def simplest(self) -> Any:
+        # Solvers need only the mask.
+        return _FileArray(self._path, self._stored, self._encoding, self.chunks).simplest()
 
     def __getitem__(self, index: Any) -> Any:
-        try:
-            return super().__getitem__(index)
-        except (OSError, EOFError, RuntimeError, zlib.error) as error:
-            raise ValueError(f"cannot read {self.path}, which may be damaged: {error}") from error
+        block = super().__getitem__(index)
+        if np.ndim(block) and np.ma.is_masked(block) and block.dtype.kind in "fc":
+            return np.ma.array(block.filled(np.nan), mask=block.mask)
+        return block
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
             return super().__array__(dtype, copy)
-        values = self[...]
+        values = super().__getitem__(...)
         if np.ma.is_masked(values):
-            values = values.astype(np.promote_types(values.dtype, np.float32)).filled(np.nan)
+            values = values.astype(np.promote_types(values.dtype, np.float32), copy=False).filled(np.nan)
         return np.asarray(values, dtype)
 
+    def __getattr__(self, name: str) -> Any:
+        if name in _OF_THE_LIBRARY and self.open_stored:
+            return getattr(self._library_array, name)
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({str(self.path)!r}, shape={self.shape}, dtype={self.dtype})"
+        return f"{type(self).__name__}({str(self._path)!r}, shape={self.shape}, dtype={self.dtype})"
+
+    @cached_property
+    def _library_array(self) -> Any:
+        assert self.open_stored is not None
+        return self.open_stored()
