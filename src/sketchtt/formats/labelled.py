@@ -14,33 +14,8 @@ from sketchtt._support.arrays.decoding import DecodedArray
 from sketchtt.labels import Labels
 
 # Programs may count on these, since NetCDF-4 and Zarr have also been opened as h5py's and Zarr's own arrays.
-_OF_THE_LIBRARY = frozenset(
-    [
-        "name",
-        "file",
-        "parent",
-        "id",
-        "dims",
-        "maxshape",
-        "fillvalue",
-        "compression",
-        "read_direct",
-        "iter_chunks",
-        "astype",
-        "nbytes",
-        "path",
-        "basename",
-        "store",
-        "metadata",
-        "fill_value",
-        "read_only",
-        "nchunks",
-        "oindex",
-        "vindex",
-        "blocks",
-        "info",
-    ]
-)
+_OF_H5PY = "name file parent id dims maxshape fillvalue compression read_direct iter_chunks astype nbytes"
+_OF_ZARR = "path basename store metadata fill_value read_only nchunks oindex vindex blocks info"
 
 
 class _FileArray(DecodedArray):
@@ -98,7 +73,7 @@ class LabelledArray(_FileArray):
         return np.asarray(values, dtype)
 
     def __getattr__(self, name: str) -> Any:
-        if name in _OF_THE_LIBRARY and self.open_stored:
+        if name in f"{_OF_H5PY} {_OF_ZARR}".split() and self.open_stored:
             return getattr(self._library_array, name)
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
