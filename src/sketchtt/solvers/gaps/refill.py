@@ -8,6 +8,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from sketchtt._support.magnitude import relative
 from sketchtt.linalg.least_squares import NormalEquations
 from sketchtt.solvers.als.control import Control, SweepState
@@ -19,10 +21,9 @@ from sketchtt.solvers.svd.two_pass import Bases
 from sketchtt.sources.dense.contractions import numbers_in_halves
 from sketchtt.sources.source import Source
 from sketchtt.train.arithmetic import add
-from sketchtt.train.cores import Cores, as_double, ranks_of, shape_of
+from sketchtt.train.cores import Cores, as_double, ranks_of, shape_of, times_core
 from sketchtt.train.orthogonal import shift_left
 from sketchtt.train.ranks import count_parameters, degrees_of_freedom
-from sketchtt.train.resizing import with_ranks
 
 
 def refill(source: Source, settings: Settings, bases: Sequence[Bases | None], must_sweep: bool) -> Outcome:
@@ -138,8 +139,20 @@ class _Refilled:
         before, self._before = self._before, list(cores)
         if not before or not self._rounds:
             return cores
-        further = _extrapolated(cores, before, self._rounds / (self._rounds + 3))
-        return with_ranks(further, ranks_of(cores), self._settings.rng)
+        weight = self._rounds / (self._rounds + 3)
+        return [
+            core + weight * (core - old) for core, old in zip(cores, _aligned(before, cores), strict=True)
+        ]
+
+
+def _aligned(cores: Cores, other: Cores) -> Cores:
+    """Write left-orthogonal `cores` in the bases that `other` has at its bonds, so that the two subtract."""
+    aligned, overlap = [], np.ones((1, 1))
+    for core, guide in zip(cores[:-1], other, strict=False):
+        columns = times_core(overlap, core).reshape(-1, core.shape[2])
+        overlap = guide.reshape(len(columns), -1).conj().T @ columns
+        aligned.append((columns @ overlap.conj().T).reshape(core.shape))
+    return [*aligned, times_core(overlap, cores[-1])]
 
 
 def _sweeps(source: Source, start: Cores, settings: Settings) -> Control:
