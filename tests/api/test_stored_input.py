@@ -190,3 +190,13 @@ def test_no_optional_package_is_loaded():
     assert not {"dask", "h5py", "zarr", "av", "PIL", "tifffile", "matplotlib", "tensorly", "xarray"} & set(
         loaded
     )
+
+
+@pytest.mark.parametrize("shape", [(3, 400, 2), (5, 3)])
+def test_a_tolerance_on_blocks_whose_end_modes_are_too_short_for_a_sketch(tmp_path, shape):
+    x = np.random.default_rng(0).random(shape)
+    lazy = pytest.importorskip("dask.array").from_array(x, chunks=90)
+    np.save(tmp_path / "x.npy", x)
+    for data in (lazy, tmp_path / "x.npy"):
+        fit = st.decompose(data, tol=0.3, memory=100, rng=0)
+        assert fit.error == pytest.approx(st.relative_error(x, fit), rel=0.01, abs=1e-12) and fit.error <= 0.3

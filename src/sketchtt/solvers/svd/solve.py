@@ -44,7 +44,7 @@ def fast_svd(source: Source, settings: Settings, bases: Sequence[Bases | None]) 
     def attempt(goal: Goal, number: int) -> tuple[Truncated, Probe | None, str]:
         if number < len(bases) and (chosen := bases[number]):
             return *two_pass(source, chosen, goal, settings, taken), "two-pass"
-        if goal.allowance is None or len(source.shape) == 1:
+        if goal.allowance is None or len(source.shape) == 1 or source.kind != "array":
             return _on_data(source, goal, settings)
         return within_tolerance(source, goal, settings), None, "tt-svd"
 
