@@ -151,6 +151,15 @@ def test_dask_on_a_cluster_gives_what_blocks_give(client, method):  # noqa: F811
     assert st.relative_error(array, fit) == pytest.approx(true_error(X, fit.train))
 
 
+@pytest.mark.parametrize("shape", [X.shape, X.shape[1:]])
+def test_gaps_on_a_cluster(client, shape):  # noqa: F811
+    holed = np.where(np.random.default_rng(0).random(shape) < 0.2, np.nan, X)
+    array = pytest.importorskip("dask.array").from_array(holed, chunks=(25, 50, 40))
+    fit = st.decompose(array, 4, missing=np.nan, memory="3MiB", rng=0)
+    assert fit.error == pytest.approx(st.relative_error(holed, fit, missing=np.nan), rel=1e-4)
+    assert fit.error <= 1.02 * st.decompose(holed, 4, missing=np.nan, rng=0).error
+
+
 def test_dask_inside_xarray_meets_a_tolerance():
     array = pytest.importorskip("xarray").DataArray(X).chunk(30)
     fit = st.decompose(array, tol=0.1, rng=0)

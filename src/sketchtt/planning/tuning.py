@@ -171,10 +171,12 @@ TUNING = Tuning(
         clear_gain=1.2,
     ),
     SweepTuning(
-        # Runs from a good start end within twenty sweeps, so this only stops one that never would.
+        # Without gaps, runs from a good start end within twenty sweeps. This stops one that never would.
         max_sweeps=100,
         # A step below this share of the error changes the error in its fourth digit.
         converged=2e-4**0.5,
+        # Refilling crosses plateaus in smaller steps than that, and then gains several percent more.
+        refilled=0.01,
         # Sweeps that only have to catch up with TT-SVD end at a step that gains less than 0.5% of the error.
         refined=0.025,
         # The threshold of the published rule on cores.

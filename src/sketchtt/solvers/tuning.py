@@ -32,6 +32,7 @@ class ToleranceTuning(NamedTuple):
 class SweepTuning(NamedTuple):
     max_sweeps: int
     converged: float
+    refilled: float
     refined: float
     core_change: float
     averaged: float
