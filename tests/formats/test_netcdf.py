@@ -1,5 +1,6 @@
 """NetCDF files and Zarr groups: which variable is read, how it is decoded, and what is written."""
 
+import shutil
 import sys
 
 import numpy as np
@@ -109,6 +110,34 @@ def test_times_that_cannot_be_dates_and_values_in_days_stay_numbers(tmp_path):
     array = st.read(save(dataset, tmp_path / "age.nc"))
     assert_array_equal(array, X)
     assert array.labels.coords["time"].tolist() == list(range(12))
+
+
+def test_complex_records_and_a_repeated_dimension(tmp_path):
+    square, record = X[0, :, :9], np.dtype([("r", "f8"), ("i", "f8")])
+    with netCDF4.Dataset(tmp_path / "v.nc", "w") as file:
+        file.createDimension("y", 9)
+        file.createVariable("y", "f8", "y")[:] = np.arange(9)
+        file.createVariable("covariance", "f8", ("y", "y"))[:] = square
+        file.createVariable("wave", file.createCompoundType(record, "pair"), "y")[:] = (square[0] * 1j).view(
+            record
+        )
+    for key, expected in (("covariance", square), ("wave", square[0] * 1j)):
+        fit = st.decompose(tmp_path / "v.nc", 9, key=key, memory=200)
+        assert_allclose(fit.train.to_array(), expected, atol=1e-9)
+    fit = st.decompose(tmp_path / "v.nc", 9, key="covariance")
+    write_expanded(fit.train, tmp_path / "back.nc", labels=fit.labels)
+    assert_allclose(st.read(tmp_path / "back.nc"), square)
+
+
+@pytest.mark.parametrize("kind", ["zarr2", "zarr3"])
+def test_a_zipped_zarr_group(tmp_path, kind):
+    store = save(ocean(), tmp_path / "ocean.zarr", kind)
+    for root, inside in ((store, "."), (tmp_path, store.name)):
+        array = st.read(
+            shutil.make_archive(tmp_path / f"zipped{len(inside)}", "zip", root, inside), key="sst"
+        )
+        assert_array_equal(array, SEA)
+        assert (array.labels.dims, array.path.rpartition("/")[2]) == (DIMS, "sst")
 
 
 def test_many_files_as_one(tmp_path):

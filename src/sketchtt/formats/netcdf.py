@@ -50,7 +50,10 @@ def open_groups(store: Any, **options: Any) -> dict[str, Any]:
     """Open every group as a lazy Dataset of stored numbers."""
     xarray = import_optional("xarray", _PURPOSE)
     with _quietly():
-        return xarray.open_groups(store, cache=False, **dict.fromkeys(_DECODERS, False), **options)
+        groups = xarray.open_groups(store, cache=False, **dict.fromkeys(_DECODERS, False), **options)
+    # Their names depend on where the walk began.
+    top = min(groups, key=len)
+    return {posixpath.normpath("/" + posixpath.relpath(name, top)): group for name, group in groups.items()}
 
 
 def read_variable(
@@ -58,9 +61,10 @@ def read_variable(
 ) -> LabelledArray:
     """Choose a variable, and decode it by the CF conventions. `open_stored` opens it without that."""
     group, name = choose_variable(groups, key)
-    xarray, stored = import_optional("xarray", _PURPOSE), groups[group].variables[name]
+    xarray = import_optional("xarray", _PURPOSE)
     with _quietly():
-        dataset = _with_inherited_coordinates(groups, group)
+        dataset = _with_distinct_dims(_with_inherited_coordinates(groups, group), name)
+        stored = dataset.variables[name]
         array = xarray.decode_cf(dataset, decode_times=False, decode_timedelta=False, decode_coords=True)
         array = _with_grid_mapping(array, name)[name]
         array = array.assign_coords(
@@ -92,6 +96,14 @@ def _with_inherited_coordinates(groups: Mapping[str, Any], group: str) -> Any:
             ]
             dataset = dataset.assign_coords({dim: groups[above].variables[dim] for dim in fitting})
     return dataset
+
+
+def _with_distinct_dims(dataset: Any, name: Any) -> Any:
+    """A covariance has one dimension twice, which xarray cannot work with."""
+    variable = dataset.variables[name].copy(deep=False)
+    dims = variable.dims
+    variable.dims = [f"{dim}_{axis}" if dim in dims[:axis] else dim for axis, dim in enumerate(dims)]
+    return dataset if variable.dims == dims else dataset.assign({name: variable})
 
 
 def _with_grid_mapping(dataset: Any, name: Any) -> Any:

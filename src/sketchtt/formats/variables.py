@@ -4,7 +4,10 @@ import posixpath
 from collections.abc import Mapping
 from typing import Any
 
-from sketchtt.formats.selection import choose_key
+import numpy as np
+
+from sketchtt._support.arrays import value_dtype
+from sketchtt.formats.selection import choose_key, holds_numbers
 
 # By the CF conventions, these attributes name variables that only describe others.
 REFERENCES = (
@@ -27,7 +30,9 @@ def choose_variable(groups: Mapping[str, Any], key: str | int | None) -> tuple[s
         posixpath.join(group, str(name)).strip("/"): (group, name)
         for group, dataset in groups.items()
         for name, variable in dataset.variables.items()
-        if variable.ndim and variable.dtype.kind in "biufc"
+        if variable.ndim
+        and isinstance(variable.dtype, np.dtype)
+        and holds_numbers(value_dtype(variable.dtype))
     }
     shapes = {path: groups[group].variables[name].shape for path, (group, name) in places.items()}
     if key is not None and str(key).strip("/") in places:

@@ -16,7 +16,7 @@ from sketchtt.solvers.als.control import Control, SweepState
 from sketchtt.solvers.als.starts import users_start
 from sketchtt.solvers.als.sweep import proximal_als
 from sketchtt.solvers.settings import Outcome, Settings, Steering, Tolerance
-from sketchtt.solvers.svd.solve import fast_svd, is_unresolved, sparse_svd
+from sketchtt.solvers.svd.solve import fast_svd, is_unresolved, rounding_error, sparse_svd
 from sketchtt.solvers.svd.two_pass import Bases
 from sketchtt.sources.dense.contractions import numbers_in_halves
 from sketchtt.sources.source import Source
@@ -71,7 +71,7 @@ def _within(source: Source, tol: float, settings: Settings, bases: Sequence[Base
         return _truncate(source, model, settings._replace(tol=Tolerance(level * size, True)), bases)
 
     model, level, cells = source.constant(), source.spread(), math.prod(source.shape)
-    while (level := level * tightening) > tol:
+    while (level := level * tightening) > max(tol, rounding_error(source)):
         model = truncate(model, level).cores
         ranks = ranks_of(model)
         # A train that can match every known cell learns nothing more about the gaps.
@@ -84,9 +84,8 @@ def _within(source: Source, tol: float, settings: Settings, bases: Sequence[Base
     while len(found) < tuning.most_rounds:
         before, model = model, found[-1].cores
         found.append(truncate(_extrapolated(model, before, tuning.momentum * (len(found) > 1)), tol))
-        if len(found) > 2 and min(map(_size, found)) >= (1 - tuning.least_saving) * min(
-            map(_size, found[:-2])
-        ):
+        sizes = list(map(_size, found))
+        if len(sizes) > 2 and min(sizes) >= (1 - tuning.least_saving) * min(sizes[:-2]):
             break
     best = min(reversed(found), key=_size)
     return replace(best, error=source.error(source.as_stored(best.cores)), is_estimate=False)
@@ -165,9 +164,6 @@ def _sweeps(source: Source, start: Cores, settings: Settings) -> Control:
 
 def _swept(source: Source, start: Cores, settings: Settings) -> Outcome:
     control = _sweeps(source, start, settings)
-    error = (
-        source.error(source.as_stored(control.cores))
-        if is_unresolved(control.error, source)
-        else control.error
-    )
+    error = control.error
+    error = source.error(source.as_stored(control.cores)) if is_unresolved(error, source) else error
     return Outcome(control.cores, error, False, "tt-als", str(control.stop_reason), control.history)
