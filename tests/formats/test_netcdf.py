@@ -46,7 +46,7 @@ def ocean(calendar="360_day"):
 
 def save(dataset, path, kind="NETCDF4", **options):
     if kind.startswith("zarr"):
-        pytest.importorskip("zarr")
+        pytest.importorskip("zarr", minversion=kind[4])
         dataset.to_zarr(path, zarr_format=int(kind[4]), consolidated=False, **options)
     else:
         dataset.to_netcdf(path, format=kind, engine="netcdf4", **options)

@@ -65,7 +65,8 @@ def stored(tmp_path):
             path = tmp_path / f"{len(list(tmp_path.iterdir()))}.nc"
             if route.startswith("zarr"):
                 variable = xr.DataArray(array, dims=DIMS, name="v", attrs=attributes)
-                variable.to_zarr(path, zarr_format=int(route[4]))
+                pytest.importorskip("zarr", minversion=route[4])
+                variable.to_dataset().to_zarr(path, zarr_format=int(route[4]))
                 opened = zarr.open_array(str(path / "v"), mode="r")
                 return {"": path, " object": opened, " dask": da.from_zarr(opened, chunks=2)}[route[5:]]
             if route == "memory":
