@@ -1,7 +1,6 @@
 """The choice of a route."""
 
 import math
-from dataclasses import replace
 
 from sketchtt._support.memory import format_bytes
 from sketchtt.planning import tuning
@@ -40,7 +39,7 @@ def choose(traits: Traits, request: Request) -> Route:
     else:
         route = _direct(traits, request)
     unused = request.given - {"rank"} and _unused(route, traits, request)
-    return replace(route, unused=unused) if unused else route
+    return route._replace(unused=unused) if unused else route
 
 
 def _direct(traits: Traits, request: Request) -> Route:
@@ -49,7 +48,7 @@ def _direct(traits: Traits, request: Request) -> Route:
         return Route("rounding", "the input is a train, whose TT-SVD is its rounding")
     if why := _reason_to_load(traits, request):
         route = _direct(_loaded(traits), request)
-        return replace(route, load=True, reason=f"{why}, and {route.reason}")
+        return route._replace(load=True, reason=f"{why}, and {route.reason}")
     if request.method == "tt-svd":
         return Route("reference SVD", "method 'tt-svd' was asked for")
 
@@ -95,7 +94,7 @@ def _sweeps(traits: Traits, request: Request, solver: Sweeps, reason: str) -> Ro
     """Choose a start for sweeps, and how to judge them."""
     is_sparse = traits.kind == "sparse"
     if not is_sparse and (why := _reason_to_load(traits, request)):
-        return replace(_sweeps(_loaded(traits), request, solver, f"{why}, and {reason}"), load=True)
+        return _sweeps(_loaded(traits), request, solver, f"{why}, and {reason}")._replace(load=True)
     # The true error of dense data would cost one more read for each sweep.
     needs_probe = solver != "exact sweeps" and traits.kind not in ("sparse", "train")
     rows = 0 if solver == "exact sweeps" else tuning.FRESH_SPARSE_ROWS if is_sparse else tuning.FRESH_ROWS
@@ -103,14 +102,14 @@ def _sweeps(traits: Traits, request: Request, solver: Sweeps, reason: str) -> Ro
     if request.tol is None and "init" in request.given:
         return route
     if is_sparse:
-        return replace(route, start="sparse start" if request.tol is None else "sparse SVD")
+        return route._replace(start="sparse start" if request.tol is None else "sparse SVD")
     if needs_probe and request.tol is None:
         pilot = Sizes.for_rank(traits.shape, request.ranks, tuning.PILOT_SHARE)
         if not pilot.is_whole:
-            return replace(route, start="pilot sketch", sizes=pilot)
+            return route._replace(start="pilot sketch", sizes=pilot)
     direct = _direct(traits, request._replace(method="auto", sketch_size=None))
     start: Start = direct.solver  # type: ignore[assignment]
-    return replace(route, start=start, bases=direct.bases)
+    return route._replace(start=start, bases=direct.bases)
 
 
 def _with_gaps(traits: Traits, gaps: Gaps, request: Request) -> Route:
@@ -169,7 +168,7 @@ def _one_pass(traits: Traits, request: Request) -> Route:
     if None not in traits.shape:
         route = _direct(_loaded(traits), request._replace(method="auto", sketch_size=None))
     reason += ", and the tensor is no larger than its sketch, so it was kept whole for TT-SVD"
-    return replace(route, load=True, reason=reason, method="one-pass")
+    return route._replace(load=True, reason=reason, method="one-pass")
 
 
 def _one_pass_sizes(traits: Traits, request: Request) -> Sizes:

@@ -1,6 +1,5 @@
 """What the planner is asked, and what it answers."""
 
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from sketchtt.sketching.scheme import Sizes
@@ -24,8 +23,7 @@ class Request(NamedTuple):
     given: frozenset[str] = frozenset()
 
 
-@dataclass(frozen=True)
-class Route:
+class Route(NamedTuple):
     """How a request is served."""
 
     solver: Direct | Sweeps | Literal["one pass", "refilling", "completion"]

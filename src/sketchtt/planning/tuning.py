@@ -175,8 +175,6 @@ TUNING = Tuning(
         max_sweeps=100,
         # A step below this share of the error changes the error in its fourth digit.
         converged=2e-4**0.5,
-        # Refilling crosses plateaus in smaller steps than that, and then gains several percent more.
-        refilled=0.01,
         # Sweeps that only have to catch up with TT-SVD end at a step that gains less than 0.5% of the error.
         refined=0.025,
         # The threshold of the published rule on cores.
@@ -262,6 +260,8 @@ TUNING = Tuning(
         most_rounds=12,
         # The projection of a mode along which the gaps are constant aims to lose this share of a tolerance.
         basis_share=0.1,
+        # Its sweeps cost so little that they go on through plateaus, beyond which a few percent may lie.
+        projected_stop_tol=0.009,
     ),
     CompletionTuning(
         # The other cores will change anyway, so a slice's gradient need only shrink by this factor,

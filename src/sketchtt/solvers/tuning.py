@@ -32,7 +32,6 @@ class ToleranceTuning(NamedTuple):
 class SweepTuning(NamedTuple):
     max_sweeps: int
     converged: float
-    refilled: float
     refined: float
     core_change: float
     averaged: float
@@ -83,6 +82,7 @@ class RefillTuning(NamedTuple):
     least_saving: float
     most_rounds: int
     basis_share: float
+    projected_stop_tol: float
 
 
 class CompletionTuning(NamedTuple):

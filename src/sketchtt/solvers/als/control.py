@@ -121,8 +121,7 @@ class Control:
         captured = max(1 - lost, 0.1)
         noise = last.change**2 * captured * (1 + last.sigma) ** (1 if self._averages else 2)
         # Where the train holds little of the tensor, small steps still matter.
-        usual = tuning.refilled if self._kind == "refilled" else tuning.converged
-        share = self._threshold(tuning.averaged if self._averages else usual) ** 2
+        share = self._threshold(tuning.averaged if self._averages else tuning.converged) ** 2
         return noise <= share * min(lost, 2 * captured)
 
     def _threshold(self, default: float) -> float:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.truncation import Goal
 from sketchtt.solvers.gaps.refill import refill
-from sketchtt.solvers.settings import Outcome, Settings, Tolerance
+from sketchtt.solvers.settings import Outcome, Settings, Steering, Tolerance
 from sketchtt.solvers.svd.solve import is_unresolved
 from sketchtt.solvers.svd.two_pass import Bases, find_bases, sketch_for
 from sketchtt.sources.source import Source
@@ -41,7 +41,8 @@ def refill_projection(
 
     rest = Tolerance(math.sqrt((tol**2 - lost) / (1 - lost))) if tol else None
     ranks = feasible_ranks(small.shape, settings.ranks)
-    outcome = refill(small, settings._replace(ranks=ranks, tol=rest), (), must_sweep=False)
+    steering = Steering(stop_tol=settings.tuning.refill.projected_stop_tol)
+    outcome = refill(small, settings._replace(ranks=ranks, tol=rest, steering=steering), (), must_sweep=False)
     cores, error = list(outcome.cores), whole(outcome.error)
     cores[mode] = basis @ cores[mode]
     error = source.error(source.as_stored(cores)) if is_unresolved(error, source) else error
