@@ -64,3 +64,17 @@ def assert_honest(fit, x):
     rounding = 50 * np.finfo(fit.train.dtype).eps
     assert abs(fit.error - error) <= (0.1 if fit.error_is_estimate else 0.01) * error + rounding
     return error
+
+
+class Counted:
+    """A lazy array that counts the cells read."""
+
+    def __init__(self, array, chunks=None):
+        self._array, self.shape, self.dtype, self.chunks = array, array.shape, array.dtype, chunks
+        self.cells = self.largest = 0
+
+    def __getitem__(self, key):
+        block = self._array[key].copy()
+        self.cells += block.size
+        self.largest = max(self.largest, block.nbytes)
+        return block

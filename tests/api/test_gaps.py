@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse
-from tensors import low_rank
+from tensors import Counted, low_rank
 
 import sketchtt as st
 
@@ -35,17 +35,6 @@ def in_dask(x):
 
 def in_xarray(x):
     return pytest.importorskip("xarray").DataArray(x)
-
-
-class Counted:
-    """A lazy array that counts the cells that are read."""
-
-    def __init__(self, array):
-        self.array, self.shape, self.dtype, self.cells = array, array.shape, array.dtype, 0
-
-    def __getitem__(self, index):
-        self.cells += self.array[index].size
-        return self.array[index]
 
 
 INPUTS = {

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from cluster import client, cluster  # noqa: F401
-from tensors import METHODS, assert_honest, best_error, field, low_rank, true_error
+from tensors import METHODS, Counted, assert_honest, best_error, field, low_rank, true_error
 
 import sketchtt as st
 from sketchtt.solvers.svd import solve
@@ -16,20 +16,6 @@ from sketchtt.solvers.svd import solve
 X = field((60, 50, 70))
 BEST = best_error(X, (1, 4, 4, 1))
 THREADED = low_rank((80, 90, 100), 3, 0.1)
-
-
-class Counted:
-    """A lazy array that counts the cells read."""
-
-    def __init__(self, array, chunks=None):
-        self._array, self.shape, self.dtype, self.chunks = array, array.shape, array.dtype, chunks
-        self.cells = self.largest = 0
-
-    def __getitem__(self, key):
-        block = self._array[key].copy()
-        self.cells += block.size
-        self.largest = max(self.largest, block.nbytes)
-        return block
 
 
 @pytest.mark.parametrize("method", METHODS)

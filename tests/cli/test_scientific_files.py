@@ -15,7 +15,7 @@ SAMPLES = [
     ("iris", "ostia_monthly.nc", "surface_temperature", {}),
     ("iris", "A1B_north_america.nc", "air_temperature", {}),
     ("iris", "hybrid_height.nc", "air_potential_temperature", {}),
-    ("iris", "NEMO/nemo_1m_20150101-20150201_grid-T.nc", "tos", {}),
+    *(("iris", f"NEMO/nemo_1m_20150{k}01-20150{k + 1}01_grid-T.nc", "tos", {}) for k in (1, 2, 3)),
     ("nibabel", "anatomical.nii", None, {}),
     ("nibabel", "example_nifti2.nii.gz", None, {}),
     ("shared", "vorticity.f32", None, {"shape": (41, 128, 128), "dtype": "float32"}),

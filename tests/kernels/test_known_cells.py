@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tensors
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sketchtt as st
@@ -7,8 +8,7 @@ from sketchtt.train.expansion import fill_gaps
 
 
 def normal(rng, shape, dtype):
-    values = rng.standard_normal(shape)
-    return (values + 1j * rng.standard_normal(shape) if np.dtype(dtype).kind == "c" else values).astype(dtype)
+    return tensors.normal(rng, shape, np.dtype(dtype).kind == "c").astype(dtype)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "f4", "f8"])

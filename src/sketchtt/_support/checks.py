@@ -1,8 +1,9 @@
 """Checks on the plain arguments that several layers take."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -47,3 +48,13 @@ def generator(rng: Seed) -> np.random.Generator:
     except (TypeError, ValueError) as error:
         message = f"rng must be None, a non-negative integer or a numpy.random.Generator, not {rng!r}"
         raise type(error)(message) from None
+
+
+def finite_number(value: Any, name: str, may_be_zero: bool) -> float:
+    """Return a finite `value` that is not negative as a float, or raise an error that names it."""
+    message = f"{name} must be a finite number {'of at least' if may_be_zero else 'above'} 0, not {value!r}"
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(message)
+    if not 0 <= float(value) < math.inf or not (float(value) or may_be_zero):
+        raise ValueError(message)
+    return float(value)

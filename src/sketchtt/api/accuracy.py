@@ -1,11 +1,11 @@
 """The error that a user accepts, in any of its three forms, and the warnings about it."""
 
 import math
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sketchtt._support.checks import finite_number
 from sketchtt._support.notices import warn_caller
 from sketchtt.api.fit import AccuracyWarning, Fit
 from sketchtt.solvers.settings import Tolerance
@@ -45,12 +45,7 @@ def checked_accuracy(tol: Any, rmse: Any, psnr: Any) -> Accuracy | None:
     if len(given) > 1:
         raise ValueError(f"give only one of tol, rmse and psnr, not {' and '.join(given)}")
     ((name, value),) = given.items()
-    message = f"{name} must be a finite number above 0, not {value!r}"
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(message)
-    if not 0 < float(value) < math.inf:
-        raise ValueError(message)
-    return Accuracy(name, float(value))
+    return Accuracy(name, finite_number(value, name, may_be_zero=False))
 
 
 def peak_of(source: Source) -> float:

@@ -1,10 +1,8 @@
 """Checks on the arguments of `decompose`."""
 
-import math
-from numbers import Real
 from typing import Any
 
-from sketchtt._support.checks import one_of, positive_integer
+from sketchtt._support.checks import finite_number, one_of, positive_integer
 from sketchtt._support.memory import require_memory
 from sketchtt.api.fit import Fit
 from sketchtt.sketching.hashes import LARGEST_INDEX
@@ -60,11 +58,4 @@ def _checked_init(init: Any, method: str) -> TensorTrain | str | None:
 
 
 def _non_negative(value: Any, name: str) -> float | None:
-    if value is None:
-        return None
-    message = f"{name} must be a finite number of at least 0, not {value!r}"
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(message)
-    if not 0 <= float(value) < math.inf:
-        raise ValueError(message)
-    return float(value)
+    return None if value is None else finite_number(value, name, may_be_zero=True)

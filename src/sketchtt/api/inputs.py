@@ -45,10 +45,11 @@ def load(path: str | os.PathLike[str]) -> TensorTrain | Sketch:
     ValueError
         If the file is truncated, damaged, of another kind, or written by a newer version.
     """
-    return _saved(read_archive(path))
+    return saved_in(read_archive(path))
 
 
-def _saved(archive: Archive) -> TensorTrain | Sketch:
+def saved_in(archive: Archive) -> TensorTrain | Sketch:
+    """Return the train or the sketch in an archive that has been read."""
     if archive.kind == sketch_storage.KIND:
         return from_contents(sketch_storage.contents_from_archive(archive))
     return TensorTrain(cores_from_archive(archive))
@@ -76,7 +77,7 @@ def read_input(data: Any, **read_options: Any) -> Input:
         raise ValueError(f"{next(iter(options))} applies only to the path of a data file")
     if is_path:
         archive = read_archive(data)
-        return Input(_saved(archive), labels_from_archive(archive))
+        return Input(saved_in(archive), labels_from_archive(archive))
     if isinstance(data, Input):
         return data
     if is_a(data, "xarray", "DataArray", "Variable"):

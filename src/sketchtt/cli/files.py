@@ -25,7 +25,11 @@ def read_argument(args: Namespace, shape: Sequence[int] | None) -> Input:
 
 def load_saved(path: Path, kind: type[Saved]) -> Saved:
     """Load a file that must hold a `kind`."""
-    saved = load(path)
+    return checked_kind(load(path), path, kind)
+
+
+def checked_kind(saved: TensorTrain | Sketch, path: Path, kind: type[Saved]) -> Saved:
+    """Return what was loaded from `path`, which must be a `kind`."""
     if not isinstance(saved, kind):
         raise ValueError(f"{path} holds a {_KINDS[type(saved)]}, not a {_KINDS[kind]}")
     return saved

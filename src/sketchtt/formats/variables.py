@@ -1,5 +1,6 @@
 """Which variable of an xarray Dataset holds the data."""
 
+import math
 import posixpath
 from collections.abc import Mapping
 from typing import Any
@@ -39,7 +40,7 @@ def choose_variable(groups: Mapping[str, Any], key: str | int | None) -> tuple[s
         return places[str(key).strip("/")]
     helpers = {group: _helpers(dataset) for group, dataset in groups.items()}
     data = {path: shapes[path] for path, (group, name) in places.items() if name not in helpers[group]}
-    sizes = {path: groups[places[path][0]].variables[places[path][1]].size for path in data}
+    sizes = {path: math.prod(shape) for path, shape in data.items()}
     largest = max((sizes[path] for path, shape in data.items() if len(shape) > 1), default=0)
     data = {path: shape for path, shape in data.items() if len(shape) > 1 or _DWARFED * sizes[path] > largest}
     return places[choose_key(data or shapes, key)]

@@ -116,16 +116,13 @@ def _with_gaps(traits: Traits, gaps: Gaps, request: Request) -> Route:
     """Choose between sweeps on the known cells alone, and dense routes on the data with its gaps filled."""
     cells, is_sparse = math.prod(traits.shape), traits.kind == "sparse"
     if is_sparse:
-        may_list = gaps.known == traits.entries
+        may_list, load = gaps.known == traits.entries, _is_faster_dense(traits, request)
     else:
         entry_bytes = len(traits.shape) * (
             tuning.ENTRY_BYTES + 8 * min(max(request.ranks), tuning.USUAL_RANK)
         )
         may_list = traits.memory is None or gaps.known * entry_bytes <= traits.memory
-    load = _is_faster_dense(traits, request) if is_sparse else traits.memory is None
-    load = load or (
-        not is_sparse and cells * (max(4, traits.dtype.itemsize) + 1) <= (traits.memory or 0) // 2
-    )
+        load = traits.memory is None or cells * (max(4, traits.dtype.itemsize) + 1) <= traits.memory // 2
     # Whole fibres that are gaps hide nothing about the others, however many they are.
     is_few = gaps.known / cells < tuning.FEW_KNOWN and not gaps.constant_modes
     if may_list and (is_few or (is_sparse and not load)):

@@ -2,12 +2,14 @@
 
 from argparse import ArgumentParser, Namespace
 
+from sketchtt._support.archive import read_archive
 from sketchtt._support.progress import Progress
+from sketchtt.api.inputs import saved_in
 from sketchtt.cli import options, values
-from sketchtt.cli.files import check_outputs, load_saved
+from sketchtt.cli.files import check_outputs, checked_kind
 from sketchtt.cli.messages import report
 from sketchtt.formats.writers import write_expanded
-from sketchtt.labels import Labels
+from sketchtt.labels.record import labels_from_archive
 from sketchtt.train import TensorTrain
 
 
@@ -24,7 +26,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     """Expand the train block by block."""
     check_outputs([args.output], [args.input], args.force)
-    train = load_saved(args.input, TensorTrain)
+    archive = read_archive(args.input)
+    train = checked_kind(saved_in(archive), args.input, TensorTrain)
     with Progress(args.progress) as progress:
-        write_expanded(train, args.output, progress, Labels.load(args.input))
+        write_expanded(train, args.output, progress, labels_from_archive(archive))
     report({"shape": train.shape, "bytes": args.output.stat().st_size, "output": str(args.output)}, args.json)

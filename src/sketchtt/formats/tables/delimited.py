@@ -23,7 +23,7 @@ from sketchtt.sparse_tensor import SparseTensor
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 50
 _CODE_PAGE = "cp1252"
-# Western words seldom have three letters outside ASCII in a row, and never control codes or these signs
+# Western words seldom have four letters outside ASCII in a row, and never control codes or these signs
 # among their letters. Text in another code page does, when it is taken for Western.
 _NOT_WESTERN = re.compile(r"[\x80-\xff]{4}|[\ufffd]|[^\W\d_][£¥¹³¿¼½¾][a-z]|[£¥][^\W\d_]")
 
