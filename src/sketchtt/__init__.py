@@ -4,6 +4,8 @@ import sys as _sys
 
 from sketchtt import plot
 from sketchtt._kernels.dispatch import instruction_set
+from sketchtt.api.compress import compress
+from sketchtt.api.compressed import Compressed
 from sketchtt.api.decompose import decompose
 from sketchtt.api.fit import AccuracyWarning, Fit
 from sketchtt.api.inputs import load
@@ -23,6 +25,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Compressed",
     "CountSketch",
     "Fit",
     "Labels",
@@ -31,6 +34,7 @@ __all__ = [
     "Sweep",
     "TensorSketch",
     "TensorTrain",
+    "compress",
     "decompose",
     "dequantize",
     "instruction_set",

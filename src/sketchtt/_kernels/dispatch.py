@@ -38,3 +38,8 @@ def _build(name: str) -> ModuleType:
 def kernels() -> ModuleType:
     """Return the module of vector kernels for `instruction_set`."""
     return _build(instruction_set())
+
+
+def codec_kernels() -> ModuleType:
+    """Return the kernels of the codec for `instruction_set`. Every build decodes to the same bits."""
+    return _build(f"codec_{instruction_set()}")

@@ -40,6 +40,14 @@ foreach name, flags : builds
     install: true,
     subdir: 'sketchtt/_kernels',
   )
+  # Whether an operation may trap makes no difference to its result, and keeps choices from being vectorised.
+  py.extension_module(
+    'codec_' + name, 'codec_' + name + '.pyx',
+    c_args: flags + cc.get_supported_arguments('-ffp-contract=off', '-fno-trapping-math'),
+    cython_args: cython_args,
+    install: true,
+    subdir: 'sketchtt/_kernels',
+  )
 endforeach
 
 py.install_sources('__init__.py', 'dispatch.py', subdir: 'sketchtt/_kernels')

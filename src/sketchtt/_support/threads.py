@@ -1,6 +1,7 @@
 """Python threads over ``nogil`` kernels."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from numbers import Integral
@@ -57,6 +58,30 @@ def run_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> l
     finally:
         while workers:
             workers.pop().release()
+
+
+def map_parallel(function: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
+    """Like `run_parallel`, for many items of unequal work: each of `workers` threads takes the next one."""
+    results: dict[int, Result] = {}
+    waiting = deque(range(len(items)))
+
+    def work(_: int) -> None:
+        try:
+            while (number := _next_of(waiting)) is not None:
+                results[number] = function(items[number])
+        finally:
+            # After an error, the other threads begin nothing new.
+            waiting.clear()
+
+    run_parallel(work, range(min(workers, len(items))))
+    return [results[number] for number in range(len(items))]
+
+
+def _next_of(waiting: deque[int]) -> int | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def threads_for(work: int, workers: int) -> int:

@@ -53,6 +53,24 @@ def box_offset(box: Box) -> tuple[int, ...]:
     return tuple(side.start for side in box)
 
 
+def grid_overlaps(
+    offset: Sequence[int], shape: Sequence[int], sides: Sequence[int]
+) -> Iterator[tuple[tuple[int, ...], Box, Box]]:
+    """Yield each cell of a grid that a block meets: its place, and the overlap as a box of each of the two."""
+    along = []
+    for start, length, side in zip(offset, shape, sides, strict=True):
+        edges = [start, *range((start // side + 1) * side, start + length, side), start + length]
+        along.append(
+            [
+                (a // side, slice(a - start, b - start), slice(a % side, (b - 1) % side + 1))
+                for a, b in itertools.pairwise(edges)
+            ]
+        )
+    for parts in itertools.product(*along):
+        place, in_block, in_cell = zip(*parts, strict=True)
+        yield place, in_block, in_cell
+
+
 def _box_shape(shape: Sequence[int], max_cells: int, order: list[int], chunks: list[int]) -> list[int]:
     """Grow one chunk along the fastest axes until it holds as many cells as it may."""
     sides = [int(min(chunk, length)) for chunk, length in zip(chunks, shape, strict=True)]

@@ -27,7 +27,7 @@ class Accuracy(NamedTuple):
         """Return it in the solvers' terms. A PSNR may take one read, for the peak."""
         if self.name != "psnr":
             return Tolerance(self.value, is_absolute=self.name == "rmse")
-        if source.kind == "sketch" or (source.kind in ("stream", "train") and not _full_scale(source)):
+        if source.kind == "sketch" or (source.kind in ("stream", "train") and not full_scale(source.dtype)):
             raise ValueError(
                 "psnr needs the data's largest value, which a sketch, a train or an iterator does not show; "
                 "give rmse=peak / 10 ** (psnr / 20)"
@@ -50,12 +50,12 @@ def checked_accuracy(tol: Any, rmse: Any, psnr: Any) -> Accuracy | None:
 
 def peak_of(source: Source) -> float:
     """Return the largest value of 8-bit and 16-bit pictures, and the largest magnitude of other data."""
-    return _full_scale(source) or source.peak()
+    return full_scale(source.dtype) or source.peak()
 
 
-def _full_scale(source: Source) -> float:
-    is_picture = source.dtype.kind == "u" and source.dtype.itemsize <= 2
-    return float(np.iinfo(source.dtype).max) if is_picture else 0.0
+def full_scale(dtype: np.dtype) -> float:
+    """Return the largest value of a type that pictures have, and 0 for other types."""
+    return float(np.iinfo(dtype).max) if dtype.kind == "u" and dtype.itemsize <= 2 else 0.0
 
 
 def warn_of_miss(accuracy: Accuracy, tolerance: Tolerance, fit: Fit, has_cap: bool) -> None:
@@ -84,11 +84,16 @@ def warn_if_above_spread(tol: float, source: Source, fit: Fit) -> None:
     spread = source.spread() if source.gaps else _spread(fit.train, fit.error, size, tol)
     # Data that is constant but for rounding has nothing to lose. With gaps, the spread is a difference.
     if max(4 * np.finfo(fit.train.dtype).eps, 1e-6 if source.gaps else 1e-12) < spread < tol:
-        warn_caller(
-            f"tol={tol:g} allows an RMSE of {tol * size:.3g}, which is more than the data's whole spread "
-            f"(a standard deviation of about {spread * size:.3g}), because tol is relative to the size of "
-            "the values and not to their variation; give rmse= in the data's units"
-        )
+        warn_above_spread(tol, size, spread * size)
+
+
+def warn_above_spread(tol: float, size: float, spread: float) -> None:
+    """Say that `tol` exceeds the `spread` of data whose root mean square is `size`."""
+    warn_caller(
+        f"tol={tol:g} allows an RMSE of {tol * size:.3g}, which is more than the data's whole spread "
+        f"(a standard deviation of about {spread:.3g}), because tol is relative to the size of "
+        "the values and not to their variation; give rmse= in the data's units"
+    )
 
 
 def _spread(train: TensorTrain, error: float, size: float, tol: float) -> float:

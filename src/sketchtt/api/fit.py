@@ -71,9 +71,9 @@ class Fit:
             A lazy array: only the cells that are selected and then read are computed. It has a value
             everywhere, in the gaps of the data too.
         """
-        from sketchtt.api.lazy_xarray import as_data_array
+        from sketchtt.api.lazy_xarray import TrainArray, as_data_array
 
-        return as_data_array(self.train, self.labels)
+        return as_data_array(TrainArray(self.train), self.labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the train as `TensorTrain.save` does, with the labels beside it.

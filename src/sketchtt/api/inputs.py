@@ -11,7 +11,9 @@ from sketchtt._support.arrays import is_a
 from sketchtt._support.memory import parse_bytes
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.progress import Progress
+from sketchtt.api.compressed import Compressed
 from sketchtt.api.missing import checked_missing
+from sketchtt.coding.container import is_stt, open_file
 from sketchtt.formats import read
 from sketchtt.formats.labelled import LabelledArray
 from sketchtt.formats.variables import choose_variable
@@ -27,8 +29,8 @@ from sketchtt.train import TensorTrain
 from sketchtt.train.storage import cores_from_archive
 
 
-def load(path: str | os.PathLike[str]) -> TensorTrain | Sketch:
-    """Open what `TensorTrain.save` or `Sketch.save` wrote. Nothing is unpickled.
+def load(path: str | os.PathLike[str]) -> TensorTrain | Sketch | Compressed:
+    """Open what `TensorTrain.save`, `Sketch.save` or `Compressed.save` wrote. Nothing is unpickled.
 
     Parameters
     ----------
@@ -37,15 +39,16 @@ def load(path: str | os.PathLike[str]) -> TensorTrain | Sketch:
 
     Returns
     -------
-    TensorTrain or Sketch
-        What the file holds.
+    TensorTrain, Sketch or Compressed
+        What the file holds. An ``.stt`` file of more than 64 MiB stays on the disk, and its tiles are read
+        and checked when they are needed.
 
     Raises
     ------
     ValueError
         If the file is truncated, damaged, of another kind, or written by a newer version.
     """
-    return saved_in(read_archive(path))
+    return Compressed(open_file(path)) if is_stt(path) else saved_in(read_archive(path))
 
 
 def saved_in(archive: Archive) -> TensorTrain | Sketch:
@@ -68,6 +71,8 @@ def read_input(data: Any, **read_options: Any) -> Input:
     if not options and type(data) is np.ndarray:
         return Input(data, None)
     is_path = isinstance(data, str | os.PathLike)
+    if is_path and is_stt(data):
+        data, is_path = load(data), False
     if (is_path and not archive_kind(data)) or (options and is_a(data, "pandas", "DataFrame")):
         data, is_path, options = read(data, **options), False, {}
     elif is_a(data, "xarray", "Dataset") and options.keys() <= {"key"}:
@@ -82,7 +87,7 @@ def read_input(data: Any, **read_options: Any) -> Input:
         return data
     if is_a(data, "xarray", "DataArray", "Variable"):
         return Input(data, labels_of_array(data))
-    return Input(data, data.labels if isinstance(data, LabelledArray | SparseTensor) else None)
+    return Input(data, data.labels if isinstance(data, LabelledArray | SparseTensor | Compressed) else None)
 
 
 def _variable_of(dataset: Any, key: str | None) -> Any:

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from sketchtt._support.archive import archive_kind
 from sketchtt._support.arrays import is_a
+from sketchtt.coding.container import MAGIC
 from sketchtt.formats.envi import header_beside, read_envi
 from sketchtt.formats.hdf5 import read_hdf5
 from sketchtt.formats.image import read_image
@@ -160,7 +161,7 @@ def _recognise(file: Path, options: Container[str]) -> _Format:
         raise ValueError(f"{file} is a pipe or a device; save its content to a file first")
     if not (head := _head(file)):
         raise ValueError(f"{file} is empty")
-    if archive_kind(file) is not None:
+    if archive_kind(file) is not None or head.startswith(MAGIC):
         raise ValueError(f"{file} was saved by sketchtt; open it with sketchtt.load")
     if head.startswith(b"PK") and zipped_root(file) is not None:
         return _ZARR

@@ -159,22 +159,34 @@ def stored_members(labels: Labels | None) -> dict[str, np.ndarray]:
     """Return what an archive needs to hold `labels`."""
     if labels is None:
         return {}
-    return {_MEMBER: np.frombuffer(coding.to_bytes({"version": VERSION, **vars(labels)}), np.uint8)}
+    return {_MEMBER: np.frombuffer(labels_to_bytes(labels), np.uint8)}
 
 
 def labels_from_archive(archive: Archive) -> Labels | None:
     """Return the labels in `archive`, or raise a ``ValueError`` that says what is wrong with them."""
     if _MEMBER not in archive.arrays:
         return None
+    return labels_from_bytes(
+        archive.arrays[_MEMBER].tobytes(), tuple(archive.arrays["shape"].tolist()), archive.path
+    )
+
+
+def labels_to_bytes(labels: Labels) -> bytes:
+    """Return the stored form, which has a version of its own."""
+    return coding.to_bytes({"version": VERSION, **vars(labels)})
+
+
+def labels_from_bytes(data: bytes, shape: tuple[int, ...], path: str) -> Labels:
+    """Decode the labels of a tensor of this `shape`, or raise a ``ValueError`` that names their file."""
     try:
-        fields = dict(coding.from_bytes(archive.arrays[_MEMBER].tobytes()))
+        fields = dict(coding.from_bytes(data))
         if (version := fields.pop("version")) <= VERSION:
             labels = Labels(**fields)
-            require_shape(labels, tuple(archive.arrays["shape"].tolist()))
+            require_shape(labels, shape)
             return labels
     except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise ValueError(f"the labels in {archive.path} are corrupt: {error}") from error
+        raise ValueError(f"the labels in {path} are corrupt: {error}") from error
     raise ValueError(
-        f"the labels in {archive.path} are in version {version} of their format, which is newer than this "
+        f"the labels in {path} are in version {version} of their format, which is newer than this "
         f"sketchtt reads (up to {VERSION}); upgrade sketchtt"
     )

@@ -1,9 +1,11 @@
 """Every tuning constant of the planner and the solvers, with its reason.
 
 Limits that follow from the precision of floating-point numbers stand beside their algorithms in `linalg`, and
-the default sizes of a `Sketch`, which is made without a planner, in `sketching.sizes`.
+the default sizes of a `Sketch`, which is made without a planner, in `sketching.sizes`. The sizes
+of the codec's samples and the constants of its format stand in `coding`.
 """
 
+from sketchtt.coding.settings import CodingTuning
 from sketchtt.linalg.subspace import SubspaceTuning
 from sketchtt.solvers.costs import Costs
 from sketchtt.solvers.tuning import (
@@ -280,4 +282,33 @@ TUNING = Tuning(
         spare=4,
         krylov_steps=5,
     ),
+)
+
+# Small files.
+
+# Data of up to this many cells is one tile, since every tile pays for bases of its own.
+WHOLE_CELLS = 1 << 24
+# Larger data has tiles of this many, so that a slice decodes little and every thread has a tile.
+TILE_CELLS = 1 << 23
+# A small budget lowers that, down to where a tile's fixed costs begin to show.
+SMALLEST_TILE_CELLS = 1 << 16
+# Encoding a tile holds about this many bytes for each of its cells, beside the tile itself.
+WORKING_BYTES = 32
+
+CODING = CodingTuning(
+    # Up to this length, all the singular vectors of an unfolding cost less than coding it does.
+    longest_exact_basis=512,
+    # A longer mode gets this many at most, by iteration.
+    rank_of_long_bases=64,
+    # In theory an entry of a basis should lose as much as one of the middle core, which this gives.
+    basis_precision=0.4,
+    # Estimates favour bases, which also fit their sample, so a basis must save its bits so many times.
+    basis_doubt=1.4,
+    # The mean squared error that the trellis leaves.
+    noise_per_squared_step=0.06,
+    # With less, the train grows faster than the corrections shrink. From 0.45 to 1 the sum changes by 2%.
+    noise_per_squared_bound=0.6,
+    # Single precision serves while the data's spread is at most so many errors.
+    single_up_to=3000,
+    subspace=TUNING.subspace,
 )

@@ -55,6 +55,8 @@ def declares_nan(data: Any) -> bool:
         return data.declares_nan
     if is_a(data, "h5py", "Dataset"):
         return "DIMENSION_LIST" in data.attrs
+    if is_a(data, "sketchtt", "Compressed"):
+        return True
     libraries = ("xarray", "netCDF4", "h5netcdf")
     return is_a(data, "scipy", "netcdf_variable") or any(is_a(data, library) for library in libraries)
 

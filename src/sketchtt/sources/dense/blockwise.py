@@ -71,6 +71,11 @@ class BlockSource(Source):
             self._measure(Energy)
         return self._exponent
 
+    @property
+    def block_order(self) -> tuple[int, ...]:
+        """The axes from that along which `blocks` move most slowly to the fastest."""
+        return tuple(range(len(self.shape)))
+
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """Yield ``(offset, block)`` for every block from number `start` on, always in the same order.
 

@@ -32,6 +32,10 @@ class ChunkedSource(StoredSource):
         require_memory(chunk_bytes, "one storage chunk", "store the array in smaller chunks")
         self._reads_ahead = 2 * chunk_bytes <= memory
 
+    @property
+    def block_order(self) -> tuple[int, ...]:
+        return tuple(self._order)
+
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """Yield boxes in storage order, reading nothing before number `start`."""
         return prefetch(self._read(start)) if self._reads_ahead else self._read(start)

@@ -46,6 +46,10 @@ class MappedSource(StoredSource):
         )
         self._span = min(memory // 3, LARGEST_BLOCK_BYTES)
 
+    @property
+    def block_order(self) -> tuple[int, ...]:
+        return storage_order(self._array)
+
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """Yield views of the map in storage order, from number `start` on."""
         try:
@@ -57,7 +61,7 @@ class MappedSource(StoredSource):
             self._release(self._array)
 
     def _resident_blocks(self, start: int) -> Iterator[Block]:
-        boxes = tile(self.shape, _cells_within(self._array, self._span), storage_order(self._array))
+        boxes = tile(self.shape, _cells_within(self._array, self._span), self.block_order)
         for box in itertools.islice(boxes, start, None):
             block = self._array[box] if box else self._array
             _touch_pages(np.asarray(block))

@@ -1,0 +1,3 @@
+"""The kernels of the codec, compiled for any processor."""
+
+include "codec/all.pxi"

@@ -1,0 +1,154 @@
+"""Any input of `compress`, as tiles that can be gone through once or again."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sketchtt._support.arrays import Missing, array_with_gaps, declares_nan, unwrap
+from sketchtt._support.memory import available_memory, parse_bytes, require_memory
+from sketchtt._support.progress import Progress
+from sketchtt.api.encoding import Marked, Totals
+from sketchtt.api.goals import checked_dtype
+from sketchtt.api.inputs import Input, open_input
+from sketchtt.api.missing import checked_missing
+from sketchtt.coding.cells import mean_and_spread, wide_type
+from sketchtt.coding.tile_decoder import Mark
+from sketchtt.planning.tiles import Arrival, plan_tiles
+from sketchtt.sketching.sketch import Sketch
+from sketchtt.sources.dense.blockwise import BlockSource
+from sketchtt.sources.dense.tiles import cut_tiles
+from sketchtt.sparse_tensor import as_sparse
+from sketchtt.train import TensorTrain
+
+
+class Survey(NamedTuple):
+    """The root mean square, the standard deviation and the largest magnitude of the known cells."""
+
+    size: float
+    spread: float
+    peak: float
+
+
+class TiledInput:
+    """A stream has ``None`` in its `shape`, and no number of `cells`."""
+
+    def __init__(
+        self,
+        given: Input,
+        missing: Any,
+        memory: int | str | None,
+        axis: int | None,
+        workers: int,
+        progress: Progress,
+    ) -> None:
+        data, missing = _as_dense(given, missing)
+        self._progress, self._workers = progress, workers
+        # An array in memory needs no budget to be read, but it may have one for its tiles.
+        is_array = isinstance(data, np.ndarray) and not isinstance(data, np.memmap)
+        self.is_scalar = is_array and not data.ndim
+        if is_array and not data.size:
+            self.shape, self.dtype, self._kept = data.shape, checked_dtype(data.dtype), []
+            self.tiling = plan_tiles([1] * data.ndim, 1, 1, None)
+            return
+        data = data.reshape(1) if self.is_scalar else data
+        self._source: Any = open_input(
+            given._replace(data=data), None if is_array else memory, axis, workers, progress, missing
+        )
+        self.shape, blocks = self._source.shape, self._source.blocks()
+        first = next(blocks)
+        self.dtype = checked_dtype(np.promote_types(self._source.dtype, first[1].dtype))
+        self._blocks, self._kept = itertools.chain(iter([first]), blocks), None
+        is_blockwise = isinstance(self._source, BlockSource)
+        self._missing = (is_blockwise and self._source.missing) or Missing()
+        order = self._source.block_order if is_blockwise else tuple(range(len(self.shape)))
+        arrival = None if self._source.kind == "array" else Arrival(first[1].shape, order)
+        budget = parse_bytes(memory) if memory is not None else self._source.memory
+        self.tiling = plan_tiles(self.shape, self.dtype.itemsize, budget or _free_memory(self.shape), arrival)
+
+    @property
+    def cells(self) -> int | None:
+        return None if None in self.shape else math.prod(self.shape)
+
+    def tiles(self) -> Iterator[Marked]:
+        """Read the data. A single tile is read only once."""
+        if self._kept is not None:
+            yield from self._kept
+            return
+        blocks, self._blocks = self._blocks or self._source.blocks(), None
+        cuts = cut_tiles(
+            blocks, self.shape, self.tiling.tile, self.dtype, self._missing, self.tiling.has_views
+        )
+        for place, cells, gaps in cuts:
+            tile = Marked(
+                () if self.is_scalar else place,
+                cells,
+                [] if gaps is None else [Mark(np.broadcast_to(gaps, cells.shape))],
+            )
+            self._kept = [tile] if cells.size == self.cells else None
+            yield tile
+
+    def survey(self) -> Survey:
+        """Read the data once, to measure it."""
+        totals, means, counts = Totals(), [], []
+        self._progress.stage("measuring", self.cells)
+        for _, cells, marks in self.tiles():
+            known = np.ascontiguousarray(
+                cells[~marks[0].mask] if marks else cells.ravel("K"), wide_type(self.dtype)
+            )
+            if known.size:
+                low, high = float(known.min()), float(known.max())
+                mean, spread = mean_and_spread(known, known.size, low, high, self._workers)
+                totals.add(cells.size, known.size, math.hypot(mean, spread), spread, max(-low, high))
+                means.append(mean)
+                counts.append(known.size)
+            self._progress.advance(cells.size)
+        shares = np.array(counts) / max(totals.known, 1)
+        between = math.hypot(*np.sqrt(shares) * (np.array(means) - shares @ np.array(means)))
+        return Survey(totals.size, math.hypot(totals.rmse, between), totals.largest)
+
+
+class _Expanding:
+    """A train as a lazy array, so that it is read in blocks."""
+
+    def __init__(self, train: TensorTrain) -> None:
+        self._train, self.shape, self.dtype = train, train.shape, train.dtype
+
+    def __getitem__(self, box: Any) -> np.ndarray:
+        return np.asarray(self._train[box])
+
+
+def _free_memory(shape: tuple[int, ...]) -> int:
+    # Asking the system would show in the time of a small array.
+    return 1 << 30 if math.prod(shape) < 1 << 22 else available_memory() // 2
+
+
+def _as_dense(given: Input, missing: Any) -> tuple[Any, Any]:
+    """Return data that has every cell, and what is left to say of its gaps."""
+    data = given.data
+    if isinstance(data, Sketch):
+        raise TypeError("a Sketch does not hold the cells that compress needs; give it to decompose")
+    if isinstance(data, TensorTrain):
+        return _Expanding(data), missing
+    gaps = checked_missing(missing, given.labels)
+    if np.isscalar(data) or tuple(getattr(data, "shape", (1,))) == () or 0 in getattr(data, "shape", ()):
+        return array_with_gaps(data, "the data"), np.nan if missing is None and declares_nan(
+            data
+        ) else missing
+    if type(data) is np.ndarray or (sparse := as_sparse(unwrap(data), gaps)) is None:
+        return data, missing
+    require_memory(
+        math.prod(sparse.shape) * (sparse.dtype.itemsize + 1),
+        "the dense form of the sparse tensor",
+        "use decompose",
+    )
+    cells = np.zeros(sparse.shape, sparse.dtype)
+    mask = np.full(sparse.shape, gaps.covers_unlisted(getattr(data, "fill_value", 0)))
+    cells[tuple(sparse.coords)], mask[tuple(sparse.coords)], mask[tuple(sparse.gaps)] = (
+        sparse.values,
+        False,
+        True,
+    )
+    return np.ma.array(cells, mask=mask), None if gaps.is_unlisted else missing

@@ -1,0 +1,1 @@
+"""Tiles of data become trains, trains become bytes, and back."""

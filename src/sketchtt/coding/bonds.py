@@ -1,0 +1,135 @@
+"""What an outer core for some axes of an array would cost and save."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchtt._support.checks import generator
+from sketchtt.coding.cores import LARGEST_LEVEL, joined
+from sketchtt.coding.estimates import FibreSample
+from sketchtt.coding.settings import Effort
+from sketchtt.coding.transforms import analyse, as_fibres, multiply, synthesise
+from sketchtt.linalg.matrices import as_matrix
+from sketchtt.linalg.short_side import short_side_of
+from sketchtt.linalg.subspace import find_spectrum
+from sketchtt.linalg.truncation import Goal
+
+# The fields of a core and its model, and of each of its columns.
+_CORE_BITS, _COLUMN_BITS = 200, 12
+_PARTIAL_COUNTS = (2, 8, 32)
+
+
+class Directions(NamedTuple):
+    """Leading singular vectors, their energies, and the energy beyond them."""
+
+    vectors: np.ndarray
+    energies: np.ndarray
+    beyond: float
+
+
+class Bond(NamedTuple):
+    """A candidate for an outer core. Only its first `count` columns are fitted; any others complete it."""
+
+    saving: float
+    axes: tuple[int, ...]
+    transforms: tuple[int, ...]
+    rank: int
+    count: int
+    # The vectors in the coordinates of `transforms`, their levels, and the entries that are not zero.
+    vectors: np.ndarray
+    levels: np.ndarray
+    entries: float
+
+
+def leading_directions(array: np.ndarray, axes: Sequence[int], noise: float, effort: Effort) -> Directions:
+    """Return the singular vectors of the unfolding whose rows are `axes`, as precisely as `noise` asks."""
+    cells = as_fibres(joined(array, axes), axes[0])
+    rows = cells.shape[1]
+    matrix = cells[:, :, 0].T if cells.shape[2] == 1 else cells.transpose(1, 0, 2).reshape(rows, -1)
+    if rows > effort.tuning.longest_exact_basis:
+        unfolding = as_matrix(matrix, effort.workers)
+        rank = min(effort.tuning.rank_of_long_bases, *matrix.shape)
+        goal = Goal((rank,), unfolding.energy, noise * array.size, may_use_single=True)
+        spectrum = find_spectrum(unfolding, goal, generator(effort.seed), effort.tuning.subspace)
+        return Directions(
+            spectrum.left_basis(rank).astype(float), spectrum.energies[:rank], spectrum.tail(rank)
+        )
+    # A Gram matrix resolves energies down to its rounding, which must lie below the noise of one row.
+    level = float(np.vdot(matrix.ravel("K"), matrix.ravel("K"))) / (noise * matrix.shape[1])
+    dtype = np.dtype(np.float32) if level < 1e6 else np.dtype(float) if level < 1e14 else None
+    pairs = short_side_of(matrix, 1.0, dtype, effort.workers)[0].pairs(rows)
+    count = min(matrix.shape)
+    return Directions(pairs.leading(count), pairs.energies[:count], 0.0)
+
+
+def converted(rows: np.ndarray, lengths: Sequence[int], old: Sequence[int], new: Sequence[int]) -> np.ndarray:
+    """Change the transforms of the modes, of these `lengths`, whose joint index numbers the `rows`."""
+    cells = rows.reshape(*lengths, -1)
+    for k, length in enumerate(lengths):
+        if old[k] != new[k]:
+            cells = analyse(synthesise(cells, k, old[k], length), k, new[k])
+    return cells.reshape(rows.shape)
+
+
+def precision_levels(sample: FibreSample, noise: float, rows: int, precision: float) -> np.ndarray:
+    """Return how finely to store each vector, given a `sample` of the coefficients in their basis.
+
+    The error of a vector leaks its coefficients into the later rows, where they cost more the less is there.
+    """
+    variances = sample.variances(noise).astype(float)
+    exposed = 1 / (1 + variances)
+    later = np.cumsum(exposed[::-1], axis=0)[::-1] - exposed + (rows - len(variances))
+    later /= np.maximum(rows - 1 - np.arange(len(variances)), 1)[:, None]
+    curvature = (variances * later) @ sample.counts * sample.fibres.shape[1]
+    return np.clip(np.rint(np.log2(precision * curvature + 1e-30)), 0, LARGEST_LEVEL).astype(np.int64)
+
+
+def column_bits(vectors: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return about the bits of each stored vector, and its entries that are not zero."""
+    squares = np.square(np.tril(vectors[:, : len(levels)], -1)) * 2.0**levels
+    entries = np.minimum(squares, 1).sum(axis=0)
+    return np.log2(1 + 4 * squares).sum(axis=0) / 2 + entries / 2 + _COLUMN_BITS, entries
+
+
+def best_bond(
+    sample: FibreSample,
+    directions: Directions,
+    axes: tuple[int, ...],
+    lengths: Sequence[int],
+    options: Sequence[tuple[int, ...]],
+    noise: float,
+    effort: Effort,
+) -> Bond:
+    """Return the best core for the fibres of `sample`.
+
+    `options` are the transforms that its modes may have. The first is that of the sample and the
+    directions, and the second is the best without a core.
+    """
+    given, plain, *others = options
+    rows, doubt = math.prod(lengths), effort.tuning.basis_doubt
+    fibres = converted(sample.fibres, lengths, given, plain)
+    without = sample.cost_of(fibres, noise) - _CORE_BITS
+    rotated = sample._replace(fibres=multiply(directions.vectors.T, sample.fibres, 0))
+    levels = precision_levels(rotated, noise, rows, effort.tuning.basis_precision)
+    gains, dropping = rotated.row_gains(noise), sample.row_energies(noise).sum()
+    found = []
+    for transforms in dict.fromkeys([plain, *others]):
+        vectors = converted(directions.vectors, lengths, given, transforms)
+        bits, entries = column_bits(vectors, levels)
+        rank = int(np.argmax(np.cumsum(gains - bits))) + 1
+        saving = without - dropping + (gains - doubt * bits)[:rank].sum()
+        found.append(Bond(saving, axes, transforms, rank, rank, vectors, levels, entries[:rank].sum()))
+        if transforms == plain and rows <= effort.tuning.longest_exact_basis:
+            # A few vectors may take what the transform misses, and leave the rest to it.
+            for count in (count for count in _PARTIAL_COUNTS if 2 * count <= rank):
+                cost = sample.cost_of(multiply(completed(vectors[:, :count]).T, fibres, 0), noise)
+                saving = without - cost - doubt * bits[:count].sum()
+                found.append(Bond(saving, axes, transforms, rows, count, vectors, levels, 0))
+    return max(found, key=lambda bond: bond.saving)
+
+
+def completed(vectors: np.ndarray) -> np.ndarray:
+    """Return the square basis that the reflections for `vectors` give."""
+    return np.linalg.qr(vectors, mode="complete")[0]

@@ -1,0 +1,115 @@
+"""Quick estimates of the bits and the error that coding an array would give.
+
+They treat each bundle of neighbouring coefficients as Gaussian with a variance of its own. Coding then
+leaves the same squared error, the noise, in every bundle that has more than that, and drops the others.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import entr, erf
+
+from sketchtt.coding.sampling import even_places, systematic_sample
+from sketchtt.coding.transforms import as_fibres
+
+BUNDLE = 8
+_SAMPLED_CELLS = 1 << 17
+_FEWEST_BUNDLES = 24
+_BITS_PER_NAT = 1 / math.log(2)
+# The coder's contexts see single coefficients too, so this share of a cost is taken from them.
+_SINGLE_SHARE = 0.2
+
+
+class Energies(NamedTuple):
+    """The mean squares of sampled bundles in rising order, and the cells that each stands for.
+
+    Outside the array, some energy has been `dropped`, and some `entries` of bases each lose about the noise.
+    """
+
+    squares: np.ndarray
+    cells: float
+    dropped: float
+    entries: float
+
+    def errors(self, noises: np.ndarray) -> np.ndarray:
+        """Return the squared error at each of `noises`."""
+        below = np.searchsorted(self.squares, noises)
+        sums = np.concatenate([[0], np.cumsum(self.squares)])
+        kept = self.cells * (len(self.squares) - below) + self.entries
+        return self.dropped + self.cells * sums[below] + noises * kept
+
+    def bits(self, noises: np.ndarray, overhead: float) -> np.ndarray:
+        """Return the bits at each of `noises`, with an `overhead` for each coefficient that is kept."""
+        above = len(self.squares) - np.searchsorted(self.squares, noises)
+        sums = np.concatenate([[0], np.cumsum(np.log2(self.squares[::-1] + 1e-300))])
+        return self.cells * (sums[above] / 2 + above * (overhead - np.log2(noises) / 2))
+
+
+def sampled_energies(array: np.ndarray, dropped: float, entries: float) -> Energies:
+    """Sample the bundles of `array` evenly."""
+    size = min(BUNDLE, array.size)
+    bundles = array.reshape(-1)[: array.size // size * size].reshape(-1, size)
+    if (count := 2 * _SAMPLED_CELLS // BUNDLE) < len(bundles):
+        bundles = bundles.take((even_places(count) * (len(bundles) / count)).astype(np.intp), axis=0)
+    squares = np.sort(np.einsum("ij,ij->i", bundles, bundles)).astype(float) / size
+    return Energies(squares, array.size / len(squares), dropped, entries)
+
+
+class FibreSample(NamedTuple):
+    """Bundles of fibres along one axis, shaped (length, bundle, count), and how many each stands for."""
+
+    fibres: np.ndarray
+    counts: np.ndarray
+
+    def variances(self, noise: float) -> np.ndarray:
+        """Return the mean square of each row in each bundle, over `noise`."""
+        return np.einsum("nbg,nbg->ng", self.fibres, self.fibres) / (self.fibres.shape[1] * noise)
+
+    def row_costs(self, noise: float) -> np.ndarray:
+        """Return for each row its bits, plus its squared error at what that is worth in bits."""
+        variances = self.variances(noise)
+        nats = (np.minimum(variances, 1) + np.log(np.maximum(variances, 1))) * (self.fibres.shape[1] / 2)
+        alone = np.log1p(np.square(self.fibres) * (1 / noise)).sum(axis=1) / 2
+        return (nats + _SINGLE_SHARE * (alone - nats)) @ self.counts * _BITS_PER_NAT
+
+    def row_gains(self, noise: float) -> np.ndarray:
+        """Return what coding each row saves, against dropping it."""
+        return self.row_energies(noise) - self.row_costs(noise)
+
+    def cost_of(self, fibres: np.ndarray, noise: float) -> float:
+        """Return the whole cost of the same fibres in other coordinates."""
+        return float(FibreSample(fibres.reshape(self.fibres.shape), self.counts).row_costs(noise).sum())
+
+    def row_energies(self, noise: float) -> np.ndarray:
+        """Return what `row_costs` would be for rows that are dropped."""
+        return self.variances(noise) @ self.counts * (self.fibres.shape[1] / 2 * _BITS_PER_NAT)
+
+
+def sampled_fibres(array: np.ndarray, axis: int, noise: float) -> FibreSample:
+    """Sample the fibres along `axis`, and favour those that stand above the noise."""
+    cells = as_fibres(array, axis)
+    outer, length, inner = cells.shape
+    size = min(BUNDLE, outer * inner)
+    energies = np.einsum("anb,anb->ab", cells, cells).reshape(-1)[: outer * inner // size * size]
+    importance = np.log1p(energies.reshape(-1, size).sum(axis=1) * (2 / (noise * size * length)))
+    chosen, counts = systematic_sample(importance, max(_FEWEST_BUNDLES, _SAMPLED_CELLS // (size * length)))
+    rows, columns = np.divmod(chosen * size + np.arange(size)[:, None], inner)
+    return FibreSample(np.ascontiguousarray(np.moveaxis(cells[rows, :, columns], 2, 0)), counts)
+
+
+def rounding_bits(deviations: np.ndarray) -> np.ndarray:
+    """Return the entropy of Gaussians with these standard deviations, rounded to whole numbers."""
+    edges = erf((np.arange(16)[:, None] + 0.5) / (math.sqrt(2) * np.maximum(deviations, 1e-3)))
+    sides = np.diff(edges, axis=0) / 2
+    summed = (entr(edges[0]) + 2 * entr(np.maximum(sides, 0)).sum(axis=0)) * _BITS_PER_NAT
+    return np.where(deviations < 2, summed, np.log2(math.sqrt(2 * math.pi * math.e) * deviations + 1e-300))
+
+
+def integer_bits(array: np.ndarray) -> float:
+    """Return about the bits of an array of whole numbers."""
+    size = min(2 * BUNDLE, array.size)
+    means = np.abs(array.reshape(-1)[: array.size // size * size]).reshape(-1, size).mean(axis=1, dtype=float)
+    # A geometric distribution, and a sign for each number that is not zero.
+    bits = (entr(means) - entr(1 + means)) * _BITS_PER_NAT + means / (1 + means)
+    return float(np.where(means < 1e6, bits, np.log2(means + 1) + 2.4).mean() * array.size)

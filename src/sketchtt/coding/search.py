@@ -1,0 +1,191 @@
+"""The choice of a tile's train: a transform for each mode, and the bonds that save bytes.
+
+Bonds are cut one at a time, as in TT-SVD, but always the one that saves most, and only while one does.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchtt._support.threads import map_parallel, threads_for
+from sketchtt.coding import bonds
+from sketchtt.coding.bonds import Bond, Directions
+from sketchtt.coding.cores import joined, rounded_core
+from sketchtt.coding.estimates import Energies, sampled_energies, sampled_fibres
+from sketchtt.coding.settings import Effort
+from sketchtt.coding.train import Layout, projected, transformed
+from sketchtt.coding.transforms import COSINE, NONE, WAVELET, analyse, synthesise, transforms_for
+
+# Gives the squared error that coding should leave in a coefficient.
+NoiseRule = Callable[[Energies], float]
+
+
+class Fitted(NamedTuple):
+    """A train whose middle core is not yet rounded, and the noise and the energies that it was made for."""
+
+    layout: Layout
+    middle: np.ndarray
+    noise: float
+    energies: Energies
+
+
+class _Verdict(NamedTuple):
+    """The best transforms for some axes without a core, and the best core if one was looked for."""
+
+    transforms: tuple[int, ...]
+    bond: Bond | None = None
+    directions: Directions | None = None
+
+
+def fit_train(values: np.ndarray, noise_for: NoiseRule, effort: Effort) -> Fitted:
+    """Return the train that codes `values` in the fewest bytes, as far as estimates can tell."""
+    search = _Search(values, effort)
+    while search.cut_bond(noise_for(search.energies())):
+        pass
+    energies = search.energies()
+    noise = noise_for(energies)
+    layout = Layout(values.shape, tuple(search.chosen))
+    if not search.bonds:
+        return Fitted(layout, search.array, noise, energies)
+    for number, bond in enumerate(search.bonds):
+        is_outermost = not any(bond.axes[0] in later.axes for later in search.bonds[number + 1 :])
+        layout, values = _with_core(
+            layout, values, bond, search.array if is_outermost else None, noise, effort
+        )
+    middle = transformed(values, range(values.ndim), layout.middle()[1], effort.workers)
+    return Fitted(layout, np.ascontiguousarray(middle), noise, energies)
+
+
+class _Search:
+    """The middle core so far, with bases that are not yet rounded."""
+
+    def __init__(self, values: np.ndarray, effort: Effort) -> None:
+        self._effort = effort
+        self.chosen = [transforms_for(length)[-1] for length in values.shape]
+        self.array = transformed(values, range(values.ndim), self.chosen, effort.workers)
+        self.bonds: list[Bond] = []
+        # The axes that are still modes, and those for which a core has proved useless.
+        self._modes = {axis for axis, length in enumerate(values.shape) if length > 1}
+        self._useless: set[tuple[int, ...]] = set()
+        self._dropped = 0.0
+
+    def energies(self) -> Energies:
+        return sampled_energies(self.array, self._dropped, sum(bond.entries for bond in self.bonds))
+
+    def cut_bond(self, noise: float) -> bool:
+        """Give each mode its best transform, and cut the best bond. Return whether there was one."""
+        groups = sorted(self._groups(), key=self._rows, reverse=True)
+        threads = threads_for(8 * self.array.size, self._effort.workers)
+        verdicts = dict(
+            zip(groups, map_parallel(lambda g: self._judge(g, noise), groups, threads), strict=True)
+        )
+        useful = [verdict for verdict in verdicts.values() if verdict.bond and verdict.bond.saving > 0]
+        self._useless |= {
+            axes for axes, verdict in verdicts.items() if verdict.bond and verdict.bond.saving <= 0
+        }
+        if useful:
+            _, bond, directions = max(useful, key=lambda verdict: verdict.bond.saving if verdict.bond else 0)
+            assert bond and directions
+            self._project(bond, directions)
+        for axis in sorted(self._modes):
+            old, (new,) = self.chosen[axis], verdicts[axis,].transforms
+            if new != old:
+                plain = synthesise(self.array, axis, old, self.array.shape[axis], self._effort.workers)
+                self.array, self.chosen[axis] = analyse(plain, axis, new, self._effort.workers), new
+        return bool(useful)
+
+    def _groups(self) -> set[tuple[int, ...]]:
+        """Return each mode, and the shortest and the longest run of axes at either end of the train."""
+        groups = {(axis,) for axis in self._modes}
+        axes = [axis for axis, length in enumerate(self.array.shape) if length > 1]
+        for order in (axes, axes[::-1]):
+            runs = [tuple(sorted(order[:count])) for count in range(2, len(order) - 1)]
+            most = min(self._effort.tuning.longest_exact_basis, math.isqrt(self.array.size))
+            runs = [run for run in runs if self._rows(run) <= most and self._modes & set(run)]
+            groups |= {*runs[:1], *runs[-1:]} - self._useless
+        return groups
+
+    def _rows(self, axes: tuple[int, ...]) -> int:
+        return math.prod(self.array.shape[axis] for axis in axes)
+
+    def _transforms(self, axes: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(self.chosen[axis] if axis in self._modes else NONE for axis in axes)
+
+    def _judge(self, axes: tuple[int, ...], noise: float) -> _Verdict:
+        merged = np.ascontiguousarray(joined(self.array, axes))
+        sample = sampled_fibres(merged, axes[0], noise)
+        lengths, given = [self.array.shape[axis] for axis in axes], self._transforms(axes)
+        allowed = [
+            transforms_for(n) if k in self._modes else (NONE,) for k, n in zip(axes, lengths, strict=True)
+        ]
+        options = list(
+            dict.fromkeys(
+                tuple(kind if kind in kinds else kinds[-1] for kinds in allowed)
+                for kind in (NONE, COSINE, WAVELET)
+            )
+        )
+        best = given
+        if len(axes) == 1:
+            costs = [
+                sample.cost_of(bonds.converted(sample.fibres, lengths, given, o), noise) for o in options
+            ]
+            best = options[int(np.argmin(costs))]
+        # A basis for the longer side of an unfolding would be larger than what it replaces.
+        if axes in self._useless or self._rows(axes) ** 2 > 2 * self.array.size:
+            return _Verdict(best)
+        effort = self._effort._replace(workers=1)
+        directions = bonds.leading_directions(merged, axes[:1], noise, effort)
+        bond = bonds.best_bond(sample, directions, axes, lengths, [given, best, *options], noise, effort)
+        return _Verdict(best, bond, directions)
+
+    def _project(self, bond: Bond, directions: Directions) -> None:
+        if bond.count == bond.rank:
+            # The noise is not yet final, so some vectors are kept to spare.
+            kept = bond.rank + bond.rank // 4 + 2
+            basis = directions.vectors[:, :kept]
+            self._dropped += directions.beyond + float(directions.energies[kept:].sum())
+        else:
+            lengths = [self.array.shape[axis] for axis in bond.axes]
+            change = bonds.converted(np.eye(bond.rank), lengths, self._transforms(bond.axes), bond.transforms)
+            basis = change.T @ bonds.completed(bond.vectors[:, : bond.count])
+        self.array = projected(self.array, bond.axes, basis, self._effort.workers)
+        for axis, kind in zip(bond.axes, bond.transforms, strict=True):
+            if axis in self._modes:
+                self.chosen[axis] = kind
+        self._modes -= set(bond.axes)
+        self._useless = {axes for axes in self._useless if not set(axes) & set(bond.axes)}
+        self.bonds.append(bond)
+
+
+def _with_core(
+    layout: Layout, values: np.ndarray, bond: Bond, planned: np.ndarray | None, noise: float, effort: Effort
+) -> tuple[Layout, np.ndarray]:
+    """Round a bond's basis, and project on it. The `planned` middle core, if it has the bond, refines it."""
+    lengths = [values.shape[axis] for axis in bond.axes]
+    rows, plain = math.prod(lengths), (NONE,) * len(lengths)
+    vectors, levels, count = bond.vectors, bond.levels, bond.count
+    if any(core.axes[0] in bond.axes for core in layout.cores):
+        # The bond inside has been rounded since these vectors were found.
+        found = bonds.leading_directions(values, bond.axes, noise, effort).vectors
+        vectors = bonds.converted(found, lengths, plain, bond.transforms)
+    if planned is not None:
+        sample = sampled_fibres(planned, bond.axes[0], noise)
+        levels = bonds.precision_levels(sample, noise, rows, effort.tuning.basis_precision)[
+            : vectors.shape[1]
+        ]
+        if count == bond.rank:
+            net = sample.row_gains(noise)[: len(levels)] - bonds.column_bits(vectors, levels)[0]
+            count = int(np.argmax(np.cumsum(net))) + 1
+    count = min(count, vectors.shape[1])
+    core = rounded_core(bond.axes, vectors, levels[:count], count if bond.count == bond.rank else rows)
+    analysis = core.basis()
+    if rows <= effort.tuning.longest_exact_basis:
+        # Transforming a short basis is less work than transforming the data.
+        analysis = bonds.converted(np.eye(rows), lengths, plain, bond.transforms).T @ analysis
+    else:
+        values = transformed(values, bond.axes, layout.middle()[1], effort.workers)
+    return layout._replace(cores=(*layout.cores, core)), projected(
+        values, bond.axes, analysis, effort.workers
+    )

@@ -1,0 +1,40 @@
+"""What the encoder of a tile is asked for, and the constants that steer it."""
+
+import math
+from typing import NamedTuple
+
+from sketchtt._support.checks import Seed
+from sketchtt.linalg.subspace import SubspaceTuning
+
+
+class CodingTuning(NamedTuple):
+    """`planning.tuning` gives the values and their reasons."""
+
+    longest_exact_basis: int
+    rank_of_long_bases: int
+    basis_precision: float
+    basis_doubt: float
+    noise_per_squared_step: float
+    noise_per_squared_bound: float
+    single_up_to: float
+    subspace: SubspaceTuning
+
+
+class TileGoal(NamedTuple):
+    """The `error` that a tile may have: in every cell if it `is_bound`, and else as a root mean square."""
+
+    error: float
+    is_bound: bool
+    # The range that decoded values must stay in.
+    low: float = -math.inf
+    high: float = math.inf
+    # Whether the error is a share of the tile's own root mean square.
+    is_relative: bool = False
+
+
+class Effort(NamedTuple):
+    """The means of encoding one tile."""
+
+    tuning: CodingTuning
+    seed: Seed
+    workers: int
