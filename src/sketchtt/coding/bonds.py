@@ -41,23 +41,25 @@ class Bond(NamedTuple):
     vectors: np.ndarray
     levels: np.ndarray
     entries: float
+    # Whether the vectors come from a sample of the fibres, and so should be found again.
+    is_sampled: bool = False
 
 
-def leading_directions(array: np.ndarray, axes: Sequence[int], noise: float, effort: Effort) -> Directions:
-    """Return the singular vectors of the unfolding whose rows are `axes`, as precisely as `noise` asks."""
+def leading_directions(array: np.ndarray, axes: Sequence[int], row_noise: float, effort: Effort) -> Directions:
+    """Return the singular vectors of the unfolding whose rows are `axes`, down to the energy `row_noise`."""
     cells = as_fibres(joined(array, axes), axes[0])
     rows = cells.shape[1]
     matrix = cells[:, :, 0].T if cells.shape[2] == 1 else cells.transpose(1, 0, 2).reshape(rows, -1)
     if rows > effort.tuning.longest_exact_basis:
         unfolding = as_matrix(matrix, effort.workers)
         rank = min(effort.tuning.rank_of_long_bases, *matrix.shape)
-        goal = Goal((rank,), unfolding.energy, noise * array.size, may_use_single=True)
+        goal = Goal((rank,), unfolding.energy, row_noise * rows, may_use_single=True)
         spectrum = find_spectrum(unfolding, goal, generator(effort.seed), effort.tuning.subspace)
         return Directions(
             spectrum.left_basis(rank).astype(float), spectrum.energies[:rank], spectrum.tail(rank)
         )
     # A Gram matrix resolves energies down to its rounding, which must lie below the noise of one row.
-    level = float(np.vdot(matrix.ravel("K"), matrix.ravel("K"))) / (noise * matrix.shape[1])
+    level = float(np.vdot(matrix.ravel("K"), matrix.ravel("K"))) / row_noise
     dtype = np.dtype(np.float32) if level < 1e6 else np.dtype(float) if level < 1e14 else None
     pairs = short_side_of(matrix, 1.0, dtype, effort.workers)[0].pairs(rows)
     count = min(matrix.shape)

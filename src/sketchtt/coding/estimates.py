@@ -62,6 +62,10 @@ class FibreSample(NamedTuple):
     fibres: np.ndarray
     counts: np.ndarray
 
+    def weighted(self) -> np.ndarray:
+        """Return a matrix whose Gram matrix estimates that of all the fibres."""
+        return (self.fibres * np.sqrt(self.counts).astype(self.fibres.dtype)).reshape(len(self.fibres), -1)
+
     def variances(self, noise: float) -> np.ndarray:
         """Return the mean square of each row in each bundle, over `noise`."""
         return np.einsum("nbg,nbg->ng", self.fibres, self.fibres) / (self.fibres.shape[1] * noise)
@@ -86,16 +90,23 @@ class FibreSample(NamedTuple):
         return self.variances(noise) @ self.counts * (self.fibres.shape[1] / 2 * _BITS_PER_NAT)
 
 
-def sampled_fibres(array: np.ndarray, axis: int, noise: float) -> FibreSample:
-    """Sample the fibres along `axis`, and favour those that stand above the noise."""
-    cells = as_fibres(array, axis)
-    outer, length, inner = cells.shape
-    size = min(BUNDLE, outer * inner)
-    energies = np.einsum("anb,anb->ab", cells, cells).reshape(-1)[: outer * inner // size * size]
-    importance = np.log1p(energies.reshape(-1, size).sum(axis=1) * (2 / (noise * size * length)))
-    chosen, counts = systematic_sample(importance, max(_FEWEST_BUNDLES, _SAMPLED_CELLS // (size * length)))
-    rows, columns = np.divmod(chosen * size + np.arange(size)[:, None], inner)
-    return FibreSample(np.ascontiguousarray(np.moveaxis(cells[rows, :, columns], 2, 0)), counts)
+class Fibres:
+    """The fibres along one axis of an array. Samples of them favour those that stand above the noise."""
+
+    def __init__(self, array: np.ndarray, axis: int, noise: float) -> None:
+        self._cells = as_fibres(array, axis)
+        outer, self.length, inner = self._cells.shape
+        self.count, self._size = outer * inner, min(BUNDLE, outer * inner)
+        energies = np.einsum("anb,anb->ab", self._cells, self._cells).reshape(-1)
+        bundles = energies[: self.count // self._size * self._size].reshape(-1, self._size)
+        self._importance = np.log1p(np.einsum("gb->g", bundles) * (2 / (noise * self._size * self.length)))
+
+    def sample(self, count: int | None = None) -> FibreSample:
+        """Return about so many fibres; by default, enough to estimate their bits."""
+        bundles = max(_FEWEST_BUNDLES, (count or _SAMPLED_CELLS // self.length) // self._size)
+        chosen, counts = systematic_sample(self._importance, bundles)
+        rows, columns = np.divmod(chosen * self._size + np.arange(self._size)[:, None], self._cells.shape[2])
+        return FibreSample(np.ascontiguousarray(np.moveaxis(self._cells[rows, :, columns], 2, 0)), counts)
 
 
 def rounding_bits(deviations: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ Bonds are cut one at a time, as in TT-SVD, but always the one that saves most, a
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,15 @@ from sketchtt._support.threads import map_parallel, threads_for
 from sketchtt.coding import bonds
 from sketchtt.coding.bonds import Bond, Directions
 from sketchtt.coding.cores import joined, rounded_core
-from sketchtt.coding.estimates import Energies, sampled_energies, sampled_fibres
+from sketchtt.coding.estimates import Energies, Fibres, FibreSample, sampled_energies
 from sketchtt.coding.settings import Effort
 from sketchtt.coding.train import Layout, projected, transformed
 from sketchtt.coding.transforms import COSINE, NONE, WAVELET, analyse, synthesise, transforms_for
 
 # Gives the squared error that coding should leave in a coefficient.
 NoiseRule = Callable[[Energies], float]
+
+_FEWEST_FIBRES = 2048
 
 
 class Fitted(NamedTuple):
@@ -31,12 +34,17 @@ class Fitted(NamedTuple):
     energies: Energies
 
 
-class _Verdict(NamedTuple):
-    """The best transforms for some axes without a core, and the best core if one was looked for."""
+class _Mode(NamedTuple):
+    """The fibres of a mode, a sample of them, and the mode's best transform if it gets no core."""
 
-    transforms: tuple[int, ...]
-    bond: Bond | None = None
-    directions: Directions | None = None
+    fibres: Fibres
+    sample: FibreSample
+    transform: int
+
+
+class _Candidate(NamedTuple):
+    bond: Bond
+    directions: Directions
 
 
 def fit_train(values: np.ndarray, noise_for: NoiseRule, effort: Effort) -> Fitted:
@@ -76,25 +84,20 @@ class _Search:
 
     def cut_bond(self, noise: float) -> bool:
         """Give each mode its best transform, and cut the best bond. Return whether there was one."""
-        groups = sorted(self._groups(), key=self._rows, reverse=True)
         threads = threads_for(8 * self.array.size, self._effort.workers)
-        verdicts = dict(
-            zip(groups, map_parallel(lambda g: self._judge(g, noise), groups, threads), strict=True)
-        )
-        useful = [verdict for verdict in verdicts.values() if verdict.bond and verdict.bond.saving > 0]
-        self._useless |= {
-            axes for axes, verdict in verdicts.items() if verdict.bond and verdict.bond.saving <= 0
-        }
-        if useful:
-            _, bond, directions = max(useful, key=lambda verdict: verdict.bond.saving if verdict.bond else 0)
-            assert bond and directions
-            self._project(bond, directions)
+        modes = sorted(self._modes)
+        judged = dict(zip(modes, map_parallel(partial(self._judge_mode, noise), modes, threads), strict=True))
+        groups = sorted(self._groups(), key=lambda axes: (-self._rows(axes), axes))
+        candidates = map_parallel(partial(self._judge_group, noise, judged), groups, threads)
+        self._useless |= {bond.axes for bond, _ in candidates if bond.saving <= 0}
+        best = max((found for found in candidates if found.bond.saving > 0), key=lambda c: c.bond.saving, default=None)
+        if best:
+            self._project(*best)
         for axis in sorted(self._modes):
-            old, (new,) = self.chosen[axis], verdicts[axis,].transforms
-            if new != old:
+            if (new := judged[axis].transform) != (old := self.chosen[axis]):
                 plain = synthesise(self.array, axis, old, self.array.shape[axis], self._effort.workers)
                 self.array, self.chosen[axis] = analyse(plain, axis, new, self._effort.workers), new
-        return bool(useful)
+        return best is not None
 
     def _groups(self) -> set[tuple[int, ...]]:
         """Return each mode, and the shortest and the longest run of axes at either end of the train."""
@@ -104,8 +107,9 @@ class _Search:
             runs = [tuple(sorted(order[:count])) for count in range(2, len(order) - 1)]
             most = min(self._effort.tuning.longest_exact_basis, math.isqrt(self.array.size))
             runs = [run for run in runs if self._rows(run) <= most and self._modes & set(run)]
-            groups |= {*runs[:1], *runs[-1:]} - self._useless
-        return groups
+            groups |= {*runs[:1], *runs[-1:]}
+        # A basis for the longer side of an unfolding would be larger than what it replaces.
+        return {axes for axes in groups - self._useless if self._rows(axes) ** 2 <= 2 * self.array.size}
 
     def _rows(self, axes: tuple[int, ...]) -> int:
         return math.prod(self.array.shape[axis] for axis in axes)
@@ -113,32 +117,29 @@ class _Search:
     def _transforms(self, axes: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(self.chosen[axis] if axis in self._modes else NONE for axis in axes)
 
-    def _judge(self, axes: tuple[int, ...], noise: float) -> _Verdict:
-        merged = np.ascontiguousarray(joined(self.array, axes))
-        sample = sampled_fibres(merged, axes[0], noise)
-        lengths, given = [self.array.shape[axis] for axis in axes], self._transforms(axes)
-        allowed = [
-            transforms_for(n) if k in self._modes else (NONE,) for k, n in zip(axes, lengths, strict=True)
+    def _judge_mode(self, noise: float, axis: int) -> _Mode:
+        fibres = Fibres(self.array, axis, noise)
+        sample, kinds = fibres.sample(), transforms_for(fibres.length)
+        plain = synthesise(sample.fibres, 0, self.chosen[axis], fibres.length)
+        return _Mode(fibres, sample, min(kinds, key=lambda kind: sample.cost_of(analyse(plain, 0, kind), noise)))
+
+    def _judge_group(self, noise: float, judged: dict[int, _Mode], axes: tuple[int, ...]) -> _Candidate:
+        merged, effort = np.ascontiguousarray(joined(self.array, axes)), self._effort._replace(workers=1)
+        fibres = judged[axes[0]].fibres if len(axes) == 1 else Fibres(merged, axes[0], noise)
+        sample = judged[axes[0]].sample if len(axes) == 1 else fibres.sample()
+        enough = max(effort.tuning.fibres_per_row * fibres.length, _FEWEST_FIBRES)
+        is_sampled = fibres.count > 3 * enough
+        cells, along = (fibres.sample(enough).weighted(), 0) if is_sampled else (merged, axes[0])
+        directions = bonds.leading_directions(cells, [along], noise * fibres.count, effort)
+        lengths = [self.array.shape[axis] for axis in axes]
+        allowed = [transforms_for(n) if k in judged else (NONE,) for k, n in zip(axes, lengths, strict=True)]
+        options = [
+            self._transforms(axes),
+            tuple(judged[axis].transform if axis in judged else NONE for axis in axes),
+            *(tuple(kind if kind in kinds else kinds[-1] for kinds in allowed) for kind in (NONE, COSINE, WAVELET)),
         ]
-        options = list(
-            dict.fromkeys(
-                tuple(kind if kind in kinds else kinds[-1] for kinds in allowed)
-                for kind in (NONE, COSINE, WAVELET)
-            )
-        )
-        best = given
-        if len(axes) == 1:
-            costs = [
-                sample.cost_of(bonds.converted(sample.fibres, lengths, given, o), noise) for o in options
-            ]
-            best = options[int(np.argmin(costs))]
-        # A basis for the longer side of an unfolding would be larger than what it replaces.
-        if axes in self._useless or self._rows(axes) ** 2 > 2 * self.array.size:
-            return _Verdict(best)
-        effort = self._effort._replace(workers=1)
-        directions = bonds.leading_directions(merged, axes[:1], noise, effort)
-        bond = bonds.best_bond(sample, directions, axes, lengths, [given, best, *options], noise, effort)
-        return _Verdict(best, bond, directions)
+        bond = bonds.best_bond(sample, directions, axes, lengths, options, noise, effort)
+        return _Candidate(bond._replace(is_sampled=is_sampled), directions)
 
     def _project(self, bond: Bond, directions: Directions) -> None:
         if bond.count == bond.rank:
@@ -166,12 +167,12 @@ def _with_core(
     lengths = [values.shape[axis] for axis in bond.axes]
     rows, plain = math.prod(lengths), (NONE,) * len(lengths)
     vectors, levels, count = bond.vectors, bond.levels, bond.count
-    if any(core.axes[0] in bond.axes for core in layout.cores):
-        # The bond inside has been rounded since these vectors were found.
-        found = bonds.leading_directions(values, bond.axes, noise, effort).vectors
+    # A bond within this one has been rounded since its vectors were found.
+    if bond.is_sampled or any(core.axes[0] in bond.axes for core in layout.cores):
+        found = bonds.leading_directions(values, bond.axes, noise * values.size / rows, effort).vectors
         vectors = bonds.converted(found, lengths, plain, bond.transforms)
     if planned is not None:
-        sample = sampled_fibres(planned, bond.axes[0], noise)
+        sample = Fibres(planned, bond.axes[0], noise).sample()
         levels = bonds.precision_levels(sample, noise, rows, effort.tuning.basis_precision)[
             : vectors.shape[1]
         ]

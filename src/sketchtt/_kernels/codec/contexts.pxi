@@ -19,6 +19,8 @@ cdef struct Contexts:
     # For each of the last `depth` lines: magnitudes over their scales, then their sums over five columns.
     float* history
     uint8_t* is_empty
+    # The place of the current line among them.
+    Py_ssize_t slot
     float* expected
     float* blended
     uint8_t* found
@@ -70,13 +72,13 @@ cdef class LineCoder:
         free(self.contexts.points)
 
 
-cdef inline float* history_of(const Contexts* c, Py_ssize_t line) noexcept nogil:
-    return c.history + MARGIN + line % c.depth * 2 * (c.length + MARGIN)
+cdef inline float* history_of(const Contexts* c, Py_ssize_t slot) noexcept nogil:
+    return c.history + MARGIN + slot * 2 * (c.length + MARGIN)
 
 
 cdef void begin_line(Contexts* c, Py_ssize_t line) noexcept nogil:
     """Weigh the earlier lines. The weight of those that do not exist is shared among the others."""
-    cdef Py_ssize_t t, i, n = c.length
+    cdef Py_ssize_t t, i, slot, n = c.length
     cdef float* expected = c.expected
     cdef const float* near
     cdef const float* around
@@ -86,24 +88,25 @@ cdef void begin_line(Contexts* c, Py_ssize_t line) noexcept nogil:
         whole += one
         if c.distances[t] <= line:
             present += one
-    gain = whole / present
+    gain, c.slot = whole / present, line % c.depth
     one = gain * c.weights[0]
     for i in range(n):
         expected[i] = one
     for t in range(c.taps):
-        if c.distances[t] <= line and not c.is_empty[(line - c.distances[t]) % c.depth]:
-            near = history_of(c, line - c.distances[t])
+        slot = c.slot - c.distances[t] + (c.depth if c.distances[t] > c.slot else 0)
+        if c.distances[t] <= line and not c.is_empty[slot]:
+            near = history_of(c, slot)
             around = near + n + MARGIN
             one, five = gain * c.weights[1 + 2 * t], gain * c.weights[2 + 2 * t]
             for i in range(n):
                 expected[i] += one * near[i] + five * around[i]
     memset(c.points, 0, n * sizeof(double))
-    c.is_empty[line % c.depth] = True
+    c.is_empty[c.slot] = True
 
 
 cdef void note_magnitudes(Contexts* c, Py_ssize_t line) noexcept nogil:
     cdef Py_ssize_t i
-    cdef float* near = history_of(c, line)
+    cdef float* near = history_of(c, c.slot)
     cdef const double* points = c.points
     cdef const float* inverse = c.inverse_scales
     cdef float factor = <float>0.5 / c.line_scales[line]
@@ -115,7 +118,7 @@ cdef Py_ssize_t begin_pass(Contexts* c, Py_ssize_t line, Py_ssize_t number, Py_s
     """Find the contexts of the columns `first`, ``first + passes``, ... and return how many there are."""
     cdef Py_ssize_t i, n = c.length, count = (n - first + c.passes - 1) // c.passes
     cdef const float* expected = c.expected
-    cdef const float* near = history_of(c, line)
+    cdef const float* near = history_of(c, c.slot)
     cdef const float* scales = c.column_scales
     cdef float* blended = c.blended
     cdef uint8_t* found = c.found if c.passes > 1 else c.of_pass
@@ -145,9 +148,9 @@ cdef Py_ssize_t begin_pass(Contexts* c, Py_ssize_t line, Py_ssize_t number, Py_s
 
 cdef void end_line(Contexts* c, Py_ssize_t line) noexcept nogil:
     cdef Py_ssize_t i
-    cdef const float* near = history_of(c, line)
-    cdef float* around = history_of(c, line) + c.length + MARGIN
-    if c.taps and not c.is_empty[line % c.depth]:
+    cdef const float* near = history_of(c, c.slot)
+    cdef float* around = history_of(c, c.slot) + c.length + MARGIN
+    if c.taps and not c.is_empty[c.slot]:
         note_magnitudes(c, line)
         for i in range(c.length):
             around[i] = near[i - 2] + near[i - 1] + near[i] + near[i + 1] + near[i + 2]

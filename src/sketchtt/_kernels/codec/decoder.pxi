@@ -63,9 +63,7 @@ cdef inline double with_sign(Input* source, int64_t point) noexcept nogil:
     return point * (1 - 2 * <int64_t>take_bits(source, point != 0))
 
 
-cdef int take_pass(
-    Contexts* c, Input* shared, double* points, Py_ssize_t count, int state, uint8_t* is_empty
-) noexcept nogil:
+cdef int take_pass(Contexts* c, Input* shared, double* points, Py_ssize_t count, int state) noexcept nogil:
     """Read the points of one pass, and return the state after them."""
     # A copy stays in registers.
     cdef Input source = shared[0]
@@ -91,7 +89,7 @@ cdef int take_pass(
             points[i * step] = with_sign(&source, point_of(index, now))
             any_index |= index
             state = next_state(state, index) if moves else state
-    is_empty[0] &= any_index == 0
+    c.is_empty[c.slot] &= any_index == 0
     shared[0] = source
     return state
 
@@ -120,7 +118,7 @@ cdef class Decoder(LineCoder):
                 for number in range(c.passes):
                     first = min(n, number + (self.first + line + 1) * c.is_triangular)
                     count = begin_pass(c, line, number, first)
-                    state = take_pass(c, &source, points + first, count, state, c.is_empty + line % c.depth)
+                    state = take_pass(c, &source, points + first, count, state)
                 end_line(c, line)
                 for i in range(n):
                     lines[line, i] = <real>(0.5 * points[i])

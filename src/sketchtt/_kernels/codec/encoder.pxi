@@ -165,7 +165,7 @@ cdef class Encoder(LineCoder):
                     any_index = 0
                     for i in range(count):
                         any_index |= self.search.indices[i]
-                    c.is_empty[line % c.depth] &= any_index == 0
+                    c.is_empty[c.slot] &= any_index == 0
                 end_line(c, line)
                 for i in range(n):
                     rounded[line, i] = <real>(0.5 * points[i])

@@ -39,7 +39,7 @@ cdef inline void scale_band(
 
 
 cdef inline void transform_strip(
-    real* strip, Py_ssize_t n, Py_ssize_t width, int levels, bint is_inverse
+    real* strip, Py_ssize_t n, Py_ssize_t width, Py_ssize_t pitch, int levels, bint is_inverse
 ) noexcept nogil:
     """Each level works in place on every second row of the level before."""
     cdef int level, k
@@ -47,7 +47,7 @@ cdef inline void transform_strip(
     cdef real gain = <real>LOW_GAIN, loss = <real>(1 / LOW_GAIN)
     for level in range(levels):
         level = levels - 1 - level if is_inverse else level
-        length, stride = ((n - 1) >> level) + 1, width << level
+        length, stride = ((n - 1) >> level) + 1, pitch << level
         if is_inverse:
             scale_band(strip, length, stride, width, loss, gain)
             for k in range(3, -1, -1):
@@ -77,49 +77,54 @@ def wavelet(const real[:, :, ::1] source, real[:, :, ::1] out, bint is_inverse, 
     """Transform the fibres `first` to `stop`. `out` may be `source`, or longer: absent rows are zero."""
     cdef Py_ssize_t given = source.shape[1], n = out.shape[1], inner = out.shape[2]
     cdef Py_ssize_t width = min(<Py_ssize_t>STRIP, stop - first, 1 + (1 << 20) // n), count, i, row
-    cdef real* strip = <real*>calloc(n * width, sizeof(real))
-    cdef Py_ssize_t* rows = <Py_ssize_t*>malloc(n * sizeof(Py_ssize_t))
-    cdef Py_ssize_t reads[STRIP]
-    cdef Py_ssize_t writes[STRIP]
+    # Rows that were a power of two apart would share a few sets of the cache.
+    cdef Py_ssize_t pitch = width + 16 * (width == STRIP)
+    cdef real* room = <real*>malloc(n * pitch * sizeof(real) + 64)
+    cdef real* strip = <real*>((<size_t>room + 63) & ~<size_t>63)
+    cdef Py_ssize_t* rows = <Py_ssize_t*>malloc(2 * n * sizeof(Py_ssize_t))
+    cdef const Py_ssize_t* places_in = rows if is_inverse else rows + n
+    cdef const Py_ssize_t* places_out = rows + n if is_inverse else rows
     cdef const real* cells
     cdef real* target
     cdef int levels
-    if not (strip and rows):
-        free(strip)
+    if not (room and rows):
+        free(room)
         free(rows)
         raise MemoryError("there is no memory for the wavelet transform")
     with nogil:
         levels = order_bands(n, rows)
+        for row in range(n):
+            rows[row] *= pitch
+            rows[n + row] = row * pitch
         while first < stop:
             count = min(width, stop - first)
             if inner >= STRIP:
                 count = min(count, inner - first % inner)
-            for i in range(count if inner < STRIP else 1):
-                reads[i] = (first + i) // inner * given * inner + (first + i) % inner
-                writes[i] = (first + i) // inner * n * inner + (first + i) % inner
-            for row in range(n):
-                target = strip + width * (rows[row] if is_inverse else row)
-                if row >= given:
-                    memset(target, 0, width * sizeof(real))
-                    continue
-                cells = &source[0, row, 0]
-                if inner >= STRIP:
-                    memcpy(target, cells + reads[0], count * sizeof(real))
-                else:
-                    for i in range(count):
-                        target[i] = cells[reads[i]]
-                memset(target + count, 0, (width - count) * sizeof(real))
-            if width == STRIP:
-                transform_strip(strip, n, STRIP, levels, is_inverse)
+            cells = &source[first // inner, 0, first % inner]
+            if inner >= STRIP:
+                for row in range(given):
+                    memcpy(strip + places_in[row], cells + row * inner, count * sizeof(real))
             else:
-                transform_strip(strip, n, width, levels, is_inverse)
-            for row in range(n):
-                cells, target = strip + width * (row if is_inverse else rows[row]), &out[0, row, 0]
-                if inner >= STRIP:
-                    memcpy(target + writes[0], cells, count * sizeof(real))
-                else:
-                    for i in range(count):
-                        target[writes[i]] = cells[i]
+                for i in range(count):
+                    cells = &source[(first + i) // inner, 0, (first + i) % inner]
+                    for row in range(given):
+                        strip[places_in[row] + i] = cells[row * inner]
+            for row in range(given, n):
+                memset(strip + places_in[row], 0, count * sizeof(real))
+            # With a constant width, the compiler unrolls the loops.
+            if count == STRIP:
+                transform_strip(strip, n, STRIP, pitch, levels, is_inverse)
+            else:
+                transform_strip(strip, n, count, pitch, levels, is_inverse)
+            target = &out[first // inner, 0, first % inner]
+            if inner >= STRIP:
+                for row in range(n):
+                    memcpy(target + row * inner, strip + places_out[row], count * sizeof(real))
+            else:
+                for i in range(count):
+                    target = &out[(first + i) // inner, 0, (first + i) % inner]
+                    for row in range(n):
+                        target[row * inner] = strip[places_out[row] + i]
             first += count
-    free(strip)
+    free(room)
     free(rows)
