@@ -45,22 +45,25 @@ class Bond(NamedTuple):
     is_sampled: bool = False
 
 
-def leading_directions(array: np.ndarray, axes: Sequence[int], row_noise: float, effort: Effort) -> Directions:
-    """Return the singular vectors of the unfolding whose rows are `axes`, down to the energy `row_noise`."""
+def leading_directions(array: np.ndarray, axes: Sequence[int], columns: int, effort: Effort) -> Directions:
+    """Return the singular vectors of the unfolding whose rows are `axes`, as finely as the error asks.
+
+    Values are in units of the error allowed, so a row of so many `columns` may lose that much energy.
+    """
     cells = as_fibres(joined(array, axes), axes[0])
     rows = cells.shape[1]
     matrix = cells[:, :, 0].T if cells.shape[2] == 1 else cells.transpose(1, 0, 2).reshape(rows, -1)
     if rows > effort.tuning.longest_exact_basis:
         unfolding = as_matrix(matrix, effort.workers)
         rank = min(effort.tuning.rank_of_long_bases, *matrix.shape)
-        goal = Goal((rank,), unfolding.energy, row_noise * rows, may_use_single=True)
+        goal = Goal((rank,), unfolding.energy, float(columns * rows), may_use_single=True)
         spectrum = find_spectrum(unfolding, goal, generator(effort.seed), effort.tuning.subspace)
         return Directions(
             spectrum.left_basis(rank).astype(float), spectrum.energies[:rank], spectrum.tail(rank)
         )
-    # A Gram matrix resolves energies down to its rounding, which must lie below the noise of one row.
-    level = float(np.vdot(matrix.ravel("K"), matrix.ravel("K"))) / row_noise
-    dtype = np.dtype(np.float32) if level < 1e6 else np.dtype(float) if level < 1e14 else None
+    # A Gram matrix resolves energies down to its rounding, which must lie below what one row may lose.
+    level = float(np.vdot(matrix.ravel("K"), matrix.ravel("K"))) / columns
+    dtype = np.dtype(np.float32) if level < 1e5 else np.dtype(float) if level < 1e13 else None
     pairs = short_side_of(matrix, 1.0, dtype, effort.workers)[0].pairs(rows)
     count = min(matrix.shape)
     return Directions(pairs.leading(count), pairs.energies[:count], 0.0)
@@ -82,7 +85,8 @@ def precision_levels(sample: FibreSample, noise: float, rows: int, precision: fl
     """
     variances = sample.variances(noise).astype(float)
     exposed = 1 / (1 + variances)
-    later = np.cumsum(exposed[::-1], axis=0)[::-1] - exposed + (rows - len(variances))
+    later = np.full_like(exposed, max(rows - len(variances), 0))
+    later[:-1] += np.cumsum(exposed[:0:-1], axis=0)[::-1]
     later /= np.maximum(rows - 1 - np.arange(len(variances)), 1)[:, None]
     curvature = (variances * later) @ sample.counts * sample.fibres.shape[1]
     return np.clip(np.rint(np.log2(precision * curvature + 1e-30)), 0, LARGEST_LEVEL).astype(np.int64)
@@ -115,13 +119,16 @@ def best_bond(
     without = sample.cost_of(fibres, noise) - _CORE_BITS
     rotated = sample._replace(fibres=multiply(directions.vectors.T, sample.fibres, 0))
     levels = precision_levels(rotated, noise, rows, effort.tuning.basis_precision)
-    gains, dropping = rotated.row_gains(noise), sample.row_energies(noise).sum()
+    costs = rotated.truncated_costs(noise)
+    if len(costs) < rows:
+        missed = sample.fibres - multiply(directions.vectors, rotated.fibres, 0)
+        costs += sample._replace(fibres=missed).dropping_costs(noise).sum()
     found = []
     for transforms in dict.fromkeys([plain, *others]):
         vectors = converted(directions.vectors, lengths, given, transforms)
         bits, entries = column_bits(vectors, levels)
-        rank = int(np.argmax(np.cumsum(gains - bits))) + 1
-        saving = without - dropping + (gains - doubt * bits)[:rank].sum()
+        rank = int(np.argmin(costs + np.cumsum(bits))) + 1
+        saving = without - costs[rank - 1] - doubt * bits[:rank].sum()
         found.append(Bond(saving, axes, transforms, rank, rank, vectors, levels, entries[:rank].sum()))
         if transforms == plain and rows <= effort.tuning.longest_exact_basis:
             # A few vectors may take what the transform misses, and leave the rest to it.

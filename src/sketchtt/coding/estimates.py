@@ -77,15 +77,18 @@ class FibreSample(NamedTuple):
         alone = np.log1p(np.square(self.fibres) * (1 / noise)).sum(axis=1) / 2
         return (nats + _SINGLE_SHARE * (alone - nats)) @ self.counts * _BITS_PER_NAT
 
-    def row_gains(self, noise: float) -> np.ndarray:
-        """Return what coding each row saves, against dropping it."""
-        return self.row_energies(noise) - self.row_costs(noise)
-
     def cost_of(self, fibres: np.ndarray, noise: float) -> float:
         """Return the whole cost of the same fibres in other coordinates."""
         return float(FibreSample(fibres.reshape(self.fibres.shape), self.counts).row_costs(noise).sum())
 
-    def row_energies(self, noise: float) -> np.ndarray:
+    def truncated_costs(self, noise: float) -> np.ndarray:
+        """Return the whole cost if only the first row is kept, the first two, and so on."""
+        costs = np.cumsum(self.row_costs(noise))
+        # Summed from the small end, since a difference of energies would lose all the digits that matter.
+        costs[:-1] += np.cumsum(self.dropping_costs(noise)[:0:-1])[::-1]
+        return costs
+
+    def dropping_costs(self, noise: float) -> np.ndarray:
         """Return what `row_costs` would be for rows that are dropped."""
         return self.variances(noise) @ self.counts * (self.fibres.shape[1] / 2 * _BITS_PER_NAT)
 

@@ -11,7 +11,7 @@ import numpy as np
 _EIGHTHS = np.array([1024, 1117, 1218, 1328, 1448, 1579, 1722, 1878]) / 1024
 _LINE_LEVELS, _COLUMN_LEVELS = (-24 * 8, 52 * 8), (-30 * 8, 30 * 8)
 # A level covers at least this many integers, so that it saves more than it costs.
-_LEAST_COVER = 32
+_LEAST_COVER = 96
 LARGEST_WEIGHT = 15
 
 

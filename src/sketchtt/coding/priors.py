@@ -17,7 +17,7 @@ def priors() -> np.ndarray:
     context = np.arange(_FIRST_SHIFTED + 4)[:, None]
     is_shifted = context >= _FIRST_SHIFTED
     mean = np.ldexp(1.125 + context % 4 / 4, np.minimum(context // 4, 11) - 10)
-    spread = 1.25 * np.sqrt(np.sqrt(mean / 2)) + mean * (1.5 + 7 * mean)
+    spread = np.sqrt(np.sqrt(mean / 2)) + mean * (1 + 7 * mean)
     symbol = np.arange(float(_SYMBOLS))
 
     def bell(x: np.ndarray) -> np.ndarray:
@@ -27,7 +27,7 @@ def priors() -> np.ndarray:
     shifted = 2 * bell(symbol + 0.5)
     even = np.where(is_shifted, shifted, bell(symbol) * np.where(symbol == 0, 1, 2))
     odd = np.where(is_shifted, shifted, bell(np.maximum(symbol - 0.5, 0)) * np.minimum(0.75 + symbol / 2, 2))
-    runs = np.where(symbol == 0, 1, mean[:_QUIET] * 0.75) * (symbol < _SYMBOLS - 1)
+    runs = np.where(symbol == 0, 1, mean[:_QUIET] / 2) * (symbol < _SYMBOLS - 1)
     after_run = np.ldexp(1.0, -3 * np.arange(_SYMBOLS))[None]
     # A rare symbol needs many observations before they outweigh its prior.
     weight = _COUNT_STEP * (24 + 2 / mean) / (1 + mean)

@@ -23,6 +23,7 @@ from sketchtt.coding.transforms import COSINE, NONE, WAVELET, analyse, synthesis
 NoiseRule = Callable[[Energies], float]
 
 _FEWEST_FIBRES = 2048
+_INNER_SHARE = 0.2
 
 
 class Fitted(NamedTuple):
@@ -90,8 +91,7 @@ class _Search:
         groups = sorted(self._groups(), key=lambda axes: (-self._rows(axes), axes))
         candidates = map_parallel(partial(self._judge_group, noise, judged), groups, threads)
         self._useless |= {bond.axes for bond, _ in candidates if bond.saving <= 0}
-        best = max((found for found in candidates if found.bond.saving > 0), key=lambda c: c.bond.saving, default=None)
-        if best:
+        if best := _next_bond(candidates):
             self._project(*best)
         for axis in sorted(self._modes):
             if (new := judged[axis].transform) != (old := self.chosen[axis]):
@@ -105,8 +105,7 @@ class _Search:
         axes = [axis for axis, length in enumerate(self.array.shape) if length > 1]
         for order in (axes, axes[::-1]):
             runs = [tuple(sorted(order[:count])) for count in range(2, len(order) - 1)]
-            most = min(self._effort.tuning.longest_exact_basis, math.isqrt(self.array.size))
-            runs = [run for run in runs if self._rows(run) <= most and self._modes & set(run)]
+            runs = [run for run in runs if self._rows(run) ** 2 <= self.array.size]
             groups |= {*runs[:1], *runs[-1:]}
         # A basis for the longer side of an unfolding would be larger than what it replaces.
         return {axes for axes in groups - self._useless if self._rows(axes) ** 2 <= 2 * self.array.size}
@@ -121,7 +120,9 @@ class _Search:
         fibres = Fibres(self.array, axis, noise)
         sample, kinds = fibres.sample(), transforms_for(fibres.length)
         plain = synthesise(sample.fibres, 0, self.chosen[axis], fibres.length)
-        return _Mode(fibres, sample, min(kinds, key=lambda kind: sample.cost_of(analyse(plain, 0, kind), noise)))
+        return _Mode(
+            fibres, sample, min(kinds, key=lambda kind: sample.cost_of(analyse(plain, 0, kind), noise))
+        )
 
     def _judge_group(self, noise: float, judged: dict[int, _Mode], axes: tuple[int, ...]) -> _Candidate:
         merged, effort = np.ascontiguousarray(joined(self.array, axes)), self._effort._replace(workers=1)
@@ -130,13 +131,16 @@ class _Search:
         enough = max(effort.tuning.fibres_per_row * fibres.length, _FEWEST_FIBRES)
         is_sampled = fibres.count > 3 * enough
         cells, along = (fibres.sample(enough).weighted(), 0) if is_sampled else (merged, axes[0])
-        directions = bonds.leading_directions(cells, [along], noise * fibres.count, effort)
+        directions = bonds.leading_directions(cells, [along], fibres.count, effort)
         lengths = [self.array.shape[axis] for axis in axes]
         allowed = [transforms_for(n) if k in judged else (NONE,) for k, n in zip(axes, lengths, strict=True)]
         options = [
             self._transforms(axes),
             tuple(judged[axis].transform if axis in judged else NONE for axis in axes),
-            *(tuple(kind if kind in kinds else kinds[-1] for kinds in allowed) for kind in (NONE, COSINE, WAVELET)),
+            *(
+                tuple(kind if kind in kinds else kinds[-1] for kinds in allowed)
+                for kind in (NONE, COSINE, WAVELET)
+            ),
         ]
         bond = bonds.best_bond(sample, directions, axes, lengths, options, noise, effort)
         return _Candidate(bond._replace(is_sampled=is_sampled), directions)
@@ -160,6 +164,15 @@ class _Search:
         self.bonds.append(bond)
 
 
+def _next_bond(candidates: list[_Candidate]) -> _Candidate | None:
+    """Return the bond that saves most, or first a good one within it, which makes its basis smaller."""
+    best = max(candidates, key=lambda candidate: candidate.bond.saving, default=None)
+    if best is None or best.bond.saving <= 0:
+        return None
+    inner = _next_bond([other for other in candidates if set(other.bond.axes) < set(best.bond.axes)])
+    return inner if inner and inner.bond.saving > _INNER_SHARE * best.bond.saving else best
+
+
 def _with_core(
     layout: Layout, values: np.ndarray, bond: Bond, planned: np.ndarray | None, noise: float, effort: Effort
 ) -> tuple[Layout, np.ndarray]:
@@ -169,7 +182,7 @@ def _with_core(
     vectors, levels, count = bond.vectors, bond.levels, bond.count
     # A bond within this one has been rounded since its vectors were found.
     if bond.is_sampled or any(core.axes[0] in bond.axes for core in layout.cores):
-        found = bonds.leading_directions(values, bond.axes, noise * values.size / rows, effort).vectors
+        found = bonds.leading_directions(values, bond.axes, values.size // rows, effort).vectors
         vectors = bonds.converted(found, lengths, plain, bond.transforms)
     if planned is not None:
         sample = Fibres(planned, bond.axes[0], noise).sample()
@@ -177,8 +190,8 @@ def _with_core(
             : vectors.shape[1]
         ]
         if count == bond.rank:
-            net = sample.row_gains(noise)[: len(levels)] - bonds.column_bits(vectors, levels)[0]
-            count = int(np.argmax(np.cumsum(net))) + 1
+            bits = np.cumsum(bonds.column_bits(vectors, levels)[0])
+            count = int(np.argmin(sample.truncated_costs(noise)[: len(bits)] + bits)) + 1
     count = min(count, vectors.shape[1])
     core = rounded_core(bond.axes, vectors, levels[:count], count if bond.count == bond.rank else rows)
     analysis = core.basis()

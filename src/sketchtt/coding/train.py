@@ -45,7 +45,7 @@ def read_layout(reader: Reader, shape: tuple[int, ...]) -> Layout:
     layout = Layout(shape, tuple(reader.count() for _ in shape))
     pairs = zip(layout.transforms, shape, strict=True)
     require(all(kind in transforms_for(length) for kind, length in pairs), "a transform is unknown")
-    for _ in range(reader.count(len(shape))):
+    for _ in range(reader.count(2 * len(shape))):
         core = read_core(reader, layout.middle()[0], max(_LARGEST_BASIS, int(np.prod(shape))))
         layout = layout._replace(cores=(*layout.cores, core))
     return layout

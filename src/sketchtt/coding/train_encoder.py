@@ -42,7 +42,9 @@ class TrainEncoder:
             raise OutOfRangeError
         self._subject, self._unit, self._effort = subject, unit, effort
         digits = max(0, math.frexp(subject.mean / unit)[1]) + 6
-        self._offset = shortened(min(max(subject.mean, subject.low), subject.high), min(digits, 53))
+        # Taking out a mean raises the ranks by one, which only a large mean repays.
+        mean = subject.mean if 4 * abs(subject.mean) > subject.spread else 0.0
+        self._offset = shortened(min(max(mean, subject.low), subject.high), min(digits, 53))
         self._kind = SINGLE if subject.spread < effort.tuning.single_up_to * unit else DOUBLE
         values = np.empty(subject.cells.shape, np.float32 if self._kind == SINGLE else float)
         limits = subject.low, subject.high
