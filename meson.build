@@ -14,3 +14,5 @@ install_subdir(
   install_dir: py.get_install_dir(),
   exclude_directories: ['_kernels'],
 )
+
+py.install_sources('src/sketchtt_xarray.py')

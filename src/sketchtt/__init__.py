@@ -2,7 +2,7 @@
 
 import sys as _sys
 
-from sketchtt import plot
+from sketchtt import codecs, plot
 from sketchtt._kernels.dispatch import instruction_set
 from sketchtt.api.compress import compress
 from sketchtt.api.compressed import Compressed
@@ -34,6 +34,7 @@ __all__ = [
     "Sweep",
     "TensorSketch",
     "TensorTrain",
+    "codecs",
     "compress",
     "decompose",
     "dequantize",

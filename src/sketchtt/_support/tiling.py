@@ -56,7 +56,7 @@ def box_offset(box: Box) -> tuple[int, ...]:
 def grid_overlaps(
     offset: Sequence[int], shape: Sequence[int], sides: Sequence[int]
 ) -> Iterator[tuple[tuple[int, ...], Box, Box]]:
-    """Yield each cell of a grid that a block meets: its place, and the overlap as a box of each of the two."""
+    """Yield each tile of a grid that a block meets: its place, and the overlap as a box of each."""
     along = []
     for start, length, side in zip(offset, shape, sides, strict=True):
         edges = [start, *range((start // side + 1) * side, start + length, side), start + length]
@@ -67,8 +67,8 @@ def grid_overlaps(
             ]
         )
     for parts in itertools.product(*along):
-        place, in_block, in_cell = zip(*parts, strict=True)
-        yield place, in_block, in_cell
+        place, in_block, in_tile = zip(*parts, strict=True)
+        yield place, in_block, in_tile
 
 
 def _box_shape(shape: Sequence[int], max_cells: int, order: list[int], chunks: list[int]) -> list[int]:

@@ -188,8 +188,8 @@ def _within_ratio(encode: Callable[[float], Container], ratio: float, tiled: Til
         error = error if fine < error < coarse else math.sqrt(fine * coarse)
     if best is None:
         warn_caller(
-            f"ratio={ratio:g} was not reached: it allows {allowed:,.0f} bytes, but the header, the labels and "
-            f"the gaps alone take {tried.nbytes:,}, and the file keeps only the data's mean",
+            f"ratio={ratio:g} was not reached: it allows {allowed:,.0f} bytes, but the header, the labels "
+            f"and the gaps alone take {tried.nbytes:,}, and the file keeps only the data's mean",
             AccuracyWarning,
         )
     return best or tried

@@ -34,16 +34,17 @@ class Goal(NamedTuple):
 
     def check(self, header: Header, rmse: float | None) -> None:
         """Refuse or warn of a result that misses an error goal, which only the bounds can make it do."""
-        cause = (
-            f"the data has values up to {header.max_error:.3g} outside bounds=({self.low:g}, {self.high:g})"
-        )
+        outside = f"outside bounds=({self.low:g}, {self.high:g})"
         if self.name == "max_error" and header.max_error > self.value:
-            raise ValueError(f"max_error={self.value:g} cannot be met: {cause}")
+            raise ValueError(
+                f"max_error={self.value:g} cannot be met: the data has values up to "
+                f"{header.max_error:.3g} {outside}"
+            )
         limit = self.value if self.name == "rmse" else rmse
         if (self.name == "tol" and header.error > self.value) or (limit is not None and header.rmse > limit):
             warn_caller(
                 f"{self.name}={self.value:g} was not reached: the RMSE is {header.rmse:.3g} and the relative "
-                f"error {header.error:.3g}, because the data has values outside bounds=({self.low:g}, {self.high:g})",
+                f"error {header.error:.3g}, because the data has values {outside}",
                 AccuracyWarning,
             )
 

@@ -48,10 +48,10 @@ def load(path: str | os.PathLike[str]) -> TensorTrain | Sketch | Compressed:
     ValueError
         If the file is truncated, damaged, of another kind, or written by a newer version.
     """
-    return Compressed(open_file(path)) if is_stt(path) else saved_in(read_archive(path))
+    return Compressed(open_file(path)) if is_stt(path) else _saved_in(read_archive(path))
 
 
-def saved_in(archive: Archive) -> TensorTrain | Sketch:
+def _saved_in(archive: Archive) -> TensorTrain | Sketch:
     """Return the train or the sketch in an archive that has been read."""
     if archive.kind == sketch_storage.KIND:
         return from_contents(sketch_storage.contents_from_archive(archive))
@@ -65,15 +65,23 @@ class Input(NamedTuple):
     labels: Labels | None
 
 
+def read_saved(path: str | os.PathLike[str]) -> Input:
+    """Return what `load` opens, and its labels."""
+    if is_stt(path):
+        compressed = Compressed(open_file(path))
+        return Input(compressed, compressed.labels)
+    archive = read_archive(path)
+    return Input(_saved_in(archive), labels_from_archive(archive))
+
+
 def read_input(data: Any, **read_options: Any) -> Input:
     """Open `data` if it is the path of a data file, a train or a sketch, or a table or a Dataset."""
     options = {name: value for name, value in read_options.items() if value is not None}
     if not options and type(data) is np.ndarray:
         return Input(data, None)
     is_path = isinstance(data, str | os.PathLike)
-    if is_path and is_stt(data):
-        data, is_path = load(data), False
-    if (is_path and not archive_kind(data)) or (options and is_a(data, "pandas", "DataFrame")):
+    is_data_file = is_path and not (is_stt(data) or archive_kind(data))
+    if is_data_file or (options and is_a(data, "pandas", "DataFrame")):
         data, is_path, options = read(data, **options), False, {}
     elif is_a(data, "xarray", "Dataset") and options.keys() <= {"key"}:
         array = data[_variable_of(data, options.get("key"))]
@@ -81,8 +89,7 @@ def read_input(data: Any, **read_options: Any) -> Input:
     if options:
         raise ValueError(f"{next(iter(options))} applies only to the path of a data file")
     if is_path:
-        archive = read_archive(data)
-        return Input(saved_in(archive), labels_from_archive(archive))
+        return read_saved(data)
     if isinstance(data, Input):
         return data
     if is_a(data, "xarray", "DataArray", "Variable"):

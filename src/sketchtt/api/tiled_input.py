@@ -18,7 +18,7 @@ from sketchtt.coding.cells import mean_and_spread, wide_type
 from sketchtt.coding.tile_decoder import Mark
 from sketchtt.planning.tiles import Arrival, plan_tiles
 from sketchtt.sketching.sketch import Sketch
-from sketchtt.sources.dense.blockwise import BlockSource
+from sketchtt.sources.dense.blockwise import Block, BlockSource
 from sketchtt.sources.dense.tiles import cut_tiles
 from sketchtt.sparse_tensor import as_sparse
 from sketchtt.train import TensorTrain
@@ -49,18 +49,19 @@ class TiledInput:
         # An array in memory needs no budget to be read, but it may have one for its tiles.
         is_array = isinstance(data, np.ndarray) and not isinstance(data, np.memmap)
         self.is_scalar = is_array and not data.ndim
+        self._kept: list[Marked] | None = None
         if is_array and not data.size:
             self.shape, self.dtype, self._kept = data.shape, checked_dtype(data.dtype), []
             self.tiling = plan_tiles([1] * data.ndim, 1, 1, None)
             return
         data = data.reshape(1) if self.is_scalar else data
-        self._source: Any = open_input(
+        source: Any = open_input(
             given._replace(data=data), None if is_array else memory, axis, workers, progress, missing
         )
-        self.shape, blocks = self._source.shape, self._source.blocks()
+        self._source, self.shape, blocks = source, source.shape, source.blocks()
         first = next(blocks)
         self.dtype = checked_dtype(np.promote_types(self._source.dtype, first[1].dtype))
-        self._blocks, self._kept = itertools.chain(iter([first]), blocks), None
+        self._blocks: Iterator[Block] | None = itertools.chain(iter([first]), blocks)
         is_blockwise = isinstance(self._source, BlockSource)
         self._missing = (is_blockwise and self._source.missing) or Missing()
         order = self._source.block_order if is_blockwise else tuple(range(len(self.shape)))

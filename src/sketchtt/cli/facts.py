@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt.api.compressed import Compressed
 from sketchtt.api.fit import Fit
 from sketchtt.cli.messages import Facts
 from sketchtt.labels import Labels
@@ -16,7 +17,7 @@ from sketchtt.train import TensorTrain
 
 
 def describe(data: Any) -> Facts:
-    """Describe a train, a sketch, a sparse tensor or an array, without reading an array's cells."""
+    """Describe anything that a file may hold, without reading an array's cells."""
     shape = tuple(None if length is None else int(length) for length in data.shape)
     common = {"shape": shape, "dtype": np.dtype(data.dtype).name}
     if isinstance(data, TensorTrain):
@@ -29,6 +30,10 @@ def describe(data: Any) -> Facts:
             # The number of cells may be beyond the range of a float.
             "compression": float(Decimal(data.size) / data.n_parameters),
         }
+    if isinstance(data, Compressed):
+        sizes = {"has_gaps": data.has_gaps, "tile": data.chunks, "bytes": data.nbytes, "ratio": data.ratio}
+        errors = {"error": data.error, "rmse": data.rmse, "max_error": data.max_error}
+        return {"kind": "compressed", **common, **sizes, **errors}
     if isinstance(data, Sketch):
         sizes = {"extent": data.extent, "sketch_size": data.sketch_size, "bytes": data.nbytes}
         return {"kind": "sketch", **common, **sizes}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from sketchtt._support.files import writable_target
+from sketchtt.api.compressed import Compressed
 from sketchtt.api.inputs import Input, load, read_input
 from sketchtt.cli.options import READING
 from sketchtt.sketching.sketch import Sketch
@@ -15,7 +16,7 @@ from sketchtt.train import TensorTrain
 
 Saved = TypeVar("Saved", TensorTrain, Sketch)
 
-_KINDS = {TensorTrain: "train", Sketch: "sketch"}
+_KINDS = {TensorTrain: "train", Sketch: "sketch", Compressed: "compressed array"}
 
 
 def read_argument(args: Namespace, shape: Sequence[int] | None) -> Input:
@@ -28,7 +29,7 @@ def load_saved(path: Path, kind: type[Saved]) -> Saved:
     return checked_kind(load(path), path, kind)
 
 
-def checked_kind(saved: TensorTrain | Sketch, path: Path, kind: type[Saved]) -> Saved:
+def checked_kind(saved: object, path: Path, kind: type[Saved]) -> Saved:
     """Return what was loaded from `path`, which must be a `kind`."""
     if not isinstance(saved, kind):
         raise ValueError(f"{path} holds a {_KINDS[type(saved)]}, not a {_KINDS[kind]}")

@@ -55,9 +55,9 @@ def _printable(line: str) -> str:
 
 def _in_words(name: str, facts: Facts) -> str:
     value = facts[name]
-    if name in ("error", "rmse"):
+    if name in ("error", "rmse", "max_error"):
         return f"{value:.4g}" + (" (estimate)" if facts.get("error_is_estimate") else "")
-    if name == "compression":
+    if name in ("compression", "ratio"):
         return f"{value:,.1f}x" if 1 <= value < 1e6 else f"{value:.2g}x"
     if name == "bytes":
         return format_bytes(value)

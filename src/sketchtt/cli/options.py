@@ -21,7 +21,7 @@ class Parser(ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(allow_abbrev=False, **settings)
         # Before Python 3.13, a value such as -1e20 would be taken for an option.
-        self._negative_number_matcher = re.compile(r"-\.?\d|-inf$")
+        self._negative_number_matcher = re.compile(r"-\.?\d|-inf(,|$)")
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see '{self.prog} --help')")

@@ -60,6 +60,12 @@ def _missing(text: str) -> int | float | str | Path:
     return text if text == "unlisted" else _within(path(text), path(text).exists())
 
 
+def _bounds(text: str) -> tuple[float, float]:
+    ends = zip(text.split(","), (-math.inf, math.inf), strict=True)
+    low, high = (default if end.strip().lower() in ("", "none") else float(end) for end, default in ends)
+    return _within((low, high), low <= high and low < math.inf and high > -math.inf)
+
+
 def _names(text: str) -> list[str]:
     found = [name.strip() for name in next(csv.reader([text], skipinitialspace=True))]
     return _within(found, bool(found) and all(found))
@@ -73,6 +79,7 @@ seed = _expecting("an integer of at least 0", _non_negative)
 amount = _expecting("a number of at least 0", lambda text: _within(float(text), 0 <= float(text) < math.inf))
 size = _expecting("a number above 0", lambda text: _within(float(text), 0 < float(text) < math.inf))
 missing = _expecting("a number, nan, unlisted, or a file that holds a mask", _missing)
+bounds = _expecting("a range such as 0,1 or 0,none", _bounds)
 names = _expecting("names of columns such as shop,day", _names)
 tolerance = _expecting("a relative error between 0 and 1", lambda text: check_tolerance(float(text)))
 workers = _expecting("a positive integer, or -1 for every core", lambda text: resolve_workers(int(text)))

@@ -30,13 +30,13 @@ class Directions(NamedTuple):
 
 
 class Bond(NamedTuple):
-    """A candidate for an outer core. Only its first `count` columns are fitted; any others complete it."""
+    """A candidate for an outer core. Only its first `fitted` columns follow the data."""
 
     saving: float
     axes: tuple[int, ...]
     transforms: tuple[int, ...]
     rank: int
-    count: int
+    fitted: int
     # The vectors in the coordinates of `transforms`, their levels, and the entries that are not zero.
     vectors: np.ndarray
     levels: np.ndarray

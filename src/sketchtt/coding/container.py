@@ -20,7 +20,7 @@ from sketchtt.coding.tile_decoder import Tile, decode_tile
 
 MAGIC = b"\x89STT"
 VERSION = 1
-DTYPES = tuple(map(np.dtype, "?  i1 i2 i4 i8  u1 u2 u4 u8  f2 f4 f8".split()))
+DTYPES = tuple(map(np.dtype, ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"]))
 LARGEST_TILE_CELLS = 1 << 26
 _MOST_AXES = 64
 _ERRORS, _CHECKSUM = struct.Struct("<3d"), struct.Struct("<I")
@@ -76,6 +76,11 @@ class Container:
     @property
     def nbytes(self) -> int:
         return len(self._start()) + sum(entry.length for entry in self.entries.values())
+
+    @property
+    def fingerprint(self) -> int:
+        """The checksum of the header, which covers those of the tiles."""
+        return zlib.crc32(self._start()[: -_CHECKSUM.size])
 
     def pieces(self) -> Iterator[bytes]:
         """Yield the bytes of the file."""
@@ -178,8 +183,8 @@ def _parse_fields(reader: Reader, store: Store, offset: int) -> Container:
     dtype, has_gaps, order = DTYPES[reader.count(len(DTYPES) - 1)], reader.count(1), reader.count(_MOST_AXES)
     shape = tuple(reader.count(2**62) for _ in range(order))
     tile = tuple(reader.count(max(length, 1), 1) for length in shape)
-    errors = _ERRORS.unpack(reader.take(_ERRORS.size))
-    header = Header(shape, dtype, tile, bool(has_gaps), *errors, bytes(reader.string()))
+    error, rmse, max_error = _ERRORS.unpack(reader.take(_ERRORS.size))
+    header = Header(shape, dtype, tile, bool(has_gaps), error, rmse, max_error, bytes(reader.string()))
     require(math.prod(tile) <= LARGEST_TILE_CELLS, f"its header claims tiles of shape {tile}")
     require(
         math.prod(header.grid) <= reader.left, f"its header claims the shape {shape}, but lists fewer tiles"

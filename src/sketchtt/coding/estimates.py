@@ -5,10 +5,10 @@ leaves the same squared error, the noise, in every bundle that has more than tha
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr, erf
 
 from sketchtt.coding.sampling import even_places, systematic_sample
 from sketchtt.coding.transforms import as_fibres
@@ -114,16 +114,23 @@ class Fibres:
 
 def rounding_bits(deviations: np.ndarray) -> np.ndarray:
     """Return the entropy of Gaussians with these standard deviations, rounded to whole numbers."""
-    edges = erf((np.arange(16)[:, None] + 0.5) / (math.sqrt(2) * np.maximum(deviations, 1e-3)))
-    sides = np.diff(edges, axis=0) / 2
-    summed = (entr(edges[0]) + 2 * entr(np.maximum(sides, 0)).sum(axis=0)) * _BITS_PER_NAT
-    return np.where(deviations < 2, summed, np.log2(math.sqrt(2 * math.pi * math.e) * deviations + 1e-300))
+    narrow = np.interp(deviations, *_rounding_table())
+    return np.where(deviations < 1, narrow, np.log2(2 * math.pi * math.e * (deviations**2 + 1 / 12)) / 2)
+
+
+@cache
+def _rounding_table() -> tuple[np.ndarray, np.ndarray]:
+    deviations = np.linspace(0.01, 1, 100)
+    edges = np.vectorize(math.erf)(np.arange(-6.5, 7)[:, None] / (math.sqrt(2) * deviations))
+    shares = np.diff(edges, axis=0) / 2 + 1e-300
+    return deviations, -(shares * np.log2(shares)).sum(axis=0)
 
 
 def integer_bits(array: np.ndarray) -> float:
     """Return about the bits of an array of whole numbers."""
     size = min(2 * BUNDLE, array.size)
-    means = np.abs(array.reshape(-1)[: array.size // size * size]).reshape(-1, size).mean(axis=1, dtype=float)
+    bundles = np.abs(array.reshape(-1)[: array.size // size * size]).reshape(-1, size)
+    means = np.einsum("gb->g", bundles).astype(float) / size + 1e-30
     # A geometric distribution, and a sign for each number that is not zero.
-    bits = (entr(means) - entr(1 + means)) * _BITS_PER_NAT + means / (1 + means)
-    return float(np.where(means < 1e6, bits, np.log2(means + 1) + 2.4).mean() * array.size)
+    bits = (np.log1p(means) + means * np.log1p(1 / means)) * _BITS_PER_NAT + means / (1 + means)
+    return float(bits.mean() * array.size)

@@ -152,7 +152,7 @@ def _checked_item(item: Any) -> Any:
     if not array.size:
         return array.astype(np.intp)
     raise IndexError(
-        f"an index must be an integer, a slice, '...', None, or an array of integers or booleans, not {item!r}"
+        f"an index must be an integer, a slice, '...', None, or an integer or boolean array, not {item!r}"
     )
 
 

@@ -1,11 +1,11 @@
 """Samples that favour the parts of an array which will take most of its bits."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_PARTS, _PART_CELLS = 8, 1 << 14
 
 
 def even_places(count: int) -> np.ndarray:
@@ -13,20 +13,23 @@ def even_places(count: int) -> np.ndarray:
     return np.arange(count) + np.arange(1, count + 1) * _GOLDEN % 1
 
 
-def sampled_boxes(array: np.ndarray, count: int, cells: int) -> Iterator[np.ndarray]:
-    """Yield `count` boxes of about so many `cells` from all over `array`, or else all of it."""
-    if array.size <= count * cells:
-        yield array
-        return
-    sides = list(array.shape)
-    while math.prod(sides) > cells:
-        sides[int(np.argmax(sides))] = (max(sides) + 1) // 2
-    for number in range(count):
-        shares = (
-            (number + 0.5) * _GOLDEN ** -np.arange(array.ndim) / count ** (np.arange(array.ndim) == 0)
-        ) % 1
-        starts = (shares * (np.array(array.shape) - sides)).astype(int)
-        yield array[tuple(map(slice, starts, starts + sides))]
+def sampled_boxes(array: np.ndarray) -> list[np.ndarray]:
+    """Return some boxes from all over `array`, or all of it if it is small."""
+    if array.size <= _PARTS * _PART_CELLS:
+        return [array]
+    sides = np.array(array.shape)
+    while sides.prod() > _PART_CELLS:
+        sides[sides.argmax()] = (sides.max() + 1) // 2
+    shares = np.outer(np.arange(_PARTS) + 0.5, [1 / _PARTS, *_GOLDEN ** -np.arange(1, array.ndim)]) % 1
+    corners = (shares * (array.shape - sides)).astype(int)
+    return [array[tuple(map(slice, corner, corner + sides))] for corner in corners]
+
+
+def sampled_runs(array: np.ndarray) -> list[np.ndarray]:
+    """Return some runs of cells that follow one another in a contiguous array."""
+    count = max(1, min(_PARTS // 2, array.size // _PART_CELLS))
+    starts = ((np.arange(count) + 0.5) / count * max(array.size - _PART_CELLS, 0)).astype(int)
+    return [array.reshape(-1)[start : start + _PART_CELLS] for start in starts]
 
 
 def systematic_sample(importance: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

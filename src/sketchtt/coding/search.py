@@ -101,7 +101,7 @@ class _Search:
 
     def _groups(self) -> set[tuple[int, ...]]:
         """Return each mode, and the shortest and the longest run of axes at either end of the train."""
-        groups = {(axis,) for axis in self._modes}
+        groups: set[tuple[int, ...]] = {(axis,) for axis in self._modes}
         axes = [axis for axis, length in enumerate(self.array.shape) if length > 1]
         for order in (axes, axes[::-1]):
             runs = [tuple(sorted(order[:count])) for count in range(2, len(order) - 1)]
@@ -146,7 +146,7 @@ class _Search:
         return _Candidate(bond._replace(is_sampled=is_sampled), directions)
 
     def _project(self, bond: Bond, directions: Directions) -> None:
-        if bond.count == bond.rank:
+        if bond.fitted == bond.rank:
             # The noise is not yet final, so some vectors are kept to spare.
             kept = bond.rank + bond.rank // 4 + 2
             basis = directions.vectors[:, :kept]
@@ -154,7 +154,7 @@ class _Search:
         else:
             lengths = [self.array.shape[axis] for axis in bond.axes]
             change = bonds.converted(np.eye(bond.rank), lengths, self._transforms(bond.axes), bond.transforms)
-            basis = change.T @ bonds.completed(bond.vectors[:, : bond.count])
+            basis = change.T @ bonds.completed(bond.vectors[:, : bond.fitted])
         self.array = projected(self.array, bond.axes, basis, self._effort.workers)
         for axis, kind in zip(bond.axes, bond.transforms, strict=True):
             if axis in self._modes:
@@ -179,7 +179,7 @@ def _with_core(
     """Round a bond's basis, and project on it. The `planned` middle core, if it has the bond, refines it."""
     lengths = [values.shape[axis] for axis in bond.axes]
     rows, plain = math.prod(lengths), (NONE,) * len(lengths)
-    vectors, levels, count = bond.vectors, bond.levels, bond.count
+    vectors, levels, count = bond.vectors, bond.levels, bond.fitted
     # A bond within this one has been rounded since its vectors were found.
     if bond.is_sampled or any(core.axes[0] in bond.axes for core in layout.cores):
         found = bonds.leading_directions(values, bond.axes, values.size // rows, effort).vectors
@@ -193,7 +193,7 @@ def _with_core(
             bits = np.cumsum(bonds.column_bits(vectors, levels)[0])
             count = int(np.argmin(sample.truncated_costs(noise)[: len(bits)] + bits)) + 1
     count = min(count, vectors.shape[1])
-    core = rounded_core(bond.axes, vectors, levels[:count], count if bond.count == bond.rank else rows)
+    core = rounded_core(bond.axes, vectors, levels[:count], count if bond.fitted == bond.rank else rows)
     analysis = core.basis()
     if rows <= effort.tuning.longest_exact_basis:
         # Transforming a short basis is less work than transforming the data.

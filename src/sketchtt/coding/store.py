@@ -14,7 +14,7 @@ class Store:
     """Bytes that can be appended to, and read by many threads. It closes its file when it is dropped."""
 
     def __init__(self, file: BinaryIO | None = None) -> None:
-        self._lock = threading.Lock()
+        self._lock, self.size = threading.Lock(), 0
         self._adopt(io.BytesIO() if file is None else file)
 
     def append(self, data: bytes) -> int:

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt.coding.cells import Errors, Scaling, corrections_for, errors_of, finished, mean_and_spread
-from sketchtt.coding.exact import write_exact
+from sketchtt.coding.exact import Method, write_exact
 from sketchtt.coding.fields import Writer, shortened
 from sketchtt.coding.settings import TileGoal
+
+_SAMPLED_CELLS = 4093
+_APART = 4
 
 
 class Attempt(NamedTuple):
@@ -26,7 +29,7 @@ class Subject:
         self.cells, self.known, self.dtype, self.workers = cells, known, dtype, workers
         least, most = (float(end.reduce(cells, axis=None)) for end in (np.fmin, np.fmax))
         self.mean, self.spread = mean_and_spread(cells, known, least, most, workers)
-        self.peak = max(-least, most)
+        self.ends, self.peak = (least, most), max(-least, most)
         # Values beyond the data's own range could only be further off.
         self.low, self.high = (min(max(end, goal.low), goal.high) for end in (least, most))
         self.size = math.hypot(self.mean, self.spread)
@@ -37,6 +40,21 @@ class Subject:
         # The errors that the bounds alone make.
         is_clipped = (self.low, self.high) != (least, most)
         self.floor = self.errors(np.clip(cells, self.low, self.high)) if is_clipped else Errors()
+
+    def lone_extremes(self) -> list[float]:
+        """Return the least or the largest value, if it is much further from the others than they are apart.
+
+        That is how an undeclared fill value looks. It must come back exactly, and it would spoil a train.
+        """
+        sample = self.cells.reshape(-1)[:: 1 + self.cells.size // _SAMPLED_CELLS]
+        found = []
+        for end in self.ends:
+            # What the sample rules out costs no pass over the cells.
+            if self.low <= end <= self.high and all(
+                _stands_apart(end, cells) for cells in (sample, self.cells)
+            ):
+                found.append(end)
+        return found[: len(set(self.ends)) - 1]
 
     def errors(self, decoded: np.ndarray) -> Errors:
         return errors_of(self.cells, decoded, self.known, self._unit, self.workers)
@@ -61,18 +79,24 @@ class Subject:
         scaling: Scaling,
         train: Writer,
         bound: float,
-        axes: list[int],
+        method: Method,
     ) -> Attempt:
-        """Return a train, if any, with the corrections that `bound` needs, differenced along `axes`."""
+        """Return a train, if any, with the corrections that `bound` needs."""
         step = self.correction_step(bound)
         corrections = corrections_for(self.cells, self.decoded(values, scaling), bound, step, self.workers)
         data, largest = Writer(), max(-corrections.min(), corrections.max())
-        if largest * 2 ** len(axes) >= 2 ** min(np.finfo(corrections.dtype).nmant, 50):
+        if largest * 2 ** len(method.axes) >= 2 ** min(np.finfo(corrections.dtype).nmant, 50):
             return Attempt(kind, data, Errors(math.inf, math.inf))
         scaling = scaling._replace(correction_step=step if largest else 0.0)
         scaling.write(data)
         data.extend(train)
         if largest:
-            write_exact(data, corrections, axes, self.workers)
+            write_exact(data, corrections, method, self.workers)
         decoded = finished(values, scaling, corrections, corrections, self.dtype, self.workers)
         return Attempt(kind, data, self.errors(decoded))
+
+
+def _stands_apart(value: float, cells: np.ndarray) -> bool:
+    others = cells != value
+    low, high = (float(end.reduce(cells, None, where=others, initial=np.nan)) for end in (np.fmin, np.fmax))
+    return not min(abs(value - low), abs(value - high)) <= _APART * (high - low)

@@ -1,14 +1,13 @@
 """The bytes of one tile become its cells. `docs/stt-format.md` describes them."""
 
-import math
-import zlib
 from typing import NamedTuple
 
 import numpy as np
 
 from sketchtt.coding.cells import finished, read_scaling, wide_type
+from sketchtt.coding.deflated import inflate
 from sketchtt.coding.exact import read_exact, read_mask
-from sketchtt.coding.fields import CorruptError, Reader, require
+from sketchtt.coding.fields import Reader, require
 from sketchtt.coding.integers import line_order
 from sketchtt.coding.train import expanded, read_layout, read_middle
 
@@ -47,23 +46,12 @@ def decode_tile(
         )
         marks.append(Mark(read_mask(reader, shape, workers).transpose(back), value))
     if kind == VERBATIM:
-        cells = _verbatim(reader.take(reader.left), shape, dtype)
+        cells = inflate(reader.take(reader.left), shape, dtype)
     else:
         cells = _scaled(
             reader, shape, dtype, np.float32 if kind == SINGLE else np.float64, workers, is_corrected
         )
     return Tile(cells.transpose(back), marks)
-
-
-def _verbatim(data: memoryview, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    inflater, size = zlib.decompressobj(), math.prod(shape) * dtype.itemsize
-    try:
-        planes = inflater.decompress(data, size + 1)
-    except zlib.error as error:
-        raise CorruptError(str(error)) from None
-    require(len(planes) == size and inflater.eof and not inflater.unused_data, "a tile has the wrong length")
-    cells = np.frombuffer(planes, np.uint8).reshape(dtype.itemsize, -1).T.copy()
-    return (cells != 0 if dtype.kind == "b" else cells.view(dtype.newbyteorder("<"))).reshape(shape)
 
 
 def _scaled(

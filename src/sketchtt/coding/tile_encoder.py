@@ -1,18 +1,19 @@
 """One tile becomes bytes: the smallest of a train, rounded cells, and the cells as they are."""
 
 import math
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from sketchtt.coding.cells import Errors, LARGEST_EXACT_INTEGER, Scaling, wide_type
-from sketchtt.coding.exact import best_differences, compact_mask, write_mask
+from sketchtt.coding.cells import LARGEST_EXACT_INTEGER, Errors, Scaling, wide_type
+from sketchtt.coding.deflated import deflate
+from sketchtt.coding.exact import best_method, compact_mask, write_mask
 from sketchtt.coding.fields import Writer
 from sketchtt.coding.integers import line_order
-from sketchtt.coding.sampling import sampled_boxes
+from sketchtt.coding.sampling import sampled_boxes, sampled_runs
 from sketchtt.coding.settings import Effort, TileGoal
 from sketchtt.coding.subject import Attempt, Subject
 from sketchtt.coding.tile_decoder import SINGLE, VERBATIM, Mark
@@ -22,7 +23,6 @@ from sketchtt.coding.train_encoder import OutOfRangeError, TrainEncoder
 _EXACT_INTEGERS_BELOW = 0.25
 # Rounding each cell is tried if an estimate puts it within this factor of the train.
 _ROUNDING_DOUBT = 1.1
-_SAMPLED_BOXES, _BOX_CELLS = 8, 1 << 14
 
 
 class EncodedTile(NamedTuple):
@@ -39,26 +39,53 @@ def encode_tile(cells: np.ndarray, marks: list[Mark], goal: TileGoal, effort: Ef
 
     The goal is met unless cells lie too far outside its range. The errors returned are measured.
     """
-    order, dtype, head = line_order(cells.shape), cells.dtype.newbyteorder("="), Writer()
-    cells, marked = cells.transpose(order), None
-    for mark in marks:
-        mask = compact_mask(mark.mask.transpose(order))
-        head.counts(mark.value is not None)
-        head.extend(b"" if mark.value is None else np.array(mark.value, dtype.newbyteorder("<")).tobytes())
-        write_mask(head, mask, effort.workers)
-        marked = mask if marked is None else marked | mask
-    known = cells.size - (0 if marked is None else np.count_nonzero(marked) * (cells.size // marked.size))
-    wide = np.array(cells, wide_type(dtype), order="C", copy=None if marked is None else True)
-    if marked is not None:
-        np.copyto(wide, np.nan if known else 0, where=marked)
-    subject = Subject(wide, known or cells.size, dtype, goal, effort.workers)
+    order, dtype = line_order(cells.shape), cells.dtype.newbyteorder("=")
+    cells = cells.transpose(order)
+    marks = [Mark(compact_mask(mask.transpose(order)), value) for mask, value in marks]
+    subject, marked = _subject(cells, marks, goal, effort)
+    known, size = _unmarked(cells, marks), subject.size
     is_held = dtype.kind == "f" or subject.peak < LARGEST_EXACT_INTEGER
+    if is_held and (extremes := subject.lone_extremes()):
+        marks += [Mark(compact_mask(subject.cells == value), dtype.type(value)) for value in extremes]
+        subject, marked = _subject(cells, marks, goal, effort)
     best = _approximation(subject, marked, subject.goal, effort) if is_held else None
     if best is None or 2 * len(best.data) > cells.nbytes:
         verbatim = _verbatim(cells if marked is None else np.where(marked, dtype.type(0), cells), subject)
         best = verbatim if best is None or len(verbatim.data) <= len(best.data) else best
-    data = bytes([best.kind + 3 * len(marks)]) + head + best.data
-    return EncodedTile(data, int(known), subject.size, best.errors if known else Errors())
+    data = Writer()
+    data.counts(best.kind + 3 * len(marks))
+    for mask, value in marks:
+        data.counts(value is not None)
+        data.extend(b"" if value is None else np.array(value, dtype.newbyteorder("<")).tobytes())
+        write_mask(data, mask, effort.workers)
+    errors = (
+        Errors(best.errors.rmse * math.sqrt(subject.known / known), best.errors.largest)
+        if known
+        else Errors()
+    )
+    return EncodedTile(bytes(data + best.data), known, size, errors)
+
+
+def _subject(
+    cells: np.ndarray, marks: list[Mark], goal: TileGoal, effort: Effort
+) -> tuple[Subject, np.ndarray | None]:
+    """Return the cells that are to be approximated, and where the others are."""
+    dtype = cells.dtype.newbyteorder("=")
+    marked = reduce(np.logical_or, [mark.mask for mark in marks]) if marks else None
+    known = _unmarked(cells, marks)
+    wide = (
+        np.require(cells, wide_type(dtype), ["C", "A"])
+        if marked is None
+        else cells.astype(wide_type(dtype), "C")
+    )
+    if marked is not None:
+        np.copyto(wide, np.nan if known else min(max(0, goal.low), goal.high), where=marked)
+    return Subject(wide, known or cells.size, dtype, goal, effort.workers), marked if known else None
+
+
+def _unmarked(cells: np.ndarray, marks: list[Mark]) -> int:
+    """No two marks share a cell."""
+    return cells.size - sum(int(np.count_nonzero(mask)) * (cells.size // mask.size) for mask, _ in marks)
 
 
 def _approximation(
@@ -73,19 +100,19 @@ def _approximation(
     def meets(attempt: Attempt) -> bool:
         return (attempt.errors.largest if goal.is_bound else attempt.errors.rmse) <= goal.error
 
-    if (subject.high / 2 - subject.low / 2 if goal.is_bound else subject.spread) <= goal.error:
-        if meets(constant := _constant(subject, goal)):
-            return constant
-    best = None
+    scale = subject.high / 2 - subject.low / 2 if goal.is_bound else subject.spread
+    if scale <= goal.error and meets(constant := _constant(subject, goal)):
+        return constant
+    found: list[Attempt] = []
     with suppress(OutOfRangeError):
         for attempt in filter(meets, _trains(subject, gaps, goal, effort)):
-            best = attempt if best is None or len(attempt.data) < len(best.data) else best
-    rounded = _rounded_cells(subject, goal, math.inf if best is None else len(best.data))
-    return (
-        rounded
-        if rounded and meets(rounded) and (best is None or len(rounded.data) < len(best.data))
-        else best
-    )
+            found = [min([*found, attempt], key=_length)]
+    rounded = _rounded_cells(subject, goal, min(map(_length, found), default=math.inf))
+    return min([*found, rounded] if rounded and meets(rounded) else found, key=_length, default=None)
+
+
+def _length(attempt: Attempt) -> int:
+    return len(attempt.data)
 
 
 def _constant(subject: Subject, goal: TileGoal) -> Attempt:
@@ -102,9 +129,8 @@ def _trains(subject: Subject, gaps: np.ndarray | None, goal: TileGoal, effort: E
         yield TrainEncoder(subject, gaps, unit, effort).within_bound(goal.error)
     else:
         # Rounding to integers, and the bounds, each take their part of the error.
-        share = (
-            1 - (subject.floor.rmse / goal.error) ** 2 - is_integer / 12 / goal.error**2 if goal.error else 1
-        )
+        taken = math.hypot(subject.floor.rmse, is_integer / math.sqrt(12))
+        share = 1 - (taken / goal.error) ** 2 if taken else 1
         unit = goal.error * math.sqrt(max(share, 0.5 if is_integer else 0.05))
         yield from TrainEncoder(subject, gaps, unit, effort).within_rmse(goal.error)
 
@@ -116,18 +142,24 @@ def _rounded_cells(subject: Subject, goal: TileGoal, bytes_to_beat: float) -> At
     step = subject.correction_step(bound)
     if not subject.high - subject.low < step * 2.0**50:
         return None
-    boxes = list(sampled_boxes(subject.cells, _SAMPLED_BOXES, _BOX_CELLS))
+    boxes, runs = sampled_boxes(subject.cells), sampled_runs(subject.cells)
     seen = np.concatenate([box[~np.isnan(box)][::7] for box in boxes] + [np.array([subject.low])])
+    # The median is the background of sparse data, which then rounds to zero.
     offset = min(max(float(np.partition(seen, len(seen) // 2)[len(seen) // 2]), subject.low), subject.high)
-    samples = [np.nan_to_num(np.rint((box.astype(float) - offset) / step)) for box in boxes]
-    axes, bits = best_differences(samples)
+
+    def rounded(parts: list[np.ndarray]) -> list[np.ndarray]:
+        within = (np.clip(part.astype(float), subject.low, subject.high) for part in parts)
+        return [np.nan_to_num(np.rint((part - offset) / step)) for part in within]
+
+    method, bits = best_method(rounded(boxes), rounded(runs))
     if bits * subject.cells.size / 8 > _ROUNDING_DOUBT * bytes_to_beat:
         return None
-    return subject.corrected(SINGLE, None, Scaling(subject.low, subject.high, offset), Writer(), bound, axes)
+    return subject.corrected(
+        SINGLE, None, Scaling(subject.low, subject.high, offset), Writer(), bound, method
+    )
 
 
 def _verbatim(cells: np.ndarray, subject: Subject) -> Attempt:
     if subject.floor.largest:
         cells = np.clip(cells, subject.dtype.type(subject.low), subject.dtype.type(subject.high))
-    planes = np.ascontiguousarray(cells, subject.dtype.newbyteorder("<")).reshape(-1, 1).view(np.uint8).T
-    return Attempt(VERBATIM, zlib.compress(np.ascontiguousarray(planes), 3), subject.floor)
+    return Attempt(VERBATIM, deflate(cells, 3), subject.floor)

@@ -9,6 +9,7 @@ import numpy as np
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.coding.cells import Scaling
 from sketchtt.coding.estimates import Energies, rounding_bits
+from sketchtt.coding.exact import Method
 from sketchtt.coding.fields import Writer, shortened
 from sketchtt.coding.filling import filled
 from sketchtt.coding.integers import LARGEST_INDEX, ArrayEncoder, line_order
@@ -58,7 +59,7 @@ class TrainEncoder:
         rounder = self._fit(self._noise_for_bound)
         scaling, train, values = rounder.at(rounder.planned_step)
         del rounder, self._values
-        return self._subject.corrected(self._kind, values, scaling, train, bound, [])
+        return self._subject.corrected(self._kind, values, scaling, train, bound, Method())
 
     def within_rmse(self, rmse: float) -> Iterator[Attempt]:
         """Yield trains whose errors close in on `rmse`, from either side."""
@@ -104,7 +105,7 @@ class TrainEncoder:
     def _noise_for_bound(self, energies: Energies) -> float:
         """Take more than the usual noise only where the errors are so even that their bits can be told."""
         usual = self._effort.tuning.noise_per_squared_bound
-        noises = np.array([usual, *_NOISES[_NOISES > usual][::2]])
+        noises = np.array([usual, *_NOISES[usual < _NOISES][::2]])
         deviations = np.sqrt(energies.errors(noises) / self._values.size)
         bits = energies.bits(noises, _OVERHEAD) + self._values.size * rounding_bits(deviations / 2)
         is_even = (deviations <= 1.1 * deviations[0]) | (deviations**2 > np.minimum(noises, 4) / 2)

@@ -1,5 +1,6 @@
 """A NetCDF-4 file with labels, whose values are written block by block."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterable, Mapping
@@ -15,6 +16,7 @@ from sketchtt.labels import Labels
 from sketchtt.labels.with_xarray import xarray_coords
 
 MOST_AXES = 32
+_CHUNK_CELLS = 1 << 20
 # The library keeps these for itself.
 _RESERVED = re.compile(r"_.*|CLASS|NAME|DIMENSION_LIST|REFERENCE_LIST|coordinates")
 
@@ -30,8 +32,10 @@ def write_netcdf(
     dtype: np.dtype,
     blocks: Iterable[tuple[Box, np.ndarray]],
     labels: Labels,
+    has_gaps: bool = False,
+    tiles: tuple[int, ...] | None = None,
 ) -> None:
-    """Write one variable and its coordinates."""
+    """Write one variable and its coordinates. The blocks may be made of whole `tiles`, and gaps are NaN."""
     xarray, netcdf = import_libraries()
     names = _legal_names([*labels.dims, *labels.coords])
     coords = {}
@@ -53,7 +57,12 @@ def write_netcdf(
                 if names[dim] not in file.dimensions:
                     file.createDimension(names[dim], length)
             variable = file.createVariable(
-                title, dtype, [names[dim] for dim in labels.dims], fill_value=False
+                title,
+                _stored_type(np.dtype(dtype)),
+                [names[dim] for dim in labels.dims],
+                fill_value=np.nan if has_gaps else False,
+                # HDF5 would read and rewrite the stretches between the rows of a block.
+                chunksizes=_chunks_within(tiles) if tiles and tiles != shape and all(shape) else None,
             )
             variable.set_auto_maskandscale(False)
             variable.setncatts(_attributes(labels.attrs, names))
@@ -64,6 +73,19 @@ def write_netcdf(
                 variable[box] = block
     except RuntimeError as error:
         raise OSError(str(error)) from error
+
+
+def _stored_type(dtype: np.dtype) -> str:
+    """NetCDF has no booleans and no half precision."""
+    return {"b1": "i1", "f2": "f4"}.get(dtype.str[1:], dtype.str[1:])
+
+
+def _chunks_within(tile: tuple[int, ...]) -> list[int]:
+    """Return chunks of a few megabytes, of which a whole number make a tile."""
+    sides = list(tile)
+    for axis in range(len(sides) - 1):
+        sides[axis] = 1 if math.prod(sides) > _CHUNK_CELLS else sides[axis]
+    return sides
 
 
 def _legal(name: Any) -> str:
@@ -102,5 +124,5 @@ def _attribute(value: Any) -> Any:
     except ValueError:
         return str(value)
     if array.dtype.kind in "biuf" and array.dtype.itemsize <= 8:
-        return array.ravel().astype({"b1": "i1", "f2": "f4"}.get(array.dtype.str[1:], array.dtype.str[1:]))
+        return array.ravel().astype(_stored_type(array.dtype))
     return array.tolist() if array.dtype.kind == "U" and array.ndim <= 1 else str(value)

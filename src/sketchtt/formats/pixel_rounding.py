@@ -22,6 +22,7 @@ class PixelRounding:
 
     def __call__(self, block: NDArray[Any]) -> NDArray[Any]:
         """Return `block` as pixels."""
+        block = block if block.dtype.kind == "f" and block.itemsize > 2 else block.astype(np.float32)
         rounded = np.rint(block)
         pixels = np.clip(rounded, 0, self._top)
         self._cells += block.size

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -24,6 +24,8 @@ from sketchtt.labels import Labels
 from sketchtt.labels.with_xarray import labels_or_default
 
 _BLOCK_CELLS = 1 << 22
+# A block of several chunks keeps the threads busy, and is written in longer runs.
+_CHUNKED_BLOCK_BYTES = 128 << 20
 _FRAMES_A_SECOND = 25
 _NUMPY_MOST_AXES = 64
 _LONGEST_PICTURE_SIDE = 65_500
@@ -45,7 +47,8 @@ def write_expanded(
     Parameters
     ----------
     train : TensorTrain
-        Or anything else with ``shape``, ``dtype`` and indexing by a tuple of slices.
+        Or anything else with ``shape``, ``dtype`` and indexing by a tuple of slices. If it has ``chunks``,
+        it is read in whole chunks, and if it ``has_gaps``, they are NaN.
     path : str or path-like
         ``.npy``, NetCDF and TIFF keep the values. PNG, JPEG and video round them and clip them to 0..255,
         or a gray PNG of larger values to 0..65535. A warning counts the clipped cells.
@@ -55,6 +58,10 @@ def write_expanded(
         Only NetCDF keeps them.
     """
     check_writable_as(train.shape, train.dtype, path)
+    if _has_gaps(train) and not _writer_for(Path(path)).keeps_nan:
+        raise ValueError(
+            f"cannot write {path}: the data has gaps, which it cannot hold; use .nc, .npy or .tif"
+        )
     progress = progress or Progress()
     progress.stage("expanding", math.prod(train.shape))
     with atomic_path(path) as temporary:
@@ -97,6 +104,30 @@ def _blocks(train: Any, progress: Progress, boxes: Iterator[Box]) -> Iterator[tu
         progress.advance(block.size)
 
 
+def _has_gaps(train: Any) -> bool:
+    return getattr(train, "has_gaps", False)
+
+
+def _boxes(train: Any) -> Iterator[Box]:
+    if (chunks := getattr(train, "chunks", None)) is None:
+        return tile(train.shape, _BLOCK_CELLS)
+    return tile(train.shape, _CHUNKED_BLOCK_BYTES // np.dtype(train.dtype).itemsize, chunks=chunks)
+
+
+def _write_cells(train: Any, stream: BinaryIO, progress: Progress) -> None:
+    """Write the cells in C order from the present position, each block as the runs that it consists of."""
+    origin, shape = stream.tell(), train.shape
+    steps = [math.prod(shape[axis + 1 :]) * np.dtype(train.dtype).itemsize for axis in range(len(shape))]
+    for box, block in _blocks(train, progress, _boxes(train)):
+        cut = max((axis for axis, length in enumerate(shape) if block.shape[axis] < length), default=0)
+        places = [origin + sum(side.start * step for side, step in zip(box, steps, strict=True))]
+        for length, step in zip(block.shape[:cut], steps, strict=False):
+            places = [place + i * step for place in places for i in range(length)]
+        for place, run in zip(places, np.ascontiguousarray(block).reshape(len(places), -1), strict=True):
+            stream.seek(place)
+            stream.write(run.data)
+
+
 def _require_real(dtype: np.dtype[Any], path: Path) -> None:
     if dtype.kind == "c":
         raise ValueError(f"cannot write complex values to {path}; use .npy")
@@ -113,8 +144,7 @@ def _write_npy(train: Any, path: Path, progress: Progress, labels: Labels | None
     header = {"descr": descr, "fortran_order": False, "shape": tuple(map(int, train.shape))}
     with path.open("wb") as stream:
         np.lib.format.write_array_header_1_0(stream, header)
-        for _, block in _blocks(train, progress, tile(train.shape, _BLOCK_CELLS)):
-            stream.write(np.ascontiguousarray(block).data)
+        _write_cells(train, stream, progress)
 
 
 def _check_netcdf(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int:
@@ -128,10 +158,9 @@ def _check_netcdf(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> i
 
 
 def _write_netcdf(train: Any, path: Path, progress: Progress, labels: Labels | None) -> None:
-    blocks = _blocks(train, progress, tile(train.shape, _BLOCK_CELLS))
-    netcdf_writer.write_netcdf(
-        path, train.shape, train.dtype, blocks, labels_or_default(labels, len(train.shape))
-    )
+    blocks, labels = _blocks(train, progress, _boxes(train)), labels_or_default(labels, len(train.shape))
+    chunks = getattr(train, "chunks", None)
+    netcdf_writer.write_netcdf(path, train.shape, train.dtype, blocks, labels, _has_gaps(train), chunks)
 
 
 def _check_picture(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int:
@@ -155,11 +184,11 @@ def _write_picture(train: Any, path: Path, progress: Progress, labels: Labels | 
     deep = (
         path.suffix.lower() == ".png"
         and math.prod(train.shape[2:]) == 1
-        and any(np.max(train[box]) > _LARGEST_OVERSHOOT for box in tile(train.shape, _BLOCK_CELLS))
+        and any(np.max(train[box]) > _LARGEST_OVERSHOOT for box in _boxes(train))
     )
     rounding = PixelRounding(np.uint16 if deep else np.uint8)
     pixels = np.empty(train.shape, rounding.dtype)
-    for box, block in _blocks(train, progress, tile(train.shape, _BLOCK_CELLS)):
+    for box, block in _blocks(train, progress, _boxes(train)):
         pixels[box] = rounding(block)
     pillow = import_optional("PIL.Image", "writing images", "pillow")
     pillow.fromarray(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels).save(path, quality=95)
@@ -197,8 +226,7 @@ def _write_tiff(train: Any, path: Path, progress: Progress, labels: Labels | Non
     )
     with path.open("rb+") as stream:
         stream.seek(offset)
-        for _, block in _blocks(train, progress, tile(shape, _BLOCK_CELLS)):
-            stream.write(np.ascontiguousarray(block).data)
+        _write_cells(train, stream, progress)
 
 
 def _check_video(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path) -> int:
@@ -231,7 +259,9 @@ def _write_video(train: Any, path: Path, progress: Progress, labels: Labels | No
     av = import_optional("av", "writing video")
     height, width, channels, _ = train.shape
     codec, pixel_format, options = _video_encoding(train.shape, path)
-    whole_frames = tile(train.shape, 4 * _BLOCK_CELLS, (3, 0, 1, 2), (height, width, channels, 1))
+    frame_bytes = height * width * channels * np.dtype(train.dtype).itemsize
+    frames = max(1, min(getattr(train, "chunks", [1])[-1], 2 * _CHUNKED_BLOCK_BYTES // frame_bytes))
+    whole_frames = tile(train.shape, 4 * _BLOCK_CELLS, (3, 0, 1, 2), (height, width, channels, frames))
     rounding = PixelRounding(np.uint8)
     matrix = () if options is _RGB_TAGS else ("out_color_matrix=bt709", "out_range=tv")
     convert = Converter(pixel_format, *matrix)
@@ -239,7 +269,7 @@ def _write_video(train: Any, path: Path, progress: Progress, labels: Labels | No
         stream = container.add_stream(codec, rate=_FRAMES_A_SECOND, options=dict(options))
         stream.height, stream.width, stream.pix_fmt = height, width, pixel_format
         for box, block in _blocks(train, progress, whole_frames):
-            for number, pixels in enumerate(np.moveaxis(rounding(block), 3, 0), box[3].start):
+            for number, pixels in enumerate(map(rounding, np.moveaxis(block, 3, 0)), box[3].start):
                 colour = np.ascontiguousarray(np.broadcast_to(pixels, (height, width, 3)))
                 frame = convert(av.VideoFrame.from_ndarray(colour, format="rgb24"))
                 frame.pts, frame.time_base = number, Fraction(1, _FRAMES_A_SECOND)
@@ -254,14 +284,15 @@ class _Writer(NamedTuple):
     write: Callable[
         [Any, Path, Progress, Labels | None], str | None
     ]  # returns what the format lost, if anything
+    keeps_nan: bool = True
 
 
 _WRITERS = (
     _Writer(".npy", _check_npy, _write_npy),
     _Writer(".nc", _check_netcdf, _write_netcdf),
-    _Writer(".png .jpg .jpeg", _check_picture, _write_picture),
+    _Writer(".png .jpg .jpeg", _check_picture, _write_picture, False),
     _Writer(".tif .tiff", _check_tiff, _write_tiff),
-    _Writer(".mp4 .mov .webm .mkv .avi", _check_video, _write_video),
+    _Writer(".mp4 .mov .webm .mkv .avi", _check_video, _write_video, False),
 )
 
 

@@ -46,7 +46,9 @@ def centre_cells(const wide[::1] cells, double low, double high, double offset, 
             out[i] = <real>(scale * (clip(cells[i], low, high) - offset))
 
 
-def find_corrections(const wide[::1] cells, const wide[::1] decoded, double bound, double step, wide[::1] out):
+def find_corrections(
+    const wide[::1] cells, const wide[::1] decoded, double bound, double step, wide[::1] out
+):
     """Write the multiple of `step` that brings a cell back, or 0 for NaN and for one within `bound`."""
     cdef Py_ssize_t i
     cdef double miss, multiple

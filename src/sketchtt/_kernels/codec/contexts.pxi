@@ -129,9 +129,8 @@ cdef Py_ssize_t begin_pass(Contexts* c, Py_ssize_t line, Py_ssize_t number, Py_s
     if number:
         note_magnitudes(c, line)
         for i in range(first, n):
-            blended[i] = (
-                own * expected[i] + beside * (near[i - 1] + near[i + 1]) + further * (near[i - 3] + near[i + 3])
-            )
+            blended[i] = own * expected[i] + beside * (near[i - 1] + near[i + 1])
+            blended[i] += further * (near[i - 3] + near[i + 3])
         expected = blended
     for i in range(n - first):
         size = expected[first + i] * scale * scales[first + i]

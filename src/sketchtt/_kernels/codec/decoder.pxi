@@ -85,7 +85,7 @@ cdef int take_pass(Contexts* c, Input* shared, double* points, Py_ssize_t count,
             start = i + 1
         for i in range(start, stop):
             now, context = state & -moves, contexts[i]
-            index = take_index(&source, tables + table_of(context) + ODD_TABLES * (now & 1), shift_of(context))
+            index = take_index(&source, tables + table_of(context, now), shift_of(context))
             points[i * step] = with_sign(&source, point_of(index, now))
             any_index |= index
             state = next_state(state, index) if moves else state
@@ -122,4 +122,5 @@ cdef class Decoder(LineCoder):
                 end_line(c, line)
                 for i in range(n):
                     lines[line, i] = <real>(0.5 * points[i])
-        return not (source.state or source.words_left) and <Py_ssize_t>(source.raw_position + 7) // 8 == len(raw)
+        is_raw_spent = <Py_ssize_t>(source.raw_position + 7) // 8 == source.raw_bytes
+        return is_raw_spent and not (source.state or source.words_left)

@@ -84,7 +84,7 @@ cdef int put_pass(
             start = i + 1
         for i in range(start, stop):
             now, context = state & -moves, c.of_pass[i]
-            put_index(out, c.tables + table_of(context) + ODD_TABLES * (now & 1), indices[i], shift_of(context))
+            put_index(out, c.tables + table_of(context, now), indices[i], shift_of(context))
             put_bits(out, values[i * step] < 0, indices[i] != 0)
             points[i * step] = copysign(point_of(indices[i], now), values[i * step])
             state = next_state(state, indices[i]) if moves else state

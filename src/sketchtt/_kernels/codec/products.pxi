@@ -101,7 +101,7 @@ def round_reflections(double[:, ::1] vectors, double rounding, double[:, ::1] no
     reflection is applied as it will be decoded, so that the next ones make up for its rounding.
     """
     cdef Py_ssize_t j, i
-    cdef double square, factor
+    cdef double square, factor, entry
     with nogil:
         for j in range(normals.shape[0]):
             square = 0
@@ -109,5 +109,6 @@ def round_reflections(double[:, ::1] vectors, double rounding, double[:, ::1] no
                 square += vectors[i, j] * vectors[i, j]
             factor = normals[j, j] / (vectors[j, j] + copysign(sqrt(square), vectors[j, j])) if square else 0
             for i in range(j + 1, vectors.shape[0]):
-                normals[j, i] = copysign(floor(fabs(factor * vectors[i, j]) + rounding), factor * vectors[i, j])
+                entry = factor * vectors[i, j]
+                normals[j, i] = copysign(floor(fabs(entry) + rounding), entry)
             reflect(&normals[j, 0], vectors, j, &spare[0])

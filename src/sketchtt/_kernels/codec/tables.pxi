@@ -71,8 +71,8 @@ cdef inline int shift_of(int context) noexcept nogil:
     return max(0, (context - FIRST_SHIFTED + 4) >> 2)
 
 
-cdef inline int table_of(int context) noexcept nogil:
-    return context if context < FIRST_SHIFTED else FIRST_SHIFTED + (context & 3)
+cdef inline int table_of(int context, int state) noexcept nogil:
+    return (context if context < FIRST_SHIFTED else FIRST_SHIFTED + (context & 3)) + ODD_TABLES * (state & 1)
 
 
 cdef inline int next_state(int state, int64_t index) noexcept nogil:

@@ -15,7 +15,9 @@ cdef struct Search:
     int64_t* indices
 
 
-cdef inline float cost_of(const Table* table, int64_t index, int shift, float miss, float weight) noexcept nogil:
+cdef inline float cost_of(
+    const Table* table, int64_t index, int shift, float miss, float weight
+) noexcept nogil:
     cdef int64_t symbol = index >> shift
     return miss * miss + weight * table.bits[symbol if symbol < ESCAPE else ESCAPE]
 
@@ -53,7 +55,7 @@ cdef void follow_trellis(
     for j in range(count):
         place, choice = search.places[j], search.choices + j
         size, shift = fabs(values[place * c.passes]), shift_of(c.of_pass[place])
-        table = c.tables + table_of(c.of_pass[place])
+        table = c.tables + table_of(c.of_pass[place], 0)
         below = <int64_t>(0.5 * size)
         miss, parity = <float>(size - 2 * below), below & 1
         choice.index[parity], choice.index[parity ^ 1] = below, below + 1

@@ -73,7 +73,9 @@ cdef int order_bands(Py_ssize_t n, Py_ssize_t* rows) noexcept nogil:
     return levels
 
 
-def wavelet(const real[:, :, ::1] source, real[:, :, ::1] out, bint is_inverse, Py_ssize_t first, Py_ssize_t stop):
+def wavelet(
+    const real[:, :, ::1] source, real[:, :, ::1] out, bint is_inverse, Py_ssize_t first, Py_ssize_t stop
+):
     """Transform the fibres `first` to `stop`. `out` may be `source`, or longer: absent rows are zero."""
     cdef Py_ssize_t given = source.shape[1], n = out.shape[1], inner = out.shape[2]
     cdef Py_ssize_t width = min(<Py_ssize_t>STRIP, stop - first, 1 + (1 << 20) // n), count, i, row

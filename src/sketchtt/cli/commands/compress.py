@@ -1,19 +1,22 @@
-"""Compress a data file, a sketch or a train into a train."""
+"""Compress a data file into a small .stt file, or a data file, a sketch or a train into a train."""
 
+import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import numpy as np
 
 from sketchtt import plot
+from sketchtt.api.compress import compress
 from sketchtt.api.decompose import decompose
 from sketchtt.cli import options, values
-from sketchtt.cli.facts import describe_fit
+from sketchtt.cli.facts import describe, describe_fit, describe_labels
 from sketchtt.cli.figures import check_figure_path, save_figure
 from sketchtt.cli.files import check_outputs, load_saved, read_argument
-from sketchtt.cli.messages import report
+from sketchtt.cli.messages import report, tell
 from sketchtt.formats import read
 from sketchtt.planning.route import METHODS
+from sketchtt.sketching.hashes import FAMILIES
 from sketchtt.solvers.als.starts import NAMED_STARTS
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
@@ -22,7 +25,14 @@ from sketchtt.train import TensorTrain
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("input", type=values.path, metavar="INPUT", help="a data file, a sketch or a train")
-    options.add_output(parser, "the train to write, an .npz archive")
+    options.add_output(parser, "the file to write")
+    parser.add_argument(
+        "--format",
+        choices=("npz", "stt"),
+        help="npz for a train to compute with, or stt for a small file "
+        "(default: stt with --max-error, --ratio or --bounds, or with --rmse or --psnr and a name that "
+        "ends in .stt; else npz)",
+    )
     parser.add_argument(
         "--plot", type=values.output, metavar="FILE", help="also draw the result: PNG, PDF, SVG"
     )
@@ -33,6 +43,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--tol", type=values.tolerance, metavar="T", help="the relative error to stay within, such as 0.05")
     add("--rmse", type=values.size, metavar="E", help="the root-mean-square error, in the data's units")
     add("--psnr", type=values.size, metavar="DB", help="the least peak signal-to-noise ratio, such as 40")
+    add("--max-error", type=values.amount, metavar="E", help="the most by which any cell may be off")
+    add(
+        "--ratio", type=values.size, metavar="N", help="how many times smaller than the data the file must be"
+    )
+    add(
+        "--bounds", type=values.bounds, metavar="LOW,HIGH", help="the range of decoded values, such as 0,none"
+    )
     parser.add_argument_group("gaps").add_argument(
         "--missing",
         type=values.missing,
@@ -51,12 +68,63 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    """Decompose the input, save the train and report on it."""
+    """Compress the input, save the result and report on it."""
+    only_stt = _given(args, "max_error", "ratio", "bounds")
+    is_named_stt = args.output.suffix.lower() == ".stt"
+    if args.format == "npz" and only_stt:
+        raise options.UsageError(f"{only_stt[0]} needs --format stt")
+    if (
+        args.format == "stt"
+        or only_stt
+        or (args.format is None and is_named_stt and _given(args, "rmse", "psnr") and args.rank is None)
+    ):
+        _write_stt(args)
+        return
+    _write_train(args)
+    if is_named_stt and args.format is None:
+        tell(f"note: {args.output} holds a train's .npz archive; for the small file, add --format stt")
+
+
+def _given(args: Namespace, *names: str) -> list[str]:
+    return [f"--{name.replace('_', '-')}" for name in names if getattr(args, name) is not None]
+
+
+def _write_stt(args: Namespace) -> None:
+    goals = ("max_error", "rmse", "tol", "psnr", "ratio")
+    unused = _given(args, "plot", "sketch_size", "sigma", "max_sweeps", "init")
+    unused += ["--method"] * (args.method != "auto") + ["--hashes"] * (args.hashes != FAMILIES[0])
+    if unused:
+        raise options.UsageError(f"{unused[0]} applies only to a train, not to an .stt file")
+    if len(given := _given(args, "rank", *goals)) != 1:
+        raise options.UsageError(
+            f"give only one of {' and '.join(given)}"
+            if given
+            else "give a goal: --max-error, --rmse, --tol, --psnr, --ratio or --rank"
+        )
+    check_outputs(
+        [args.output], [name for name in (args.input, args.missing) if isinstance(name, Path)], args.force
+    )
+    began, data = time.perf_counter(), read_argument(args, args.shape)
+    shared = {"rng": args.seed, "workers": args.workers, "progress": args.progress, "memory": args.memory}
+    shared["missing"] = _read_mask(args.missing) if isinstance(args.missing, Path) else args.missing
+    goal = {name: getattr(args, name) for name in goals}
+    if args.rank is not None:
+        # The format chooses its own ranks, so a rank stands for the error that its train has.
+        error = decompose(data, args.rank, **shared).rmse
+        goal = {"rmse": error} if error else {"max_error": 0}
+    compressed = compress(data, **goal, bounds=args.bounds, **shared)
+    compressed.save(args.output)
+    facts = describe(compressed) | describe_labels(compressed.labels)
+    report({**facts, "seconds": time.perf_counter() - began, "output": str(args.output)}, args.json)
+
+
+def _write_train(args: Namespace) -> None:
     is_warm_start = isinstance(args.init, Path)
-    errors = [f"--{name}" for name in ("tol", "rmse", "psnr") if getattr(args, name) is not None]
+    errors = _given(args, "tol", "rmse", "psnr")
     if args.rank is None and not errors and not is_warm_start:
         raise options.UsageError(
-            "give --rank, --tol or both, as in --rank 20 or --tol 0.05; --rmse or --psnr may stand for --tol"
+            "give --rank, --tol or both, as in --rank 20 or --tol 0.05; --rmse or --psnr may stand for "
+            "--tol, and --max-error or --ratio gives a small .stt file"
         )
     if len(errors) > 1:
         raise options.UsageError(f"give only one of {' and '.join(errors)}")

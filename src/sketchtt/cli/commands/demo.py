@@ -1,4 +1,4 @@
-"""Compress a hyperspectral scene and draw it before and after."""
+"""Compress a hyperspectral scene into a train and a small file, and draw it before and after."""
 
 from argparse import ArgumentParser, Namespace
 from importlib.util import find_spec
@@ -7,31 +7,39 @@ from pathlib import Path
 import numpy as np
 
 from sketchtt._kernels.dispatch import instruction_set
+from sketchtt._support.memory import format_bytes
+from sketchtt.api.compress import compress
 from sketchtt.api.decompose import decompose
+from sketchtt.api.inputs import Input, load
 from sketchtt.cli import options
 from sketchtt.cli.commands.demo_picture import draw_scene
 from sketchtt.cli.facts import describe_fit
 from sketchtt.cli.figures import check_figure_path, save_figure
 from sketchtt.cli.files import check_outputs
-from sketchtt.cli.messages import report
+from sketchtt.cli.messages import report, tell
+from sketchtt.labels import Labels
 
 _RANK = 20
 _SHOWN = ("shape", "ranks", "compression", "error", "error_is_estimate", "method", "seconds")
-# Kept in the picture's header, so that a second run may replace it and nothing else.
+# Kept in the files that the demo writes, so that a second run may replace those and nothing else.
 _MARK = "sketchtt demo"
 _HEADER_BYTES = 256
+_LABELS = Labels(("row", "column", "band"), name="radiance", attrs={"source": _MARK})
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the command's arguments."""
-    options.add_output(parser, "the PNG picture to write (default: %(default)s)", "sketchtt-demo.png")
+    what = "the PNG picture to write; an .stt file is written beside it (default: %(default)s)"
+    options.add_output(parser, what, "sketchtt-demo.png")
 
 
 def run(args: Namespace) -> None:
-    """Decompose Indian Pines, save the picture and report."""
+    """Decompose Indian Pines, save the picture and the small file, and report."""
     scene_file = _scene_file()
     check_figure_path(args.output, [".png"])
     check_outputs([args.output], [scene_file], args.force or _is_demo_picture(args.output))
+    small_file = args.output.with_suffix(".stt")
+    may_write = args.force or not small_file.exists() or _is_demo_file(small_file)
     scene = np.load(scene_file)
     # The first call imports SciPy, which would be most of the time shown.
     decompose(scene[:4, :4, :4], 2, rng=0)
@@ -40,6 +48,15 @@ def run(args: Namespace) -> None:
     facts = describe_fit(fit, None)
     shown = {name: facts[name] for name in _SHOWN}
     where = {"instruction_set": instruction_set(), "picture": str(args.output)}
+    small = compress(Input(scene, _LABELS), tol=fit.error, rng=0)
+    if may_write:
+        small.save(small_file)
+    else:
+        tell(f"warning: {small_file} exists and was left as it is; pass --force to replace it")
+    where["small_file"] = (
+        f"{small_file if may_write else 'not written'}: {format_bytes(small.nbytes)} at the same error, "
+        f"{small.ratio:,.0f} times smaller than the scene's {format_bytes(scene.nbytes)}"
+    )
     report({"data": "Indian Pines, a hyperspectral scene", **shown, **where}, as_json=False)
 
 
@@ -53,6 +70,13 @@ def _scene_file() -> Path:
     raise ImportError(
         "the demo's data comes with tensorly; install it with: pip install -U tensorly matplotlib"
     )
+
+
+def _is_demo_file(path: Path) -> bool:
+    try:
+        return getattr(load(path), "labels", None) == _LABELS
+    except (OSError, ValueError):
+        return False
 
 
 def _is_demo_picture(path: Path) -> bool:

@@ -1,21 +1,20 @@
-"""Write every cell of a train to an array, NetCDF, an image or a video."""
+"""Write every cell of an .stt file or a train to an array, NetCDF, an image or a video."""
 
 from argparse import ArgumentParser, Namespace
 
-from sketchtt._support.archive import read_archive
 from sketchtt._support.progress import Progress
-from sketchtt.api.inputs import saved_in
+from sketchtt.api.compressed import Compressed
+from sketchtt.api.inputs import read_saved
 from sketchtt.cli import options, values
 from sketchtt.cli.files import check_outputs, checked_kind
 from sketchtt.cli.messages import report
 from sketchtt.formats.writers import write_expanded
-from sketchtt.labels.record import labels_from_archive
 from sketchtt.train import TensorTrain
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("input", type=values.path, metavar="TRAIN", help="a saved train")
+    parser.add_argument("input", type=values.path, metavar="INPUT", help="an .stt file or a saved train")
     options.add_output(
         parser, "the file to write: .npy, .nc, .tif, .png, .jpg, .mp4, .mov, .webm, .mkv or .avi"
     )
@@ -24,10 +23,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    """Expand the train block by block."""
+    """Expand the input block by block."""
     check_outputs([args.output], [args.input], args.force)
-    archive = read_archive(args.input)
-    train = checked_kind(saved_in(archive), args.input, TensorTrain)
+    saved, labels = read_saved(args.input)
+    data = saved if isinstance(saved, Compressed) else checked_kind(saved, args.input, TensorTrain)
     with Progress(args.progress) as progress:
-        write_expanded(train, args.output, progress, labels_from_archive(archive))
-    report({"shape": train.shape, "bytes": args.output.stat().st_size, "output": str(args.output)}, args.json)
+        write_expanded(data, args.output, progress, labels)
+    report({"shape": data.shape, "bytes": args.output.stat().st_size, "output": str(args.output)}, args.json)

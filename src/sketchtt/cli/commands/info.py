@@ -1,4 +1,4 @@
-"""Describe a train, a sketch or a data file."""
+"""Describe an .stt file, a train, a sketch or a data file."""
 
 from argparse import ArgumentParser, Namespace
 

@@ -1,0 +1,21 @@
+"""Codecs that store the chunks of a Zarr array as `sketchtt.compress` does.
+
+`ZarrCodec` needs Zarr 3, and `NumCodec` needs numcodecs. Each is imported when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sketchtt.codecs.for_numcodecs import NumCodec
+    from sketchtt.codecs.for_zarr import ZarrCodec
+
+__all__ = ["NumCodec", "ZarrCodec"]
+
+_MODULES = {"NumCodec": "for_numcodecs", "ZarrCodec": "for_zarr"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

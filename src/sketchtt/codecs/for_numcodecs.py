@@ -1,0 +1,55 @@
+"""The codec for numcodecs, and so for arrays in Zarr's format 2."""
+
+from typing import Any
+
+import numpy as np
+
+from sketchtt._support.optional import import_optional
+from sketchtt.codecs.chunks import configuration, decode_chunk, encode_chunk, goal_of
+
+abc: Any = import_optional("numcodecs.abc", "NumCodec")
+compat: Any = import_optional("numcodecs.compat", "NumCodec")
+
+
+class NumCodec(abc.Codec):
+    """A compressor with the id ``"sketchtt"``. It must be given the numbers themselves, with no filter first.
+
+    Parameters
+    ----------
+    max_error, rmse, tol : float, optional
+        The goal, as for `sketchtt.compress`. Give one. Every chunk meets it, so the whole array does.
+    bounds : (low, high), optional
+        As for `sketchtt.compress`.
+    """
+
+    codec_id = "sketchtt"
+
+    def __init__(
+        self,
+        *,
+        max_error: float | None = None,
+        rmse: float | None = None,
+        tol: float | None = None,
+        bounds: tuple[float | None, float | None] | None = None,
+    ) -> None:
+        # numcodecs takes the public attributes as the configuration.
+        for name, value in configuration(goal_of(max_error, rmse, tol, bounds)).items():
+            setattr(self, name, value)
+
+    def encode(self, buf: Any) -> bytes:
+        """Return the bytes for an array."""
+        if not isinstance(buf, np.ndarray | np.generic):
+            raise TypeError(
+                f"sketchtt's codec takes an array of numbers, not {type(buf).__name__}; "
+                "no other filter or compressor may come before it"
+            )
+        return encode_chunk(
+            np.asarray(buf), goal_of(*map(vars(self).get, ("max_error", "rmse", "tol", "bounds")))
+        )
+
+    def decode(self, buf: Any, out: Any = None) -> Any:
+        """Return the array, in `out` if that is given."""
+        return compat.ndarray_copy(decode_chunk(compat.ensure_bytes(buf)), out)
+
+
+NumCodec.__module__ = "sketchtt.codecs"

@@ -1,0 +1,83 @@
+"""The codec for arrays in Zarr's format 3."""
+
+import asyncio
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sketchtt._support.optional import import_optional
+from sketchtt.api.goals import Goal, checked_dtype
+from sketchtt.codecs.chunks import configuration, decode_chunk, encode_chunk, goal_of
+
+abc: Any = import_optional("zarr.abc.codec", "ZarrCodec", "'zarr>=3'")
+
+_NAME = "sketchtt"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZarrCodec(abc.ArrayBytesCodec):
+    """A codec named ``"sketchtt"``, to pass as the ``serializer`` of an array.
+
+    Parameters
+    ----------
+    max_error, rmse, tol : float, optional
+        The goal, as for `sketchtt.compress`. Give one. Every chunk meets it, so the whole array does.
+    bounds : (low, high), optional
+        As for `sketchtt.compress`.
+    """
+
+    max_error: float | None = None
+    rmse: float | None = None
+    tol: float | None = None
+    bounds: tuple[float | None, float | None] | None = None
+
+    is_fixed_size = False
+
+    def __post_init__(self) -> None:
+        for name, value in configuration(self._goal()).items():
+            object.__setattr__(self, name, tuple(value) if name == "bounds" else value)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "ZarrCodec":
+        """Return the codec that an array's metadata describes."""
+        return cls(**data.get("configuration", {}))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the codec's entry in an array's metadata."""
+        return {"name": _NAME, "configuration": configuration(self._goal())}
+
+    def evolve_from_array_spec(self, array_spec: Any) -> "ZarrCodec":
+        """Refuse an array that cannot be stored, before any of it is written."""
+        checked_dtype(_dtype_of(array_spec))
+        return self
+
+    def compute_encoded_size(self, input_byte_length: int, chunk_spec: Any) -> int:
+        """The size of a chunk depends on its values."""
+        raise NotImplementedError
+
+    async def _encode_single(self, chunk_array: Any, chunk_spec: Any) -> Any:
+        cells = np.asarray(chunk_array.as_numpy_array(), _dtype_of(chunk_spec)).reshape(chunk_spec.shape)
+        return chunk_spec.prototype.buffer.from_bytes(
+            await asyncio.to_thread(encode_chunk, cells, self._goal())
+        )
+
+    async def _decode_single(self, chunk_bytes: Any, chunk_spec: Any) -> Any:
+        cells = await asyncio.to_thread(decode_chunk, chunk_bytes.to_bytes())
+        if (cells.shape, cells.dtype.name) != (tuple(chunk_spec.shape), _dtype_of(chunk_spec).name):
+            raise ValueError(
+                f"a chunk holds {cells.dtype} of shape {cells.shape}, but the array's chunks are "
+                f"{_dtype_of(chunk_spec)} of shape {chunk_spec.shape}"
+            )
+        return chunk_spec.prototype.nd_buffer.from_numpy_array(cells)
+
+    def _goal(self) -> Goal:
+        return goal_of(self.max_error, self.rmse, self.tol, self.bounds)
+
+
+def _dtype_of(spec: Any) -> np.dtype:
+    # Zarr 3.0 gives NumPy's type, and later versions one of their own.
+    return spec.dtype if isinstance(spec.dtype, np.dtype) else spec.dtype.to_native_dtype()
+
+
+ZarrCodec.__module__ = "sketchtt.codecs"
