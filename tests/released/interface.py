@@ -31,6 +31,8 @@ COMMAND_LINES = {
     "info sparse": "info x.tns",
     "info train": "info train.npz",
     "info sketch": "info sketch.npz",
+    "compress to stt": "compress x.npy -o x.stt --max-error 0.01",
+    "info stt": "info x.stt",
 }
 
 
@@ -105,6 +107,7 @@ def examples():
     buckets, signs = [[0, 2, 1], [1, 1]], [[1, -1, 1], [-1, 1]]
     return {
         "AccuracyWarning": st.AccuracyWarning("tol was not reached"),
+        "Compressed": st.compress(waves(), max_error=1e-3, rng=0),
         "CountSketch": st.CountSketch.from_tables(buckets[0], signs[0], 3),
         "Fit": fit,
         "Labels": st.Labels(("day", "shop"), {"shop": ["north", "south"]}, {"units": "EUR"}, "sales"),

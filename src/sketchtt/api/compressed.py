@@ -230,7 +230,3 @@ class Compressed:
             ("largest error", f"{self.max_error:.4g}"),
         ]
         return html_table("Compressed", rows + (rows_of(self.labels) if self.labels else []))
-
-
-# Pickles then name the class where it will stay.
-Compressed.__module__ = "sketchtt"

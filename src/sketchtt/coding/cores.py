@@ -17,6 +17,7 @@ from sketchtt.coding.model import scales_of
 
 # The diagonal of the normals is 2 ** (level / 2).
 LARGEST_LEVEL = 96
+_LARGEST_RANK = 1024
 # Rounding toward zero a little saves more bits than it loses.
 _ROUNDING = 0.4
 
@@ -59,7 +60,7 @@ def read_core(reader: Reader, shape: Sequence[int], most_cells: int) -> OuterCor
     axes = tuple(reader.count(len(shape) - 1) for _ in range(reader.count(len(shape), 1)))
     require(list(axes) == sorted(set(axes)), "the axes of a core are out of order")
     rows = math.prod(shape[axis] for axis in axes)
-    rank = reader.count(min(rows, most_cells // rows), 1)
+    rank = reader.count(min(rows, most_cells // rows, _LARGEST_RANK), 1)
     count = reader.count(rank, 1)
     levels = reader.count(LARGEST_LEVEL) + np.cumsum(read_list(reader, count))
     require(levels.min() >= 0 and levels.max() <= LARGEST_LEVEL, "a level is out of range")

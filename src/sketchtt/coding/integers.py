@@ -29,16 +29,16 @@ _RATE_WEIGHT = 0.36
 _NEIGHBOURS_FROM = 1024
 # Threads take a segment each. Every segment learns its probabilities anew, which costs some hundred bytes.
 _SEGMENT_WORK, _MOST_SEGMENTS = 1 << 18, 8
+# These two are part of the format.
 _SHORT_LINE, _SHORTEST_LINE = 48, 16
 _NO_NEIGHBOURS = np.zeros(0, np.int64), np.ones(4, np.float32)
 
 
 class Coded(NamedTuple):
-    """The bytes, the numbers of steps that they decode to, and the squared error in steps."""
+    """The bytes, and the numbers of steps that they decode to."""
 
     data: Writer
     rounded: np.ndarray
-    lost: float
 
 
 def line_order(shape: Sequence[int]) -> list[int]:
@@ -76,15 +76,12 @@ class ArrayEncoder:
     def encode(self, step: float = 1.0, workers: int = 1) -> Coded:
         rounded = np.empty_like(self._lines)
 
-        def encode_segment(edges: tuple[int, int]) -> tuple[Writer, float]:
+        def encode_segment(edges: tuple[int, int]) -> Writer:
             part = slice(*edges)
             return _encode_lines(self._model, part.start, self._lines[part], step, rounded[part])
 
-        data, total = Writer(self._head), 0.0
-        for stream, lost in map_parallel(encode_segment, list(pairwise(self._edges)), workers):
-            data.extend(stream)
-            total += lost
-        return Coded(data, rounded.reshape(self._shape), total)
+        streams = map_parallel(encode_segment, list(pairwise(self._edges)), workers)
+        return Coded(Writer(b"".join([self._head, *streams])), rounded.reshape(self._shape))
 
 
 def read_array(
@@ -120,7 +117,7 @@ def write_list(writer: Writer, values: np.ndarray) -> None:
     line = values.astype(np.float32)[None]
     level = min(max(round(2 * math.log2(np.minimum(np.abs(line), 8).mean() + 1e-3)) + 8, 0), 31)
     writer.counts(level)
-    writer.extend(_encode_lines(_flat_model(level, len(values)), 0, line, 1.0, np.empty_like(line))[0])
+    writer.extend(_encode_lines(_flat_model(level, len(values)), 0, line, 1.0, np.empty_like(line)))
 
 
 def read_list(reader: Reader, length: int) -> np.ndarray:
@@ -157,16 +154,14 @@ def _segment_edges(line_scales: np.ndarray, column_scales: np.ndarray) -> list[i
     return sorted({0, *inner.tolist(), len(line_scales)})
 
 
-def _encode_lines(
-    model: Model, first: int, lines: np.ndarray, step: float, rounded: np.ndarray
-) -> tuple[Writer, float]:
+def _encode_lines(model: Model, first: int, lines: np.ndarray, step: float, rounded: np.ndarray) -> Writer:
     encoder = codec_kernels().Encoder(model, first, len(lines), priors(), _RATE_WEIGHT)
-    state, words, raw, lost = encoder.encode(lines, step, rounded)
+    state, words, raw = encoder.encode(lines, step, rounded)
     stream = Writer()
     stream.counts(state, len(words) // 4)
     stream.extend(np.frombuffer(words, np.uint32).astype("<u4").tobytes())
     stream.string(raw)
-    return stream, lost
+    return stream
 
 
 def _take_streams(reader: Reader) -> tuple[int, np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""What the coder expects of the integers in an array, before it has seen them."""
+"""What the coder expects of the integers in an array, before it has seen them. All of it is format."""
 
 import math
 from collections.abc import Sequence

@@ -136,13 +136,13 @@ cdef class Encoder(LineCoder):
     def encode(self, const real[:, ::1] lines, double step, real[:, ::1] rounded):
         """Write the multiples of `step` that stand for `lines`, which are below ``2 ** 51 * step``.
 
-        Return the state of ANS, its words, the raw bits, and the squared error in steps.
+        Return the state of ANS, its words, and the raw bits.
         """
         cdef Contexts* c = &self.contexts
         cdef Py_ssize_t line, number, i, first, count, n = c.length
         cdef double* values = self.values
         cdef double* points = c.points
-        cdef double inverse = 2 / step, lost = 0
+        cdef double inverse = 2 / step
         cdef int state = 0
         cdef int64_t any_index
         cdef uint64_t x = 0
@@ -169,10 +169,8 @@ cdef class Encoder(LineCoder):
                 end_line(c, line)
                 for i in range(n):
                     rounded[line, i] = <real>(0.5 * points[i])
-                    c.blended[i] = <float>(values[i] - points[i])
-                lost += sum_of_squares(c.blended, n)
             first = code_symbols(&self.out, &x)
         if not has_room:
             raise MemoryError("there is no memory for the coded stream")
         words = (<char*>self.out.ranges)[4 * first:4 * self.out.symbols]
-        return x, words, (<char*>self.out.raw)[:self.out.raw_bytes + (self.out.pending_bits > 0)], lost / 4
+        return x, words, (<char*>self.out.raw)[:self.out.raw_bytes + (self.out.pending_bits > 0)]

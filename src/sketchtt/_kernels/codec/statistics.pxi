@@ -13,14 +13,6 @@ cdef inline double sum_of(const float* values, Py_ssize_t count) noexcept nogil:
     return total + sum_floats(lanes)
 
 
-cdef inline double sum_of_squares(float* values, Py_ssize_t count) noexcept nogil:
-    """`values` are overwritten."""
-    cdef Py_ssize_t i
-    for i in range(count):
-        values[i] *= values[i]
-    return sum_of(values, count)
-
-
 cdef inline float expected_index(float size) noexcept nogil:
     """About the index that the encoder gives to a value of this `size`, in steps."""
     return size if size > <float>0.6 else 0

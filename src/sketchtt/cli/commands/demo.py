@@ -1,4 +1,4 @@
-"""Compress a hyperspectral scene into a train and a small file, and draw it before and after."""
+"""Compress a hyperspectral scene into a train and a small file, and draw it."""
 
 from argparse import ArgumentParser, Namespace
 from importlib.util import find_spec

@@ -1,0 +1,128 @@
+"""Each kernel of the codec against a plain definition, in every build."""
+
+import numpy as np
+import pytest
+from coding import plain_decoder as plain
+from scipy.fft import dct
+
+from sketchtt._kernels.dispatch import codec_kernels
+from sketchtt.coding import transforms
+from sketchtt.coding.cores import rounded_core
+from sketchtt.coding.fields import Reader
+from sketchtt.coding.integers import ArrayEncoder, read_array
+
+REALS = pytest.mark.parametrize("real", [np.float32, np.float64])
+
+
+@pytest.fixture
+def codec(build):
+    return codec_kernels()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@REALS
+@pytest.mark.parametrize("shape", [(1, 1, 1), (3, 7, 1), (800, 5, 1), (2, 9, 3), (1, 13, 70), (9, 4, 33)])
+def test_products_add_their_terms_in_order(codec, rng, real, shape):
+    array, matrix = rng.standard_normal(shape).astype(real), rng.standard_normal((41, shape[1]))
+    np.testing.assert_array_equal(
+        transforms.multiply(matrix, array, 1, 2), plain.multiplied(matrix, array, 1)
+    )
+
+
+@REALS
+@pytest.mark.parametrize("n", [9, 10, 16, 17, 100])
+@pytest.mark.parametrize(("outer", "inner"), [(1, 1), (70, 1), (30, 3), (2, 64), (1, 150)])
+def test_the_wavelet(codec, rng, real, n, outer, inner):
+    array = rng.standard_normal((outer, n, inner)).astype(real)
+    for given in (array, array[:, : n // 3]):
+        np.testing.assert_array_equal(transforms.synthesise(given, 1, 2, n), plain.undone(given, 1, 2, n))
+    back = plain.undone(transforms.analyse(array, 1, 2), 1, 2, n)
+    np.testing.assert_allclose(back, array, atol=100 * np.finfo(real).eps)
+
+
+@pytest.mark.parametrize("n", [2, 7, 64, 1024])
+def test_the_cosines_are_those_of_the_dct(codec, rng, n):
+    array = rng.standard_normal((3, n))
+    np.testing.assert_allclose(transforms.analyse(array, 1, 1), dct(array, norm="ortho"), atol=1e-13)
+
+
+@pytest.mark.parametrize("level", [0, 10, 40, 96])
+def test_a_rounded_basis_is_orthonormal_and_near_its_vectors(codec, rng, level):
+    vectors = np.linalg.qr(rng.standard_normal((30, 8)))[0]
+    core = rounded_core((0,), vectors, np.full(8, level), 11)
+    basis = core.basis()
+    np.testing.assert_array_equal(basis, plain.basis(core.normals, core.levels, 11))
+    np.testing.assert_allclose(basis.T @ basis, np.eye(11), atol=1e-14)
+    signs = np.sign(np.sum(basis[:, :8] * vectors, axis=0))
+    assert np.abs(basis[:, :8] * signs - vectors).max() < 4 * 2 ** (-level / 2)
+
+
+@pytest.mark.parametrize("size", [0.01, 0.3, 4, 1e4, 1e13])
+@pytest.mark.parametrize("shape", [(1,), (700,), (40, 33), (5, 6, 50), (3, 4, 5, 20), (30, 20, 2)])
+def test_coded_arrays(codec, rng, shape, size):
+    values = size * rng.laplace(size=shape) * rng.random(shape[-1]) ** 2
+    for has_trellis in (False, True):
+        data, rounded = ArrayEncoder(values, 1.0, has_trellis).encode()
+        if has_trellis:
+            assert np.abs(rounded - values).max() <= 1
+        else:
+            np.testing.assert_array_equal(rounded, np.rint(values))
+        np.testing.assert_array_equal(read_array(Reader(data), shape, float, 1, has_trellis), rounded)
+        np.testing.assert_array_equal(plain.coded_array(plain.Fields(data), shape, has_trellis), rounded)
+
+
+def test_the_trellis_comes_near_the_least_bits_for_its_error(codec, rng):
+    values = 20 * rng.standard_normal((100, 500))
+    excess = {}
+    for has_trellis in (False, True):
+        data, rounded = ArrayEncoder(values, 1.0, has_trellis).encode()
+        excess[has_trellis] = 8 * len(data) / values.size - np.log2(values.std() / (rounded - values).std())
+    # Plain rounding cannot come nearer than 0.254 bits to a Gaussian's bound.
+    assert excess[True] < 0.11 and 0.25 < excess[False] < 0.29
+
+
+@REALS
+@pytest.mark.parametrize("wide", [np.float32, np.float64])
+@pytest.mark.parametrize("is_integer", [False, True])
+def test_cells_are_centred_finished_and_corrected(codec, rng, real, wide, is_integer):
+    values, steps = rng.standard_normal(2500).astype(real), rng.integers(-2, 3, 2500).astype(wide)
+    out = np.empty(2500, wide)
+    codec.finish_cells(values, 5.0, 7.0, steps, 3.0, -4.0, 15.0, is_integer, out)
+    scaled = np.clip(5 + 7 * values.astype(float), -4, 15)
+    expected = np.clip((np.rint(scaled) if is_integer else scaled) + 3 * steps, -4, 15)
+    np.testing.assert_array_equal(out, expected.astype(wide))
+
+    codec.centre_cells(out, 0.0, 9.0, 2.0, 0.5, values)
+    np.testing.assert_array_equal(values, (0.5 * (np.clip(out, 0, 9).astype(float) - 2)).astype(real))
+
+    cells, found = np.where(steps == 2, np.nan, 4 * steps).astype(wide), np.empty_like(out)
+    misses = cells.astype(float) - out
+    codec.find_corrections(cells, out, 1.6, 3.0, found)
+    np.testing.assert_array_equal(found, np.where(np.abs(misses) > 1.6, np.rint(misses / 3), 0))
+    assert codec.distances(cells, out, 2.0) == pytest.approx(
+        (4 * np.nansum(misses**2), np.nanmax(abs(misses)))
+    )
+    centred = 0.5 * (cells.astype(float) - 1)
+    assert codec.moments(cells, 1.0, 0.5) == pytest.approx((np.nansum(centred), np.nansum(centred**2)))
+
+
+@REALS
+@pytest.mark.parametrize("diagonal", [-20, 1])
+def test_the_sums_that_guide_the_encoder(codec, rng, real, diagonal):
+    lines = rng.standard_normal((20, 37)).astype(real)
+    scales = [rng.random(n).astype(np.float32) for n in lines.shape]
+    by_line, by_column = np.empty((2, 20)), np.zeros((2, 37), np.float32)
+    codec.scale_scores(lines, 0.5, *scales, diagonal, by_line, by_column, np.empty_like(by_column))
+    sizes, means = np.abs(lines) / 0.5, np.outer(*scales)
+    terms = np.triu(np.stack([np.where(sizes > 0.6, sizes, 0), means]) / (1 + means), diagonal)
+    np.testing.assert_allclose(by_line, terms.sum(axis=2), rtol=1e-5)
+    np.testing.assert_allclose(by_column, terms.sum(axis=1), rtol=1e-5)
+
+    by_line, by_column = np.empty(20), np.zeros(37, real)
+    codec.largest_magnitudes(lines, by_line, by_column)
+    np.testing.assert_allclose(by_line, np.abs(lines).max(axis=1), rtol=1e-7)
+    np.testing.assert_array_equal(by_column, np.abs(lines).max(axis=0))
