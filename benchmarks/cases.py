@@ -118,6 +118,12 @@ def power_law(shape, slope):
     return np.fft.ifftn(np.fft.fftn(rng.standard_normal(shape)) * squares**-slope).real.copy()
 
 
+def ball(n):
+    """A smooth field, with a jump at the surface of a ball."""
+    x, y, z = np.ix_(*[np.linspace(-1, 1, n)] * 3)
+    return (np.sin(2 * x + y) * np.cos(z) + 2 * (x**2 + y**2 + z**2 < 0.5)).astype(np.float32)
+
+
 # Each name gives a function that makes the tensor, and its ranks.
 DENSE = {
     "synthetic": (synthetic, 5),
@@ -148,3 +154,33 @@ def clustered(shape, entries, clusters, seed=0):
         coords.append(np.reshape(np.meshgrid(*members, indexing="ij"), (len(shape), -1)))
         values.append(0.8**cluster * random_train([side] * len(shape), 1, rng).to_array().ravel())
     return st.SparseTensor(np.hstack(coords), np.concatenate(values), shape)
+
+
+def variable(path, key):
+    return np.ascontiguousarray(np.ma.getdata(st.read(path, key=key)[...]), np.float32)
+
+
+def met_office(name, key):
+    return variable(package_file("iris_sample_data", "sample_data", name), key)
+
+
+def raw_field(name, shape):
+    return np.fromfile(SHARED_DATA / "fields" / name, "<f4").reshape(shape)
+
+
+# Data in the type that it is stored in, for counting bytes.
+STORED = {
+    "A1B": lambda: met_office("A1B_north_america.nc", "air_temperature"),
+    "hybrid height": lambda: met_office("hybrid_height.nc", "air_potential_temperature"),
+    "Indian Pines": lambda: pines().astype(np.uint16),
+    "turbulence 128³": lambda: turbulence(128).astype(np.float32),
+    "video30": video,
+    "vorticity": lambda: raw_field("vorticity.f32", (41, 128, 128)),
+    "wmag": lambda: raw_field("wmag.f32", (91, 91, 91)),
+    "CAM rain": lambda: variable(SHARED_DATA / "fields" / "cam_rain.nc", "PRECT"),
+    "CAM temperature": lambda: variable(SHARED_DATA / "fields" / "cam_temperature.nc", "T"),
+    "ERA wind": lambda: variable(SHARED_DATA / "fields" / "eraint_uvz.nc", "u"),
+    "ball with a sharp edge": lambda: ball(96),
+    "random walk": lambda: np.cumsum(np.random.default_rng(0).standard_normal(10**6)).astype(np.float32),
+    "white noise": lambda: np.random.default_rng(0).standard_normal((100,) * 3, np.float32),
+}

@@ -53,6 +53,14 @@ def largest_error(x, y):
     return float(np.abs(y.astype(float) - x).max())
 
 
+def bounded(name, x, bound):
+    """Return the bytes, the view and the options of a peer's smallest result for a bound on each cell."""
+    options = FILTERS[name](bound)
+    return min(
+        ((encode(view, options).nbytes, view, options) for view in views(x)), key=lambda found: found[0]
+    )
+
+
 def tuned(name, x, error_of, goal, start, steps):
     """Return the bytes, the view and the options of a peer's smallest result whose true error meets `goal`."""
     found = []

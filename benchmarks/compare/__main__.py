@@ -14,6 +14,7 @@ BENCHMARKS = Path(__file__).resolve().parents[1]
 SECTIONS = (
     "dense",
     "tolerance",
+    "small-files",
     "small",
     "limits",
     "one-pass",

@@ -124,13 +124,13 @@ def measure_growth(report, options):
         for count in counts
     }
     runs = race(report, options, calls, budget=25, warm_up=False)
-    times = {count: run.timed_by(lambda footprint: footprint.fit.seconds) for count, run in runs.items()}
+    times = {count: run.timed_by(lambda footprint: footprint.result.seconds) for count, run in runs.items()}
     extra = {count: max(footprint.extra for footprint in run.results) for count, run in runs.items()}
     report.table(
         "Completion of a noisy train of rank 5 and shape 100⁴:", "entries", "error", "time", "extra RSS"
     )
     for count, run in runs.items():
-        report.row(f"{count:,}", run.results[0].fit.error, times[count], mebibytes(extra[count]))
+        report.row(f"{count:,}", run.results[0].result.error, times[count], mebibytes(extra[count]))
     report.target("ten times the entries: time", times[counts[1]] / times[counts[0]], "at most", 12)
     report.target("ten times the entries: memory", extra[counts[1]] / extra[counts[0]], "at most", 12)
 

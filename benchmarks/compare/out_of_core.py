@@ -25,8 +25,8 @@ def run(report, options):
         contenders = {"ours": partial(decompose_apart, path, rank=RANK), "read": partial(read_through, path)}
         runs = race(report, options, contenders, budget=25, warm_up=False)
         size = path.stat().st_size
-    ours = runs["ours"].timed_by(lambda footprint: footprint.fit.seconds)
-    fit, peak = ours.results[0].fit, max(footprint.peak for footprint in ours.results)
+    ours = runs["ours"].timed_by(lambda footprint: footprint.result.seconds)
+    fit, peak = ours.results[0].result, max(footprint.peak for footprint in ours.results)
     report.table(
         f"A file of rank {RANK} plus noise, just written, so perhaps in the system's cache:",
         *("size", "method", "passes", "error", "time", "one read by `readinto`", "peak RSS"),

@@ -58,7 +58,7 @@ def growth(report, options):
     one_sweep = partial(decompose_apart, rank=RANK, max_sweeps=1, stop="never")
     sizes = {count: partial(one_sweep, partial(cases.scattered, shape, count)) for count in (few, 10 * few)}
     runs = race(report, options, sizes, budget=20, warm_up=False)
-    times = {count: runs[count].timed_by(lambda footprint: footprint.fit.seconds) for count in sizes}
+    times = {count: runs[count].timed_by(lambda footprint: footprint.result.seconds) for count in sizes}
     extra = {count: max(footprint.extra for footprint in runs[count].results) for count in sizes}
     report.table(f"The default's start and one sweep, shape {shape}:", "entries", "time", "rise in RSS")
     for count in sizes:

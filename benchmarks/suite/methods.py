@@ -1,4 +1,4 @@
-"""Whole decompositions."""
+"""Whole decompositions and compressions."""
 
 import cases
 import numpy as np
@@ -71,3 +71,30 @@ class Gaps(_Decomposition):
 
     def decompose(self, known):
         return st.decompose(self.data, RANK, rng=0, progress=False)
+
+
+class SmallFiles:
+    params = (("tol", "max_error"), (1e-2, 1e-4))
+    param_names = ("goal", "error")
+
+    def setup(self, goal, error):
+        data = cases.turbulence(128).astype(np.float32)
+        self.data = data / np.ptp(data)
+        self.stored = self.compress(goal, error).to_bytes()
+
+    def compress(self, goal, error):
+        return st.compress(self.data, **{goal: error}, rng=0, progress=False)
+
+    def time_compress(self, goal, error):
+        self.compress(goal, error)
+
+    def peakmem_compress(self, goal, error):
+        self.compress(goal, error)
+
+    def time_decode(self, goal, error):
+        st.Compressed(self.stored).to_array()
+
+    def track_bytes(self, goal, error):
+        return len(self.stored)
+
+    track_bytes.unit = "bytes"
