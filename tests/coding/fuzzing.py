@@ -70,12 +70,12 @@ def outcome(data, rng):
         tiles[number] = altered(tiles[number], rng)
     try:
         sample = st.Compressed(sealed(fields, tiles))
-        cells = sample.to_array(workers=1)
+        cells, labels = sample.to_array(workers=1), sample.labels
     except ValueError as error:
         assert "corrupt" in str(error)
         return "refused"
     assert (cells.shape, cells.dtype) == (sample.shape, sample.dtype)
-    assert sample.labels is None or len(sample.labels.dims) == cells.ndim
+    assert labels is None or len(labels.dims) == cells.ndim
     return "decoded"
 
 

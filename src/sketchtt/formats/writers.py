@@ -219,7 +219,8 @@ def _write_tiff(train: Any, path: Path, progress: Progress, labels: Labels | Non
     offset, _ = import_optional("tifffile", "writing TIFF").imwrite(
         path,
         shape=shape,
-        dtype=dtype,
+        # Booleans would be packed into bits.
+        dtype=np.uint8 if dtype == bool else dtype,
         photometric="rgb" if len(_tiff_page(shape)) == 3 else "minisblack",
         bigtiff=_tiff_bytes(shape, dtype) > _CLASSIC_TIFF_BYTES,
         returnoffset=True,
