@@ -62,7 +62,7 @@ def bounded(name, x, bound):
 
 
 def tuned(name, x, error_of, goal, start, steps):
-    """Return the bytes, the view and the options of a peer's smallest result whose true error meets `goal`."""
+    """Return the bytes, the view and the options of a peer's smallest result that truly meets `goal`."""
     found = []
     for view in views(x):
         low, high, knob = 0.0, math.inf, start

@@ -115,7 +115,7 @@ def compare_at_bounds(report, options, caption, names):
 
 def compare_speed(report, options):
     report.table(
-        "Times. Ours include all searching, and a peer's are of one call with the setting that was found for it:",
+        "Times. Ours include all searching. A peer's are of one call, with a setting found beforehand:",
         *("data", "goal", "work", "ours", "SPERR", "SZ3", "SPERR / ours", "SZ3 / ours"),
     )
     for name, goals in list(TIMED.items())[: 1 if options.quick else None]:

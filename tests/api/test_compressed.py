@@ -8,9 +8,10 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from coding.samples import field, random_train
+from coding.samples import field
 from hypothesis import given, settings
 from hypothesis.extra import numpy as some_numpy
+from tensors import random_train
 
 import sketchtt as st
 from sketchtt.coding import container, store
@@ -214,8 +215,8 @@ class TestXarray:
 
     def test_a_fresh_process_finds_the_backend_without_importing_the_package(self, path):
         code = (
-            "import sys, xarray; print('sketchtt' in xarray.backends.list_engines(), 'sketchtt' in sys.modules,"
-            "xarray.open_dataset(sys.argv[1]).heat.units)"
+            "import sys, xarray; print('sketchtt' in xarray.backends.list_engines(),"
+            "'sketchtt' in sys.modules, xarray.open_dataset(sys.argv[1]).heat.units)"
         )
         ran = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True, check=True)
         assert ran.stdout == "True False K\n"

@@ -1,4 +1,4 @@
-"""A decoder written from docs/stt-format.md, in plain Python and NumPy. It shares no code with the library."""
+"""A decoder written from docs/stt-format.md, in plain NumPy. It shares no code with the library."""
 
 import bisect
 import itertools

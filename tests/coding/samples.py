@@ -1,6 +1,6 @@
 """Small arrays whose files use every feature of the format. To store them for a new version, run
 
-python tests/coding/samples.py tests/stored/stt-vN
+PYTHONPATH=tests python tests/coding/samples.py tests/stored/stt-vN
 """
 
 import sys
@@ -8,6 +8,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from tensors import random_train
 
 import sketchtt as st
 
@@ -18,11 +19,6 @@ def field(shape, slope=1.5, seed=0):
     squares = sum(waves**2 for waves in np.ix_(*map(np.fft.fftfreq, shape))) + max(shape) ** -2.0
     values = np.fft.ifftn(np.fft.fftn(rng.standard_normal(shape)) * squares**-slope).real
     return (values - values.mean()) / (values.std() or 1)
-
-
-def random_train(shape, rank, seed=0):
-    rng, ranks = np.random.default_rng(seed), [1, *[rank] * (len(shape) - 1), 1]
-    return st.TensorTrain([rng.standard_normal((ranks[k], n, ranks[k + 1])) for k, n in enumerate(shape)])
 
 
 def compressed():
@@ -42,6 +38,7 @@ def compressed():
         "patterns": st.compress(patterns, rmse=0.05, rng=0),
         "spike": st.compress(spike, rmse=0.01, rng=0),
         "counts": st.compress(rng.poisson(0.08, (200, 300)).astype("i2"), max_error=0, rng=0),
+        "events": st.compress(np.random.default_rng(1).poisson(0.1, 60000).astype("i2"), max_error=0, rng=0),
         "terraces": st.compress((3 * field((40, 60), 2)).astype("i8"), max_error=0, rng=0),
         "stripes": st.compress(stripes, max_error=0, rng=0),
         "edges": st.compress(np.sign(field((45, 70), 2)) + field((45, 70), 2, 1), rmse=0.1, rng=0),

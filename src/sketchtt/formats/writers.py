@@ -220,7 +220,7 @@ def _write_tiff(train: Any, path: Path, progress: Progress, labels: Labels | Non
         path,
         shape=shape,
         # Booleans would be packed into bits.
-        dtype=np.uint8 if dtype == bool else dtype,
+        dtype=np.uint8 if dtype.kind == "b" else dtype,
         photometric="rgb" if len(_tiff_page(shape)) == 3 else "minisblack",
         bigtiff=_tiff_bytes(shape, dtype) > _CLASSIC_TIFF_BYTES,
         returnoffset=True,
