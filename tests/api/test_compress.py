@@ -197,7 +197,7 @@ def test_values_stay_within_the_range_of_the_data_and_within_bounds():
         c, y = round_trip(rain, bounds=(0.001, None), **goal)
         assert float(y.min()) >= 0.001 and c.max_error == pytest.approx(np.abs(y - rain).max())
         assert (c.rmse if "rmse" in goal else c.max_error) <= 0.05
-    assert round_trip(np.arange(100), max_error=3, bounds=(1.5, 97.5))[1][[0, -1]].tolist() == [2, 97]
+    assert round_trip(np.arange(100), max_error=2, bounds=(1.5, 97.5))[1][[0, -1]].tolist() == [2, 97]
 
 
 def test_bounds_that_make_a_goal_impossible():

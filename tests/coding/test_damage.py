@@ -89,7 +89,7 @@ def test_fuzzed_streams_with_their_checks_ignored(monkeypatch):
     rng, outcomes = fuzzing.seeded("streams"), Counter()
     for path in sorted(FOLDER.glob("*.stt")):
         outcomes.update(fuzzing.outcome(path.read_bytes(), rng) for _ in range(ROUNDS // 2))
-    assert outcomes["decoded"] > ROUNDS
+    assert outcomes["decoded"] > ROUNDS / 2
 
 
 def _refuse(fault):

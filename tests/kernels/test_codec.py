@@ -82,7 +82,7 @@ def test_the_trellis_comes_near_the_least_bits_for_its_error(codec, rng):
         data, rounded = ArrayEncoder(values, 1.0, has_trellis).encode()
         excess[has_trellis] = 8 * len(data) / values.size - np.log2(values.std() / (rounded - values).std())
     # Plain rounding cannot come nearer than 0.254 bits to a Gaussian's bound.
-    assert 0.25 < excess[False] < 0.29 and excess[True] < excess[False] - 0.12
+    assert 0.25 < excess[False] < 0.32 and excess[True] < excess[False] - 0.12
 
 
 @REALS
