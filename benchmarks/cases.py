@@ -181,6 +181,6 @@ STORED = {
     "CAM temperature": lambda: variable(SHARED_DATA / "fields" / "cam_temperature.nc", "T"),
     "ERA wind": lambda: variable(SHARED_DATA / "fields" / "eraint_uvz.nc", "u"),
     "ball with a sharp edge": lambda: ball(96),
-    "random walk": lambda: np.cumsum(np.random.default_rng(0).standard_normal(10**6)).astype(np.float32),
+    "random walks": lambda: np.random.default_rng(0).standard_normal((1000, 1000), np.float32).cumsum(axis=1),
     "white noise": lambda: np.random.default_rng(0).standard_normal((100,) * 3, np.float32),
 }

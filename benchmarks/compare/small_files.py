@@ -31,7 +31,7 @@ TTHRESH = {
 }
 PACKAGED = ("A1B", "hybrid height", "Indian Pines")
 SHARED = ("vorticity", "wmag", "CAM rain", "CAM temperature", "ERA wind")
-UNSUITED = ("ball with a sharp edge", "random walk", "white noise")
+UNSUITED = ("ball with a sharp edge", "random walks", "white noise")
 SHARES_OF_RANGE = (1e-2, 1e-3)
 # A goal's name, and its value as a relative error or as a share of the range.
 TIMED = {

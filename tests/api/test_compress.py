@@ -88,6 +88,13 @@ def test_mean_errors_are_met_and_reported(x, power, name):
     assert c.error == pytest.approx(float(rmse / (size or 1)), rel=1e-6, abs=1e-300)
 
 
+def test_errors_far_below_the_peak_are_not_lost_in_their_squares():
+    x = np.append(1e-190 * field((200,)), [1.0, 0.5])
+    c, y = round_trip(x, rmse=0.01)
+    assert c.rmse == pytest.approx(float(root_mean_square(misses(x, y))), rel=1e-6, abs=0)
+    assert root_mean_square(misses(x, round_trip(x, rmse=1e-200)[1])) <= 1e-200
+
+
 @pytest.mark.parametrize("goal", [{"rmse": 0.02}, {"tol": 0.003}, {"psnr": 45}])
 def test_the_error_allowed_is_nearly_spent(goal):
     x = (5 + field((40, 50, 60), 1)).astype("f4")

@@ -97,7 +97,11 @@ def errors_of(cells: np.ndarray, decoded: np.ndarray, known: int, unit: float, w
     """Measure `decoded` on the `known` cells, which are not NaN. Squares are taken in a `unit` near them."""
     given, flat, measure = cells.reshape(-1), decoded.reshape(-1), codec_kernels().distances
     parts = _in_parts(lambda part: measure(given[part], flat[part], 1 / unit), cells.size, workers)
-    return Errors(unit * math.sqrt(sum(part[0] for part in parts) / known), max(part[1] for part in parts))
+    largest = max(part[1] for part in parts)
+    if 0 < largest < 1e-100 * unit:
+        # The squares have underflowed.
+        return errors_of(cells, decoded, known, max(largest, 1e-300), workers)
+    return Errors(unit * math.sqrt(sum(part[0] for part in parts) / known), largest)
 
 
 def mean_and_spread(
