@@ -23,6 +23,7 @@ SECTIONS = (
     "out-of-core",
     "auto",
     "train",
+    "cross",
     "text",
 )
 

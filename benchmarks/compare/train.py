@@ -1,5 +1,6 @@
-"""Random entries and rounding beside teneva."""
+"""Random entries and rounding beside teneva, and sketched products beside exact ones."""
 
+import operator
 from functools import partial
 
 import cases
@@ -32,6 +33,12 @@ def run(report, options):
             compare_rounding(report, options, "a + a", train + train, 1e-6)
             train = decaying_train(order, size, 2 * rank, rng, decay=1e-6 ** (1 / (2 * rank)))
             compare_rounding(report, options, "decaying", train, 1e-3)
+    report.table(
+        "Products of trains with decaying spectra. Sketched, then multiplied and rounded:",
+        *("product", "goal", "sketched", "multiplied and rounded", "its time / ours", "errors", "parameters"),
+    )
+    with report.attempt("products"):
+        compare_products(report, options, *((6, 4, 6) if options.quick else (10, 20, 30)), rng)
 
 
 def decaying_train(order, size, rank, rng, decay=1.0):
@@ -77,3 +84,40 @@ def compare_rounding(report, options, name, train, tol):
     label = f"{name}, {describe(train)}"
     report.row(label, tol, ours, theirs, theirs / ours, errors, parameters)
     report.target(f"rounding {label}: teneva / ours", theirs / ours, "at least", 1)
+
+
+def compare_products(report, options, order, size, rank, rng):
+    a, b = (decaying_train(order, size, rank, rng, decay=0.6) for _ in range(2))
+    for goal in ({"rank": rank}, {"rank": 2 * rank}, {"tol": 1e-2}, {"tol": 1e-4}):
+        compare_product(report, options, f"a * b, {describe(a)}", a.multiply, operator.mul, a, b, goal)
+    cores = decaying_train(order, size**2, rank // 2, rng, decay=0.6).cores
+    matrix = st.TrainMatrix([core.reshape(len(core), size, size, -1) for core in cores])
+    label = f"m @ a, m of rank {rank // 2}"
+    compare_product(report, options, label, matrix.matmul, operator.matmul, matrix, a, {"rank": rank})
+
+
+def compare_product(report, options, label, sketched, exact, first, second, goal):
+    calls = (
+        {"ours": partial(sketched, second, **goal, rng=0)},
+        {"plain": lambda: exact(first, second).round(**goal)},
+    )
+    ours, plain = race(report, options, *calls, budget=8).values()
+    whole, results = exact(first, second), (ours.results[0], plain.results[0])
+    size = whole.norm()
+    errors = [(result - whole).norm() / size for result in results]
+    ((name, value),) = goal.items()
+    report.row(
+        *(
+            label,
+            f"{name} {value:g}",
+            ours,
+            plain,
+            plain / ours,
+            "; ".join(f"{error:.3e}" for error in errors),
+        ),
+        "; ".join(f"{result.n_parameters:,}" for result in results),
+    )
+    report.target(f"{label}, {name} {value:g}: the time of rounding / ours", plain / ours, "at least", 10)
+    report.target(
+        f"{label}, {name} {value:g}: our error / that of rounding", errors[0] / errors[1], "at most", 1.1
+    )

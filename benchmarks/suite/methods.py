@@ -2,6 +2,7 @@
 
 import cases
 import numpy as np
+from functions import FUNCTIONS
 
 import sketchtt as st
 
@@ -98,3 +99,32 @@ class SmallFiles:
         return len(self.stored)
 
     track_bytes.unit = "bytes"
+
+
+class Cross:
+    params = ("Ackley", "Rosenbrock", "piston")
+    param_names = ("function",)
+
+    def cross(self, name):
+        function = FUNCTIONS[name]
+        return st.cross(function.on_grid(), function.shape, tol=function.tol, rng=0, progress=False)
+
+    def time_cross(self, name):
+        self.cross(name)
+
+    def track_calls(self, name):
+        return self.cross(name).calls
+
+    track_calls.unit = "cells"
+
+
+class Products:
+    def setup(self):
+        rng = np.random.default_rng(0)
+        self.first, self.second = (cases.random_train([20] * 10, 30, rng) for _ in range(2))
+
+    def time_multiply(self):
+        self.first.multiply(self.second, 30, rng=0)
+
+    def peakmem_multiply(self):
+        self.first.multiply(self.second, 30, rng=0)

@@ -4,10 +4,12 @@ import sys as _sys
 
 from sketchtt import codecs, plot
 from sketchtt._kernels.dispatch import instruction_set
+from sketchtt._support.notices import AccuracyWarning
 from sketchtt.api.compress import compress
 from sketchtt.api.compressed import Compressed
+from sketchtt.api.cross import cross
 from sketchtt.api.decompose import decompose
-from sketchtt.api.fit import AccuracyWarning, Fit
+from sketchtt.api.fit import Fit
 from sketchtt.api.inputs import load
 from sketchtt.api.metrics import psnr, relative_error
 from sketchtt.api.sketch import sketch
@@ -19,7 +21,7 @@ from sketchtt.sketching.sizes import sketch_size_bound
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.solvers.settings import Sweep
 from sketchtt.sparse_tensor import SparseTensor
-from sketchtt.train import TensorTrain, dequantize, quantize
+from sketchtt.train import TensorTrain, TrainMatrix, dequantize, quantize
 
 __version__ = "0.1.0"
 
@@ -34,8 +36,10 @@ __all__ = [
     "Sweep",
     "TensorSketch",
     "TensorTrain",
+    "TrainMatrix",
     "codecs",
     "compress",
+    "cross",
     "decompose",
     "dequantize",
     "instruction_set",

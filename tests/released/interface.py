@@ -116,6 +116,7 @@ def examples():
         "Sweep": st.Sweep(3, 0.25, 0.125, 1.0, 2.5),
         "TensorSketch": st.TensorSketch.from_tables(buckets, signs, 3),
         "TensorTrain": fit.train,
+        "TrainMatrix": st.TrainMatrix.from_kronecker([[[1, 2]], np.eye(2)]),
     }
 
 

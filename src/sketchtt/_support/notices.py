@@ -4,6 +4,10 @@ import inspect
 import warnings
 
 
+class AccuracyWarning(UserWarning):
+    """The tolerance, or the accuracy that a method promises, was not reached."""
+
+
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first caller outside sketchtt, however deep the call is."""
     frame, level = inspect.currentframe(), 1

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchtt._support.checks import finite_number
-from sketchtt._support.notices import warn_caller
-from sketchtt.api.fit import AccuracyWarning, Fit
+from sketchtt._support.notices import AccuracyWarning, warn_caller
+from sketchtt.api.fit import Fit
 from sketchtt.solvers.settings import Tolerance
 from sketchtt.sources.source import Source
 from sketchtt.train import TensorTrain

@@ -10,10 +10,9 @@ from sketchtt.solvers.als.starts import NAMED_STARTS
 from sketchtt.solvers.settings import Steering
 from sketchtt.sources.source import Source
 from sketchtt.train import TensorTrain
-from sketchtt.train.ranks import count_parameters, feasible_ranks
+from sketchtt.train.ranks import NO_CAP, count_parameters, feasible_ranks
 
 _STOP_RULES = ("tensor", "cores", "never")
-_NO_CAP = 1 << 62
 
 
 def checked_steering(
@@ -35,7 +34,7 @@ def checked_steering(
 def ranks_for(source: Source, rank: Any) -> tuple[int, ...]:
     """Return the d + 1 ranks, or caps, that `source` can carry. A stream may have any length."""
     lengths = [length or LARGEST_INDEX for length in source.shape]
-    return feasible_ranks(lengths, _NO_CAP if rank is None else rank)
+    return feasible_ranks(lengths, NO_CAP if rank is None else rank)
 
 
 def require_room(source: Source, ranks: tuple[int, ...]) -> None:

@@ -7,13 +7,12 @@ from typing import Any
 from numpy.typing import DTypeLike
 
 from sketchtt._support.checks import Seed, generator
-from sketchtt._support.notices import warn_caller
+from sketchtt._support.notices import AccuracyWarning, warn_caller
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt.api.accuracy import full_scale, warn_above_spread
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.encoding import encode_tiles
-from sketchtt.api.fit import AccuracyWarning
 from sketchtt.api.goals import Goal, checked_goal
 from sketchtt.api.inputs import read_input
 from sketchtt.api.tiled_input import TiledInput

@@ -12,10 +12,6 @@ from sketchtt.train import TensorTrain
 from sketchtt.train.storage import write_train
 
 
-class AccuracyWarning(UserWarning):
-    """The tolerance, or the accuracy that a method promises, was not reached."""
-
-
 @dataclass(frozen=True)
 class Fit:
     """A train, its error, and how it was found.
@@ -27,16 +23,17 @@ class Fit:
     error : float
         The relative Frobenius error ``‖data - train‖ / ‖data‖``, over the known cells if there are gaps.
     error_is_estimate : bool
-        Whether `error` comes from an independent sketch, good to about 10%, and not from the data.
+        Whether `error` comes from an independent sketch, good to about 10%, or from the random cells of
+        `cross`, and not from all the data.
     method : str
         The method that made the train; never ``"auto"``.
     sweeps : int
         The number of sweeps.
     passes : int
-        How often the whole input was read; 0 for a `Sketch`.
+        How often the whole input was read; 0 for a `Sketch` or a function.
     stop_reason : str
-        ``"direct"`` for a method without sweeps, ``"converged"``, ``"max_sweeps"``, ``"callback"``, or
-        ``"tol not reached"``.
+        ``"direct"`` for a method without sweeps, ``"converged"``, ``"max_sweeps"``, ``"max_calls"``,
+        ``"callback"``, or ``"tol not reached"``.
     history : tuple of Sweep
         One record for each sweep.
     seconds : float
@@ -47,6 +44,8 @@ class Fit:
         The same error as a root mean square, in the data's units.
     labels : Labels or None
         The names, coordinates and attributes of the data, if it had any.
+    calls : int
+        The cells at which `cross` evaluated its function; 0 for other methods.
     """
 
     train: TensorTrain
@@ -61,6 +60,7 @@ class Fit:
     reason: str = field(default="", repr=False)
     rmse: float = math.nan
     labels: Labels | None = field(default=None, repr=False, compare=False)
+    calls: int = field(default=0, repr=False)
 
     def to_xarray(self) -> Any:
         """Present the train with its labels.

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchtt._support.checks import finite_number
-from sketchtt._support.notices import warn_caller
-from sketchtt.api.fit import AccuracyWarning
+from sketchtt._support.notices import AccuracyWarning, warn_caller
 from sketchtt.coding.cells import range_of
 from sketchtt.coding.container import DTYPES, Header
 from sketchtt.coding.settings import TileGoal

@@ -25,12 +25,12 @@ from sketchtt.sketching.sketch import Sketch, from_contents
 from sketchtt.sources.opening import open_source
 from sketchtt.sources.source import Source
 from sketchtt.sparse_tensor import SparseTensor
-from sketchtt.train import TensorTrain
-from sketchtt.train.storage import cores_from_archive
+from sketchtt.train import TensorTrain, TrainMatrix
+from sketchtt.train.storage import MATRIX_KIND, cores_from_archive
 
 
-def load(path: str | os.PathLike[str]) -> TensorTrain | Sketch | Compressed:
-    """Open what `TensorTrain.save`, `Sketch.save` or `Compressed.save` wrote. Nothing is unpickled.
+def load(path: str | os.PathLike[str]) -> TensorTrain | TrainMatrix | Sketch | Compressed:
+    """Open what the ``save`` method of any of these classes wrote. Nothing is unpickled.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ def load(path: str | os.PathLike[str]) -> TensorTrain | Sketch | Compressed:
 
     Returns
     -------
-    TensorTrain, Sketch or Compressed
+    TensorTrain, TrainMatrix, Sketch or Compressed
         What the file holds. An ``.stt`` file of more than 64 MiB stays on the disk, and its tiles are read
         and checked when they are needed.
 
@@ -51,11 +51,11 @@ def load(path: str | os.PathLike[str]) -> TensorTrain | Sketch | Compressed:
     return Compressed(open_file(path)) if is_stt(path) else _saved_in(read_archive(path))
 
 
-def _saved_in(archive: Archive) -> TensorTrain | Sketch:
-    """Return the train or the sketch in an archive that has been read."""
+def _saved_in(archive: Archive) -> TensorTrain | TrainMatrix | Sketch:
+    """Return the train, the matrix or the sketch in an archive that has been read."""
     if archive.kind == sketch_storage.KIND:
         return from_contents(sketch_storage.contents_from_archive(archive))
-    return TensorTrain(cores_from_archive(archive))
+    return (TrainMatrix if archive.kind == MATRIX_KIND else TensorTrain)(cores_from_archive(archive))
 
 
 class Input(NamedTuple):

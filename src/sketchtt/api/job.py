@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from sketchtt._support.notices import warn_caller
+from sketchtt._support.notices import AccuracyWarning, warn_caller
 from sketchtt.api.accuracy import Accuracy, warn_if_above_spread, warn_of_miss
 from sketchtt.api.arguments import ranks_for, require_room
-from sketchtt.api.fit import AccuracyWarning, Fit
+from sketchtt.api.fit import Fit
 from sketchtt.api.routes import follow
 from sketchtt.labels import Labels
 from sketchtt.planning.choose import choose

@@ -13,7 +13,7 @@ from sketchtt.labels import Labels
 from sketchtt.labels.record import span, units_of
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.sparse_tensor import SparseTensor
-from sketchtt.train import TensorTrain
+from sketchtt.train import TensorTrain, TrainMatrix
 
 
 def describe(data: Any) -> Facts:
@@ -30,6 +30,9 @@ def describe(data: Any) -> Facts:
             # The number of cells may be beyond the range of a float.
             "compression": float(Decimal(data.size) / data.n_parameters),
         }
+    if isinstance(data, TrainMatrix):
+        modes = {"row_shape": data.row_shape, "column_shape": data.column_shape, "ranks": data.ranks}
+        return {"kind": "matrix", **common, **modes, "parameters": data.n_parameters, "bytes": data.nbytes}
     if isinstance(data, Compressed):
         sizes = {"has_gaps": data.has_gaps, "tile": data.chunks, "bytes": data.nbytes, "ratio": data.ratio}
         errors = {"error": data.error, "rmse": data.rmse, "max_error": data.max_error}

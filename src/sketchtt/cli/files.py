@@ -12,11 +12,11 @@ from sketchtt.api.compressed import Compressed
 from sketchtt.api.inputs import Input, load, read_input
 from sketchtt.cli.options import READING
 from sketchtt.sketching.sketch import Sketch
-from sketchtt.train import TensorTrain
+from sketchtt.train import TensorTrain, TrainMatrix
 
 Saved = TypeVar("Saved", TensorTrain, Sketch)
 
-_KINDS = {TensorTrain: "train", Sketch: "sketch", Compressed: "compressed array"}
+_KINDS = {TensorTrain: "train", TrainMatrix: "matrix", Sketch: "sketch", Compressed: "compressed array"}
 
 
 def read_argument(args: Namespace, shape: Sequence[int] | None) -> Input:

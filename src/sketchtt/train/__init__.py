@@ -2,5 +2,6 @@
 
 from sketchtt.train.quantized import dequantize, quantize
 from sketchtt.train.tensor_train import TensorTrain
+from sketchtt.train.train_matrix import TrainMatrix
 
-__all__ = ["TensorTrain", "dequantize", "quantize"]
+__all__ = ["TensorTrain", "TrainMatrix", "dequantize", "quantize"]

@@ -16,7 +16,7 @@ _ADVICE = "round the operands first"
 
 def add(first: Cores, second: Cores) -> Cores:
     """Return the sum, whose ranks are the sums of the ranks."""
-    first, second = _matched(first, second)
+    first, second = matched(first, second)
     if len(first) == 1:
         both, exponent = normalize(np.stack([first[0], second[0]]))
         return scale_by_power_of_two([both.sum(axis=0)], exponent)
@@ -28,19 +28,6 @@ def add(first: Cores, second: Cores) -> Cores:
         core[: len(a), :, : a.shape[2]] = a
         core[len(a) :, :, a.shape[2] :] = b
     return [np.concatenate([first[0], second[0]], axis=2), *inner, np.concatenate([first[-1], second[-1]])]
-
-
-def multiply(first: Cores, second: Cores) -> Cores:
-    """Return the elementwise product, whose ranks are the products of the ranks."""
-    (first, first_exponent), (second, second_exponent) = map(into_range, _matched(first, second))
-    pairs = list(zip(first, second, strict=True))
-    count = sum(a.size * b.size // a.shape[1] for a, b in pairs)
-    require_memory(2 * first[0].itemsize * count, "this elementwise product", _ADVICE)
-    cores = [
-        (a[:, None, :, :, None] * b[None, :, :, None, :]).reshape(len(a) * len(b), a.shape[1], -1)
-        for a, b in pairs
-    ]
-    return scale_by_power_of_two(cores, first_exponent + second_exponent)
 
 
 def scale(cores: Cores, number: Any, divide: bool = False) -> Cores:
@@ -70,7 +57,7 @@ def convert(cores: Cores, dtype: np.dtype[Any]) -> Cores:
 
 def inner_product(first: Cores, second: Cores) -> Any:
     """Return Σ conj(first)·second as a Python number."""
-    (first, first_exponent), (second, second_exponent) = map(into_range, _matched(first, second))
+    (first, first_exponent), (second, second_exponent) = map(into_range, matched(first, second))
     exponent = first_exponent + second_exponent
     gram = np.ones((1, 1), first[0].dtype)
     for a, b in zip(first, second, strict=True):
@@ -80,7 +67,7 @@ def inner_product(first: Cores, second: Cores) -> Any:
     return to_number(gram, exponent)
 
 
-def reduce_axes(cores: Cores, axes: Collection[int], average: bool) -> Any:
+def reduce_axes(cores: Cores, axes: Collection[int], average: bool, keep_axes: bool = False) -> Any:
     """Sum or average over `axes`. Return the cores that remain, or a Python number if none does."""
     safe, exponent = into_range(cores)
     reduction = np.mean if average else np.sum
@@ -89,6 +76,8 @@ def reduce_axes(cores: Cores, axes: Collection[int], average: bool) -> Any:
         precise = np.promote_types(safe[axis].dtype, np.float64)
         safe[axis] = reduction(safe[axis], axis=1, keepdims=True, dtype=precise).astype(safe[axis].dtype)
     safe, shift = into_range(safe)
+    if keep_axes:
+        return scale_by_power_of_two(safe, exponent + shift)
 
     kept: Cores = []
     pending = np.ones((1, 1), safe[0].dtype)
@@ -121,7 +110,8 @@ def _cast(cores: Sequence[np.ndarray], dtype: np.dtype[Any]) -> Cores:
     return [core.astype(dtype, copy=False) for core in cores]
 
 
-def _matched(first: Cores, second: Cores) -> tuple[Cores, Cores]:
+def matched(first: Cores, second: Cores) -> tuple[Cores, Cores]:
+    """Return two trains of one shape in one type."""
     if shape_of(first) != shape_of(second):
         raise ValueError(f"the trains have different shapes, {shape_of(first)} and {shape_of(second)}")
     dtype = core_type(first[0].dtype, second[0].dtype)

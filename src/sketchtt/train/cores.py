@@ -1,5 +1,6 @@
 """What makes a list of arrays the cores of a train, and the plainest things to do with them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
@@ -7,9 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sketchtt._support.checks import positive_integer
 from sketchtt.linalg.products import matmul
 
 Cores = list[np.ndarray]
+
+# The axes of a core between its two ranks.
+TENSOR_MODES, MATRIX_MODES = ("size",), ("rows", "columns")
 
 CORE_TYPES = tuple(np.dtype(name) for name in ("float32", "float64", "complex64", "complex128"))
 
@@ -82,34 +87,56 @@ def numeric_array(values: ArrayLike, name: str) -> np.ndarray:
     return array
 
 
-def check_chain(cores: Sequence[np.ndarray]) -> None:
+def checked_shape(shape: Any, name: str) -> tuple[int, ...]:
+    """Return one or more mode sizes as a tuple, or raise an error that calls them `name`."""
+    sizes = tuple(shape) if np.iterable(shape) else (shape,)
+    if not sizes:
+        raise ValueError(f"{name} must have at least one mode")
+    return tuple(positive_integer(size, f"each size in {name}") for size in sizes)
+
+
+def completed_shape(shape: Any, size: int) -> tuple[int, ...]:
+    """Return a shape for `size` cells, in which one -1 has been replaced by what the others leave."""
+    given = tuple(shape) if np.iterable(shape) else (shape,)
+    sizes = checked_shape([1 if length == -1 else length for length in given], "shape")
+    if given.count(-1) == 1:
+        sizes = tuple(
+            size // math.prod(sizes) if was == -1 else n for was, n in zip(given, sizes, strict=True)
+        )
+    if math.prod(sizes) != size or given.count(-1) > 1:
+        raise ValueError(f"a train of {size} cells cannot have the shape {given}")
+    return sizes
+
+
+def check_chain(cores: Sequence[np.ndarray], modes: Sequence[str] = TENSOR_MODES) -> None:
     """Raise ``ValueError``, naming the core, unless the shapes fit together as a train."""
     if not cores:
         raise ValueError("a train needs at least one core")
     rank = 1
     for k, core in enumerate(cores):
-        if core.ndim != 3 or not core.size:
-            raise ValueError(
-                f"core {k} has shape {core.shape}; a core has three non-empty axes: (rank, size, rank)"
+        if core.ndim != 2 + len(modes) or not core.size:
+            axes = (
+                f"{'three' if len(modes) == 1 else 'four'} non-empty axes: (rank, {', '.join(modes)}, rank)"
             )
+            raise ValueError(f"core {k} has shape {core.shape}; a core has {axes}")
         if core.shape[0] != rank:
             reason = f"core {k - 1} ends with rank {rank}" if k else "the first rank must be 1"
             raise ValueError(f"core {k} has shape {core.shape}, but {reason}")
-        rank = core.shape[2]
+        rank = core.shape[-1]
     if rank != 1:
         raise ValueError(f"core {len(cores) - 1} has shape {cores[-1].shape}, but the last rank must be 1")
 
 
-def checked_cores(cores: Iterable[ArrayLike]) -> Cores:
+def checked_cores(cores: Iterable[ArrayLike], modes: Sequence[str] = TENSOR_MODES) -> Cores:
     """Return C-contiguous copies of `cores` in one floating type, or say which core is at fault."""
-    if isinstance(cores, np.ndarray) and cores.dtype != object and cores.ndim != 4:
+    if isinstance(cores, np.ndarray) and cores.dtype != object and cores.ndim != 3 + len(modes):
         raise TypeError("cores must be a list of arrays, not one array; decompose() makes a train from data")
     try:
         items = iter(cores)
     except TypeError:
         raise TypeError(f"cores must be a list of arrays, not {type(cores).__name__}") from None
     arrays = [numeric_array(core, f"core {k}") for k, core in enumerate(items)]
-    check_chain(arrays)
+    check_chain(arrays, modes)
     dtype = core_type(*(array.dtype for array in arrays))
     try:
         with np.errstate(over="raise"):

@@ -21,6 +21,16 @@ def as_text(cores: Cores) -> str:
     )
 
 
+def matrix_as_text(cores: Cores) -> str:
+    """Return a summary of a matrix on one line."""
+    rows, columns, ranks = ([core.shape[axis] for core in cores] for axis in (1, 2, 3))
+    return (
+        f"<TrainMatrix row_shape={_abridged(rows)}, column_shape={_abridged(columns)}, "
+        f"ranks={_abridged([1, *ranks])}, dtype={cores[0].dtype}, "
+        f"{sum(core.size for core in cores):,} parameters>"
+    )
+
+
 def as_html(cores: Cores) -> str:
     """Return a summary as a table."""
     count = count_parameters(shape_of(cores), ranks_of(cores))

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+NO_CAP = 1 << 62
+
 
 def feasible_ranks(shape: Sequence[int], rank: int | Sequence[int] | np.ndarray) -> tuple[int, ...]:
     """Return d + 1 ranks, each lowered to what the shape and its neighbours can carry.
@@ -57,6 +59,15 @@ def check_tolerance(tol: object) -> float:
     if not 0 < float(tol) < 1:
         raise ValueError(message)
     return float(tol)
+
+
+def checked_limits(shape: Sequence[int], rank: Any, tol: object) -> tuple[tuple[int, ...], float | None]:
+    """Return d + 1 caps on the ranks, and the tolerance. At least one of the two must be given."""
+    if rank is None and tol is None:
+        raise ValueError("give rank, tol or both")
+    return feasible_ranks(shape, NO_CAP if rank is None else rank), None if tol is None else check_tolerance(
+        tol
+    )
 
 
 def _written_ranks(order: int, rank: Any) -> list[int]:

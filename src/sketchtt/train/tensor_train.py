@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Complex
 from typing import Any
 
@@ -10,17 +10,22 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 from numpy.typing import ArrayLike, DTypeLike
 
+from sketchtt._support.checks import Seed, generator, one_of
 from sketchtt._support.optional import import_optional
-from sketchtt.train import arithmetic, display, indexing, orthogonal, rounding, storage
+from sketchtt.train import arithmetic, display, indexing, orthogonal, projection, rounding, splitting, storage
 from sketchtt.train.cores import (
     CORE_TYPES,
     Cores,
     checked_cores,
+    completed_shape,
     numeric_array,
     ranks_of,
     shape_of,
 )
-from sketchtt.train.ranks import check_tolerance, count_parameters, feasible_ranks
+from sketchtt.train.cross.solve import MAX_CALLS, cross_cores
+from sketchtt.train.expansion import entries
+from sketchtt.train.products import elementwise
+from sketchtt.train.ranks import check_tolerance, checked_limits, count_parameters, feasible_ranks
 from sketchtt.train.scaling import frobenius
 
 
@@ -171,35 +176,59 @@ class TensorTrain:
             raise TypeError(f"dot needs another TensorTrain, not {type(other).__name__}")
         return arithmetic.inner_product(self.cores, other.cores)
 
-    def sum(self, axis: int | Sequence[int] | None = None) -> "TensorTrain | float | complex":
-        """Sum over axes.
+    def sum(
+        self,
+        axis: int | Sequence[int] | None = None,
+        dtype: DTypeLike | None = None,
+        out: None = None,
+        keepdims: bool = False,
+    ) -> "TensorTrain | float | complex":
+        """Sum over axes. `numpy.sum` calls this.
 
         Parameters
         ----------
         axis : int or sequence of int, optional
             The axes to remove; all by default.
+        dtype : dtype, optional
+            The type to which the train is first converted.
+        out : None
+            NumPy passes it. A train cannot be written into an array.
+        keepdims : bool, default False
+            Whether the axes stay, with size 1.
 
         Returns
         -------
         TensorTrain, float or complex
             A number if no axis remains.
         """
-        return self._reduce(axis, average=False)
+        return self._reduce(axis, dtype, out, keepdims, average=False)
 
-    def mean(self, axis: int | Sequence[int] | None = None) -> "TensorTrain | float | complex":
-        """Average over axes.
+    def mean(
+        self,
+        axis: int | Sequence[int] | None = None,
+        dtype: DTypeLike | None = None,
+        out: None = None,
+        keepdims: bool = False,
+    ) -> "TensorTrain | float | complex":
+        """Average over axes. `numpy.mean` calls this.
 
         Parameters
         ----------
         axis : int or sequence of int, optional
             The axes to remove; all by default.
+        dtype : dtype, optional
+            The type to which the train is first converted.
+        out : None
+            NumPy passes it. A train cannot be written into an array.
+        keepdims : bool, default False
+            Whether the axes stay, with size 1.
 
         Returns
         -------
         TensorTrain, float or complex
             A number if no axis remains.
         """
-        return self._reduce(axis, average=True)
+        return self._reduce(axis, dtype, out, keepdims, average=True)
 
     def mode_product(self, matrix: ArrayLike, axis: int) -> "TensorTrain":
         """Multiply every fibre along an axis by a matrix.
@@ -218,6 +247,131 @@ class TensorTrain:
         """
         axis = normalize_axis_index(axis, self.ndim)
         return TensorTrain(arithmetic.mode_product(self.cores, numeric_array(matrix, "the matrix"), axis))
+
+    def multiply(
+        self,
+        other: "TensorTrain",
+        rank: int | Sequence[int] | None = None,
+        *,
+        tol: float | None = None,
+        rng: Seed = None,
+    ) -> "TensorTrain":
+        """Compute ``self * other`` straight to lower ranks, by sketching. The large cores are never formed.
+
+        Parameters
+        ----------
+        other : TensorTrain
+            A train of the same shape.
+        rank : int or sequence of int, optional
+            The highest ranks to keep. With `tol` it is a cap, and takes precedence.
+        tol : float, optional
+            The relative Frobenius error allowed. An independent sketch checks it, with a margin.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        TensorTrain
+        """
+        if not isinstance(other, TensorTrain):
+            raise TypeError(f"multiply needs another TensorTrain, not {type(other).__name__}")
+        caps, tol = checked_limits(self.shape, rank, tol)
+        return TensorTrain(elementwise(self.cores, other.cores).rounded(caps, tol, generator(rng)))
+
+    def apply(
+        self,
+        function: Callable[[np.ndarray], ArrayLike],
+        rank: int | Sequence[int] | None = None,
+        *,
+        tol: float | None = None,
+        start: ArrayLike | None = None,
+        max_calls: int = MAX_CALLS,
+        rng: Seed = None,
+        progress: bool | None = None,
+    ) -> "TensorTrain":
+        """Apply a function to every entry, by cross approximation.
+
+        Parameters
+        ----------
+        function : callable
+            It maps a vector of entries to as many finite values, as `numpy.exp` does.
+        rank, tol, start, max_calls, rng, progress : optional
+            As for `sketchtt.cross`, whose errors and warnings also apply.
+
+        Returns
+        -------
+        TensorTrain
+        """
+        if not callable(function):
+            raise TypeError(f"function must be callable, not {function!r}")
+
+        def at_cells(cells: Any) -> ArrayLike:
+            return function(entries(self.cores, cells))
+
+        return train_of(cross_cores(at_cells, self.shape, rank, tol, start, max_calls, rng, progress).cores)
+
+    def transpose(self, *axes: Any, tol: float | None = None) -> "TensorTrain":
+        """Put the axes in another order. `numpy.transpose` calls this.
+
+        Reversing them is free. Other orders can need much higher ranks.
+
+        Parameters
+        ----------
+        *axes : int or sequence of int, optional
+            The old axis for each new place; by default, all in reverse.
+        tol : float, optional
+            The relative Frobenius error allowed. By default the result is exact to rounding.
+
+        Returns
+        -------
+        TensorTrain
+        """
+        given = axes[0] if len(axes) == 1 else axes or None
+        order = range(self.ndim)[::-1] if given is None else normalize_axis_tuple(given, self.ndim, "axes")
+        if len(order) != self.ndim:
+            raise ValueError(f"axes must name each of the {self.ndim} axes once, not {given!r}")
+        return TensorTrain(splitting.transpose(self.cores, order, _optional(tol)))
+
+    def reshape(self, *shape: Any, order: str = "C", tol: float | None = None) -> "TensorTrain":
+        """Give the same cells another shape, by joining and cutting cores. `numpy.reshape` calls this.
+
+        Parameters
+        ----------
+        *shape : int or sequence of int
+            The new mode sizes. One may be -1, for what the others leave.
+        order : {"C", "F"}, default "C"
+            Whether the last index or the first changes fastest.
+        tol : float, optional
+            The relative Frobenius error allowed. By default the result is exact to rounding.
+
+        Returns
+        -------
+        TensorTrain
+        """
+        sizes = completed_shape(shape[0] if len(shape) == 1 else shape, self.size)
+        tol = _optional(tol)
+        if one_of(order, "order", ("C", "F")) == "F":
+            return self.transpose().reshape(sizes[::-1], tol=tol).transpose()
+        return TensorTrain(splitting.reshape(self.cores, sizes, tol))
+
+    def project(self, samples: Any, axis: int = 0) -> "TensorTrain":
+        """Fit new slices with the other cores held fixed, as PCA's ``transform`` does.
+
+        Parameters
+        ----------
+        samples : array_like
+            Finite values with the train's shape, but any length along `axis`, or one slice without that
+            axis. Memory maps and other lazy arrays are read in blocks.
+        axis : int, default 0
+            The axis along which the slices lie.
+
+        Returns
+        -------
+        TensorTrain
+            The nearest train to `samples` with those other cores. Its ``cores[axis][:, i]`` holds the
+            coordinates of sample i, in the same basis as this train's own slices.
+        """
+        return TensorTrain(projection.project(self.cores, samples, normalize_axis_index(axis, self.ndim)))
 
     def orthogonalize(self, center: int = -1) -> "TensorTrain":
         """Rewrite the same tensor so that one core carries the whole norm.
@@ -258,9 +412,7 @@ class TensorTrain:
         if rank is None and tol is None:
             raise ValueError("round needs a rank, a tol, or both")
         caps = self.ranks if rank is None else feasible_ranks(self.shape, rank)
-        return TensorTrain(
-            rounding.round_cores(self.cores, caps, None if tol is None else check_tolerance(tol))
-        )
+        return TensorTrain(rounding.round_cores(self.cores, caps, _optional(tol)))
 
     def singular_values(self) -> list[np.ndarray]:
         """Compute the singular values at each bond.
@@ -313,14 +465,14 @@ class TensorTrain:
 
     def __mul__(self, other: "TensorTrain | complex") -> "TensorTrain":
         if isinstance(other, TensorTrain):
-            return TensorTrain(arithmetic.multiply(self.cores, other.cores))
-        number = _as_number(other)
+            return TensorTrain(elementwise(self.cores, other.cores).exact("this elementwise product"))
+        number = as_number(other)
         return NotImplemented if number is None else TensorTrain(arithmetic.scale(self.cores, number))
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: complex) -> "TensorTrain":
-        number = _as_number(other)
+        number = as_number(other)
         return (
             NotImplemented
             if number is None
@@ -339,12 +491,22 @@ class TensorTrain:
     def _term(self, other: object) -> Cores | None:
         if isinstance(other, TensorTrain):
             return other.cores
-        number = _as_number(other)
+        number = as_number(other)
         return None if number is None else arithmetic.constant_like(self.cores, number)
 
-    def _reduce(self, axis: int | Sequence[int] | None, average: bool) -> "TensorTrain | float | complex":
+    def _reduce(
+        self,
+        axis: int | Sequence[int] | None,
+        dtype: DTypeLike | None,
+        out: None,
+        keepdims: bool,
+        average: bool,
+    ) -> "TensorTrain | float | complex":
+        if out is not None:
+            raise TypeError("a train cannot be reduced into out; use to_array() on the result")
         axes = range(self.ndim) if axis is None else normalize_axis_tuple(axis, self.ndim)
-        result = arithmetic.reduce_axes(self.cores, set(axes), average)
+        cores = (self if dtype is None else self.astype(dtype)).cores
+        result = arithmetic.reduce_axes(cores, set(axes), average, keepdims)
         return TensorTrain(result) if isinstance(result, list) else result
 
 
@@ -359,7 +521,12 @@ def train_of(cores: Cores) -> TensorTrain:
     return train
 
 
-def _as_number(value: object) -> Any:
+def _optional(tol: object) -> float | None:
+    return None if tol is None else check_tolerance(tol)
+
+
+def as_number(value: object) -> Any:
+    """Return `value` if it is a number, and otherwise ``None``."""
     if isinstance(value, np.ndarray):
         if value.ndim:
             raise TypeError(

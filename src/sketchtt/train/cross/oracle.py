@@ -1,0 +1,88 @@
+"""The user's function, behind a cache, a budget and checks on what it returns."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sketchtt._kernels.cell_table import CellTable
+from sketchtt._support.progress import Progress
+from sketchtt.train.cores import core_type
+
+# The most indices in one call, which bounds the temporary arrays of the function.
+_BATCH_INDICES = 1 << 20
+
+
+class BudgetSpent(Exception):
+    """The cells that were asked for would exceed the budget. None of them was evaluated."""
+
+
+class Oracle:
+    """Gives the values at cells, in double precision, and never asks `function` twice for one."""
+
+    def __init__(
+        self, function: Callable[[np.ndarray], Any], shape: tuple[int, ...], budget: int, progress: Progress
+    ) -> None:
+        self.shape, self.budget = shape, budget
+        # The type of core that holds what the function has returned. This one is below all others.
+        self.dtype = np.dtype(np.float32)
+        self._function, self._progress = function, progress
+        self._table, self._values = CellTable(shape), np.empty(4096)
+
+    @property
+    def calls(self) -> int:
+        """The number of cells evaluated."""
+        return int(self._table.count)
+
+    @property
+    def precision(self) -> float:
+        """The relative size of the rounding in the values."""
+        return float(np.finfo(self.dtype).eps)
+
+    def __call__(self, cells: np.ndarray) -> np.ndarray:
+        """Return the values at the columns of `cells`, which is C-contiguous."""
+        known, (numbers, firsts) = self.calls, np.empty((2, cells.shape[1]), np.intp)
+        count = self._table.add(cells, numbers, firsts)
+        if known + count > self.budget:
+            self._table.keep_first(known)
+            raise BudgetSpent
+        if known + count > len(self._values):
+            self._values = np.concatenate([self._values, np.empty(known + count)])
+        step = max(1, _BATCH_INDICES // len(cells))
+        for start in range(0, count, step):
+            values = self._evaluate(cells, firsts[start : min(start + step, count)])
+            self._values[known + start : known + start + len(values)] = values
+            self._progress.advance(len(values))
+        return self._values[numbers]
+
+    def _evaluate(self, cells: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        # The function gets a copy, which it may keep or change.
+        result = self._function(cells.take(columns, axis=1))
+        values = np.asarray(result)
+        if values.shape != columns.shape:
+            raise ValueError(
+                f"the function must return {len(columns)} values for indices of shape "
+                f"{(len(cells), len(columns))}, one for each column, but it returned "
+                f"{'None' if result is None else f'shape {values.shape}'}; "
+                f"the first cell was {tuple(cells[:, columns[0]].tolist())}"
+            )
+        if values.dtype != self.dtype:
+            self._widen(values.dtype)
+        is_usable = np.isfinite(values)
+        if isinstance(result, np.ma.MaskedArray):
+            is_usable &= ~np.ma.getmaskarray(result)
+        if not is_usable.all():
+            first = int(is_usable.argmin())
+            raise ValueError(
+                f"the function returned {'a masked value' if np.isfinite(values[first]) else values[first]} "
+                f"at the cell {tuple(cells[:, columns[first]].tolist())}; its values must be finite"
+            )
+        return values
+
+    def _widen(self, dtype: np.dtype) -> None:
+        if dtype.kind not in "biufc":
+            raise TypeError(f"the function must return real or complex numbers, not {dtype}")
+        self.dtype = core_type(self.dtype, core_type(dtype))
+        if dtype.kind == "c" and self._values.dtype.kind != "c":
+            with np.errstate(invalid="ignore"):
+                self._values = self._values.astype(complex)
