@@ -6,7 +6,7 @@ import tempfile
 from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, mean
 
 import cases
 import compressors
@@ -144,28 +144,38 @@ def measure_large_file(report, options):
         f"The command on NetCDF files with 30% land, with `--max-error {OCEAN_BOUND}`:",
         *("size", "ratio", "largest error", "compress", "peak RSS", "expand", "peak RSS"),
     )
-    sides = (45, 97) if options.quick else (475, 1024)
-    small, large = (round_trip(report, side) for side in sides)
-    for work in large:
-        report.target(f"{work}: peak RSS in GiB", large[work].peak / 2**30, "under", 1)
-        report.target(
-            f"{work}: ten times the data, time", large[work].result / small[work].result, "at most", 11
-        )
-
-
-def round_trip(report, side):
     with tempfile.TemporaryDirectory() as folder:
-        given, stored, back = (Path(folder, name) for name in ("ocean.nc", "ocean.stt", "back.nc"))
-        write_ocean(given, side)
-        runs = {
-            "compress": run_apart(command, ["compress", given, "--max-error", OCEAN_BOUND, "-o", stored]),
-            "expand": run_apart(command, ["expand", stored, "-o", back]),
-        }
-        size, error = given.stat().st_size, largest_difference(st.read(given), st.read(back))
-        costs = (cost for run in runs.values() for cost in (f"{run.result:.1f} s", mebibytes(run.peak)))
-        report.row(mebibytes(size), f"{size / stored.stat().st_size:.1f}", error, *costs)
-    report.target(f"{mebibytes(size)}: the largest error", error, "at most", OCEAN_BOUND)
-    return runs
+        small, large = (Path(folder, f"{side}.nc") for side in ((45, 97) if options.quick else (475, 1024)))
+        for path in (small, large):
+            write_ocean(path, int(path.stem))
+        # The machine's speed drifts, so the short runs stand on both sides of the long one.
+        order = [small, large] if options.quick else [small] * 3 + [large] + [small] * 3
+        trips = [(path, round_trip(path)) for path in order]
+        seconds = {}
+        for given in (small, large):
+            costs = []
+            for work in ("compress", "expand"):
+                runs = [trip[work] for path, trip in trips if path == given]
+                seconds[given, work], peak = mean(run.result for run in runs), max(run.peak for run in runs)
+                costs += [f"{seconds[given, work]:.1f} s", mebibytes(peak)]
+                report.target(f"{work}, side {given.stem}: peak RSS in GiB", peak / 2**30, "under", 1)
+            size, stored = given.stat().st_size, given.with_suffix(".stt").stat().st_size
+            error = largest_difference(st.read(given), st.read(given.with_suffix(".back.nc")))
+            report.row(mebibytes(size), f"{size / stored:.1f}", error, *costs)
+            report.target(f"side {given.stem}: the largest error", error, "at most", OCEAN_BOUND)
+    for work in ("compress", "expand"):
+        growth = seconds[large, work] / seconds[small, work]
+        report.target(f"{work}: ten times the data, time", growth, "at most", 11)
+
+
+def round_trip(given):
+    stored, back = given.with_suffix(".stt"), given.with_suffix(".back.nc")
+    for path in (stored, back):
+        path.unlink(missing_ok=True)
+    return {
+        "compress": run_apart(command, ["compress", given, "--max-error", OCEAN_BOUND, "-o", stored]),
+        "expand": run_apart(command, ["expand", stored, "-o", back]),
+    }
 
 
 def command(words):

@@ -115,6 +115,22 @@ def open_input(
 ) -> Source:
     """Return the source for any input, ready to be read."""
     budget = None if memory is None else parse_bytes(memory)
+    source = open_data(given, budget, axis, workers, progress, missing, takes_gaps)
+    if memory is not None and source.memory is None:
+        warn_caller("memory has no effect here: this input is not read in blocks")
+    return source
+
+
+def open_data(
+    given: Input,
+    budget: int | None,
+    axis: int | None,
+    workers: int,
+    progress: Progress,
+    missing: Any = None,
+    takes_gaps: bool = True,
+) -> Source:
+    """Like `open_input`, with a `budget` in bytes that only an input read in blocks will use."""
     if missing is not None:
         if isinstance(given.data, Sketch | TensorTrain):
             raise ValueError("missing applies to data, not to a train or a sketch")
@@ -125,8 +141,6 @@ def open_input(
             )
     gaps = checked_missing(missing, given.labels) if takes_gaps else None
     source = open_source(given.data, budget, axis, workers, progress, gaps)
-    if memory is not None and source.memory is None:
-        warn_caller("memory has no effect here: this input is not read in blocks")
     if axis is not None and source.kind != "stream":
         warn_caller("axis has no effect here: this input is not an iterator of slices")
     return source

@@ -12,7 +12,7 @@ from sketchtt._support.memory import available_memory, parse_bytes, require_memo
 from sketchtt._support.progress import Progress
 from sketchtt.api.encoding import Marked, Totals
 from sketchtt.api.goals import checked_dtype
-from sketchtt.api.inputs import Input, open_input
+from sketchtt.api.inputs import Input, open_data
 from sketchtt.api.missing import checked_missing
 from sketchtt.coding.cells import mean_and_spread, wide_type
 from sketchtt.coding.tile_decoder import Mark
@@ -20,6 +20,7 @@ from sketchtt.planning.tiles import Arrival, plan_tiles
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.sources.dense.blockwise import Block, BlockSource
 from sketchtt.sources.dense.tiles import cut_tiles
+from sketchtt.sources.opening import default_budget
 from sketchtt.sparse_tensor import as_sparse
 from sketchtt.train import TensorTrain
 
@@ -46,7 +47,6 @@ class TiledInput:
     ) -> None:
         data, missing = _as_dense(given, missing)
         self._progress, self._workers = progress, workers
-        # An array in memory needs no budget to be read, but it may have one for its tiles.
         is_array = isinstance(data, np.ndarray) and not isinstance(data, np.memmap)
         self.is_scalar = is_array and not data.ndim
         self._kept: list[Marked] | None = None
@@ -55,9 +55,10 @@ class TiledInput:
             self.tiling = plan_tiles([1] * data.ndim, 1, 1, None)
             return
         data = data.reshape(1) if self.is_scalar else data
-        source: Any = open_input(
-            given._replace(data=data), None if is_array else memory, axis, workers, progress, missing
-        )
+        budget = parse_bytes(memory) if memory is not None else None if is_array else default_budget()
+        # Small blocks leave the budget to the tiles.
+        for_blocks = budget and max(budget // 4, 1)
+        source: Any = open_data(given._replace(data=data), for_blocks, axis, workers, progress, missing)
         self._source, self.shape, blocks = source, source.shape, source.blocks()
         first = next(blocks)
         self.dtype = checked_dtype(np.promote_types(self._source.dtype, first[1].dtype))
@@ -66,7 +67,7 @@ class TiledInput:
         self._missing = (is_blockwise and self._source.missing) or Missing()
         order = self._source.block_order if is_blockwise else tuple(range(len(self.shape)))
         arrival = None if self._source.kind == "array" else Arrival(first[1].shape, order)
-        budget = parse_bytes(memory) if memory is not None else self._source.memory
+        budget = budget if memory is not None or source.memory else None
         self.tiling = plan_tiles(self.shape, self.dtype.itemsize, budget or _free_memory(self.shape), arrival)
 
     @property

@@ -27,15 +27,16 @@ def plan_tiles(shape: Sequence[int | None], itemsize: int, memory: int, arrival:
     """Cut data into tiles that are as near to cubes as `memory` allows. A stream has ``None`` in its shape.
 
     Data with an `arrival` is read once, so a tile waits in memory until its last block has come. Half of
-    the budget is for those tiles, and the whole of it for the tiles being encoded.
+    the budget is for those tiles, and two thirds for the tiles being encoded.
     """
     lengths = [TILE_CELLS if length is None else max(length, 1) for length in shape]
     if math.prod(lengths) <= max(min(WHOLE_CELLS, memory // WORKING_BYTES), SMALLEST_TILE_CELLS):
         return Tiling(tuple(lengths), 1, arrival is None)
-    cells = max(min(TILE_CELLS, memory // (2 * WORKING_BYTES)), SMALLEST_TILE_CELLS)
+    in_work = 2 * memory // (3 * WORKING_BYTES)
+    cells = max(min(TILE_CELLS, in_work // 2), SMALLEST_TILE_CELLS)
     fixed = {} if arrival is None else _sides_that_fit(lengths, cells, memory // (2 * itemsize), arrival)
     tile = _balanced(lengths, cells, fixed)
-    return Tiling(tile, max(1, memory // (WORKING_BYTES * math.prod(tile))), arrival is None)
+    return Tiling(tile, max(1, in_work // math.prod(tile)), arrival is None)
 
 
 def _balanced(lengths: list[int], cells: int, fixed: dict[int, int]) -> tuple[int, ...]:
