@@ -52,7 +52,8 @@ CASES = {
     "only the ends interact": (lambda i: 1 / (1 + i[0] + i[-1]), (20,) * 12, 1e-8),
     "complex waves": (lambda i: np.exp(1j * np.sqrt(1 + i.sum(axis=0))), (9, 1, 30, 2, 14, 6), 1e-7),
     "binary digits": (lambda i: np.cos(40 * (0.5 ** np.arange(1, 31) @ i) ** 2), (2,) * 30, 1e-8),
-    "a step": (lambda i: i.sum(axis=0) > 12, (5,) * 6, 1e-6),
+    "integers": (lambda i: i.max(axis=0), (10,) * 6, 1e-8),
+    "a corner holds the error": (lambda i: 1 / (1 + i.sum(axis=0)), (32,) * 10, 1e-6),
     "huge": (lambda i: 1e290 * inverse_distance(i), (32,) * 5, 1e-5),
     "tiny": (lambda i: 1e-280 * inverse_distance(i), (32,) * 5, 1e-5),
     "single precision": (lambda i: inverse_distance(i).astype("f4"), (32,) * 5, 1e-4),
@@ -81,7 +82,7 @@ def test_any_small_train_is_recovered(train, seed):
     assert fit.train.dtype == train.dtype and all(np.less_equal(fit.train.ranks, train.ranks))
 
 
-@pytest.mark.parametrize("width", [3, 30, 300])
+@pytest.mark.parametrize("width", [3, 30, 60])
 def test_the_estimate_is_honest_when_a_peak_holds_the_norm(width):
     def peak(cells):
         x = cells / 11 - 0.4

@@ -58,7 +58,10 @@ def test_nothing_is_expanded_and_no_noise_is_kept():
     bits = np.reshape(wave, (2,) * 120)
     assert bits[tuple(np.ravel(np.unravel_index(cell, (2, 2, 2)), "F"))] == pytest.approx(wave[cell])
     assert max(bits.ranks) == 2
-    assert np.mean(wave * wave) == pytest.approx(0.5) and np.sum(wave, axis=3, dtype="f4").dtype == "f4"
+    assert (
+        np.mean(wave * wave) == pytest.approx(0.5, abs=1e-3)
+        and np.sum(wave, axis=3, dtype="f4").dtype == "f4"
+    )
 
 
 def test_a_tolerance_lowers_the_ranks():

@@ -10,7 +10,7 @@ cython_args = [
 cc = meson.get_compiler('c')
 
 # Double-double arithmetic depends on each product being rounded where it is written.
-foreach name : ['cell_table', 'double_double', 'entries', 'hashing', 'processor', 'sorting', 'text']
+foreach name : ['cell_table', 'double_double', 'entries', 'hashing', 'leverage', 'processor', 'sorting', 'text']
   py.extension_module(
     name, name + '.pyx',
     c_args: name == 'double_double' ? cc.get_supported_arguments('-ffp-contract=off') : [],

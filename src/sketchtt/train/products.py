@@ -1,7 +1,7 @@
 """Products of two trains whose ranks multiply: exact, or straight to lower ranks through sketches.
 
-One contraction serves them all. The cores of the first factor are shaped (r, batch, rows, inner, r') and those
-of the second (r, batch, inner, columns, r'), and the product has the mode (batch, rows, columns). An
+One contraction serves them all. The cores of the first factor are shaped (r, batch, rows, inner, r') and
+those of the second (r, batch, inner, columns, r'), and the product has the mode (batch, rows, columns). An
 elementwise product has only the batch, and a product of matrices has all but the batch.
 """
 
@@ -75,15 +75,31 @@ class Product:
                 allowed = _SKETCH_SHARE * max(tol or 0, 64 * float(np.finfo(self.dtype).eps))
                 if math.hypot(*found.losses) <= allowed:
                     break
-                before = widths.copy()
-                for k, loss in enumerate(found.losses, 1):
-                    if loss > allowed / math.sqrt(order) / 2:
-                        widths[k] = min(2 * widths[k], widest[k])
-                if widths == before:
+                if (wider := _widened(widths, widest, found.losses, allowed, self.shape)) == widths:
                     break
+                widths = wider
         cores = round_cores(found.cores, caps, tol and tol * (_ROUNDING_SHARE if any(found.losses) else 1))
         cores = scale_by_power_of_two(cores, self.exponent + found.exponent)
         return convert(cores, self.dtype)
+
+
+def _widened(
+    widths: list[int], widest: Sequence[int], losses: list[float], allowed: float, shape: Sequence[int]
+) -> list[int]:
+    """Double the widths of the bonds that lose too much, or all of them if those are at their limit."""
+    least = allowed / math.sqrt(len(losses)) / 2
+    for is_lossy in ([False, *(loss > least for loss in losses), False], [True] * len(widths)):
+        wider = [
+            min(width * (1 + grows), most)
+            for width, grows, most in zip(widths, is_lossy, widest, strict=True)
+        ]
+        if wider != widths:
+            break
+    # A bond can use no more than its neighbours pass on.
+    for k in [*range(len(shape)), *reversed(range(len(shape)))]:
+        for one, other in ((k, k + 1), (k + 1, k)):
+            wider[one] = max(wider[one], -(-wider[other] // shape[k]))
+    return wider
 
 
 def elementwise(first: Cores, second: Cores) -> Product:

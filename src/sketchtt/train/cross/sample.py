@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchtt.train.cores import Cores, shape_of
+from sketchtt._kernels import leverage
+from sketchtt.train.cores import Cores, ranks_of
 from sketchtt.train.cross.oracle import Oracle
-from sketchtt.train.expansion import entries
 from sketchtt.train.orthogonal import right_orthogonalize
-from sketchtt.train.scaling import frobenius, to_number
+from sketchtt.train.scaling import frobenius
+from sketchtt.train.splitting import reverse
 
-# Uniform cells represent a train if their root mean square is within this factor of the true one, and if
-# this share of them carries it.
-_LIKENESS = 1.25
-_EFFECTIVE_SHARE = 1 / 8
-_SCRATCH = 1 << 20
+_LEVERAGE_SHARE = 0.75
+_UNIFORM_MODES = (0, 2)
+_LARGEST_EXPONENT = 690
 
 
 class Sample(NamedTuple):
@@ -48,27 +47,36 @@ def uniform_sample(oracle: Oracle, count: int, rng: np.random.Generator) -> Samp
 def sample_for(cores: Cores, oracle: Oracle, count: int, rng: np.random.Generator) -> Sample:
     """Evaluate cells on which to judge a train.
 
-    If uniform cells would miss the few places that hold its norm, half are drawn from those.
+    Much of its error can lie in rare places, such as corners and peaks, that uniform cells would miss. Those
+    stand out in the train's bases. So most cells have their first and their last indices drawn by leverage,
+    and only a few uniform ones between them, which reach what the bases do not yet hold.
     """
-    cells = _uniform_cells(oracle.shape, count, rng)
-    weights = np.ones(cells.shape[1])
-    if math.prod(oracle.shape) > count:
-        orthogonal, exponent = right_orthogonalize([core / math.sqrt(core.shape[1]) for core in cores])
-        size = to_number(frobenius(orthogonal[0]), exponent)
-        if size and not _is_representative(np.abs(entries(cores, cells)) / size):
-            cells[:, : count // 2] = _cells_by_energy(orthogonal, count // 2, rng)
-            weights = math.sqrt(2) / np.hypot(1, np.abs(entries(cores, cells)) / size)
-    return Sample(cells, oracle(cells), weights)
+    order, drawn = len(cores), int(_LEVERAGE_SHARE * count)
+    if order == 1 or math.prod(oracle.shape) <= count:
+        return uniform_sample(oracle, count, rng)
+    # The numbers of first and of last indices that may be drawn together.
+    ways = np.array([(k, order - k - gap) for gap in _UNIFORM_MODES for k in range(order - gap + 1)]).T
+    cells, lengths = _uniform_cells(oracle.shape, count, rng), ways[:, rng.integers(len(ways.T), size=drawn)]
+    vectors = np.empty((count + 1, max(ranks_of(cores))), cores[0].dtype)
+    sides = [(_right_orthogonal(reverse(cores)), cells[::-1]), (_right_orthogonal(cores), cells)]
+    for (side, view), length in zip(sides, lengths, strict=True):
+        leverage.draw(side, order - length, rng.random((order + 1, drawn)), view, vectors)
+    scores, logarithms = np.zeros((order + 1, count)), 0
+    for (side, view), length in zip(sides, ways, strict=True):
+        leverage.score(side, view, scores, vectors)
+        logarithms = logarithms + scores[order - length]
+    preference = np.exp(np.minimum(logarithms, _LARGEST_EXPONENT)).mean(axis=0)
+    return Sample(cells, oracle(cells), np.sqrt(count / (count - drawn + drawn * preference)))
+
+
+def _right_orthogonal(cores: Cores) -> Cores:
+    orthogonal = right_orthogonalize(cores)[0]
+    orthogonal[0] /= frobenius(orthogonal[0]) or 1
+    return [np.ascontiguousarray(core) for core in orthogonal]
 
 
 def _root_mean_square(values: np.ndarray) -> float:
     return frobenius(values) / math.sqrt(len(values))
-
-
-def _is_representative(magnitudes: np.ndarray) -> bool:
-    """The true root mean square of the `magnitudes` is 1."""
-    size = _root_mean_square(magnitudes)
-    return 1 / _LIKENESS < size < _LIKENESS and np.mean((magnitudes / size) ** 4) < 1 / _EFFECTIVE_SHARE
 
 
 def _uniform_cells(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> np.ndarray:
@@ -76,18 +84,3 @@ def _uniform_cells(shape: tuple[int, ...], count: int, rng: np.random.Generator)
     if (total := math.prod(shape)) <= count:
         return np.arange(total) // (total // sizes.cumprod(axis=0)) % sizes
     return (rng.random((len(shape), count)) * sizes).astype(np.intp)
-
-
-def _cells_by_energy(orthogonal: Cores, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw cells in proportion to their squares, one index after another, from a right-orthogonal train."""
-    cells = np.empty((len(shape_of(orthogonal)), count), np.intp)
-    step = max(1, _SCRATCH // max(core[0].size for core in orthogonal))
-    for part in (cells[:, start : start + step] for start in range(0, count, step)):
-        each, vectors = np.arange(part.shape[1]), np.ones((part.shape[1], 1))
-        for indices, core in zip(part, orthogonal, strict=True):
-            choices = (vectors @ core.reshape(len(core), -1)).reshape(len(each), *core.shape[1:])
-            energies = np.square(np.abs(choices)).sum(axis=2)
-            edges = energies.cumsum(axis=1)
-            indices[:] = (edges[:, :-1] <= rng.random((len(each), 1)) * edges[:, -1:]).sum(axis=1)
-            vectors = choices[each, indices] / np.sqrt(energies[each, indices])[:, None]
-    return cells

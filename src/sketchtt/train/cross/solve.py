@@ -23,7 +23,9 @@ from sketchtt.train.scaling import frobenius
 MAX_CALLS = 10_000_000
 _FIRST_GUIDES = 64
 # A check takes this share of the calls so far, or two for each index of a mode, within these limits.
-_CHECK_SHARE, _CHECK_SIZES = 1 / 24, (200, 4096)
+_CHECK_SHARE, _CHECK_SIZES = 1 / 24, (300, 4096)
+# A function that has failed a check may hide more, so each failure doubles the next, up to this share.
+_LARGEST_CHECK_SHARE = 1 / 3
 # The share of the tolerance that an estimate may show. The rest covers its own error.
 _MARGIN = 0.7
 # The guiding cells flatter the train, since the worst of them became its columns.
@@ -85,6 +87,7 @@ class _Run:
         self._interpolation = Interpolation(oracle, [cap + cap // 4 + 2 for cap in caps])
         self._cores: Cores = [np.zeros((1, size, 1)) for size in oracle.shape]
         self._checked: Sample | None = None
+        self._failed_size = 0
 
     @property
     def _rounding(self) -> float:
@@ -106,6 +109,7 @@ class _Run:
 
     def _sweep_until_done(self, progress: Progress, observe: Observer | None) -> str:
         predicted, was_idle, last_call = np.zeros(len(self._guides.values)), False, math.inf
+        sweeps = 0
         while self._oracle.calls < last_call:
             self._keep_calls_for_a_check()
             previous, has_grown = predicted, self._sweep(predicted)
@@ -118,18 +122,22 @@ class _Run:
             change = frobenius(predicted - previous) / (frobenius(predicted) or 1)
             if has_grown and observe and observe(error, change, self._cores):
                 return "callback"
-            if was_idle or (
-                error <= _GUIDE_MARGIN * self._goal
-                and self._start_error(self._cores, self._guides.size) <= self._goal
-            ):
+            # At the caps, fresh cells guide the ranks that go beyond them.
+            sweeps += 1
+            if was_idle or sweeps == max(self._caps) or self._seems_done(error):
                 fresh = self._check()
                 values = entries(self._cores, fresh.cells)
                 if (error := fresh.error(values)) <= self._goal and (self._is_begun or not fresh.size):
                     break
                 self._guides, predicted = self._guides.joined(fresh), np.concatenate([predicted, values])
+                self._failed_size = len(values)
                 if error < _NEAR_NOISE * self._rounding:
                     last_call = min(last_call, 2 * self._oracle.calls)
         return "converged"
+
+    def _seems_done(self, error: float) -> bool:
+        is_near = error <= _GUIDE_MARGIN * self._goal
+        return is_near and self._start_error(self._cores, self._guides.size) <= self._goal
 
     @property
     def _is_begun(self) -> bool:
@@ -160,7 +168,8 @@ class _Run:
 
     def _check_size(self, calls: int) -> int:
         least, most = _CHECK_SIZES
-        return max(least, min(max(int(_CHECK_SHARE * calls), 2 * sum(self._oracle.shape)), most))
+        doubled = min(2 * self._failed_size, _LARGEST_CHECK_SHARE * calls)
+        return int(max(least, min(max(_CHECK_SHARE * calls, 2 * sum(self._oracle.shape), doubled), most)))
 
     def _keep_calls_for_a_check(self) -> None:
         if self._budget < math.prod(self._oracle.shape):
