@@ -74,10 +74,10 @@ def compare(report, options, name, function):
         return [st.cross(f, shape, tol=tol, rng=seed, progress=False) for seed in seeds]
 
     def all_seeds(setting):
-        return [
-            theirs(f, shape, seed, setting, found[1])
-            for seed, found in zip(seeds, work[setting], strict=True)
-        ]
+        """Like ours, its results are rounded, as its manual advises."""
+        with serial_blas():
+            sweeps = zip(seeds, (found[1] for found in work[setting]), strict=True)
+            return [teneva.truncate(theirs(f, shape, seed, setting, count), tol) for seed, count in sweeps]
 
     work = {
         setting: [least_work(f, shape, seed, setting, error_of, tol) for seed in seeds]

@@ -93,13 +93,11 @@ def test_the_estimate_is_honest_when_a_peak_holds_the_norm(width):
         assert true_error(peak, fit.train) <= min(2e-4, 3 * fit.error)
 
 
-def test_the_estimate_comes_from_cells_that_were_asked_last():
-    recorded = Recorded(inverse_distance)
-    fit = st.cross(recorded, (32,) * 8, tol=1e-3, rng=0)
-    cells = recorded.batches[-1]
-    misses = fit.train[tuple(cells)] - inverse_distance(cells)
-    assert fit.error == pytest.approx(np.linalg.norm(misses) / np.linalg.norm(inverse_distance(cells)))
-    assert fit.rmse == pytest.approx(np.sqrt(np.mean(misses**2)))
+def test_the_estimate_comes_from_cells_that_the_fit_has_not_seen():
+    """The train passes through the cells that it was given, so those would show too small an error."""
+    with pytest.warns(st.AccuracyWarning):
+        fit = st.cross(noise, (32,) * 8, tol=1e-3, max_calls=20000, rng=0)
+    assert fit.error > 0.9 and fit.rmse == pytest.approx(fit.error * 0.5**0.5, rel=0.2)
 
 
 def test_a_rank_gives_nearly_the_error_of_the_svd():
@@ -117,7 +115,7 @@ def test_a_rank_gives_nearly_the_error_of_the_svd():
         (lambda i: inverse_distance(i).astype("f4"), {"tol": 1e-10}, "precision", "tol not reached"),
         (inverse_distance, {"tol": 1e-18}, "precision", "tol not reached"),
         (noise, {"tol": 1e-3, "max_calls": 5000}, "within max_calls", "max_calls"),
-        (noise, {"rank": 20, "max_calls": 500}, "within max_calls", "max_calls"),
+        (noise, {"rank": 20, "max_calls": 600}, "within max_calls", "max_calls"),
     ],
 )
 def test_a_missed_goal_is_warned_of(function, arguments, cause, reason):

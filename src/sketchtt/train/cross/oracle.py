@@ -13,7 +13,7 @@ from sketchtt.train.cores import core_type
 _BATCH_INDICES = 1 << 20
 
 
-class BudgetSpent(Exception):
+class BudgetSpentError(Exception):
     """The cells that were asked for would exceed the budget. None of them was evaluated."""
 
 
@@ -26,6 +26,8 @@ class Oracle:
         self.shape, self.budget = shape, budget
         # The type of core that holds what the function has returned. This one is below all others.
         self.dtype = np.dtype(np.float32)
+        # The relative size of their rounding.
+        self.precision = float(np.finfo(self.dtype).eps)
         self._function, self._progress = function, progress
         self._table, self._values = CellTable(shape), np.empty(4096)
 
@@ -34,18 +36,17 @@ class Oracle:
         """The number of cells evaluated."""
         return int(self._table.count)
 
-    @property
-    def precision(self) -> float:
-        """The relative size of the rounding in the values."""
-        return float(np.finfo(self.dtype).eps)
-
     def __call__(self, cells: np.ndarray) -> np.ndarray:
         """Return the values at the columns of `cells`, which is C-contiguous."""
-        known, (numbers, firsts) = self.calls, np.empty((2, cells.shape[1]), np.intp)
+        known, numbers, firsts = (
+            self.calls,
+            np.empty(cells.shape[1], np.intp),
+            np.empty(cells.shape[1], np.intp),
+        )
         count = self._table.add(cells, numbers, firsts)
         if known + count > self.budget:
             self._table.keep_first(known)
-            raise BudgetSpent
+            raise BudgetSpentError
         if known + count > len(self._values):
             self._values = np.concatenate([self._values, np.empty(known + count)])
         step = max(1, _BATCH_INDICES // len(cells))
@@ -53,7 +54,7 @@ class Oracle:
             values = self._evaluate(cells, firsts[start : min(start + step, count)])
             self._values[known + start : known + start + len(values)] = values
             self._progress.advance(len(values))
-        return self._values[numbers]
+        return self._values.take(numbers)
 
     def _evaluate(self, cells: np.ndarray, columns: np.ndarray) -> np.ndarray:
         # The function gets a copy, which it may keep or change.
@@ -83,6 +84,7 @@ class Oracle:
         if dtype.kind not in "biufc":
             raise TypeError(f"the function must return real or complex numbers, not {dtype}")
         self.dtype = core_type(self.dtype, core_type(dtype))
+        self.precision = float(np.finfo(self.dtype).eps)
         if dtype.kind == "c" and self._values.dtype.kind != "c":
             with np.errstate(invalid="ignore"):
                 self._values = self._values.astype(complex)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt._kernels import leverage
+from sketchtt._kernels.entries import evaluate
 from sketchtt.train.cores import Cores, ranks_of
 from sketchtt.train.cross.oracle import Oracle
 from sketchtt.train.orthogonal import right_orthogonalize
@@ -36,6 +37,13 @@ class Sample(NamedTuple):
 
     def joined(self, other: "Sample") -> "Sample":
         return Sample(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
+
+
+def values_at(cores: Cores, cells: np.ndarray) -> np.ndarray:
+    """Return entries of a train without the checks and threads of indexing. All arrays are C-contiguous."""
+    values = np.empty(cells.shape[1], cores[0].dtype)
+    evaluate(cores, cells, values)
+    return values
 
 
 def uniform_sample(oracle: Oracle, count: int, rng: np.random.Generator) -> Sample:
