@@ -80,7 +80,11 @@ FUNCTIONS = {
     "Rosenbrock": Function(rosenbrock, -2.048, 2.048, tol=1e-10),
     "Schaffer": Function(schaffer, -100, 100),
     "piston": Function(
-        piston, (30, 0.005, 0.002, 1e3, 9e4, 290, 340), (60, 0.02, 0.01, 5e3, 1.1e5, 296, 360), order=7
+        piston,
+        (30, 0.005, 0.002, 1e3, 9e4, 290, 340),
+        (60, 0.02, 0.01, 5e3, 1.1e5, 296, 360),
+        order=7,
+        tol=1e-5,
     ),
     "borehole": Function(
         borehole,

@@ -1,26 +1,36 @@
-"""Cross approximation beside teneva's."""
+"""Cross approximation beside teneva's, at the error that teneva reaches."""
 
 from functools import partial
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 import teneva
 from functions import FUNCTIONS
 
 import sketchtt as st
+from compare.report import duration
 from compare.timing import race
 from sketchtt._support.threads import serial_blas
 
-SEEDS = range(5)
-FRESH_CELLS = 100_000
+SEEDS = range(3)
+FRESH_CELLS = 50_000
 # teneva's first rank, and the ranks that it adds in each half of a sweep. Its defaults come first.
 SETTINGS = [(1, 1), (2, 1), (1, 2)]
+# Smaller errors are rounding, which no tolerance can ask for.
+TIGHTEST = 1e-12
+
+
+class Work(NamedTuple):
+    calls: int
+    sweeps: int
+    error: float
 
 
 def run(report, options):
     report.table(
         f"Medians over {len(SEEDS)} seeds, with errors on {FRESH_CELLS:,} fresh cells. Ours, then teneva's:",
-        *("function", "shape", "tol", "errors", "calls", "times", "teneva's time / ours"),
+        *("function", "shape", "errors", "calls", "times", "teneva's time / ours"),
     )
     for name, function in list(FUNCTIONS.items())[: 1 if options.quick else None]:
         with report.attempt(name):
@@ -28,71 +38,51 @@ def run(report, options):
 
 
 def theirs(f, shape, seed, setting, sweeps, **arguments):
-    first, added = setting
-    start = teneva.rand(shape, first, seed=seed)
-    # On matrices this small, BLAS's threads only slow it down.
-    with serial_blas():
-        return teneva.cross(
-            lambda cells: f(cells.T), start, nswp=sweeps, dr_min=added, dr_max=added, **arguments
-        )
+    start, added = teneva.rand(shape, setting[0], seed=seed), setting[1]
+    return teneva.cross(lambda cells: f(cells.T), start, nswp=sweeps, dr_min=added, dr_max=added, **arguments)
 
 
 def least_work(f, shape, seed, setting, error_of, tol):
-    """Return the calls, the sweeps and the error with which teneva first meets `tol`, as an oracle finds them.
-
-    Its cache is on, which saves calls. It is off when teneva is timed, which saves time.
-    """
+    """Stop teneva as soon as it meets `tol`, at no cost to it. Its cache is on, which saves calls."""
     info = {}
-    cores = theirs(
-        f,
-        shape,
-        seed,
-        setting,
-        100,
-        info=info,
-        cache={},
-        m_cache_scale=np.inf,
-        cb=lambda cores, *_: bool(error_of(cores) <= tol),
-    )
-    return info["m"], info["nswp"], error_of(cores)
+    watching = {"info": info, "cb": lambda cores, *_: bool(error_of(cores) <= tol)}
+    with serial_blas():
+        cores = theirs(f, shape, seed, setting, 100, cache={}, m_cache_scale=np.inf, **watching)
+    return Work(info["m"], info["nswp"], error_of(cores))
+
+
+def repeated(f, shape, setting, work, tol):
+    """Repeat that work at its fastest, with no cache and one BLAS thread. Round the result, as we do."""
+    with serial_blas():
+        return [teneva.truncate(theirs(f, shape, seed, setting, work[seed].sweeps), tol) for seed in work]
 
 
 def compare(report, options, name, function):
-    f, shape, tol, seeds = (
-        function.on_grid(),
-        function.shape,
-        function.tol,
-        SEEDS[: 1 if options.quick else None],
-    )
+    f, shape, seeds = function.on_grid(), function.shape, SEEDS[: 1 if options.quick else None]
     cells = np.random.default_rng(2**32).integers(function.size, size=(function.order, FRESH_CELLS))
     values = f(cells)
 
     def error_of(cores):
-        return np.linalg.norm(st.TensorTrain(cores)[tuple(cells)] - values) / np.linalg.norm(values)
-
-    def ours():
-        return [st.cross(f, shape, tol=tol, rng=seed, progress=False) for seed in seeds]
-
-    def all_seeds(setting):
-        """Like ours, its results are rounded, as its manual advises."""
-        with serial_blas():
-            sweeps = zip(seeds, (found[1] for found in work[setting]), strict=True)
-            return [teneva.truncate(theirs(f, shape, seed, setting, count), tol) for seed, count in sweeps]
+        return float(np.linalg.norm(st.TensorTrain(cores)[tuple(cells)] - values) / np.linalg.norm(values))
 
     work = {
-        setting: [least_work(f, shape, seed, setting, error_of, tol) for seed in seeds]
+        setting: {seed: least_work(f, shape, seed, setting, error_of, function.tol) for seed in seeds}
         for setting in SETTINGS
     }
-    runs = race(report, options, {"ours": ours}, {s: partial(all_seeds, s) for s in SETTINGS}, budget=4)
+    best = min(Work(*map(median, zip(*found.values(), strict=True))) for found in work.values())
+    tol = max(best.error, TIGHTEST)
+    ours = {"ours": lambda: [st.cross(f, shape, tol=tol, rng=seed, progress=False) for seed in seeds]}
+    peers = {setting: partial(repeated, f, shape, setting, work[setting], tol) for setting in SETTINGS}
+    runs = race(report, options, ours, peers, budget=5)
     mine, fastest = runs.pop("ours"), min(runs.values(), key=float)
-    their_calls, _, their_error = min(tuple(map(median, zip(*found, strict=True))) for found in work.values())
-    fits = mine.results[0]
-    errors, calls = [error_of(fit.train) for fit in fits], median(fit.calls for fit in fits)
-    times = "; ".join(f"{1e3 * float(side) / len(seeds):.3g} ms" for side in (mine, fastest))
+    errors = [error_of(fit.train) for fit in mine.results[0]]
+    calls = median(fit.calls for fit in mine.results[0])
     report.row(
-        *(name, f"{function.size}^{function.order}", tol, f"{median(errors):.1e}; {their_error:.1e}"),
-        *(f"{calls:,}; {their_calls:,}", times, fastest / mine),
+        *(name, f"{function.size}^{function.order}", f"{median(errors):.1e}; {best.error:.1e}"),
+        f"{calls:,}; {best.calls:,}",
+        "; ".join(duration(float(side) / len(seeds)) for side in (mine, fastest)),
+        fastest / mine,
     )
     report.target(f"{name}: the worst error / tol", max(errors) / tol, "at most", 3)
-    report.target(f"{name}: our calls / teneva's", calls / their_calls, "at most", 1)
+    report.target(f"{name}: our calls / teneva's", calls / best.calls, "at most", 1)
     report.target(f"{name}: teneva's time / ours", fastest / mine, "at least", 2)

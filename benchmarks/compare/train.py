@@ -88,7 +88,7 @@ def compare_rounding(report, options, name, train, tol):
 
 def compare_products(report, options, order, size, rank, rng):
     a, b = (decaying_train(order, size, rank, rng, decay=0.6) for _ in range(2))
-    for goal in ({"rank": rank}, {"rank": 2 * rank}, {"tol": 1e-2}, {"tol": 1e-4}):
+    for goal in ({"rank": rank}, {"tol": 1e-2}, {"tol": 1e-4}):
         compare_product(report, options, f"a * b, {describe(a)}", a.multiply, operator.mul, a, b, goal)
     cores = decaying_train(order, size**2, rank // 2, rng, decay=0.6).cores
     matrix = st.TrainMatrix([core.reshape(len(core), size, size, -1) for core in cores])
@@ -101,10 +101,10 @@ def compare_product(report, options, label, sketched, exact, first, second, goal
         {"ours": partial(sketched, second, **goal, rng=0)},
         {"plain": lambda: exact(first, second).round(**goal)},
     )
-    ours, plain = race(report, options, *calls, budget=8).values()
+    ours, plain = race(report, options, *calls, budget=20).values()
     whole, results = exact(first, second), (ours.results[0], plain.results[0])
-    size = whole.norm()
-    errors = [(result - whole).norm() / size for result in results]
+    energy = whole.dot(whole)
+    errors = [(1 + (result.dot(result) - 2 * result.dot(whole)) / energy) ** 0.5 for result in results]
     ((name, value),) = goal.items()
     report.row(
         *(

@@ -1,7 +1,7 @@
 """A hash table that numbers the distinct cells of a tensor in the order in which they first appear.
 
-A cell's indices are packed into as few 64-bit words as the shape allows, so no two cells share a key. A lookup
-costs d shifts and about one cache miss, and a cell takes its key and 8 to 16 bytes of slots.
+A cell's indices are packed into as few 64-bit words as the shape allows, so no two cells share a key. A
+lookup costs d shifts and about one cache miss, and a cell takes its key and 8 to 16 bytes of slots.
 """
 
 from libc.stdint cimport uint32_t, uint64_t

@@ -1,7 +1,7 @@
 """Leverage scores of a right-orthogonal train, and cells drawn by them.
 
-The cores from k on make r orthonormal rows over the endings of a cell. An ending's leverage is its mean square
-over those rows, so the leverages add up to 1. A score costs 2·Σ r·r' flops, and a draw log₂ n times that.
+The cores from k on make r orthonormal rows over the endings of a cell. An ending's leverage is its mean
+square over those rows, so they add up to 1. A score costs 2·Σ r·r' flops, and a draw log₂ n times that.
 """
 
 from libc.math cimport log, sqrt
@@ -22,7 +22,8 @@ cdef inline double real_dot(const scalar *first, const scalar *second, Py_ssize_
 
 
 cdef inline void times_rows(
-    const scalar *vector, Py_ssize_t length, const scalar *rows, Py_ssize_t step, Py_ssize_t width, scalar *out
+    const scalar *vector, Py_ssize_t length, const scalar *rows, Py_ssize_t step, Py_ssize_t width,
+    scalar *out,
 ) noexcept nogil:
     """Write the vector times `length` rows that lie `step` apart."""
     cdef Py_ssize_t a, b

@@ -76,9 +76,9 @@ class Interpolation:
     def _add_column(self, k: int, cell: np.ndarray) -> bool:
         """Give the bond after core `k` a column, and the row where that fits worst, unless it is noise."""
         bond, (left, size, rank) = self._bonds[k + 1], self.cores[k].shape
-        asked = np.empty((len(cell), left, size), np.intp)
-        asked[:k], asked[k] = self._bonds[k].rows[:k, :, None], self._indices[k]
-        asked = asked.reshape(len(cell), -1)
+        asked = np.empty((len(cell), left * size), np.intp)
+        fibres = asked.reshape(len(cell), left, size)
+        fibres[:k], fibres[k] = self._bonds[k].rows[:k, :, None], self._indices[k]
         asked[k + 1 :] = cell[k + 1 :]
         column, weights = self._oracle(asked), self.cores[k].reshape(left * size, rank)
         crossed = column.take(bond.pivots)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchtt._kernels import leverage
 from sketchtt._kernels.entries import evaluate
+from sketchtt._kernels.leverage import draw, score
 from sketchtt.train.cores import Cores, ranks_of
 from sketchtt.train.cross.oracle import Oracle
 from sketchtt.train.orthogonal import right_orthogonalize
@@ -68,10 +68,10 @@ def sample_for(cores: Cores, oracle: Oracle, count: int, rng: np.random.Generato
     vectors = np.empty((count + 1, max(ranks_of(cores))), cores[0].dtype)
     sides = [(_right_orthogonal(reverse(cores)), cells[::-1]), (_right_orthogonal(cores), cells)]
     for (side, view), length in zip(sides, lengths, strict=True):
-        leverage.draw(side, order - length, rng.random((order + 1, drawn)), view, vectors)
+        draw(side, order - length, rng.random((order + 1, drawn)), view, vectors)
     scores, logarithms = np.zeros((order + 1, count)), 0
     for (side, view), length in zip(sides, ways, strict=True):
-        leverage.score(side, view, scores, vectors)
+        score(side, view, scores, vectors)
         logarithms = logarithms + scores[order - length]
     preference = np.exp(np.minimum(logarithms, _LARGEST_EXPONENT)).mean(axis=0)
     return Sample(cells, oracle(cells), np.sqrt(count / (count - drawn + drawn * preference)))

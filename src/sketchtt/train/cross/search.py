@@ -19,8 +19,8 @@ from sketchtt.train.scaling import frobenius
 _FIRST_GUIDES = 64
 # The worst guiding cells, which offer their columns in a sweep.
 _CANDIDATES = 4
-# A check takes this share of the calls so far, or two for each index of a mode, within the limits.
-_CHECK_SHARE, _SMALLEST_CHECK, _LARGEST_CHECK = 1 / 24, 300, 4096
+# A check takes this share of the calls so far, within the limits.
+_CHECK_SHARE, _SMALLEST_CHECK, _LARGEST_CHECK = 1 / 16, 300, 4096
 # A function that has failed a check may hide more, so each failure doubles the next, up to this share.
 _LARGEST_CHECK_SHARE = 1 / 3
 # The share of the tolerance that a check may show, before rounding and after it.
@@ -138,7 +138,7 @@ class Search:
         """Evaluate cells that are drawn anew, and so have had no part in the train."""
         oracle = self._oracle
         doubled = min(2 * self._failed_size, _LARGEST_CHECK_SHARE * oracle.calls)
-        wanted = max(_SMALLEST_CHECK, _CHECK_SHARE * oracle.calls, 2 * sum(oracle.shape), doubled)
+        wanted = max(_SMALLEST_CHECK, _CHECK_SHARE * oracle.calls, doubled)
         oracle.budget, count = self._budget, int(min(wanted, _LARGEST_CHECK))
         if self._budget < math.prod(oracle.shape):
             if self._checked and self._budget - oracle.calls < _SMALLEST_CHECK:
