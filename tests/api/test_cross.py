@@ -127,6 +127,15 @@ def test_a_missed_goal_is_warned_of(function, arguments, cause, reason):
     assert fit.error == pytest.approx(fresh_error(function, fit.train), rel=0.7)
 
 
+def test_fitting_noise_does_not_spoil_the_result():
+    def noisy(cells):
+        return inverse_distance(cells) + 1e-4 * noise(cells)
+
+    with pytest.warns(st.AccuracyWarning, match="max_calls"):
+        errors = [st.cross(noisy, (16,) * 10, tol=1e-8, max_calls=n, rng=0).error for n in (32_000, 400_000)]
+    assert errors[1] < 2 * errors[0]
+
+
 @given(some.integers(1, 3000), some.sampled_from([(6,) * 4, (3, 200), (700,), (2,) * 14]))
 def test_no_budget_is_exceeded(budget, shape):
     recorded = Recorded(noise)

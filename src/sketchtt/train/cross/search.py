@@ -23,6 +23,8 @@ _CANDIDATES = 4
 _CHECK_SHARE, _SMALLEST_CHECK, _LARGEST_CHECK = 1 / 16, 300, 4096
 # A function that has failed a check may hide more, so each failure doubles the next, up to this share.
 _LARGEST_CHECK_SHARE = 1 / 3
+# A long search is also checked from this many calls on, whenever they have grown by this factor.
+_FIRST_ROUTINE_CHECK, _ROUTINE_GROWTH = 30_000, 3
 # The share of the tolerance that a check may show, before rounding and after it.
 _CHECKED_SHARE, _ROUNDED_SHARE = 0.7, 0.9
 # Guiding cells flatter the train, since the worst of them became its columns. So they must show less.
@@ -42,6 +44,12 @@ class Crossed(NamedTuple):
     rmse: float
     calls: int
     stop_reason: str
+
+
+class _Check(NamedTuple):
+    error: float
+    cores: Cores
+    sample: Sample
 
 
 def fewest_calls(shape: Sequence[int], starts: int) -> int:
@@ -64,20 +72,27 @@ class Search:
         # Interpolation is far from the best train of its ranks, so it goes beyond them and is then rounded.
         self._interpolation = Interpolation(oracle, [cap + cap // 4 + 2 for cap in caps])
         self._cores: Cores = [np.zeros((1, size, 1)) for size in oracle.shape]
-        # The latest check of these cores, if they have had one, and the cells of the last that failed.
-        self._checked: Sample | None = None
-        self._failed_size = 0
+        self._checks: list[_Check] = []
+        self._next_check = _FIRST_ROUTINE_CHECK
 
     def run(self, observe: Observer) -> Crossed:
         try:
             reason = self._sweep_until_done(observe)
         except BudgetSpentError:
             reason = "max_calls"
-        fresh = self._checked or self._check()
+        fresh = (self._checked or self._check()).sample
+        if reason != "callback":
+            # Beyond the level of a function's noise, more ranks make the train worse.
+            _, self._cores, fresh = min(self._checks, key=lambda check: check.error)
         cores, error = self._rounded(fresh)
         if reason == "converged" and 0 < self._tol < max(error, self._start_error(cores, fresh.size)):
             reason = "tol not reached"
         return Crossed(cores, error, error * fresh.size, self._oracle.calls, reason)
+
+    @property
+    def _checked(self) -> _Check | None:
+        """The latest check, if the train has not changed since."""
+        return self._checks[-1] if self._checks and self._checks[-1].cores is self._cores else None
 
     @property
     def _rounding(self) -> float:
@@ -99,13 +114,14 @@ class Search:
                 return "callback"
             fits_starts = self._start_error(self._cores, self._guides.size) <= self._goal
             # At the caps, a check gives better guides for the ranks that go beyond them.
-            if is_idle or sweep == max(self._caps) or (fits_starts and error <= _GUIDED_SHARE * self._goal):
-                fresh = self._check()
-                values = values_at(self._cores, fresh.cells)
-                if (error := fresh.error(values)) <= self._goal and fits_starts:
+            is_due = is_idle or sweep == max(self._caps) or self._oracle.calls >= self._next_check
+            if is_due or (fits_starts and error <= _GUIDED_SHARE * self._goal):
+                error, _, fresh = self._check()
+                if error <= self._goal and fits_starts:
+                    del self._checks[:-1]
                     break
-                self._guides, predicted = self._guides.joined(fresh), np.concatenate([predicted, values])
-                self._failed_size = len(values)
+                self._guides = self._guides.joined(fresh)
+                predicted = values_at(self._cores, self._guides.cells)
                 if error < _NEAR_NOISE * self._rounding:
                     last_call = min(last_call, 2 * self._oracle.calls)
             if self._oracle.calls >= last_call:
@@ -131,21 +147,30 @@ class Search:
             kept = min(max(_SMALLEST_CHECK, int(_CHECK_SHARE * self._budget)), _LARGEST_CHECK)
             self._oracle.budget = self._budget - kept
         if has_grown := self._interpolation.sweep(cells[:, worst], negligible):
-            self._cores, self._checked = as_double(self._interpolation.cores), None
+            self._cores = as_double(self._interpolation.cores)
         return has_grown
 
-    def _check(self) -> Sample:
+    def _check(self) -> _Check:
         """Evaluate cells that are drawn anew, and so have had no part in the train."""
-        oracle = self._oracle
-        doubled = min(2 * self._failed_size, _LARGEST_CHECK_SHARE * oracle.calls)
+        oracle, failed = self._oracle, len(self._checks[-1].sample.values) if self._checks else 0
+        doubled = min(2 * failed, _LARGEST_CHECK_SHARE * oracle.calls)
         wanted = max(_SMALLEST_CHECK, _CHECK_SHARE * oracle.calls, doubled)
         oracle.budget, count = self._budget, int(min(wanted, _LARGEST_CHECK))
         if self._budget < math.prod(oracle.shape):
             if self._checked and self._budget - oracle.calls < _SMALLEST_CHECK:
                 raise BudgetSpentError
             count = min(count, self._budget - oracle.calls)
-        self._checked = sample_for(self._cores, oracle, count, self._rng)
-        return self._checked
+        fresh = sample_for(self._cores, oracle, count, self._rng)
+        check = _Check(fresh.error(values_at(self._cores, fresh.cells)), self._cores, fresh)
+        # Of the earlier ones only the best is kept, and none that this one repeats.
+        earlier = sorted(
+            (old for old in self._checks if old.cores is not self._cores), key=lambda old: old.error
+        )
+        self._checks, self._next_check = (
+            [*earlier[:1], check],
+            max(self._next_check, _ROUTINE_GROWTH * oracle.calls),
+        )
+        return check
 
     def _start_error(self, cores: Cores, size: float) -> float:
         """Return the largest error at a starting cell, relative to its value or to the usual `size`."""
