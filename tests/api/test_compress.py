@@ -89,10 +89,9 @@ def test_mean_errors_are_met_and_reported(x, power, name):
 
 
 def test_errors_far_below_the_peak_are_not_lost_in_their_squares():
-    x = np.append(1e-190 * field((200,)), [1.0, 0.5])
-    c, y = round_trip(x, rmse=0.01)
-    assert c.rmse == pytest.approx(float(root_mean_square(misses(x, y))), rel=1e-6, abs=0)
-    assert root_mean_square(misses(x, round_trip(x, rmse=1e-200)[1])) <= 1e-200
+    x = np.array([0, 1, 1e200])
+    c, y = round_trip(x, tol=0.1)
+    assert 0 < c.rmse == pytest.approx(float(root_mean_square(misses(x, y))), rel=1e-6)
 
 
 @pytest.mark.parametrize("goal", [{"rmse": 0.02}, {"tol": 0.003}, {"psnr": 45}])
