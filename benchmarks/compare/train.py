@@ -87,9 +87,10 @@ def compare_rounding(report, options, name, train, tol):
 
 
 def compare_products(report, options, order, size, rank, rng):
-    a, b = (decaying_train(order, size, rank, rng, decay=0.6) for _ in range(2))
-    for goal in ({"rank": rank}, {"tol": 1e-2}, {"tol": 1e-4}):
-        compare_product(report, options, f"a * b, {describe(a)}", a.multiply, operator.mul, a, b, goal)
+    for decay, goals in ((0.3, [{"tol": 1e-6}]), (0.6, [{"rank": rank}, {"tol": 1e-2}, {"tol": 1e-4}])):
+        a, b = (decaying_train(order, size, rank, rng, decay) for _ in range(2))
+        for goal in goals:
+            compare_product(report, options, f"a * b, decay {decay}", a.multiply, operator.mul, a, b, goal)
     cores = decaying_train(order, size**2, rank // 2, rng, decay=0.6).cores
     matrix = st.TrainMatrix([core.reshape(len(core), size, size, -1) for core in cores])
     label = f"m @ a, m of rank {rank // 2}"

@@ -18,10 +18,13 @@ from sketchtt.linalg.qr import qr, triangular_factor
 from sketchtt.train.arithmetic import convert, matched
 from sketchtt.train.cores import Cores, core_type
 from sketchtt.train.ranks import feasible_ranks
-from sketchtt.train.rounding import round_cores
+from sketchtt.train.rounding import round_orthogonal
 from sketchtt.train.scaling import frobenius, into_range, normalize, scale_by_power_of_two, to_number
+from sketchtt.train.splitting import reverse
 
 _FIRST_WIDTH = 24
+# The least and the most by which an attempt widens the sketches of the last.
+_GROWTH = 1.25, 6
 # The noise of a random chain grows with its length and falls with its width.
 _LEAST_PROBES = 16
 # The share of a tolerance that the sketch may lose by its estimate, and that which is left for rounding.
@@ -65,6 +68,7 @@ class Product:
             self.shape, [min(rank, cap + cap // 2 + 10) for rank, cap in zip(self.ranks, caps, strict=True)]
         )
         widths = list(widest if tol is None else np.minimum(widest, _FIRST_WIDTH).tolist())
+        allowed, before = _SKETCH_SHARE * max(tol or 0, 64 * float(np.finfo(self.dtype).eps)), None
         with serial_blas():
             probes = [] if tol is None else backward.sketches([max(_LEAST_PROBES, order)] * order, rng)[::-1]
             while True:
@@ -72,26 +76,34 @@ class Product:
                 sketches = [sketch.matrix for sketch in forward.sketches(widths, rng)]
                 bases = backward.projected(sketches[::-1], []).interfaces
                 found = forward.projected(bases[::-1], probes)
-                allowed = _SKETCH_SHARE * max(tol or 0, 64 * float(np.finfo(self.dtype).eps))
-                if math.hypot(*found.losses) <= allowed:
+                if (loss := math.hypot(*found.losses)) <= allowed or widths == list(widest):
                     break
-                if (wider := _widened(widths, widest, found.losses, allowed, self.shape)) == widths:
-                    break
-                widths = wider
-        cores = round_cores(found.cores, caps, tol and tol * (_ROUNDING_SHARE if any(found.losses) else 1))
-        cores = scale_by_power_of_two(cores, self.exponent + found.exponent)
-        return convert(cores, self.dtype)
+                growth, before = _growth(before, (max(widths), loss), allowed), (max(widths), loss)
+                is_lossy = [own > allowed / math.sqrt(order) / 2 for own in (0, *found.losses, 0)]
+                widths = _widened(widths, widest, is_lossy, growth, self.shape)
+        # Read from its other end, the projection is right-orthogonal.
+        cores = round_orthogonal(reverse(found.cores), caps[::-1], tol and tol * _ROUNDING_SHARE)
+        return convert(scale_by_power_of_two(reverse(cores), self.exponent + found.exponent), self.dtype)
+
+
+def _growth(before: tuple[int, float] | None, now: tuple[int, float], allowed: float) -> float:
+    """Predict how much wider the sketches must be, from the width and the loss of two attempts."""
+    if before is None or before[0] >= now[0] or before[1] <= now[1]:
+        return 2
+    # Products of geometric spectra fall about exponentially in the square root of the rank.
+    slope = math.log(before[1] / now[1]) / (math.sqrt(now[0]) - math.sqrt(before[0]))
+    least, most = _GROWTH
+    return min(max((1 + math.log(1.5 * now[1] / allowed) / slope / math.sqrt(now[0])) ** 2, least), most)
 
 
 def _widened(
-    widths: list[int], widest: Sequence[int], losses: list[float], allowed: float, shape: Sequence[int]
+    widths: list[int], widest: Sequence[int], is_lossy: list[bool], growth: float, shape: Sequence[int]
 ) -> list[int]:
-    """Double the widths of the bonds that lose too much, or all of them if those are at their limit."""
-    least = allowed / math.sqrt(len(losses)) / 2
-    for is_lossy in ([False, *(loss > least for loss in losses), False], [True] * len(widths)):
+    """Widen the bonds that lose too much, or all of them if those are at their limit."""
+    for chosen in (is_lossy, [True] * len(widths)):
         wider = [
-            min(width * (1 + grows), most)
-            for width, grows, most in zip(widths, is_lossy, widest, strict=True)
+            min(math.ceil(width * growth**grows), most)
+            for width, grows, most in zip(widths, chosen, widest, strict=True)
         ]
         if wider != widths:
             break
@@ -157,7 +169,11 @@ class _Chain:
         for k, sketch in enumerate(sketches[:-1]):
             rows = self._advance(interfaces[-1], k)
             sketched = matmul(rows, sketch.T, self._workers)
-            basis = qr(sketched)[0] if len(rows) > len(sketch) else np.eye(len(rows), dtype=rows.dtype)
+            basis = (
+                qr(sketched, self._workers)[0]
+                if len(rows) > len(sketch)
+                else np.eye(len(rows), dtype=rows.dtype)
+            )
             interface = matmul(basis.conj().T, rows, self._workers)
             if probes:
                 probe = probes[k].matrix.T
@@ -167,7 +183,8 @@ class _Chain:
             interface, shift = normalize(interface)
             interfaces.append(interface)
             exponent += shift
-        last = self._advance(interfaces[-1], len(cores)).reshape(len(interfaces[-1]), -1, 1)
+        last, shift = normalize(self._advance(interfaces[-1], len(cores)).reshape(len(interfaces[-1]), -1, 1))
+        exponent += shift
         losses = [to_number(loss / (frobenius(last) or 1), power - exponent) for loss, power in lost]
         return _Projection([*cores, last], exponent, interfaces, losses)
 

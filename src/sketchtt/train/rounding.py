@@ -28,7 +28,13 @@ def round_cores(cores: Sequence[np.ndarray], caps: Sequence[int], tol: float | N
     """Truncate to the d + 1 ranks `caps`, and further while the relative error stays within `tol`."""
     with blas_threads_for(cores):
         orthogonal, exponent = right_orthogonalize(cores)
-        if tol is None or len(cores) == 1:
+        return scale_by_power_of_two(round_orthogonal(orthogonal, caps, tol), exponent)
+
+
+def round_orthogonal(orthogonal: Cores, caps: Sequence[int], tol: float | None) -> Cores:
+    """Like `round_cores`, for a right-orthogonal train whose first core has entries of magnitude near 1."""
+    with blas_threads_for(orthogonal):
+        if tol is None or len(orthogonal) == 1:
             rounded = _truncate(orthogonal, caps).cores
         else:
             rounded = _truncate_to_tolerance(orthogonal, caps, tol)
@@ -36,7 +42,7 @@ def round_cores(cores: Sequence[np.ndarray], caps: Sequence[int], tol: float | N
         if any(left > size * right for left, size, right in map(np.shape, rounded)):
             for k in range(len(rounded) - 1, 0, -1):
                 shift_left(rounded, k)
-    return scale_by_power_of_two(rounded, exponent)
+    return rounded
 
 
 def scaled_singular_values(cores: Sequence[np.ndarray]) -> tuple[list[np.ndarray], int]:
