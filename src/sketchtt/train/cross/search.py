@@ -85,8 +85,9 @@ class Search:
             # Beyond the level of a function's noise, more ranks make the train worse.
             _, self._cores, fresh = min(self._checks, key=lambda check: check.error)
         cores, error = self._rounded(fresh)
-        if reason == "converged" and 0 < self._tol < max(error, self._start_error(cores, fresh.size)):
-            reason = "tol not reached"
+        if self._tol and reason != "callback":
+            is_met = max(error, self._start_error(cores, fresh.size)) <= self._tol
+            reason = "converged" if is_met else "max_calls" if reason == "max_calls" else "tol not reached"
         return Crossed(cores, error, error * fresh.size, self._oracle.calls, reason)
 
     @property
@@ -116,13 +117,13 @@ class Search:
             # At the caps, a check gives better guides for the ranks that go beyond them.
             is_due = is_idle or sweep == max(self._caps) or self._oracle.calls >= self._next_check
             if is_due or (fits_starts and error <= _GUIDED_SHARE * self._goal):
-                error, _, fresh = self._check()
-                if error <= self._goal and fits_starts:
+                checked, _, fresh = self._check()
+                if max(error, checked) <= self._goal and fits_starts:
                     del self._checks[:-1]
                     break
                 self._guides = self._guides.joined(fresh)
                 predicted = values_at(self._cores, self._guides.cells)
-                if error < _NEAR_NOISE * self._rounding:
+                if checked < _NEAR_NOISE * self._rounding:
                     last_call = min(last_call, 2 * self._oracle.calls)
             if self._oracle.calls >= last_call:
                 break
@@ -163,13 +164,9 @@ class Search:
         fresh = sample_for(self._cores, oracle, count, self._rng)
         check = _Check(fresh.error(values_at(self._cores, fresh.cells)), self._cores, fresh)
         # Of the earlier ones only the best is kept, and none that this one repeats.
-        earlier = sorted(
-            (old for old in self._checks if old.cores is not self._cores), key=lambda old: old.error
-        )
-        self._checks, self._next_check = (
-            [*earlier[:1], check],
-            max(self._next_check, _ROUTINE_GROWTH * oracle.calls),
-        )
+        earlier = [old for old in self._checks if old.cores is not self._cores]
+        self._checks = [*sorted(earlier, key=lambda old: old.error)[:1], check]
+        self._next_check = max(self._next_check, _ROUTINE_GROWTH * oracle.calls)
         return check
 
     def _start_error(self, cores: Cores, size: float) -> float:

@@ -75,7 +75,7 @@ def _warn_of_shortfall(result: Crossed, tol: float | None, caps: Sequence[int]) 
             "if it has other values, give such cells as start",
             AccuracyWarning,
         )
-    elif result.stop_reason == "max_calls" and result.error > (tol or 0):
+    elif result.stop_reason == "max_calls":
         goal = f"tol={tol:g} was" if tol else "the ranks were"
         warn_caller(
             f"{goal} not reached within max_calls: the error is about {result.error:.3g} "
