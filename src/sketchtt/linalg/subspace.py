@@ -214,7 +214,9 @@ def _without_cancellation(rough: Spectrum, count: int) -> Spectrum:
     """Refine `count` vectors by products and QR alone, which resolve singular values down to rounding."""
     matrix, dtype = rough.matrix, rough.matrix.double
     side = min(matrix.shape)
-    vectors = rough.leading(count)
+    # All of them cost little more than most, and leave no loss to be guessed.
+    count = side if 4 * count > 3 * side else count
+    vectors = np.eye(side, dtype=dtype) if count == side else rough.leading(count)
     for _ in range(0 if count == side else 2):
         vectors = qr(_back(matrix, orthonormalize(_across(matrix, vectors, dtype)), dtype))[0]
     triangle = triangle_and_energy(_across(matrix, vectors, dtype).T, 1.0, matrix.workers)[0]
