@@ -28,11 +28,18 @@ def test_psnr_follows_its_definition():
         (X, {"peak": -1}, ValueError, "peak must be"),
         (0 * X, {}, ValueError, "all zeros"),
         (st.sketch(X, rank=2, rng=0), {}, TypeError, "needs the data itself"),
+        (np.where(X > 0, np.nan, 0), {"peak": 9, "missing": np.nan}, ValueError, "every known cell is zero"),
     ],
 )
 def test_psnr_refusals(data, options, error, message):
     with pytest.raises(error, match=message):
         st.psnr(data, TRAIN, **options)
+
+
+@pytest.mark.parametrize("metric", [st.relative_error, st.psnr])
+def test_a_compressed_array_is_not_taken_for_cores(metric):
+    with pytest.raises(TypeError, match="not a Compressed"):
+        metric(X, st.compress(X, tol=0.1))
 
 
 def test_an_iterator_without_a_peak_is_refused_unread():

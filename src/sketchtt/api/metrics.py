@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers, serial_blas
 from sketchtt.api.accuracy import peak_of
+from sketchtt.api.compressed import Compressed
 from sketchtt.api.fit import Fit
 from sketchtt.api.inputs import open_input, read_input
 from sketchtt.sources.opening import heeding_gaps
@@ -149,6 +150,8 @@ def _psnr(train: TensorTrain, peak: float | None, source: Source) -> float:
     if not error:
         return math.inf
     if not source.energy:
+        if source.known_cells < train.size:
+            raise ValueError("psnr cannot be measured on data with gaps in which every known cell is zero")
         # The relative error is infinite, and the absolute one is the train's norm.
         return 20 * (math.log10(peak) - math.log10(train.norm())) + 10 * math.log10(train.size)
     log_norm = math.log10(source.energy) / 2 + source.exponent * math.log10(2)
@@ -158,4 +161,9 @@ def _psnr(train: TensorTrain, peak: float | None, source: Source) -> float:
 def _as_train(train: Any) -> TensorTrain:
     if isinstance(train, Fit):
         return train.train
+    if isinstance(train, Compressed):
+        raise TypeError(
+            "train must be a TensorTrain or a Fit, not a Compressed; "
+            "its errors are in its attributes error, rmse and max_error"
+        )
     return train if isinstance(train, TensorTrain) else TensorTrain(train)
