@@ -113,6 +113,13 @@ def test_a_ratio_is_met_with_little_to_spare(ratio):
     assert ratio <= round_trip(field((40, 50, 30), 1).astype("f4"), ratio=ratio)[0].ratio < 1.06 * ratio
 
 
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_search_for_a_ratio_does_not_depend_on_the_scale(scale):
+    x = np.indices((40, 50)).sum(axis=0) % 2 + 1e-3 * field((40, 50), 0)
+    usual, scaled = (round_trip(x * factor, ratio=60)[0] for factor in (1, scale))
+    assert scaled.ratio >= 60 and scaled.error == pytest.approx(usual.error, rel=0.1)
+
+
 def test_a_ratio_that_costs_nothing_or_cannot_be_met():
     assert round_trip(np.arange(6000).reshape(60, 100), ratio=3)[0].max_error == 0
     with pytest.warns(st.AccuracyWarning, match=r"ratio=1e\+06 was not reached"):

@@ -184,7 +184,7 @@ def _within_ratio(encode: Callable[[float], Container], ratio: float, tiled: Til
             slope = min((miss - before[1]) / math.log(error / before[0]), -0.05)
         before = error, miss
         error = min(error * math.exp(min(max(-(miss + _RATIO_SLACK / 2) / slope, -5), 5)), 2 * spread)
-        error = error if fine < error < coarse else math.sqrt(fine * coarse)
+        error = error if fine < error < coarse else math.sqrt(fine) * math.sqrt(coarse)
     if best is None:
         warn_caller(
             f"ratio={ratio:g} was not reached: it allows {allowed:,.0f} bytes, but the header, the labels "
