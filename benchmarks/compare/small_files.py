@@ -20,7 +20,8 @@ from compare.resident import run_apart
 from compare.timing import race, timed
 from sketchtt.cli import main
 
-# tthresh has no Python package. These are the bytes that its program wrote at the same true error.
+# The bytes that tthresh's own program wrote at the same true error. Its WebAssembly build for Python writes
+# larger files, and fails on Indian Pines.
 TTHRESH = {
     ("A1B", 1e-3): 13_738,
     ("hybrid height", 3e-5): 19_290,
