@@ -66,6 +66,11 @@ def test_refusals():
         st.codecs.NumCodec()
     with pytest.raises(ValueError, match="cannot be met"):
         st.codecs.NumCodec(max_error=0.1, bounds=(0, None)).encode(field((9, 9)))
+    with pytest.raises(TypeError, match="missing must be the number"):
+        st.codecs.NumCodec(tol=0.1, missing="nan")
+    for dtype, missing in [("u1", -1), ("i2", 0.5), ("f2", 1e20), ("?", 2)]:
+        with pytest.raises(ValueError, match="is not a value of"):
+            st.codecs.NumCodec(tol=0.1, missing=missing).encode(np.ones(3, dtype))
     data = codec.encode(field((9, 9)))
     for at in range(len(data)):
         for damaged in (data[:at], data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]):
@@ -105,6 +110,60 @@ def test_writing_parts_of_a_chunk_does_not_add_up_errors(tmp_path, version, dtyp
 
 
 @FORMATS
+@pytest.mark.parametrize("dtype", ["f4", ">f8", "i2"])
+def test_rewriting_most_slices_of_a_chunk_keeps_the_bound_on_the_others(tmp_path, version, dtype):
+    x, most = (100 * field((12, 30, 40), 0.8)).astype(dtype), [0, 1, 2, 4, 5, 6, 7, 9, 10, 11]
+    array = create(tmp_path, version, {"max_error": 5}, shape=x.shape, chunks=x.shape, dtype=dtype)
+    array[...] = x
+    for seed in range(1, 4):
+        x[most] = x[most] + 20 * field(x[most].shape, 0.5, seed)
+        array.oindex[most] = x[most]
+        assert np.abs(array[...] - x).max() <= 5
+
+
+def test_an_edit_is_matched_with_its_own_chunk_and_not_with_a_similar_one():
+    x, codec = (100 * field((30, 40), 0.8)).astype("i2"), st.codecs.NumCodec(max_error=5)
+    own = codec.decode(codec.encode(x))
+    twin = np.where(np.arange(40) < 20, own, -x)
+    similar = codec.decode(st.codecs.NumCodec(max_error=1).encode(twin))
+    edited = own.copy()
+    edited[0] = x[0] = similar[0]
+    assert np.abs(codec.decode(codec.encode(edited)) - x).max() <= 5
+
+
+@pytest.mark.parametrize(
+    ("dtype", "fill"), [("i2", -1), ("u2", 0), ("u1", 255), ("i1", -127), ("f4", -99.9), ("f8", 999)]
+)
+@pytest.mark.parametrize("goal", [{"max_error": 6}, {"rmse": 3}])
+def test_customary_fill_values_beside_the_data_stay_gaps(dtype, fill, goal):
+    x = (fill + (-1 if fill > 0 else 1) * (1 + 30 * np.abs(field((40, 50))))).astype(dtype)
+    gaps, codec = np.random.default_rng(0).random(x.shape) < 0.05, st.codecs.NumCodec(**goal)
+    x[gaps] = fill
+    y = codec.decode(codec.encode(x))
+    np.testing.assert_array_equal(y == x.dtype.type(fill), gaps)
+    assert not np.array_equal(y, x)
+
+
+@FORMATS
+@pytest.mark.parametrize(("dtype", "fill"), [("i2", 7), ("f4", 0), ("f4", -9999)])
+def test_a_given_fill_value_stays_a_gap_even_within_the_data_or_outside_the_bounds(
+    tmp_path, version, dtype, fill
+):
+    xr = pytest.importorskip("xarray")
+    x = np.rint(10 * field((6, 40, 50))).clip(-20)
+    x[(x == fill) | (np.random.default_rng(0).random(x.shape) < 0.05)] = np.nan
+    codec = encoding(version, max_error=3, missing=fill, bounds=(-20, None))
+    options = {"consolidated": False} | ({"zarr_format": version} if HAS_ZARR_3 else {})
+    data = xr.Dataset({"x": (("t", "y", "z"), x)})
+    stored = {"chunks": (4, 32, 32), "dtype": dtype, "_FillValue": fill, **codec}
+    data.isel(t=slice(3)).to_zarr(tmp_path / "a.zarr", encoding={"x": stored}, **options)
+    data.isel(t=slice(3, None)).to_zarr(tmp_path / "a.zarr", append_dim="t", **options)
+    back = xr.open_zarr(tmp_path / "a.zarr", consolidated=False).x.values
+    np.testing.assert_array_equal(np.isnan(back), np.isnan(x))
+    assert 0 < np.nanmax(np.abs(back - x)) <= 3
+
+
+@FORMATS
 def test_a_dataset_with_several_variables_ragged_chunks_and_appended_steps(tmp_path, version):
     xr = pytest.importorskip("xarray")
     heat = (280 + field((11, 45, 50), 1)).astype("f4")
@@ -137,6 +196,7 @@ def test_zarr_3_metadata_shards_scalars_and_refusals(tmp_path):
     codec = st.codecs.ZarrCodec(max_error=np.float32(0.25), bounds=[-9, None])
     assert codec.to_dict() == {"name": "sketchtt", "configuration": {"max_error": 0.25, "bounds": [-9, None]}}
     assert type(codec).from_dict(codec.to_dict()) == codec == pickle.loads(pickle.dumps(codec))
+    assert st.codecs.ZarrCodec(tol=0.1, missing=np.nan) == st.codecs.ZarrCodec(tol=0.1)
     x = field((40, 50), 0.8)
     array = create(
         tmp_path, 3, {"max_error": 0.1}, shape=x.shape, chunks=(10, 25), shards=(20, 50), dtype="f8"

@@ -10,7 +10,7 @@ import weakref
 import zlib
 from collections import deque
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,9 @@ from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt._support.tiling import Box, grid_overlaps
 from sketchtt.api.encoding import Marked, encode_tiles
-from sketchtt.api.goals import Goal, checked_dtype, checked_goal
+from sketchtt.api.goals import checked_dtype
+from sketchtt.codecs.exact_cells import bounding_box, exact_marks, padding_of
+from sketchtt.codecs.options import Options
 from sketchtt.coding.container import Container, Header, from_bytes
 from sketchtt.coding.fields import CorruptError, Reader, Writer, require
 from sketchtt.coding.reading import TileReader
@@ -36,6 +38,8 @@ _FORTRAN, _BIG_ENDIAN = 1, 2
 _REMEMBERED = 256
 # Fewer cells than this may agree with another chunk by chance.
 _FEWEST_AGREEING = 4
+# An edit leaves this many times more cells as they were than chance would.
+_ABOVE_CHANCE = 1.5
 
 
 class Layer(NamedTuple):
@@ -53,35 +57,34 @@ _decoded: deque[tuple[weakref.ref[np.ndarray], list[Layer]]] = deque(maxlen=_REM
 _lock = threading.Lock()
 
 
-def goal_of(max_error: Any, rmse: Any, tol: Any, bounds: Any) -> Goal:
-    """Check the arguments of a codec."""
-    return checked_goal(bounds, max_error=max_error, rmse=rmse, tol=tol)
-
-
-def configuration(goal: Goal) -> dict[str, Any]:
-    """Return the arguments of a codec as JSON takes them."""
-    bounds = [end if np.isfinite(end) else None for end in (goal.low, goal.high)]
-    return {goal.name: goal.value} | ({"bounds": bounds} if bounds != [None, None] else {})
-
-
-def encode_chunk(chunk: np.ndarray, goal: Goal) -> bytes:
-    """Encode a chunk. NaN, infinities and the padding of a chunk at the array's edge come back exactly."""
+def encode_chunk(chunk: np.ndarray, options: Options) -> bytes:
+    """Encode a chunk. The cells of `exact_marks` come back exactly."""
     flags = _FORTRAN * np.isfortran(chunk) + _BIG_ENDIAN * (chunk.dtype.str[0] == ">")
     cells = np.asarray(chunk, checked_dtype(chunk.dtype))
     layers, changed = _earlier_layers(chunk, cells)
     if not layers or changed is None:
-        layers = [Layer((0,) * cells.ndim, _encoded(cells, None, goal))]
+        layers = [Layer((0,) * cells.ndim, _encoded(cells, None, options))]
     elif changed.any():
-        box = _bounding_box(changed)
-        new = Layer(tuple(side.start for side in box), _encoded(cells[box], ~changed[box], goal))
-        is_opaque = not new.container.header.has_gaps
-        layers = [layers[0], *(old for old in layers[1:] if not (is_opaque and _covers(box, old.box))), new]
+        layers = _overlaid(layers, cells, changed, options)
+    # A cell that came back as the fill value would turn into a gap.
+    if (fill := options.fill_value(cells.dtype)) is not None and (
+        strayed := np.asarray((_flattened(layers) == fill) & (cells != fill))
+    ).any():
+        layers = _overlaid(layers, cells, strayed, Options(options.goal._replace(name="max_error", value=0)))
     data = Writer(MAGIC)
     data.counts(VERSION, flags, len(layers))
     for offset, container in layers:
         data.string(b"".join(container.pieces()))
         data.counts(*offset)
     return bytes(data + zlib.crc32(data).to_bytes(4, "little"))
+
+
+def _overlaid(layers: list[Layer], cells: np.ndarray, wanted: np.ndarray, options: Options) -> list[Layer]:
+    """Add a layer for the `wanted` cells, and drop those that it hides."""
+    box = bounding_box(wanted)
+    new = Layer(tuple(side.start for side in box), _encoded(cells[box], ~wanted[box], options))
+    is_opaque = not new.container.header.has_gaps
+    return [layers[0], *(old for old in layers[1:] if not (is_opaque and _covers(box, old.box))), new]
 
 
 def decode_chunk(data: bytes) -> np.ndarray:
@@ -143,14 +146,16 @@ def _earlier_layers(chunk: np.ndarray, cells: np.ndarray) -> tuple[list[Layer], 
     """Find the decoded chunk of which this one is an edit. Return its layers, and the cells that differ."""
     with _lock:
         candidates = [(reference(), list(layers)) for reference, layers in _decoded.copy()]
+    found = []
     for old, layers in reversed(candidates):
         if old is None or not layers or (old.shape, old.dtype) != (chunk.shape, chunk.dtype):
             continue
         # The array may have been edited in place, so only the layers tell what it was.
         is_alike = np.may_share_memory(old, chunk) or _edited_cells(old, cells) is not None
         if is_alike and (changed := _edited_cells(_flattened(layers), cells)) is not None:
-            return layers, changed
-    return [], None
+            found.append((layers, changed))
+    # A chunk that merely resembles this one must not hide the one that was edited.
+    return min(found, key=lambda edit: np.count_nonzero(edit[1]), default=([], None))
 
 
 def _edited_cells(old: np.ndarray, new: np.ndarray) -> np.ndarray | None:
@@ -159,59 +164,49 @@ def _edited_cells(old: np.ndarray, new: np.ndarray) -> np.ndarray | None:
     if not changed.any():
         return changed
     # Padding and the ends of the range are the same in many chunks, so they prove nothing.
-    telling = np.isfinite(old) & ~_padding(old)
+    telling = np.isfinite(old) & ~padding_of(old)
     inner = telling & (old > old.min(where=telling, initial=old.flat[telling.argmax()]))
     inner &= old < old.max(where=telling, initial=old.flat[telling.argmax()])
     telling = inner if inner.any() or old.dtype.kind != "f" else telling
     outside = telling.copy()
-    outside[_bounding_box(changed)] = False
+    outside[bounding_box(changed)] = False
     kept, count, beside = (int(np.count_nonzero(mask)) for mask in (telling & ~changed, telling, outside))
-    is_edit = beside >= min(_FEWEST_AGREEING, count) or 3 * kept >= count
+    is_edit = (
+        beside >= min(_FEWEST_AGREEING, count)
+        or 3 * kept >= count
+        or kept
+        >= _FEWEST_AGREEING + _ABOVE_CHANCE * _near_misses(old[telling].astype(new.dtype), new[telling])
+    )
     return changed if count and is_edit else None
 
 
-def _encoded(cells: np.ndarray, unchanged: np.ndarray | None, goal: Goal) -> Container:
+def _near_misses(old: np.ndarray, new: np.ndarray) -> int:
+    """Count the cells that are one representable step off. About as many agree by chance."""
+    steps = new.view(f"i{new.itemsize}") - old.view(f"i{old.itemsize}")
+    return min(int(np.count_nonzero(steps == step)) for step in (-1, 1))
+
+
+def _encoded(cells: np.ndarray, unchanged: np.ndarray | None, options: Options) -> Container:
     tiling = plan_tiles(cells.shape or (1,), cells.itemsize, default_budget(), None)
     blank = Header(cells.shape, cells.dtype, (), False, 0, 0, 0)
-    effort, for_tiles = Effort(CODING, 0, resolve_workers(None)), goal.for_tiles(cells.dtype)
-    tiles = _marked_tiles(cells, unchanged, tiling.tile)
+    effort, for_tiles = Effort(CODING, 0, resolve_workers(None)), options.goal.for_tiles(cells.dtype)
+    tiles = _marked_tiles(cells, unchanged, tiling.tile, options)
     container = encode_tiles(tiles, blank, cells.size, tiling, for_tiles, effort, Progress())
-    goal.check(container.header, None)
+    options.goal.check(container.header, None)
     return container
 
 
-def _marked_tiles(cells: np.ndarray, unchanged: np.ndarray | None, tile: tuple[int, ...]) -> Iterator[Marked]:
+def _marked_tiles(
+    cells: np.ndarray, unchanged: np.ndarray | None, tile: tuple[int, ...], options: Options
+) -> Iterator[Marked]:
+    if not cells.size:
+        return
     order, cells = cells.ndim, np.atleast_1d(cells)
-    taken = np.zeros(cells.shape, bool) if unchanged is None else np.atleast_1d(unchanged).copy()
-    marks = [Mark(taken.copy())]
-    special = [] if cells.dtype.kind != "f" or np.isfinite(cells).all() else [np.nan, np.inf, -np.inf]
-    for value in special:
-        marks.append(
-            Mark((np.isnan(cells) if np.isnan(value) else cells == value) & ~taken, cells.dtype.type(value))
-        )
-        taken |= marks[-1].mask
-    padding = _padding(cells) & ~taken
-    marks += [Mark(padding & (cells == value), value) for value in set(cells.flat[[0, -1]])]
-    for place, box, _ in grid_overlaps((0,) * cells.ndim, cells.shape, tile) if cells.size else ():
+    gaps = np.zeros(cells.shape, bool) if unchanged is None else np.atleast_1d(unchanged)
+    marks = [Mark(gaps), *exact_marks(cells, gaps, options)]
+    for place, box, _ in grid_overlaps((0,) * cells.ndim, cells.shape, tile):
         present = [Mark(mask[box], value) for mask, value in marks if mask[box].any()]
         yield Marked(place[:order], cells[box], present)
-
-
-def _padding(cells: np.ndarray) -> np.ndarray:
-    """Return the slices at the ends of each axis that hold nothing but the first or the last cell's value."""
-    padding = np.zeros(cells.shape, bool)
-    for value in set(cells.flat[[0, -1]]) if cells.size else ():
-        differs = cells != value
-        if cells.ndim and differs.any():
-            outside = np.ones(cells.shape, bool)
-            outside[_bounding_box(differs)] = False
-            padding |= outside
-    return padding
-
-
-def _bounding_box(mask: np.ndarray) -> Box:
-    along = (np.flatnonzero(mask.any(axis=tuple(set(range(mask.ndim)) - {k}))) for k in range(mask.ndim))
-    return tuple(slice(int(indices[0]), int(indices[-1]) + 1) for indices in along)
 
 
 def _covers(outer: Box, inner: Box) -> bool:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.optional import import_optional
-from sketchtt.codecs.chunks import configuration, decode_chunk, encode_chunk, goal_of
+from sketchtt.codecs.chunks import decode_chunk, encode_chunk
+from sketchtt.codecs.options import checked_options
 
 abc: Any = import_optional("numcodecs.abc", "NumCodec")
 compat: Any = import_optional("numcodecs.compat", "NumCodec")
@@ -20,6 +21,9 @@ class NumCodec(abc.Codec):
         The goal, as for `sketchtt.compress`. Give one. Every chunk meets it, so the whole array does.
     bounds : (low, high), optional
         As for `sketchtt.compress`.
+    missing : number, optional
+        The number that stands for a gap, such as xarray's ``_FillValue``. Cells that hold it come back
+        exactly, and no others come back with it. NaN and the customary fill values are kept without this.
     """
 
     codec_id = "sketchtt"
@@ -31,10 +35,10 @@ class NumCodec(abc.Codec):
         rmse: float | None = None,
         tol: float | None = None,
         bounds: tuple[float | None, float | None] | None = None,
+        missing: float | None = None,
     ) -> None:
         # numcodecs takes the public attributes as the configuration.
-        for name, value in configuration(goal_of(max_error, rmse, tol, bounds)).items():
-            setattr(self, name, value)
+        self.__dict__.update(checked_options(max_error, rmse, tol, bounds, missing).as_json())
 
     def encode(self, buf: Any) -> bytes:
         """Return the bytes for an array."""
@@ -43,9 +47,7 @@ class NumCodec(abc.Codec):
                 f"sketchtt's codec takes an array of numbers, not {type(buf).__name__}; "
                 "no other filter or compressor may come before it"
             )
-        return encode_chunk(
-            np.asarray(buf), goal_of(*map(vars(self).get, ("max_error", "rmse", "tol", "bounds")))
-        )
+        return encode_chunk(np.asarray(buf), checked_options(**vars(self)))
 
     def decode(self, buf: Any, out: Any = None) -> Any:
         """Return the array, in `out` if that is given."""

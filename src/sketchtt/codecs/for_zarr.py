@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.optional import import_optional
-from sketchtt.api.goals import Goal, checked_dtype
-from sketchtt.codecs.chunks import configuration, decode_chunk, encode_chunk, goal_of
+from sketchtt.api.goals import checked_dtype
+from sketchtt.codecs.chunks import decode_chunk, encode_chunk
+from sketchtt.codecs.options import Options, checked_options
 
 abc: Any = import_optional("zarr.abc.codec", "ZarrCodec", "'zarr>=3'")
 
@@ -25,17 +26,22 @@ class ZarrCodec(abc.ArrayBytesCodec):
         The goal, as for `sketchtt.compress`. Give one. Every chunk meets it, so the whole array does.
     bounds : (low, high), optional
         As for `sketchtt.compress`.
+    missing : number, optional
+        The number that stands for a gap, such as xarray's ``_FillValue``. Cells that hold it come back
+        exactly, and no others come back with it. NaN and the customary fill values are kept without this.
     """
 
     max_error: float | None = None
     rmse: float | None = None
     tol: float | None = None
     bounds: tuple[float | None, float | None] | None = None
+    missing: float | None = None
 
     is_fixed_size = False
 
     def __post_init__(self) -> None:
-        for name, value in configuration(self._goal()).items():
+        plain: dict[str, Any] = {"missing": None, **self._options().as_json()}
+        for name, value in plain.items():
             object.__setattr__(self, name, tuple(value) if name == "bounds" else value)
 
     @classmethod
@@ -45,11 +51,11 @@ class ZarrCodec(abc.ArrayBytesCodec):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the codec's entry in an array's metadata."""
-        return {"name": _NAME, "configuration": configuration(self._goal())}
+        return {"name": _NAME, "configuration": self._options().as_json()}
 
     def evolve_from_array_spec(self, array_spec: Any) -> "ZarrCodec":
         """Refuse an array that cannot be stored, before any of it is written."""
-        checked_dtype(_dtype_of(array_spec))
+        self._options().fill_value(checked_dtype(_dtype_of(array_spec)))
         return self
 
     def compute_encoded_size(self, input_byte_length: int, chunk_spec: Any) -> int:
@@ -59,7 +65,7 @@ class ZarrCodec(abc.ArrayBytesCodec):
     async def _encode_single(self, chunk_array: Any, chunk_spec: Any) -> Any:
         cells = np.asarray(chunk_array.as_numpy_array(), _dtype_of(chunk_spec)).reshape(chunk_spec.shape)
         return chunk_spec.prototype.buffer.from_bytes(
-            await asyncio.to_thread(encode_chunk, cells, self._goal())
+            await asyncio.to_thread(encode_chunk, cells, self._options())
         )
 
     async def _decode_single(self, chunk_bytes: Any, chunk_spec: Any) -> Any:
@@ -71,8 +77,8 @@ class ZarrCodec(abc.ArrayBytesCodec):
             )
         return chunk_spec.prototype.nd_buffer.from_numpy_array(cells)
 
-    def _goal(self) -> Goal:
-        return goal_of(self.max_error, self.rmse, self.tol, self.bounds)
+    def _options(self) -> Options:
+        return checked_options(self.max_error, self.rmse, self.tol, self.bounds, self.missing)
 
 
 def _dtype_of(spec: Any) -> np.dtype:
