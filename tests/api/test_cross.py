@@ -127,6 +127,33 @@ def test_a_missed_goal_is_warned_of(function, arguments, cause, reason):
     assert fit.error == pytest.approx(fresh_error(function, fit.train), rel=0.7)
 
 
+PIECEWISE = {
+    "step": (lambda cells: cells.sum(axis=0) > 14, (5,) * 7),
+    "kink": (lambda cells: np.maximum(cells.sum(axis=0) - 17.0, 0), (8,) * 6),
+    "least index": (lambda cells: cells.min(axis=0), (7,) * 7),
+}
+
+
+@pytest.mark.parametrize("name", PIECEWISE)
+def test_rare_cells_beside_a_jump_or_a_kink_are_found(name):
+    function, shape = PIECEWISE[name]
+    values = function(np.indices(shape))
+    for seed in range(5):
+        train = st.cross(function, shape, tol=1e-6, rng=seed).train
+        # One cell that is like no other is a spike, which can be missed.
+        assert np.count_nonzero(np.abs(train.to_array() - values) > 1e-4) <= 1
+
+
+def test_a_hunt_for_rare_cells_keeps_to_the_budget():
+    function, shape = PIECEWISE["kink"]
+    for budget in range(6000, 20000, 1500):
+        recorded = Recorded(function)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", st.AccuracyWarning)
+            fit = st.cross(recorded, shape, tol=1e-6, max_calls=budget, rng=0)
+        assert fit.calls == recorded.cells.shape[1] <= budget and fresh_error(function, fit.train) < 0.05
+
+
 def test_fitting_noise_does_not_spoil_the_result():
     def noisy(cells):
         return inverse_distance(cells) + 1e-4 * noise(cells)

@@ -31,6 +31,14 @@ _CHECKED_SHARE, _ROUNDED_SHARE = 0.7, 0.9
 _GUIDED_SHARE = 0.7
 # An error of this many roundings may be the function's own noise, and gets only as many calls again.
 _NEAR_NOISE = 300
+# A function with jumps or kinks shows itself by a train that is wrong on at most this share of the cells,
+# and exact on the others: within this share of the goal.
+_FEW_WRONG, _EXACT_SHARE = 0.25, 0.03
+# The last wrong cells of such a function are rare. Each hunt for them takes as many cells as there have been
+# calls, within the limits, and keeps a few.
+_SMALLEST_HUNT, _LARGEST_HUNT, _KEPT_OF_HUNT = 1 << 13, 1 << 16, 64
+# The most indices that a hunt holds, and the factor over an exact fit from which a single cell is wrong.
+_HUNTED_INDICES, _HUNTED_ERROR = 1 << 22, 1000
 
 # After a sweep: its error and change on the guiding cells, and its cores. A true result stops the sweeps.
 Observer = Callable[[float, float, Cores], Any]
@@ -67,7 +75,9 @@ class Search:
     ) -> None:
         self._oracle, self._caps, self._tol, self._rng = oracle, caps, tol, rng
         self._budget, self._order = oracle.budget, len(oracle.shape)
+        # The cells that must each be fitted, and their values: the user's, and those found by hunting.
         self._starts = starts, oracle(starts)
+        self._is_piecewise = False
         self._guides = uniform_sample(oracle, _FIRST_GUIDES, rng)
         # Interpolation is far from the best train of its ranks, so it goes beyond them and is then rounded.
         self._interpolation = Interpolation(oracle, [cap + cap // 4 + 2 for cap in caps])
@@ -103,6 +113,10 @@ class Search:
     def _goal(self) -> float:
         return max(_CHECKED_SHARE * self._tol, 4 * self._rounding)
 
+    @property
+    def _exact(self) -> float:
+        return max(_EXACT_SHARE * self._goal, _NEAR_NOISE * self._rounding)
+
     def _sweep_until_done(self, observe: Observer) -> str:
         predicted, was_idle, last_call = np.zeros(len(self._guides.values)), False, math.inf
         for sweep in itertools.count(1):
@@ -113,17 +127,20 @@ class Search:
             error, change = self._guides.error(predicted), frobenius(predicted - previous)
             if not is_idle and observe(error, change / (frobenius(predicted) or 1), self._cores):
                 return "callback"
-            fits_starts = self._start_error(self._cores, self._guides.size) <= self._goal
+            at_starts = self._start_error(self._cores, self._guides.size)
             # At the caps, a check gives better guides for the ranks that go beyond them.
             is_due = is_idle or sweep == max(self._caps) or self._oracle.calls >= self._next_check
-            if is_due or (fits_starts and error <= _GUIDED_SHARE * self._goal):
+            if is_due or (at_starts <= self._goal and error <= _GUIDED_SHARE * self._goal):
                 checked, _, fresh = self._check()
-                if max(error, checked) <= self._goal and fits_starts:
+                if (worst := max(error, checked, at_starts)) <= self._goal:
                     del self._checks[:-1]
-                    break
+                    if not (self._is_piecewise and checked <= self._exact and self._hunt(fresh.size)):
+                        break
+                    was_idle = False
+                    continue
                 self._guides = self._guides.joined(fresh)
                 predicted = values_at(self._cores, self._guides.cells)
-                if checked < _NEAR_NOISE * self._rounding:
+                if worst < _NEAR_NOISE * self._rounding:
                     last_call = min(last_call, 2 * self._oracle.calls)
             if self._oracle.calls >= last_call:
                 break
@@ -141,6 +158,8 @@ class Search:
             scales = np.concatenate([scales, np.maximum(np.abs(at_starts), size)])
         errors = np.abs(misses) / scales
         worst = np.argsort(errors)[-_CANDIDATES:]
+        if not self._is_piecewise and errors[worst[-1]] > max(self._goal, self._exact):
+            self._is_piecewise = bool(np.count_nonzero(errors > self._exact) <= _FEW_WRONG * len(errors))
         # The second limit makes sure that some bond answers for the worst cell.
         share = min(self._goal / math.sqrt(self._order), errors[worst[-1]] / self._order)
         negligible = np.maximum(max(share, self._oracle.precision) * scales[worst], np.finfo(float).tiny)
@@ -169,13 +188,35 @@ class Search:
         self._next_check = max(self._next_check, _ROUTINE_GROWTH * oracle.calls)
         return check
 
+    def _hunt(self, size: float) -> bool:
+        """Look for wrong cells that are too rare for a check to meet. Return whether there were any."""
+        oracle = self._oracle
+        for is_near in (True, False):
+            count = min(max(oracle.calls, _SMALLEST_HUNT), _LARGEST_HUNT, _HUNTED_INDICES // self._order)
+            if self._budget < math.prod(oracle.shape):
+                count = min(count, (self._budget - oracle.calls - _SMALLEST_CHECK) // 2)
+            if count < 1:
+                break
+            cells = (
+                self._interpolation.near_pivots(count, self._rng)
+                if is_near
+                else sample_for(self._cores, oracle, count, self._rng).cells
+            )
+            values = oracle(cells)
+            is_wrong = _errors_at(self._cores, cells, values, size) > _HUNTED_ERROR * self._exact
+            if len(wrong := np.flatnonzero(is_wrong)[:_KEPT_OF_HUNT]):
+                starts, at_starts = self._starts
+                self._starts = (
+                    np.hstack([starts, cells.take(wrong, axis=1)]),
+                    np.hstack([at_starts, values[wrong]]),
+                )
+                self._checks.clear()
+                return True
+        return False
+
     def _start_error(self, cores: Cores, size: float) -> float:
-        """Return the largest error at a starting cell, relative to its value or to the usual `size`."""
-        cells, values = self._starts
-        if not len(values):
-            return 0.0
-        scales = np.maximum(np.abs(values), size or np.abs(values).max() or 1)
-        return float(np.max(np.abs(values_at(cores, cells) - values) / scales))
+        """Return the largest error at a cell that must be fitted."""
+        return float(_errors_at(cores, *self._starts, size).max()) if len(self._starts[1]) else 0.0
 
     def _rounded(self, fresh: Sample) -> tuple[Cores, float]:
         """Spend what the tolerance leaves on lower ranks. Return the cores and their error."""
@@ -191,3 +232,9 @@ class Search:
             if max(error, self._start_error(cores, fresh.size)) <= self._tol:
                 break
         return cores, error
+
+
+def _errors_at(cores: Cores, cells: np.ndarray, values: np.ndarray, size: float) -> np.ndarray:
+    """Return the error at each cell, relative to its value or to the usual `size` if that is larger."""
+    scales = np.maximum(np.abs(values), size or np.abs(values).max(initial=0) or 1)
+    return np.abs(values_at(cores, cells) - values) / scales

@@ -69,6 +69,9 @@ def _checked_start(start: Any, shape: tuple[int, ...]) -> np.ndarray:
 def _warn_of_shortfall(result: Crossed, tol: float | None, caps: Sequence[int]) -> None:
     if result.stop_reason == "callback":
         return
+    error = f"the error is about {result.error:.3g}"
+    if tol and result.error <= tol:
+        error += ", but larger at a starting cell or beside a jump"
     if not result.error and not all(core.any() for core in result.cores):
         warn_caller(
             f"the function was zero at all {result.calls:,} cells that were tried, so the train is zero; "
@@ -78,16 +81,11 @@ def _warn_of_shortfall(result: Crossed, tol: float | None, caps: Sequence[int]) 
     elif result.stop_reason == "max_calls":
         goal = f"tol={tol:g} was" if tol else "the ranks were"
         warn_caller(
-            f"{goal} not reached within max_calls: the error is about {result.error:.3g} "
-            f"after {result.calls:,} calls",
-            AccuracyWarning,
+            f"{goal} not reached within max_calls: after {result.calls:,} calls {error}", AccuracyWarning
         )
     elif result.stop_reason == "tol not reached":
         is_capped = any(
             rank == cap for rank, cap in zip(ranks_of(result.cores)[1:-1], caps[1:], strict=False)
         )
         cause = "the cap on the ranks" if is_capped else "the precision of the values"
-        where = (
-            f"is about {result.error:.3g}" if result.error > (tol or 0) else "at a starting cell is larger"
-        )
-        warn_caller(f"tol={tol:g} was not reached because of {cause}: the error {where}", AccuracyWarning)
+        warn_caller(f"tol={tol:g} was not reached because of {cause}: {error}", AccuracyWarning)
