@@ -218,6 +218,17 @@ def test_labels_that_netcdf_has_no_form_for_are_adapted(tmp_path):
     assert array.attrs.keys() == {"flag", "matrix", "nested", "é_a"}
 
 
+def test_names_with_spaces_and_long_names_are_kept(tmp_path):
+    attrs = {"Model scenario": "A1B", "long" * 30: "kept"}
+    labels = st.Labels(
+        ("y", "x"), {}, attrs | {"é" * 200: "cut", "end ": "mended"}, "air heat", file_attrs=attrs
+    )
+    write_expanded(st.decompose(np.eye(2), 2).train, tmp_path / "names.nc", labels=labels)
+    back = st.read(tmp_path / "names.nc").labels
+    assert back.attrs == attrs | {"é" * 120: "cut", "end_": "mended"}
+    assert (back.name, back.file_attrs) == ("air heat", attrs)
+
+
 def test_a_bare_train_is_written_and_a_complex_one_refused(tmp_path):
     train = st.decompose(X.astype("f4"), 3).train
     write_expanded(train, tmp_path / "bare.nc")

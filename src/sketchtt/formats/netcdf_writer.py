@@ -17,6 +17,8 @@ from sketchtt.labels.with_xarray import xarray_coords
 
 MOST_AXES = 32
 _CHUNK_CELLS = 1 << 20
+# NetCDF allows 256 bytes. The rest is for telling equal names apart.
+_LONGEST_NAME = 240
 # The library keeps these for itself.
 _RESERVED = re.compile(r"_.*|CLASS|NAME|DIMENSION_LIST|REFERENCE_LIST|coordinates")
 
@@ -89,8 +91,9 @@ def _chunks_within(tile: tuple[int, ...]) -> list[int]:
 
 
 def _legal(name: Any) -> str:
-    """NetCDF takes no slashes or control codes in a name, and a list of names is split at spaces."""
-    return re.sub(r"[/\s\x00-\x1f\x7f]|^[^\w]", "_", str(name))[:60] or "_"
+    """NetCDF takes no slashes or control codes in a name, and no space at either end."""
+    short = str(name).encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore")
+    return re.sub(r"[/\x00-\x1f\x7f]|^[^\w]|\s$", "_", short) or "_"
 
 
 def _unused(name: str, taken: Iterable[str]) -> str:
@@ -98,9 +101,10 @@ def _unused(name: str, taken: Iterable[str]) -> str:
 
 
 def _legal_names(given: list[Any]) -> dict[Any, str]:
+    """Coordinates are named in lists that are split at spaces."""
     names: dict[Any, str] = {}
     for name in dict.fromkeys(given):
-        names[name] = _unused(_legal(name), names.values())
+        names[name] = _unused(re.sub(r"\s", "_", _legal(name)), names.values())
     return names
 
 
