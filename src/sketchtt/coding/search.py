@@ -128,7 +128,9 @@ class _Search:
         merged, effort = np.ascontiguousarray(joined(self.array, axes)), self._effort._replace(workers=1)
         fibres = judged[axes[0]].fibres if len(axes) == 1 else Fibres(merged, axes[0], noise)
         sample = judged[axes[0]].sample if len(axes) == 1 else fibres.sample()
-        enough = max(effort.tuning.fibres_per_row * fibres.length, _FEWEST_FIBRES)
+        is_long = fibres.length > effort.tuning.longest_exact_basis
+        vectors = effort.tuning.rank_of_long_bases if is_long else fibres.length
+        enough = max(effort.tuning.fibres_per_vector * vectors, _FEWEST_FIBRES)
         is_sampled = fibres.count > 3 * enough
         cells, along = (fibres.sample(enough).weighted(), 0) if is_sampled else (merged, axes[0])
         directions = bonds.leading_directions(cells, [along], fibres.count, effort)

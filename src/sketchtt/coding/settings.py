@@ -12,7 +12,7 @@ class CodingTuning(NamedTuple):
 
     longest_exact_basis: int
     rank_of_long_bases: int
-    fibres_per_row: int
+    fibres_per_vector: int
     basis_precision: float
     basis_doubt: float
     noise_per_squared_step: float

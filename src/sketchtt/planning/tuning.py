@@ -300,8 +300,8 @@ CODING = CodingTuning(
     longest_exact_basis=512,
     # A longer mode gets this many at most, by iteration.
     rank_of_long_bases=64,
-    # So many sampled fibres for each row of an unfolding show whether its basis is worth finding.
-    fibres_per_row=16,
+    # So many sampled fibres for each vector of a basis show whether it is worth finding.
+    fibres_per_vector=16,
     # In theory an entry of a basis should lose as much as one of the middle core, which this gives.
     basis_precision=0.4,
     # Estimates favour bases, which also fit their sample, so a basis must save its bits so many times.
