@@ -22,6 +22,7 @@ def test_an_ocean_file_comes_back_with_its_labels_and_land(run):
         assert made["max_error"] == float(abs(after.astype(float) - before).max()) <= 0.05
         assert made["ratio"] == before.nbytes / Path("ocean.stt").stat().st_size > 20
         np.testing.assert_array_equal(xr.open_dataset("ocean.stt").surface_temperature, after)
+    assert made["input_bytes"] == source.stat().st_size
     assert run("info ocean.stt --json").facts.items() < made.items()
     assert (made["kind"], made["has_gaps"], made["dims"]) == ("compressed", True, list(before.dims))
     assert "max error" in run("info ocean.stt").out

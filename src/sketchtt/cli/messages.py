@@ -59,7 +59,7 @@ def _in_words(name: str, facts: Facts) -> str:
         return f"{value:.4g}" + (" (estimate)" if facts.get("error_is_estimate") else "")
     if name in ("compression", "ratio"):
         return f"{value:,.1f}x" if 1 <= value < 1e6 else f"{value:.2g}x"
-    if name == "bytes":
+    if name in ("bytes", "input_bytes"):
         return format_bytes(value)
     if name == "seconds":
         return f"{value:.3f}"

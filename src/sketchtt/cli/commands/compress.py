@@ -114,7 +114,9 @@ def _write_stt(args: Namespace) -> None:
         goal = {"rmse": error} if error else {"max_error": 0}
     compressed = compress(data, **goal, bounds=args.bounds, **shared)
     compressed.save(args.output)
-    facts = describe(compressed) | describe_labels(compressed.labels)
+    # The ratio is to a plain array, and a packed or compressed input is smaller than that.
+    given_size = {"input_bytes": args.input.stat().st_size if args.input.is_file() else None}
+    facts = describe(compressed) | given_size | describe_labels(compressed.labels)
     report({**facts, "seconds": time.perf_counter() - began, "output": str(args.output)}, args.json)
 
 
