@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sketchtt._support.arrays.conventions import fits_integer_type
 from sketchtt.api.goals import Goal, checked_goal
 
 
@@ -28,8 +29,7 @@ class Options(NamedTuple):
         if dtype.kind == "f":
             is_held = abs(self.missing) <= float(np.finfo(dtype).max)
         else:
-            low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-            is_held = low <= self.missing <= high and self.missing == int(self.missing)
+            is_held = self.missing in (0, 1) if dtype.kind == "b" else fits_integer_type(self.missing, dtype)
         if not is_held:
             raise ValueError(f"missing={self.missing} is not a value of {dtype}")
         return dtype.type(self.missing)

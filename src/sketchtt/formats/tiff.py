@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sketchtt._support.arrays.conventions import fits_integer_type
 from sketchtt._support.optional import import_optional
 from sketchtt._support.tiling import tile
 from sketchtt.formats.selection import choose_key, require_room
@@ -78,8 +79,8 @@ def _no_data_value(series: Any) -> Any:
         return series.dtype.type(
             np.copysign(largest, value) if abs(abs(value) / largest - 1) < 1e-5 else value
         )
-    limits = np.iinfo(np.uint8 if series.dtype.kind == "b" else series.dtype)
-    return int(value) if limits.min <= value <= limits.max and value % 1 == 0 else None
+    stored = np.dtype(np.uint8) if series.dtype.kind == "b" else series.dtype
+    return int(value) if fits_integer_type(value, stored) else None
 
 
 def _mask_gaps(array: NDArray[Any], no_data: Any) -> NDArray[Any]:

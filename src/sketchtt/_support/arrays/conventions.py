@@ -118,12 +118,13 @@ def _numbers(attribute: Any, dtype: np.dtype | None = None) -> list[Any]:
 def _with_sign(value: Any, stored: np.dtype, dtype: np.dtype) -> Any:
     """Return an attribute's `value` as a Python number, wrapped around if it has the stored sign."""
     value = value.item() if isinstance(value, np.generic) else value
-    if dtype.kind in "iu" and _fits(value, stored):
+    if dtype.kind in "iu" and fits_integer_type(value, stored):
         return np.array(int(value), stored).astype(dtype).item()
     return value
 
 
-def _fits(value: Any, dtype: np.dtype) -> bool:
+def fits_integer_type(value: Any, dtype: np.dtype) -> bool:
+    """Say whether the integer type `dtype` holds `value` exactly."""
     return np.iinfo(dtype).min <= value <= np.iinfo(dtype).max and value % 1 == 0
 
 
@@ -133,7 +134,7 @@ def _cells_equal_to(value: Any, stored: np.dtype, dtype: np.dtype) -> set[Any]:
         return set()
     if dtype.kind in "iu":
         value = _with_sign(value, stored, dtype)
-        return {int(value)} if _fits(value, dtype) else set()
+        return {int(value)} if fits_integer_type(value, dtype) else set()
     if value != value:
         return {np.nan}
     # A float32 1e20 may stand for the float64 1e20, which is another number.
