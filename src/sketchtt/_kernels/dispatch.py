@@ -24,6 +24,10 @@ def instruction_set() -> str:
     ``SKETCHTT_INSTRUCTION_SET`` names another.
     """
     available = available_instruction_sets()
+    if not available:
+        raise ImportError(
+            "sketchtt was compiled for another processor than this one; install it again on this machine"
+        )
     name = os.environ.get(_VARIABLE) or available[0]
     if name not in available:
         raise ValueError(f"{_VARIABLE} is {name!r}, but this machine can run only {', '.join(available)}")
