@@ -1,4 +1,4 @@
-"""Compare sketchtt with its peers, its targets and the machine's limits, and print Markdown tables.
+"""Compare sketchtt with its peers, its targets and the machine's limits, print tables and draw charts.
 
 The exit status is 1 if a measurement failed to run. A missed target is only reported.
 """
@@ -37,12 +37,13 @@ def parse_options():
     parser.add_argument(
         "--only", nargs="+", choices=SECTIONS, default=SECTIONS, metavar="SECTION", help=", ".join(SECTIONS)
     )
+    parser.add_argument("--redraw", action="store_true", help="only draw the charts of an earlier run again")
     parser.add_argument(
         "--out",
         type=Path,
         default=BENCHMARKS.parent / "build" / "compare",
         metavar="DIR",
-        help="for the tables",
+        help="for the tables and the charts",
     )
     return parser.parse_args()
 
@@ -54,6 +55,15 @@ def main():
         os.environ.pop(name, None)
     # In place of this folder, whose module names would hide installed packages.
     sys.path[0] = str(BENCHMARKS)
+    from compare.charts import draw_charts
+
+    failures = 0 if options.redraw else measure(options)
+    draw_charts(options.out)
+    return 1 if failures else 0
+
+
+def measure(options):
+    """Run the sections, and return how many measurements failed."""
     from compare.machine import describe_machine
     from compare.report import Report
 
@@ -71,7 +81,7 @@ def main():
         report.finish()
         failures += len(report.failures)
         print(f"\n({section} took {time.perf_counter() - began:.0f} s)", flush=True)
-    return 1 if failures else 0
+    return failures
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ import cases
 import numpy as np
 import peers
 
-from compare.picture import draw_time_against_error
 from compare.timing import race
 from compare.workloads import decompose, dense_case, true_error, tt_svd_error
 from sketchtt.train.ranks import feasible_ranks
@@ -64,7 +63,6 @@ def run(report, options):
     for label, (runs, errors) in outcomes.items():
         with report.attempt(label):
             judge(report, label, runs, errors)
-    draw_time_against_error(outcomes, [OURS, *PEERS], options.out / "time-against-error.png")
 
 
 def measure(report, options, label, x, ranks, optimum, left_out):
@@ -77,6 +75,7 @@ def measure(report, options, label, x, ranks, optimum, left_out):
         with report.attempt(f"{label}, {name}"):
             errors[name] = true_error(x, own.results[0]) / optimum
             report.row(label, name, own, f"{errors[name]:.4f}", "" if name == OURS else own / runs[OURS])
+            report.point(case=label, library=name, seconds=float(own), error=errors[name])
     return runs, errors
 
 

@@ -1,5 +1,6 @@
-"""One section's Markdown, printed and saved line by line."""
+"""One section's Markdown, printed and saved line by line, and the points of its chart."""
 
+import json
 import operator
 import traceback
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ class Report:
     def __init__(self, path):
         self.failures = []
         self._targets = []
+        self._points = []
         self._path = path
         path.write_text("")
 
@@ -28,6 +30,11 @@ class Report:
 
     def row(self, *cells):
         self.write("| " + " | ".join(map(_text, cells)) + " |")
+
+    def point(self, **fields):
+        """Keep a measurement for `charts.py`, which can so be run again without measuring again."""
+        self._points.append(fields)
+        self._path.with_suffix(".json").write_text(json.dumps(self._points, indent=1))
 
     def target(self, work, measured, relation, bound):
         is_met = RELATIONS[relation](float(measured), bound)

@@ -94,6 +94,7 @@ def compare_at_tolerances(report, options):
         sizes = [*(peer_at_tolerance(peer, x, tol, steps)[0] for peer in compressors.FILTERS), tthresh]
         mine = checked(x, ours(x, tol=tol), relative_error, tol)
         ratios.append(min(sizes) / mine)
+        report.point(data=name, goal="tol", value=tol, ours=mine, peer=min(sizes))
         report.row(name, tol, *(f"{size:,}" for size in (*sizes, mine)), f"{ratios[-1]:.2f}")
     report.target("`tol`: the peer's bytes / ours, at worst", min(ratios), "at least", 1)
     report.target("`tol`: the peer's bytes / ours, geometric mean", geometric_mean(ratios), "at least", 1.5)
@@ -110,6 +111,7 @@ def compare_at_bounds(report, options, caption, names):
             sizes = [compressors.bounded(peer, x, bound)[0] for peer in ("SZ3", "SPERR")]
             mine = checked(x, ours(x, max_error=bound), largest_error, bound)
             ratios.append(min(sizes) / mine)
+            report.point(data=name, goal="max_error", value=share, ours=mine, peer=min(sizes))
             report.row(name, share, *(f"{size:,}" for size in (*sizes, mine)), f"{ratios[-1]:.2f}")
     return ratios
 

@@ -36,7 +36,7 @@ def run(report, options):
 
 
 def write_entries(path, lines, value_format):
-    """Write entries in random order, which is the dearest for us, from fields that are formatted once."""
+    """Write entries in random order, which is the slowest for us, from fields that are formatted once."""
     rng = np.random.default_rng(0)
     fields = [[f"{index + 1} " for index in range(size)] for size in SHAPE]
     fields.append([value_format.format(value) + "\n" for value in rng.uniform(1, 10, 10_000).tolist()])
