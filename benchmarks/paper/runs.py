@@ -13,19 +13,21 @@ CLOSE = 1.5
 
 def fit(data, rank, method, *, sweeps, workers, size=None, sigma=SIGMA, seed=0):
     """TT-ALS has no noise to average, so it runs with σ = 0, where it is quickest."""
+    sketching = {} if method == ALS else {"sketch_size": size}
+    if method == TS:
+        sketching["hashes"] = "independent"
     result = st.decompose(
         data,
         rank,
         method=method.lower(),
-        sketch_size=size,
         sigma=0.0 if method == ALS else sigma,
         max_sweeps=sweeps,
-        hashes="independent",
         init="zeros",
         stop="never",
         rng=seed,
         workers=workers,
         progress=False,
+        **sketching,
     )
     if not np.isfinite(errors(result)).all():
         raise FloatingPointError(f"{method} with m = {size} and σ = {sigma} gave a non-finite error")
