@@ -80,7 +80,7 @@ def compress(
     workers, progress, axis : optional
         As for `decompose`.
     memory : int or str, optional
-        The budget from which the size of the tiles follows. Data that is read in blocks has 512 MiB by
+        The memory budget, which sets the size of the tiles. Data that is read in blocks has 512 MiB by
         default, and the process may take about twice its budget.
     key, shape, index_base, dtype, columns, value, decimal, date_format : optional
         For a path or a table, the options of `read`. `key` also names a variable of an xarray Dataset.
@@ -101,7 +101,7 @@ def compress(
     AccuracyWarning
         If `bounds` keep another error goal from being met, or no file is small enough for `ratio`.
     UserWarning
-        If `tol` exceeds the data's whole spread.
+        If `tol` allows more error than the data's standard deviation.
 
     Examples
     --------

@@ -54,7 +54,9 @@ def decompose(
     decimal: str | None = None,
     date_format: str | None = None,
 ) -> Fit:
-    """Compress a tensor into a tensor train.
+    """Approximate a tensor by a tensor train, at given ranks or to a given error.
+
+    Use this for a result to compute with, and `compress` for the smallest file.
 
     Parameters
     ----------
@@ -62,10 +64,13 @@ def decompose(
         Real or complex numbers, finite outside any gaps. Memory maps, NetCDF, HDF5, Zarr, video, Dask and
         xarray arrays are read in blocks. The data is never changed.
     rank : int or sequence of int, optional
-        One rank for every bond, the d - 1 inner ranks, or d + 1 ranks that begin and end with 1. Ranks that
-        the shape cannot carry are lowered. Beside `tol`, `rmse` or `psnr`, they are caps.
+        The sizes at which neighbouring cores meet; higher ranks give a smaller error and a larger train.
+        For data with d axes, give one number for all, the d - 1 inner ranks, or d + 1 ranks that begin and
+        end with 1. Ranks that are too high for the shape are lowered. Together with `tol`, `rmse` or `psnr`,
+        they are the highest ranks allowed.
     tol : float, optional
-        The relative error to stay within; the ranks are then chosen to make the train small.
+        The relative error to stay within, ``‖data - train‖ / ‖data‖``. The ranks are then chosen to make the
+        train small.
     rmse : float, optional
         In place of `tol`, the root-mean-square error to stay within, in the data's units.
     psnr : float, optional
@@ -76,17 +81,17 @@ def decompose(
         entry. Errors are then over the known cells, and the train predicts the others. Gaps need the method
         ``"auto"`` or ``"tt-als"``.
     method : {"auto", "two-pass", "one-pass", "tt-ts", "tt-als", "tt-random", "tt-svd"}, optional
-        ``"auto"`` takes the cheapest route to within 1% of TT-SVD's error, and ``"one-pass"`` where the
+        ``"auto"`` takes the quickest way to come within 1% of TT-SVD's error, and ``"one-pass"`` where the
         input can be read only once.
     sketch_size : int, optional
         The rows of a sketch or a sample. The default follows from the ranks.
     sigma : float, optional
-        The proximal weight, held constant. By default it is 0 on exact and fixed subproblems, and grows
-        to average the noise of fresh sketches and samples.
+        The proximal weight, which ties each core to its previous value, held constant. By default it is 0,
+        but grows where each sweep draws a new sketch or sample, to average out their noise.
     max_sweeps : int, optional
-        The most sweeps to run; 100 by default.
+        The most sweeps to run, each of which updates every core; 100 by default.
     init : TensorTrain, Fit, "random" or "zeros", optional
-        Where the sweeps begin; by default, at a train read off a sketch. With ``"auto"`` it selects
+        Where the sweeps begin; by default, at a train found from a sketch. With ``"auto"`` it selects
         ``"tt-als"``. A train's ranks serve as `rank` if neither that nor `tol` is given.
     rng : int or numpy.random.Generator, optional
         The source of randomness. The same `rng` and `workers` give the same bits.
@@ -100,7 +105,7 @@ def decompose(
     hashes : {"contiguous", "independent"}, optional
         The family of hashes; see `TensorSketch`.
     stop : {"tensor", "cores", "never"}, optional
-        Stop when the tensor's change is small beside its error, when no core changes by more than
+        Stop when the tensor's change is small compared with its error, when no core changes by more than
         `stop_tol` relative to itself, or only at `max_sweeps`.
     stop_tol : float, optional
         The threshold of `stop`.
@@ -130,8 +135,8 @@ def decompose(
         If a cap on the ranks, the sketch or the precision keeps the error above `tol`, or if two passes
         may have left it more than 1% above TT-SVD's.
     UserWarning
-        If an argument has no effect on the route that runs, if `tol` exceeds the data's whole spread, or if
-        the known cells are too few to say anything about some gaps.
+        If an argument has no effect on the method that runs, if `tol` allows more error than the data's
+        standard deviation, or if the known cells are too few to say anything about some gaps.
 
     Examples
     --------
@@ -148,7 +153,7 @@ def decompose(
     accuracy = checked_accuracy(tol, rmse, psnr)
     if rank is None and accuracy is None:
         if start is None:
-            raise ValueError("give rank, tol or both; rmse or psnr may stand for tol")
+            raise ValueError("give rank, tol or both; rmse or psnr can replace tol")
         rank = start.ranks
     if missing is not None and method not in GAP_METHODS:
         raise ValueError(f"method {method!r} cannot take gaps; with missing=, use 'auto' or 'tt-als'")

@@ -39,7 +39,7 @@ class Fit:
     seconds : float
         The time that the call took.
     reason : str
-        A sentence on why this route ran. It is meant for people, and its words may change.
+        A sentence on why this method ran. It is meant for people, and its words may change.
     rmse : float
         The same error as a root mean square, in the data's units.
     labels : Labels or None
@@ -95,6 +95,6 @@ class Fit:
             ("train", repr(self.train).strip("<>")),
             ("relative error", f"{self.error:.4g}{estimate}"),
             ("RMSE", f"{self.rmse:.4g}{estimate}"),
-            ("route", self.reason),
+            ("reason", self.reason),
         ]
         return html_table(f"Fit by {self.method}", rows + (rows_of(self.labels) if self.labels else []))

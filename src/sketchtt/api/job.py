@@ -109,7 +109,7 @@ def _warn_of_unused(route: Route, steering: Steering) -> None:
         verb = "has" if len(route.unused) == 1 else "have"
         warn_caller(f"{' and '.join(route.unused)} {verb} no effect here: {route.reason}")
     if steering.stop == "never" and steering.stop_tol is not None:
-        warn_caller("stop_tol has no effect beside stop='never'")
+        warn_caller("stop_tol has no effect with stop='never'")
 
 
 def _doubt(method: str, memory: int | None) -> str:

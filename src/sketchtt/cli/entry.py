@@ -52,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None) -> None:
-    parser = Parser(prog="sketchtt", description="Compress tensors into tensor trains.")
+    parser = Parser(prog="sketchtt", description="Compress large arrays to an error that you choose.")
     parser.add_argument("--version", action="version", version=f"sketchtt {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
     for name, module in _COMMANDS.items():

@@ -1,7 +1,7 @@
 """The parser, and the options that several commands share."""
 
 import re
-from argparse import ArgumentParser, BooleanOptionalAction
+from argparse import ArgumentParser, BooleanOptionalAction, RawDescriptionHelpFormatter
 from typing import Any, NoReturn
 
 from sketchtt.cli import values
@@ -19,7 +19,7 @@ class Parser(ArgumentParser):
     """Raises its errors, and takes no abbreviations, which a new option could make ambiguous."""
 
     def __init__(self, **settings: Any) -> None:
-        super().__init__(allow_abbrev=False, **settings)
+        super().__init__(allow_abbrev=False, formatter_class=RawDescriptionHelpFormatter, **settings)
         # Before Python 3.13, a value such as -1e20 would be taken for an option.
         self._negative_number_matcher = re.compile(r"-\.?\d|-inf(,|$)")
 
@@ -67,7 +67,7 @@ def add_reading(parser: ArgumentParser, with_shape: bool = True) -> None:
     add = parser.add_argument_group("reading a data file").add_argument
     add("--key", metavar="NAME", help="the array to take from a file that holds several")
     if with_shape:
-        add("--shape", type=values.shape, metavar="N,N,...", help="the mode sizes of raw or coordinate data")
+        add("--shape", type=values.shape, metavar="N,N,...", help="the shape of raw or coordinate data")
     add("--dtype", metavar="TYPE", help="the type of the numbers in a raw file, such as float32")
     add("--index-base", type=values.index_base, metavar="B", help="the first index in sparse text: 0 or 1")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark of text: '.' or ','")
@@ -75,7 +75,7 @@ def add_reading(parser: ArgumentParser, with_shape: bool = True) -> None:
         "--columns",
         type=values.names,
         metavar="A,B,...",
-        help="a table's columns of labels, one for each mode",
+        help="a table's columns of labels, one for each axis",
     )
     add("--value", metavar="NAME", help="a table's column of values")
     add("--date-format", metavar="FORMAT", help="how a table writes its dates, such as %%d/%%m/%%Y")

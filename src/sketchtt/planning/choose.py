@@ -31,7 +31,7 @@ def choose(traits: Traits, request: Request) -> Route:
     elif "init" in request.given:
         route = _sweeps(traits, request, "exact sweeps", "a start was given, so exact sweeps improve it")
     elif kind == "sparse" and method == "auto" and not _is_faster_dense(traits, request):
-        reason = "the data is too sparse for a dense route, so {} on its entries"
+        reason = "the data is too sparse to be made dense, so {} on its entries"
         if request.tol is None:
             route = _sweeps(traits, request, "exact sweeps", reason.format("exact sweeps run"))
         else:

@@ -286,7 +286,7 @@ TUNING = Tuning(
 
 # Small files.
 
-# Data of up to this many cells is one tile, since every tile pays for bases of its own.
+# Data of up to this many cells is one tile, since every tile must store bases of its own.
 WHOLE_CELLS = 1 << 24
 # Larger data has tiles of this many, so that a slice decodes little and every thread has a tile.
 TILE_CELLS = 1 << 23

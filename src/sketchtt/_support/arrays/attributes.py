@@ -56,7 +56,7 @@ def _netcdf(attributes: dict[str, Any], stored: np.dtype, scales: bool, result: 
     if not (scales and (packing := packing_of(attributes))):
         return parse_encoding(attributes, stored, True)
     if signed_dtype(attributes, stored).kind not in stored.kind + signs + "c":
-        raise ValueError("the variable's library scales it without heeding _Unsigned; open it with xarray")
+        raise ValueError("the variable's library scales it but ignores _Unsigned; open it with xarray")
     return parse_encoding(attributes, stored, True, partial(_unpack, packing, result))
 
 

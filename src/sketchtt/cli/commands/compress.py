@@ -1,4 +1,4 @@
-"""Compress a data file into a small .stt file, or a data file, a sketch or a train into a train."""
+"""Compress data into a small .stt file, or into a tensor train to compute with."""
 
 import time
 from argparse import ArgumentParser, Namespace
@@ -21,9 +21,14 @@ from sketchtt.solvers.als.starts import NAMED_STARTS
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 
+_EXAMPLES = """examples:
+  sketchtt compress ocean.nc --max-error 0.05 -o ocean.stt   a small file
+  sketchtt compress scene.npy --tol 0.02 -o scene.npz        a train"""
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the command's arguments."""
+    parser.epilog = _EXAMPLES
     parser.add_argument("input", type=values.path, metavar="INPUT", help="a data file, a sketch or a train")
     options.add_output(parser, "the file to write")
     parser.add_argument(
@@ -39,7 +44,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_json(parser)
     options.add_progress(parser)
     add = parser.add_argument_group("goal (give a rank, one kind of error, or both)").add_argument
-    add("--rank", type=values.rank, metavar="R", help="20, or one for each bond: 20,20,5; with --tol, a cap")
+    add(
+        "--rank",
+        type=values.rank,
+        metavar="R",
+        help="the train's rank, such as 20, or one for each pair of neighbouring axes: 20,20,5; a higher "
+        "rank is more accurate and larger; together with an error, the highest rank allowed",
+    )
     add("--tol", type=values.tolerance, metavar="T", help="the relative error to stay within, such as 0.05")
     add("--rmse", type=values.size, metavar="E", help="the root-mean-square error, in the data's units")
     add("--psnr", type=values.size, metavar="DB", help="the least peak signal-to-noise ratio, such as 40")
@@ -57,10 +68,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the cells that are unknown, besides those that the file declares: a number, nan, unlisted, "
         "or a file of zeros and ones in which 1 marks a gap",
     )
-    add = parser.add_argument_group("method").add_argument
+    add = parser.add_argument_group("method (only for a train, and seldom needed)").add_argument
     add("--method", choices=list(METHODS), default="auto", metavar="NAME", help="%(choices)s (default: auto)")
     add("--sketch-size", type=values.count, metavar="M", help="rows of a sketch (default: from the ranks)")
-    add("--sigma", type=values.amount, metavar="S", help="a constant proximal weight")
+    add("--sigma", type=values.amount, metavar="S", help="how strongly a sweep ties a core to its last value")
     add("--max-sweeps", type=values.count, metavar="N", help="the most sweeps to run (default: 100)")
     add("--init", type=_start, metavar="START", help="where sweeps begin: random, zeros or a saved train")
     options.add_sketching(parser)
@@ -125,7 +136,7 @@ def _write_train(args: Namespace) -> None:
     errors = _given(args, "tol", "rmse", "psnr")
     if args.rank is None and not errors and not is_warm_start:
         raise options.UsageError(
-            "give --rank, --tol or both, as in --rank 20 or --tol 0.05; --rmse or --psnr may stand for "
+            "give --rank, --tol or both, as in --rank 20 or --tol 0.05; --rmse or --psnr can replace "
             "--tol, and --max-error or --ratio gives a small .stt file"
         )
     if len(errors) > 1:

@@ -75,7 +75,7 @@ def refine(source: Source, start: Outcome, settings: Settings) -> Outcome:
     """Improve a TT-SVD whose vectors are in doubt, by exact sweeps that the user does not steer."""
     steering = Steering(stop_tol=settings.tuning.sweeps.refined)
     outcome = sweep(source, start, "tt-als", None, None, settings._replace(steering=steering))
-    remark = "noise or tied singular values left that in doubt, so exact sweeps followed"
+    remark = "noise or equal singular values may have raised its error, so exact sweeps followed"
     return replace(outcome, remark=remark)
 
 

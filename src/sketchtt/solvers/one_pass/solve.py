@@ -89,7 +89,7 @@ class OnePass:
             return plain
         rest = fit(self._fitter.of_part(sketches, probe))
         both = self._outcome(add(rest, _train_of(cells, 2 * max(bonds), settings)))
-        remark = "heavy cells were found in the sketch and fitted apart"
+        remark = "a few heavy cells, far larger than the rest, were fitted separately"
         return min(plain, replace(both, remark=remark), key=self._cost)
 
     def _is_worth_peeling(self, plain: Outcome, bonds: Sequence[int], least_energy: float) -> bool:
