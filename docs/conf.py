@@ -5,12 +5,17 @@ import sketchtt
 project = "sketchtt"
 release = sketchtt.__version__
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
-exclude_patterns = ["_build"]
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "examples"]
 # Docstrings put names in single backticks, which become links where the name is documented.
 default_role = "py:obj"
 
-myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
 autodoc_member_order = "bysource"
@@ -18,5 +23,18 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
-html_theme_options = {"page_width": "1100px", "description": "Tensor-train compression with TensorSketch"}
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "gallery",
+    # Every script runs, and one that fails stops the build.
+    "filename_pattern": ".",
+    "abort_on_example_error": True,
+    "within_subsection_order": "FileNameSortKey",
+    "capture_repr": (),
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
+
+html_theme = "furo"
+html_title = project
 html_show_copyright = False

@@ -17,18 +17,24 @@ import sketchtt
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = Path(sketchtt.__file__).parent
 FENCE = re.compile(r"^ *```(?P<language>\S*)[^\n]*\n(?P<code>.*?)^ *```$", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 def examples(page):
-    """Return the language, first line number and code of each block to run."""
-    # The shell blocks of other pages install, test or benchmark the project.
-    languages = ("python", "bash") if page.name == "command.md" else ("python",)
+    """Return the language, first line number and text of each block to run, or of what it prints."""
     text = page.read_text(encoding="utf-8")
     return [
         (block["language"], text.count("\n", 0, block.start("code")) + 1, textwrap.dedent(block["code"]))
         for block in FENCE.finditer(text)
-        if block["language"] in languages
+        if block["language"] in ("python", "bash", "output")
     ]
+
+
+def assert_alike(printed, quoted):
+    """Another processor rounds differently, which can move a rank, so numbers need only be close."""
+    assert NUMBER.sub("", printed).split() == NUMBER.sub("", quoted).split()
+    numbers = [[float(number) for number in NUMBER.findall(text)] for text in (printed, quoted)]
+    assert numbers[0] == pytest.approx(numbers[1], rel=0.2, abs=0.011)
 
 
 def modules_with_examples():
@@ -49,10 +55,12 @@ def empty_folder(tmp_path, monkeypatch):
     [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if examples(page)],
     ids=lambda page: page.name,
 )
-def test_page(page):
+def test_page(page, capsys):
     namespace = {"__name__": "__main__"}
     for language, line, code in examples(page):
-        if language == "python":
+        if language == "output":
+            assert_alike(capsys.readouterr().out, code)
+        elif language == "python":
             # The padding makes a traceback give the page's own line numbers.
             exec(compile("\n" * (line - 1) + code, str(page), "exec"), namespace)
         else:

@@ -58,7 +58,9 @@ def time_against_error(points):
         label_plainly(axes.xaxis, (1, 3), "{:g}")
     figure.supxlabel("seconds (further left is faster)", fontsize="medium")
     figure.supylabel("error over TT-SVD's (lower is better)", fontsize="medium")
-    figure.legend(legend.values(), legend.keys(), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(
+        legend.values(), legend.keys(), loc="outside upper center", ncols=4, frameon=False, fontsize=8.5
+    )
     return figure
 
 
@@ -98,7 +100,7 @@ def draw_ratios(axes, ratios):
     axes.set_yticks(range(len(ordered)), [label for label, _ in ordered], fontsize=9)
     axes.set(xscale="log", ylim=(-0.7, len(ordered) - 0.3))
     axes.spines[["top", "right"]].set_visible(False)
-    label_plainly(axes.xaxis, (1, 2, 3, 5), "{:g}×")
+    label_plainly(axes.xaxis, (1, 1.5, 2, 3, 5, 7), "{:g}×")
 
 
 def label_plainly(axis, steps, pattern):

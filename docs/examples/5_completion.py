@@ -1,0 +1,46 @@
+"""
+Filling in missing cells
+========================
+
+A train has far fewer numbers than its tensor, so a small part of the cells can determine it. We keep a tenth
+of the Indian Pines scene (AVIRIS), at random, and let a train predict the rest.
+"""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import tensorly
+
+import sketchtt as st
+
+scene = np.load(Path(tensorly.__file__).parent / "datasets/data/Indian_pines_corrected.npy")
+is_hidden = np.random.default_rng(0).random(scene.shape) > 0.1
+
+# %%
+# ``missing`` marks the cells that the fit may not see. ``fit.error`` is over the known cells alone, so it
+# says nothing about the predictions: the highest ranks fit the known cells best, and predict worse. With real
+# gaps, hide a few known cells as well, and choose the ranks that predict them best.
+#
+# There are two ranks. The first lies between the rows and the columns, and the second is the number of
+# spectra that every pixel is mixed from.
+
+fits, predictions = {}, {}
+for rank in ((10, 5), (40, 5), (40, 10)):
+    fit = fits[rank] = st.decompose(scene, rank, missing=is_hidden, rng=0)
+    predictions[rank] = st.relative_error(scene, fit, missing=~is_hidden)
+    print(f"ranks {rank}: error {fit.error:.3f} on known cells, {predictions[rank]:.3f} on hidden ones")
+best = min(predictions, key=predictions.get)
+
+band = 29
+pictures = {
+    "the known tenth": np.ma.array(scene, mask=is_hidden)[:, :, band],
+    f"completed at ranks {best}": fits[best].train[:, :, band],
+    "the truth": scene[:, :, band],
+}
+low, high = np.percentile(scene[:, :, band], (1, 99))
+figure, panels = plt.subplots(1, 3, figsize=(9, 3.3), layout="constrained")
+for axes, (name, picture) in zip(panels, pictures.items(), strict=True):
+    axes.imshow(picture, vmin=low, vmax=high, interpolation="nearest")
+    axes.set(title=name, xticks=[], yticks=[])
+plt.show()
