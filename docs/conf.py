@@ -37,4 +37,6 @@ sphinx_gallery_conf = {
 
 html_theme = "furo"
 html_title = project
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 html_show_copyright = False

@@ -36,13 +36,11 @@ error = back - original
 print("the same land:", bool((back.isnull() == original.isnull()).all()))
 print(f"the largest error: {abs(error).max().item():.4f} K")
 
-month = "2009-12"
 figure, panels = plt.subplots(3, figsize=(9, 5.5), sharex=True, layout="constrained")
-for axes, (name, field) in zip(
-    panels, {"original": original, "restored": back, "error": error}.items(), strict=True
-):
+maps = {"original": original, "restored": back, "error": error}
+for axes, (name, field) in zip(panels, maps.items(), strict=True):
     look = {"cmap": "RdBu_r"} if field is error else {"cmap": "inferno", "vmin": 295, "vmax": 304}
-    field.sel(time=month).squeeze().plot(ax=axes, cbar_kwargs={"label": "K", "aspect": 8}, **look)
+    field.sel(time="2009-12").squeeze().plot(ax=axes, cbar_kwargs={"label": "K", "aspect": 8}, **look)
     axes.set(title=f"{name}, December 2009", xlabel="", ylabel="latitude", facecolor="0.7")
 panels[-1].set_xlabel("longitude")
 plt.show()

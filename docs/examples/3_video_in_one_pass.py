@@ -41,9 +41,8 @@ for rank, fit in fits.items():
 # finding a background. For watching, a video codec is far better.
 
 shown = 20
-frames = {"original": video[..., shown]} | {
-    f"rank {rank}": fit.train[..., shown] for rank, fit in fits.items()
-}
+frames = {"original": video[..., shown]}
+frames |= {f"rank {rank}": fit.train[..., shown] for rank, fit in fits.items()}
 figure, panels = plt.subplots(1, 3, figsize=(10, 2.3), layout="constrained")
 for axes, (name, frame) in zip(panels, frames.items(), strict=True):
     axes.imshow(frame.clip(0, 255).astype("uint8"))
