@@ -30,7 +30,7 @@ from sketchtt.train.storage import MATRIX_KIND, cores_from_archive
 
 
 def load(path: str | os.PathLike[str]) -> TensorTrain | TrainMatrix | Sketch | Compressed:
-    """Open what the ``save`` method of any of these classes wrote. Nothing is unpickled.
+    """Open a saved train, matrix, sketch or ``.stt`` file. Nothing is unpickled.
 
     Parameters
     ----------
