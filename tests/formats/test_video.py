@@ -81,7 +81,8 @@ def encode_planes(path, pixel_format, planes, **tags):
         np.frombuffer(plane, samples.dtype).reshape(plane.height, -1)[:, : plane.width] = samples
     with av.open(str(path), "w") as container:
         stream = container.add_stream("ffv1", rate=25, options=tags)
-        stream.height, stream.width, stream.pix_fmt = height, width, pixel_format
+        encoder = stream.codec_context
+        encoder.height, encoder.width, encoder.pix_fmt = height, width, pixel_format
         container.mux(stream.encode(frame))
         container.mux(stream.encode())
     return path
@@ -132,3 +133,12 @@ def test_colours_that_cannot_be_converted_are_refused(tmp_path):
     path = encode_planes(tmp_path / "a.mkv", "yuv444p", [FRAMES[..., 0, 0]] * 3, colorspace="ycgco")
     with pytest.raises(ValueError, match="YCgCo"):
         np.asarray(read(path))
+
+
+def test_tags_in_another_encoding_do_not_stop_a_read(tmp_path):
+    gray = np.arange(18 * 22, dtype=np.uint16).reshape(18, 22)
+    path = encode_planes(tmp_path / "a.mkv", "gray16le", [gray])
+    # The file's tag ENCODER begins with these letters.
+    assert b"Lavf" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"Lavf", "Lévf".encode("latin-1")))
+    np.testing.assert_array_equal(read(path)[:, :, 0, 0], gray)

@@ -75,6 +75,8 @@ def test_threads_start_again_after_fork():
 
 LATE = """
 import atexit, sys, threading
+# From version 1.18, SciPy cannot be imported for the first time during shutdown.
+import scipy
 
 def compute(name):
     import numpy as np

@@ -1,6 +1,7 @@
 """MATLAB files: up to version 7 through SciPy, and 7.3, which is HDF5 with the axes reversed."""
 
 import math
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,9 @@ def read_matlab(path: Path, key: str | int | None = None) -> NDArray[Any] | Matl
         shape, kind, fields = variables[name]
         if kind in _NUMERIC_CLASSES:
             require_room(path, shape, _NUMERIC_CLASSES[kind])
-        array = matlab.loadmat(stream, variable_names=[name])[name]
+        # SciPy 1.18 warns unless a kind of sparse result is chosen, and 1.13 offers no choice.
+        choice = {"spmatrix": False} if "spmatrix" in signature(matlab.loadmat).parameters else {}
+        array = matlab.loadmat(stream, variable_names=[name], **choice)[name]
     if fields:
         return _from_toolbox({field: array[field].item() for field in fields})
     if kind == "sparse":

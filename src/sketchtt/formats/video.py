@@ -90,7 +90,7 @@ class Video(LazyArray):
         height, width, _, expected = self.shape
         count = 0
         with self._open() as (container, stream):
-            stream.thread_type = "AUTO"
+            stream.codec_context.thread_type = "AUTO"
             to_rgb = RgbReader(stream.codec_context.format)
             for frame in container.decode(stream):
                 if (frame.height, frame.width) != (height, width):
@@ -111,11 +111,13 @@ class Video(LazyArray):
     @contextmanager
     def _open(self) -> Iterator[tuple[Any, Any]]:
         av = import_optional("av", "reading video")
+        # PyAV up to 18 needs this to open a file whose tags are not in UTF-8. Later ones refuse it.
+        lenient = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
         try:
             # A playlist under a video's name must not reach the network. As plain `options`, this setting
             # makes PyAV 12 crash on MPEG program streams.
             with av.open(
-                str(self.path), container_options={"protocol_whitelist": "file"}, metadata_errors="ignore"
+                str(self.path), container_options={"protocol_whitelist": "file"}, **lenient
             ) as container:
                 if not container.streams.video:
                     raise ValueError("it has no video stream")

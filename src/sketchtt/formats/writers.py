@@ -268,7 +268,8 @@ def _write_video(train: Any, path: Path, progress: Progress, labels: Labels | No
     convert = Converter(pixel_format, *matrix)
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, rate=_FRAMES_A_SECOND, options=dict(options))
-        stream.height, stream.width, stream.pix_fmt = height, width, pixel_format
+        encoder = stream.codec_context
+        encoder.height, encoder.width, encoder.pix_fmt = height, width, pixel_format
         for box, block in _blocks(train, progress, whole_frames):
             for number, pixels in enumerate(map(rounding, np.moveaxis(block, 3, 0)), box[3].start):
                 colour = np.ascontiguousarray(np.broadcast_to(pixels, (height, width, 3)))
