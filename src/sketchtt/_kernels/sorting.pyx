@@ -34,12 +34,14 @@ def is_sorted(const index_t[:, :] coords):
     return True
 
 
-def sort_entries(const index_t[:, :] coords, values, shape, Py_ssize_t threads=1, run=map):
+def sort_entries(const index_t[:, :] coords, values, shape, Py_ssize_t threads=1, run=None):
     """Return new arrays ``(coords, values)`` in lexicographic order; equal coordinates keep their order.
 
     The indices must lie within `shape`. The new coordinates are C-contiguous int64. The work is cut into
-    `threads` parts, for ``run(function, parts)`` to do at once.
+    `threads` parts, for ``run(function, parts)`` to do at once; by default they run in turn.
     """
+    # Before Cython 3.3, a fused function crashes on a default value that is not a literal.
+    run = run or map
     cdef Py_ssize_t order = coords.shape[0], count = coords.shape[1], entry, mode
     if order == 0 or len(shape) != order or values.shape != (count,):
         raise ValueError("coords, values and shape do not agree")
