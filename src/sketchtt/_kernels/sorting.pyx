@@ -40,7 +40,7 @@ def sort_entries(const index_t[:, :] coords, values, shape, Py_ssize_t threads=1
     The indices must lie within `shape`. The new coordinates are C-contiguous int64. The work is cut into
     `threads` parts, for ``run(function, parts)`` to do at once; by default they run in turn.
     """
-    # Before Cython 3.3, a fused function crashes on a default value that is not a literal.
+    # In older versions of Cython, a fused function crashes on a default value that is not a literal.
     run = run or map
     cdef Py_ssize_t order = coords.shape[0], count = coords.shape[1], entry, mode
     if order == 0 or len(shape) != order or values.shape != (count,):

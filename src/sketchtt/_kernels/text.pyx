@@ -115,7 +115,9 @@ cdef class Parser:
     cdef const char* _begin(self, bytes block) except NULL:
         if not block.endswith(b"\n"):
             raise ValueError("a block of text must end with a line feed")
-        self.start = self.at = block
+        # In one chained assignment, older versions of Cython point at the object and not at its bytes.
+        self.start = block
+        self.at = self.start
         return self.start + len(block)
 
     cdef int _fail(self, str cause, Py_ssize_t column) except -1:
