@@ -7,29 +7,13 @@ import sys
 import numpy as np
 import pytest
 from coding.samples import field
+from zarr_arrays import HAS_ZARR_3, create, encoding
 
 import sketchtt as st
 
 numcodecs = pytest.importorskip("numcodecs")
 zarr = pytest.importorskip("zarr")
-HAS_ZARR_3 = int(zarr.__version__.split(".")[0]) >= 3
 FORMATS = pytest.mark.parametrize("version", [2, 3] if HAS_ZARR_3 else [2])
-
-
-def encoding(version, **goal):
-    if version == 3:
-        return {"serializer": st.codecs.ZarrCodec(**goal)}
-    return (
-        {"compressors": [st.codecs.NumCodec(**goal)]}
-        if HAS_ZARR_3
-        else {"compressor": st.codecs.NumCodec(**goal)}
-    )
-
-
-def create(path, version, goal, **options):
-    if HAS_ZARR_3:
-        return zarr.create_array(path, zarr_format=version, **options, **encoding(version, **goal))
-    return zarr.create(store=str(path), **options, **encoding(version, **goal))
 
 
 def stored_bytes(path):

@@ -28,15 +28,10 @@ def test_xarray_opens_an_stt_file(tmp_path):
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_zarr_finds_the_codec(tmp_path, version):
-    zarr = pytest.importorskip("zarr", "3" if version == 3 else None)
+    pytest.importorskip("zarr", "3" if version == 3 else None)
+    from zarr_arrays import create
+
     path = tmp_path / "a.zarr"
-    if version == 3:
-        zarr.create_array(path, data=DATA, serializer=st.codecs.ZarrCodec(max_error=BOUND))
-    else:
-        zarr.array(DATA, store=str(path), compressor=st.codecs.NumCodec(max_error=BOUND), **format_2(zarr))
+    create(path, version, {"max_error": BOUND}, shape=DATA.shape, dtype=DATA.dtype)[...] = DATA
     back = read_elsewhere("zarr", "zarr.open_array(path, mode='r')[...]", path)
     assert 0 < np.abs(back - DATA).max() <= BOUND
-
-
-def format_2(zarr):
-    return {"zarr_format": 2} if hasattr(zarr, "create_array") else {}

@@ -1,0 +1,24 @@
+"""Zarr arrays with our codecs, in either format and with either version of the library."""
+
+import pytest
+
+import sketchtt as st
+
+zarr = pytest.importorskip("zarr")
+HAS_ZARR_3 = int(zarr.__version__.split(".")[0]) >= 3
+
+
+def encoding(version, **goal):
+    if version == 3:
+        return {"serializer": st.codecs.ZarrCodec(**goal)}
+    return (
+        {"compressors": [st.codecs.NumCodec(**goal)]}
+        if HAS_ZARR_3
+        else {"compressor": st.codecs.NumCodec(**goal)}
+    )
+
+
+def create(path, version, goal, **options):
+    if HAS_ZARR_3:
+        return zarr.create_array(path, zarr_format=version, **options, **encoding(version, **goal))
+    return zarr.create(store=str(path), **options, **encoding(version, **goal))
