@@ -61,7 +61,7 @@ def compare(report, options, name, x, tol):
         raise ArithmeticError(f"the error is {error:g} at a tolerance of {tol:g}")
     size = fit.train.n_parameters / sum(core.size for core in runs["peer"].results[0])
     report.row(name, f"{tol:g}", runs["ours"], runs["peer"], lead, f"{error / tol:.3f}", f"{size:.3f}")
-    report.point(case=name, tol=tol, seconds=float(runs["ours"]), leads=lead.values, size=size)
+    report.point(case=name, tol=tol, leads=lead.values)
     return lead, size
 
 
