@@ -137,7 +137,7 @@ def test_a_zipped_zarr_group(tmp_path, kind):
             shutil.make_archive(tmp_path / f"zipped{len(inside)}", "zip", root, inside), key="sst"
         )
         assert_array_equal(array, SEA)
-        assert (array.labels.dims, array.path.rpartition("/")[2]) == (DIMS, "sst")
+        assert (array.labels.dims, array.labels.name) == (DIMS, "sst")
 
 
 def test_many_files_as_one(tmp_path):
@@ -175,15 +175,12 @@ def test_the_file_is_closed_afterwards(tmp_path):
     assert str(path) not in [file.path for file in psutil.Process().open_files()]
 
 
-def test_what_h5py_and_zarr_gave_is_still_there(tmp_path):
-    pytest.importorskip("h5py")
-    encoding = {"sst": {"_FillValue": -9.0}}
-    netcdf, store = (st.read(save(ocean(), tmp_path / k, k, encoding=encoding)) for k in ("NETCDF4", "zarr2"))
-    assert (netcdf.name, netcdf.fillvalue, netcdf.attrs["_FillValue"], len(netcdf)) == ("/sst", -9, -9, 12)
-    assert (store.path, store.fill_value, store.attrs["units"]) == ("sst", -9, "K")
-    assert_array_equal(netcdf[0].mask, LAND)
-    assert_array_equal(netcdf[0].data, SEA[0])
-    netcdf.file.close()
+@pytest.mark.parametrize("kind", ["NETCDF4", "zarr2"])
+def test_indexing_masks_the_fill_value(tmp_path, kind):
+    array = st.read(save(ocean(), tmp_path / kind, kind, encoding={"sst": {"_FillValue": -9.0}}))
+    assert (len(array), array.attrs["units"]) == (12, "K")
+    assert_array_equal(array[0].mask, LAND)
+    assert_array_equal(array[0].data, SEA[0])
 
 
 def test_without_its_libraries(tmp_path, monkeypatch):

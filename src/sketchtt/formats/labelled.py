@@ -1,8 +1,6 @@
 """What the readers of scientific files return."""
 
 import zlib
-from collections.abc import Callable
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +10,6 @@ from sketchtt._support.arrays import numeric_dtype
 from sketchtt._support.arrays.conventions import Encoding
 from sketchtt._support.arrays.decoding import DecodedArray
 from sketchtt.labels import Labels
-
-# Programs may count on these, since NetCDF-4 and Zarr have also been opened as h5py's and Zarr's own arrays.
-_OF_H5PY = "name file parent id dims maxshape fillvalue compression read_direct iter_chunks astype nbytes"
-_OF_ZARR = "path basename store metadata fill_value read_only nchunks oindex vindex blocks info"
 
 
 class _FileArray(DecodedArray):
@@ -37,9 +31,6 @@ class LabelledArray(_FileArray):
 
     Gaps are masked in what indexing gives, with NaN beneath the mask of floats. `numpy.asarray` gives NaN.
     """
-
-    # Opens the same array with the library of its storage.
-    open_stored: Callable[[], Any] | None = None
 
     def __init__(
         self,
@@ -72,15 +63,5 @@ class LabelledArray(_FileArray):
             values = values.astype(np.promote_types(values.dtype, np.float32), copy=False).filled(np.nan)
         return np.asarray(values, dtype)
 
-    def __getattr__(self, name: str) -> Any:
-        if name in f"{_OF_H5PY} {_OF_ZARR}".split() and self.open_stored:
-            return getattr(self._library_array, name)
-        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
-
     def __repr__(self) -> str:
         return f"{type(self).__name__}({str(self._path)!r}, shape={self.shape}, dtype={self.dtype})"
-
-    @cached_property
-    def _library_array(self) -> Any:
-        assert self.open_stored is not None
-        return self.open_stored()

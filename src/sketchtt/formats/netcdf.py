@@ -2,9 +2,8 @@
 
 import posixpath
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 from sketchtt._support.arrays.attributes import encoding_of
 from sketchtt._support.arrays.conventions import Encoding, packing_of
 from sketchtt._support.optional import import_optional
-from sketchtt.formats.hdf5 import open_hdf5, read_hdf5
+from sketchtt.formats.hdf5 import read_hdf5
 from sketchtt.formats.labelled import LabelledArray
 from sketchtt.formats.netcdf_classic import require_whole
 from sketchtt.formats.variables import choose_variable
@@ -39,7 +38,7 @@ def read_netcdf(path: Path, key: str | int | None = None) -> Any:
             raise
         return read_hdf5(path, key)
     try:
-        return read_variable(path, groups, key, partial(_in_h5py, path.absolute()) if has_fallback else None)
+        return read_variable(path, groups, key)
     except BaseException:
         for dataset in groups.values():
             dataset.close()
@@ -56,10 +55,8 @@ def open_groups(store: Any, **options: Any) -> dict[str, Any]:
     return {posixpath.normpath("/" + posixpath.relpath(name, top)): group for name, group in groups.items()}
 
 
-def read_variable(
-    path: Path, groups: Mapping[str, Any], key: str | int | None, open_stored: Callable[[str], Any] | None
-) -> LabelledArray:
-    """Choose a variable, and decode it by the CF conventions. `open_stored` opens it without that."""
+def read_variable(path: Path, groups: Mapping[str, Any], key: str | int | None) -> LabelledArray:
+    """Choose a variable, and decode it by the CF conventions."""
     group, name = choose_variable(groups, key)
     xarray = import_optional("xarray", _PURPOSE)
     with _quietly():
@@ -75,14 +72,7 @@ def read_variable(
     variable = array.variable if packing_of(stored.attrs) else stored
     chunks = stored.encoding.get("chunksizes") or stored.encoding.get("chunks")
     encoding = encoding_of(variable) or Encoding(variable.dtype)
-    result = LabelledArray(path, variable, encoding, labels, chunks, declares_nan=True)
-    result.open_stored = open_stored and partial(open_stored, posixpath.join(group, name).strip("/"))
-    return result
-
-
-def _in_h5py(path: Path, name: str) -> Any:
-    with open_hdf5(path) as file:
-        return file[name]
+    return LabelledArray(path, variable, encoding, labels, chunks, declares_nan=True)
 
 
 def _with_inherited_coordinates(groups: Mapping[str, Any], group: str) -> Any:

@@ -40,7 +40,7 @@ def read_zarr(path: Path, key: str | int | None = None) -> Any:
         arrays = dict(_walk(node))
         if arrays and all(map(_names_dimensions, arrays.values())) and find_spec("xarray"):
             groups = open_groups(store, engine="zarr", group=root or None, consolidated=False)
-            return read_variable(path, groups, key, arrays.get)
+            return read_variable(path, groups, key)
         arrays = {name: array for name, array in arrays.items() if array.shape and holds_numbers(array.dtype)}
         node = arrays[choose_key({name: array.shape for name, array in arrays.items()}, key)]
     elif key is not None:
