@@ -24,6 +24,7 @@ from sketchtt import Sketch
 from sketchtt.cli import main
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 add, calls = Sketch.add, itertools.count(1)
 
 def add_and_signal(*args, **options):
@@ -61,7 +62,7 @@ def stopped(expected):
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize(
     ("name", "seconds", "code", "blocks"),
-    [("SIGKILL", 0, -9, 2), ("SIGTERM", 999, 143, 3), ("SIGINT", 999, 130, 3)],
+    [("SIGKILL", 0, -9, 2), ("SIGTERM", 999, 143, 3), ("SIGINT", 999, 130, 3), ("SIGHUP", 999, 129, 3)],
 )
 def test_a_stopped_process_resumes_to_the_same_bits(run, expected, name, seconds, code, blocks):
     arguments = f"{getattr(signal, name).value} {IN_BLOCKS} --checkpoint-seconds {seconds}".split()

@@ -82,3 +82,13 @@ def test_a_closed_pipe_is_quiet(run, cube):
         command = [sys.executable, "-m", "sketchtt", "info", "cube.npy"]
         process = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE)
     assert (process.returncode, process.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_standard_output_is_named(run, cube):
+    with open("/dev/full", "wb") as full:
+        command = [sys.executable, "-m", "sketchtt", "info", "cube.npy"]
+        buffered = {**os.environ, "PYTHONUNBUFFERED": ""}
+        process = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, env=buffered)
+    assert process.returncode == 1
+    assert process.stderr.startswith(b"sketchtt: error: standard output: No space")

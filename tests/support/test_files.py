@@ -1,7 +1,10 @@
 import errno
 import os
+import signal
 import stat
 import struct
+import subprocess
+import sys
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +16,8 @@ import sketchtt as st
 from sketchtt._support.files import atomic_path
 from sketchtt.cli import main
 from sketchtt.cli.figures import save_figure
+from sketchtt.coding import store
+from sketchtt.formats import tiff
 from sketchtt.formats.writers import write_expanded
 
 resource = pytest.importorskip("resource", reason="needs POSIX permissions and limits")
@@ -37,6 +42,8 @@ WRITERS = {
     "train.npz": PICTURE.save,
     "sketch.npz": lambda path: st.sketch(np.ones((4, 5, 6)), 64, rng=0).save(path),
     "cells.npy": expander(PICTURE, "numpy"),
+    "cells.nc": expander(PICTURE, "netCDF4"),
+    "small.stt": lambda path: st.compress(PICTURE, max_error=0.1, rng=0).save(path),
     "picture.png": expander(PICTURE, "PIL"),
     "picture.jpg": expander(PICTURE, "PIL"),
     "picture.tif": expander(PICTURE, "tifffile"),
@@ -152,11 +159,18 @@ def test_an_access_list_is_kept_and_none_is_gained():
     assert "system.posix_acl_access" not in os.listxattr("plain.npz")
 
 
-def test_a_write_protected_file_is_replaced_and_stays_protected():
-    old_file("a.npz", 0o444)
-    PICTURE.save("a.npz")
-    assert st.load("a.npz").shape == PICTURE.shape
-    assert os.stat("a.npz").st_mode & 0o777 == 0o444
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_file_without_write_bits_is_refused_even_to_root(name):
+    old_file(name, 0o444)
+    with fails_cleanly(name, errno.EACCES):
+        WRITERS[name](name)
+
+
+@needs_root
+def test_a_file_that_only_its_owner_may_write_is_refused_to_others():
+    old_file("a.npz", 0o644)
+    with fails_cleanly("a.npz", errno.EACCES), without_privilege():
+        PICTURE.save("a.npz")
 
 
 def test_a_folder_without_write_access(folder):
@@ -174,6 +188,58 @@ def test_running_out_of_room_at_any_point(name):
     for room in (0, 40, size // 2, size - 1):
         with fails_cleanly(name, errno.EFBIG), file_size_limit(room):
             WRITERS[name](name)
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_full_temporary_folder_is_named(monkeypatch, folder):
+    monkeypatch.setattr(store, "IN_MEMORY_BYTES", 10)
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    with fails_cleanly(str(folder), errno.EFBIG), file_size_limit(20):
+        st.compress(PICTURE, max_error=0.1, rng=0)
+
+
+def test_a_full_temporary_folder_is_named_for_the_mask_of_a_tiff(monkeypatch, folder):
+    no_data = [(42113, "s", 0, "0")]
+    pytest.importorskip("tifffile").imwrite("a.tif", np.eye(30), extratags=no_data)
+    monkeypatch.setattr(tiff, "_BLOCK_CELLS", 100)
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    with pytest.raises(ValueError, match=f"too large .* TMPDIR .*{folder}"), file_size_limit(20):
+        st.read("a.tif")
+
+
+HANG_UP_WHILE_WRITING = """
+import os, signal, sys
+from pathlib import Path
+import sketchtt as st
+from sketchtt.cli import main
+
+def after_a_hangup(function):
+    return lambda *args: (signal.raise_signal(signal.SIGHUP), function(*args))
+
+signal.signal(signal.SIGHUP, signal.{start})
+os.fsync = after_a_hangup(os.fsync)
+{code}
+"""
+EXPAND = "sys.exit(main('expand a.npz -o b.npy'.split()))"
+SAVE = "st.load('a.npz').save('b.npy')"
+
+
+@pytest.mark.parametrize(
+    ("start", "code", "status"),
+    [
+        ("SIG_DFL", EXPAND, 129),
+        ("SIG_DFL", f"Path.unlink = after_a_hangup(Path.unlink); {EXPAND}", 129),
+        ("SIG_DFL", SAVE, -signal.SIGHUP),
+        ("SIG_IGN", EXPAND, 0),
+        ("SIG_DFL", f"signal.signal(signal.SIGHUP, lambda *_: None); {SAVE}", 0),
+    ],
+    ids=["command", "twice", "python", "nohup", "own handler"],
+)
+def test_a_closed_terminal_leaves_no_partial_file(start, code, status):
+    PICTURE.save("a.npz")
+    program = HANG_UP_WHILE_WRITING.format(start=start, code=code)
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == status
+    assert sorted(os.listdir()) == ["a.npz"] + ["b.npy"] * (status == 0)
 
 
 @pytest.mark.parametrize(("step", "number"), [("fsync", errno.ENOSPC), ("replace", errno.EPERM)])

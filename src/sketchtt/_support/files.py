@@ -1,16 +1,16 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all, and errors that say where a write failed."""
 
 import errno
 import os
 import secrets
-import stat
-import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-_ACCESS_LIST = "system.posix_acl_access"
+from sketchtt._support.permissions import is_write_protected, set_permissions, usual_mode
+from sketchtt._support.signals import before_hangup
 
 
 @contextmanager
@@ -23,28 +23,30 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     name = os.path.expanduser(path)
     target = writable_target(name)
     temporary = target.with_name(f".partial-{secrets.token_hex(8)}{Path(name).suffix}")
-    mode = 0o600 if target.exists() else 0o666
-    try:
-        with open(temporary, "xb", buffering=0, opener=partial(os.open, mode=mode)) as file:
-            yield temporary
-            # Pillow overlooks a last write that is cut short. One more byte meets the same obstacle.
-            size = file.seek(0, os.SEEK_END)
-            file.write(b"\0")
-            file.truncate(size)
-            with suppress(FileNotFoundError):
-                _copy_permissions(target, file.fileno())
-            os.fsync(file.fileno())
-        temporary.replace(target)
-    except OSError as error:
-        # A writer may also fail to read something else, such as a font.
-        if os.path.isabs(other := str(error.filename)) and other != str(temporary):
-            raise
-        if error.errno is None:
-            raise OSError(f"cannot write {name}: {str(error).replace(str(temporary), name)}") from None
-        raise OSError(error.errno, error.strerror, name) from None
-    finally:
+
+    def discard() -> None:
         with suppress(OSError):
             temporary.unlink()
+
+    with before_hangup(discard):
+        try:
+            mode = usual_mode(temporary)
+            with open(temporary, "xb", buffering=0, opener=partial(os.open, mode=0o600)) as file:
+                yield temporary
+                # Pillow overlooks a last write that is cut short.
+                require_room_to_grow(temporary, 1)
+                set_permissions(file.fileno(), target, mode)
+                os.fsync(file.fileno())
+            temporary.replace(target)
+        except OSError as error:
+            # A writer may also fail to read something else, such as a font.
+            if os.path.isabs(other := str(error.filename)) and other != str(temporary):
+                raise
+            if error.errno is None:
+                raise OSError(f"cannot write {name}: {str(error).replace(str(temporary), name)}") from None
+            raise OSError(error.errno, error.strerror, name) from None
+        finally:
+            discard()
 
 
 def writable_target(path: str | os.PathLike[str]) -> Path:
@@ -58,27 +60,26 @@ def writable_target(path: str | os.PathLike[str]) -> Path:
         raise OSError(errno.EINVAL, "it is not a regular file", name)
     if not target.parent.is_dir():
         raise OSError(errno.ENOENT, f"the folder {target.parent} does not exist", name)
+    if target.exists() and is_write_protected(target):
+        raise OSError(errno.EACCES, "it is write-protected", name)
     return target
 
 
-def _copy_permissions(source: Path, descriptor: int) -> None:
-    """Copy the group, access list, mode and owner, as far as this user and file system allow."""
-    if sys.platform == "win32":
-        return
-    status = source.stat()
-    mode = stat.S_IMODE(status.st_mode)
-    with suppress(OSError):
-        os.fchown(descriptor, -1, status.st_gid)
-    if os.fstat(descriptor).st_gid != status.st_gid:
-        # Another group gets no more than everyone had.
-        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
-    elif sys.platform == "linux":
-        # The new file may have inherited a list from its folder.
-        with suppress(OSError):
-            os.removexattr(descriptor, _ACCESS_LIST)
-        with suppress(OSError):
-            os.setxattr(descriptor, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))
-    with suppress(OSError):
-        os.fchmod(descriptor, mode)
-    with suppress(OSError):
-        os.fchown(descriptor, status.st_uid, -1)
+def require_room_to_grow(path: Path, nbytes: int) -> None:
+    """Raise the system's own error if `path` cannot take `nbytes` more. Some libraries hide that error."""
+    with path.open("ab") as file:
+        size = file.tell()
+        # A file system that compresses would find room for zeros.
+        file.write(os.urandom(nbytes))
+        file.truncate(size)
+
+
+@contextmanager
+def in_temporary_folder(what: str) -> Iterator[None]:
+    """Name the temporary folder in an ``OSError`` from the block, which keeps `what` in a nameless file."""
+    folder = tempfile.gettempdir()
+    try:
+        yield
+    except OSError as error:
+        cause = f"{error.strerror} while keeping {what} in the temporary folder; set TMPDIR to use another"
+        raise OSError(error.errno, cause, folder) from None

@@ -9,7 +9,7 @@ from sketchtt import __version__
 from sketchtt.cli.commands import compress, demo, expand, info, merge, sketch
 from sketchtt.cli.messages import tell
 from sketchtt.cli.options import Parser, UsageError
-from sketchtt.cli.signals import Terminated, sigterm_as_exception
+from sketchtt.cli.signals import Terminated, termination_as_exception
 
 _COMMANDS = {
     "compress": compress,
@@ -20,24 +20,24 @@ _COMMANDS = {
     "demo": demo,
 }
 _FAILURE, _USAGE = 1, 2
-# What a shell reports for a process that SIGINT, SIGPIPE or SIGTERM ended.
-_INTERRUPTED, _CLOSED_PIPE, _TERMINATED = 130, 141, 143
+# A shell reports 128 more than the number of the signal that ended a process, such as SIGINT or SIGPIPE.
+_SIGNALLED, _INTERRUPTED, _CLOSED_PIPE = 128, 130, 141
 _EXPECTED_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError, OverflowError, Warning)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv`, by default this process's, and return the exit code."""
     try:
-        with warnings.catch_warnings(), sigterm_as_exception():
+        with warnings.catch_warnings(), termination_as_exception():
             warnings.showwarning = lambda message, *where, **more: tell(f"warning: {message}")
             _run(argv)
-            print(end="", flush=True)
+            _flush_output()
     except UsageError as error:
         tell(f"error: {error}")
         return _USAGE
-    except Terminated:
+    except Terminated as ending:
         tell("terminated")
-        return _TERMINATED
+        return _SIGNALLED + ending.number
     except KeyboardInterrupt:
         tell("interrupted")
         return _INTERRUPTED
@@ -64,6 +64,13 @@ def _run(argv: Sequence[str] | None) -> None:
     if args.command is None:
         parser.error(f"give a command: {', '.join(_COMMANDS)}")
     _COMMANDS[args.command].run(args)
+
+
+def _flush_output() -> None:
+    try:
+        print(end="", flush=True)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, "standard output") from None
 
 
 def _explain(error: Exception) -> str:

@@ -1,42 +1,39 @@
-"""Ctrl-C and SIGTERM as exceptions that can be held back."""
+"""Ctrl-C, SIGTERM and SIGHUP as exceptions that can be held back."""
 
 import signal
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from types import FrameType
+
+from sketchtt._support.signals import HANGUP, handling
+
+_ENDING = [signal.SIGTERM, *HANGUP]
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM arrived. Whatever tidies up after Ctrl-C does so after this too."""
+    """The signal `number` arrived. Whatever tidies up after Ctrl-C does so after this too."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
 
 
-def sigterm_as_exception() -> AbstractContextManager[None]:
-    """Raise `Terminated` on SIGTERM, so that temporary files are removed."""
+def termination_as_exception() -> AbstractContextManager[None]:
+    """Raise `Terminated` on SIGTERM and SIGHUP, so that temporary files are removed."""
 
     def terminate(number: int, frame: FrameType | None) -> None:
-        raise Terminated
+        # A closed terminal signals twice, and the second must not cut the tidying short.
+        if not isinstance(sys.exception(), Terminated):
+            raise Terminated(number)
 
-    return _handling([signal.SIGTERM], terminate)
+    return handling(_ENDING, terminate)
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Deliver Ctrl-C and SIGTERM only after the block has finished. If it fails, its error wins."""
+    """Deliver these signals only after the block has finished. If it fails, its error wins."""
     held: list[int] = []
-    with _handling([signal.SIGINT, signal.SIGTERM], lambda number, frame: held.append(number)):
+    with handling([signal.SIGINT, *_ENDING], lambda number, frame: held.append(number)):
         yield
     if held:
         signal.raise_signal(held[0])
-
-
-@contextmanager
-def _handling(numbers: Sequence[int], handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    with ExitStack() as restore:
-        # Only the main thread gets signals, and one that the parent process ignores stays ignored.
-        if threading.current_thread() is threading.main_thread():
-            for number in numbers:
-                if (previous := signal.getsignal(number)) not in (signal.SIG_IGN, None):
-                    restore.callback(signal.signal, number, previous)
-                    signal.signal(number, handler)
-        yield

@@ -5,7 +5,10 @@ import os
 import tempfile
 import threading
 import weakref
+from contextlib import suppress
 from typing import BinaryIO
+
+from sketchtt._support.files import in_temporary_folder
 
 IN_MEMORY_BYTES = 64 << 20
 
@@ -20,13 +23,14 @@ class Store:
     def append(self, data: bytes) -> int:
         """Return the offset at which `data` now lies."""
         offset = self.size
-        if isinstance(self._file, io.BytesIO) and offset + len(data) > IN_MEMORY_BYTES:
-            held = self._file.getvalue()
-            self._adopt(tempfile.TemporaryFile())  # noqa: SIM115
-            self._file.write(held)
-        self._file.seek(offset)
-        self._file.write(data)
-        self._file.flush()
+        if isinstance(self._file, io.BytesIO) and offset + len(data) <= IN_MEMORY_BYTES:
+            self._write(offset, data)
+        else:
+            with in_temporary_folder("a large result"):
+                if isinstance(held := self._file, io.BytesIO):
+                    self._adopt(tempfile.TemporaryFile())  # noqa: SIM115
+                    self._write(0, held.getvalue())
+                self._write(offset, data)
         self.size = offset + len(data)
         return offset
 
@@ -39,6 +43,17 @@ class Store:
             self._file.seek(offset)
             return self._file.read(length)
 
+    def _write(self, offset: int, data: bytes) -> None:
+        self._file.seek(offset)
+        self._file.write(data)
+        self._file.flush()
+
     def _adopt(self, file: BinaryIO) -> None:
         self._file, self.size = file, file.seek(0, os.SEEK_END)
-        weakref.finalize(self, file.close)
+        weakref.finalize(self, _close, file)
+
+
+def _close(file: BinaryIO) -> None:
+    # Closing repeats a write that has failed, and has been reported.
+    with suppress(OSError):
+        file.close()

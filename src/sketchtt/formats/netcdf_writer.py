@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.files import require_room_to_grow
 from sketchtt._support.optional import import_optional
 from sketchtt._support.tiling import Box
 from sketchtt.formats.variables import REFERENCES
@@ -17,6 +18,7 @@ from sketchtt.labels.with_xarray import xarray_coords
 
 MOST_AXES = 32
 _CHUNK_CELLS = 1 << 20
+_PROBE_BYTES = 8 << 20
 # NetCDF allows 256 bytes. The rest is for telling equal names apart.
 _LONGEST_NAME = 240
 # The library keeps these for itself.
@@ -73,7 +75,9 @@ def write_netcdf(
                 variable.coordinates = " ".join(others)
             for box, block in blocks:
                 variable[box] = block
-    except RuntimeError as error:
+    except (RuntimeError, OSError) as error:
+        # The library reports a lack of room as an "HDF error", or as a lack of permission.
+        require_room_to_grow(path, _PROBE_BYTES)
         raise OSError(str(error)) from error
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sketchtt._support.arrays.conventions import fits_integer_type
+from sketchtt._support.files import in_temporary_folder
 from sketchtt._support.optional import import_optional
 from sketchtt._support.tiling import tile
 from sketchtt.formats.selection import choose_key, require_room
@@ -93,7 +94,7 @@ def _mask_gaps(array: NDArray[Any], no_data: Any) -> NDArray[Any]:
     if len(boxes) == 1 or not isinstance(array, np.memmap):
         return np.ma.MaskedArray(array, gaps(array))
     # The mask of a file that is larger than memory may be too large as well. The map outlives the handle.
-    with tempfile.TemporaryFile() as stream:
+    with in_temporary_folder("the mask of a TIFF file"), tempfile.TemporaryFile() as stream:
         for box in boxes:
             stream.write(gaps(array[box]).data)
         stream.flush()

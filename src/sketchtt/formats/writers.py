@@ -1,5 +1,6 @@
 """A train expanded into a file, block by block."""
 
+import errno
 import math
 import os
 import shutil
@@ -94,7 +95,8 @@ def check_writable_as(shape: Sequence[int], dtype: DTypeLike, path: str | os.Pat
         raise FileNotFoundError(f"cannot write {file}: the folder {file.parent} does not exist")
     needed = _writer_for(file).check(tuple(map(int, shape)), np.dtype(dtype), file)
     if needed > (free := shutil.disk_usage(file.resolve().parent).free):
-        raise OSError(f"{file} needs {format_bytes(needed)} of disk space, but {format_bytes(free)} is free")
+        cause = f"it needs {format_bytes(needed)} of disk space, but {format_bytes(free)} is free"
+        raise OSError(errno.ENOSPC, cause, str(file))
 
 
 def _blocks(train: Any, progress: Progress, boxes: Iterator[Box]) -> Iterator[tuple[Box, NDArray[Any]]]:
