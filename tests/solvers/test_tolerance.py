@@ -181,3 +181,11 @@ def test_a_tolerance_from_a_sketch():
 def test_exact_ranks_are_found(method):
     assert st.decompose(low_rank((20, 30, 25), 3), tol=1e-8, method=method, rng=0).train.ranks == (1, 3, 3, 1)
     assert st.decompose(np.zeros((20, 30, 25)), tol=1e-8, method=method, rng=0).train.ranks == (1, 1, 1, 1)
+
+
+@pytest.mark.filterwarnings("ignore::sketchtt.AccuracyWarning")
+def test_a_cap_is_not_broken_to_meet_the_tolerance():
+    rng = np.random.default_rng(0)
+    x = st.TensorTrain([rng.normal(size=shape) for shape in [(1, 24, 3), (3, 20, 3), (3, 16, 1)]]).to_array()
+    fit = st.decompose(x, 2, tol=0.5, rng=0)
+    assert (fit.train.ranks, fit.stop_reason) == ((1, 2, 2, 1), "tol not reached")

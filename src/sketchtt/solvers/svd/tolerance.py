@@ -197,6 +197,7 @@ class _Search:
         known = {cut.bond: cut.kept for cut in cuts} | {bond: pairs.energies}
         spectra = [known[k] for k in range(len(known))]
         caps = [1, *map(len, spectra), 1]
+        caps[bond + 1] = min(caps[bond + 1], goal.caps[0])
         ranks = [*caps[: bond + 1], least, *caps[bond + 2 :]]
         plan = cheapest_ranks(spectra, self._lengths, ranks, caps, goal.left - pairs.beyond) or ranks
         return self._with_spare(max(least, plan[bond + 1]), pairs, goal)
