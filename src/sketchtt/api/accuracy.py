@@ -70,6 +70,8 @@ def warn_of_miss(accuracy: Accuracy, tolerance: Tolerance, fit: Fit, has_cap: bo
     reached = f"error is {fit.error:.3g}" if accuracy.name == "tol" else f"RMSE is {fit.rmse:.3g}"
     if accuracy.name == "psnr" and tolerance.value:
         reached = f"PSNR is {accuracy.value - 20 * math.log10(fit.rmse / tolerance.value):.4g} dB"
+    if fit.error_is_estimate:
+        reached += ", by an estimate that may flatter it,"
     warn_caller(
         f"{accuracy.name}={accuracy.value:g} was not reached: the {reached} at ranks {train.ranks}; {remedy}",
         AccuracyWarning,

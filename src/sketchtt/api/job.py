@@ -57,7 +57,9 @@ class Job(NamedTuple):
         outcome = solve() if tol is None or not tol.is_absolute else _in_enough_precision(solve, working, tol)
 
         rmse = working.root_mean_square(outcome.error**2 * working.energy)
-        is_missed = tol is not None and (rmse if tol.is_absolute else outcome.error) > tol.value
+        # An estimate may be low, so it must keep half of the margin that its fit aims for.
+        doubt = settings.tuning.one_pass.estimate_margin**0.5 if outcome.is_estimate else 1.0
+        is_missed = tol is not None and doubt * (rmse if tol.is_absolute else outcome.error) > tol.value
         reason = "; ".join(filter(None, [route.reason, outcome.remark]))
         fit = Fit(
             working.restore(outcome.cores),
