@@ -41,6 +41,7 @@ def virtual(tmp_path):
 
 ROUTES = {
     "path": lambda path: path,
+    "NetCDF path": lambda path: pytest.importorskip("netCDF4") and path.rename(path.with_suffix(".nc")),
     "h5py": lambda path: h5py.File(path)["x"],
     "list": lambda path: [h5py.File(path)["x"]],
     "dask": lambda path: pytest.importorskip("dask.array").from_array(h5py.File(path)["x"]) + 0,
@@ -57,6 +58,27 @@ def test_a_missing_source_file_is_named(virtual, route):
     (virtual.parent / "b.h5").unlink()
     with pytest.raises(ValueError, match=r"needs the file b\.h5"):
         st.decompose(ROUTES[route](virtual), 2)
+
+
+def test_a_missing_source_is_found_by_a_program_that_never_imported_h5py(virtual):
+    pytest.importorskip("netCDF4"), pytest.importorskip("xarray")
+    (virtual.parent / "b.h5").unlink()
+    code = (
+        "import sys, xarray, sketchtt; data = xarray.open_dataarray(sys.argv[1], engine='netcdf4'); "
+        "assert 'h5py' not in sys.modules; sketchtt.compress(data, max_error=0.1)"
+    )
+    process = subprocess.run([sys.executable, "-c", code, virtual], capture_output=True, text=True)
+    assert "needs the file b.h5" in process.stderr
+
+
+def test_without_h5py_only_what_cannot_be_virtual_is_read(virtual, monkeypatch):
+    netcdf = pytest.importorskip("netCDF4")
+    write(virtual.with_name("chunked.h5"), X, chunks=True)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with netcdf.Dataset(virtual.with_name("chunked.h5")) as file:
+        assert_reads_as(file["x"])
+    with netcdf.Dataset(virtual) as file, pytest.raises(ImportError, match="pip install h5py"):
+        st.decompose(file["x"], 2)
 
 
 def test_a_missing_source_dataset_behind_another_virtual_one(virtual):

@@ -11,8 +11,8 @@ from numpy.typing import DTypeLike
 from sketchtt._support.archive import archive_kind
 from sketchtt._support.arrays import is_a
 from sketchtt.coding.container import MAGIC
-from sketchtt.formats.envi import header_beside, read_envi
-from sketchtt.formats.hdf5 import read_hdf5
+from sketchtt.formats.envi import header_beside, other_of_pair, read_envi
+from sketchtt.formats.hdf5 import files_linked_from, read_hdf5
 from sketchtt.formats.image import read_image
 from sketchtt.formats.matlab import read_matlab
 from sketchtt.formats.netcdf import read_netcdf
@@ -21,7 +21,7 @@ from sketchtt.formats.numpy_files import read_npy, read_npz
 from sketchtt.formats.raw import SUFFIX_TYPES, read_raw
 from sketchtt.formats.tables import read_delimited, read_frame, read_parquet
 from sketchtt.formats.text import read_text
-from sketchtt.formats.tiff import read_tiff
+from sketchtt.formats.tiff import files_of_set, read_tiff
 from sketchtt.formats.video import Video
 from sketchtt.formats.zarr_store import read_zarr, zipped_root
 
@@ -32,6 +32,7 @@ class _Format(NamedTuple):
     options: tuple[str, ...] = ()
     signature: bytes = b"(?!)"  # a pattern for the first bytes
     suffixes: str = ""
+    companions: Callable[[Path], Iterable[Path]] = lambda path: ()  # the other files that one may draw on
 
 
 _ZARR = _Format("Zarr", read_zarr, ("key",))
@@ -39,21 +40,32 @@ _TEXT = _Format("text", read_text, ("shape", "index_base", "decimal"))
 _TABLE_OPTIONS = ("columns", "value", "decimal", "date_format")
 _TABLE = _Format("table", read_delimited, _TABLE_OPTIONS)
 _RAW = _Format("raw binary", read_raw, ("shape", "dtype"), suffixes=" ".join(SUFFIX_TYPES))
-_HDF5 = _Format("HDF5", read_hdf5, ("key",), rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n", ".h5 .hdf5 .hdf .he5")
-_NETCDF = _Format("NetCDF", read_netcdf, ("key",), rb"CDF[\x01\x02\x05]", ".nc .nc3 .nc4 .cdf .netcdf")
-_ENVI = _Format("ENVI", read_envi, (), rb"ENVI\s")
-_NIFTI = _Format("NIfTI", read_nifti, (), rb".{344}n[+i]1\x00|....n[+i]2\x00", ".nii .nii.gz .nii.bz2")
+_HDF5 = _Format(
+    "HDF5",
+    read_hdf5,
+    ("key",),
+    rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n",
+    ".h5 .hdf5 .hdf .he5",
+    files_linked_from,
+)
+_NETCDF = _Format(
+    "NetCDF", read_netcdf, ("key",), rb"CDF[\x01\x02\x05]", ".nc .nc3 .nc4 .cdf .netcdf", files_linked_from
+)
+_ENVI = _Format("ENVI", read_envi, (), rb"ENVI\s", "", other_of_pair)
+_NIFTI = _Format(
+    "NIfTI", read_nifti, (), rb".{344}n[+i]1\x00|....n[+i]2\x00", ".nii .nii.gz .nii.bz2", other_of_pair
+)
 _FILE_FORMATS = (
     _Format("NumPy .npy", read_npy, (), rb"\x93NUMPY", ".npy"),
     _Format("NumPy .npz", read_npz, ("key",), rb"PK\x03\x04", ".npz"),
-    _Format("MATLAB", read_matlab, ("key",), rb"MATLAB \d\.\d MAT-file", ".mat"),
+    _Format("MATLAB", read_matlab, ("key",), rb"MATLAB \d\.\d MAT-file", ".mat", files_linked_from),
     _HDF5,
     _NETCDF,
     _ENVI,
     _NIFTI,
     _RAW,
     _Format("Parquet", read_parquet, _TABLE_OPTIONS, rb"PAR1", ".parquet .pq"),
-    _Format("TIFF", read_tiff, ("key",), rb"II[*+]\x00|MM\x00[*+]", ".tif .tiff"),
+    _Format("TIFF", read_tiff, ("key",), rb"II[*+]\x00|MM\x00[*+]", ".tif .tiff", files_of_set),
     _Format(
         "image",
         read_image,
@@ -140,7 +152,7 @@ def read(
             raise ValueError(f"{others[0]} does not apply to a DataFrame")
         return read_frame(path, **options)
     file = Path(os.path.expanduser(path))
-    chosen = _recognise(file, options)
+    chosen = recognise(file, options)
     for name in options:
         if name not in chosen.options:
             raise ValueError(f"{file}: {name} does not apply to {chosen.name} files")
@@ -154,7 +166,13 @@ def read(
         raise ValueError(f"cannot read {file} as {chosen.name}: {detail}") from error
 
 
-def _recognise(file: Path, options: Container[str]) -> _Format:
+def formats_by_suffix(file: Path) -> list[_Format]:
+    """Return the formats that the name of `file` stands for."""
+    return [entry for entry in _FILE_FORMATS if file.name.lower().endswith(tuple(entry.suffixes.split()))]
+
+
+def recognise(file: Path, options: Container[str]) -> _Format:
+    """Return the format in which `file` is read, given the names of the `options`."""
     if file.is_dir():
         return _ZARR
     if file.exists() and not file.is_file():
@@ -166,9 +184,7 @@ def _recognise(file: Path, options: Container[str]) -> _Format:
     if head.startswith(b"PK") and zipped_root(file) is not None:
         return _ZARR
     by_content = [entry for entry in _FILE_FORMATS if re.match(entry.signature, head, re.DOTALL)]
-    by_suffix = [
-        entry for entry in _FILE_FORMATS if file.name.lower().endswith(tuple(entry.suffixes.split()))
-    ]
+    by_suffix = formats_by_suffix(file)
     # Bare numbers can begin with any bytes, so what is said about them counts for more.
     if _RAW in by_suffix or ("dtype" in options and not set(by_content) & set(by_suffix)):
         return _RAW

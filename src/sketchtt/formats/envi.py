@@ -13,7 +13,7 @@ from sketchtt._support.optional import import_optional
 from sketchtt.formats.labelled import LabelledArray
 from sketchtt.labels import Labels
 
-_DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".hyspex")
+_DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".hyspex", ".sli")
 _KEPT = ("description", "sensor type", "acquisition time", "map info", "coordinate system string")
 _PER_BAND = {"wavelength": float, "fwhm": float, "bbl": float, "band names": str}
 
@@ -24,6 +24,13 @@ def header_beside(path: Path) -> Path | None:
         return None
     names = (path.with_name(stem + end) for stem in (path.name, path.stem) for end in (".hdr", ".HDR"))
     return next((name for name in names if name.is_file()), None)
+
+
+def other_of_pair(path: Path) -> list[Path]:
+    """Return the header of a data file, or each name that the data of a header may have."""
+    if path.suffix.lower() == ".hdr":
+        return [path.with_name(path.stem + end) for low in _DATA_SUFFIXES for end in (low, low.upper())]
+    return [header] if (header := header_beside(path)) else []
 
 
 def read_envi(path: Path) -> LabelledArray:

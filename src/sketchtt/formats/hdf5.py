@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sketchtt._support.arrays import opened_array, value_dtype
+from sketchtt._support.arrays.hdf5_storage import linked_files
 from sketchtt._support.optional import import_optional
 from sketchtt.formats.selection import choose_key, holds_numbers
 
@@ -16,6 +17,12 @@ def read_hdf5(path: Path, key: str | int | None = None) -> Any:
         # A key may name a link, which a walk does not visit, and spares the walk of a large file.
         dataset: Any = file.get(str(key)) if key else None
         return opened_array(dataset if _is_tensor(dataset) else file[_choose_dataset(file, key)], path)
+
+
+def files_linked_from(path: Path) -> list[Path]:
+    """Return the other files that hold data of the HDF5 file `path`."""
+    with open_hdf5(path) as file, file:
+        return list(map(Path, linked_files(file)))
 
 
 def _choose_dataset(file: Any, key: str | int | None) -> str:

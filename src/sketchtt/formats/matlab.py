@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sketchtt._support.arrays.hdf5_storage import require_readable
 from sketchtt._support.arrays.kinds import as_values, value_dtype
 from sketchtt.formats.hdf5 import open_hdf5
 from sketchtt.formats.lazy import LazyArray
@@ -29,6 +30,7 @@ class MatlabArray(LazyArray):
     order = "F"
 
     def __init__(self, path: Path, dataset: Any) -> None:
+        require_readable(dataset)
         self.path, self._dataset = path, dataset
         self.shape = dataset.shape[::-1]
         self.chunks = dataset.chunks and dataset.chunks[::-1]

@@ -10,6 +10,7 @@ from typing import Any
 
 from sketchtt._support.arrays.attributes import encoding_of
 from sketchtt._support.arrays.conventions import Encoding, packing_of
+from sketchtt._support.arrays.hdf5_storage import require_readable
 from sketchtt._support.optional import import_optional
 from sketchtt.formats.hdf5 import read_hdf5
 from sketchtt.formats.labelled import LabelledArray
@@ -64,6 +65,8 @@ def read_variable(path: Path, groups: Mapping[str, Any], key: str | int | None) 
         stored = dataset.variables[name]
         array = xarray.decode_cf(dataset, decode_times=False, decode_timedelta=False, decode_coords=True)
         array = _with_grid_mapping(array, name)[name]
+        for needed in (name, *array.coords):
+            require_readable(dataset.variables[needed])
         array = array.assign_coords(
             {coord: _with_dates(xarray, coord, array[coord].variable) for coord in array.coords}
         )

@@ -12,7 +12,12 @@ from sketchtt._support.files import in_temporary_folder
 from sketchtt._support.optional import import_optional
 from sketchtt._support.tiling import tile
 from sketchtt.formats.selection import choose_key, require_room
-from sketchtt.formats.tiff_checks import refuse_lost_pages, refuse_lost_planes, warn_of_unwritten_tiles
+from sketchtt.formats.tiff_checks import (
+    linked_names,
+    refuse_lost_pages,
+    refuse_lost_planes,
+    warn_of_unwritten_tiles,
+)
 
 _GDAL_NODATA = 42113
 _BLOCK_CELLS = 1 << 22
@@ -37,6 +42,12 @@ def read_tiff(path: Path, key: str | int | None = None) -> NDArray[Any]:
         chosen = series[int(choose_key({str(place): part.shape for place, part in enumerate(series)}, key))]
         refuse_lost_planes(path, file, [chosen], whole_file=key is None)
         return _read_series(path, chosen, mapped=chosen.dataoffset is not None)
+
+
+def files_of_set(path: Path) -> list[Path]:
+    """Return the files of the OME-TIFF set that `path` belongs to."""
+    with import_optional("tifffile", "reading TIFF").TiffFile(path) as file:
+        return [path.parent / name for name in linked_names(file)]
 
 
 def _read_series(path: Path, series: Any, mapped: bool) -> NDArray[Any]:

@@ -1,5 +1,6 @@
 """Checks that a TIFF stack is whole. tifffile only logs a shortfall, and returns zeros or fewer pages."""
 
+import html
 import math
 import re
 from pathlib import Path
@@ -23,10 +24,15 @@ def refuse_lost_pages(file: Any) -> None:
     raise ValueError(f"it is truncated or damaged after {len(file.pages)} pages")
 
 
+def linked_names(file: Any) -> list[str]:
+    """Return the files that an OME description names."""
+    names = re.findall(r' (?:FileName|MetadataFile)="([^"]+)"', file.ome_metadata or "")
+    return list(dict.fromkeys(map(html.unescape, names)))
+
+
 def refuse_lost_planes(path: Path, file: Any, chosen: list[Any], whole_file: bool) -> None:
     """Check the `chosen` series, which may lie in several files, and if `whole_file` that none is absent."""
-    linked = re.findall(r' (?:FileName|MetadataFile)="([^"]+)"', file.ome_metadata or "")
-    absent = [name for name in dict.fromkeys(linked) if not (path.parent / name).exists()]
+    absent = [name for name in linked_names(file) if not (path.parent / name).exists()]
     cause = f"; the file {absent[0]} is missing" if absent else ""
     for series in chosen:
         first = series.keyframe

@@ -1,8 +1,8 @@
-"""Whether HDF5 can reach all of a dataset. It reads a part that is gone as fill values, without a word."""
+"""The parts of HDF5 datasets that lie in other files. HDF5 reads one that is gone as fill values."""
 
 import math
 import os
-import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -17,9 +17,6 @@ _FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32013: "ZFP", 32015: "Zs
 
 def require_readable(array: Any) -> None:
     """Raise if `array` reads an HDF5 dataset that lacks a source, an external file or a filter."""
-    h5py = sys.modules.get("h5py")
-    if h5py is None:
-        return
     # xarray nests lazy wrappers around the array of its backend.
     while is_a(array, "xarray"):
         if hasattr(type(array), "get_array"):
@@ -30,13 +27,42 @@ def require_readable(array: Any) -> None:
             array = getattr(array, "array", None)
     if is_a(array, "h5netcdf", "BaseVariable"):
         array = array._h5ds
-    if isinstance(array, h5py.Dataset):
+    if is_a(array, "h5py", "Dataset"):
+        h5py = import_optional("h5py", "reading HDF5")
         _require_filters(h5py, array)
         _require_parts(h5py, array, set())
-    elif is_a(array, "netCDF4", "Variable") and os.path.isfile(path := array.group().filepath()):
-        # NetCDF-3, and a file that is locked for writing, do not open.
+    elif is_a(array, "netCDF4", "Variable") and _may_lie_elsewhere(array):
+        path = array.group().filepath()
+        h5py = import_optional("h5py", f"checking that no part of {array.name} in {path} is missing")
+        # A file that is locked for writing does not open.
         with suppress(OSError, KeyError), h5py.File(path, "r") as file:
             _require_parts(h5py, file[array.group().path][array.name], set())
+
+
+def linked_files(file: Any) -> Iterator[str]:
+    """Yield the files that the links, virtual datasets and external storage of an open HDF5 `file` name."""
+    h5py = import_optional("h5py", "reading HDF5")
+    links: dict[str, Any] = {}
+    file.visititems_links(links.__setitem__)
+    for name, link in links.items():
+        if isinstance(link, h5py.ExternalLink):
+            prefixes = os.environ.get("HDF5_EXT_PREFIX", "").split(os.pathsep)
+            yield from _first_file(_places(link.filename, file.filename, prefixes))
+        elif isinstance(link, h5py.HardLink) and isinstance(dataset := file[name], h5py.Dataset):
+            yield from (path for path, _, _ in _external_files(dataset))
+            for source, _ in _sources(h5py, dataset) if dataset.is_virtual else ():
+                yield from _first_file(_places(source, file.filename, _virtual_prefixes(dataset)))
+
+
+def _first_file(paths: list[str]) -> list[str]:
+    return list(filter(os.path.isfile, paths))[:1]
+
+
+def _may_lie_elsewhere(variable: Any) -> bool:
+    """netCDF4 calls a virtual dataset and one in external storage contiguous, and tells no more."""
+    group = variable.group()
+    is_hdf5 = group.disk_format == "HDF5" and os.path.isfile(group.filepath())
+    return is_hdf5 and variable.chunking() == "contiguous"
 
 
 def _require_filters(h5py: Any, dataset: Any) -> None:
@@ -55,8 +81,7 @@ def _require_filters(h5py: Any, dataset: Any) -> None:
 
 
 def _require_parts(h5py: Any, dataset: Any, seen: set[tuple[str, str]]) -> None:
-    if dataset.external:
-        _require_external_files(dataset)
+    _require_external_files(dataset)
     if not dataset.is_virtual:
         return
     subject = f"the virtual dataset {dataset.name} in {dataset.file.filename}"
@@ -80,11 +105,16 @@ def _require_parts(h5py: Any, dataset: Any, seen: set[tuple[str, str]]) -> None:
             _require_parts(h5py, source, seen)
 
 
-def _require_external_files(dataset: Any) -> None:
+def _external_files(dataset: Any) -> list[tuple[str, int, int]]:
+    """Return the path, the offset and the size of each stretch of external storage."""
     prefix = os.fsdecode(dataset.id.get_access_plist().get_efile_prefix())
+    return [(os.path.join(prefix, name), offset, size) for name, offset, size in dataset.external or ()]
+
+
+def _require_external_files(dataset: Any) -> None:
     remaining = dataset.nbytes
-    for name, offset, size in dataset.external:
-        path, used = os.path.join(prefix, name), min(size, remaining)
+    for path, offset, size in _external_files(dataset):
+        used = min(size, remaining)
         remaining -= used
         if used and not (os.path.isfile(path) and os.path.getsize(path) >= offset + used):
             raise ValueError(
@@ -129,16 +159,20 @@ def _open_source(h5py: Any, dataset: Any, name: str) -> Any:
         # The working folder has changed since the file was opened by a relative name.
         paths = {file.fd: file.path for file in psutil.Process().open_files()}
         origin = paths.get(home.id.get_vfd_handle(), origin)
-    folders = [
-        *os.environ.get("HDF5_VDS_PREFIX", "").split(os.pathsep),
-        os.fsdecode(dataset.id.get_access_plist().get_virtual_prefix()),
-        os.path.dirname(origin),
-        os.curdir,
-        os.path.dirname(os.path.realpath(origin)),
-    ]
-    first, relative = ([name], os.path.basename(name)) if os.path.isabs(name) else ([], name)
     flags = h5py.h5f.ACC_RDONLY | home.id.get_intent() & h5py.h5f.ACC_SWMR_READ
-    for path in (*first, *(os.path.join(folder, relative) for folder in folders if folder)):
+    for path in _places(name, origin, _virtual_prefixes(dataset)):
         with suppress(OSError):
             return h5py.File(h5py.h5f.open(os.fsencode(path), flags, home.id.get_access_plist()))
     return None
+
+
+def _virtual_prefixes(dataset: Any) -> list[str]:
+    own = os.fsdecode(dataset.id.get_access_plist().get_virtual_prefix())
+    return [*os.environ.get("HDF5_VDS_PREFIX", "").split(os.pathsep), own]
+
+
+def _places(name: str, origin: str, prefixes: list[str]) -> list[str]:
+    """Return where HDF5 seeks the file that the file `origin` calls `name`, in its order."""
+    folders = [*prefixes, os.path.dirname(origin), os.curdir, os.path.dirname(os.path.realpath(origin))]
+    first, relative = ([name], os.path.basename(name)) if os.path.isabs(name) else ([], name)
+    return [*first, *(os.path.join(folder, relative) for folder in folders if folder)]
