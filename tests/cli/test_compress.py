@@ -1,3 +1,4 @@
+import re
 import sys
 from pathlib import Path
 
@@ -40,12 +41,34 @@ def test_a_tolerance_chooses_the_ranks(run, cube, source):
     assert (facts["ranks"], facts["tol_reached"]) == ([1, 3, 3, 1], True)
 
 
-def test_a_missed_tolerance_warns_and_still_writes(run, cube):
-    result = run("compress cube.npy -o out.npz --tol 1e-6 --rank 1 --json")
-    assert (result.facts["tol_reached"], result.facts["stop_reason"]) == (False, "tol not reached")
-    assert result.err.startswith("sketchtt: warning: tol=1e-06 was not reached")
-    assert result.err.count("\n") == 1
-    assert st.load("out.npz").ranks == (1, 1, 1, 1)
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "cube.npy -o out.npz --tol 1e-6 --rank 1",
+        "cube.npy -o out.npz --rmse 1e-6 --rank 1",
+        "cube.npy -o out.npz --psnr 80 --rank 1",
+        "cube.npy -o out.npz --tol 1e-30",
+        "train.npz -o out.npz --tol 1e-6 --rank 1",
+        "sketch.npz -o out.npz --tol 1e-6",
+        "cube.npy -o out.stt --ratio 1e6",
+        "cube.npy -o out.stt --rmse 0.01 --bounds 0,none",
+        "cube.npy -o out.stt --rank 3 --bounds 0,none",
+    ],
+)
+def test_a_missed_goal_is_a_failure_that_writes_nothing(run, cube, line):
+    st.sketch(np.random.default_rng(0).random(cube.shape), 64, rng=0).save("sketch.npz")
+    output = Path(line.split()[2])
+    output.write_text("precious")
+    assert re.search("not be met|reach", run(f"compress {line} --force --json").refusal())
+    assert output.read_text() == "precious"
+
+
+def test_an_estimate_just_below_the_goal_does_not_vouch_for_it(run, cube):
+    st.sketch(cube, 200, rng=0).save("sketch.npz")
+    estimate = run("compress sketch.npz -o a.npz --rank 1 --tol 0.99 --json").facts["error"]
+    refusal = run(f"compress sketch.npz -o b.npz --rank 1 --tol {1.02 * estimate}").refusal()
+    assert f"the error is {estimate:.3g}, by an estimate" in refusal
 
 
 def test_a_saved_start_gives_the_ranks(run, cube):

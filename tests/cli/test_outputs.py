@@ -9,6 +9,10 @@ import sketchtt as st
 COMMANDS = ["compress cube.npy --rank 2", "expand train.npz", "sketch cube.npy --rank 2", "merge s.npz"]
 
 
+def output_of(command):
+    return Path("old.npy" if command.startswith("expand") else "old.npz")
+
+
 @pytest.fixture(autouse=True)
 def saved_sketch(run, cube):
     st.sketch(cube, 64, rng=0).save("s.npz")
@@ -16,11 +20,21 @@ def saved_sketch(run, cube):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_only_force_replaces_a_file(run, command):
-    Path("old.npy").write_bytes(b"precious")
-    assert "--force" in run(f"{command} -o old.npy").refusal()
-    assert Path("old.npy").read_bytes() == b"precious"
-    assert run(f"{command} -o old.npy --force").code == 0
-    assert Path("old.npy").read_bytes() != b"precious"
+    old = output_of(command)
+    old.write_bytes(b"precious")
+    assert "--force" in run(f"{command} -o {old}").refusal()
+    assert old.read_bytes() == b"precious"
+    assert run(f"{command} -o {old} --force").code == 0
+    assert old.read_bytes() != b"precious"
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_force_does_not_replace_a_write_protected_file(run, command):
+    old = output_of(command)
+    old.write_bytes(b"precious")
+    old.chmod(0o444)
+    assert "write-protected" in run(f"{command} -o {old} --force").refusal()
+    assert old.read_bytes() == b"precious"
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -57,13 +71,14 @@ def test_an_interrupted_write_leaves_the_old_file(run, monkeypatch, command):
     def interrupt(descriptor):
         raise KeyboardInterrupt
 
-    Path("old.npy").write_bytes(b"precious")
+    old = output_of(command)
+    old.write_bytes(b"precious")
     before = sorted(os.listdir())
     monkeypatch.setattr(os, "fsync", interrupt)
-    result = run(f"{command} -o old.npy --force")
+    result = run(f"{command} -o {old} --force")
     assert (result.code, result.out, result.err) == (130, "", "sketchtt: interrupted\n")
     assert sorted(os.listdir()) == before
-    assert Path("old.npy").read_bytes() == b"precious"
+    assert old.read_bytes() == b"precious"
 
 
 @pytest.mark.parametrize("command", ["compress", "sketch"])

@@ -71,11 +71,6 @@ def test_gaps(run, cube, missing):
     assert (facts["tol"], facts["tol_reached"]) == (None, True)
 
 
-def test_a_psnr_that_a_cap_prevents(run, cube):
-    result = run("compress cube.npy -o out.npz --psnr 80 --rank 1 --json")
-    assert result.facts["tol_reached"] is False and "psnr=80 was not reached" in result.err
-
-
 def test_refusals(run, cube):
     assert "only one of --tol and --rmse" in run("compress cube.npy -o o.npz --tol .1 --rmse 1").refusal(2)
     assert "above 0" in run("compress cube.npy -o o.npz --rmse -1").refusal(2)

@@ -31,14 +31,14 @@ def test_an_ocean_file_comes_back_with_its_labels_and_land(run):
 @pytest.mark.parametrize(
     ("line", "kind"),
     [
-        ("-o a.stt --tol 0.01", "train"),
-        ("-o a.stt --rank 3", "train"),
+        ("-o a.stt --tol 0.01", "compressed"),
+        ("-o a.STT --rank 3", "compressed"),
         ("-o a.npz --rmse 0.01", "train"),
-        ("-o a.stt --rmse 0.01 --format npz", "train"),
+        ("-o a --tol 0.01", "train"),
         ("-o a.stt --rmse 0.01", "compressed"),
         ("-o a.stt --psnr 50", "compressed"),
-        ("-o a.stt --tol 0.01 --format stt", "compressed"),
-        ("-o a.stt --tol 0.01 --bounds -inf,none", "compressed"),
+        ("-o a.v2 --tol 0.01 --format stt", "compressed"),
+        ("-o a --tol 0.01 --bounds -inf,none", "compressed"),
         ("-o a --ratio 50", "compressed"),
         ("-o a --max-error 0", "compressed"),
     ],
@@ -46,14 +46,40 @@ def test_an_ocean_file_comes_back_with_its_labels_and_land(run):
 def test_which_format_is_written(run, cube, line, kind):
     result = run(f"compress cube.npy {line} --json")
     assert result.facts["kind"] == run(f"info {line.split()[1]} --json").facts["kind"] == kind
-    assert ("--format stt" in result.err) == (kind == "train" and "a.stt" in line and "--format" not in line)
+    assert result.err == ""
+
+
+@pytest.mark.parametrize(
+    ("line", "suffix"),
+    [
+        ("compress cube.npy --max-error 0.1 -o a.npz", ".stt"),
+        ("compress cube.npy --tol 0.1 --format stt -o a.NPZ", ".stt"),
+        ("compress cube.npy --ratio 9 -o a.nc", ".stt"),
+        ("compress cube.npy --tol 0.1 --format npz -o a.stt", ".npz"),
+        ("compress cube.npy --rank 2 -o a.npy", ".npz"),
+        ("compress cube.npy --rank 2 -o a.zarr", ".npz"),
+        ("compress s.npz --rank 2 -o a.stt", ".npz"),
+        ("sketch cube.npy -o a.stt", ".npz"),
+        ("merge s.npz -o a.stt", ".npz"),
+    ],
+)
+def test_a_name_of_another_format_is_refused(run, cube, line, suffix):
+    st.sketch(cube, 64, rng=0).save("s.npz")
+    assert run(line).refusal(1 if "compress s.npz" in line else 2).endswith(f"with {suffix}\n")
+    assert not Path(line.split()[-1]).exists()
+
+
+def test_files_under_each_others_names_still_open(run, cube):
+    Path("train.npz").rename("train.stt")
+    st.compress(cube, max_error=1e-9).save("small.npz")
+    for name in ("train.stt", "small.npz"):
+        assert run(f"expand {name} -o back.npy --force").code == 0
+        np.testing.assert_allclose(np.load("back.npy"), cube, atol=1e-8)
 
 
 def test_a_rank_stands_for_the_error_of_its_train(run, cube):
     error = run("compress cube.npy -o a.npz --rank 2 --json").facts["error"]
-    assert (
-        0.9 * error < run("compress cube.npy -o a.stt --rank 2 --format stt --json").facts["error"] <= error
-    )
+    assert 0.9 * error < run("compress cube.npy -o a.stt --rank 2 --json").facts["error"] <= error
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def describe_labels(labels: Labels | None) -> Facts:
 
 
 def describe_fit(fit: Fit, tol: float | None, has_goal: bool = False) -> Facts:
-    """Describe a train and how it was found. It `has_goal` if `tol`, an RMSE or a PSNR was asked for."""
+    """Describe a train and how it was found. It `has_goal` if it had to meet `tol`, an RMSE or a PSNR."""
     return {
         **describe(fit.train),
         **describe_labels(fit.labels),
@@ -68,7 +68,7 @@ def describe_fit(fit: Fit, tol: float | None, has_goal: bool = False) -> Facts:
         "rmse": float(fit.rmse),
         "error_is_estimate": bool(fit.error_is_estimate),
         "tol": tol,
-        "tol_reached": fit.stop_reason != "tol not reached" if has_goal else None,
+        "tol_reached": has_goal or None,
         "method": fit.method,
         "reason": fit.reason,
         "sweeps": fit.sweeps,

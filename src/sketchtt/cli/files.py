@@ -3,20 +3,26 @@
 import os
 import tempfile
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
 from sketchtt._support.files import writable_target
+from sketchtt._support.permissions import no_more_open_than
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.inputs import Input, load, read_input
-from sketchtt.cli.options import READING
+from sketchtt.cli.options import READING, UsageError
+from sketchtt.formats.companions import files_behind
+from sketchtt.formats.dispatch import formats_by_suffix
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.train import TensorTrain, TrainMatrix
 
 Saved = TypeVar("Saved", TensorTrain, Sketch)
 
 _KINDS = {TensorTrain: "train", TrainMatrix: "matrix", Sketch: "sketch", Compressed: "compressed array"}
+# Names that promise a format, besides those by which a reader is chosen.
+_OTHER_SUFFIXES = (".npz", ".stt", ".zarr", ".csv", ".tsv", ".tns", ".mtx", ".txt", ".hdr", ".img", ".gz")
 
 
 def read_argument(args: Namespace, shape: Sequence[int] | None) -> Input:
@@ -36,27 +42,46 @@ def checked_kind(saved: object, path: Path, kind: type[Saved]) -> Saved:
     return saved
 
 
+def input_files(args: Namespace, *others: object) -> list[Path]:
+    """Return what the input is read from, and likewise those of the `others` that are paths."""
+    options = [name for name in READING if getattr(args, name) is not None]
+    more = [file for other in others if isinstance(other, Path) for file in files_behind(other)]
+    return files_behind(args.input, options) + more
+
+
+@contextmanager
+def writing(outputs: Sequence[Path], inputs: Sequence[Path], force: bool) -> Iterator[None]:
+    """Check the `outputs`, and make what the block writes no more open than the `inputs`."""
+    inputs = list(filter(Path.exists, inputs))
+    check_outputs(outputs, inputs, force)
+    with no_more_open_than(inputs):
+        yield
+
+
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path], force: bool) -> None:
     """Refuse outputs that cannot be written, or would replace an input, each other, or any file unasked."""
+    folders = list(filter(Path.is_dir, inputs))
     for number, output in enumerate(outputs):
         target = _target(output)
-        for source in inputs:
-            if is_same_file(output, source):
-                raise ValueError(f"cannot write {output}: it is also an input; choose another name")
-            if target.is_relative_to(_target(source)):
-                raise ValueError(f"cannot write {output}: it lies inside the input {source}")
-        if any(is_same_file(output, other) for other in outputs[:number]):
+        if target.exists() and any(map(target.samefile, inputs)):
+            raise ValueError(
+                f"cannot write {output}: it is also an input, or a part of one; choose another name"
+            )
+        for folder in folders:
+            if target.is_relative_to(_target(folder)):
+                raise ValueError(f"cannot write {output}: it lies inside the input {folder}")
+        if target in map(_target, outputs[:number]):
             raise ValueError(f"cannot write {output}: two outputs have that name")
         _require_writable(output)
         if target.exists() and not force:
             raise FileExistsError(f"{output} exists; pass --force to replace it")
 
 
-def is_same_file(first: Path, second: Path) -> bool:
-    """Say whether two names lead to one file, which need not exist yet."""
-    if first.exists() and second.exists():
-        return first.samefile(second)
-    return _target(first) == _target(second)
+def check_name(output: Path, suffix: str, content: str) -> None:
+    """Refuse a name that stands for another format than the one whose `suffix` this is."""
+    own = output.suffix.lower()
+    if own != suffix and (own in _OTHER_SUFFIXES or formats_by_suffix(output)):
+        raise UsageError(f"{output} would hold {content}, which its name denies; end the name with {suffix}")
 
 
 def _target(path: Path) -> Path:

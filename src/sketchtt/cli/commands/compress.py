@@ -1,26 +1,30 @@
 """Compress data into a small .stt file, or into a tensor train to compute with."""
 
 import time
+import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import numpy as np
 
 from sketchtt import plot
+from sketchtt._support.notices import AccuracyWarning
 from sketchtt.api.compress import compress
 from sketchtt.api.decompose import decompose
 from sketchtt.cli import options, values
 from sketchtt.cli.facts import describe, describe_fit, describe_labels
 from sketchtt.cli.figures import check_figure_path, save_figure
-from sketchtt.cli.files import check_outputs, load_saved, read_argument
-from sketchtt.cli.messages import report, tell
+from sketchtt.cli.files import check_name, input_files, load_saved, read_argument, writing
+from sketchtt.cli.messages import report
 from sketchtt.formats import read
 from sketchtt.planning.route import METHODS
 from sketchtt.sketching.hashes import FAMILIES
+from sketchtt.sketching.sketch import Sketch
 from sketchtt.solvers.als.starts import NAMED_STARTS
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 
+_STT_GOALS = ("max_error", "rmse", "tol", "psnr", "ratio")
 _EXAMPLES = """examples:
   sketchtt compress ocean.nc --max-error 0.05 -o ocean.stt   a small file
   sketchtt compress scene.npy --tol 0.02 -o scene.npz        a train"""
@@ -35,8 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--format",
         choices=("npz", "stt"),
         help="npz for a train to compute with, or stt for a small file "
-        "(default: stt with --max-error, --ratio or --bounds, or with --rmse or --psnr and a name that "
-        "ends in .stt; else npz)",
+        "(default: as the name ends; else stt with --max-error, --ratio or --bounds; else npz)",
     )
     parser.add_argument(
         "--plot", type=values.output, metavar="FILE", help="also draw the result: PNG, PDF, SVG"
@@ -81,44 +84,42 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     """Compress the input, save the result and report on it."""
     only_stt = _given(args, "max_error", "ratio", "bounds")
-    is_named_stt = args.output.suffix.lower() == ".stt"
     if args.format == "npz" and only_stt:
         raise options.UsageError(f"{only_stt[0]} needs --format stt")
-    if (
-        args.format == "stt"
-        or only_stt
-        or (args.format is None and is_named_stt and _given(args, "rmse", "psnr") and args.rank is None)
-    ):
-        _write_stt(args)
-        return
-    _write_train(args)
-    if is_named_stt and args.format is None:
-        tell(f"note: {args.output} holds a train's .npz archive; for the small file, add --format stt")
+    is_stt = args.format == "stt" if args.format else bool(only_stt) or args.output.suffix.lower() == ".stt"
+    (_check_stt_options if is_stt else _check_train_options)(args)
+    outputs = [args.output, args.plot] if args.plot else [args.output]
+    with writing(outputs, input_files(args, args.init, args.missing), args.force), warnings.catch_warnings():
+        # Scripts delete the original after a success, so a missed goal must be a failure.
+        warnings.filterwarnings("error", r"\w+=\S+ was not reached", AccuracyWarning)
+        (_write_stt if is_stt else _write_train)(args)
 
 
 def _given(args: Namespace, *names: str) -> list[str]:
     return [f"--{name.replace('_', '-')}" for name in names if getattr(args, name) is not None]
 
 
-def _write_stt(args: Namespace) -> None:
-    goals = ("max_error", "rmse", "tol", "psnr", "ratio")
+def _check_stt_options(args: Namespace) -> None:
     unused = _given(args, "plot", "sketch_size", "sigma", "max_sweeps", "init")
     unused += ["--method"] * (args.method != "auto") + ["--hashes"] * (args.hashes != FAMILIES[0])
     if unused:
         raise options.UsageError(f"{unused[0]} applies only to a train, not to an .stt file")
-    if len(given := _given(args, "rank", *goals)) != 1:
+    if len(given := _given(args, "rank", *_STT_GOALS)) != 1:
         raise options.UsageError(
-            f"give only one of {' and '.join(given)}"
+            f"give only one of {' and '.join(given)} for an .stt file"
             if given
             else "give a goal: --max-error, --rmse, --tol, --psnr, --ratio or --rank"
         )
-    check_outputs(
-        [args.output], [name for name in (args.input, args.missing) if isinstance(name, Path)], args.force
-    )
+
+
+def _write_stt(args: Namespace) -> None:
+    check_name(args.output, ".stt", "a small file")
     began, data = time.perf_counter(), read_argument(args, args.shape)
+    if isinstance(data.data, Sketch):
+        raise ValueError(f"{args.input} is a sketch, which gives only a train; end the output with .npz")
     shared = {"rng": args.seed, "workers": args.workers, "progress": args.progress, "memory": args.memory}
     shared["missing"] = _read_mask(args.missing) if isinstance(args.missing, Path) else args.missing
-    goal = {name: getattr(args, name) for name in goals}
+    goal = {name: getattr(args, name) for name in _STT_GOALS}
     if args.rank is not None:
         # The format chooses its own ranks, so a rank stands for the error that its train has.
         error = decompose(data, args.rank, **shared).rmse
@@ -131,22 +132,22 @@ def _write_stt(args: Namespace) -> None:
     report({**facts, "seconds": time.perf_counter() - began, "output": str(args.output)}, args.json)
 
 
-def _write_train(args: Namespace) -> None:
-    is_warm_start = isinstance(args.init, Path)
+def _check_train_options(args: Namespace) -> None:
     errors = _given(args, "tol", "rmse", "psnr")
-    if args.rank is None and not errors and not is_warm_start:
+    if args.rank is None and not errors and not isinstance(args.init, Path):
         raise options.UsageError(
             "give --rank, --tol or both, as in --rank 20 or --tol 0.05; --rmse or --psnr can replace "
             "--tol, and --max-error or --ratio gives a small .stt file"
         )
     if len(errors) > 1:
         raise options.UsageError(f"give only one of {' and '.join(errors)}")
-    outputs = [args.output, args.plot] if args.plot else [args.output]
-    inputs = [name for name in (args.input, args.init, args.missing) if isinstance(name, Path)]
-    check_outputs(outputs, inputs, args.force)
+
+
+def _write_train(args: Namespace) -> None:
+    check_name(args.output, ".npz", "a train")
     if args.plot:
         check_figure_path(args.plot)
-    init = load_saved(args.init, TensorTrain) if is_warm_start else args.init
+    init = load_saved(args.init, TensorTrain) if isinstance(args.init, Path) else args.init
     missing = _read_mask(args.missing) if isinstance(args.missing, Path) else args.missing
     given = read_argument(args, args.shape)
     fit = decompose(
@@ -173,7 +174,7 @@ def _write_train(args: Namespace) -> None:
         data = given.data if hasattr(given.data, "__getitem__") else None
         save_figure(plot.summary(fit, data, missing=missing), args.plot)
     written = {"output": str(args.output), "plot": str(args.plot) if args.plot else None}
-    report({**describe_fit(fit, args.tol, bool(errors)), **written}, args.json)
+    report({**describe_fit(fit, args.tol, bool(_given(args, "tol", "rmse", "psnr"))), **written}, args.json)
 
 
 def _read_mask(path: Path) -> np.ndarray:

@@ -6,7 +6,7 @@ from sketchtt._support.progress import Progress
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.inputs import read_saved
 from sketchtt.cli import options, values
-from sketchtt.cli.files import check_outputs, checked_kind
+from sketchtt.cli.files import checked_kind, writing
 from sketchtt.cli.messages import report
 from sketchtt.formats.writers import write_expanded
 from sketchtt.train import TensorTrain
@@ -24,9 +24,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Expand the input block by block."""
-    check_outputs([args.output], [args.input], args.force)
-    saved, labels = read_saved(args.input)
-    data = saved if isinstance(saved, Compressed) else checked_kind(saved, args.input, TensorTrain)
-    with Progress(args.progress) as progress:
+    with writing([args.output], [args.input], args.force), Progress(args.progress) as progress:
+        saved, labels = read_saved(args.input)
+        data = saved if isinstance(saved, Compressed) else checked_kind(saved, args.input, TensorTrain)
         write_expanded(data, args.output, progress, labels)
     report({"shape": data.shape, "bytes": args.output.stat().st_size, "output": str(args.output)}, args.json)

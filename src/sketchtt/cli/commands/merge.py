@@ -3,10 +3,11 @@
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections import Counter
+from pathlib import Path
 
 from sketchtt.cli import options, values
 from sketchtt.cli.facts import describe
-from sketchtt.cli.files import check_outputs, load_saved
+from sketchtt.cli.files import check_name, load_saved, writing
 from sketchtt.cli.messages import report
 from sketchtt.sketching.sketch import Sketch
 
@@ -22,11 +23,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Sum the sketches, holding two at a time."""
-    check_outputs([args.output], args.inputs, args.force)
-    for path, times in Counter(path.resolve(strict=True) for path in args.inputs).items():
+    with writing([args.output], args.inputs, args.force):
+        check_name(args.output, ".npz", "a sketch")
+        total = _sum_of(args.inputs)
+        total.save(args.output)
+    report({**describe(total), "output": str(args.output)}, args.json)
+
+
+def _sum_of(paths: list[Path]) -> Sketch:
+    for path, times in Counter(path.resolve(strict=True) for path in paths).items():
         if times > 1:
             warnings.warn(f"{path} is named {times} times, and is added as often", stacklevel=1)
-    first, *others = args.inputs
+    first, *others = paths
     total = load_saved(first, Sketch)
     for path in others:
         part = load_saved(path, Sketch)
@@ -35,5 +43,4 @@ def run(args: Namespace) -> None:
         except ValueError as error:
             raise ValueError(f"{first} and {path}: {error}") from error
         del part
-    total.save(args.output)
-    report({**describe(total), "output": str(args.output)}, args.json)
+    return total

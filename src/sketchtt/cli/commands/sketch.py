@@ -18,7 +18,7 @@ from sketchtt.cli.checkpoint import (
     write_checkpoint,
 )
 from sketchtt.cli.facts import describe
-from sketchtt.cli.files import check_outputs, read_argument
+from sketchtt.cli.files import check_name, check_outputs, input_files, read_argument, writing
 from sketchtt.cli.messages import report, tell
 from sketchtt.cli.signals import uninterrupted
 from sketchtt.formats.raw import is_raw
@@ -58,9 +58,16 @@ def run(args: Namespace) -> None:
     """Sketch the input, going on from a checkpoint if there is one."""
     if args.offset and not args.shape:
         raise options.UsageError("--offset needs --shape, the shape of the whole tensor")
-    check_outputs([args.output], [args.input], args.force)
-    path = checkpoint_path(args.output)
-    check_outputs([path], [args.input], force=True)
+    inputs, path = input_files(args), checkpoint_path(args.output)
+    with writing([args.output], inputs, args.force):
+        check_name(args.output, ".npz", "a sketch")
+        check_outputs([path], inputs, force=True)
+        sketch = _write_sketch(path, args)
+    report({**describe(sketch), "output": str(args.output)}, args.json)
+
+
+def _write_sketch(path: Path, args: Namespace) -> Sketch:
+    """Sketch the input and save the result, with a checkpoint at `path` until then."""
     job = identify_job(args.input, path, {name: getattr(args, name) for name in _JOB_OPTIONS})
     state = _resumed(path, job, args)
     data = read_argument(args, args.shape if is_raw(args.input, args.dtype) else None).data
@@ -83,7 +90,7 @@ def run(args: Namespace) -> None:
                 tell(f"saved {path}; run the same command again to resume")
         raise
     path.unlink(missing_ok=True)
-    report({**describe(state.sketch), "output": str(args.output)}, args.json)
+    return state.sketch
 
 
 def _resumed(path: Path, job: dict[str, Any], args: Namespace) -> Checkpoint | None:
