@@ -22,6 +22,7 @@ from sketchtt.sketching.sketch import Sketch
 from sketchtt.solvers.settings import Sweep
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain, TrainMatrix, dequantize, quantize
+from sketchtt.train.gaps.gap_map import GapMap
 
 __version__ = "0.1.0"
 
@@ -30,6 +31,7 @@ __all__ = [
     "Compressed",
     "CountSketch",
     "Fit",
+    "GapMap",
     "Labels",
     "Sketch",
     "SparseTensor",

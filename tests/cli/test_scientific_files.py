@@ -101,6 +101,37 @@ def test_a_table_keeps_its_labels_through_compress_info_and_expand(run):
         assert (facts["name"], facts["dims"]) == ("amount", ["shop", "day"])
         assert facts["coords"]["day"] == "2024-01-01 to 2024-01-06"
         assert r"s\x1b1 to s\x1b4" in run(line).out
-    assert run("expand t.npz -o back.nc").code == 0
+    assert run("expand t.npz -o back.nc --fill-gaps").code == 0
     with xr.open_dataset("back.nc") as back:
         assert back["amount"].sel(shop="s\x1b4", day="2024-01-06").item() == pytest.approx(24)
+    assert run("expand t.npz -o gaps.npy").code == 0
+    assert np.argwhere(np.isnan(np.load("gaps.npy"))).tolist() == [[3, 5]]
+
+
+@pytest.mark.filterwarnings("ignore:there is no known cell")
+def test_land_stays_missing_through_trains_unless_it_is_to_be_filled(request, run):
+    source = locate(request, "iris", "ostia_monthly.nc")
+    land = read_elsewhere(source, "surface_temperature", {}).mask
+    assert run(f"compress {source} -o t.npz --rank 10 --json").facts["has_gaps"]
+    assert run("info t.npz --json").facts["has_gaps"]
+    with np.load("t.npz") as file:
+        assert file["gaps"].nbytes < land[0].size / 8
+    run("compress t.npz -o again.npz --rank 5")
+    run("compress t.npz -o again.stt --rank 5")
+    for name in ("t.npz", "again.npz", "again.stt"):
+        assert run(f"expand {name} -o {name}.nc").code == 0
+        np.testing.assert_array_equal(read_elsewhere(f"{name}.nc", "surface_temperature", {}).mask, land)
+    assert run("expand t.npz -o filled.nc --fill-gaps").code == 0
+    np.testing.assert_allclose(st.read("filled.nc"), st.load("t.npz").to_array(), rtol=1e-5)
+    assert "no predictions" in run("expand again.stt -o other.nc --fill-gaps").refusal()
+
+
+def test_a_picture_with_gaps_is_written_only_if_they_are_filled(run):
+    pytest.importorskip("PIL"), pytest.importorskip("tifffile")
+    gaps = np.eye(30, dtype=bool)
+    st.decompose(np.full((30, 30), 77.0), 1, missing=gaps, rng=0).save("t.npz")
+    assert "--fill-gaps" in run("expand t.npz -o a.png").refusal()
+    run("expand t.npz -o a.png --fill-gaps")
+    assert (st.read("a.png") == 77).all()
+    run("expand t.npz -o a.tif")
+    np.testing.assert_array_equal(np.isnan(st.read("a.tif")), gaps)

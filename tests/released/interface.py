@@ -110,6 +110,7 @@ def examples():
         "Compressed": st.compress(waves(), max_error=1e-3, rng=0),
         "CountSketch": st.CountSketch.from_tables(buckets[0], signs[0], 3),
         "Fit": fit,
+        "GapMap": st.decompose(np.ma.masked_greater(waves(), 0.9), 2, rng=0).gaps,
         "Labels": st.Labels(("day", "shop"), {"shop": ["north", "south"]}, {"units": "EUR"}, "sales"),
         "Sketch": st.Sketch((6, 5, None), 32, rng=0).add(waves()),
         "SparseTensor": st.SparseTensor([[0, 2], [1, 0]], [1.5, -2.0], (3, 2)),

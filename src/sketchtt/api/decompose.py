@@ -14,6 +14,7 @@ from sketchtt.api.arguments import checked_steering
 from sketchtt.api.fit import Fit
 from sketchtt.api.inputs import open_input, read_input
 from sketchtt.api.job import Job
+from sketchtt.api.known_cells import KnownCells
 from sketchtt.planning.route import GAP_METHODS, METHODS
 from sketchtt.planning.tuning import TUNING
 from sketchtt.sketching.hashes import FAMILIES
@@ -179,5 +180,6 @@ def decompose(
         )
         source = open_input(opened, memory, axis, threads, bar, missing, method in GAP_METHODS)
         settings = Settings((), None, sketch_size, steering, random, hashes, threads, bar, began, TUNING)
-        job = Job(method, rank, accuracy, given, settings, opened.labels)
+        known = KnownCells(opened.data, opened.gaps) if opened.gaps else None
+        job = Job(method, rank, accuracy, given, settings, opened.labels, known)
         return heeding_gaps(source, job.run)

@@ -9,6 +9,7 @@ from sketchtt.labels import Labels
 from sketchtt.labels.record import html_table, require_shape, rows_of, stored_members
 from sketchtt.solvers.settings import Sweep
 from sketchtt.train import TensorTrain
+from sketchtt.train.gaps.gap_map import GapMap, gap_members
 from sketchtt.train.storage import write_train
 
 
@@ -46,6 +47,8 @@ class Fit:
         The names, coordinates and attributes of the data, if it had any.
     calls : int
         The cells at which `cross` evaluated its function; 0 for other methods.
+    gaps : GapMap or None
+        The cells that were gaps in the data, if it had any. The train's values there are predictions.
     """
 
     train: TensorTrain
@@ -61,6 +64,7 @@ class Fit:
     rmse: float = math.nan
     labels: Labels | None = field(default=None, repr=False, compare=False)
     calls: int = field(default=0, repr=False)
+    gaps: GapMap | None = field(default=None, repr=False, compare=False)
 
     def to_xarray(self) -> Any:
         """Present the train with its labels.
@@ -76,9 +80,9 @@ class Fit:
         return as_data_array(TrainArray(self.train), self.labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the train as `TensorTrain.save` does, with the labels beside it.
+        """Write the train as `TensorTrain.save` does, with the labels and the gaps beside it.
 
-        `sketchtt.load` opens the train, and `Labels.load` the labels.
+        `sketchtt.load` opens the train, `Labels.load` the labels, and `GapMap.load` the gaps.
 
         Parameters
         ----------
@@ -87,7 +91,8 @@ class Fit:
         """
         if self.labels:
             require_shape(self.labels, self.train.shape)
-        write_train(path, self.train.cores, stored_members(self.labels))
+        extra = stored_members(self.labels) | gap_members(self.gaps, self.train.shape)
+        write_train(path, self.train.cores, extra)
 
     def _repr_html_(self) -> str:
         estimate = " (estimate)" * self.error_is_estimate

@@ -26,6 +26,7 @@ from sketchtt.sources.opening import open_source
 from sketchtt.sources.source import Source
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain, TrainMatrix
+from sketchtt.train.gaps.gap_map import Blanked, GapMap, gaps_from_archive
 from sketchtt.train.storage import MATRIX_KIND, cores_from_archive
 
 
@@ -59,19 +60,20 @@ def _saved_in(archive: Archive) -> TensorTrain | TrainMatrix | Sketch:
 
 
 class Input(NamedTuple):
-    """Data that is no longer a path or a Dataset, and its labels."""
+    """Data that is no longer a path or a Dataset, its labels, and the gaps that were saved beside a train."""
 
     data: Any
     labels: Labels | None
+    gaps: GapMap | None = None
 
 
 def read_saved(path: str | os.PathLike[str]) -> Input:
-    """Return what `load` opens, and its labels."""
+    """Return what `load` opens, and what was saved beside it."""
     if is_stt(path):
         compressed = Compressed(open_file(path))
         return Input(compressed, compressed.labels)
     archive = read_archive(path)
-    return Input(_saved_in(archive), labels_from_archive(archive))
+    return Input(_saved_in(archive), labels_from_archive(archive), gaps_from_archive(archive))
 
 
 def read_input(data: Any, **read_options: Any) -> Input:
@@ -140,7 +142,10 @@ def open_data(
                 "pass an array, a Dask array or a file"
             )
     gaps = checked_missing(missing, given.labels) if takes_gaps else None
-    source = open_source(given.data, budget, axis, workers, progress, gaps)
+    # A train has no cells to mask until it is expanded; see `KnownCells`.
+    is_expanded = not isinstance(given.data, TensorTrain)
+    data = Blanked(given.data, given.gaps) if given.gaps and is_expanded else given.data
+    source = open_source(data, budget, axis, workers, progress, gaps)
     if axis is not None and source.kind != "stream":
         warn_caller("axis has no effect here: this input is not an iterator of slices")
     return source

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from sketchtt._support.notices import AccuracyWarning, warn_caller
 from sketchtt.api.accuracy import Accuracy, warn_if_above_spread, warn_of_miss
 from sketchtt.api.arguments import ranks_for, require_room
 from sketchtt.api.fit import Fit
+from sketchtt.api.known_cells import KnownCells
 from sketchtt.api.routes import follow
 from sketchtt.labels import Labels
 from sketchtt.planning.choose import choose
@@ -33,6 +35,8 @@ class Job(NamedTuple):
     given: frozenset[str]
     settings: Settings
     labels: Labels | None
+    # For a train that was saved with gaps.
+    known: KnownCells | None = None
 
     def run(self, source: Source) -> Fit:
         """Decompose `source`. Nothing is said before its first read, which may yet find gaps."""
@@ -43,7 +47,8 @@ class Job(NamedTuple):
         size = None if size is None else checked_size(size, sum(length or 1 for length in source.shape))
         if accuracy is None:
             require_room(source, ranks)
-        tol = accuracy and accuracy.tolerance(source)
+        goal = accuracy and accuracy.tolerance(source)
+        tol = self.known.for_all_cells(goal) if self.known and goal else goal
         trimmed = source.trimmed(1 if self.rank is None else max(ranks))
         source, ranks = trimmed, ranks if trimmed is source else ranks_for(trimmed, ranks)
 
@@ -56,13 +61,19 @@ class Job(NamedTuple):
         solve = partial(follow, route, working, settings._replace(ranks=ranks, tol=tol, sketch_size=size))
         outcome = solve() if tol is None or not tol.is_absolute else _in_enough_precision(solve, working, tol)
 
-        rmse = working.root_mean_square(outcome.error**2 * working.energy)
+        train, rmse = (
+            working.restore(outcome.cores),
+            working.root_mean_square(outcome.error**2 * working.energy),
+        )
+        if self.known:
+            error, rmse = self.known.errors(train)
+            outcome = replace(outcome, error=error, is_estimate=False)
         # An estimate may be low, so it must keep half of the margin that its fit aims for.
         doubt = settings.tuning.one_pass.estimate_margin**0.5 if outcome.is_estimate else 1.0
-        is_missed = tol is not None and doubt * (rmse if tol.is_absolute else outcome.error) > tol.value
+        is_missed = goal is not None and doubt * (rmse if goal.is_absolute else outcome.error) > goal.value
         reason = "; ".join(filter(None, [route.reason, outcome.remark]))
         fit = Fit(
-            working.restore(outcome.cores),
+            train,
             outcome.error,
             outcome.is_estimate,
             str(route.method or outcome.method),
@@ -74,11 +85,12 @@ class Job(NamedTuple):
             f"{reason[0].upper()}{reason[1:]}.",
             rmse,
             self.labels,
+            gaps=source.gaps.where if source.gaps else self.known.gaps if self.known else None,
         )
         _warn_of_unused(route, settings.steering)
-        if accuracy and tol and is_missed:
-            warn_of_miss(accuracy, tol, fit, self.rank is not None)
-        elif tol and not tol.is_absolute:
+        if accuracy and goal and is_missed:
+            warn_of_miss(accuracy, goal, fit, self.rank is not None)
+        elif tol and not tol.is_absolute and not self.known:
             warn_if_above_spread(tol.value, working, fit)
         if outcome.excess > EXCESS_ALLOWED:
             warn_caller(_doubt(self.method, source.memory), AccuracyWarning)

@@ -14,16 +14,18 @@ from sketchtt.labels.record import span, units_of
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain, TrainMatrix
+from sketchtt.train.gaps.gap_map import GapMap
 
 
-def describe(data: Any) -> Facts:
-    """Describe anything that a file may hold, without reading an array's cells."""
+def describe(data: Any, gaps: GapMap | None = None) -> Facts:
+    """Describe anything that a file may hold, without reading an array's cells. `gaps` are a train's."""
     shape = tuple(None if length is None else int(length) for length in data.shape)
     common = {"shape": shape, "dtype": np.dtype(data.dtype).name}
     if isinstance(data, TensorTrain):
         return {
             "kind": "train",
             **common,
+            "has_gaps": gaps is not None,
             "ranks": data.ranks,
             "parameters": data.n_parameters,
             "bytes": data.nbytes,
@@ -62,7 +64,7 @@ def describe_labels(labels: Labels | None) -> Facts:
 def describe_fit(fit: Fit, tol: float | None, has_goal: bool = False) -> Facts:
     """Describe a train and how it was found. It `has_goal` if it had to meet `tol`, an RMSE or a PSNR."""
     return {
-        **describe(fit.train),
+        **describe(fit.train, fit.gaps),
         **describe_labels(fit.labels),
         "error": float(fit.error),
         "rmse": float(fit.rmse),

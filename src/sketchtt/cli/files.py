@@ -22,7 +22,7 @@ Saved = TypeVar("Saved", TensorTrain, Sketch)
 
 _KINDS = {TensorTrain: "train", TrainMatrix: "matrix", Sketch: "sketch", Compressed: "compressed array"}
 # Names that promise a format, besides those by which a reader is chosen.
-_OTHER_SUFFIXES = (".npz", ".stt", ".zarr", ".csv", ".tsv", ".tns", ".mtx", ".txt", ".hdr", ".img", ".gz")
+_OTHER_SUFFIXES = (".stt", ".zarr", ".csv", ".tsv", ".tns", ".mtx", ".txt", ".hdr", ".img", ".gz")
 
 
 def read_argument(args: Namespace, shape: Sequence[int] | None) -> Input:

@@ -61,7 +61,8 @@ def write_expanded(
     check_writable_as(train.shape, train.dtype, path)
     if _has_gaps(train) and not _writer_for(Path(path)).keeps_nan:
         raise ValueError(
-            f"cannot write {path}: the data has gaps, which it cannot hold; use .nc, .npy or .tif"
+            f"cannot write {path}: the data has gaps, which it cannot hold; use .nc, .npy or .tif, "
+            "or --fill-gaps for a train's predictions"
         )
     progress = progress or Progress()
     progress.stage("expanding", math.prod(train.shape))

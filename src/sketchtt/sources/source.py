@@ -18,6 +18,7 @@ from sketchtt.sketching.sketch import Sketch
 from sketchtt.sketching.target import Target
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, core_type
+from sketchtt.train.gaps.gap_map import GapMap
 from sketchtt.train.scaling import in_units, scale_by_power_of_two
 from sketchtt.train.tensor_train import train_of
 
@@ -33,6 +34,7 @@ class Gaps:
     mean: complex
     # For each mode, the slices that have no known cell.
     empty_slices: Sequence[np.ndarray]
+    where: GapMap
     # The end modes along which every fibre is either wholly known or wholly a gap, as time is for land.
     constant_modes: tuple[int, ...] = ()
 

@@ -17,5 +17,5 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Open the file and report on it."""
-    data, labels = read_argument(args, args.shape)
-    report({**describe(data), **describe_labels(labels)}, args.json)
+    data, labels, gaps = read_argument(args, args.shape)
+    report({**describe(data, gaps), **describe_labels(labels)}, args.json)

@@ -11,6 +11,7 @@ from sketchtt._support.arrays import Missing, refuse_masked
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.pieces import pieces
 from sketchtt._support.tiling import Box, box_offset
+from sketchtt.train.gaps.places import BoxCollector
 
 # A piece of this size and its copy stay in the cache.
 _CACHED_CELLS = 1 << 18
@@ -63,6 +64,7 @@ class Census:
         self.cells = self.known = 0
         self.total: complex = 0.0
         self.energy = 0.0
+        self.boxes = BoxCollector(len(shape))
         # For each mode, the slices that have a known cell; for the two end modes, the fibres that have one.
         self.slices = [np.zeros(length, bool) for length in shape]
         self.fibres = {
@@ -73,13 +75,14 @@ class Census:
 
     @property
     def nbytes(self) -> int:
-        return sum(part.nbytes for part in (*self.slices, *self.fibres.values()))
+        return self.boxes.nbytes + sum(part.nbytes for part in (*self.slices, *self.fibres.values()))
 
     def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
         double = np.dtype(complex if block.dtype.kind == "c" else float)
         for cells, gaps, box in known_pieces(block, offset, self._missing, 2.0**-self.exponent, double):
             self.cells += gaps.size
             self.known += gaps.size - int(np.count_nonzero(gaps))
+            self.boxes.add(box, gaps)
             with np.errstate(over="ignore", invalid="ignore"):
                 self.total += cells.sum().item()
                 self.energy += squared_norm(cells)
@@ -97,6 +100,7 @@ class Census:
         self.known += other.known
         self.total += other.total
         self.energy += other.energy
+        self.boxes.merge(other.boxes)
         for k, more in enumerate(other.slices):
             self.slices[k] |= more
         for k in self.fibres:

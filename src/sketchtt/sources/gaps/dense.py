@@ -18,6 +18,7 @@ from sketchtt.sources.source import Filled, Frames, Gaps, Source
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores
+from sketchtt.train.gaps.gap_map import GapMap
 from sketchtt.train.scaling import in_units
 
 
@@ -45,7 +46,8 @@ class DenseGaps(BlockSource):
             if np.count_nonzero(seen) * self.shape[k] == census.known
         }
         empty_slices = [np.flatnonzero(~seen) for seen in census.slices]
-        self.gaps = Gaps(census.known, mean, empty_slices, tuple(self._known_fibres))
+        where = GapMap(self.shape, census.boxes.places())
+        self.gaps = Gaps(census.known, mean, empty_slices, where, tuple(self._known_fibres))
 
     def read(self, empty: Callable[[], AnySummary]) -> AnySummary:
         """Read the data once into a summary that takes blocks with gaps."""

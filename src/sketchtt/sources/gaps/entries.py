@@ -17,6 +17,8 @@ from sketchtt.sources.sparse.prefix_tree import PrefixTree
 from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train.cores import Cores
+from sketchtt.train.gaps.gap_map import GapMap
+from sketchtt.train.gaps.places import listed
 
 
 class _Slices(NamedTuple):
@@ -43,7 +45,8 @@ class KnownEntries(SparseSource):
         counts = [np.bincount(index, minlength=n) for index, n in zip(self.coords, self.shape, strict=True)]
         self._starts = [np.concatenate([[0], np.cumsum(count)], dtype=np.int64) for count in counts]
         mean = self.values.sum().item() / max(1, tensor.nnz)
-        self.gaps = Gaps(tensor.nnz, mean, [np.flatnonzero(count == 0) for count in counts])
+        where = GapMap(tensor.shape, listed(tensor.coords, are_known=True))
+        self.gaps = Gaps(tensor.nnz, mean, [np.flatnonzero(count == 0) for count in counts], where)
 
     def known_entries(self) -> Source:
         return self

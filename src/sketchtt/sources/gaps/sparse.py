@@ -18,6 +18,8 @@ from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores
 from sketchtt.train.expansion import entries
+from sketchtt.train.gaps.gap_map import GapMap
+from sketchtt.train.gaps.places import listed
 
 
 class SparseGaps(Source):
@@ -37,7 +39,8 @@ class SparseGaps(Source):
             slices[counts == cells // n] for (slices, counts), n in zip(counted, self.shape, strict=True)
         ]
         known = cells - self._places.shape[1]
-        self.gaps = Gaps(known, self._entries.values.sum().item() * (1 / max(1, known)), empty)
+        mean = self._entries.values.sum().item() * (1 / max(1, known))
+        self.gaps = Gaps(known, mean, empty, GapMap(self.shape, listed(self._places)))
 
     @property
     def traits(self) -> Traits:
@@ -89,12 +92,12 @@ def open_sparse(tensor: SparseTensor, missing: Missing, fill_value: Any, workers
     added = every.shape[1] - len(values)
     flags = SparseTensor(every, np.append(is_gap, np.ones(added, bool)), tensor.shape).values > 0
     padded = np.append(np.where(is_gap, 0, values), np.zeros(added, values.dtype))
-    listed = SparseTensor(every, padded, tensor.shape)
-    if listed.nnz == math.prod(listed.shape):
+    joined = SparseTensor(every, padded, tensor.shape)
+    if joined.nnz == math.prod(joined.shape):
         return KnownEntries(
-            SparseTensor(listed.coords[:, ~flags], listed.values[~flags], listed.shape), workers
+            SparseTensor(joined.coords[:, ~flags], joined.values[~flags], joined.shape), workers
         )
-    return SparseGaps(listed, flags, workers)
+    return SparseGaps(joined, flags, workers)
 
 
 def _masked_cells(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Where the data of a train had gaps, so that its predictions are not taken for data."""
