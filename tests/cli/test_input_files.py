@@ -165,14 +165,18 @@ def test_new_and_replaced_outputs_of_a_private_input_are_private(run, cube, line
     assert mode_of("later.npz") == 0o644
 
 
-def test_a_checkpoint_is_private_too(run, cube, monkeypatch):
+def test_a_checkpoint_is_private_and_belongs_to_every_file_of_its_input(run, monkeypatch):
     def interrupt(*args):
         raise KeyboardInterrupt
 
-    os.chmod("cube.npy", 0o400)
+    envi()
+    os.chmod("scan.img", 0o400)
     monkeypatch.setattr(st.Sketch, "save", interrupt)
-    assert run("sketch cube.npy -o s.npz --memory 9000 --checkpoint-seconds 0").code == 130
+    command = "sketch scan.hdr -o s.npz --memory 200 --checkpoint-seconds 0"
+    assert run(command).code == 130
     assert mode_of("s.npz.checkpoint") == 0o600
+    os.utime("scan.img", (2**31, 2**31))
+    assert "input has changed" in run(command).refusal()
 
 
 @pytest.mark.parametrize(

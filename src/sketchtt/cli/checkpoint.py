@@ -37,11 +37,10 @@ def checkpoint_path(output: Path) -> Path:
     return output.with_name(f"{output.name}.checkpoint")
 
 
-def identify_job(source: Path, checkpoint: Path, options: dict[str, Any]) -> Job:
-    """Return what must be equal for one run to continue another. `source` may be a folder."""
-    files = (file for file in source.rglob("*") if file.is_file()) if source.is_dir() else [source]
+def identify_job(source: Path, parts: list[Path], checkpoint: Path, options: dict[str, Any]) -> Job:
+    """Return what must be equal for one run to continue another. `source` is read from the `parts`."""
     size = modified = 0
-    for status in map(os.stat, files):
+    for status in map(os.stat, filter(Path.is_file, parts)):
         size, modified = size + status.st_size, max(modified, status.st_mtime_ns)
     name = source.resolve()
     # A relative name lets the input and the checkpoint move together. Two drives have none.

@@ -62,13 +62,13 @@ def run(args: Namespace) -> None:
     with writing([args.output], inputs, args.force):
         check_name(args.output, ".npz", "a sketch")
         check_outputs([path], inputs, force=True)
-        sketch = _write_sketch(path, args)
+        sketch = _write_sketch(inputs, path, args)
     report({**describe(sketch), "output": str(args.output)}, args.json)
 
 
-def _write_sketch(path: Path, args: Namespace) -> Sketch:
+def _write_sketch(inputs: list[Path], path: Path, args: Namespace) -> Sketch:
     """Sketch the input and save the result, with a checkpoint at `path` until then."""
-    job = identify_job(args.input, path, {name: getattr(args, name) for name in _JOB_OPTIONS})
+    job = identify_job(args.input, inputs, path, {name: getattr(args, name) for name in _JOB_OPTIONS})
     state = _resumed(path, job, args)
     data = read_argument(args, args.shape if is_raw(args.input, args.dtype) else None).data
     if isinstance(data, TensorTrain | Sketch):
