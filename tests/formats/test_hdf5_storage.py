@@ -71,6 +71,17 @@ def test_a_missing_source_is_found_by_a_program_that_never_imported_h5py(virtual
     assert "needs the file b.h5" in process.stderr
 
 
+def test_a_missing_source_of_a_netcdf_variable_in_a_group(virtual):
+    pytest.importorskip("netCDF4"), pytest.importorskip("xarray")
+    with h5py.File(virtual, "a") as file:
+        file.move("x", "model/x")
+    path = virtual.rename(virtual.with_suffix(".nc"))
+    assert_reads_as(path)
+    (virtual.parent / "b.h5").unlink()
+    with pytest.raises(ValueError, match=r"needs the file b\.h5"):
+        st.read(path)
+
+
 def test_without_h5py_only_what_cannot_be_virtual_is_read(virtual, monkeypatch):
     netcdf = pytest.importorskip("netCDF4")
     write(virtual.with_name("chunked.h5"), X, chunks=True)

@@ -78,6 +78,8 @@ def write_netcdf(
     except (RuntimeError, OSError) as error:
         # The library reports a lack of room as an "HDF error", or as a lack of permission.
         require_room_to_grow(path, _PROBE_BYTES)
+        if isinstance(error, OSError):
+            raise
         raise OSError(str(error)) from error
 
 

@@ -61,7 +61,7 @@ def _first_file(paths: list[str]) -> list[str]:
 def _may_lie_elsewhere(variable: Any) -> bool:
     """netCDF4 calls a virtual dataset and one in external storage contiguous, and tells no more."""
     group = variable.group()
-    is_hdf5 = group.disk_format == "HDF5" and os.path.isfile(group.filepath())
+    is_hdf5 = group.data_model.startswith("NETCDF4") and os.path.isfile(group.filepath())
     return is_hdf5 and variable.chunking() == "contiguous"
 
 

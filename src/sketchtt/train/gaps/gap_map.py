@@ -33,12 +33,12 @@ class GapMap:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "GapMap | None":
-        """Read the gaps that `Fit.save` or ``sketchtt compress`` stored beside a train.
+        """Read the gaps of a saved `Fit`, or of a train from the command.
 
         Parameters
         ----------
         path : str or path-like
-            The file, whose train `sketchtt.load` opens.
+            The archive of a train.
 
         Returns
         -------
