@@ -32,6 +32,7 @@ class TileReader:
         self.dtype = wide_type(header.dtype) if header.has_gaps and header.dtype.kind != "f" else header.dtype
         self.dtype = self.dtype if is_corrected else np.dtype(float)
         self._cache: OrderedDict[tuple[int, ...], Tile] = OrderedDict()
+        self._cached_bytes = 0
         self._lock = threading.Lock()
 
     def __getitem__(self, key: Any) -> Any:
@@ -79,12 +80,11 @@ class TileReader:
             if self._is_corrected:
                 tile = tile._replace(cells=tile.cells.astype(self.container.header.dtype, copy=False))
             with self._lock:
-                self._cache[place] = tile
-                while (
-                    len(self._cache) > 1
-                    and sum(kept.cells.nbytes for kept in self._cache.values()) > _CACHED_BYTES
-                ):
-                    self._cache.popitem(last=False)
+                # Another thread may have decoded the same tile meanwhile.
+                if self._cache.setdefault(place, tile) is tile:
+                    self._cached_bytes += tile.cells.nbytes
+                while len(self._cache) > 1 and self._cached_bytes > _CACHED_BYTES:
+                    self._cached_bytes -= self._cache.popitem(last=False)[1].cells.nbytes
         return tile
 
 
