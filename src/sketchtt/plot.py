@@ -12,6 +12,7 @@ import numpy as np
 
 from sketchtt._support.arrays import Missing, array_with_gaps
 from sketchtt._support.optional import import_optional
+from sketchtt._support.printable import printable
 from sketchtt.api.inputs import read_input
 from sketchtt.api.missing import checked_missing
 from sketchtt.labels import Labels
@@ -238,7 +239,7 @@ def _key_text(key: tuple[int | slice, ...]) -> str:
 
 def _text(label: Any) -> str:
     """Keep a label short, and keep matplotlib from taking it for a formula."""
-    line = " ".join(str(label).split())
+    line = printable(" ".join(str(label).split()))
     return (line if len(line) <= _LONGEST_LABEL else line[: _LONGEST_LABEL - 1] + "…").replace("$", r"\$")
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from sketchtt._support.files import atomic_path
 from sketchtt._support.memory import require_memory
+from sketchtt._support.printable import printable_errors
 
 _KIND = "sketchtt_kind"
 _VERSION = "sketchtt_version"
@@ -55,6 +56,7 @@ class Archive:
             )
 
 
+@printable_errors()
 def write_archive(
     path: str | os.PathLike[str], kind: str, version: int, arrays: dict[str, np.ndarray]
 ) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from sketchtt._support.checks import Randomness, Seed
 from sketchtt._support.files import atomic_path
 from sketchtt._support.memory import format_bytes, require_memory
+from sketchtt._support.printable import printable_errors
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt.api.accuracy import Accuracy, checked_accuracy
@@ -201,6 +202,7 @@ class Compressed:
         require_memory(2 * self.nbytes, "the bytes of the compressed data", "save it to a file")
         return b"".join(self._container.pieces())
 
+    @printable_errors()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an ``.stt`` file, which appears whole or not at all. `sketchtt.load` opens it.
 

@@ -10,6 +10,7 @@ from sketchtt._support.archive import Archive, archive_kind, read_archive
 from sketchtt._support.arrays import is_a
 from sketchtt._support.memory import parse_bytes
 from sketchtt._support.notices import warn_caller
+from sketchtt._support.printable import printable_errors
 from sketchtt._support.progress import Progress
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.missing import checked_missing
@@ -30,6 +31,7 @@ from sketchtt.train.gaps.gap_map import Blanked, GapMap, gaps_from_archive
 from sketchtt.train.storage import MATRIX_KIND, cores_from_archive
 
 
+@printable_errors()
 def load(path: str | os.PathLike[str]) -> TensorTrain | TrainMatrix | Sketch | Compressed:
     """Open a saved train, matrix, sketch or ``.stt`` file. Nothing is unpickled.
 
@@ -76,6 +78,7 @@ def read_saved(path: str | os.PathLike[str]) -> Input:
     return Input(_saved_in(archive), labels_from_archive(archive), gaps_from_archive(archive))
 
 
+@printable_errors()
 def read_input(data: Any, **read_options: Any) -> Input:
     """Open `data` if it is the path of a data file, a train or a sketch, or a table or a Dataset."""
     options = {name: value for name, value in read_options.items() if value is not None}

@@ -4,6 +4,7 @@ import copy
 import os
 from typing import Any
 
+from sketchtt._support.printable import printable_errors
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.lazy_xarray import CompressedArray, indexing, xarray
 from sketchtt.coding.container import open_file
@@ -13,6 +14,7 @@ from sketchtt.labels.with_xarray import labels_or_default, xarray_coords
 class FileArray(CompressedArray):
     """Pickles as the name of its file, so that Dask sends its workers no data."""
 
+    @printable_errors()
     def __init__(self, path: str, fingerprint: int | None = None) -> None:
         container = open_file(path)
         if fingerprint not in (None, container.fingerprint):

@@ -2,12 +2,12 @@
 
 import json
 import math
-import re
 import sys
 from contextlib import suppress
 from typing import Any
 
 from sketchtt._support.memory import format_bytes
+from sketchtt._support.printable import printable
 
 Facts = dict[str, Any]
 
@@ -19,7 +19,7 @@ def tell(message: str) -> None:
     # In a terminal a progress bar may stand on the line.
     start = "\r" if sys.stderr.isatty() else ""
     with suppress(OSError):
-        print(f"{start}sketchtt: {' '.join(message.splitlines())}", file=sys.stderr, flush=True)
+        print(f"{start}sketchtt: {printable(message)}", file=sys.stderr, flush=True)
 
 
 def report(facts: Facts, as_json: bool) -> None:
@@ -27,9 +27,10 @@ def report(facts: Facts, as_json: bool) -> None:
     if as_json:
         print(json.dumps({name: _finite_or_none(value) for name, value in facts.items()}, allow_nan=False))
         return
-    rows = [row for name in facts if _is_shown(name, facts) for row in _rows(name, facts)]
+    shown = (row for name in facts if _is_shown(name, facts) for row in _rows(name, facts))
+    rows = [(printable(label), printable(text)) for label, text in shown]
     width = max(len(label) for label, _ in rows)
-    table = "\n".join(_printable(f"{label:<{width}}  {text}") for label, text in rows)
+    table = "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     print(table.encode(encoding, "backslashreplace").decode(encoding))
 
@@ -46,11 +47,6 @@ def _rows(name: str, facts: Facts) -> list[tuple[str, str]]:
     if isinstance(facts[name], dict):
         return [(f"  {key}", text) for key, text in facts[name].items()]
     return [(name.replace("_", " "), _in_words(name, facts))]
-
-
-def _printable(line: str) -> str:
-    """A file's labels may hold line breaks, or codes that would steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], line)
 
 
 def _in_words(name: str, facts: Facts) -> str:

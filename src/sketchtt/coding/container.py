@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt._support.memory import require_memory
+from sketchtt._support.printable import printable
 from sketchtt.coding.fields import CorruptError, Reader, Writer, require
 from sketchtt.coding.store import IN_MEMORY_BYTES, Store
 from sketchtt.coding.tile_decoder import Tile, decode_tile
@@ -142,7 +143,7 @@ def is_stt(path: str | os.PathLike[str]) -> bool:
 def open_file(path: str | os.PathLike[str]) -> Container:
     """Check and hold a small file whole. A large one stays open, and each tile is checked as it is read."""
     name = os.path.expanduser(path)
-    store = Store(open(name, "rb"))  # noqa: SIM115
+    store, name = Store(open(name, "rb")), printable(name)  # noqa: SIM115
     return (
         from_bytes(store.read(0, store.size), name) if store.size <= IN_MEMORY_BYTES else _parse(store, name)
     )

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from sketchtt._support.archive import archive_kind
 from sketchtt._support.arrays import is_a
+from sketchtt._support.printable import printable_errors
 from sketchtt.coding.container import MAGIC
 from sketchtt.formats.envi import header_beside, other_of_pair, read_envi
 from sketchtt.formats.hdf5 import files_linked_from, read_hdf5
@@ -86,6 +87,7 @@ _FILE_FORMATS = (
 _SIGNATURE_BYTES = 4096
 
 
+@printable_errors()
 def read(
     path: Any,
     *,

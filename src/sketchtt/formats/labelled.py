@@ -9,6 +9,7 @@ import numpy as np
 from sketchtt._support.arrays import numeric_dtype
 from sketchtt._support.arrays.conventions import Encoding
 from sketchtt._support.arrays.decoding import DecodedArray
+from sketchtt._support.printable import printable_errors
 from sketchtt.labels import Labels
 
 
@@ -19,6 +20,7 @@ class _FileArray(DecodedArray):
         super().__init__(stored, encoding)
         self._path, self.chunks = path, chunks
 
+    @printable_errors()
     def __getitem__(self, index: Any) -> Any:
         try:
             return super().__getitem__(index)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from sketchtt._support.printable import printable_errors
 from sketchtt.formats.selection import require_room
 
 
@@ -28,6 +29,7 @@ class LazyArray(ABC):
         """The number of axes."""
         return len(self.shape)
 
+    @printable_errors()
     def __getitem__(self, index: Any) -> NDArray[Any]:
         box, counts, finish = [], [], []
         for item, size in zip(self._one_item_an_axis(index), self.shape, strict=True):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sketchtt._support.optional import import_optional
+from sketchtt._support.printable import printable, printable_errors
 from sketchtt.formats.lazy import LazyArray
 from sketchtt.formats.notices import warn_about
 from sketchtt.formats.video_colour import RgbReader
@@ -89,7 +90,7 @@ class Video(LazyArray):
     def _decode(self, wanted: range) -> Generator[NDArray[Any], None, None]:
         height, width, _, expected = self.shape
         count = 0
-        with self._open() as (container, stream):
+        with printable_errors(), self._open() as (container, stream):
             stream.codec_context.thread_type = "AUTO"
             to_rgb = RgbReader(stream.codec_context.format)
             for frame in container.decode(stream):
@@ -104,7 +105,7 @@ class Video(LazyArray):
                 count += 1
         if count != expected:
             raise ValueError(
-                f"{self.path} lists {expected} frames but decodes to {count}; "
+                f"{printable(str(self.path))} lists {expected} frames but decodes to {count}; "
                 "if it is not damaged, encode it again"
             )
 

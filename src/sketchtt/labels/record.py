@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.archive import Archive, read_archive
+from sketchtt._support.printable import printable, printable_errors
 from sketchtt.labels import coding
 
 VERSION = 1
@@ -68,6 +69,7 @@ class Labels:
         vars(self).update(dims=dims, coords=coords, coord_dims=coord_dims)
 
     @staticmethod
+    @printable_errors()
     def load(path: str | os.PathLike[str]) -> "Labels | None":
         """Read the labels that `Fit.save` or ``sketchtt compress`` stored beside a train.
 
@@ -89,7 +91,8 @@ class Labels:
         return coding.are_equal(vars(self), vars(other))
 
     def __repr__(self) -> str:
-        return f"<Labels of {caption(self) or 'values'}: {', '.join(map(self._describe, self.dims))}>"
+        dims = ", ".join(map(self._describe, self.dims))
+        return printable(f"<Labels of {caption(self) or 'values'}: {dims}>")
 
     def _repr_html_(self) -> str:
         return html_table("Labels", rows_of(self))
@@ -141,8 +144,9 @@ def rows_of(labels: Labels) -> list[tuple[str, str]]:
 def html_table(title: str, rows: list[tuple[str, str]]) -> str:
     """Return a table in which all of it is text, whatever it holds."""
     body = "".join(f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, text in rows)
+    table = f"<caption>{escape(title)}</caption>{body}"
     # Notebooks would typeset what stands between dollar signs.
-    return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(title)}</caption>{body}</table>'
+    return f'<table class="tex2jax_ignore mathjax_ignore">{printable(table)}</table>'
 
 
 def require_shape(labels: Labels, shape: tuple[int, ...]) -> None:

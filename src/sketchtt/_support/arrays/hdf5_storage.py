@@ -10,11 +10,13 @@ import psutil
 
 from sketchtt._support.arrays.kinds import is_a
 from sketchtt._support.optional import import_optional
+from sketchtt._support.printable import printable_errors
 
 # A file need not hold the name of its filter.
 _FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32013: "ZFP", 32015: "Zstandard", 32026: "Blosc2"}
 
 
+@printable_errors()
 def require_readable(array: Any) -> None:
     """Raise if `array` reads an HDF5 dataset that lacks a source, an external file or a filter."""
     # xarray nests lazy wrappers around the array of its backend.
