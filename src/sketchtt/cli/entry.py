@@ -78,7 +78,7 @@ def _explain(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, _EXPECTED_ERRORS) and str(error):
         return str(error)
-    return f"{type(error).__name__}: {error}".removesuffix(": ")
+    return f"{type(error).__name__}: {' '.join(str(error).splitlines())}".removesuffix(": ")
 
 
 def _drop_unwritten_output() -> None:
