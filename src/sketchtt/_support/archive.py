@@ -10,12 +10,14 @@ from tokenize import TokenError
 import numpy as np
 
 from sketchtt._support.files import atomic_path
-from sketchtt._support.memory import require_memory
+from sketchtt._support.memory import format_bytes, require_memory
 from sketchtt._support.printable import printable_errors
 
 _KIND = "sketchtt_kind"
 _VERSION = "sketchtt_version"
 _LONGEST_MARK = 4096
+# Our archives are not compressed, but a user may have deflated one.
+_FIXED_BYTES, _MOST_EXPANSION = 256 << 20, 64
 # What zipfile and NumPy's header parser raise on bad bytes.
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -83,7 +85,7 @@ def read_archive(path: str | os.PathLike[str]) -> Archive:
         try:
             with zipfile.ZipFile(file) as bundle:
                 if f"{_KIND}.npy" in bundle.namelist():
-                    require_memory(sum(entry.file_size for entry in bundle.infolist()), f"loading {name}")
+                    _require_room(bundle, name)
                     for entry in bundle.infolist():
                         arrays[entry.filename.removesuffix(".npy")] = _read_member(bundle, entry)
         except _DAMAGE as error:
@@ -107,7 +109,20 @@ def archive_kind(path: str | os.PathLike[str]) -> str | None:
         return None
 
 
+def _require_room(bundle: zipfile.ZipFile, name: str) -> None:
+    size = sum(entry.file_size for entry in bundle.infolist())
+    if size > _FIXED_BYTES + _MOST_EXPANSION * os.path.getsize(name):
+        raise ValueError(
+            f"it would unpack to {format_bytes(size)}, and the limit is {format_bytes(_FIXED_BYTES)} plus "
+            f"{_MOST_EXPANSION} times its size"
+        )
+    require_memory(size, f"loading {name}")
+
+
 def _read_member(bundle: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:
+    # With any other method, zipfile unpacks without a bound, whatever size the entry declares.
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{entry.filename} is compressed by a method that NumPy does not use")
     npy = np.lib.format
     with bundle.open(entry) as member:
         read_header = (

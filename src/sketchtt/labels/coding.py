@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.arrays import is_a
-from sketchtt._support.memory import available_memory
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.optional import import_optional
+from sketchtt.labels.packing import pack, unpack
 
 _PLAIN_KINDS = "biufcSUmM"
+_PLAIN_TYPE = re.compile(rf"[<>|][{_PLAIN_KINDS}]\d+(\[\w+\])?")
 
 
 def are_equal(first: Any, second: Any) -> bool:
@@ -27,17 +29,13 @@ def to_bytes(value: Any) -> bytes:
     text = json.dumps(_encode(value, as_text), separators=(",", ":"))
     if as_text:
         warn_caller(f"labels of type {', '.join(sorted(as_text))} are stored as text")
-    return zlib.compress(text.encode())
+    return pack(text)
 
 
-def from_bytes(data: bytes) -> Any:
-    """Decode what `to_bytes` gave, or raise ``ValueError``."""
-    reader = zlib.decompressobj()
+def from_bytes(data: bytes, stored: int) -> Any:
+    """Decode what `to_bytes` gave, which takes `stored` bytes of its file, or raise ``ValueError``."""
     try:
-        text = reader.decompress(data, available_memory() // 8)
-        if not reader.eof:
-            raise ValueError("they are cut short, or too large for memory")
-        return _decode(json.loads(text))
+        return _decode(json.loads(unpack(data, stored)))
     except (zlib.error, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise ValueError(f"{type(error).__name__}: {error}") from error
 
@@ -95,10 +93,13 @@ def _decode_array(content: dict[str, Any]) -> np.ndarray:
     if "items" in content:
         return np.fromiter(map(_decode, content["items"]), object)
     if "calendar" in content:
+        # NumPy would pad every string to the length of the longest.
+        if not set(map(type, content["numbers"])) <= {int, float}:
+            raise ValueError("a date is not a number")
         cftime = import_optional("cftime", f"reading dates of the {content['calendar']} calendar")
         numbers, has_year_zero = np.array(content["numbers"]), content["has_year_zero"]
         return cftime.num2date(numbers, content["units"], content["calendar"], has_year_zero=has_year_zero)
+    if not _PLAIN_TYPE.fullmatch(content["dtype"]):
+        raise ValueError(f"an array has the type {content['dtype']:.60}")
     dtype = np.dtype(content["dtype"])
-    if dtype.kind not in _PLAIN_KINDS:
-        raise ValueError(f"an array has the type {dtype}")
     return np.frombuffer(base64.b64decode(content["base64"]), dtype).astype(dtype.newbyteorder("="))

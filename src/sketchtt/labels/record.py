@@ -10,6 +10,7 @@ import numpy as np
 from sketchtt._support.archive import Archive, read_archive
 from sketchtt._support.printable import printable, printable_errors
 from sketchtt.labels import coding
+from sketchtt.labels.packing import TooLargeError
 
 VERSION = 1
 _MEMBER = "labels"
@@ -60,8 +61,9 @@ class Labels:
             name: tuple(self.coord_dims.get(name, (name,) if values.ndim else ()))
             for name, values in coords.items()
         }
+        known = set(dims)
         for name, along in coord_dims.items():
-            if len(along) != coords[name].ndim or not set(along) <= set(dims):
+            if len(along) != coords[name].ndim or not known.issuperset(along):
                 raise ValueError(
                     f"the coordinate {name!r} has shape {coords[name].shape} and lies along {along}, "
                     f"which does not suit the dimensions {dims}"
@@ -170,27 +172,45 @@ def labels_from_archive(archive: Archive) -> Labels | None:
     """Return the labels in `archive`, or raise a ``ValueError`` that says what is wrong with them."""
     if _MEMBER not in archive.arrays:
         return None
-    return labels_from_bytes(
-        archive.arrays[_MEMBER].tobytes(), tuple(archive.arrays["shape"].tolist()), archive.path
-    )
+    data, shape = archive.arrays[_MEMBER].tobytes(), tuple(archive.arrays["shape"].tolist())
+    # The archive may have deflated them once more.
+    return labels_from_bytes(data, shape, archive.path, min(len(data), os.path.getsize(archive.path)))
 
 
 def labels_to_bytes(labels: Labels) -> bytes:
     """Return the stored form, which has a version of its own."""
-    return coding.to_bytes({"version": VERSION, **vars(labels)})
-
-
-def labels_from_bytes(data: bytes, shape: tuple[int, ...], path: str) -> Labels:
-    """Decode the labels of a tensor of this `shape`, or raise a ``ValueError`` that names their file."""
     try:
-        fields = dict(coding.from_bytes(data))
+        return coding.to_bytes({"version": VERSION, **vars(labels)})
+    except TooLargeError as error:
+        raise ValueError(f"the labels {error}; drop the largest coordinates or attributes") from None
+
+
+@printable_errors()
+def labels_from_bytes(data: bytes, shape: tuple[int, ...], path: str, stored: int | None = None) -> Labels:
+    """Decode the labels of a tensor of this `shape`, or raise a ``ValueError`` that names their file.
+
+    They take `stored` bytes of it, if that is not the length of `data`.
+    """
+    try:
+        fields = dict(coding.from_bytes(data, stored or len(data)))
         if (version := fields.pop("version")) <= VERSION:
+            _require_stored_types(fields)
             labels = Labels(**fields)
             require_shape(labels, shape)
             return labels
+    except TooLargeError as error:
+        raise ValueError(f"the labels in {path} {error}") from None
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise ValueError(f"the labels in {path} are corrupt: {error}") from error
     raise ValueError(
         f"the labels in {path} are in version {version} of their format, which is newer than this "
         f"sketchtt reads (up to {VERSION}); upgrade sketchtt"
     )
+
+
+def _require_stored_types(fields: dict[str, Any]) -> None:
+    """Refuse what is never written, and would grow as `Labels` converts it or checks it."""
+    if not all(isinstance(values, np.ndarray) for values in fields["coords"].values()):
+        raise ValueError("a coordinate is not an array")
+    if not all(isinstance(dims, tuple) for dims in (fields["dims"], *fields["coord_dims"].values())):
+        raise ValueError("the names of dimensions are not a tuple")
