@@ -2,8 +2,9 @@
 
 import gzip
 import pickle
-from datetime import date
+from datetime import UTC, date, datetime
 from decimal import Decimal
+from unicodedata import normalize
 
 import numpy as np
 import pytest
@@ -86,11 +87,47 @@ def test_one_of_columns_and_value_implies_the_other(read):
         (["１０", "9"], [9, 10]),
         (["9007199254740993", "9007199254740992"], [2**53, 2**53 + 1]),
         (["1" * 30, "2"], ["1" * 30, "2"]),
+        (["0.50", "1E3"], [0.5, 1000]),
+        (["1.10", "1.1", "1.2"], ["1.1", "1.10", "1.2"]),
+        (["1E3", "1000"], ["1000", "1E3"]),
+        (["7", "007"], ["007", "7"]),
+        (["-07", "1"], ["-07", "1"]),
+        (["+1", "1"], ["+1", "1"]),
+        (["0", "-0.0"], ["-0.0", "0"]),
+        (["1 000", "1000"], ["1 000", "1000"]),
+        (["9007199254740993", "0.5"], ["0.5", "9007199254740993"]),
+        (["0.1", "0.10000000000000000001"], ["0.1", "0.10000000000000000001"]),
     ],
 )
 def test_labels_sort_as_what_they_are(read, texts, labels):
     tensor = read("k;v\n" + "".join(f"{text};1\n" for text in texts), value="v")
     assert tensor.labels.coords["k"].tolist() == labels
+
+
+def test_times_that_differ_in_their_nanoseconds(read):
+    times = ["2024-01-02T03:04:05", "2024-01-02T03:04:05.000000001", "2024-01-02T03:04:05.0000001"]
+    tensor = read("t,v\n" + "".join(f"{time}Z,1\n" for time in times), value="v")
+    assert_array_equal(tensor.labels.coords["t"], np.array(times, "M8[ns]"))
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["2024-01-02 03:00", "2024-01-02 03:00Z"],
+        ["2024-01-02", "2024-01-02_00"],
+        ["2024-01-02 03:04:05.0000000001", "2024-01-02 03:04:05.0000000002"],
+        ["1500-01-02 03:04:05.000000001", "1500-01-02 03:04:05.000000002"],
+    ],
+)
+def test_labels_that_would_merge_as_dates_stay_text(read, texts):
+    with pytest.warns(UserWarning, match="kept as text"):
+        tensor = read("t,v\n" + "".join(f"{text},1\n" for text in texts), value="v")
+    assert tensor.labels.coords["t"].tolist() == texts
+
+
+def test_a_null_character_tells_labels_apart(read):
+    rows = "".join(f"k{number},1\n" for number in range(60))
+    assert read(f"k,v\n{rows}k1\0,1\n", value="v").shape == (61,)
 
 
 def test_times_with_zones_become_utc(read):
@@ -197,6 +234,47 @@ def test_data_frames_and_parquet(tmp_path):
         assert_is_sales(st.read(tmp_path / "sales", **NAMES))
     with pytest.raises(ValueError, match=r"set columns.*the table has 'amount', 'day', 'shop'"):
         st.read(tmp_path / "sales")
+
+
+@pytest.mark.parametrize("stored", ["NFC", "NFD"])
+@pytest.mark.parametrize("asked", ["NFC", "NFD"])
+def test_an_accented_name_is_one_however_it_is_spelled(read, tmp_path, stored, asked):
+    pd = pytest.importorskip("pandas")
+    pytest.importorskip("pyarrow")
+    towns = ["Köln", normalize("NFD", "Köln"), "Kz", normalize("NFD", "Évry")]
+    town, amount = (normalize(stored, name) for name in ("Städte", "Größe"))
+    frame = pd.DataFrame({town: towns, "k": [1, 2, 1, 2], amount: [1, 2, 3, 4]})
+    frame.to_parquet(tmp_path / "t.parquet")
+    names = {"columns": [normalize(asked, "STÄDTE"), "k"], "value": normalize(asked, "Größe")}
+    for tensor in (
+        read("k,of,2024\n" + frame.to_csv(index=False), **names),
+        st.read(frame, **names),
+        st.read(frame.astype({town: "category"}).set_index(town), **names),
+        st.read(tmp_path / "t.parquet", **names),
+    ):
+        assert (tensor.labels.dims, tensor.labels.name) == (("Städte", "k"), "Größe")
+        assert tensor.labels.coords["Städte"].tolist() == ["Kz", "Köln", "Évry"]
+        assert tensor.to_array().tolist() == [[3, 0], [1, 2], [0, 4]]
+    frame[town] = pd.Categorical(towns, towns[::-1], ordered=True)
+    tensor = st.read(frame, **names)
+    assert tensor.labels.coords["Städte"].tolist() == ["Évry", "Kz", "Köln"]
+    assert tensor.to_array().tolist() == [[0, 4], [3, 0], [1, 2]]
+
+
+@pytest.mark.parametrize(
+    "items",
+    [
+        ["1.1", "1.10"],
+        [Decimal("1.1"), Decimal("1.10")],
+        [-1, 2**63 + 1, 2**63 + 2],
+        [0.5, 2**53, 2**53 + 1],
+        [datetime(2024, 1, 2), datetime(2024, 1, 2, tzinfo=UTC)],
+    ],
+)
+def test_objects_that_no_one_type_tells_apart_become_text(items):
+    pd = pytest.importorskip("pandas")
+    tensor = st.read(pd.DataFrame({"k": pd.Series(items, dtype=object), "v": 1}), value="v")
+    assert tensor.labels.coords["k"].tolist() == list(map(str, items))
 
 
 def test_an_ordered_category_keeps_its_order():

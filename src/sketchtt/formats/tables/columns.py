@@ -1,5 +1,6 @@
 """Choosing a table's columns, and making a tensor of them."""
 
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -18,10 +19,28 @@ class Mode(NamedTuple):
     labels: np.ndarray
     indices: np.ndarray
 
-    def sorted(self) -> "Mode":
-        """Put the labels in order, and merge equal ones."""
-        labels, places = np.unique(self.labels, return_inverse=True)
-        return Mode(labels, places[self.indices])
+    def merged(self, keeps_order: bool = False) -> "Mode":
+        """Merge equal labels, and sort them unless the mode `keeps_order`."""
+        _, firsts, places = np.unique(self.labels, return_index=True, return_inverse=True)
+        kept = np.sort(firsts) if keeps_order else firsts
+        places = np.searchsorted(kept, firsts)[places] if keeps_order else places
+        return Mode(self.labels[kept], places[self.indices])
+
+
+def composed(name: Any) -> Any:
+    """Return text with each accent joined to its letter, and anything else as it is."""
+    return unicodedata.normalize("NFC", name) if isinstance(name, str) else name
+
+
+def folded(name: Any) -> str:
+    """Return what is the same for every case and spelling of a name."""
+    return composed(str(name)).casefold()
+
+
+def text_labels(texts: Sequence[str]) -> np.ndarray:
+    """Return labels that stay text."""
+    # NumPy's own strings lose a null character at their end.
+    return np.array(list(map(composed, texts)), object if any("\0" in text for text in texts) else str)
 
 
 def as_names(columns: Any) -> list[Any] | None:
@@ -31,6 +50,7 @@ def as_names(columns: Any) -> list[Any] | None:
 
 def choose_columns(names: Sequence[Any], columns: Any, value: Any) -> list[int]:
     """Return the places among `names` of the columns of labels, and last that of the values."""
+    names = list(map(composed, names))
     columns, listing = as_names(columns), ", ".join(map(repr, names[:_MOST_LISTED]))
     columns, value = columns and [_spelled(name, names) for name in columns], _spelled(value, names)
     if columns is None and value is None:
@@ -56,15 +76,15 @@ def choose_columns(names: Sequence[Any], columns: Any, value: Any) -> list[int]:
 
 def _spelled(name: Any, names: Sequence[Any]) -> Any:
     """Return `name` as the table has it, which may be in another case."""
-    alike = [own for own in names if str(own).casefold() == str(name).casefold()]
-    return alike[0] if name is not None and len(alike) == 1 else name
+    alike = [own for own in names if folded(own) == folded(name)]
+    return alike[0] if name is not None and len(alike) == 1 else composed(name)
 
 
 def as_tensor(names: Sequence[Any], modes: Sequence[Mode], values: np.ndarray) -> SparseTensor:
     """Return the tensor of these rows, in which NaN is a gap. The last of `names` is that of the values."""
     if not len(values):
         raise ValueError("the table has no rows")
-    *dims, name = map(str, names)
+    *dims, name = (composed(str(name)) for name in names)
     labels = Labels(tuple(dims), {dim: mode.labels for dim, mode in zip(dims, modes, strict=True)}, name=name)
     tensor = with_gaps([mode.indices for mode in modes], values, [len(mode.labels) for mode in modes], labels)
     if repeats := len(values) - tensor.nnz - tensor.gaps.shape[1]:

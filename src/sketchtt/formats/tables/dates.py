@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 
@@ -23,6 +23,9 @@ _FORMATS: dict[str, tuple[str | None, ...]] = {
     r"[A-Za-z]{3,9} \d\d?, \d{4}": ("%b %d, %Y", "%B %d, %Y"),
 }
 _TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+# Python reads other forms too, and would take the code 2024-01-02_00 for a midnight.
+_ISO_START = re.compile(r"\d{4}-\d\d-\d\d($|[ T]\d)")
+_BEYOND_MICROSECONDS = re.compile(r"(?<=:\d\d[.,]\d{6})\d*[1-9]")
 
 
 def as_dates(texts: Sequence[str], name: str, date_format: str | None) -> np.ndarray | None:
@@ -50,6 +53,11 @@ def as_dates(texts: Sequence[str], name: str, date_format: str | None) -> np.nda
     return first
 
 
+def agree_on_zones(dates: Sequence[date]) -> bool:
+    """Say whether all have a time zone or none has. Otherwise there is no telling which are the same."""
+    return len({getattr(each, "tzinfo", None) is None for each in dates}) < 2
+
+
 def _reader(form: str | None, times: Sequence[str]) -> Callable[[str], datetime]:
     def read(text: str) -> datetime:
         # A spreadsheet leaves out the time at midnight.
@@ -60,14 +68,30 @@ def _reader(form: str | None, times: Sequence[str]) -> Callable[[str], datetime]
                 continue
         return datetime.strptime(text, f"{form}{times[-1]}")
 
-    return datetime.fromisoformat if form is None else read
+    return _read_iso if form is None else read
+
+
+def _read_iso(text: str) -> datetime:
+    if not _ISO_START.match(text):
+        raise ValueError(text)
+    return datetime.fromisoformat(text)
 
 
 def _parsed(texts: Sequence[str], read: Callable[[str], datetime]) -> np.ndarray | None:
     try:
-        dates = [
-            date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date for date in map(read, texts)
-        ]
-    except ValueError:
+        dates = list(map(read, texts))
+        in_utc = [each.astimezone(UTC).replace(tzinfo=None) if each.tzinfo else each for each in dates]
+    except (ValueError, OverflowError):
         return None
-    return np.array(dates, "datetime64[us]")
+    return _with_nanoseconds(np.array(in_utc, "datetime64[us]"), texts) if agree_on_zones(dates) else None
+
+
+def _with_nanoseconds(dates: np.ndarray, texts: Sequence[str]) -> np.ndarray | None:
+    """Add the digits that Python drops, or return ``None`` if NumPy cannot hold them either."""
+    digits = [found[0] if found else "" for found in map(_BEYOND_MICROSECONDS.search, texts)]
+    if not any(digits):
+        return dates
+    years = dates.astype("datetime64[Y]").astype(int) + 1970
+    if max(map(len, digits)) > 3 or years.min() < 1678 or years.max() > 2261:
+        return None
+    return dates + np.array([int(part.ljust(3, "0")) for part in digits], "timedelta64[ns]")

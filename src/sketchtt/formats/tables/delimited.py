@@ -15,7 +15,7 @@ import numpy as np
 from sketchtt._support.notices import warn_caller
 from sketchtt.formats.notices import warn_about
 from sketchtt.formats.tables import numbers
-from sketchtt.formats.tables.columns import Mode, as_names, as_tensor, choose_columns
+from sketchtt.formats.tables.columns import Mode, as_names, as_tensor, choose_columns, folded, text_labels
 from sketchtt.formats.tables.dates import as_dates
 from sketchtt.formats.text.lines import open_bytes, quote, wide_encoding
 from sketchtt.sparse_tensor import SparseTensor
@@ -89,13 +89,13 @@ def _mode(column: _Column, marks: Sequence[str], date_format: str | None) -> Mod
     labels = as_dates(column.texts, column.name, date_format)
     labels = numbers.as_labels(column.texts, marks) if labels is None else labels
     if labels is None:
-        labels = np.array(column.texts)
+        labels = text_labels(column.texts)
         words = [text for text in column.texts if not numbers.fitting_marks([text], marks)]
         if 0 < 2 * len(words) <= len(labels):
             warn_caller(
                 f"{column.place(words[0])}: {quote(words[0])} is not a number, so all its labels are text"
             )
-    return Mode(labels, column.indices).sorted()
+    return Mode(labels, column.indices).merged()
 
 
 def _require_western(columns: Sequence[_Column]) -> None:
@@ -129,7 +129,7 @@ def _find_header(path: Path, encoding: str, wanted: set[str]) -> tuple[str, int,
                 names = [name.strip() for name in row]
                 # A title may be one of the names, but it stands alone.
                 score = (
-                    len(wanted.intersection(map(str.casefold, names))),
+                    len(wanted.intersection(map(folded, names))),
                     sum(map(bool, names)) > 1,
                     -rows.line_num,
                 )
@@ -141,7 +141,7 @@ def _read_columns(path: Path, encoding: str, columns: Any, value: Any) -> tuple[
     """Return the delimiter, and the chosen columns with that of the values last."""
     columns = None if columns is None else list(map(str, as_names(columns) or ()))
     value = None if value is None else str(value)
-    wanted = {name.casefold() for name in (*(columns or ()), value) if name}
+    wanted = {folded(name) for name in (*(columns or ()), value) if name}
     delimiter, last, names = _find_header(path, encoding, wanted)
     while names and not names[-1]:
         names.pop()

@@ -9,8 +9,8 @@ import numpy as np
 
 from sketchtt._support.optional import import_optional
 from sketchtt.formats.tables import numbers
-from sketchtt.formats.tables.columns import Mode, as_names, as_tensor, choose_columns
-from sketchtt.formats.tables.dates import as_dates
+from sketchtt.formats.tables.columns import Mode, as_names, as_tensor, choose_columns, text_labels
+from sketchtt.formats.tables.dates import agree_on_zones, as_dates
 from sketchtt.sparse_tensor import SparseTensor
 
 
@@ -48,18 +48,25 @@ def _mode(column: Any, date_format: str | None) -> Mode:
         raise ValueError(f"{_place(column, is_empty)}: the label is missing")
     is_ordered = getattr(column.dtype, "ordered", False)
     indices, found = column.factorize(sort=is_ordered)
-    items = found.tolist()
-    if all(isinstance(item, date) for item in items):
-        labels = import_optional("pandas", "tables").to_datetime(items, utc=True).tz_localize(None).to_numpy()
-    elif np.asarray(found).dtype.kind in "biufm":
-        labels = np.asarray(found)
-    elif all(isinstance(item, int | float) for item in items):
-        labels = np.array(items)
-    else:
-        texts = list(map(str, items))
+    if (labels := _typed_labels(found)) is None:
+        if column.dtype == object:
+            # Objects may be equal although their texts differ, as the decimals 1.1 and 1.10 are.
+            indices, found = column.map(str).factorize()
+        texts = list(map(str, found))
         dates = as_dates(texts, column.name, date_format) if date_format else None
-        labels = np.array(texts) if dates is None else dates
-    return Mode(labels, indices) if is_ordered else Mode(labels, indices).sorted()
+        labels = text_labels(texts) if dates is None else dates
+    return Mode(labels, indices).merged(keeps_order=is_ordered)
+
+
+def _typed_labels(found: Any) -> np.ndarray | None:
+    """Return labels as dates or numbers, if they all are and one type holds them."""
+    items = found.tolist()
+    if all(isinstance(item, date) for item in items) and agree_on_zones(items):
+        return import_optional("pandas", "tables").to_datetime(items, utc=True).tz_localize(None).to_numpy()
+    if np.asarray(found).dtype.kind in "biufm":
+        return np.asarray(found)
+    is_exact = all(isinstance(item, int | float) for item in items) and np.array(items).tolist() == items
+    return np.array(items) if is_exact else None
 
 
 def _values(column: Any, decimal: str | None) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 
 import numpy as np
 
@@ -11,6 +12,7 @@ MARKS = (".", ",")
 _GAPS = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "<na>"])
 _SEPARATORS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _MINUS = "\N{MINUS SIGN}"
+_CODE, _WHOLE = re.compile(rf"[-+{_MINUS}]?0\d"), re.compile(r"[-+]?\d+")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -79,9 +81,9 @@ def as_values(texts: Sequence[str], marks: Sequence[str], place: Callable[[str],
 
 
 def as_labels(texts: Sequence[str], marks: Sequence[str]) -> np.ndarray | None:
-    """Return labels as numbers, or ``None`` if any is text, or a code such as 007."""
+    """Return different labels as different numbers, or ``None`` if they are text, or codes such as 007."""
     fitting = fitting_marks(texts, marks)
-    if not fitting or (len(fitting) > 1 and first_marked(texts)) or any(map(re.compile(r"0\d").match, texts)):
+    if not fitting or (len(fitting) > 1 and first_marked(texts)) or any(map(_CODE.match, texts)):
         return None
     numbers = plain(texts, fitting[0])
     try:
@@ -90,4 +92,10 @@ def as_labels(texts: Sequence[str], marks: Sequence[str]) -> np.ndarray | None:
         return None
     except ValueError:
         labels = np.array(numbers, float)
-    return labels if np.isfinite(labels).all() else None
+        pairs = zip(numbers, labels.tolist(), strict=True)
+        if not np.isfinite(labels).all() or any(
+            _WHOLE.fullmatch(text) and Decimal(text) != label for text, label in pairs
+        ):
+            return None
+    # 1.1 and 1.10 are two sections of a book, and 1E3 and 1000 two codes.
+    return labels if len(np.unique(labels)) == len(labels) else None
