@@ -85,6 +85,7 @@ def test_every_form_reads_like_the_clean_file(load, monkeypatch, form, block_byt
         ("ann,bob,3\n" * 50, "line 1: expected integer indices"),
         ("i,j,value\n1,1,2,5\n", "line 1 names 3 columns, but line 2 fills 4"),
         (",i,j,value\n0,1,1,2\n", "line 1: the first column has no name"),
+        ('"i" "j" "x"\n"1" 1 2 3.5\n', "line 1: the first column has no name"),
         ("user,item,rating,time\n1,1,5,99\n", "line 1: the values must be the last column"),
         ("value,i,j\n5,1,2\n", "line 1: the values must be the last column, but that is 'j'; keep only"),
         ("sales,row,col\n5,1,2\n", "the values must be the last column, but that is 'col'"),
@@ -172,6 +173,68 @@ def test_an_empty_last_column_that_may_have_held_the_values_gives_a_warning(load
 @pytest.mark.parametrize("header", ["x,y,z", "i,j,x", "x,y,k", "user_id,item_id,y", "# sales,row,col"])
 def test_names_that_may_end_with_the_values_pass(load, header):
     assert load(f"{header}\n1,2,5\n").values.tolist() == [5]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "year,north,south\n2021,12,7\n2022,14,9\n",
+        "Sales\nYear;North;South\nAD;EUR;EUR\n2021;12;7,5\n2021;14;9\n",
+        "year north south\n2021 12 7\n2022 14 9\n",
+        'year "north east" south\n2021 12 7\n2022 14 9\n',
+        "Year\tNorth east\tSouth west\n2021\t12\t7\n2022\t14\t9\n",
+        "month,north,south\n1,1,7\n2,3,9\n3,2,9\n",
+        "shop,month,north,south\n1,1,1,7\n1,2,3,9\n2,1,2,9\n2,2,2,5\n",
+        "site,cats,dogs\n1,1,7\n1,2,9\n1,2,3\n",
+        "id,height,weight\n1,180,75\n2,165,60\n",
+        "id,x,y\n1,4,7\n2,3,9\n",
+        "id,source,target\n1,4,7\n2,3,9\n",
+        "year,sales\n2021,7\n2022,9\n",
+    ],
+)
+def test_a_wide_table_is_not_taken_for_coordinates(load, content):
+    with pytest.raises(ValueError, match=r"set index_base to 1, or set shape.*set columns and value"):
+        load(content)
+    assert load(content, index_base=1).nnz > 1
+
+
+@pytest.mark.parametrize("north", ["12.5", "-12", ""])
+def test_a_wide_table_that_cannot_be_coordinates_is_told_the_options_too(load, north):
+    with pytest.raises(ValueError, match="columns and value"):
+        load(f"year,north,south\n2021,{north},7\n2022,14,9\n")
+
+
+def test_the_options_that_the_refusal_names_settle_it(load):
+    content = "day,hour,trips\n2,0,7\n3,4,9\n"
+    with pytest.raises(ValueError, match=r"line 1: .* before 'trips' .* set index_base to 0"):
+        load(content)
+    assert load(content, index_base=0).shape == (4, 5)
+    assert load(content.replace("0", "1"), shape=(3, 4)).to_array()[2, 3] == 9
+    assert load(content, columns=["day"], value="trips").to_array().tolist() == [7, 9]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "shop,week,value",
+        "row,col,data",
+        "i,j,sales",
+        "user,item,rating",
+        "userId,movieId,rating",
+        "src,dst,weight",
+        "u,v,w",
+        "Source,Target,Weight",
+        "doc,word,count",
+        "mode_1,mode_2,flux",
+        "lat,lon,rain",
+    ],
+)
+def test_names_that_show_coordinates(load, header):
+    assert load(f"{header}\n196,242,3\n186,302,4\n").shape == (196, 302)
+
+
+def test_numbers_that_show_coordinates(load):
+    assert load("shop,week,sales\n1,1,5\n2,3,6\n1,2,7\n").to_array().tolist() == [[5, 7, 0], [0, 0, 6]]
 
 
 def test_a_first_column_that_looks_like_the_values_gives_a_warning(load):

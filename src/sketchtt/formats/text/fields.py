@@ -18,13 +18,15 @@ _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _ENDS_IN_SPACED_THOUSANDS = re.compile(r"\t[+-]?\d{1,3}( \d{3})+([.,]\d*)?\s*$")
 _CAUSES = {
     "number": "{field} is not a number",
-    "empty": "the field is empty",
+    "empty": "the field is empty; only a table that is read with columns and value can have gaps",
     "not finite": "{field} is not finite; only a table that is read with columns and value can have gaps",
     "overflow": "{field} is too large for float64",
-    "fraction": "the index {field} is not an integer; if this column holds the values, move it to the end",
+    "fraction": "the index {field} is not an integer; if this column holds the values, move it to the end, "
+    "or set columns and value",
     "text": "{field} is not a number; if this column holds remarks or labels, remove it, "
     "or set columns and value",
-    "range": f"the index {{field}} is not between 0 and {MAX_MODE_SIZE}",
+    "range": f"the index {{field}} is not between 0 and {MAX_MODE_SIZE}; if this column holds labels or "
+    "values, set columns and value",
     "mark": "{field} does not use this file's decimal mark {mark!r}; remove any thousands separators",
 }
 
