@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from sketchtt._kernels.sorting import first_of_each_cell, is_sorted, sort_entries
 from sketchtt._support.arrays import Missing
 from sketchtt._support.arrays.masks import GAP_ADVICE
+from sketchtt._support.axes import MOST_AXES, cells_key
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers, run_parallel, threads_for
 from sketchtt.labels import Labels
 
-MAX_ORDER = 64
+MAX_ORDER = MOST_AXES
 MAX_MODE_SIZE = 2**31 - 1
 
 
@@ -110,10 +111,8 @@ class SparseTensor:
         """
         require_memory(math.prod(self.shape) * self.dtype.itemsize, f"a dense array of shape {self.shape}")
         dense = np.zeros(self.shape, self.dtype)
-        # NumPy takes fewer than 64 index arrays, and the array's own size bounds these offsets.
-        steps = np.array(dense.strides, np.int64) // dense.itemsize
-        dense.reshape(-1)[steps @ self._coords] = self._values
-        dense.reshape(-1)[steps @ self._gaps] = np.nan
+        dense[cells_key(self._coords, self.shape)] = self._values
+        dense[cells_key(self._gaps, self.shape)] = np.nan
         return dense
 
     def __repr__(self) -> str:
@@ -181,7 +180,7 @@ def checked_shape(shape: Iterable[int]) -> tuple[int, ...]:
 
 def _check_order(order: int) -> None:
     if not 1 <= order <= MAX_ORDER:
-        raise ValueError(f"a sparse tensor has from 1 to {MAX_ORDER} modes, not {order}")
+        raise ValueError(f"the data must have from 1 to {MAX_ORDER} modes, not {order}")
 
 
 def _index_table(coords: ArrayLike, shape: tuple[int, ...] | None) -> NDArray[Any]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchtt._support.arrays import Missing, array_with_gaps, declares_nan, unwrap
+from sketchtt._support.axes import cells_key
 from sketchtt._support.memory import available_memory, parse_bytes, require_memory
 from sketchtt._support.progress import Progress
 from sketchtt.api.encoding import Marked, Totals
@@ -148,9 +149,6 @@ def _as_dense(given: Input, missing: Any) -> tuple[Any, Any]:
     )
     cells = np.zeros(sparse.shape, sparse.dtype)
     mask = np.full(sparse.shape, gaps.covers_unlisted(getattr(data, "fill_value", 0)))
-    cells[tuple(sparse.coords)], mask[tuple(sparse.coords)], mask[tuple(sparse.gaps)] = (
-        sparse.values,
-        False,
-        True,
-    )
+    listed = cells_key(sparse.coords, sparse.shape)
+    cells[listed], mask[listed], mask[cells_key(sparse.gaps, sparse.shape)] = sparse.values, False, True
     return np.ma.array(cells, mask=mask), None if gaps.is_unlisted else missing

@@ -8,6 +8,7 @@ import numpy as np
 
 from sketchtt._support import arrays
 from sketchtt._support.arrays import Missing
+from sketchtt._support.axes import require_axes
 from sketchtt._support.memory import available_memory
 from sketchtt._support.progress import Progress
 from sketchtt.sketching.sketch import Sketch
@@ -122,6 +123,7 @@ def _read_in_blocks(data: Any, memory: int | None, axis: int | None) -> Source |
         kind = ChunkedSource if is_lazy else None
     if kind is None:
         return None
+    require_axes(len(getattr(data, "shape", None) or ()), "a block of the data")
     budget = memory or default_budget()
     # Half goes to the blocks, and less if a decoder keeps frames of its own beside them.
     share = budget * 3 // 8 if kind is SlicedSource else budget // 2

@@ -209,7 +209,7 @@ class Source:
         raise NotImplementedError
 
     def project(self, frames: Frames, dtype: np.dtype) -> np.ndarray:
-        """Contract the data with `frames`. The result has their widths as its first and last axes."""
+        """Contract the data with `frames`. In the result, the width of each takes the place of its modes."""
         raise NotImplementedError
 
     def project_and_probe(

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.axes import MOST_AXES, require_axes
 from sketchtt._support.memory import require_memory
 from sketchtt.train.cores import Cores, shape_of
 from sketchtt.train.expansion import check_bounds, entries, expand, expand_batch
-
-_MOST_AXES = 64
 
 _ALLOWED = "a train is indexed by integers, slices, ..., None, and arrays of integers or booleans"
 
@@ -119,7 +118,7 @@ def _mask_positions(mask: np.ndarray, cores: Cores, mode: int) -> tuple[np.ndarr
 
 
 def _check_axes(shape: list[int], itemsize: int) -> None:
-    if len(shape) > _MOST_AXES:
+    if len(shape) > MOST_AXES:
         # The size is usually the more telling obstacle.
         require_memory(math.prod(shape) * itemsize, "expanding the train", "fix more axes by indexing")
-        raise ValueError(f"the result would have {len(shape)} axes, but NumPy allows {_MOST_AXES}")
+    require_axes(len(shape), "the result")

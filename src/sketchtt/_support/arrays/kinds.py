@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.axes import MOST_AXES
+
 SEQUENCES = (list, tuple, deque)
-_MOST_AXES = 64
 _COMPLEX_FIELDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"))
 
 
@@ -32,7 +33,7 @@ def holds_containers(data: Any) -> bool:
         return False
     level = [data]
     # Going level by level keeps the loop over cells in C.
-    for _ in range(_MOST_AXES):
+    for _ in range(MOST_AXES):
         kinds = set(map(type, chain.from_iterable(level)))
         if not kinds or not all(issubclass(kind, SEQUENCES) for kind in kinds):
             return not all(kind is np.ndarray or issubclass(kind, Number | np.generic) for kind in kinds)

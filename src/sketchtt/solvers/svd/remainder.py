@@ -212,9 +212,7 @@ class Remainder:
                 frame = end.frame.conj().reshape(*self._lengths(number, end.axes), -1)
                 frames[number] = np.moveaxis(frame.T, 0, -1) if number else frame
                 ends[number] = End(end.cores, axes=1)
-        values = self.source.project(Frames(*frames), self.precision.projection)
-        kept = slice(frames[LEFT] is None, -1 if frames[RIGHT] is None else None)
-        return values.reshape(values.shape[kept]), (ends[LEFT], ends[RIGHT])
+        return self.source.project(Frames(*frames), self.precision.projection), (ends[LEFT], ends[RIGHT])
 
     def _projected(self) -> "Remainder":
         values, ends = self._projection(rotations=False)

@@ -39,7 +39,7 @@ def tt_svd(source: Source, goal: Goal, settings: Settings, shape: Sequence[int] 
     rank = goal.rank(spectrum.energies, spectrum.beyond)
     basis = spectrum.left_basis(rank)
     frames = Frames(left=basis.conj().reshape(*source.shape[:axes], rank))
-    slices = source.project(frames, spectrum.dtype)[..., 0]
+    slices = source.project(frames, spectrum.dtype)
     remainder = Intermediate(slices, source.workers)
     lost = _lost(spectrum, rank, remainder.energy, goal)
     rest = tt_svd(remainder, goal.after(1, lost), settings, (rank * shape[split], *shape[split + 1 :]))

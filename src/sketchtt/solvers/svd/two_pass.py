@@ -80,15 +80,14 @@ def two_pass(
     else:
         projected, probe = source.project(frames, dtype), None
 
-    kept = projected.shape[not bases.left : None if tail.cores else -1]
-    remainder = Intermediate(projected.reshape(kept), source.workers)
+    remainder = Intermediate(projected, source.workers)
     lost = predicted if goal.cancels(predicted) else max(0.0, goal.total - remainder.energy)
     caps = goal.caps[max(bases.left - 1, 0) : bases.right]
     goal = goal._replace(caps=caps, spent=lost, committed=min(lost, head.goal.committed))
-    if goal.allowance is None or len(kept) == 1 or not goal.total:
+    if goal.allowance is None or projected.ndim == 1 or not goal.total:
         cores, goal = tt_svd(remainder, goal, settings)
     else:
-        lengths = list(kept)
+        lengths = list(projected.shape)
         lengths[0] = math.prod(shape[: bases.left]) if head.cores else lengths[0]
         lengths[-1] = math.prod(shape[bases.right :]) if tail.cores else lengths[-1]
         unit = goal.rescaled(1 / goal.total)

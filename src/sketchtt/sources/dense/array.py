@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.axes import cells_key
 from sketchtt._support.magnitude import AnyMeasured, Energy, squared_norm
 from sketchtt._support.pieces import is_ready, readable, runs_as_fortran
 from sketchtt._support.tiling import box_offset, storage_order, tile
@@ -84,7 +85,8 @@ class DenseSource(BlockSource):
             np.unravel_index(rng.choice(count, min(count, side * (1 + (count > other))), replace=False), half)
             for half, count, other in zip(halves, counts, counts[::-1], strict=True)
         )
-        sample = self._array[(*(index[:, None] for index in rows), *columns)].astype(self.double)
+        key = cells_key([*(index[:, None] for index in rows), *columns], self.shape)
+        sample = self._array[key].astype(self.double)
         peak = float(np.abs(sample).max())
         if not 0 < peak < math.inf:
             return None

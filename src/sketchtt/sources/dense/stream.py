@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.arrays import aligned_slices, plain_array
+from sketchtt._support.axes import require_axes
 from sketchtt._support.magnitude import Peak, clamp_exponent, relative
 from sketchtt.sketching.contents import Contents
 from sketchtt.sketching.scheme import Scheme, Sizes
@@ -35,6 +36,7 @@ class StreamSource(Source):
             first = plain_array(next(iterator), "slice 0")
         except StopIteration:
             raise ValueError("the iterator gave no slices; it is empty or has been used up") from None
+        require_axes(first.ndim + 1, "a block of the slices")
         self.axis = resolve_axis(axis, first.ndim + 1)
         self._slice_shape = first.shape
         self._memory = memory

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sketchtt._support.axes import cells_key
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt._support.pieces import Piece, has_kernel_type, pieces, readable, runs_as_fortran
@@ -54,7 +55,7 @@ class Projection(_Array):
         left, right = self._frames.left, self._frames.right
         kept = _kept(self._frames, block.ndim)
         for piece in pieces(block, offset):
-            out = self.values[(slice(None), *piece.box[kept])]
+            out = self.values[piece.box[kept] if left is None else (slice(None), *piece.box[kept])]
             first = None if left is None else left[piece.box[: kept.start]]
             last = None if right is None else right[piece.box[kept.stop :]]
             _contract(piece.cells, first, last, self._scale, out, workers)
@@ -143,7 +144,7 @@ class SampledFibres(_Array):
             hits = np.flatnonzero(misses == outside[k])
             index = [*local[:k, hits], np.arange(length)[:, None], *local[k + 1 :, hits]]
             first = self._starts[k] + offset[k]
-            self.values[first : first + length, hits] = block[tuple(index)] * self._scale
+            self.values[first : first + length, hits] = block[cells_key(index, block.shape)] * self._scale
 
     def by_mode(self) -> list[np.ndarray]:
         """Return the fibres of each mode."""
@@ -228,11 +229,12 @@ def _kept(frames: Frames, order: int) -> slice:
 
 
 def _projected_shape(frames: Frames, shape: Sequence[int]) -> tuple[int, ...]:
-    return _width(frames.left), *shape[_kept(frames, len(shape))], _width(frames.right)
+    left, right = (() if frame is None else frame.shape[-1:] for frame in (frames.left, frames.right))
+    return *left, *shape[_kept(frames, len(shape))], *right
 
 
-def _width(frame: np.ndarray | None) -> int:
-    return 1 if frame is None else frame.shape[-1]
+def _width(frame: np.ndarray) -> int:
+    return frame.shape[-1]
 
 
 def _contract(

@@ -87,7 +87,6 @@ class DenseGaps(BlockSource):
     def projected(self, basis: np.ndarray, mode: int) -> Source:
         frames = Frames(right=basis.conj()) if mode else Frames(left=basis.conj())
         cells = self.project(frames, self.double)
-        cells = cells[0] if mode else cells[..., 0]
         gaps = np.empty_like(cells, bool)
         gaps[...] = ~self._known_fibres[mode]
         constant = self.constant()

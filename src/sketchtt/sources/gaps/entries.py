@@ -8,6 +8,7 @@ import numpy as np
 
 from sketchtt._kernels.dispatch import kernels
 from sketchtt._kernels.sorting import sort_entries
+from sketchtt._support.axes import cells_key
 from sketchtt._support.magnitude import relative, squared_norm
 from sketchtt._support.threads import run_parallel, threads_for
 from sketchtt.sources.gaps.loaded import LoadedGaps
@@ -53,7 +54,7 @@ class KnownEntries(SparseSource):
 
     def load(self) -> Source:
         cells, gaps = super().load().cells(), np.ones(self.shape, bool)
-        gaps[tuple(self.coords)] = False
+        gaps[cells_key(self.coords, self.shape)] = False
         return LoadedGaps(cells, gaps, self, self.constant(), self.energy)
 
     def trimmed(self, spare: int) -> Source:

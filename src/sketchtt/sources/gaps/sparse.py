@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.arrays import Missing
+from sketchtt._support.axes import cells_key
 from sketchtt._support.magnitude import relative, squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt.sources.gaps.entries import KnownEntries
@@ -70,7 +71,7 @@ class SparseGaps(Source):
     def load(self) -> Source:
         self.passes += 1
         cells, gaps = self._entries.load().cells(), np.zeros(self.shape, bool)
-        gaps[tuple(self._places)] = True
+        gaps[cells_key(self._places, self.shape)] = True
         return LoadedGaps(cells, gaps, self, self.constant(), self.energy)
 
 
@@ -80,7 +81,8 @@ def open_sparse(tensor: SparseTensor, missing: Missing, fill_value: Any, workers
     is_gap = replace(missing, mask=None).gaps_of(values, (0,))
     is_gap = np.zeros(len(values), bool) if is_gap is None else is_gap
     if missing.mask is not None:
-        is_gap = is_gap | missing.mask[tuple(coords * (np.array(missing.mask.shape)[:, None] > 1))]
+        in_mask = coords * (np.array(missing.mask.shape)[:, None] > 1)
+        is_gap = is_gap | missing.mask[cells_key(in_mask, missing.mask.shape)]
     if missing.covers_unlisted(fill_value):
         known = SparseTensor(coords[:, ~is_gap], values[~is_gap], tensor.shape) if is_gap.any() else tensor
         return KnownEntries(known, workers) if known.nnz < math.prod(known.shape) else SparseSource(known)
@@ -107,5 +109,5 @@ def _masked_cells(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     require_memory(32 * len(shape) * count, "a list of the masked cells", "use missing='unlisted'")
     if not count:
         return np.empty((len(shape), 0), np.int64)
-    steps = np.indices(repeats).reshape(len(shape), 1, -1)
+    steps = np.array(np.ones(repeats, bool).nonzero())[:, None]
     return (np.array(np.nonzero(mask))[:, :, None] + steps).reshape(len(shape), -1)

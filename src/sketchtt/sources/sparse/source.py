@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._kernels.sorting import sort_entries
+from sketchtt._support.axes import cells_key
 from sketchtt._support.magnitude import clamp_exponent, exponent_near, relative, squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt._support.pairs import equal_pairs
@@ -93,9 +94,7 @@ class SparseSource(Source):
         require_memory(math.prod(self.shape) * self.double.itemsize, "the dense form of the sparse tensor")
         self.passes += 1
         dense = np.zeros(self.shape, self.double)
-        # NumPy takes at most 63 index arrays, and modes of one slice need none.
-        key: list[Any] = [index for index, length in zip(self.coords, self.shape, strict=True) if length > 1]
-        dense.squeeze()[tuple(key)] = self.values if key else self.values.sum()
+        dense[cells_key(self.coords, self.shape)] = self.values
         return Copy(dense, self)
 
     def trimmed(self, spare: int) -> Source:
