@@ -89,8 +89,8 @@ def test_mean_errors_are_met_and_reported(x, power, name):
 
 
 def test_errors_far_below_the_peak_are_not_lost_in_their_squares():
-    x = np.array([0, 1, 1e200])
-    c, y = round_trip(x, tol=0.1)
+    x = np.array([1, 2, 3, 1e200])
+    c, y = round_trip(x, rmse=1e150)
     assert 0 < c.rmse == pytest.approx(float(root_mean_square(misses(x, y))), rel=1e-6)
 
 
@@ -122,8 +122,8 @@ def test_the_search_for_a_ratio_does_not_depend_on_the_scale(scale):
 
 def test_a_ratio_that_costs_nothing_or_cannot_be_met():
     assert round_trip(np.arange(6000).reshape(60, 100), ratio=3)[0].max_error == 0
-    with pytest.warns(st.AccuracyWarning, match=r"ratio=1e\+06 was not reached"):
-        assert st.compress(field((30, 30)), ratio=1e6).nbytes < 100
+    with pytest.raises(ValueError, match=r"ratio=1e\+06 cannot be reached: the best ratio is 100,"):
+        st.compress(field((30, 30)), ratio=1e6)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "i4", "i8", "u8"])
@@ -215,11 +215,9 @@ def test_values_stay_within_the_range_of_the_data_and_within_bounds():
 
 def test_bounds_that_make_a_goal_impossible():
     x = field((30, 40))
-    with pytest.raises(ValueError, match=r"max_error=0\.1 cannot be met.*outside bounds"):
-        st.compress(x, max_error=0.1, bounds=(0, None))
-    for goal in ({"rmse": 0.1}, {"tol": 0.1}, {"psnr": 60}):
-        with pytest.warns(st.AccuracyWarning, match="was not reached.*outside bounds"):
-            assert st.compress(x, bounds=(0, None), **goal).to_array().min() == 0
+    for goal in ({"max_error": 0.1}, {"rmse": 0.1}, {"tol": 0.1}, {"psnr": 60}):
+        with pytest.raises(ValueError, match=r"cannot be met.*outside bounds"):
+            st.compress(x, bounds=(0, None), **goal)
 
 
 def test_a_tolerance_above_the_spread_is_warned_of():

@@ -104,7 +104,7 @@ def test_cells_are_centred_finished_and_corrected(codec, rng, real, wide, is_int
     codec.find_corrections(cells, out, 1.6, 3.0, found)
     np.testing.assert_array_equal(found, np.where(np.abs(misses) > 1.6, np.rint(misses / 3), 0))
     assert codec.distances(cells, out, 2.0) == pytest.approx(
-        (4 * np.nansum(misses**2), np.nanmax(abs(misses)))
+        (-2 * np.nansum(misses), 4 * np.nansum(misses**2), np.nanmax(abs(misses)))
     )
     centred = 0.5 * (cells.astype(float) - 1)
     assert codec.moments(cells, 1.0, 0.5) == pytest.approx((np.nansum(centred), np.nansum(centred**2)))

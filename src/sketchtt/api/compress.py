@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from decimal import ROUND_DOWN, Context
 from typing import Any
 
 from numpy.typing import DTypeLike
 
 from sketchtt._support.checks import Seed, generator
-from sketchtt._support.notices import AccuracyWarning, warn_caller
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt.api.accuracy import full_scale, warn_above_spread
@@ -52,6 +52,8 @@ def compress(
     """Store an array in as few bytes as one goal allows.
 
     An error goal holds for the values that come back, in the data's own type, over the known cells.
+    Under every goal a cell that is 0 stays 0, unless the data is integers of both signs, and the mean of
+    floats moves by at most 1% of `max_error` or of the RMSE.
 
     Parameters
     ----------
@@ -94,12 +96,10 @@ def compress(
     ------
     ValueError, TypeError
         If an argument is not allowed, the data is complex, a known cell is NaN or infinite, or the data
-        lies further outside `bounds` than `max_error`.
+        lies so far outside `bounds` that the goal cannot be met; or if no file is small enough for `ratio`.
 
     Warns
     -----
-    AccuracyWarning
-        If `bounds` keep another error goal from being met, or no file is small enough for `ratio`.
     UserWarning
         If `tol` allows more error than the data's standard deviation.
 
@@ -161,7 +161,7 @@ def _rmse_for(goal: Goal, tiled: TiledInput) -> float | None:
 
 def _within_ratio(encode: Callable[[float], Container], ratio: float, tiled: TiledInput) -> Container:
     """Search the RMSE by secants, for the largest file that is small enough."""
-    allowed, spread = (tiled.cells or 0) * tiled.dtype.itemsize / ratio, tiled.survey().spread
+    whole, spread, fewest = (tiled.cells or 0) * tiled.dtype.itemsize, tiled.survey().spread, math.inf
     # Noise would have this error, and data that can be compressed has less.
     error = spread * 2 ** -min(8 * tiled.dtype.itemsize / ratio, 40) / 8
     fine, coarse, slope, before = 0.0, math.inf, -1.0, None
@@ -169,7 +169,7 @@ def _within_ratio(encode: Callable[[float], Container], ratio: float, tiled: Til
     for number in range(_RATIO_TRIES):
         error = 2 * spread if number == _RATIO_TRIES - 1 and best is None else error
         tried = encode(error)
-        miss = math.log(tried.nbytes / max(allowed, 1))
+        miss, fewest = math.log(tried.nbytes / max(whole / ratio, 1)), min(fewest, tried.nbytes)
         if miss <= 0 and (best is None or tried.header.rmse < best.header.rmse):
             best = tried
         fine, coarse = (fine, error) if miss <= 0 else (error, coarse)
@@ -186,9 +186,14 @@ def _within_ratio(encode: Callable[[float], Container], ratio: float, tiled: Til
         error = min(error * math.exp(min(max(-(miss + _RATIO_SLACK / 2) / slope, -5), 5)), 2 * spread)
         error = error if fine < error < coarse else math.sqrt(fine) * math.sqrt(coarse)
     if best is None:
-        warn_caller(
-            f"ratio={ratio:g} was not reached: it allows {allowed:,.0f} bytes, but the header, the labels "
-            f"and the gaps alone take {tried.nbytes:,}, and the file keeps only the data's mean",
-            AccuracyWarning,
+        labels = f", of which the labels take {len(tried.header.labels):,}" * bool(tried.header.labels)
+        raise ValueError(
+            f"ratio={ratio:g} cannot be reached: the best ratio is {_rounded_down(whole / fewest):g}, "
+            f"since the smallest file has {fewest:,} bytes{labels}; gaps, zeros and labels are always kept"
         )
-    return best or tried
+    return best
+
+
+def _rounded_down(number: float) -> float:
+    """Keep three digits, so that a ratio which is shown can be asked for."""
+    return float(Context(3, ROUND_DOWN).create_decimal(number))

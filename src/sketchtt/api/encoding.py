@@ -81,7 +81,7 @@ def encode_tiles(
                 batch, _encode(batch, goal._replace(error=error), each, threads), strict=True
             ):
                 entries[tile.place] = stored(store, coded.data)
-                totals.add(tile.cells.size, coded.known, coded.size, *coded.errors)
+                totals.add(tile.cells.size, coded.known, coded.size, coded.errors.rmse, coded.errors.largest)
                 has_gaps |= any(mark.value is None for mark in tile.marks)
                 # Only now is the length of a stream known.
                 ends = (

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchtt._support.checks import finite_number
-from sketchtt._support.notices import AccuracyWarning, warn_caller
 from sketchtt.coding.cells import range_of
 from sketchtt.coding.container import DTYPES, Header
 from sketchtt.coding.settings import TileGoal
@@ -32,19 +31,13 @@ class Goal(NamedTuple):
         )
 
     def check(self, header: Header, rmse: float | None) -> None:
-        """Refuse or warn of a result that misses an error goal, which only the bounds can make it do."""
-        outside = f"outside bounds=({self.low:g}, {self.high:g})"
-        if self.name == "max_error" and header.max_error > self.value:
+        """Refuse a result that misses an error goal, which only the bounds can make it do."""
+        reached = {"max_error": header.max_error, "rmse": header.rmse, "tol": header.error}.get(self.name, 0)
+        if reached > self.value or (rmse is not None and header.rmse > rmse):
             raise ValueError(
-                f"max_error={self.value:g} cannot be met: the data has values up to "
-                f"{header.max_error:.3g} {outside}"
-            )
-        limit = self.value if self.name == "rmse" else rmse
-        if (self.name == "tol" and header.error > self.value) or (limit is not None and header.rmse > limit):
-            warn_caller(
-                f"{self.name}={self.value:g} was not reached: the RMSE is {header.rmse:.3g} and the relative "
-                f"error {header.error:.3g}, because the data has values {outside}",
-                AccuracyWarning,
+                f"{self.name}={self.value:g} cannot be met, because the data has values outside "
+                f"bounds=({self.low:g}, {self.high:g}): the largest error would be {header.max_error:.3g}, "
+                f"the RMSE {header.rmse:.3g} and the relative error {header.error:.3g}"
             )
 
 

@@ -17,6 +17,7 @@ from sketchtt.api.inputs import Input, open_data
 from sketchtt.api.missing import checked_missing
 from sketchtt.coding.cells import mean_and_spread, wide_type
 from sketchtt.coding.tile_decoder import Mark
+from sketchtt.coding.wild_values import wild_values
 from sketchtt.planning.tiles import Arrival, plan_tiles
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.sources.dense.blockwise import Block, BlockSource
@@ -27,7 +28,10 @@ from sketchtt.train import TensorTrain
 
 
 class Survey(NamedTuple):
-    """The root mean square, the standard deviation and the largest magnitude of the known cells."""
+    """The root mean square, the standard deviation and the largest magnitude of the known cells.
+
+    Wild values add nothing to any of them. They are kept exactly, and must not loosen the goal of the others.
+    """
 
     size: float
     spread: float
@@ -95,7 +99,7 @@ class TiledInput:
 
     def survey(self) -> Survey:
         """Read the data once, to measure it."""
-        totals, means, counts = Totals(), [], []
+        totals, means, counts, wild = Totals(), [], [], 0
         self._progress.stage("measuring", self.cells)
         for _, cells, marks in self.tiles():
             known = np.ascontiguousarray(
@@ -103,6 +107,10 @@ class TiledInput:
             )
             if known.size:
                 low, high = float(known.min()), float(known.max())
+                if values := wild_values(known, (low, high)):
+                    usual = known[~np.isin(known, values)]
+                    known, wild = usual, wild + known.size - usual.size
+                    low, high = float(known.min()), float(known.max())
                 mean, spread = mean_and_spread(known, known.size, low, high, self._workers)
                 totals.add(cells.size, known.size, math.hypot(mean, spread), spread, max(-low, high))
                 means.append(mean)
@@ -110,7 +118,8 @@ class TiledInput:
             self._progress.advance(cells.size)
         shares = np.array(counts) / max(totals.known, 1)
         between = math.hypot(*np.sqrt(shares) * (np.array(means) - shares @ np.array(means)))
-        return Survey(totals.size, math.hypot(totals.rmse, between), totals.largest)
+        size = totals.size * math.sqrt(totals.known / max(totals.known + wild, 1))
+        return Survey(size, math.hypot(totals.rmse, between), totals.largest)
 
 
 class _Expanding:

@@ -17,10 +17,11 @@ LARGEST_EXACT_INTEGER = 2**53
 
 
 class Errors(NamedTuple):
-    """Over the cells that are not gaps."""
+    """Over the cells that are not gaps. The `bias` is how far their mean has risen."""
 
     rmse: float = 0.0
     largest: float = 0.0
+    bias: float = 0.0
 
 
 class Scaling(NamedTuple):
@@ -46,12 +47,12 @@ def read_scaling(reader: Reader, dtype: np.dtype) -> Scaling:
 
 
 def range_of(dtype: np.dtype) -> tuple[float, float]:
-    """Return the range of `dtype` in which double precision holds all of its values."""
+    """Return the least and the greatest double that `dtype` holds."""
     if dtype.kind == "f":
         return float(np.finfo(dtype).min), float(np.finfo(dtype).max)
     if dtype.kind == "b":
         return 0, 1
-    return max(np.iinfo(dtype).min, -LARGEST_EXACT_INTEGER), min(np.iinfo(dtype).max, LARGEST_EXACT_INTEGER)
+    return np.iinfo(dtype).min, math.floor(math.nextafter(np.iinfo(dtype).max + 1, 0))
 
 
 def wide_type(dtype: np.dtype) -> np.dtype:
@@ -97,11 +98,12 @@ def errors_of(cells: np.ndarray, decoded: np.ndarray, known: int, unit: float, w
     """Measure `decoded` on the `known` cells, which are not NaN. Squares are taken in a `unit` near them."""
     given, flat, measure = cells.reshape(-1), decoded.reshape(-1), codec_kernels().distances
     parts = _in_parts(lambda part: measure(given[part], flat[part], 1 / unit), cells.size, workers)
-    largest = max(part[1] for part in parts)
+    largest = max(part[2] for part in parts)
     if 0 < largest < 1e-100 * unit:
         # The squares have underflowed.
         return errors_of(cells, decoded, known, max(largest, 1e-300), workers)
-    return Errors(unit * math.sqrt(sum(part[0] for part in parts) / known), largest)
+    total, energy = (sum(part[k] for part in parts) for k in (0, 1))
+    return Errors(unit * math.sqrt(energy / known), largest, unit * (total / known))
 
 
 def mean_and_spread(

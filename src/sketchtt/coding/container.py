@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchtt._support.axes import MOST_AXES
 from sketchtt._support.memory import require_memory
 from sketchtt._support.printable import printable
 from sketchtt.coding.fields import CorruptError, Reader, Writer, require
@@ -23,7 +24,6 @@ MAGIC = b"\x89STT"
 VERSION = 1
 DTYPES = tuple(map(np.dtype, ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"]))
 LARGEST_TILE_CELLS = 1 << 26
-_MOST_AXES = 64
 _ERRORS, _CHECKSUM = struct.Struct("<3d"), struct.Struct("<I")
 # The magic, the version and the longest way to write the header's length.
 _LONGEST_START = len(MAGIC) + 1 + 10
@@ -181,7 +181,7 @@ def _parse(store: Store, name: str) -> Container:
 
 
 def _parse_fields(reader: Reader, store: Store, offset: int) -> Container:
-    dtype, has_gaps, order = DTYPES[reader.count(len(DTYPES) - 1)], reader.count(1), reader.count(_MOST_AXES)
+    dtype, has_gaps, order = DTYPES[reader.count(len(DTYPES) - 1)], reader.count(1), reader.count(MOST_AXES)
     shape = tuple(reader.count(2**62) for _ in range(order))
     tile = tuple(reader.count(max(length, 1), 1) for length in shape)
     error, rmse, max_error = _ERRORS.unpack(reader.take(_ERRORS.size))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.long_integers import with_nan
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import map_parallel, resolve_workers
 from sketchtt.coding.cells import wide_type
@@ -43,7 +44,10 @@ class TileReader:
         self, wanted: Sequence[Indices], is_masked: bool = False, workers: int | None = None
     ) -> np.ndarray:
         """Return the cells at every combination of `wanted`. Gaps are NaN, or masked in the data's type."""
-        shape, dtype = tuple(map(len, wanted)), self.container.header.dtype if is_masked else self.dtype
+        stored = self.container.header.dtype
+        if not is_masked and self._is_corrected and self.dtype != stored and stored.itemsize == 8:
+            return with_nan(self.outer(wanted, True, workers))
+        shape, dtype = tuple(map(len, wanted)), stored if is_masked else self.dtype
         require_memory(
             math.prod(shape) * (dtype.itemsize + is_masked), f"an array of shape {shape}", "take a slice"
         )

@@ -4,7 +4,11 @@ import math
 from typing import NamedTuple
 
 from sketchtt._support.checks import Seed
+from sketchtt.coding.cells import Errors
 from sketchtt.linalg.subspace import SubspaceTuning
+
+# The manual promises 1%, and whoever checks that may add in single precision.
+_BIAS_SHARE = 0.008
 
 
 class CodingTuning(NamedTuple):
@@ -31,6 +35,16 @@ class TileGoal(NamedTuple):
     high: float = math.inf
     # Whether the error is a share of the tile's own root mean square.
     is_relative: bool = False
+    # Whether the mean to keep is that of the cells as given, and not as clipped to the range.
+    repays_clipping: bool = False
+
+    def error_in(self, errors: Errors) -> float:
+        """Return the one of `errors` that this goal limits."""
+        return errors.largest if self.is_bound else errors.rmse
+
+    def bias_allowed(self, errors: Errors) -> float:
+        """Return how far the mean of floats may move."""
+        return _BIAS_SHARE * (self.error if self.is_bound else errors.rmse)
 
 
 class Effort(NamedTuple):

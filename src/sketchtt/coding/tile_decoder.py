@@ -13,7 +13,7 @@ from sketchtt.coding.train import expanded, read_layout, read_middle
 
 # How the cells are stored: as they are, or scaled, with any train in single or in double precision.
 VERBATIM, SINGLE, DOUBLE = range(3)
-_MOST_MARKS = 16
+MOST_MARKS = 16
 
 
 class Mark(NamedTuple):
@@ -36,7 +36,7 @@ def decode_tile(
     """Decode a tile, or raise `CorruptError`. Unless it `is_corrected`, a train comes back as it is."""
     reader, order = Reader(data), line_order(shape)
     shape, back = tuple(shape[axis] for axis in order), np.argsort(order)
-    count, kind = divmod(reader.count(3 * _MOST_MARKS + 2), 3)
+    count, kind = divmod(reader.count(3 * MOST_MARKS + 2), 3)
     marks = []
     for _ in range(count):
         value = (

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from sketchtt._kernels.dispatch import codec_kernels
+from sketchtt.coding.balancing import balanced, centred
 from sketchtt.coding.cells import Scaling
 from sketchtt.coding.estimates import Energies, rounding_bits
 from sketchtt.coding.exact import Method
@@ -54,12 +55,15 @@ class TrainEncoder:
         )
         self._values = values if gaps is None else filled(values, gaps)
 
-    def within_bound(self, bound: float) -> Attempt:
+    def within_bound(self, bound: float) -> Attempt | None:
         """Return a train whose errors are a fraction of `bound`, with corrections for the cells beyond it."""
         rounder = self._fit(self._noise_for_bound)
         scaling, train, values = rounder.at(rounder.planned_step)
         del rounder, self._values
-        return self._subject.corrected(self._kind, values, scaling, train, bound, Method())
+        step = self._subject.correction_step(bound)
+        if not (found := balanced(self._subject, values, scaling._replace(correction_step=step), bound)):
+            return None
+        return self._subject.attempt(self._kind, found, train, Method())
 
     def within_rmse(self, rmse: float) -> Iterator[Attempt]:
         """Yield trains whose errors close in on `rmse`, from either side."""
@@ -78,11 +82,9 @@ class TrainEncoder:
         fine, coarse, before = 0.0, math.inf, None
         for trial in range(2 * _MOST_TRIALS):
             scaling, train, values = rounder.at(step)
-            data = Writer()
-            scaling.write(data)
-            errors = self._subject.errors(self._subject.decoded(values, scaling))
-            yield Attempt(self._kind, data + train, errors)
-            miss = math.log(max(errors.rmse / rmse, 1e-3))
+            found = centred(self._subject, values, scaling)
+            yield self._subject.attempt(self._kind, found, train, Method())
+            miss = math.log(max(found.errors.rmse / rmse, 1e-3))
             fine, coarse = (step, coarse) if miss <= 0 else (fine, step)
             is_near = -slack * min(1, 2 * slope) <= miss <= 0 or coarse < fine * (1 + slack)
             is_far = not 1 / 4 < step / rounder.planned_step < 4

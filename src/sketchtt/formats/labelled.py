@@ -9,6 +9,7 @@ import numpy as np
 from sketchtt._support.arrays import numeric_dtype
 from sketchtt._support.arrays.conventions import Encoding
 from sketchtt._support.arrays.decoding import DecodedArray
+from sketchtt._support.long_integers import with_nan
 from sketchtt._support.printable import printable_errors
 from sketchtt.labels import Labels
 
@@ -61,9 +62,7 @@ class LabelledArray(_FileArray):
         if copy is False:
             return super().__array__(dtype, copy)
         values = super().__getitem__(...)
-        if np.ma.is_masked(values):
-            values = values.astype(np.promote_types(values.dtype, np.float32), copy=False).filled(np.nan)
-        return np.asarray(values, dtype)
+        return np.asarray(with_nan(values) if np.ma.is_masked(values) else values, dtype)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({str(self._path)!r}, shape={self.shape}, dtype={self.dtype})"

@@ -60,14 +60,16 @@ def find_corrections(
 
 
 def distances(const wide[::1] cells, const wide[::1] decoded, double scale):
-    """Return the sum of the squares of ``scale * (cells - decoded)``, and the largest plain difference.
+    """Return the sum of ``scale * (decoded - cells)`` and of its squares, and the largest plain difference.
 
     Cells that are NaN do not count.
     """
     cdef Py_ssize_t i, k, start = 0, count = 0
+    cdef double sums[BATCH]
     cdef double squares[BATCH]
     cdef double largest[BATCH]
-    cdef double miss, total = 0, most = 0
+    cdef double miss, total = 0, energy = 0, most = 0
+    memset(sums, 0, sizeof(sums))
     memset(squares, 0, sizeof(squares))
     memset(largest, 0, sizeof(largest))
     with nogil:
@@ -75,14 +77,16 @@ def distances(const wide[::1] cells, const wide[::1] decoded, double scale):
             start += count
             count = min(<Py_ssize_t>BATCH, cells.shape[0] - start)
             for i in range(count):
-                miss = fabs(<double>cells[start + i] - <double>decoded[start + i])
-                miss = miss if miss > 0 else 0
+                miss = <double>decoded[start + i] - <double>cells[start + i]
+                miss = miss if miss == miss else 0
+                sums[i] += scale * miss
                 squares[i] += (scale * miss) * (scale * miss)
-                largest[i] = miss if miss > largest[i] else largest[i]
+                largest[i] = fabs(miss) if fabs(miss) > largest[i] else largest[i]
         for k in range(BATCH):
-            total += squares[k]
+            total += sums[k]
+            energy += squares[k]
             most = max(most, largest[k])
-    return total, most
+    return total, energy, most
 
 
 def moments(const wide[::1] cells, double centre, double scale):
