@@ -328,8 +328,8 @@ def train(fields, shape, precision):
     return array
 
 
-def tile(fields, shape, dtype):
-    """Return the cells, with the gaps masked."""
+def tile(fields, shape, dtype, marks_only=False):
+    """Return the cells with the gaps masked, or else 1 where any mark lies."""
     n, kind = divmod(fields.count(), 3)
     seen.add(f"kind {kind}")
     marks = []
@@ -337,6 +337,8 @@ def tile(fields, shape, dtype):
         value = np.frombuffer(fields.take(np.dtype(dtype).itemsize), f"<{dtype}") if fields.count() else None
         varies = fields.count()
         marks.append((value, exact_array(fields, [m if varies >> k & 1 else 1 for k, m in enumerate(shape)])))
+    if marks_only:
+        return sum((mask for _, mask in marks), np.zeros(shape))
     if kind == 0:
         cells = inflated(fields.data[fields.at :], shape, dtype)
     else:
@@ -355,8 +357,8 @@ def tile(fields, shape, dtype):
     return cells
 
 
-def decode(data):
-    """Return the cells of a file, with the gaps masked."""
+def decode(data, marks_only=False):
+    """Return the cells of a file as `tile` does."""
     file = Fields(data)
     assert file.take(5) == b"\x89STT\x01"
     header = Fields(file.string())
@@ -370,6 +372,8 @@ def decode(data):
         box = tuple(slice(i, i + side) for i, side in zip(corner, sides, strict=True))
         part = file.take(header.count())
         assert zlib.crc32(part) == header.checksum()
-        out[box] = in_line_order(out[box].shape, lambda lines, part=part: tile(Fields(part), lines, dtype))
+        out[box] = in_line_order(
+            out[box].shape, lambda lines, part=part: tile(Fields(part), lines, dtype, marks_only)
+        )
     assert file.at == len(data)
     return out.reshape(shape)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from coding import plain_chunks
 from coding import plain_decoder as plain
 from scipy.fft import dct
 
@@ -126,3 +127,19 @@ def test_the_sums_that_guide_the_encoder(codec, rng, real, diagonal):
     codec.largest_magnitudes(lines, by_line, by_column)
     np.testing.assert_allclose(by_line, np.abs(lines).max(axis=1), rtol=1e-7)
     np.testing.assert_array_equal(by_column, np.abs(lines).max(axis=0))
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4", "f8"])
+@pytest.mark.parametrize("lifts_zeros", [False, True])
+def test_stamps(codec, dtype, lifts_zeros):
+    rng, info = np.random.default_rng(0), np.finfo(dtype)
+    cells = rng.choice(
+        [0, -0.0, 1, -2, info.max, info.smallest_subnormal, *rng.normal(0, 9, 20)], 500
+    ).astype(dtype)
+    wanted, bits = rng.random(500) < 0.8, cells.copy().view(f"u{cells.itemsize}")
+    widths = rng.integers(0, 8, 2 << info.nexp)
+    codec.stamp_cells(
+        bits, wanted.view("u1"), (2**widths - 1).astype(bits.dtype), info.nmant, 2**32 - 7, lifts_zeros
+    )
+    expected = plain_chunks.stamped(cells, wanted, widths.__getitem__, 2**32 - 7, lifts_zeros)
+    assert bits.tobytes() == expected.tobytes() != cells.tobytes()

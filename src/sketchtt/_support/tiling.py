@@ -95,3 +95,9 @@ def _boxes(shape: Sequence[int], sides: list[int], order: list[int]) -> Iterator
             slice(starts[place], min(starts[place] + side, int(length)))
             for place, side, length in zip(places, sides, shape, strict=True)
         )
+
+
+def bounding_box(mask: np.ndarray) -> Box:
+    """Return the smallest box around the true cells, of which there must be one."""
+    along = (np.flatnonzero(mask.any(axis=tuple(set(range(mask.ndim)) - {k}))) for k in range(mask.ndim))
+    return tuple(slice(int(indices[0]), int(indices[-1]) + 1) for indices in along)

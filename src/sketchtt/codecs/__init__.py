@@ -6,11 +6,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sketchtt.codecs.datasets import encoding
+
 if TYPE_CHECKING:
     from sketchtt.codecs.for_numcodecs import NumCodec
     from sketchtt.codecs.for_zarr import ZarrCodec
 
-__all__ = ["NumCodec", "ZarrCodec"]
+__all__ = ["NumCodec", "ZarrCodec", "encoding"]
 
 _MODULES = {"NumCodec": "for_numcodecs", "ZarrCodec": "for_zarr"}
 

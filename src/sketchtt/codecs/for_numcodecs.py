@@ -21,9 +21,10 @@ class NumCodec(abc.Codec):
         The goal, as for `sketchtt.compress`. Give one. Every chunk meets it, so the whole array does.
     bounds : (low, high), optional
         As for `sketchtt.compress`.
-    missing : number, optional
+    missing : number or "none", optional
         The number that stands for a gap, such as xarray's ``_FillValue``. Cells that hold it come back
-        exactly, and no others come back with it. NaN and the customary fill values are kept without this.
+        exactly, and no others come back with it. Giving this also says that the stored numbers are the data
+        itself. Until then, integers and arrays of one axis are stored without loss. `encoding` sets it.
     """
 
     codec_id = "sketchtt"
@@ -35,7 +36,7 @@ class NumCodec(abc.Codec):
         rmse: float | None = None,
         tol: float | None = None,
         bounds: tuple[float | None, float | None] | None = None,
-        missing: float | None = None,
+        missing: float | str | None = None,
     ) -> None:
         # numcodecs takes the public attributes as the configuration.
         self.__dict__.update(checked_options(max_error, rmse, tol, bounds, missing).as_json())
@@ -51,7 +52,7 @@ class NumCodec(abc.Codec):
 
     def decode(self, buf: Any, out: Any = None) -> Any:
         """Return the array, in `out` if that is given."""
-        return compat.ndarray_copy(decode_chunk(compat.ensure_bytes(buf)), out)
+        return compat.ndarray_copy(decode_chunk(compat.ensure_bytes(buf), checked_options(**vars(self))), out)
 
 
 NumCodec.__module__ = "sketchtt.codecs"

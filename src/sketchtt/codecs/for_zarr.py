@@ -26,16 +26,17 @@ class ZarrCodec(abc.ArrayBytesCodec):
         The goal, as for `sketchtt.compress`. Give one. Every chunk meets it, so the whole array does.
     bounds : (low, high), optional
         As for `sketchtt.compress`.
-    missing : number, optional
+    missing : number or "none", optional
         The number that stands for a gap, such as xarray's ``_FillValue``. Cells that hold it come back
-        exactly, and no others come back with it. NaN and the customary fill values are kept without this.
+        exactly, and no others come back with it. Giving this also says that the stored numbers are the data
+        itself. Until then, integers and arrays of one axis are stored without loss. `encoding` sets it.
     """
 
     max_error: float | None = None
     rmse: float | None = None
     tol: float | None = None
     bounds: tuple[float | None, float | None] | None = None
-    missing: float | None = None
+    missing: float | str | None = None
 
     is_fixed_size = False
 
@@ -63,13 +64,20 @@ class ZarrCodec(abc.ArrayBytesCodec):
         raise NotImplementedError
 
     async def _encode_single(self, chunk_array: Any, chunk_spec: Any) -> Any:
-        cells = np.asarray(chunk_array.as_numpy_array(), _dtype_of(chunk_spec)).reshape(chunk_spec.shape)
-        return chunk_spec.prototype.buffer.from_bytes(
-            await asyncio.to_thread(encode_chunk, cells, self._options())
+        cells, dtype = np.asarray(chunk_array.as_numpy_array()), _dtype_of(chunk_spec)
+        if cells.shape != tuple(chunk_spec.shape) or cells.dtype.name != dtype.name:
+            raise ValueError(
+                f"sketchtt's codec was given {cells.dtype} of shape {cells.shape} for a chunk of {dtype} "
+                f"of shape {chunk_spec.shape}; remove the filter that comes before it"
+            )
+        unwritten: Any = np.array(chunk_spec.fill_value).astype(dtype)[()]
+        data = await asyncio.to_thread(
+            encode_chunk, cells.astype(dtype, copy=False), self._options(), unwritten
         )
+        return chunk_spec.prototype.buffer.from_bytes(data)
 
     async def _decode_single(self, chunk_bytes: Any, chunk_spec: Any) -> Any:
-        cells = await asyncio.to_thread(decode_chunk, chunk_bytes.to_bytes())
+        cells = await asyncio.to_thread(decode_chunk, chunk_bytes.to_bytes(), self._options())
         if (cells.shape, cells.dtype.name) != (tuple(chunk_spec.shape), _dtype_of(chunk_spec).name):
             raise ValueError(
                 f"a chunk holds {cells.dtype} of shape {cells.shape}, but the array's chunks are "

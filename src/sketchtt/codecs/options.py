@@ -2,19 +2,21 @@
 
 import math
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from sketchtt._support.arrays.conventions import fits_integer_type
 from sketchtt.api.goals import Goal, checked_goal
 
+NO_FILL: Literal["none"] = "none"
+
 
 class Options(NamedTuple):
-    """The goal, and the finite number that stands for a gap, if one was given."""
+    """The goal, and the finite number that stands for a gap, `NO_FILL`, or ``None`` if that is not known."""
 
     goal: Goal
-    missing: float | None = None
+    missing: float | Literal["none"] | None = None
 
     def as_json(self) -> dict[str, Any]:
         """Return the arguments as an array's metadata holds them."""
@@ -22,9 +24,14 @@ class Options(NamedTuple):
         arguments = {"bounds": None if bounds == [None, None] else bounds, "missing": self.missing}
         return {self.goal.name: self.goal.value} | {k: v for k, v in arguments.items() if v is not None}
 
+    def may_gain_zeros(self, dtype: np.dtype) -> bool:
+        """Say whether small values may come back as 0. It must not be a gap, nor hide a part of an RMSE."""
+        is_cellwise = self.goal.name == "max_error" or dtype.kind != "f"
+        return is_cellwise and self.missing not in (None, 0) and self.goal.low <= 0 <= self.goal.high
+
     def fill_value(self, dtype: np.dtype) -> np.generic | None:
         """Return `missing` as a cell of `dtype` holds it."""
-        if self.missing is None:
+        if self.missing is None or isinstance(self.missing, str):
             return None
         if dtype.kind == "f":
             is_held = abs(self.missing) <= float(np.finfo(dtype).max)
@@ -40,8 +47,10 @@ def checked_options(
 ) -> Options:
     """Check the arguments of a codec."""
     goal = checked_goal(bounds, max_error=max_error, rmse=rmse, tol=tol)
+    if isinstance(missing, str) and missing == NO_FILL:
+        return Options(goal, NO_FILL)
     if missing is not None and not isinstance(missing, Real):
-        raise TypeError(f"missing must be the number that stands for a gap, not {missing!r}")
+        raise TypeError(f'missing must be the number that stands for a gap, or "none", not {missing!r}')
     # NaN and the infinities are always kept, and JSON has no way to write them.
     if missing is None or not math.isfinite(missing):
         return Options(goal)

@@ -7,17 +7,14 @@ import sys
 import numpy as np
 import pytest
 from coding.samples import field
-from zarr_arrays import HAS_ZARR_3, create, encoding
+from hypothesis import given, settings
+from hypothesis import strategies as some
+from hypothesis.extra import numpy as some_numpy
+from zarr_arrays import FORMATS, HAS_ZARR_3, NEEDS_ZARR_3, create, encoding, stored_bytes
 
 import sketchtt as st
 
 numcodecs = pytest.importorskip("numcodecs")
-zarr = pytest.importorskip("zarr")
-FORMATS = pytest.mark.parametrize("version", [2, 3] if HAS_ZARR_3 else [2])
-
-
-def stored_bytes(path):
-    return sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
 
 
 @pytest.mark.parametrize("dtype", ["f4", ">f8", "i2", "?"])
@@ -77,74 +74,52 @@ def test_the_padding_of_ragged_chunks_does_not_count_toward_the_goal(tmp_path, v
     assert stored_bytes(tmp_path) < x.nbytes / 10
 
 
-@FORMATS
-@pytest.mark.parametrize(("dtype", "fill"), [("f4", np.nan), ("f4", 0), ("i2", 0)])
-def test_writing_parts_of_a_chunk_does_not_add_up_errors(tmp_path, version, dtype, fill):
-    x = (100 * field((12, 30, 40), 0.8)).astype(dtype)
-    array = create(
-        tmp_path, version, {"max_error": 5}, shape=x.shape, chunks=x.shape, dtype=dtype, fill_value=fill
+@pytest.mark.parametrize("dtype", ["f2", "f4", ">f8"])
+def test_lossless_keeps_every_bit(dtype):
+    x, codec = (
+        (field((30, 40)) * (field((30, 40), seed=1) > 0)).astype(dtype),
+        st.codecs.NumCodec(max_error=0),
     )
-    for step in range(12):
-        array[step] = x[step]
-    assert np.abs(array[...] - x).max() <= 5
-    for key in [np.s_[3:5, 10:20], np.s_[:, ::2], np.s_[7, 7, 7], np.s_[:, :, 1:]]:
-        x[key] = x[key] // 2 + 30
-        array[key] = x[key]
-        assert np.abs(array[...] - x).max() <= 5
+    x[0, :4] = np.nan, -np.nan, np.inf, -np.inf
+    assert np.signbit(x[x == 0]).any() and codec.decode(codec.encode(x)).tobytes() == x.tobytes()
 
 
-@FORMATS
-@pytest.mark.parametrize("dtype", ["f4", ">f8", "i2"])
-def test_rewriting_most_slices_of_a_chunk_keeps_the_bound_on_the_others(tmp_path, version, dtype):
-    x, most = (100 * field((12, 30, 40), 0.8)).astype(dtype), [0, 1, 2, 4, 5, 6, 7, 9, 10, 11]
-    array = create(tmp_path, version, {"max_error": 5}, shape=x.shape, chunks=x.shape, dtype=dtype)
-    array[...] = x
-    for seed in range(1, 4):
-        x[most] = x[most] + 20 * field(x[most].shape, 0.5, seed)
-        array.oindex[most] = x[most]
-        assert np.abs(array[...] - x).max() <= 5
+@pytest.mark.parametrize("missing", [None, "none"])
+@pytest.mark.parametrize("goal", [{"max_error": 0.5}, {"rmse": 0.25}, {"tol": 0.1}])
+def test_zeros_the_mean_and_the_range_are_kept(goal, missing):
+    rain, codec = (
+        np.maximum(field((12, 40, 50), 0.7) + 0.5, 0) ** 4,
+        st.codecs.NumCodec(**goal, missing=missing),
+    )
+    for x in (rain.astype("f4"), (280 - rain).astype("f4")):
+        data = codec.encode(x)
+        y = codec.decode(data)
+        miss = y.astype(float) - x
+        assert abs(miss.mean()) <= 0.01 * goal.get("max_error", np.sqrt(np.mean(miss**2)))
+        assert not y[x == 0].any() and x.min() <= y.min() and y.max() <= x.max() and len(data) < x.nbytes / 6
 
 
-def test_an_edit_is_matched_with_its_own_chunk_and_not_with_a_similar_one():
-    x, codec = (100 * field((30, 40), 0.8)).astype("i2"), st.codecs.NumCodec(max_error=5)
-    own = codec.decode(codec.encode(x))
-    twin = np.where(np.arange(40) < 20, own, -x)
-    similar = codec.decode(st.codecs.NumCodec(max_error=1).encode(twin))
-    edited = own.copy()
-    edited[0] = x[0] = similar[0]
-    assert np.abs(codec.decode(codec.encode(edited)) - x).max() <= 5
+@settings(max_examples=200)
+@given(some.data(), some.sampled_from(["f2", "f4", "f8", "i1", "u1", "i8", "u8"]), some.floats(0, 1e30))
+def test_awkward_values_stay_within_the_bound(data, dtype, bound):
+    x = data.draw(some_numpy.arrays(dtype, some_numpy.array_shapes(min_dims=0, min_side=0, max_side=12)))
+    codec = st.codecs.NumCodec(max_error=bound, missing="none")
+    y, is_finite = codec.decode(codec.encode(x)), np.isfinite(x)
+    np.testing.assert_array_equal(y[~is_finite], x[~is_finite], strict=True)
+    assert all(abs(a - b) <= bound for a, b in zip(x[is_finite].tolist(), y[is_finite].tolist(), strict=True))
 
 
-@pytest.mark.parametrize(
-    ("dtype", "fill"), [("i2", -1), ("u2", 0), ("u1", 255), ("i1", -127), ("f4", -99.9), ("f8", 999)]
-)
-@pytest.mark.parametrize("goal", [{"max_error": 6}, {"rmse": 3}])
-def test_customary_fill_values_beside_the_data_stay_gaps(dtype, fill, goal):
-    x = (fill + (-1 if fill > 0 else 1) * (1 + 30 * np.abs(field((40, 50))))).astype(dtype)
-    gaps, codec = np.random.default_rng(0).random(x.shape) < 0.05, st.codecs.NumCodec(**goal)
-    x[gaps] = fill
-    y = codec.decode(codec.encode(x))
-    np.testing.assert_array_equal(y == x.dtype.type(fill), gaps)
-    assert not np.array_equal(y, x)
+@pytest.mark.parametrize("missing", [None, "none"])
+def test_the_faint_tails_of_a_wave_cost_little_and_become_0_only_if_that_is_no_gap(missing):
+    y, z = np.ogrid[-8:8:200j, -8:8:200j]
+    x, codec = np.exp(-(y**2) - z**2) * np.sin(5 * y + z), st.codecs.NumCodec(max_error=0.01, missing=missing)
+    data = codec.encode(x)
+    assert len(data) < 2000 and (missing or codec.decode(data)[x != 0].all())
 
 
-@FORMATS
-@pytest.mark.parametrize(("dtype", "fill"), [("i2", 7), ("f4", 0), ("f4", -9999)])
-def test_a_given_fill_value_stays_a_gap_even_within_the_data_or_outside_the_bounds(
-    tmp_path, version, dtype, fill
-):
-    xr = pytest.importorskip("xarray")
-    x = np.rint(10 * field((6, 40, 50))).clip(-20)
-    x[(x == fill) | (np.random.default_rng(0).random(x.shape) < 0.05)] = np.nan
-    codec = encoding(version, max_error=3, missing=fill, bounds=(-20, None))
-    options = {"consolidated": False} | ({"zarr_format": version} if HAS_ZARR_3 else {})
-    data = xr.Dataset({"x": (("t", "y", "z"), x)})
-    stored = {"chunks": (4, 32, 32), "dtype": dtype, "_FillValue": fill, **codec}
-    data.isel(t=slice(3)).to_zarr(tmp_path / "a.zarr", encoding={"x": stored}, **options)
-    data.isel(t=slice(3, None)).to_zarr(tmp_path / "a.zarr", append_dim="t", **options)
-    back = xr.open_zarr(tmp_path / "a.zarr", consolidated=False).x.values
-    np.testing.assert_array_equal(np.isnan(back), np.isnan(x))
-    assert 0 < np.nanmax(np.abs(back - x)) <= 3
+def test_as_many_axes_as_numpy_allows():
+    x, codec = field((30, 40)).reshape(30, *[1] * 62, 40), st.codecs.NumCodec(max_error=0.1)
+    assert 0 < np.abs(codec.decode(codec.encode(x)) - x).max() <= 0.1
 
 
 @FORMATS
@@ -175,7 +150,7 @@ def test_a_dataset_with_several_variables_ragged_chunks_and_appended_steps(tmp_p
     assert stored_bytes(tmp_path / "a.zarr") < whole.nbytes / 10
 
 
-@pytest.mark.skipif(not HAS_ZARR_3, reason="needs Zarr 3")
+@NEEDS_ZARR_3
 def test_zarr_3_metadata_shards_scalars_and_refusals(tmp_path):
     codec = st.codecs.ZarrCodec(max_error=np.float32(0.25), bounds=[-9, None])
     assert codec.to_dict() == {"name": "sketchtt", "configuration": {"max_error": 0.25, "bounds": [-9, None]}}

@@ -1,0 +1,129 @@
+"""The cells of a chunk that is being encoded, and which of them must come back exactly.
+
+A codec is not told which number stands for a gap: xarray puts that in before Zarr sees the chunk.
+"""
+
+import math
+
+import numpy as np
+
+from sketchtt._support.notices import warn_caller
+from sketchtt.codecs.layers import Spent, norm_of
+from sketchtt.codecs.options import Options
+from sketchtt.coding.settings import TileGoal
+from sketchtt.coding.wild_values import wild_values
+
+_MOST_COMMON = 3
+
+
+class Written:
+    """Takes over `cells`, and clips them to the bounds. Finite ones are free, unless they are `exact`."""
+
+    def __init__(self, cells: np.ndarray, options: Options, unwritten: np.generic | None) -> None:
+        self.cells, self.options, self.goal = cells, options, _safe_goal(cells, options)
+        self.is_lossless, self.missing = not self.goal.error, options.fill_value(cells.dtype)
+        if cells.dtype.kind == "f" and not self.is_lossless:
+            # Then NaN and 0 each have one pattern of bits.
+            np.copyto(cells, np.nan, where=np.isnan(cells))
+            cells += 0
+        self.is_free = np.isfinite(cells)
+        self.exact = self._exact_values(cells[self.is_free], unwritten)
+        # A value that is kept only because it lies at an end may have been approximated before.
+        self.may_be_stamped = self.is_free.copy()
+        for value in self.exact:
+            is_other = cells != value
+            self.is_free &= is_other
+            if not value or np.count_nonzero(is_other) < cells.size - 1:
+                self.may_be_stamped &= is_other
+        self.is_at_bound = np.zeros(cells.shape, bool)
+        self.clipping = Spent.total(
+            [self._clip(self.goal.low, np.less), self._clip(self.goal.high, np.greater)]
+        )
+        # Padding lies at the end of a chunk.
+        self.background = cells.dtype.type(0) if self.is_free.take(-1) else cells.take(-1)
+
+    def is_wrong(self, decoded: np.ndarray) -> np.ndarray:
+        """Return the cells that must be patched, unless they are equal already."""
+        if self.is_lossless:
+            return np.ones(decoded.shape, bool)
+        is_wrong = ~self.is_free
+        for value in self.exact if self.options.missing is None else {self.missing} - {None}:
+            # It may stand for a gap.
+            is_wrong |= decoded == value
+        if decoded.dtype.kind == "f":
+            is_wrong |= (decoded < self.goal.low) | (decoded > self.goal.high)
+            if self.goal.is_bound:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    is_wrong |= np.abs(np.subtract(decoded, self.cells, dtype=float)) > self.goal.error
+        return is_wrong
+
+    def _exact_values(self, finite: np.ndarray, unwritten: np.generic | None) -> list[np.generic]:
+        """Return 0, the fill values that are known, and the values among which an unknown one would be."""
+        given = [self.missing, unwritten, finite.dtype.type(0)]
+        known = [value for value in given if value is not None and np.isfinite(value)]
+        values, counts = np.unique(finite, return_counts=True)
+        is_other = ~np.isin(values, known)
+        values, counts = values[is_other], counts[is_other]
+        if not len(values):
+            return list(dict.fromkeys(known))
+        ends, low, high = (float(values[0]), float(values[-1])), self.goal.low, self.goal.high
+        outer = [*values[np.isin(values, wild_values(values.astype(float), ends))]]
+        outer += [values[0], values[-1]] * (self.options.missing is None)
+        reach = self.options.goal.value * (max(map(abs, ends)) if self.options.goal.name == "tol" else 1)
+        # A value outside the bounds is data, and is clipped, unless it fills much of the chunk.
+        common = [v for v in values[_common(counts)] if not 0 < max(low - float(v), float(v) - high) <= reach]
+        beyond = [v for side in (values[values < low], values[values > high]) if len(side) == 1 for v in side]
+        for value in beyond if self.options.missing is None else ():
+            if value not in common and max(low - float(value), float(value) - high) > reach:
+                raise ValueError(
+                    f"the goal cannot be met, because the value {value} lies outside "
+                    f"bounds=({low:g}, {high:g}); if it stands for a gap, give it as missing="
+                )
+        return list(dict.fromkeys(known + common + [value for value in outer if low <= value <= high]))
+
+    def _clip(self, bound: float, is_beyond: np.ufunc) -> Spent:
+        """Move cells to a bound, and keep them there exactly, so that they err no further."""
+        if math.isinf(bound):
+            return Spent()
+        end = self.cells.dtype.type(bound)
+        is_clipped = self.is_free & is_beyond(self.cells, end)
+        misses = np.abs(self.cells[is_clipped].astype(float) - bound)
+        self.cells[is_clipped] = end
+        self.is_at_bound |= is_clipped | (self.is_free & (self.cells == end))
+        self.is_free &= ~self.is_at_bound
+        self.may_be_stamped &= ~self.is_at_bound
+        self.exact += [end] * (end not in self.exact)
+        return Spent(norm_of(misses), float(misses.max(initial=0)))
+
+
+def _common(counts: np.ndarray) -> np.ndarray:
+    """Return the places of the few counts that are more than twice any other, as those of padding are."""
+    counts = np.append(counts, np.zeros(_MOST_COMMON + 1, int))
+    top = np.argpartition(-counts, _MOST_COMMON)[: _MOST_COMMON + 1]
+    top = top[np.argsort(-counts[top], kind="stable")]
+    steps = np.flatnonzero(counts[top[:-1]] > 2 * counts[top[1:]] + 1)
+    return top[: steps.max(initial=-1) + 1]
+
+
+def _safe_goal(cells: np.ndarray, options: Options) -> TileGoal:
+    """Return the goal, or a tighter one for numbers that may not be the data's own."""
+    goal, is_float = options.goal.for_tiles(cells.dtype), cells.dtype.kind == "f"
+    exact = goal._replace(error=0.0, is_bound=True, is_relative=False)
+    if (
+        cells.size == 1
+        or cells.dtype.kind == "b"
+        or not (goal.error if is_float else goal.error >= 1 or goal.is_relative)
+    ):
+        return exact
+    advice = 'give the codec missing=, or missing="none", if they are not; sketchtt.codecs.encoding does so'
+    if not is_float and goal.is_relative:
+        reason = "tol cannot be kept for integers; give max_error or rmse"
+    elif not is_float and options.missing is None:
+        reason = f"integers may be packed, or hold an unknown fill value; {advice}"
+    elif cells.ndim == 1 and options.missing is None:
+        reason = f"numbers along one axis may come from a filter, such as Delta; {advice}"
+    else:
+        # Integers do not show that they were approximated, so each must meet an average goal by itself.
+        return goal if is_float else goal._replace(is_bound=True)
+    warn_caller(f"sketchtt's codec stores this array without loss, because {reason}")
+    return exact
