@@ -1,5 +1,6 @@
 """No output replaces a file that an input is read from, or is open to more people than that file."""
 
+import json
 import os
 import stat
 import struct
@@ -177,6 +178,14 @@ def test_a_checkpoint_is_private_and_belongs_to_every_file_of_its_input(run, mon
     assert mode_of("s.npz.checkpoint") == 0o600
     os.utime("scan.img", (2**31, 2**31))
     assert "input has changed" in run(command).refusal()
+    # Released checkpoints know only the file that was named.
+    with np.load("s.npz.checkpoint") as file:
+        members = dict(file)
+    job = json.loads(str(members["job"]))
+    assert job.pop("input_parts")[0] > job["input_size"] == os.path.getsize("scan.hdr")
+    with open("s.npz.checkpoint", "wb") as file:
+        np.savez(file, **members | {"job": np.array(json.dumps(job))})
+    assert "resuming" in run(command).err
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,15 +40,19 @@ def checkpoint_path(output: Path) -> Path:
 
 def identify_job(source: Path, parts: list[Path], checkpoint: Path, options: dict[str, Any]) -> Job:
     """Return what must be equal for one run to continue another. `source` is read from the `parts`."""
-    size = modified = 0
-    for status in map(os.stat, filter(Path.is_file, parts)):
-        size, modified = size + status.st_size, max(modified, status.st_mtime_ns)
+    size, modified = _extent(source.rglob("*") if source.is_dir() else [source])
     name = source.resolve()
     # A relative name lets the input and the checkpoint move together. Two drives have none.
     with suppress(ValueError):
         name = Path(os.path.relpath(name, checkpoint.resolve().parent))
     job = {"input": name.as_posix(), "input_size": size, "input_mtime_ns": modified, **options}
-    return json.loads(json.dumps(job))
+    return json.loads(json.dumps({**job, "input_parts": _extent(parts)}))
+
+
+def _extent(paths: Iterable[Path]) -> tuple[int, int]:
+    """Return the bytes of the files among `paths`, and the latest time at which one was modified."""
+    statuses = [path.stat() for path in paths if path.is_file()]
+    return sum(each.st_size for each in statuses), max((each.st_mtime_ns for each in statuses), default=0)
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
@@ -71,6 +76,7 @@ def read_checkpoint(path: Path, job: Job, memory: int | None) -> Checkpoint:
         checkpoint = Checkpoint(stored, from_contents(contents_from_members(archive.arrays)), **counts)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path} is corrupt: {error}") from error
+    stored.setdefault("input_parts", job["input_parts"])
     changed = [name for name in {**job, **stored} if job.get(name) != stored.get(name)]
     if memory not in (None, checkpoint.memory):
         changed.append("memory")
