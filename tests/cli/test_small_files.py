@@ -129,3 +129,23 @@ def test_a_damaged_file_leaves_nothing_behind(run, cube):
     for line in ("info a.stt", "expand a.stt -o back.npy"):
         assert "a.stt is truncated or corrupt" in run(line).refusal()
     assert not Path("back.npy").exists()
+
+
+@pytest.mark.parametrize("goal", ["--max-error 1", "--rmse 0.4", "--tol 0.2", "--ratio 12", "--rank 20"])
+def test_dry_days_and_the_total_survive(run, goal):
+    rng = np.random.default_rng(0)
+    rain = (rng.gamma(0.5, 3, (30, 40, 50)) * (rng.random((30, 40, 50)) > 0.3)).astype("f4")
+    np.save("rain.npy", rain)
+    made = run(f"compress rain.npy -o rain.stt {goal} --json").facts
+    assert run("expand rain.stt -o back.npy").code == 0
+    back = np.load("back.npy").astype(float)
+    assert not back[rain == 0].any() and made["ratio"] > 8
+    assert abs((back - rain).mean()) <= 0.01 * (1 if "max" in goal else made["rmse"])
+
+
+def test_long_integers_with_gaps_are_not_expanded_to_other_digits(run):
+    np.save("ticks.npy", np.array([[2**60 + 1, -1], [2**60 + 2, 2**60 + 3]]))
+    assert run("compress ticks.npy -o ticks.stt --max-error 0 --missing -1").code == 0
+    for name in ("back.npy", "back.nc"):
+        assert "floats cannot hold" in run(f"expand ticks.stt -o {name}").refusal()
+        assert not Path(name).exists()

@@ -32,7 +32,8 @@ def assert_within(back, x, bound):
 
 @FORMATS
 @pytest.mark.parametrize(
-    ("fill", "share"), [(0, 0.05), (0, 3e-4), (-1, 0.05), (-99.9, 3e-4), (35.25, 3e-4), (1e20, 0.3)]
+    ("fill", "share"),
+    [(0, 0.05), (0, 3e-4), (-1, 0.05), (-1, 3e-4), (-99.9, 3e-4), (35.25, 3e-4), (1e20, 0.3)],
 )
 @pytest.mark.parametrize("goal", [{"max_error": 2}, {"rmse": 1}])
 def test_floats_keep_a_fill_value_that_the_codec_is_not_told(tmp_path, version, fill, share, goal):

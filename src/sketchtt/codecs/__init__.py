@@ -1,6 +1,7 @@
 """Codecs that store the chunks of a Zarr array as `sketchtt.compress` does.
 
-`ZarrCodec` needs Zarr 3, and `NumCodec` needs numcodecs. Each is imported when it is first used.
+`encoding` sets them up for an xarray Dataset. `ZarrCodec` needs Zarr 3, and `NumCodec` needs numcodecs.
+Each is imported when it is first used.
 """
 
 from importlib import import_module

@@ -14,6 +14,7 @@ from sketchtt.coding.settings import TileGoal
 from sketchtt.coding.wild_values import wild_values
 
 _MOST_COMMON = 3
+_FEW, _WHOLE_SHARE = 16, 1 / 256
 
 
 class Written:
@@ -51,6 +52,10 @@ class Written:
             # It may stand for a gap.
             is_wrong |= decoded == value
         if decoded.dtype.kind == "f":
+            # So may a whole number amid the data, unless they are so many that they must be data.
+            is_whole = self.options.missing is None and self.is_free & (np.rint(self.cells) == self.cells)
+            if 0 < np.count_nonzero(is_whole) <= _FEW + _WHOLE_SHARE * decoded.size:
+                is_wrong |= is_whole | np.isin(decoded, np.unique(self.cells[is_whole]))
             is_wrong |= (decoded < self.goal.low) | (decoded > self.goal.high)
             if self.goal.is_bound:
                 with np.errstate(invalid="ignore", over="ignore"):
