@@ -15,6 +15,7 @@ SECTIONS = (
     "dense",
     "tolerance",
     "small-files",
+    "zarr-stores",
     "small",
     "limits",
     "one-pass",
