@@ -99,6 +99,13 @@ def test_zeros_the_mean_and_the_range_are_kept(goal, missing):
         assert not y[x == 0].any() and x.min() <= y.min() and y.max() <= x.max() and len(data) < x.nbytes / 6
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_cells_that_bear_the_stamp_by_chance_do_not_move_the_mean(seed):
+    x, codec = field((12, 14), 1, seed).astype("f2"), st.codecs.NumCodec(rmse=0.03)
+    miss = codec.decode(codec.encode(x)).astype(float) - x
+    assert abs(miss.mean()) <= 0.01 * np.sqrt(np.mean(miss**2))
+
+
 @settings(max_examples=200)
 @given(some.data(), some.sampled_from(["f2", "f4", "f8", "i1", "u1", "i8", "u8"]), some.floats(0, 1e30))
 def test_awkward_values_stay_within_the_bound(data, dtype, bound):

@@ -62,7 +62,7 @@ def _encoded(written: Written, blank: Chunk) -> Chunk:
     if not written.is_lossless:
         earlier = recall(key, cells, written.is_free, is_stamped)
     old, is_same, strays = _starting_point(earlier, blank, cells)
-    layers = [painted(layer) for layer in old.layers]
+    layers, is_kept = [painted(layer) for layer in old.layers], is_same | earlier.is_kept | is_stamped
 
     spent, loose, norm = [Spent()] * len(layers), Spent(), math.inf
     if not written.goal.is_bound and stamp:
@@ -72,14 +72,14 @@ def _encoded(written: Written, blank: Chunk) -> Chunk:
         norm = left_for_new_cells(written, ~is_same, Spent.total([loose, *spent]).norm)
 
     if not is_same.all():
-        layers.append(new_layer(written, ~is_same, old, norm))
+        layers.append(new_layer(written, ~is_same, is_kept, old, norm))
     is_useful = _useful(layers, cells)
     useful = list(itertools.compress(layers, is_useful))
     loose = Spent.total([loose, *(part for part, stays in zip(spent, is_useful, strict=False) if not stays)])
 
     decoded = old.composed(useful)
     # New cells that no layer holds are patched like those that are kept.
-    is_exact = is_same | earlier.is_kept | is_stamped | (not is_same.all() and not is_useful[-1])
+    is_exact = is_kept | (not is_same.all() and not is_useful[-1])
     places = np.flatnonzero((is_exact | written.is_wrong(decoded)) & (bits_of(decoded) != bits_of(cells)))
     return old._replace(
         layers=[part.layer for part in useful],

@@ -34,13 +34,18 @@ _MOST_PATCHED = 1 / 1000
 _SAMPLED_CELLS, _USUAL_SHARE = 4093, 0.98
 
 
-def new_layer(written: Written, is_new: np.ndarray, chunk: Chunk, norm: float) -> Painted:
-    """Return a layer for `chunk`. Under an average goal, its errors have at most this `norm`."""
+def new_layer(
+    written: Written, is_new: np.ndarray, is_kept: np.ndarray, chunk: Chunk, norm: float
+) -> Painted:
+    """Return a layer for `chunk`. Under an average goal, its errors have at most this `norm`.
+
+    Where a cell `is_kept` it will be patched, and so have no error.
+    """
     part = _Part(written, is_new)
     if not written.is_lossless and norm and part.is_rough.any():
         if not chunk.stamp:
             return part.in_multiples()
-        if layer := part.stamped(chunk, norm):
+        if layer := part.stamped(is_kept, chunk, norm):
             return layer
     return part.lossless()
 
@@ -49,7 +54,7 @@ class _Part:
     """The box around the new cells. The free cells in it that stay are gaps."""
 
     def __init__(self, written: Written, is_new: np.ndarray) -> None:
-        self._goal, self._box = written.goal, bounding_box(is_new)
+        self._written, self._goal, self._box = written, written.goal, bounding_box(is_new)
         self._cells = cells = written.cells[self._box]
         is_free, is_new = written.is_free[self._box], is_new[self._box]
         self._gaps, self.is_rough, self._not_finite = is_free & ~is_new, is_free & is_new, []
@@ -79,7 +84,7 @@ class _Part:
         ]
         return self._layer(counts, [Mark(self._gaps), *marks], _LOSSLESS, multiples=multiples)
 
-    def stamped(self, chunk: Chunk, norm: float) -> Painted | None:
+    def stamped(self, is_kept: np.ndarray, chunk: Chunk, norm: float) -> Painted | None:
         """Return a layer of stamped floats, unless none meets the goal and keeps the mean."""
         assert chunk.stamp
         rough = self._cells[self.is_rough]
@@ -97,7 +102,9 @@ class _Part:
         ]
         for share in _SHARES:
             found = self._layer(cells, marks, goal._replace(error=share * goal.error), is_stamped=True)
-            misses = np.subtract(chunk.composed([found])[self._box][self.is_rough], rough, dtype=float)
+            decoded = chunk.composed([found])
+            np.copyto(decoded, self._written.cells, where=is_kept | self._written.is_wrong(decoded))
+            misses = np.subtract(decoded[self._box][self.is_rough], rough, dtype=float)
             spent = Spent() if goal.is_bound else Spent(norm_of(misses), float(np.abs(misses).max()))
             scale = self._goal.error if goal.is_bound else spent.norm / math.sqrt(rough.size)
             if spent.norm <= norm and abs((misses / rough.size).sum()) <= _BIAS_SHARE * scale:

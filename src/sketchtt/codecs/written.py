@@ -4,6 +4,7 @@ A codec is not told which number stands for a gap: xarray puts that in before Za
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -56,11 +57,18 @@ class Written:
             is_whole = self.options.missing is None and self.is_free & (np.rint(self.cells) == self.cells)
             if 0 < np.count_nonzero(is_whole) <= _FEW + _WHOLE_SHARE * decoded.size:
                 is_wrong |= is_whole | np.isin(decoded, np.unique(self.cells[is_whole]))
-            is_wrong |= (decoded < self.goal.low) | (decoded > self.goal.high)
+            low, high = self._range
+            is_wrong |= (decoded < low) | (decoded > high)
             if self.goal.is_bound:
                 with np.errstate(invalid="ignore", over="ignore"):
                     is_wrong |= np.abs(np.subtract(decoded, self.cells, dtype=float)) > self.goal.error
         return is_wrong
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        """The least and the greatest of the floats that may be approximated."""
+        is_data = self.is_free | (self.options.may_gain_zeros(self.cells.dtype) and self.cells == 0)
+        return self.cells.min(where=is_data, initial=np.inf), self.cells.max(where=is_data, initial=-np.inf)
 
     def _exact_values(self, finite: np.ndarray, unwritten: np.generic | None) -> list[np.generic]:
         """Return 0, the fill values that are known, and the values among which an unknown one would be."""
