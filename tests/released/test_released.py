@@ -80,7 +80,7 @@ def test_pickled_operators_and_sparse_tensors(release):
 
 
 def test_a_pickled_sketch_takes_more_data_and_gives_its_tensor(release):
-    sketch = unpickled(release, "Sketch").add(interface.waves())
+    sketch = unpickled(release, "Sketch").add(interface.waves(), offset=(0, 0, 0))
     np.testing.assert_allclose(st.decompose(sketch, 2).train.to_array(), 2 * interface.waves(), atol=1e-9)
 
 

@@ -49,6 +49,37 @@ def test_the_open_ended_mode_may_stand_anywhere(mode, form):
     assert_close(st.decompose(sketch, rank=2, rng=0).train.to_array(), data, 1e-8)
 
 
+@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+@pytest.mark.parametrize("mode", range(3))
+def test_blocks_without_an_offset_follow_one_another(mode, form):
+    data = np.moveaxis(waves((100, 4, 9)), 0, mode)
+    np.moveaxis(data, mode, 0)[[0, 40, 99]] = 0
+    sketch = st.Sketch([None if k == mode else n for k, n in enumerate(data.shape)], 128, rng=0)
+    # Blocks of zeros take their room too, and an empty one takes none.
+    for block in np.split(data, [1, 40, 41, 41, 99], mode):
+        sketch.add(form(block) if block.size else block)
+    assert_holds(sketch, data)
+
+
+def test_a_block_follows_the_last_slice_however_that_came(tmp_path):
+    data, options = waves((4, 9, 60)), {"sketch_size": 64, "shape": (4, 9, None), "rng": 0}
+    early, late = (
+        st.sketch(data[..., :10], **options),
+        st.sketch(data[..., 10:35], offset=(0, 0, 10), **options),
+    )
+    (early + late).save(tmp_path / "sketch.npz")
+    for sketch in (
+        early + late,
+        late.copy().add(data[..., :10], (0, 0, 0)),
+        st.sketch(iter(np.moveaxis(data[..., :35], 2, 0)), axis=2, **options),
+        st.load(tmp_path / "sketch.npz"),
+        pickle.loads(pickle.dumps(late + early)),
+    ):
+        with pytest.raises(ValueError, match=r"finite|NaN"):
+            sketch.add(np.full((4, 9, 3), np.nan))
+        assert_holds(sketch.add(data[..., 35:]), data)
+
+
 def test_large_blocks_and_small_ones_agree():
     data = gaussian(np.random.default_rng(0), (70, 60, 50))
     sketch = st.Sketch(data.shape, 16, rng=0)

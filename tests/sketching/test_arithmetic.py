@@ -54,7 +54,7 @@ def test_division(unit, divisor):
 
 @pytest.mark.parametrize("unit", [1e300, 1e-300])
 def test_a_scaled_sketch_takes_more_blocks_and_decomposes(unit):
-    sketch = (empty().add(DATA) * unit).add(DATA * unit)
+    sketch = (empty().add(DATA) * unit).add(DATA * unit, (0, 0, 0))
     assert_close(st.decompose(sketch, rank=2, rng=0).train.to_array() / unit, 2 * DATA, 1e-8)
 
 
@@ -74,7 +74,7 @@ def test_repeated_doubling_stays_in_range():
 
 def test_zeros_never_overflow():
     for zeros in (empty(), empty().add(DATA) * 0):
-        assert_holds((zeros * 1e300 * 1e300 * 1e300).add(DATA), DATA)
+        assert_holds((zeros * 1e300 * 1e300 * 1e300).add(DATA, (0, 0, 0)), DATA)
 
 
 def test_an_empty_sketch_stays_real_under_a_complex_factor():

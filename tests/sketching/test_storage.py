@@ -34,7 +34,7 @@ def test_a_restored_sketch_is_the_same_and_independent(tmp_path, restore, shape,
     sketch = st.Sketch(shape, rank=2).add(block)
     before, restored = snapshot(sketch), restore(sketch, tmp_path / "saved.sketch")
     assert snapshot(restored) == before
-    assert_holds(restored.add(DATA) - sketch, DATA)
+    assert_holds(restored.add(DATA, (0, 0, 0)) - sketch, DATA)
     assert snapshot(sketch) == before
 
 

@@ -52,7 +52,7 @@ class Sketch:
     --------
     >>> sketch = Sketch((40, 50, None), rank=3, rng=0)
     >>> for step in range(10):
-    ...     _ = sketch.add(np.full((40, 50, 1), step), offset=(0, 0, step))
+    ...     _ = sketch.add(np.full((40, 50, 1), step))
     >>> sketch.shape, sketch.extent
     ((40, 50, None), (40, 50, 10))
     """
@@ -132,7 +132,8 @@ class Sketch:
         block : array_like or sparse
             Finite values, with as many modes as the sketch. They are added to what those cells hold.
         offset : sequence of int, optional
-            The index of the block's first cell; the origin by default.
+            The index of the block's first cell. By default that is the origin, but on an open-ended mode the
+            block follows the last slice so far.
         workers : int, optional
             The number of threads; by default, one for each core.
 
@@ -144,6 +145,8 @@ class Sketch:
         threads = resolve_workers(workers)
         sparse = as_sparse(block)
         data = plain_array(block, "the block") if sparse is None else sparse
+        if offset is None:
+            offset = [self._contents.open_length if length is None else 0 for length in self.shape]
         corner, open_length = place_block(self.shape, data.shape, offset)
         if 0 not in data.shape:
             add: Any = contents_of(self).add_dense if sparse is None else contents_of(self).add_sparse
