@@ -61,10 +61,10 @@ class Job(NamedTuple):
         solve = partial(follow, route, working, settings._replace(ranks=ranks, tol=tol, sketch_size=size))
         outcome = solve() if tol is None or not tol.is_absolute else _in_enough_precision(solve, working, tol)
 
-        train, rmse = (
-            working.restore(outcome.cores),
-            working.root_mean_square(outcome.error**2 * working.energy),
-        )
+        # Against zeros, the relative error says nothing of the absolute one.
+        energy = working.energy
+        lost = outcome.error**2 * energy if energy else working.energy_of(outcome.cores)
+        train, rmse = working.restore(outcome.cores), working.root_mean_square(lost)
         if self.known:
             error, rmse = self.known.errors(train)
             outcome = replace(outcome, error=error, is_estimate=False)

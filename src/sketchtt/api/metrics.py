@@ -16,6 +16,8 @@ from sketchtt.api.inputs import open_input, read_input
 from sketchtt.sources.opening import heeding_gaps
 from sketchtt.sources.source import Source
 from sketchtt.train import TensorTrain
+from sketchtt.train.cores import as_double
+from sketchtt.train.orthogonal import right_orthogonalize
 
 
 def relative_error(
@@ -75,7 +77,7 @@ def relative_error(
         )
         source = open_input(opened, memory, axis, threads, bar, missing)
         source.require_shape(train, "the train")
-        return heeding_gaps(source, lambda known: known.error_of(train))
+        return heeding_gaps(source, partial(_relative_error, train))
 
 
 def psnr(
@@ -144,18 +146,35 @@ def _psnr(train: TensorTrain, peak: float | None, source: Source) -> float:
     if peak is None and source.kind == "stream":
         # It cannot be had again, so it is refused before it is read.
         peak_of(source)
-    error = source.error_of(train)
+    error = _error_unless_zero(train, source)
     if not (peak := peak or peak_of(source)):
         raise ValueError("give peak=: the data is all zeros")
-    if not error:
+    if error is None:
+        log_distance = _log_norm(train, source)
+    elif error:
+        log_distance = math.log10(error) + math.log10(source.energy) / 2 + source.exponent * math.log10(2)
+    else:
         return math.inf
-    if not source.energy:
-        if source.known_cells < train.size:
-            raise ValueError("psnr cannot be measured on data with gaps in which every known cell is zero")
-        # The relative error is infinite, and the absolute one is the train's norm.
-        return 20 * (math.log10(peak) - math.log10(train.norm())) + 10 * math.log10(train.size)
-    log_norm = math.log10(source.energy) / 2 + source.exponent * math.log10(2)
-    return 20 * (math.log10(peak) - math.log10(error) - log_norm) + 10 * math.log10(source.known_cells)
+    return 20 * (math.log10(peak) - log_distance) + 10 * math.log10(source.known_cells)
+
+
+def _relative_error(train: TensorTrain, source: Source) -> float:
+    if (error := _error_unless_zero(train, source)) is not None:
+        return error
+    return math.inf if _log_norm(train, source) > -math.inf else 0.0
+
+
+def _error_unless_zero(train: TensorTrain, source: Source) -> float | None:
+    """Return the relative error, or ``None`` if every known cell is zero, which may show only in the read."""
+    error = None if source.known_energy == 0 else source.error_of(train)
+    return None if source.known_energy == 0 else error
+
+
+def _log_norm(train: TensorTrain, zeros: Source) -> float:
+    """Return log10 of the train's norm on the known cells of `zeros`, which are the same in any units."""
+    cores, exponent = right_orthogonalize(as_double(train.cores))
+    energy = zeros.energy_of(cores)
+    return math.log10(energy) / 2 + exponent * math.log10(2) if energy else -math.inf
 
 
 def _as_train(train: Any) -> TensorTrain:

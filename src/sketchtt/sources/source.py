@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from sketchtt._support.magnitude import relative
 from sketchtt._support.progress import Progress
 from sketchtt.linalg.matrices import Matrix
 from sketchtt.linalg.short_side import ShortSide
@@ -19,6 +20,7 @@ from sketchtt.sketching.target import Target
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, core_type
 from sketchtt.train.gaps.gap_map import GapMap
+from sketchtt.train.orthogonal import norm
 from sketchtt.train.scaling import in_units, scale_by_power_of_two
 from sketchtt.train.tensor_train import train_of
 
@@ -278,9 +280,17 @@ class Source:
         """Return the largest magnitude, in the data's own units."""
         raise ValueError("give peak=: the largest value of a train or an iterator cannot be looked up")
 
-    def error(self, cores: Cores) -> float:
-        """Return the relative error of `cores`, accurate down to rounding."""
+    def squared_error(self, cores: Cores) -> float:
+        """Return the squared distance of the known cells from `cores`, accurate down to rounding."""
         raise NotImplementedError
+
+    def error(self, cores: Cores) -> float:
+        """Return the relative error of `cores`."""
+        return relative(self.squared_error(cores), self.energy)
+
+    def energy_of(self, cores: Cores) -> float:
+        """Return the squared norm of `cores` on the known cells, if the data is zero."""
+        return self.squared_error(cores) if self.gaps else norm(cores) ** 2
 
     def error_of(self, train: TensorTrain) -> float:
         """Return the relative error of a user's train."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sketchtt._support.magnitude import relative, squared_norm
+from sketchtt._support.magnitude import squared_norm
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.target import Target
@@ -53,8 +53,8 @@ class TrainSource(Source):
         self.passes += 1
         return _TrainContractions(self.cores)
 
-    def error(self, cores: Cores) -> float:
-        return relative(norm(add(self.cores, [-cores[0], *cores[1:]])) ** 2, self.energy)
+    def squared_error(self, cores: Cores) -> float:
+        return norm(add(self.cores, [-cores[0], *cores[1:]])) ** 2
 
     def to_train(self) -> TensorTrain:
         self.passes += 1

@@ -66,8 +66,11 @@ class DenseGaps(BlockSource):
         source = _FilledBlocks(self, cores)
         return Filled(source, lambda: source.lost)
 
+    def squared_error(self, cores: Cores) -> float:
+        return self.read_filled(Energy, cores).lost
+
     def error(self, cores: Cores) -> float:
-        return relative(self.read_filled(Energy, cores).lost, self.energy)
+        return relative(self.squared_error(cores), self.energy)
 
     def error_of(self, train: TensorTrain) -> float:
         return self.error(in_units(train.cores, self.exponent, self.double))

@@ -9,7 +9,7 @@ import numpy as np
 from sketchtt._kernels.dispatch import kernels
 from sketchtt._kernels.sorting import sort_entries
 from sketchtt._support.axes import cells_key
-from sketchtt._support.magnitude import relative, squared_norm
+from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.threads import run_parallel, threads_for
 from sketchtt.sources.gaps.loaded import LoadedGaps
 from sketchtt.sources.gaps.unfolding import SampledUnfolding
@@ -60,9 +60,9 @@ class KnownEntries(SparseSource):
     def trimmed(self, spare: int) -> Source:
         return self
 
-    def error(self, cores: Cores) -> float:
+    def squared_error(self, cores: Cores) -> float:
         self.passes += 1
-        return relative(squared_norm(self.values - self._tree.evaluate(cores)), self.energy)
+        return squared_norm(self.values - self._tree.evaluate(cores))
 
     def entry_problems(self) -> "EntryProblems":
         self.passes += 1

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sketchtt._support.magnitude import relative, squared_norm
+from sketchtt._support.magnitude import squared_norm
 from sketchtt.sources.dense.array import Copy
 from sketchtt.sources.source import Filled, Source
 from sketchtt.train.cores import Cores
@@ -43,5 +43,5 @@ class LoadedGaps(Source):
         lost = fill_gaps(self._cells, self._mask, cores, self.workers)
         return Filled(Copy(self._cells, self), lambda: lost)
 
-    def error(self, cores: Cores) -> float:
-        return relative(self.filled(cores).lost(), self.energy)
+    def squared_error(self, cores: Cores) -> float:
+        return self.filled(cores).lost()

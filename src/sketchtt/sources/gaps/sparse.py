@@ -9,14 +9,13 @@ import numpy as np
 
 from sketchtt._support.arrays import Missing
 from sketchtt._support.axes import cells_key
-from sketchtt._support.magnitude import relative, squared_norm
+from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt.sources.gaps.entries import KnownEntries
 from sketchtt.sources.gaps.loaded import LoadedGaps
 from sketchtt.sources.source import Filled, Gaps, Source, Traits
 from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sparse_tensor import SparseTensor
-from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores
 from sketchtt.train.expansion import entries
 from sketchtt.train.gaps.gap_map import GapMap
@@ -55,18 +54,15 @@ class SparseGaps(Source):
         source.values[self._is_gap] = entries(cores, list(self._places))
         source.keep_units(squared_norm(source.values))
         source.root_mean_square = self.root_mean_square  # type: ignore[method-assign]
-        return Filled(source, lambda: source.error(cores) ** 2 * source.energy if source.energy else 0.0)
+        return Filled(source, lambda: source.squared_error(cores))
 
     def peak(self) -> float:
         return math.ldexp(float(np.abs(self._entries.values[~self._is_gap]).max(initial=0)), self.exponent)
 
-    def error(self, cores: Cores) -> float:
-        return relative(self.filled(cores).lost(), self.energy)
-
-    def error_of(self, train: TensorTrain) -> float:
-        if train.dtype.kind == "c" and not self.is_complex:
+    def squared_error(self, cores: Cores) -> float:
+        if cores[0].dtype.kind == "c" and not self.is_complex:
             raise TypeError("the train is complex, but the data with gaps is real")
-        return super().error_of(train)
+        return self.filled(cores).lost()
 
     def load(self) -> Source:
         self.passes += 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from sketchtt._kernels.sorting import sort_entries
 from sketchtt._support.axes import cells_key
-from sketchtt._support.magnitude import clamp_exponent, exponent_near, relative, squared_norm
+from sketchtt._support.magnitude import clamp_exponent, exponent_near, squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt._support.pairs import equal_pairs
 from sketchtt.sketching.data.entries import real_planes, sketch_entries
@@ -77,9 +77,9 @@ class SparseSource(Source):
         self.passes += 1
         return TreeContractions(self._tree, self.values)
 
-    def error(self, cores: Cores) -> float:
+    def squared_error(self, cores: Cores) -> float:
         self.passes += 1
-        return relative(residual_energy(self._tree, self.coords, self.values, cores), self.energy)
+        return residual_energy(self._tree, self.coords, self.values, cores)
 
     def sparse_unfolding(self, mirrored: bool) -> SparseUnfolding:
         self.passes += 1
