@@ -43,10 +43,10 @@ def cross(
     tol : float, optional
         The relative Frobenius error to stay within. With `rank`, that is a cap and takes precedence.
     start : array_like of int, optional
-        One cell, or indices shaped ``(d, n)``, that the train must fit. Random cells can miss a narrow
-        spike, so give its place here.
+        One cell, or indices shaped ``(d, n)``, that the train must fit. The search can miss an
+        isolated spike, so give its place here.
     max_calls : int, default 10,000,000
-        The most cells to evaluate, including those that estimate the error.
+        The most cells to evaluate, including those that estimate the error and search for it.
     rng : int or numpy.random.Generator, optional
         The source of randomness.
     callback : callable, optional
@@ -58,8 +58,8 @@ def cross(
     Returns
     -------
     Fit
-        Its `error` is estimated on random cells that had no part in the fit, and `calls` counts the cells
-        that were evaluated.
+        Its `error` is estimated on random cells that had no part in the fit, unless a search has found a
+        larger one. `calls` counts the cells that were evaluated.
 
     Raises
     ------
@@ -69,7 +69,8 @@ def cross(
     Warns
     -----
     AccuracyWarning
-        If the budget, a cap or the precision keeps the error above `tol`, or if every value seen was zero.
+        If the budget ends first, if a cap or the precision keeps the error above `tol`, or if every value
+        seen was zero.
 
     Examples
     --------

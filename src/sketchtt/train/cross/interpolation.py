@@ -15,7 +15,8 @@ from sketchtt.train.cross.oracle import Oracle
 
 # A residual of this many roundings is still noise.
 _NOISE = 16
-_STEPS = np.array([-2, -1, -1, 1, 1, 2])
+# Smaller weights become zero. In the tails of a peak their products would underflow, which is very slow.
+VANISHING = 1e-100
 
 
 class _Bond:
@@ -63,21 +64,11 @@ class Interpolation:
             weights, before = following, after
         return has_grown
 
-    def near_pivots(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Return cells that are a small step from a pivot on both sides of its bond. Some may repeat.
-
-        Each pivot is where the train was once wrong, so what it still lacks tends to lie beside one.
-        """
-        bonds, shape = self._bonds[1:-1], np.array(self._oracle.shape)
-        sides = np.repeat(np.arange(1, len(shape)), [len(bond.pivots) for bond in bonds])
-        if not len(sides):
-            return np.empty((len(shape), 0), np.intp)
-        pivots = np.hstack([np.vstack([bond.rows[:k], bond.columns[k:]]) for k, bond in enumerate(bonds, 1)])
-        chosen, each = rng.integers(len(sides), size=count), np.arange(count)
-        cells = pivots.take(chosen, axis=1)
-        for modes in (rng.integers(sides[chosen]), rng.integers(sides[chosen], len(shape))):
-            cells[modes, each] = np.clip(cells[modes, each] + rng.choice(_STEPS, count), 0, shape[modes] - 1)
-        return cells
+    @property
+    def pivots(self) -> np.ndarray:
+        """The cells at which a row met its column when both were chosen. The train was once wrong at each."""
+        inner = enumerate(self._bonds[1:-1], 1)
+        return np.hstack([np.vstack([bond.rows[:k], bond.columns[k:]]) for k, bond in inner])
 
     def _offered(self, cells: np.ndarray) -> list[np.ndarray]:
         """Return, for each bond, the values where its rows meet the cells' columns, as (cells, rank, 1)."""
@@ -107,6 +98,7 @@ class Interpolation:
         # The new row takes over what it predicts, which leaves the old rows' own weights as they were.
         wider = np.multiply.outer(residual / peak, np.concatenate([-at_pivot, [1]]))
         wider[:, :rank] += weights
+        wider[np.abs(wider) < VANISHING] = 0
         bond.pivots.append(pivot)
         crossings = np.empty((rank + 1, rank + 1), wider.dtype)
         crossings[:rank, :rank], crossings[rank, :rank] = bond.crossings, at_pivot @ bond.crossings

@@ -1,5 +1,6 @@
 """The user's function, behind a cache, a budget and checks on what it returns."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,8 @@ from sketchtt.train.cores import core_type
 
 # The most indices in one call, which bounds the temporary arrays of the function.
 _BATCH_INDICES = 1 << 20
+# An error of this many roundings may be the function's own noise.
+_NEAR_NOISE = 300
 
 
 class BudgetSpentError(Exception):
@@ -28,6 +31,10 @@ class Oracle:
         self.dtype = np.dtype(np.float32)
         # The relative size of their rounding.
         self.precision = float(np.finfo(self.dtype).eps)
+        # The largest magnitude so far, and its cell as a column.
+        self.peak, self.peak_cell = 0.0, np.zeros((len(shape), 1), np.intp)
+        # The root of the share of the tensor that one cell is, or the least that can be squared.
+        self.cell_weight = 1 / math.sqrt(min(math.prod(shape), 10**300))
         self._function, self._progress = function, progress
         self._table, self._values = CellTable(shape), np.empty(4096)
 
@@ -35,6 +42,16 @@ class Oracle:
     def calls(self) -> int:
         """The number of cells evaluated."""
         return int(self._table.count)
+
+    @property
+    def rounding(self) -> float:
+        """The relative error that rounding gives a product with a factor for each mode."""
+        return self.precision * math.sqrt(len(self.shape))
+
+    @property
+    def noise(self) -> float:
+        """The relative error below which the function's own rounding may be all that is left."""
+        return _NEAR_NOISE * self.rounding
 
     def __call__(self, cells: np.ndarray) -> np.ndarray:
         """Return the values at the columns of `cells`, which is C-contiguous."""
@@ -54,6 +71,10 @@ class Oracle:
             values = self._evaluate(cells, firsts[start : min(start + step, count)])
             self._values[known + start : known + start + len(values)] = values
             self._progress.advance(len(values))
+        if count:
+            magnitudes = np.abs(self._values[known : known + count])
+            if magnitudes[top := magnitudes.argmax()] > self.peak:
+                self.peak, self.peak_cell = float(magnitudes[top]), cells.take([firsts[top]], axis=1)
         return self._values.take(numbers)
 
     def _evaluate(self, cells: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -35,6 +35,18 @@ class Sample(NamedTuple):
         error, size = _root_mean_square(self.weights * (predicted - self.values)), self.size
         return error / size if size else float(error > 0)
 
+    def scales(self, size: float) -> np.ndarray:
+        """Return what the error at each cell is relative to, if the function's root mean square is `size`."""
+        with np.errstate(over="ignore"):
+            return np.maximum(np.abs(self.values), size / self.weights)
+
+    def errors_of(self, cores: Cores, size: float) -> np.ndarray:
+        """Return the relative error of a train as each cell alone shows it."""
+        return np.abs(values_at(cores, self.cells) - self.values) / self.scales(size)
+
+    def part(self, chosen: np.ndarray) -> "Sample":
+        return Sample(*(field.take(chosen, axis=-1) for field in self))
+
     def joined(self, other: "Sample") -> "Sample":
         return Sample(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
 
@@ -48,7 +60,7 @@ def values_at(cores: Cores, cells: np.ndarray) -> np.ndarray:
 
 def uniform_sample(oracle: Oracle, count: int, rng: np.random.Generator) -> Sample:
     """Evaluate `count` random cells, or all the cells if there are no more than that."""
-    cells = _uniform_cells(oracle.shape, count, rng)
+    cells = uniform_cells(oracle.shape, count, rng)
     return Sample(cells, oracle(cells), np.ones(cells.shape[1]))
 
 
@@ -64,7 +76,7 @@ def sample_for(cores: Cores, oracle: Oracle, count: int, rng: np.random.Generato
         return uniform_sample(oracle, count, rng)
     # The numbers of first and of last indices that may be drawn together.
     ways = np.array([(k, order - k - gap) for gap in _UNIFORM_MODES for k in range(order - gap + 1)]).T
-    cells, lengths = _uniform_cells(oracle.shape, count, rng), ways[:, rng.integers(len(ways.T), size=drawn)]
+    cells, lengths = uniform_cells(oracle.shape, count, rng), ways[:, rng.integers(len(ways.T), size=drawn)]
     vectors = np.empty((count + 1, max(ranks_of(cores))), cores[0].dtype)
     sides = [(_right_orthogonal(reverse(cores)), cells[::-1]), (_right_orthogonal(cores), cells)]
     for (side, view), length in zip(sides, lengths, strict=True):
@@ -87,7 +99,7 @@ def _root_mean_square(values: np.ndarray) -> float:
     return frobenius(values) / math.sqrt(len(values))
 
 
-def _uniform_cells(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> np.ndarray:
+def uniform_cells(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> np.ndarray:
     sizes = np.array(shape, np.intp)[:, None]
     if (total := math.prod(shape)) <= count:
         return np.arange(total) // (total // sizes.cumprod(axis=0)) % sizes

@@ -70,8 +70,7 @@ def _warn_of_shortfall(result: Crossed, tol: float | None, caps: Sequence[int]) 
     if result.stop_reason == "callback":
         return
     error = f"the error is about {result.error:.3g}"
-    if tol and result.error <= tol:
-        error += ", but larger at a starting cell or beside a jump"
+    seems_met = tol is not None and result.error <= tol
     if not result.error and not all(core.any() for core in result.cores):
         warn_caller(
             f"the function was zero at all {result.calls:,} cells that were tried, so the train is zero; "
@@ -79,13 +78,15 @@ def _warn_of_shortfall(result: Crossed, tol: float | None, caps: Sequence[int]) 
             AccuracyWarning,
         )
     elif result.stop_reason == "max_calls":
-        goal = f"tol={tol:g} was" if tol else "the ranks were"
-        warn_caller(
-            f"{goal} not reached within max_calls: after {result.calls:,} calls {error}", AccuracyWarning
+        goal = (
+            f"tol={tol:g} was not {'confirmed' if seems_met else 'reached'}" if tol else "the fit did not end"
         )
+        error += ", but the search for rare errors was cut short" * seems_met
+        warn_caller(f"{goal} within max_calls: after {result.calls:,} calls {error}", AccuracyWarning)
     elif result.stop_reason == "tol not reached":
         is_capped = any(
             rank == cap for rank, cap in zip(ranks_of(result.cores)[1:-1], caps[1:], strict=False)
         )
         cause = "the cap on the ranks" if is_capped else "the precision of the values"
+        error += ", but larger at a starting cell" * seems_met
         warn_caller(f"tol={tol:g} was not reached because of {cause}: {error}", AccuracyWarning)
