@@ -1,5 +1,6 @@
 """Cells that lie beside given ones, whether the modes are coordinates or the digits of coordinates."""
 
+import functools
 import math
 
 import numpy as np
@@ -50,6 +51,7 @@ def carries_from(cells: np.ndarray, shape: tuple[int, ...], rng: np.random.Gener
     return moved
 
 
+@functools.lru_cache(maxsize=16)
 def _layouts(order: int) -> np.ndarray:
     """Return a column for each way in which a mode can be a digit that has lower ones.
 

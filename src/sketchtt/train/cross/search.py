@@ -30,9 +30,6 @@ _FIRST_ROUTINE_CHECK, _ROUTINE_GROWTH = 30_000, 3
 _CHECKED_SHARE, _ROUNDED_SHARE = 0.7, 0.9
 # Guiding cells flatter the train, since the worst of them became its columns. So they must show less.
 _GUIDED_SHARE = 0.7
-# Pivots in the far tail of a peak make the interpolation unstable. So it begins at the largest value known,
-# and begins again when one is met that is this many times larger.
-_DWARFING = 1000
 
 # After a sweep: its error and change on the guiding cells, and its cores. A true result stops the sweeps.
 Observer = Callable[[float, float, Cores], Any]
@@ -66,7 +63,7 @@ class Search:
         self._starts = Sample(starts, oracle(starts), np.ones(starts.shape[1]))
         self._guides = uniform_sample(oracle, _FIRST_GUIDES, rng)
         self._hunt = Hunt(oracle, rng)
-        self._begin()
+        self._start_afresh()
         self._cores: Cores = [np.zeros((1, size, 1)) for size in oracle.shape]
         self._checks: list[Check] = []
         self._next_check = _FIRST_ROUTINE_CHECK
@@ -107,11 +104,10 @@ class Search:
         """Return the largest error at one of `cells`, in a function whose size the `sample` shows."""
         return float(cells.errors_of(cores, self._size(sample) or 1).max()) if len(cells.values) else 0.0
 
-    def _begin(self) -> None:
+    def _start_afresh(self) -> None:
         # Interpolation is far from the best train of its ranks, so it goes beyond them and is then rounded.
         self._interpolation = Interpolation(self._oracle, [cap + cap // 4 + 2 for cap in self._caps])
-        # The magnitude at its first pivot, and the number of cells that the hunt had found by then.
-        self._footing, self._found_at_first = 0.0, len(self._hunt.found.values)
+        self._is_begun, self._found_at_first = False, len(self._hunt.found.values)
 
     def _sweep_until_done(self, observe: Observer) -> str:
         predicted, was_idle, last_call = values_at(self._cores, self._guides.cells), False, math.inf
@@ -146,11 +142,11 @@ class Search:
         oracle = self._oracle
         if not oracle.peak:
             return False
-        if oracle.peak / _DWARFING >= self._footing:
-            self._begin()
-            self._footing, cells, negligible = oracle.peak, oracle.peak_cell, np.array([oracle.peak])
-        else:
+        if self._is_begun:
             cells, negligible = self._candidates(predicted)
+        else:
+            # First pivots in the far tail of a peak would make the interpolation unstable.
+            self._is_begun, cells, negligible = True, oracle.peak_cell, np.array([oracle.peak])
         if self._budget < math.prod(oracle.shape):
             kept = min(max(_SMALLEST_CHECK, int(_CHECK_SHARE * self._budget)), _LARGEST_CHECK)
             oracle.budget = self._budget - kept
@@ -211,7 +207,7 @@ class Search:
             and len(self._hunt.found.values) > self._found_at_first
         ):
             # The pivots were chosen without regard to what the hunt then found, and cannot be given up.
-            self._begin()
+            self._start_afresh()
             return True
         oracle.budget = self._budget
         landmarks = np.hstack([self._interpolation.pivots, self._starts.cells, oracle.peak_cell])
