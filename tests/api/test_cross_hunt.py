@@ -111,6 +111,7 @@ def test_no_budget_lets_half_a_peak_pass_for_converged():
     [
         (lambda i: np.cos(i).sum(axis=0), (32,) * 10, 1e-10, 2200),
         (lambda i: np.sin(i.sum(axis=0) / 7), (8,) * 100, 1e-10, 5000),
+        (lambda i: 1.0 + i.sum(axis=0), (2,) * 200, 1e-10, 8000),
         (lambda i: 1 / (1 + i.sum(axis=0)), (32,) * 10, 1e-6, 60_000),
     ],
 )

@@ -8,8 +8,8 @@ import numpy as np
 _STEPS, _MODES_STEPPED = np.array([-2, -1, -1, 1, 1, 2]), 4
 # The most coordinates whose digits take turns, and the most by which `quantize` lets one of them lead.
 _MOST_AXES, _LONGEST_LEAD = 4, 8
-# The carries that are tried: a few, and more for each mode, the most for one of two indices.
-_FEWEST_CARRIES, _CARRIES_PER_BIT = 32, 64
+# The carries that are tried: more for each mode, above all for one of two indices, within the limits.
+_CARRIES_PER_BIT, _FEWEST_CARRIES, _MOST_CARRIES = 64, 32, 4096
 # Nearness to a carry is counted up to this many bits, for this many pairs of a cell and a layout.
 _NEAREST, _MOST_PAIRS = 8, 1 << 15
 
@@ -31,7 +31,8 @@ def carries_from(cells: np.ndarray, shape: tuple[int, ...], rng: np.random.Gener
     cell is to a carry, the less likely is chance to have looked beyond it, and the more often it is drawn.
     """
     order, sizes, layouts = len(shape), np.array(shape), _layouts(len(shape))
-    count = _FEWEST_CARRIES + int(_CARRIES_PER_BIT * sum((2 / size) ** 2 for size in shape if size > 1))
+    bits = sum((2 / size) ** 2 for size in shape if size > 1)
+    count = min(_FEWEST_CARRIES + int(_CARRIES_PER_BIT * bits), _MOST_CARRIES)
     cells = cells[:, rng.permutation(cells.shape[1])[: max(1, _MOST_PAIRS // layouts.shape[1])]]
     way = _way_to_carry(cells, sizes, layouts)
     goes_up = way > 0.5
