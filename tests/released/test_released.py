@@ -92,3 +92,13 @@ def test_a_pickle_loads_before_the_package_is_imported(release):
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).sweep)"
     command = [sys.executable, "-c", code, release / "Sweep.pickle"]
     assert subprocess.run(command, check=True, capture_output=True, text=True).stdout == "3\n"
+
+
+def test_pickles_of_the_classes_that_came_with_small_files():
+    release, today = Path(__file__).parent / "8473c05", interface.examples()
+    compressed = unpickled(release, "Compressed")
+    assert np.abs(compressed.to_array() - interface.waves()).max() == compressed.max_error <= 1e-3
+    assert unpickled(release, "Labels") == today["Labels"]
+    np.testing.assert_array_equal(
+        unpickled(release, "TrainMatrix").to_array(), today["TrainMatrix"].to_array()
+    )
