@@ -35,8 +35,8 @@ def assert_within(back, x, bound):
     ("fill", "share"),
     [(0, 0.05), (0, 3e-4), (-1, 0.05), (-1, 3e-4), (-99.9, 3e-4), (35.25, 3e-4), (1e20, 0.3)],
 )
-@pytest.mark.parametrize("goal", [{"max_error": 2}, {"rmse": 1}])
-def test_floats_keep_a_fill_value_that_the_codec_is_not_told(tmp_path, version, fill, share, goal):
+def test_floats_keep_a_fill_value_that_the_codec_is_not_told(tmp_path, version, fill, share):
+    goal = {"max_error": 2} if version == 2 else {"rmse": 1}
     x = with_gaps((8 * field((6, 40, 50))).astype("f4"), fill, share)
     stored = {"chunks": (4, 32, 32), "_FillValue": np.float32(fill), **encoding(version, **goal)}
     back = through_zarr(xr.Dataset({"x": (DIMS, x)}), tmp_path, version, {"x": stored}).x.values

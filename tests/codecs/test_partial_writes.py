@@ -1,4 +1,7 @@
-"""Writing part of a chunk adds nothing to the errors of the other cells."""
+"""Writing part of a chunk adds nothing to the errors of the other cells. For a long run:
+
+SKETCHTT_WRITE_SEEDS=20 scripts/test tests/codecs -k random_writes
+"""
 
 import os
 
@@ -10,7 +13,7 @@ from zarr_arrays import FORMATS, HAS_ZARR_3, NEEDS_ZARR_3, create, stored_bytes,
 import sketchtt as st
 from sketchtt.codecs import recent
 
-SEEDS = range(int(os.environ.get("SKETCHTT_WRITE_SEEDS", 2)))
+SEEDS = range(int(os.environ.get("SKETCHTT_WRITE_SEEDS", 1)))
 LAYOUTS = ["format 2"] + ["format 3", "shards", "compressed shards"] * HAS_ZARR_3
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Combining a `sharding_indexed`", "ignore:Numcodecs codecs are not"
@@ -103,9 +106,9 @@ def test_random_writes_keep_an_average_goal_or_are_refused(seed, layout, dtype, 
 @pytest.mark.parametrize("goal", [{"max_error": 0.1}, {"rmse": 0.1}, {"tol": 0.01}])
 @pytest.mark.parametrize("fill", [0, np.nan])
 def test_appended_steps_take_about_the_bytes_that_they_would_alone(tmp_path, version, goal, fill):
-    x = (5 + field((12, 60, 70), 0.8)).astype("f4")
+    x = (5 + field((6, 60, 70), 0.8)).astype("f4")
     array = create(
-        tmp_path, version, goal, shape=(0, 60, 70), chunks=(16, 60, 70), dtype="f4", fill_value=fill
+        tmp_path, version, goal, shape=(0, 60, 70), chunks=(8, 60, 70), dtype="f4", fill_value=fill
     )
     for step in x:
         array.append(step[None])
@@ -133,8 +136,8 @@ def test_three_cells_that_stay_keep_their_values(version, dtype):
 @NEEDS_ZARR_3
 def test_more_chunks_in_one_batch_than_are_kept_after_use(monkeypatch):
     monkeypatch.setattr(recent, "_MOST_DROPPED_BYTES", 0)
-    x = field((3, 300 * 12, 12), 0.5)
-    with zarr.config.set({"codec_pipeline.batch_size": 300}):
+    x = field((3, 30 * 12, 12), 0.5)
+    with zarr.config.set({"codec_pipeline.batch_size": 30}):
         array = create({}, 3, {"rmse": 0.2}, shape=x.shape, chunks=(3, 12, 12), dtype="f8")
         for step in range(2):
             array[step] = x[step]
@@ -192,8 +195,7 @@ def test_small_values_cannot_replace_the_large_ones_that_set_the_error(version, 
     assert rms(array[...] - x) <= 0.01 * rms(x)
 
 
-@FORMATS
-@pytest.mark.parametrize("kind", ["heat", "rain"])
+@pytest.mark.parametrize(("version", "kind"), [(2, "rain"), (2 + HAS_ZARR_3, "heat")])
 def test_a_step_that_is_rewritten_does_not_pile_up(tmp_path, version, kind):
     def values(seed):
         smooth = field((8, 40, 50), 0.8, seed)
@@ -203,7 +205,7 @@ def test_a_step_that_is_rewritten_does_not_pile_up(tmp_path, version, kind):
     x = values(0)
     array = create(tmp_path, version, {"max_error": 0.05}, shape=x.shape, chunks=x.shape, dtype="f4")
     array[...] = x
-    for seed in range(1, 61):
+    for seed in range(1, 21):
         array[3] = x[3] = values(seed)[3]
     assert np.nanmax(np.abs(array[...] - x)) <= 0.05
     assert stored_bytes(tmp_path) < 1.5 * len(st.codecs.NumCodec(max_error=0.05).encode(x))

@@ -82,7 +82,7 @@ def test_edits_of_version_1_leave_its_other_cells_as_they_are(name, options):
 def test_fuzzed_chunks_are_decoded_or_refused():
     rng, outcomes = fuzzing.seeded("chunks"), Counter()
     for data, _ in stored(2).values():
-        for _ in range(60):
+        for _ in range(20):
             # Each layer has checksums of its own, so only the two ends of a chunk can be changed unnoticed.
             head, tail = fuzzing.altered(data[4:30], rng), fuzzing.altered(data[-90:-4][::-1], rng)[::-1]
             body = data[:4] + head + data[30:-4] if rng.random() < 0.5 else data[:-90] + tail

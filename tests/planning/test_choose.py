@@ -29,8 +29,8 @@ SPARSE = traits("sparse", HUGE, entries=10**6)
 FULL = traits("sparse", CUBE, entries=400**3 // 100)
 STREAM = traits("stream", (400, 400, None))
 SKETCH = traits("sketch", sizes=Sizes.for_rank(CUBE, 10))
-CLOUDS, FEW = Gaps(400**3 // 2, 0.0, []), Gaps(400**3 // 100, 0.0, [])
-LAND = Gaps(400**3 // 10, 0.0, [], constant_modes=(0,))
+CLOUDS, FEW = Gaps(400**3 // 2, 0.0, [], None), Gaps(400**3 // 100, 0.0, [], None)
+LAND = Gaps(400**3 // 10, 0.0, [], None, constant_modes=(0,))
 
 
 def route(of, method="auto", rank=10, tol=None, sketch_size=None, given=()):
@@ -79,13 +79,13 @@ def route(of, method="auto", rank=10, tol=None, sketch_size=None, given=()):
         (FULL, {"method": "tt-als"}, "exact sweeps", {"load": False}),
         (traits("array", gaps=CLOUDS), {}, "refilling", {"load": True, "projection": None}),
         (traits("stored", gaps=CLOUDS), {}, "refilling", {"load": False}),
-        (traits("stored", SMALL, gaps=Gaps(20_000, 0.0, [])), {}, "refilling", {"load": True}),
+        (traits("stored", SMALL, gaps=Gaps(20_000, 0.0, [], None)), {}, "refilling", {"load": True}),
         (traits("array", gaps=FEW), {}, "completion", {}),
         (traits("stored", gaps=FEW), {}, "completion", {}),
-        (traits("stored", (1000,) * 3, gaps=Gaps(10**8, 0.0, [])), {}, "refilling", {"load": False}),
+        (traits("stored", (1000,) * 3, gaps=Gaps(10**8, 0.0, [], None)), {}, "refilling", {"load": False}),
         (traits("array", gaps=LAND), {}, "refilling", {}),
         (traits("array", gaps=LAND), {"method": "tt-als"}, "refilling", {"projection": None}),
-        (traits("sparse", HUGE, entries=10**6, gaps=Gaps(10**6, 0.0, [])), {}, "completion", {}),
+        (traits("sparse", HUGE, entries=10**6, gaps=Gaps(10**6, 0.0, [], None)), {}, "completion", {}),
         (STREAM, {}, "one pass", {}),
         (SKETCH, {"rank": 5}, "one pass", {"sizes": SKETCH.sizes}),
         (TRAIN, {}, "rounding", {}),
