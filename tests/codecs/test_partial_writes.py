@@ -145,8 +145,9 @@ def test_more_chunks_in_one_batch_than_are_kept_after_use(monkeypatch):
 
 
 @NEEDS_ZARR_3
-@pytest.mark.parametrize("is_forgotten", [False, True])
-@pytest.mark.parametrize("name", ["max_error", "rmse"])
+@pytest.mark.parametrize(
+    ("name", "is_forgotten"), [("max_error", False), ("max_error", True), ("rmse", False)]
+)
 def test_appending_behind_a_cast(monkeypatch, name, is_forgotten):
     monkeypatch.setattr(recent, "_MOST_DROPPED_BYTES", 0 if is_forgotten else recent._MOST_DROPPED_BYTES)
     x, cast = (
@@ -155,12 +156,7 @@ def test_appending_behind_a_cast(monkeypatch, name, is_forgotten):
     )
     filters = [cast(encode_dtype="f4", decode_dtype="f8")]
     array = create({}, 3, {name: 0.1}, shape=x.shape, chunks=x.shape, dtype="f8", filters=filters)
-    array[0] = x[0]
-    if is_forgotten and name == "rmse":
-        with pytest.raises(ValueError, match="errors are not known"):
-            array[1] = x[1]
-        return
-    for step in range(1, 6):
+    for step in range(6):
         array[step] = x[step]
     assert 0.05 < (np.abs(array[...] - x).max() if name == "max_error" else rms(array[...] - x)) <= 0.1
 
@@ -171,6 +167,15 @@ def test_decoded_cells_are_kept_by_a_process_that_did_not_decode_them():
     recent._dropped.clear()
     edited[::2] = x[::2] = -x[::2]
     assert 0.09 < np.abs(codec.decode(codec.encode(edited)) - x).max() <= 0.1
+
+
+def test_an_average_goal_is_refused_for_an_edit_of_a_chunk_that_is_forgotten():
+    x, codec = field((40, 50), 0.8).astype("f4"), st.codecs.NumCodec(rmse=0.1)
+    edited = codec.decode(codec.encode(x)).copy()
+    recent._dropped.clear()
+    edited[::2] = -x[::2]
+    with pytest.raises(ValueError, match="errors are not known"):
+        codec.encode(edited)
 
 
 @FORMATS

@@ -35,15 +35,20 @@ def decode_chunk(data: bytes, options: Options | None = None) -> np.ndarray:
     return result
 
 
-def encode_chunk(array: np.ndarray, options: Options, unwritten: np.generic | None = None) -> bytes:
-    """Encode a chunk of an array whose fill value is `unwritten`, if that is known."""
+def encode_chunk(
+    array: np.ndarray, options: Options, unwritten: np.generic | None = None, was_flat: bool = False
+) -> bytes:
+    """Encode a chunk of an array whose fill value is `unwritten`, if that is known.
+
+    A chunk that `was_flat` has been given its shape afterwards.
+    """
     layout = FORTRAN * np.isfortran(array) + BIG_ENDIAN * (array.dtype.str[0] == ">")
     cells = np.array(array, checked_dtype(array.dtype), order="C", ndmin=1)
     nothing = np.zeros(0, np.intp)
     blank = Chunk(array.shape, cells.dtype.type(0), None, [], nothing, nothing)
     if not cells.size:
         return chunk_bytes(blank, layout)
-    written = Written(cells, options, unwritten)
+    written = Written(cells, options, unwritten, was_flat or cells.ndim == 1)
     check_clipping(written)
     stamp = None if written.is_lossless else _stamp_for(options, array.shape, cells.dtype)
     blank = blank._replace(background=written.background, stamp=stamp)

@@ -14,6 +14,8 @@ from sketchtt.codecs.options import Options, checked_options
 abc: Any = import_optional("zarr.abc.codec", "ZarrCodec", "'zarr>=3'")
 
 _NAME = "sketchtt"
+# Filters hand on flat arrays. Later versions of Zarr hide that behind a view with the chunk's shape.
+_RESHAPES_FILTERED = not import_optional("zarr", "ZarrCodec").__version__.startswith(("3.0.", "3.1."))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +73,10 @@ class ZarrCodec(abc.ArrayBytesCodec):
                 f"of shape {chunk_spec.shape}; remove the filter that comes before it"
             )
         unwritten: Any = np.array(chunk_spec.fill_value).astype(dtype)[()]
-        data = await asyncio.to_thread(
-            encode_chunk, cells.astype(dtype, copy=False), self._options(), unwritten
-        )
+        owner = cells.base if _RESHAPES_FILTERED else None
+        was_flat = isinstance(owner, np.ndarray) and owner.shape == (cells.size,)
+        cells = cells.astype(dtype, copy=False)
+        data = await asyncio.to_thread(encode_chunk, cells, self._options(), unwritten, was_flat)
         return chunk_spec.prototype.buffer.from_bytes(data)
 
     async def _decode_single(self, chunk_bytes: Any, chunk_spec: Any) -> Any:

@@ -21,8 +21,10 @@ _FEW, _WHOLE_SHARE = 16, 1 / 256
 class Written:
     """Takes over `cells`, and clips them to the bounds. Finite ones are free, unless they are `exact`."""
 
-    def __init__(self, cells: np.ndarray, options: Options, unwritten: np.generic | None) -> None:
-        self.cells, self.options, self.goal = cells, options, _safe_goal(cells, options)
+    def __init__(
+        self, cells: np.ndarray, options: Options, unwritten: np.generic | None, was_flat: bool
+    ) -> None:
+        self.cells, self.options, self.goal = cells, options, _safe_goal(cells, options, was_flat)
         self.is_lossless, self.missing = not self.goal.error, options.fill_value(cells.dtype)
         if cells.dtype.kind == "f" and not self.is_lossless:
             # Then NaN and 0 each have one pattern of bits.
@@ -118,7 +120,7 @@ def _common(counts: np.ndarray) -> np.ndarray:
     return top[: steps.max(initial=-1) + 1]
 
 
-def _safe_goal(cells: np.ndarray, options: Options) -> TileGoal:
+def _safe_goal(cells: np.ndarray, options: Options, was_flat: bool) -> TileGoal:
     """Return the goal, or a tighter one for numbers that may not be the data's own."""
     goal, is_float = options.goal.for_tiles(cells.dtype), cells.dtype.kind == "f"
     exact = goal._replace(error=0.0, is_bound=True, is_relative=False)
@@ -133,8 +135,8 @@ def _safe_goal(cells: np.ndarray, options: Options) -> TileGoal:
         reason = "tol cannot be kept for integers; give max_error or rmse"
     elif not is_float and options.missing is None:
         reason = f"integers may be packed, or hold an unknown fill value; {advice}"
-    elif cells.ndim == 1 and options.missing is None:
-        reason = f"numbers along one axis may come from a filter, such as Delta; {advice}"
+    elif was_flat and options.missing is None:
+        reason = f"numbers that are, or were, along one axis may come from a filter, such as Delta; {advice}"
     else:
         # Integers do not show that they were approximated, so each must meet an average goal by itself.
         return goal if is_float else goal._replace(is_bound=True)
