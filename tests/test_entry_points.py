@@ -32,6 +32,8 @@ def test_zarr_finds_the_codec(tmp_path, version):
     from zarr_arrays import create
 
     path = tmp_path / "a.zarr"
-    create(path, version, {"max_error": BOUND}, shape=DATA.shape, dtype=DATA.dtype)[...] = DATA
+    create(path, version, {"max_error": BOUND, "missing": "none"}, shape=DATA.shape, dtype=DATA.dtype)[
+        ...
+    ] = DATA
     back = read_elsewhere("zarr", "zarr.open_array(path, mode='r')[...]", path)
     assert 0 < np.abs(back - DATA).max() <= BOUND
