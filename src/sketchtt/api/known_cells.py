@@ -10,6 +10,7 @@ from sketchtt.solvers.settings import Tolerance
 from sketchtt.train import TensorTrain
 from sketchtt.train.expansion import entries
 from sketchtt.train.gaps.gap_map import GapMap, places_of
+from sketchtt.train.scaling import frobenius
 
 _BLOCK_CELLS = 1 << 22
 
@@ -50,7 +51,5 @@ def _in_double(train: TensorTrain) -> TensorTrain:
 
 
 def _norm_and_count(parts: Iterator[np.ndarray]) -> tuple[float, int]:
-    from scipy.linalg import norm  # NumPy's overflows on large values
-
-    sizes = [(norm(part), part.size) for part in parts if part.size]
+    sizes = [(frobenius(part), part.size) for part in parts if part.size]
     return math.hypot(*(size for size, _ in sizes)), sum(count for _, count in sizes)

@@ -70,7 +70,7 @@ def encode_tile(cells: np.ndarray, marks: list[Mark], goal: TileGoal, effort: Ef
     head = Writer()
     head.counts(best.kind + 3 * len(written))
     share = subject.known / known if known else 0
-    errors = Errors(best.errors.rmse * math.sqrt(share), best.errors.largest, best.errors.bias * share)
+    errors = Errors(best.errors.rmse * math.sqrt(share), best.errors.largest)
     return EncodedTile(b"".join([head, *written, best.data]), known, size, errors)
 
 
