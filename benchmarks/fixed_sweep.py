@@ -6,7 +6,7 @@ from scipy import fft, linalg
 
 import sketchtt as st
 from sketchtt._support.threads import resolve_workers, serial_blas
-from sketchtt.planning.tuning import TUNING
+from sketchtt.engine.tuning import TUNING
 from sketchtt.sketching.chains import Chains
 from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.sweep import proximal_als

@@ -1,12 +1,12 @@
 """The examples in the README, the manual and the docstrings run as they are written."""
 
 import doctest
+import inspect
 import os
 import re
 import subprocess
 import sysconfig
 import textwrap
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -37,10 +37,17 @@ def assert_alike(printed, quoted):
     assert numbers[0] == pytest.approx(numbers[1], rel=0.2, abs=0.011)
 
 
-def modules_with_examples():
-    sources = (path for path in sorted(PACKAGE.rglob("*.py")) if ">>>" in path.read_text(encoding="utf-8"))
-    names = (".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts) for path in sources)
-    return [name.removesuffix(".__init__") for name in names]
+def docstrings_with_examples():
+    """Public names have the package as their module, so doctest cannot find them from their files."""
+    public = {name: getattr(sketchtt, name) for name in sketchtt.__all__} | {
+        f"codecs.{name}": getattr(sketchtt.codecs, name, None) for name in ("encoding",)
+    }
+    finder = doctest.DocTestFinder()
+    found = (
+        finder.find(item, name, module=item if inspect.ismodule(item) else False, globs={})
+        for name, item in public.items()
+    )
+    return {test.name: test for tests in found for test in tests if test.examples}
 
 
 @pytest.fixture(autouse=True)
@@ -68,8 +75,13 @@ def test_page(page, capsys):
             assert shell.returncode == 0, f"the block at {page.name}:{line} failed"
 
 
-@pytest.mark.parametrize("name", modules_with_examples())
+@pytest.mark.parametrize("name", docstrings_with_examples())
 def test_docstrings(name):
-    failed, attempted = doctest.testmod(import_module(name), extraglobs={"np": np}, verbose=False)
-    assert attempted > 0
-    assert failed == 0
+    test = docstrings_with_examples()[name]
+    test.globs = {**vars(sketchtt), "np": np}
+    assert doctest.DocTestRunner(verbose=False).run(test).failed == 0
+
+
+def test_every_example_in_the_source_is_run():
+    written = sum(path.read_text(encoding="utf-8").count(">>> ") for path in PACKAGE.rglob("*.py"))
+    assert sum(len(test.examples) for test in docstrings_with_examples().values()) == written

@@ -7,7 +7,7 @@ import cases
 
 from compare.timing import race
 from compare.workloads import decompose, true_error
-from sketchtt.planning.route import METHODS
+from sketchtt.engine.route import METHODS
 
 # Shape, rank and density. A quick run takes the first and the last.
 GRID = [

@@ -13,7 +13,7 @@ from sketchtt.api.fit import Fit
 from sketchtt.api.inputs import load
 from sketchtt.api.metrics import psnr, relative_error
 from sketchtt.api.sketch import sketch
-from sketchtt.formats import read
+from sketchtt.io import read
 from sketchtt.labels import Labels
 from sketchtt.sketching.operators.count_sketch import CountSketch
 from sketchtt.sketching.operators.tensor_sketch import TensorSketch
@@ -55,10 +55,17 @@ __all__ = [
     "sketch_size_bound",
 ]
 
-# A pickle names the module in which its class or function stood when it was made.
+# A pickle names the module of its class or function. With this one, the files behind it are free to move.
+for _name in __all__:
+    if callable(_item := globals()[_name]):
+        _item.__module__ = __name__
+
+# The modules that older pickles name, where those no longer exist.
 for _name in (
     "decomposition",
     "fit",
+    "formats",
+    "formats.dispatch",
     "inputs",
     "metrics",
     "sketching.count_sketch",
@@ -66,4 +73,4 @@ for _name in (
     "solvers.control",
     "streaming",
 ):
-    _sys.modules[f"sketchtt.{_name}"] = _sys.modules[__name__]
+    _sys.modules[f"{__name__}.{_name}"] = _sys.modules[__name__]

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sketchtt._support.arrays import Missing, array_with_gaps
 from sketchtt._support.optional import import_optional
 from sketchtt._support.printable import printable
-from sketchtt.api.inputs import read_input
-from sketchtt.api.missing import checked_missing
+from sketchtt.arrays import Missing, array_with_gaps
+from sketchtt.io.missing import checked_missing
+from sketchtt.io.opening import read_variable
 from sketchtt.labels import Labels
 from sketchtt.labels.record import as_text, caption
 from sketchtt.train import TensorTrain
@@ -286,7 +286,7 @@ def _draw_comparison(figure: Any, data: Any, train: TensorTrain, labels: Labels 
         raise TypeError(f"data must have a shape and NumPy's indexing, which {type(data).__name__} lacks")
     if tuple(data.shape) != train.shape:
         raise ValueError(f"the data has shape {tuple(data.shape)}, but the train has shape {train.shape}")
-    labels = labels or read_input(data).labels
+    labels = labels or read_variable(data).labels
     pair = _Pair(data, train, labels, checked_missing(missing, labels).fitted_to(train.shape))
     view = _choose_view(train.shape)
     panels = figure.subplots(1, 3 if view.rows else 1, squeeze=False)[0]

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sketchtt._kernels.sorting import first_of_each_cell, is_sorted, sort_entries
-from sketchtt._support.arrays import Missing
-from sketchtt._support.arrays.masks import GAP_ADVICE
 from sketchtt._support.axes import MOST_AXES, cells_key
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers, run_parallel, threads_for
+from sketchtt.arrays import Missing
+from sketchtt.arrays.masks import GAP_ADVICE
 from sketchtt.labels import Labels
 
 MAX_ORDER = MOST_AXES

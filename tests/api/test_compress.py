@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse
-from coding.samples import field
 from hypothesis import given, settings
 from hypothesis import strategies as some
 from hypothesis.extra import numpy as some_numpy
+from stt.samples import field
 from tensors import random_train
 
 import sketchtt as st

@@ -8,13 +8,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from coding.samples import field
 from hypothesis import given, settings
 from hypothesis.extra import numpy as some_numpy
+from stt.samples import field
 from tensors import random_train
 
 import sketchtt as st
-from sketchtt.coding import container, store
+from sketchtt.stt import container, store
 
 SHAPE = (50, 64, 70)
 SMALL = "4MiB"

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
-from coding.samples import field
 from hypothesis import given, settings
 from hypothesis import strategies as some
+from stt.samples import field
 
 import sketchtt as st
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from coding.samples import field
+from stt.samples import field
 
 import sketchtt as st
-from sketchtt.formats import writers
+from sketchtt.io import writers
 
 
 def test_an_ocean_file_comes_back_with_its_labels_and_land(run):

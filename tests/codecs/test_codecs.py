@@ -6,10 +6,10 @@ import sys
 
 import numpy as np
 import pytest
-from coding.samples import field
 from hypothesis import given, settings
 from hypothesis import strategies as some
 from hypothesis.extra import numpy as some_numpy
+from stt.samples import field
 from zarr_arrays import FORMATS, HAS_ZARR_3, NEEDS_ZARR_3, create, encoding, stored_bytes
 
 import sketchtt as st

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from coding.samples import field
+from stt.samples import field
 from zarr_arrays import FORMATS, HAS_ZARR_3, NEEDS_ZARR_3, create, encoding, stored_bytes
 
 import sketchtt as st

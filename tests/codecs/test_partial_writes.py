@@ -7,7 +7,7 @@ import os
 
 import numpy as np
 import pytest
-from coding.samples import field
+from stt.samples import field
 from zarr_arrays import FORMATS, HAS_ZARR_3, NEEDS_ZARR_3, create, stored_bytes, zarr
 
 import sketchtt as st

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from coding import fuzzing, plain_chunks
-from coding.samples import field
+from stt import fuzzing, plain_chunks
+from stt.samples import field
 
 import sketchtt as st
 from sketchtt._kernels.dispatch import available_instruction_sets

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from coding import plain_chunks
-from coding import plain_decoder as plain
 from scipy.fft import dct
+from stt import plain_chunks
+from stt import plain_decoder as plain
 
 from sketchtt._kernels.dispatch import codec_kernels
-from sketchtt.coding import transforms
-from sketchtt.coding.cores import rounded_core
-from sketchtt.coding.fields import Reader
-from sketchtt.coding.integers import ArrayEncoder, read_array
+from sketchtt.stt import transforms
+from sketchtt.stt.cores import rounded_core
+from sketchtt.stt.fields import Reader
+from sketchtt.stt.integers import ArrayEncoder, read_array
 
 REALS = pytest.mark.parametrize("real", [np.float32, np.float64])
 

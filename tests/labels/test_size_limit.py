@@ -12,9 +12,9 @@ import pytest
 import sketchtt as st
 from sketchtt._support import archive
 from sketchtt.cli import main
-from sketchtt.coding.container import from_bytes
 from sketchtt.labels import packing
 from sketchtt.labels.record import labels_to_bytes
+from sketchtt.stt.container import from_bytes
 
 X = np.ones((2, 3))
 FIT = st.decompose(X, 1, rng=0)

@@ -27,8 +27,8 @@ def sums(sketch, unit=1.0):
     """Return every number in `sketch`, in multiples of `unit`."""
     state = contents_of(sketch)
     rows = state.scheme.grouping.rows(state.open_length)
-    parts = zip(state.scheme.targets, state.fibres.matrices(), strict=True)
-    numbers = np.concatenate([matrix[: target.shape(rows)[0]].ravel() for target, matrix in parts])
+    parts = zip(state.scheme.hashings, state.fibres.matrices(), strict=True)
+    numbers = np.concatenate([matrix[: hashing.shape(rows)[0]].ravel() for hashing, matrix in parts])
     mantissa, exponent = np.frexp(unit)
     return numbers * np.ldexp(1 / mantissa, state.fibres.exponent - exponent)
 
@@ -42,9 +42,9 @@ def expected_sums(sketch, data):
     merged = np.zeros(rows, data.dtype)
     merged[np.ix_(*places)] = data.reshape([len(place) for place in places])
     parts = []
-    for target in scheme.targets:
-        tables = [hash_.at(np.arange(count)) for hash_, count in zip(target.hashes, rows, strict=True)]
-        parts.append(fibre_sketch(merged, tables, target.size, target.keep).ravel())
+    for hashing in scheme.hashings:
+        tables = [hash_.at(np.arange(count)) for hash_, count in zip(hashing.hashes, rows, strict=True)]
+        parts.append(fibre_sketch(merged, tables, hashing.size, hashing.keep).ravel())
     return np.concatenate(parts)
 
 

@@ -72,7 +72,7 @@ def test_sparse_sweeps_are_the_dense_ones(method):
     # The dense run spends some random numbers on its probe first.
     generators = [np.random.default_rng(1), np.random.default_rng(1)]
     if method != "tt-als":
-        st.sketching.probe.probe_target(x.shape, generators[1])
+        st.sketching.probe.probe_hashing(x.shape, generators[1])
     dense, sparse = (
         st.decompose(d, rng=g, **options) for d, g in zip((x, as_sparse(x)), generators, strict=True)
     )

@@ -8,7 +8,7 @@ from kernels.operands import LAYOUTS
 from tensors import METHODS, as_sparse, assert_honest, field, low_rank, svd_train, true_error
 
 import sketchtt as st
-from sketchtt.planning.tuning import TUNING
+from sketchtt.engine.tuning import TUNING
 from sketchtt.solvers.one_pass.fitting import Fitter
 from sketchtt.solvers.svd import remainder
 

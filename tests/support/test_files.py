@@ -16,9 +16,9 @@ import sketchtt as st
 from sketchtt._support.files import atomic_path
 from sketchtt.cli import main
 from sketchtt.cli.figures import save_figure
-from sketchtt.coding import store
-from sketchtt.formats import tiff
-from sketchtt.formats.writers import write_expanded
+from sketchtt.io import tiff
+from sketchtt.io.writers import write_expanded
+from sketchtt.stt import store
 
 resource = pytest.importorskip("resource", reason="needs POSIX permissions and limits")
 

@@ -14,12 +14,12 @@ from sketchtt.api.accuracy import full_scale, warn_above_spread
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.encoding import encode_tiles
 from sketchtt.api.goals import Goal, checked_goal
-from sketchtt.api.inputs import read_input
 from sketchtt.api.tiled_input import TiledInput
-from sketchtt.coding.container import Container, Header
 from sketchtt.coding.settings import Effort
+from sketchtt.engine.tuning import CODING
+from sketchtt.io.opening import open_variable
 from sketchtt.labels.record import labels_to_bytes
-from sketchtt.planning.tuning import CODING
+from sketchtt.stt.container import Container, Header
 
 # The search for a ratio ends this near to the bytes allowed, or after so many tries.
 _RATIO_SLACK, _RATIO_TRIES = 0.02, 12
@@ -114,8 +114,10 @@ def compress(
     goal = checked_goal(bounds, max_error=max_error, rmse=rmse, tol=tol, psnr=psnr, ratio=ratio)
     effort = Effort(CODING, int(generator(rng).integers(2**63)), resolve_workers(workers))
     with Progress(progress) as bar:
-        opened = read_input(
+        opened = open_variable(
             data,
+            missing,
+            axis,
             key=key,
             shape=shape,
             index_base=index_base,
@@ -125,7 +127,7 @@ def compress(
             decimal=decimal,
             date_format=date_format,
         )
-        tiled = TiledInput(opened, missing, memory, axis, effort.workers, bar)
+        tiled = TiledInput(opened, memory, effort.workers, bar)
         lengths = () if tiled.is_scalar else tuple(length or 0 for length in tiled.shape)
         blank = Header(
             lengths, tiled.dtype, (), False, 0, 0, 0, labels_to_bytes(opened.labels) if opened.labels else b""

@@ -17,14 +17,15 @@ from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt.api.accuracy import Accuracy, checked_accuracy
 from sketchtt.api.job import Job
-from sketchtt.coding.container import Container, from_bytes
-from sketchtt.coding.reading import TileReader
+from sketchtt.engine.tuning import TUNING
+from sketchtt.io.variable import Variable
 from sketchtt.labels import Labels
 from sketchtt.labels.record import html_table, labels_from_bytes, rows_of
-from sketchtt.planning.tuning import TUNING
 from sketchtt.sketching.hashes import FAMILIES
 from sketchtt.solvers.settings import Settings, Steering
 from sketchtt.sources.opening import open_source
+from sketchtt.stt.container import Container, from_bytes
+from sketchtt.stt.reading import TileReader
 from sketchtt.train import TensorTrain
 
 # The share of the stored error that `to_train` adds. The trains of several tiles have no small exact sum.
@@ -189,7 +190,7 @@ class Compressed:
             TUNING,
         )
         source = open_source(
-            TileReader(self._container, is_corrected=False), None, None, threads, progress, None
+            Variable(TileReader(self._container, is_corrected=False)), None, threads, progress
         )
         return (
             Job("auto", None, checked_accuracy(tol, None, None) or usual, frozenset(), settings, None)

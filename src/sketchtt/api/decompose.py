@@ -12,11 +12,12 @@ from sketchtt._support.threads import resolve_workers
 from sketchtt.api.accuracy import checked_accuracy
 from sketchtt.api.arguments import checked_steering
 from sketchtt.api.fit import Fit
-from sketchtt.api.inputs import open_input, read_input
+from sketchtt.api.inputs import open_input
 from sketchtt.api.job import Job
 from sketchtt.api.known_cells import KnownCells
-from sketchtt.planning.route import GAP_METHODS, METHODS
-from sketchtt.planning.tuning import TUNING
+from sketchtt.engine.route import GAP_METHODS, METHODS
+from sketchtt.engine.tuning import TUNING
+from sketchtt.io.opening import open_variable
 from sketchtt.sketching.hashes import FAMILIES
 from sketchtt.solvers.als.control import SweepState
 from sketchtt.solvers.settings import Settings
@@ -167,8 +168,11 @@ def decompose(
     }
     given = frozenset([*steering.given, *filter(is_set.get, is_set)])
     with Progress(progress) as bar:
-        opened = read_input(
+        opened = open_variable(
             data,
+            missing,
+            axis,
+            method in GAP_METHODS,
             key=key,
             shape=shape,
             index_base=index_base,
@@ -178,8 +182,8 @@ def decompose(
             decimal=decimal,
             date_format=date_format,
         )
-        source = open_input(opened, memory, axis, threads, bar, missing, method in GAP_METHODS)
+        source = open_input(opened, memory, threads, bar)
         settings = Settings((), None, sketch_size, steering, random, hashes, threads, bar, began, TUNING)
-        known = KnownCells(opened.data, opened.gaps) if opened.gaps else None
+        known = KnownCells(opened.values, opened.gaps) if opened.gaps else None
         job = Job(method, rank, accuracy, given, settings, opened.labels, known)
         return heeding_gaps(source, job.run)

@@ -9,12 +9,12 @@ import numpy as np
 
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import map_parallel, serial_blas
-from sketchtt.coding.container import Container, Header, stored
 from sketchtt.coding.settings import Effort, TileGoal
-from sketchtt.coding.store import Store
-from sketchtt.coding.tile_decoder import Mark
 from sketchtt.coding.tile_encoder import EncodedTile, encode_tile
-from sketchtt.planning.tiles import Tiling
+from sketchtt.engine.tiles import Tiling
+from sketchtt.stt.container import Container, Header, stored
+from sketchtt.stt.store import Store
+from sketchtt.stt.tile_decoder import Mark
 
 # Whoever checks an RMSE adds in another order, and perhaps in single precision.
 _RMSE_MARGIN = 1 - 2e-6

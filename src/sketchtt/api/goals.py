@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchtt._support.checks import finite_number
-from sketchtt.coding.cells import range_of
-from sketchtt.coding.container import DTYPES, Header
 from sketchtt.coding.settings import TileGoal
+from sketchtt.stt.cells import range_of
+from sketchtt.stt.container import DTYPES, Header
 from sketchtt.train.ranks import check_tolerance
 
 

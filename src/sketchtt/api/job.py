@@ -12,10 +12,10 @@ from sketchtt.api.arguments import ranks_for, require_room
 from sketchtt.api.fit import Fit
 from sketchtt.api.known_cells import KnownCells
 from sketchtt.api.routes import follow
+from sketchtt.engine.choose import choose
+from sketchtt.engine.route import Request, Route
+from sketchtt.engine.tuning import DOUBLE_BELOW, EXCESS_ALLOWED, USUAL_TOL
 from sketchtt.labels import Labels
-from sketchtt.planning.choose import choose
-from sketchtt.planning.route import Request, Route
-from sketchtt.planning.tuning import DOUBLE_BELOW, EXCESS_ALLOWED, USUAL_TOL
 from sketchtt.sketching.sizes import checked_size
 from sketchtt.solvers.settings import Outcome, Settings, Steering, Tolerance
 from sketchtt.solvers.svd.solve import rounding_error

@@ -12,7 +12,8 @@ from sketchtt._support.threads import resolve_workers, serial_blas
 from sketchtt.api.accuracy import peak_of
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.fit import Fit
-from sketchtt.api.inputs import open_input, read_input
+from sketchtt.api.inputs import open_input
+from sketchtt.io.opening import open_variable
 from sketchtt.sources.opening import heeding_gaps
 from sketchtt.sources.source import Source
 from sketchtt.train import TensorTrain
@@ -64,8 +65,10 @@ def relative_error(
     """
     train, threads = _as_train(train), resolve_workers(workers)
     with Progress(progress) as bar, serial_blas():
-        opened = read_input(
+        opened = open_variable(
             data,
+            missing,
+            axis,
             key=key,
             shape=shape,
             index_base=index_base,
@@ -75,7 +78,7 @@ def relative_error(
             decimal=decimal,
             date_format=date_format,
         )
-        source = open_input(opened, memory, axis, threads, bar, missing)
+        source = open_input(opened, memory, threads, bar)
         source.require_shape(train, "the train")
         return heeding_gaps(source, partial(_relative_error, train))
 
@@ -124,8 +127,10 @@ def psnr(
     if peak is not None and not 0 < peak < math.inf:
         raise ValueError(f"peak must be a finite number above 0, not {peak!r}")
     with Progress(progress) as bar, serial_blas():
-        opened = read_input(
+        opened = open_variable(
             data,
+            missing,
+            axis,
             key=key,
             shape=shape,
             index_base=index_base,
@@ -135,7 +140,7 @@ def psnr(
             decimal=decimal,
             date_format=date_format,
         )
-        source = open_input(opened, memory, axis, threads, bar, missing)
+        source = open_input(opened, memory, threads, bar)
         if source.kind == "sketch":
             raise TypeError("psnr needs the data itself; relative_error can estimate from a Sketch")
         source.require_shape(train, "the train")

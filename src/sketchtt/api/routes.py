@@ -8,8 +8,8 @@ import numpy as np
 
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import serial_blas
-from sketchtt.planning.route import Route
-from sketchtt.planning.tuning import EXCESS_ALLOWED
+from sketchtt.engine.route import Route
+from sketchtt.engine.tuning import EXCESS_ALLOWED
 from sketchtt.sketching.sizes import rows_for
 from sketchtt.solvers.als.sampled import SampledSubproblems
 from sketchtt.solvers.als.sketched import ResketchedSubproblems

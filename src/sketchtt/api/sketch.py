@@ -8,8 +8,9 @@ from numpy.typing import DTypeLike
 from sketchtt._support.checks import Seed
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
-from sketchtt.api.inputs import open_input, read_input
-from sketchtt.formats.raw import is_raw
+from sketchtt.api.inputs import open_input
+from sketchtt.io.opening import open_variable
+from sketchtt.io.raw import is_raw
 from sketchtt.sketching.sketch import Sketch
 
 
@@ -64,8 +65,11 @@ def sketch(
     """
     with Progress(progress) as bar:
         raw_shape = shape if is_raw(data, dtype) else None
-        opened = read_input(
+        opened = open_variable(
             data,
+            None,
+            axis,
+            False,
             key=key,
             shape=raw_shape,
             index_base=index_base,
@@ -75,7 +79,7 @@ def sketch(
             decimal=decimal,
             date_format=date_format,
         )
-        source = open_input(opened, memory, axis, resolve_workers(workers), bar, takes_gaps=False)
+        source = open_input(opened, memory, resolve_workers(workers), bar)
         result = Sketch(
             source.shape if shape is None else shape, sketch_size, rank=rank, rng=rng, hashes=hashes
         )

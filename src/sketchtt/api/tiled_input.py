@@ -7,24 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sketchtt._support.arrays import Missing, array_with_gaps, declares_nan, unwrap
-from sketchtt._support.axes import cells_key
-from sketchtt._support.memory import available_memory, parse_bytes, require_memory
+from sketchtt._support.memory import available_memory, parse_bytes
 from sketchtt._support.progress import Progress
 from sketchtt.api.encoding import Marked, Totals
 from sketchtt.api.goals import checked_dtype
-from sketchtt.api.inputs import Input, open_data
-from sketchtt.api.missing import checked_missing
-from sketchtt.coding.cells import mean_and_spread, wide_type
-from sketchtt.coding.tile_decoder import Mark
+from sketchtt.arrays import Missing
 from sketchtt.coding.wild_values import wild_values
-from sketchtt.planning.tiles import Arrival, plan_tiles
-from sketchtt.sketching.sketch import Sketch
+from sketchtt.engine.tiles import Arrival, plan_tiles
+from sketchtt.io.opening import as_dense
+from sketchtt.io.variable import Variable
 from sketchtt.sources.dense.blockwise import Block, BlockSource
 from sketchtt.sources.dense.tiles import cut_tiles
-from sketchtt.sources.opening import default_budget
-from sketchtt.sparse_tensor import as_sparse
-from sketchtt.train import TensorTrain
+from sketchtt.sources.opening import default_budget, open_source
+from sketchtt.stt.cells import mean_and_spread, wide_type
+from sketchtt.stt.tile_decoder import Mark
 
 
 class Survey(NamedTuple):
@@ -43,14 +39,13 @@ class TiledInput:
 
     def __init__(
         self,
-        given: Input,
-        missing: Any,
+        given: Variable,
         memory: int | str | None,
-        axis: int | None,
         workers: int,
         progress: Progress,
     ) -> None:
-        data, missing = _as_dense(given, missing)
+        given = as_dense(given)
+        data = given.values
         self._progress, self._workers = progress, workers
         is_array = isinstance(data, np.ndarray) and not isinstance(data, np.memmap)
         self.is_scalar = is_array and not data.ndim
@@ -63,7 +58,7 @@ class TiledInput:
         budget = parse_bytes(memory) if memory is not None else None if is_array else default_budget()
         # Small blocks leave the budget to the tiles.
         for_blocks = budget and max(budget // 4, 1)
-        source: Any = open_data(given._replace(data=data), for_blocks, axis, workers, progress, missing)
+        source: Any = open_source(given._replace(values=data), for_blocks, workers, progress)
         self._source, self.shape, blocks = source, source.shape, source.blocks()
         first = next(blocks)
         self.dtype = checked_dtype(np.promote_types(self._source.dtype, first[1].dtype))
@@ -122,42 +117,6 @@ class TiledInput:
         return Survey(size, math.hypot(totals.rmse, between), totals.largest)
 
 
-class _Expanding:
-    """A train as a lazy array, so that it is read in blocks."""
-
-    def __init__(self, train: TensorTrain) -> None:
-        self._train, self.shape, self.dtype = train, train.shape, train.dtype
-
-    def __getitem__(self, box: Any) -> np.ndarray:
-        return np.asarray(self._train[box])
-
-
 def _free_memory(shape: tuple[int, ...]) -> int:
     # Asking the system would show in the time of a small array.
     return 1 << 30 if math.prod(shape) < 1 << 22 else available_memory() // 2
-
-
-def _as_dense(given: Input, missing: Any) -> tuple[Any, Any]:
-    """Return data that has every cell, and what is left to say of its gaps."""
-    data = given.data
-    if isinstance(data, Sketch):
-        raise TypeError("a Sketch does not hold the cells that compress needs; give it to decompose")
-    if isinstance(data, TensorTrain):
-        return _Expanding(data), missing
-    gaps = checked_missing(missing, given.labels)
-    if np.isscalar(data) or tuple(getattr(data, "shape", (1,))) == () or 0 in getattr(data, "shape", ()):
-        return array_with_gaps(data, "the data"), np.nan if missing is None and declares_nan(
-            data
-        ) else missing
-    if type(data) is np.ndarray or (sparse := as_sparse(unwrap(data), gaps)) is None:
-        return data, missing
-    require_memory(
-        math.prod(sparse.shape) * (sparse.dtype.itemsize + 1),
-        "the dense form of the sparse tensor",
-        "use decompose",
-    )
-    cells = np.zeros(sparse.shape, sparse.dtype)
-    mask = np.full(sparse.shape, gaps.covers_unlisted(getattr(data, "fill_value", 0)))
-    listed = cells_key(sparse.coords, sparse.shape)
-    cells[listed], mask[listed], mask[cells_key(sparse.gaps, sparse.shape)] = sparse.values, False, True
-    return np.ma.array(cells, mask=mask), None if gaps.is_unlisted else missing

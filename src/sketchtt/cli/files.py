@@ -6,16 +6,19 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sketchtt._support.files import writable_target
 from sketchtt._support.permissions import no_more_open_than
 from sketchtt.api.compressed import Compressed
-from sketchtt.api.inputs import Input, load, read_input
+from sketchtt.api.inputs import load
 from sketchtt.cli.options import READING, UsageError
-from sketchtt.formats.companions import files_behind
-from sketchtt.formats.dispatch import formats_by_suffix
+from sketchtt.io.companions import files_behind
+from sketchtt.io.dispatch import formats_by_suffix
+from sketchtt.io.opening import read_variable
+from sketchtt.io.variable import Variable
 from sketchtt.sketching.sketch import Sketch
+from sketchtt.stt.reading import TileReader
 from sketchtt.train import TensorTrain, TrainMatrix
 
 Saved = TypeVar("Saved", TensorTrain, Sketch)
@@ -25,9 +28,15 @@ _KINDS = {TensorTrain: "train", TrainMatrix: "matrix", Sketch: "sketch", Compres
 _OTHER_SUFFIXES = (".stt", ".zarr", ".csv", ".tsv", ".tns", ".mtx", ".txt", ".hdr", ".img", ".gz")
 
 
-def read_argument(args: Namespace, shape: Sequence[int] | None) -> Input:
+def read_argument(args: Namespace, shape: Sequence[int] | None) -> Variable:
     """Open the data file, train or sketch that the command line names."""
-    return read_input(args.input, shape=shape, **{name: getattr(args, name) for name in READING})
+    given = read_variable(args.input, shape=shape, **{name: getattr(args, name) for name in READING})
+    return given._replace(values=public_form(given.values))
+
+
+def public_form(values: Any) -> Any:
+    """Return what was read from a file as `load` would give it."""
+    return Compressed(values.container) if isinstance(values, TileReader) else values
 
 
 def load_saved(path: Path, kind: type[Saved]) -> Saved:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.arrays.conventions import PACKING, RANGE_NAMES, packing_of
 from sketchtt._support.optional import import_optional
 from sketchtt.api.goals import checked_dtype
+from sketchtt.arrays.conventions import PACKING, RANGE_NAMES, packing_of
 from sketchtt.codecs.options import NO_FILL, checked_options
 
 _PURPOSE = "codecs.encoding"

@@ -10,7 +10,7 @@ from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers
 from sketchtt._support.tiling import Box
 from sketchtt.codecs.stamps import Multiples, Stamp, bits_of
-from sketchtt.coding.container import Container
+from sketchtt.stt.container import Container
 from sketchtt.train.scaling import frobenius
 
 

@@ -14,12 +14,12 @@ from sketchtt.api.goals import Goal
 from sketchtt.codecs.layers import Chunk, Layer, Painted, Spent, norm_of, painted
 from sketchtt.codecs.stamps import Multiples, Stamp
 from sketchtt.codecs.written import Written
-from sketchtt.coding.container import Header
 from sketchtt.coding.settings import Effort, TileGoal
-from sketchtt.coding.tile_decoder import Mark
-from sketchtt.planning.tiles import plan_tiles
-from sketchtt.planning.tuning import CODING
+from sketchtt.engine.tiles import plan_tiles
+from sketchtt.engine.tuning import CODING
 from sketchtt.sources.opening import default_budget
+from sketchtt.stt.container import Header
+from sketchtt.stt.tile_decoder import Mark
 
 _LOSSLESS = TileGoal(0.0, True)
 # The cells of a rarer value take fewer bytes as patches than as a mark.

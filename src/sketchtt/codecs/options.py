@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sketchtt._support.arrays.conventions import fits_integer_type
 from sketchtt.api.goals import Goal, checked_goal
+from sketchtt.arrays.conventions import fits_integer_type
 
 NO_FILL: Literal["none"] = "none"
 

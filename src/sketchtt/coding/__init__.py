@@ -1,1 +1,1 @@
-"""Tiles of data become trains, trains become bytes, and back."""
+"""The encoder: what a tile is stored as, so that it meets its target in the fewest bytes."""

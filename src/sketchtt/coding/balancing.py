@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchtt.coding.cells import Scaling
 from sketchtt.coding.subject import Subject, Trial
+from sketchtt.stt.cells import Scaling
 
 _MOST_SECANTS = 8
 # Shifts of up to the bound are tried at so many places on either side.

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt._support.checks import generator
-from sketchtt.coding.cores import LARGEST_LEVEL, joined
-from sketchtt.coding.estimates import FibreSample
 from sketchtt.coding.settings import Effort
-from sketchtt.coding.transforms import analyse, as_fibres, multiply, synthesise
 from sketchtt.linalg.matrices import as_matrix
 from sketchtt.linalg.short_side import short_side_of
 from sketchtt.linalg.subspace import find_spectrum
-from sketchtt.linalg.truncation import Goal
+from sketchtt.linalg.truncation import Budget
+from sketchtt.stt.cores import LARGEST_LEVEL, joined
+from sketchtt.stt.estimates import FibreSample
+from sketchtt.stt.transforms import analyse, as_fibres, multiply, synthesise
 
 # The fields of a core and its model, and of each of its columns.
 _CORE_BITS, _COLUMN_BITS = 200, 12
@@ -56,8 +56,8 @@ def leading_directions(array: np.ndarray, axes: Sequence[int], columns: int, eff
     if rows > effort.tuning.longest_exact_basis:
         unfolding = as_matrix(matrix, effort.workers)
         rank = min(effort.tuning.rank_of_long_bases, *matrix.shape)
-        goal = Goal((rank,), unfolding.energy, float(columns * rows), may_use_single=True)
-        spectrum = find_spectrum(unfolding, goal, generator(effort.seed), effort.tuning.subspace)
+        budget = Budget((rank,), unfolding.energy, float(columns * rows), may_use_single=True)
+        spectrum = find_spectrum(unfolding, budget, generator(effort.seed), effort.tuning.subspace)
         return Directions(
             spectrum.left_basis(rank).astype(float), spectrum.energies[:rank], spectrum.tail(rank)
         )

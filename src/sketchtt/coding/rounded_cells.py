@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from sketchtt.coding.balancing import balanced
-from sketchtt.coding.cells import Scaling
-from sketchtt.coding.exact import Method, best_method
-from sketchtt.coding.fields import Writer
-from sketchtt.coding.sampling import sampled_boxes, sampled_runs
 from sketchtt.coding.settings import TileGoal
 from sketchtt.coding.subject import Attempt, Subject
-from sketchtt.coding.tile_decoder import SINGLE
+from sketchtt.stt.cells import Scaling
+from sketchtt.stt.exact import Method, best_method
+from sketchtt.stt.fields import Writer
+from sketchtt.stt.sampling import sampled_boxes, sampled_runs
+from sketchtt.stt.tile_decoder import SINGLE
 
 # Rounding is tried if an estimate puts it within this factor of the train.
 _DOUBT = 1.1

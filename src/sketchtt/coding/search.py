@@ -13,11 +13,11 @@ import numpy as np
 from sketchtt._support.threads import map_parallel, threads_for
 from sketchtt.coding import bonds
 from sketchtt.coding.bonds import Bond, Directions
-from sketchtt.coding.cores import joined, rounded_core
-from sketchtt.coding.estimates import Energies, Fibres, FibreSample, sampled_energies
 from sketchtt.coding.settings import Effort
-from sketchtt.coding.train import Layout, projected, transformed
-from sketchtt.coding.transforms import COSINE, NONE, WAVELET, analyse, synthesise, transforms_for
+from sketchtt.stt.cores import joined, rounded_core
+from sketchtt.stt.estimates import Energies, Fibres, FibreSample, sampled_energies
+from sketchtt.stt.train import Layout, projected, transformed
+from sketchtt.stt.transforms import COSINE, NONE, WAVELET, analyse, synthesise, transforms_for
 
 # Gives the squared error that coding should leave in a coefficient.
 NoiseRule = Callable[[Energies], float]

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from sketchtt._support.checks import Seed
-from sketchtt.coding.cells import Errors
 from sketchtt.linalg.subspace import SubspaceTuning
+from sketchtt.stt.cells import Errors
 
 # The manual promises 1%, and whoever checks that may add in single precision.
 _BIAS_SHARE = 0.008

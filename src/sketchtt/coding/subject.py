@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchtt.coding.cells import (
+from sketchtt.coding.settings import TileGoal
+from sketchtt.stt.cells import (
     LARGEST_EXACT_INTEGER,
     Errors,
     Scaling,
@@ -18,9 +19,8 @@ from sketchtt.coding.cells import (
     range_of,
     wide_type,
 )
-from sketchtt.coding.exact import Method, write_exact
-from sketchtt.coding.fields import Writer, shortened
-from sketchtt.coding.settings import TileGoal
+from sketchtt.stt.exact import Method, write_exact
+from sketchtt.stt.fields import Writer, shortened
 
 
 class Trial(NamedTuple):

@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt.coding.balancing import centred
-from sketchtt.coding.cells import Errors, Scaling
-from sketchtt.coding.deflated import deflate
-from sketchtt.coding.exact import Method, compact_mask, write_mask
-from sketchtt.coding.fields import Writer
-from sketchtt.coding.integers import line_order
 from sketchtt.coding.rounded_cells import rounded_cells
 from sketchtt.coding.settings import Effort, TileGoal
 from sketchtt.coding.subject import Attempt, Subject
-from sketchtt.coding.tile_decoder import MOST_MARKS, SINGLE, VERBATIM, Mark
 from sketchtt.coding.train_encoder import OutOfRangeError, TrainEncoder
 from sketchtt.coding.wild_values import wild_values
+from sketchtt.stt.cells import Errors, Scaling
+from sketchtt.stt.deflated import deflate
+from sketchtt.stt.exact import Method, compact_mask, write_mask
+from sketchtt.stt.fields import Writer
+from sketchtt.stt.integers import line_order
+from sketchtt.stt.tile_decoder import MOST_MARKS, SINGLE, VERBATIM, Mark
 
 # Below this RMSE, integers take fewer bits exactly than approximately.
 _EXACT_INTEGERS_BELOW = 0.25

@@ -8,17 +8,17 @@ import numpy as np
 
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.coding.balancing import balanced, centred
-from sketchtt.coding.cells import Scaling
-from sketchtt.coding.estimates import Energies, rounding_bits
-from sketchtt.coding.exact import Method
-from sketchtt.coding.fields import Writer, shortened
 from sketchtt.coding.filling import filled
-from sketchtt.coding.integers import LARGEST_INDEX, ArrayEncoder, line_order
 from sketchtt.coding.search import Fitted, NoiseRule, fit_train
 from sketchtt.coding.settings import Effort
 from sketchtt.coding.subject import Attempt, Subject
-from sketchtt.coding.tile_decoder import DOUBLE, SINGLE
-from sketchtt.coding.train import expanded
+from sketchtt.stt.cells import Scaling
+from sketchtt.stt.estimates import Energies, rounding_bits
+from sketchtt.stt.exact import Method
+from sketchtt.stt.fields import Writer, shortened
+from sketchtt.stt.integers import LARGEST_INDEX, ArrayEncoder, line_order
+from sketchtt.stt.tile_decoder import DOUBLE, SINGLE
+from sketchtt.stt.train import expanded
 
 # Noises are relative to the squared error that is asked for.
 _NOISES = np.geomspace(1 / 16, 2**24, 225)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.arrays import is_a
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.optional import import_optional
+from sketchtt.arrays import is_a
 from sketchtt.labels.packing import pack, unpack
 
 _PLAIN_KINDS = "biufcSUmM"

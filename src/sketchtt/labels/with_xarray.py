@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.arrays import is_a
-from sketchtt._support.arrays.conventions import GAP_NAMES
 from sketchtt._support.memory import format_bytes
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.optional import import_optional
+from sketchtt.arrays import is_a
+from sketchtt.arrays.conventions import GAP_NAMES
 from sketchtt.labels.record import Labels
 
 # A coordinate may be as large as the data, and would then undo the compression.

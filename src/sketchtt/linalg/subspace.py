@@ -13,7 +13,7 @@ from sketchtt.linalg.matrices import Matrix
 from sketchtt.linalg.products import matmul
 from sketchtt.linalg.qr import orthonormalize, qr, triangle_and_energy
 from sketchtt.linalg.svd import left_singular_pairs
-from sketchtt.linalg.truncation import Goal
+from sketchtt.linalg.truncation import Budget
 
 # A guess at the rank that proves too low is raised by a factor within these. Where the vectors are many
 # and the full solver is still far off, too many cost more than another guess, and the factor is halved.
@@ -66,36 +66,38 @@ class Spectrum:
 
 def find_spectrum(
     matrix: Matrix,
-    goal: Goal,
+    budget: Budget,
     rng: np.random.Generator,
     tuning: SubspaceTuning,
     weight: float = 1.0,
     spare: Callable[[int], int] | None = None,
 ) -> Spectrum:
-    """Find the vectors that the next bond of `goal` keeps at `weight`, and ``spare(rank)`` more."""
+    """Find the vectors that the next bond of `budget` keeps at `weight`, and ``spare(rank)`` more."""
     spare = spare or (lambda rank: max(tuning.spare, rank // 5))
     side = min(matrix.shape)
-    rank = goal.caps[0] if goal.allowance is None else min(goal.caps[0], tuning.first_guess)
+    rank = budget.caps[0] if budget.allowance is None else min(budget.caps[0], tuning.first_guess)
     single = np.dtype(np.complex64 if matrix.double.kind == "c" else np.float32)
     is_large = matrix.shape[0] * matrix.shape[1] >= tuning.single_from_cells
-    dtype = single if is_large and goal.hides_single(goal.total) else matrix.double
-    iteration = _Iteration(matrix, goal, weight, dtype, rng, tuning)
+    dtype = single if is_large and budget.hides_single(budget.total) else matrix.double
+    iteration = _Iteration(matrix, budget, weight, dtype, rng, tuning)
     while True:
         count = min(side, rank + spare(rank))
         require_memory(
             3 * count * sum(matrix.shape) * dtype.itemsize, "a basis for an unfolding", "lower the rank"
         )
         spectrum = iteration.estimate(rank, count)
-        lost = spectrum.tail(goal.rank(spectrum.energies, spectrum.beyond, weight))
-        if spectrum.dtype == single and not goal.hides_single(lost):
-            iteration = _Iteration(matrix, goal, weight, matrix.double, rng, tuning)
+        lost = spectrum.tail(budget.rank(spectrum.energies, spectrum.beyond, weight))
+        if spectrum.dtype == single and not budget.hides_single(lost):
+            iteration = _Iteration(matrix, budget, weight, matrix.double, rng, tuning)
             continue
-        if goal.cancels(lost):
+        if budget.cancels(lost):
             spectrum = _without_cancellation(spectrum, count)
-        needed, found = goal.rank(spectrum.energies, spectrum.beyond, weight), len(spectrum.energies)
+        needed, found = budget.rank(spectrum.energies, spectrum.beyond, weight), len(spectrum.energies)
         if needed <= rank or min(side, needed + spare(needed) // 2) <= found:
             return spectrum
-        rank = min(goal.caps[0], needed if needed < found else _extrapolated(spectrum, goal.share(weight)))
+        rank = min(
+            budget.caps[0], needed if needed < found else _extrapolated(spectrum, budget.share(weight))
+        )
 
 
 def _extrapolated(spectrum: Spectrum, share: float) -> int:
@@ -127,28 +129,28 @@ class _Iteration:
     def __init__(
         self,
         matrix: Matrix,
-        goal: Goal,
+        budget: Budget,
         weight: float,
         dtype: np.dtype,
         rng: np.random.Generator,
         tuning: SubspaceTuning,
     ) -> None:
-        self._matrix, self._goal, self._weight = matrix, goal, weight
+        self._matrix, self._budget, self._weight = matrix, budget, weight
         self._dtype, self._rng, self._tuning = dtype, rng, tuning
         self._gram: np.ndarray | None = None
         self._vectors: np.ndarray | None = None
 
     def estimate(self, rank: int, count: int) -> Spectrum:
         """Find at least `count` eigenpairs, of which `rank` are kept."""
-        matrix, goal, tuning = self._matrix, self._goal, self._tuning
+        matrix, budget, tuning = self._matrix, self._budget, self._tuning
         side = min(matrix.shape)
         # With a tolerance the rank is a guess, and one full solution is cheaper than several guesses.
-        wanted = count if goal.allowance is None else 3 * count if self._vectors is None else 2 * count
-        if matrix.has_gram and (goal.is_reference or side <= tuning.gram_up_to * wanted):
+        wanted = count if budget.allowance is None else 3 * count if self._vectors is None else 2 * count
+        if matrix.has_gram and (budget.is_reference or side <= tuning.gram_up_to * wanted):
             require_memory(4 * side**2 * matrix.double.itemsize, "the Gram matrix of an unfolding")
             gram = matrix.gram(self._dtype) if self._gram is None else self._gram
             wanted = wanted if self._vectors is None else count
-            if goal.is_reference or side <= max(tuning.full_solver_up_to * wanted, tuning.tiny_side):
+            if budget.is_reference or side <= max(tuning.full_solver_up_to * wanted, tuning.tiny_side):
                 self._gram, system = gram, Eigensystem(gram.astype(matrix.double, copy=False))
                 return Spectrum(matrix, system.leading, system.values, 0.0, self._dtype)
             self._gram = gram.astype(self._dtype, copy=False)
@@ -171,7 +173,7 @@ class _Iteration:
         return orthonormalize(np.hstack([known, fresh]), self._matrix.workers)
 
     def _iterate(self, rank: int, count: int) -> Spectrum:
-        matrix, goal, dtype, workers = self._matrix, self._goal, self._dtype, self._matrix.workers
+        matrix, budget, dtype, workers = self._matrix, self._budget, self._dtype, self._matrix.workers
         side, energy = min(matrix.shape), matrix.energy
         vectors = self._start(count)
         for _ in range(self._tuning.most_steps):
@@ -181,7 +183,7 @@ class _Iteration:
             image = self._apply(vectors)
             energies, rotation = eigenpairs(matmul(vectors.conj().T, image, workers))
             beyond = max(0.0, energy - float(energies.sum())) if count < side else 0.0
-            kept = rank if goal.cancels(beyond) else goal.rank(energies, beyond, self._weight)
+            kept = rank if budget.cancels(beyond) else budget.rank(energies, beyond, self._weight)
             image = matmul(image, rotation, workers)
             misses = image[:, :kept] - matmul(vectors, rotation[:, :kept] * energies[:kept], workers)
             residuals = np.einsum("ij,ij->j", misses, misses.conj()).real
@@ -191,12 +193,12 @@ class _Iteration:
                 energies[:kept] - energies[-1], 0.1 * energies[:kept] + np.finfo(dtype).eps * energy
             )
             captured = float(energies[:kept].sum())
-            error = min(goal.spent + energy - captured, 4 * captured)
+            error = min(budget.spent + energy - captured, 4 * captured)
             missed = float(np.sum(residuals / gaps)) if energy else 0.0
-            allowed = max(self._tuning.miss_allowed * error * (not goal.is_reference), 1e-14 * energy)
+            allowed = max(self._tuning.miss_allowed * error * (not budget.is_reference), 1e-14 * energy)
             # More vectors are needed, or the error is one that only double precision can resolve.
-            is_futile = (kept > rank and beyond - missed > goal.share(self._weight)) or (
-                dtype != matrix.double and not goal.hides_single(energy - captured)
+            is_futile = (kept > rank and beyond - missed > budget.share(self._weight)) or (
+                dtype != matrix.double and not budget.hides_single(energy - captured)
             )
             if count == side or missed <= allowed or is_futile:
                 break

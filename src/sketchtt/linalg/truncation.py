@@ -47,7 +47,7 @@ class Precision(NamedTuple):
         return Precision(None, double, 0.0, 0.0)
 
 
-class Goal(NamedTuple):
+class Budget(NamedTuple):
     """The state of TT-SVD between two bonds. What each bond discards is orthogonal, so the energies add."""
 
     # The largest rank at each remaining bond.
@@ -69,14 +69,14 @@ class Goal(NamedTuple):
     # The share of the energy below which `spent` means little, if that is not what `cancels` assumes.
     resolution: float | None = None
 
-    def after(self, bonds: int, lost: float = 0.0) -> "Goal":
-        """Return the goal once `bonds` more bonds are done and have discarded `lost`."""
+    def after(self, bonds: int, lost: float = 0.0) -> "Budget":
+        """Return the budget once `bonds` more bonds are done and have discarded `lost`."""
         if not bonds and not lost:
             return self
         return self._replace(caps=self.caps[bonds:], spent=self.spent + lost, committed=0.0)
 
-    def rescaled(self, factor: float) -> "Goal":
-        """Return the goal for a tensor with `factor` times the energy."""
+    def rescaled(self, factor: float) -> "Budget":
+        """Return the budget for a tensor with `factor` times the energy."""
         return self._replace(
             total=self.total * factor,
             spent=self.spent * factor,

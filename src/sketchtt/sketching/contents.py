@@ -38,7 +38,7 @@ class Contents:
     @classmethod
     def empty(cls, scheme: Scheme) -> "Contents":
         """Return the contents for a tensor of zeros."""
-        return cls(scheme, FibreSums(scheme.grouping, scheme.targets))
+        return cls(scheme, FibreSums(scheme.grouping, scheme.hashings))
 
     def add_dense(self, block: np.ndarray, corner: tuple[int, ...], open_length: int, workers: int) -> None:
         """Add a block whose first cell is at `corner`, and which reaches `open_length` on an open mode."""
@@ -47,7 +47,7 @@ class Contents:
             return summarize(Peak(), block, corner, workers)
 
         def apart(exponent: int) -> FibreSums:
-            empty = FibreSums(self.scheme.grouping, self.scheme.targets, exponent, open_length)
+            empty = FibreSums(self.scheme.grouping, self.scheme.hashings, exponent, open_length)
             return summarize(empty, block, corner, workers)
 
         # A large block is sketched apart, which checks it in the same read. A small one is checked first.
@@ -64,18 +64,18 @@ class Contents:
         self, block: SparseTensor, corner: tuple[int, ...], open_length: int, workers: int
     ) -> None:
         """Do as `add_dense` does, for entries."""
-        grouping, targets, planes = self.scheme.grouping, self.scheme.targets, real_planes(block.values)
+        grouping, hashings, planes = self.scheme.grouping, self.scheme.hashings, real_planes(block.values)
         peak = max(float(np.abs(plane).max(initial=0)) for plane in planes)
         coords = [index + start for index, start in zip(block.coords, corner, strict=True)]
         rows = grouping.rows(max(open_length, self.open_length))
-        hashed = hash_entries(grouping, targets, coords, rows, workers)
+        hashed = hash_entries(grouping, hashings, coords, rows, workers)
         with self._updating(block.dtype, open_length):
             if peak:
                 self._cover(0 if 1e-50 < peak < 1e50 else exponent_near(peak))
             for number, plane in enumerate(planes):
                 values = np.ldexp(plane.astype(float), -self.fibres.exponent)
-                for entries, target, out in zip(hashed, targets, self.fibres.plane(number), strict=True):
-                    entries.add_to(out, target.keep, values)
+                for entries, hashing, out in zip(hashed, hashings, self.fibres.plane(number), strict=True):
+                    entries.add_to(out, hashing.keep, values)
 
     def include(self, other: FibreSums, dtype: np.dtype[Any], open_length: int, is_shared: bool) -> None:
         """Add the sums of data of `dtype`. They may be changed or kept, unless they are shared."""

@@ -11,24 +11,24 @@ from sketchtt._support.magnitude import relative, squared_norm
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.grouping import Grouping, Shape, small_groups
 from sketchtt.sketching.hashes import draw_hashes
+from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.sizes import PROBE_SIZE
-from sketchtt.sketching.target import Target
 from sketchtt.train.orthogonal import norm
 
 
-def probe_target(shape: Shape, rng: np.random.Generator) -> tuple[Grouping, Target]:
+def probe_hashing(shape: Shape, rng: np.random.Generator) -> tuple[Grouping, Hashing]:
     """Draw the hashes of a probe."""
     grouping = small_groups(shape)
-    return grouping, Target(draw_hashes(grouping.sizes, PROBE_SIZE, rng), None)
+    return grouping, Hashing(draw_hashes(grouping.sizes, PROBE_SIZE, rng), None)
 
 
 class Probe:
-    """The `sketch`, for `target`, of data with the shape `extent`, whose `energy` may be unknown."""
+    """The `sketch`, for `hashing`, of data with the shape `extent`, whose `energy` may be unknown."""
 
     def __init__(
         self,
         grouping: Grouping,
-        target: Target,
+        hashing: Hashing,
         sketch: Any,
         extent: Sequence[int],
         energy: float | None,
@@ -37,8 +37,8 @@ class Probe:
         self._grouping = grouping
         self._sketch = _as_vector(sketch)
         self._energy = energy
-        tables = grouping.tables(target.hashes, extent)
-        self._chains = Chains(tables, target.size, sketch.dtype, workers)
+        tables = grouping.tables(hashing.hashes, extent)
+        self._chains = Chains(tables, hashing.size, sketch.dtype, workers)
 
     @property
     def energy(self) -> float:

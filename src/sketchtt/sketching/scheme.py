@@ -10,8 +10,8 @@ import numpy as np
 
 from sketchtt.sketching.grouping import Grouping, Shape, lean_groups
 from sketchtt.sketching.hashes import LARGEST_INDEX, PolynomialHash, draw_hashes
+from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.sizes import END_ROWS, FEWEST_ROWS, INNER_ROWS, PROBE_SIZE, SMALLEST_SIZE, rows_for
-from sketchtt.sketching.target import Target
 from sketchtt.train.ranks import feasible_ranks, unknowns
 
 Hashes = tuple[PolynomialHash, ...]
@@ -104,11 +104,11 @@ class Scheme:
         return Sizes(self.grouping, self.inner[0].size, self.ends[0].size)
 
     @cached_property
-    def targets(self) -> list[Target]:
+    def hashings(self) -> list[Hashing]:
         """The sketch of each group, and then the probe, which keeps none."""
         last = len(self.grouping.groups) - 1
-        kept = [Target(self.ends if g in (0, last) else self.inner, g) for g in range(last + 1)]
-        return [*kept, Target(self.probe, None)]
+        kept = [Hashing(self.ends if g in (0, last) else self.inner, g) for g in range(last + 1)]
+        return [*kept, Hashing(self.probe, None)]
 
 
 def _counts(bonds: Sequence[int]) -> tuple[int, int]:

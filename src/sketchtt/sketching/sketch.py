@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.arrays import plain_array
 from sketchtt._support.checks import Seed, generator, one_of, positive_integer
 from sketchtt._support.threads import resolve_workers
+from sketchtt.arrays import plain_array
 from sketchtt.sketching.contents import Contents, split_power
 from sketchtt.sketching.data.fibres import sketch_bytes
 from sketchtt.sketching.grouping import OPEN_TILE, Shape
@@ -94,7 +94,7 @@ class Sketch:
             The size; complex data takes twice as much.
         """
         scheme = _scheme(shape, sketch_size, rank, 0, FAMILIES[0])
-        return sketch_bytes(scheme.targets, scheme.grouping.sizes)
+        return sketch_bytes(scheme.hashings, scheme.grouping.sizes)
 
     @property
     def shape(self) -> Shape:

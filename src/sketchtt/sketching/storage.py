@@ -51,8 +51,8 @@ def stored_members(contents: Contents) -> dict[str, np.ndarray]:
     }
     rows = scheme.grouping.rows(contents.open_length)
     for name, plane in zip(_PLANES, contents.fibres.planes, strict=False):
-        for number, (target, matrix) in enumerate(zip(scheme.targets, plane, strict=True)):
-            members[f"{name}_{number}"] = matrix[: target.shape(rows)[0]]
+        for number, (hashing, matrix) in enumerate(zip(scheme.hashings, plane, strict=True)):
+            members[f"{name}_{number}"] = matrix[: hashing.shape(rows)[0]]
     return members
 
 
@@ -67,19 +67,19 @@ def contents_from_members(members: Mapping[str, np.ndarray]) -> Contents:
     is_complex = "imag_0" in members or (dtype is not None and dtype.kind == "c")
     rows = scheme.grouping.rows(open_length)
     planes = [
-        [members[f"{name}_{n}"] for n in range(len(scheme.targets))] for name in _PLANES[: 1 + is_complex]
+        [members[f"{name}_{n}"] for n in range(len(scheme.hashings))] for name in _PLANES[: 1 + is_complex]
     ]
     for plane in planes:
-        for number, (target, matrix) in enumerate(zip(scheme.targets, plane, strict=True)):
+        for number, (hashing, matrix) in enumerate(zip(scheme.hashings, plane, strict=True)):
             if (
-                matrix.shape != target.shape(rows)
+                matrix.shape != hashing.shape(rows)
                 or matrix.dtype.kind != "f"
                 or not np.isfinite(matrix).all()
             ):
-                raise ValueError(f"part {number} must be finite numbers of shape {target.shape(rows)}")
+                raise ValueError(f"part {number} must be finite numbers of shape {hashing.shape(rows)}")
     if dtype is None and any(matrix.any() for plane in planes for matrix in plane):
         raise ValueError("it is marked as empty, but holds values")
-    fibres = FibreSums(scheme.grouping, scheme.targets, exponent, open_length)
+    fibres = FibreSums(scheme.grouping, scheme.hashings, exponent, open_length)
     for number, plane in enumerate(planes):
         for out, matrix in zip(fibres.plane(number), plane, strict=True):
             out[...] = matrix

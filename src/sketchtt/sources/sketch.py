@@ -30,7 +30,7 @@ class SketchSource(Source):
 
     @property
     def energy(self) -> float:
-        return self.as_probe(self._scheme.grouping, self._scheme.targets[-1], self._matrices[-1]).energy
+        return self.as_probe(self._scheme.grouping, self._scheme.hashings[-1], self._matrices[-1]).energy
 
     def sketch_once(self, sizes: Sizes, rng: np.random.Generator, family: str) -> tuple[Scheme, list[Any]]:
         return self._scheme, self._matrices
@@ -42,4 +42,4 @@ class SketchSource(Source):
     def error(self, cores: Cores) -> float:
         # A complex train needs the full spectrum of a real sketch too.
         sketch = self._matrices[-1].astype(np.promote_types(cores[0].dtype, self.double))
-        return self.as_probe(self._scheme.grouping, self._scheme.targets[-1], sketch).error(cores)
+        return self.as_probe(self._scheme.grouping, self._scheme.hashings[-1], sketch).error(cores)

@@ -13,10 +13,10 @@ from sketchtt.linalg.matrices import Matrix
 from sketchtt.linalg.short_side import ShortSide
 from sketchtt.sketching.grouping import Grouping, each_mode
 from sketchtt.sketching.hashes import TableHash, Tables
-from sketchtt.sketching.probe import Probe, probe_target
+from sketchtt.sketching.hashing import Hashing
+from sketchtt.sketching.probe import Probe, probe_hashing
 from sketchtt.sketching.scheme import Scheme, Sizes
 from sketchtt.sketching.sketch import Sketch
-from sketchtt.sketching.target import Target
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, core_type
 from sketchtt.train.gaps.gap_map import GapMap
@@ -155,9 +155,9 @@ class Source:
         return 2.0**power if power < 1024 else math.inf
 
     def sketch(
-        self, grouping: Grouping, targets: Sequence[Target], may_use_single: bool = False
+        self, grouping: Grouping, hashings: Sequence[Hashing], may_use_single: bool = False
     ) -> list[Any]:
-        """Return the sketch for each target, dense or sparse, from one read."""
+        """Return the sketch for each hashing, dense or sparse, from one read."""
         raise NotImplementedError
 
     def sampled_energies(self, split: int, side: int) -> np.ndarray | None:
@@ -170,12 +170,12 @@ class Source:
     def sketch_modes(self, tables: Sequence[Tables], size: int, may_use_single: bool) -> list[Any]:
         """Return the sketch of each mode under one TensorSketch, from one read."""
         hashes = tuple(TableHash(size, *pair) for pair in tables)
-        return self.sketch(each_mode(self.shape), [Target(hashes, k) for k in range(len(hashes))])
+        return self.sketch(each_mode(self.shape), [Hashing(hashes, k) for k in range(len(hashes))])
 
     def sketch_once(self, sizes: Sizes, rng: np.random.Generator, family: str) -> tuple[Scheme, list[Any]]:
-        """Return a scheme of these sizes and the sketch for each of its targets."""
+        """Return a scheme of these sizes and the sketch for each of its hashings."""
         scheme = sizes.draw(rng, family)
-        return scheme, self.sketch(scheme.grouping, scheme.targets)
+        return scheme, self.sketch(scheme.grouping, scheme.hashings)
 
     def add_to(self, sketch: Sketch, offset: Sequence[int] | None) -> None:
         """Add the data, in its own units, to `sketch`, with its first cell at `offset`."""
@@ -183,12 +183,12 @@ class Source:
 
     def probe(self, rng: np.random.Generator) -> Probe:
         """Return an estimator of errors, from one read."""
-        grouping, target = probe_target(self.shape, rng)
-        return self.as_probe(grouping, target, self.sketch(grouping, [target])[0])
+        grouping, hashing = probe_hashing(self.shape, rng)
+        return self.as_probe(grouping, hashing, self.sketch(grouping, [hashing])[0])
 
-    def as_probe(self, grouping: Grouping, target: Target, sketch: Any) -> Probe:
+    def as_probe(self, grouping: Grouping, hashing: Hashing, sketch: Any) -> Probe:
         """Return the estimator of errors that a `sketch` of this data gives."""
-        return Probe(grouping, target, sketch, self.shape, self.known_energy, self.workers)
+        return Probe(grouping, hashing, sketch, self.shape, self.known_energy, self.workers)
 
     def sample(self, indices: np.ndarray) -> list[Any]:
         """Return for each mode its fibres through the cells `indices` (d, m), shaped (n, m)."""

@@ -7,7 +7,7 @@ import numpy as np
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.grouping import Grouping
-from sketchtt.sketching.target import Target
+from sketchtt.sketching.hashing import Hashing
 from sketchtt.sources.sampled_rows import SampledRows
 from sketchtt.sources.source import Source
 from sketchtt.train import TensorTrain
@@ -27,13 +27,13 @@ class TrainSource(Source):
         self._energy = squared_norm(self.cores[0])
 
     def sketch(
-        self, grouping: Grouping, targets: Sequence[Target], may_use_single: bool = False
+        self, grouping: Grouping, hashings: Sequence[Hashing], may_use_single: bool = False
     ) -> list[np.ndarray]:
         self.passes += 1
         merged = grouping.merge(self.cores)
         shared = {
             hashes: Chains(grouping.tables(hashes), hashes[0].size, self.double, self.workers)
-            for hashes in {target.hashes for target in targets}
+            for hashes in {hashing.hashes for hashing in hashings}
         }
 
         def sketch(chains: Chains, keep: int | None) -> np.ndarray:
@@ -43,7 +43,7 @@ class TrainSource(Source):
                 chains.left(merged, keep), chains.right(merged, keep)
             )
 
-        return [sketch(shared[target.hashes], target.keep) for target in targets]
+        return [sketch(shared[hashing.hashes], hashing.keep) for hashing in hashings]
 
     def sample(self, indices: np.ndarray) -> list[np.ndarray]:
         rows = SampledRows(indices, self.workers)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sketchtt.planning.tuning import TUNING
+from sketchtt.engine.tuning import TUNING
 from sketchtt.sketching.grouping import each_mode
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.solvers.one_pass.heavy_cells import peel
@@ -19,7 +19,7 @@ def peeled(x):
         Sizes(each_mode(x.shape), 2048, 512), np.random.default_rng(0), "contiguous"
     )
     cells, rest = peel(
-        sketches, scheme.targets, 4, SimpleNamespace(tuning=TUNING, rng=np.random.default_rng(0), workers=1)
+        sketches, scheme.hashings, 4, SimpleNamespace(tuning=TUNING, rng=np.random.default_rng(0), workers=1)
     )
     found = cells.to_array() * 2.0**source.exponent
     return found, rest

@@ -31,7 +31,7 @@ cdef struct Contexts:
 
 
 cdef class LineCoder:
-    """What the encoder and the decoder share. `model` is a `sketchtt.coding.model.Model`."""
+    """What the encoder and the decoder share. `model` is a `sketchtt.stt.model.Model`."""
 
     cdef Contexts contexts
     cdef const float[::1] line_scales, column_scales, weights

@@ -16,8 +16,8 @@ from sketchtt.cli.facts import describe, describe_fit, describe_labels
 from sketchtt.cli.figures import check_figure_path, save_figure
 from sketchtt.cli.files import check_name, input_files, load_saved, read_argument, writing
 from sketchtt.cli.messages import report
-from sketchtt.formats import read
-from sketchtt.planning.route import METHODS
+from sketchtt.engine.route import METHODS
+from sketchtt.io import read
 from sketchtt.sketching.hashes import FAMILIES
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.solvers.als.starts import NAMED_STARTS
@@ -115,7 +115,7 @@ def _check_stt_options(args: Namespace) -> None:
 def _write_stt(args: Namespace) -> None:
     check_name(args.output, ".stt", "a small file")
     began, data = time.perf_counter(), read_argument(args, args.shape)
-    if isinstance(data.data, Sketch):
+    if isinstance(data.values, Sketch):
         raise ValueError(f"{args.input} is a sketch, which gives only a train; end the output with .npz")
     shared = {"rng": args.seed, "workers": args.workers, "progress": args.progress, "memory": args.memory}
     shared["missing"] = _read_mask(args.missing) if isinstance(args.missing, Path) else args.missing
@@ -171,7 +171,7 @@ def _write_train(args: Namespace) -> None:
     fit.save(args.output)
     if args.plot:
         # A sketch or a sparse tensor has no slices to show beside the train's.
-        data = given.data if hasattr(given.data, "__getitem__") else None
+        data = given.values if hasattr(given.values, "__getitem__") else None
         save_figure(plot.summary(fit, data, missing=missing), args.plot)
     written = {"output": str(args.output), "plot": str(args.plot) if args.plot else None}
     report({**describe_fit(fit, args.tol, bool(_given(args, "tol", "rmse", "psnr"))), **written}, args.json)

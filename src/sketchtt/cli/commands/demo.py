@@ -10,13 +10,14 @@ from sketchtt._kernels.dispatch import instruction_set
 from sketchtt._support.memory import format_bytes
 from sketchtt.api.compress import compress
 from sketchtt.api.decompose import decompose
-from sketchtt.api.inputs import Input, load
+from sketchtt.api.inputs import load
 from sketchtt.cli import options
 from sketchtt.cli.commands.demo_picture import draw_scene
 from sketchtt.cli.facts import describe_fit
 from sketchtt.cli.figures import check_figure_path, save_figure
 from sketchtt.cli.files import check_outputs
 from sketchtt.cli.messages import report, tell
+from sketchtt.io.variable import Variable
 from sketchtt.labels import Labels
 
 _RANK = 20
@@ -48,7 +49,7 @@ def run(args: Namespace) -> None:
     facts = describe_fit(fit, None)
     shown = {name: facts[name] for name in _SHOWN}
     where = {"instruction_set": instruction_set(), "picture": str(args.output)}
-    small = compress(Input(scene, _LABELS), tol=fit.error, rng=0)
+    small = compress(Variable(scene, _LABELS), tol=fit.error, rng=0)
     if may_write:
         small.save(small_file)
     else:

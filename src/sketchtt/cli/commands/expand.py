@@ -4,11 +4,11 @@ from argparse import ArgumentParser, Namespace
 
 from sketchtt._support.progress import Progress
 from sketchtt.api.compressed import Compressed
-from sketchtt.api.inputs import read_saved
 from sketchtt.cli import options, values
-from sketchtt.cli.files import checked_kind, writing
+from sketchtt.cli.files import checked_kind, public_form, writing
 from sketchtt.cli.messages import report
-from sketchtt.formats.writers import write_expanded
+from sketchtt.io.saved import read_saved
+from sketchtt.io.writers import write_expanded
 from sketchtt.labels import Labels
 from sketchtt.train import TensorTrain
 from sketchtt.train.gaps.gap_map import Blanked
@@ -36,7 +36,8 @@ def run(args: Namespace) -> None:
 
 
 def _cells_of(args: Namespace) -> tuple[Compressed | TensorTrain | Blanked, Labels | None]:
-    saved, labels, gaps = read_saved(args.input)
+    given = read_saved(args.input)
+    saved, labels, gaps = public_form(given.values), given.labels, given.gaps
     if isinstance(saved, Compressed):
         if args.fill_gaps and saved.has_gaps:
             raise ValueError(

@@ -17,5 +17,5 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Open the file and report on it."""
-    data, labels, gaps = read_argument(args, args.shape)
-    report({**describe(data, gaps), **describe_labels(labels)}, args.json)
+    given = read_argument(args, args.shape)
+    report({**describe(given.values, given.gaps), **describe_labels(given.labels)}, args.json)

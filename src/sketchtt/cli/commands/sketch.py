@@ -21,7 +21,8 @@ from sketchtt.cli.facts import describe
 from sketchtt.cli.files import check_name, check_outputs, input_files, read_argument, writing
 from sketchtt.cli.messages import report, tell
 from sketchtt.cli.signals import uninterrupted
-from sketchtt.formats.raw import is_raw
+from sketchtt.io.opening import open_variable
+from sketchtt.io.raw import is_raw
 from sketchtt.sketching.sketch import Sketch, place_block
 from sketchtt.sources.dense.blockwise import BlockSource
 from sketchtt.sources.opening import default_budget, open_source
@@ -70,7 +71,7 @@ def _write_sketch(inputs: list[Path], path: Path, args: Namespace) -> Sketch:
     """Sketch the input and save the result, with a checkpoint at `path` until then."""
     job = identify_job(args.input, inputs, path, {name: getattr(args, name) for name in _JOB_OPTIONS})
     state = _resumed(path, job, args)
-    data = read_argument(args, args.shape if is_raw(args.input, args.dtype) else None).data
+    data = read_argument(args, args.shape if is_raw(args.input, args.dtype) else None).values
     if isinstance(data, TensorTrain | Sketch):
         raise ValueError(
             f"{args.input} is already a {describe(data)['kind']}; give it to 'sketchtt compress'"
@@ -116,7 +117,7 @@ def _add_input(data: Any, state: Checkpoint, path: Path, args: Namespace) -> Non
     if state.blocks_done:
         tell(f"resuming from {path} at {state.cells_done / cells:.0%}")
     with Progress(args.progress) as progress:
-        source = open_source(data, state.memory, None, workers, progress, None)
+        source = open_source(open_variable(data, takes_gaps=False), state.memory, workers, progress)
         assert isinstance(source, BlockSource)
         progress.stage("sketching", cells)
         progress.advance(state.cells_done)

@@ -11,7 +11,7 @@ from sketchtt._support.threads import run_parallel, split_range, sum_in_parallel
 from sketchtt.sketching.data.fibres import empty_sketch
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashes import Hash
-from sketchtt.sketching.target import Target
+from sketchtt.sketching.hashing import Hashing
 
 # A sketch with more cells than this for each entry is mostly zeros, and is kept sparse.
 _DENSE_CELLS_PER_ENTRY = 8
@@ -64,48 +64,48 @@ class HashedEntries:
 
 def hash_entries(
     grouping: Grouping,
-    targets: Sequence[Target],
+    hashings: Sequence[Hashing],
     coords: Sequence[np.ndarray],
     rows: Sequence[int],
     workers: int,
 ) -> list[HashedEntries]:
-    """Hash the entries for each target, once for all targets that share their hashes."""
+    """Hash the entries for each hashing, once for all hashings that share their hashes."""
     indices = [
         np.ascontiguousarray(grouping.index(g, [coords[k] for k in modes]))
         for g, modes in enumerate(grouping.groups)
     ]
-    distinct = {target.hashes for target in targets}
+    distinct = {hashing.hashes for hashing in hashings}
     hashed = {hashes: HashedEntries(indices, hashes, rows, workers) for hashes in distinct}
-    return [hashed[target.hashes] for target in targets]
+    return [hashed[hashing.hashes] for hashing in hashings]
 
 
 def sketch_entries(
     grouping: Grouping,
-    targets: Sequence[Target],
+    hashings: Sequence[Hashing],
     coords: Sequence[np.ndarray],
     values: np.ndarray,
     workers: int,
 ) -> list[Any]:
-    """Return the sketch for each target: an array, or a sparse array if it would be mostly zeros."""
+    """Return the sketch for each hashing: an array, or a sparse array if it would be mostly zeros."""
     rows = grouping.rows()
-    hashed = hash_entries(grouping, targets, coords, rows, workers)
-    threads = threads_for(8 * len(values) * len(targets), workers)
+    hashed = hash_entries(grouping, hashings, coords, rows, workers)
+    threads = threads_for(8 * len(values) * len(hashings), workers)
     # Threads share out the entries if each can afford its own copy of a sketch, and else the sketches.
-    shares_entries = all(threads * math.prod(target.shape(rows)) <= len(values) for target in targets)
+    shares_entries = all(threads * math.prod(hashing.shape(rows)) <= len(values) for hashing in hashings)
 
     def sketch(number: int) -> Any:
-        target = targets[number]
-        count, size = target.shape(rows)
+        hashing = hashings[number]
+        count, size = hashing.shape(rows)
         if count * size > max(_DENSE_CELLS_PER_ENTRY * len(values), _ALWAYS_DENSE):
-            return hashed[number].as_sparse(target.keep, values)
+            return hashed[number].as_sparse(hashing.keep, values)
         planes = []
         for part in real_planes(values):
-            planes.append(empty_sketch(target, rows))
-            hashed[number].add_to(planes[-1], target.keep, part, threads if shares_entries else 1)
+            planes.append(empty_sketch(hashing, rows))
+            hashed[number].add_to(planes[-1], hashing.keep, part, threads if shares_entries else 1)
         return planes[0] if len(planes) == 1 else planes[0] + 1j * planes[1]
 
-    shares = split_range(len(targets), 1 if shares_entries else threads)
-    numbers = range(len(targets))
+    shares = split_range(len(hashings), 1 if shares_entries else threads)
+    numbers = range(len(hashings))
     return [
         each for share in run_parallel(lambda part: [*map(sketch, numbers[part])], shares) for each in share
     ]

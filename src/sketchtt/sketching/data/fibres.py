@@ -11,22 +11,22 @@ from sketchtt._support.memory import require_memory
 from sketchtt._support.pieces import pieces
 from sketchtt.sketching.data.layout import Layout
 from sketchtt.sketching.grouping import Grouping
-from sketchtt.sketching.target import Target
+from sketchtt.sketching.hashing import Hashing
 
 
-def sketch_bytes(targets: Sequence[Target], rows: Sequence[int]) -> int:
+def sketch_bytes(hashings: Sequence[Hashing], rows: Sequence[int]) -> int:
     """Return the memory that the sketches of real data take."""
-    return 8 * sum(math.prod(target.shape(rows)) for target in targets)
+    return 8 * sum(math.prod(hashing.shape(rows)) for hashing in hashings)
 
 
-def empty_sketch(target: Target, rows: Sequence[int], dtype: type = float, layout: str = "C") -> np.ndarray:
+def empty_sketch(hashing: Hashing, rows: Sequence[int], dtype: type = float, layout: str = "C") -> np.ndarray:
     """Return zeros, laid out so that data in the memory order `layout` adds to them in contiguous runs."""
     line = len(rows) - 1 if layout == "C" else 0
-    return np.zeros(target.shape(rows), dtype, "F" if target.keep == line else "C")
+    return np.zeros(hashing.shape(rows), dtype, "F" if hashing.keep == line else "C")
 
 
 class FibreSums:
-    """The sketches of ``data * 2 ** -exponent`` for several targets, and its energy, from one read.
+    """The sketches of ``data * 2 ** -exponent`` for several hashings, and its energy, from one read.
 
     `planes` holds the list of real parts and, once complex data has arrived, the list of imaginary parts.
     The offsets of blocks count from `origin`.
@@ -35,7 +35,7 @@ class FibreSums:
     def __init__(
         self,
         grouping: Grouping,
-        targets: Sequence[Target],
+        hashings: Sequence[Hashing],
         exponent: int = 0,
         open_length: int = 0,
         origin: tuple[int, ...] | None = None,
@@ -43,7 +43,7 @@ class FibreSums:
         layout: str = "C",
     ) -> None:
         self.grouping = grouping
-        self.targets = targets
+        self.hashings = hashings
         self.exponent = exponent
         self.rows = grouping.rows(open_length)
         self.energy = 0.0
@@ -55,13 +55,13 @@ class FibreSums:
     @property
     def nbytes(self) -> int:
         """The memory that the sketches take."""
-        return len(self.planes) * sketch_bytes(self.targets, self.rows)
+        return len(self.planes) * sketch_bytes(self.hashings, self.rows)
 
     def plane(self, number: int) -> list[np.ndarray]:
         """Return the real (0) or the imaginary (1) parts."""
         if number == len(self.planes):
-            require_memory(sketch_bytes(self.targets, self.rows), "the sketch", "lower sketch_size or rank")
-            self.planes.append([self._zeros(target, self.rows) for target in self.targets])
+            require_memory(sketch_bytes(self.hashings, self.rows), "the sketch", "lower sketch_size or rank")
+            self.planes.append([self._zeros(hashing, self.rows) for hashing in self.hashings])
         return self.planes[number]
 
     def matrices(self) -> list[np.ndarray]:
@@ -75,7 +75,7 @@ class FibreSums:
         for piece in pieces(block, offset):
             for number, plane in enumerate(piece.planes()):
                 layout = Layout(plane, self.grouping)
-                self.energy += layout.add_to(self.targets, self.plane(number), 2.0**-self.exponent, workers)
+                self.energy += layout.add_to(self.hashings, self.plane(number), 2.0**-self.exponent, workers)
 
     def merge(self, other: Self) -> None:
         self.reserve(other.rows, len(other.planes))
@@ -94,17 +94,17 @@ class FibreSums:
         planes = max(planes, len(self.planes))
         if (grown, planes) == (self.rows, len(self.planes)):
             return
-        require_memory(planes * sketch_bytes(self.targets, grown) - self.nbytes, "the enlarged sketch")
+        require_memory(planes * sketch_bytes(self.hashings, grown) - self.nbytes, "the enlarged sketch")
 
-        def extended(target: Target, matrix: np.ndarray) -> np.ndarray:
-            if target.shape(grown) == matrix.shape:
+        def extended(hashing: Hashing, matrix: np.ndarray) -> np.ndarray:
+            if hashing.shape(grown) == matrix.shape:
                 return matrix
-            longer = self._zeros(target, grown)
+            longer = self._zeros(hashing, grown)
             longer[: len(matrix)] = matrix
             return longer
 
-        longer = [list(map(extended, self.targets, plane)) for plane in self.planes]
-        longer += [[self._zeros(target, grown) for target in self.targets]] if planes > len(longer) else []
+        longer = [list(map(extended, self.hashings, plane)) for plane in self.planes]
+        longer += [[self._zeros(hashing, grown) for hashing in self.hashings]] if planes > len(longer) else []
         self.planes, self.rows = longer, grown
 
     def rescale(self, exponent: int) -> None:

@@ -11,7 +11,7 @@ from sketchtt._support.pieces import Piece
 from sketchtt._support.threads import run_parallel, split_range, threads_for
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashes import Tables, combine
-from sketchtt.sketching.target import Target
+from sketchtt.sketching.hashing import Hashing
 
 # Below this mean length of a run of buckets, a scatter beats vector additions.
 _SHORTEST_RUN = 3
@@ -32,26 +32,26 @@ class Layout:
         self._data = piece.stored.reshape(-1, self._count(self._fast), self._count([self._line]))
 
     def add_to(
-        self, targets: Sequence[Target], outs: Sequence[np.ndarray], scale: float, workers: int
+        self, hashings: Sequence[Hashing], outs: Sequence[np.ndarray], scale: float, workers: int
     ) -> float:
-        """Add the piece, times `scale`, to the sketch of each target, and return its energy."""
-        threads, shared_out = self._plan_threads(targets, workers)
-        tables = [self._hash_axes(target) for target in targets]
-        ways = [self._way(target, hashed[2]) for target, hashed in zip(targets, tables, strict=True)]
-        slow_order, tile = self._plan_visits(targets, tables)
+        """Add the piece, times `scale`, to the sketch of each hashing, and return its energy."""
+        threads, shared_out = self._plan_threads(hashings, workers)
+        tables = [self._hash_axes(hashing) for hashing in hashings]
+        ways = [self._way(hashing, hashed[2]) for hashing, hashed in zip(hashings, tables, strict=True)]
+        slow_order, tile = self._plan_visits(hashings, tables)
 
         sketches_of: list[list[tuple]] = [[] for _ in range(threads)]
         private = []
         for number, sketches in enumerate(sketches_of):
-            for target, out, hashed, way in zip(targets, outs, tables, ways, strict=True):
-                rows = self._rows_of(target)
-                if (number and [target.keep] not in shared_out) or not self._can_write_to(target, out):
+            for hashing, out, hashed, way in zip(hashings, outs, tables, ways, strict=True):
+                rows = self._rows_of(hashing)
+                if (number and [hashing.keep] not in shared_out) or not self._can_write_to(hashing, out):
                     own = np.zeros(
-                        (len(rows), target.size), out.dtype, "F" if target.keep == self._line else "C"
+                        (len(rows), hashing.size), out.dtype, "F" if hashing.keep == self._line else "C"
                     )
                     private.append((out, rows, own))
                     out, rows = own, np.arange(len(rows))
-                sketches.append(self._describe(target, hashed, way, out, rows))
+                sketches.append(self._describe(hashing, hashed, way, out, rows))
         slow_parts, *other_parts = (
             split_range(self._count(axis), threads if axis in shared_out else 1)
             for axis in (self._slow, self._fast, [self._line])
@@ -71,7 +71,7 @@ class Layout:
         return energy
 
     def _plan_visits(
-        self, targets: Sequence[Target], tables: Sequence[list[Tables]]
+        self, hashings: Sequence[Hashing], tables: Sequence[list[Tables]]
     ) -> tuple[np.ndarray, int]:
         """Order the slow indices, and say how many to take together.
 
@@ -79,53 +79,53 @@ class Layout:
         together, they find it in the cache.
         """
         for kept in (self._fast, [self._line]):
-            for target, (slow, _, _) in zip(targets, tables, strict=True):
-                if [target.keep] == kept:
+            for hashing, (slow, _, _) in zip(hashings, tables, strict=True):
+                if [hashing.keep] == kept:
                     return np.argsort(slow[0], kind="stable"), _SLOW_TILE
         return np.arange(len(self._data)), 1
 
     def _count(self, groups: Sequence[int]) -> int:
         return math.prod(len(self._indices[g]) for g in groups)
 
-    def _rows_of(self, target: Target) -> np.ndarray:
-        return np.zeros(1, np.int64) if target.keep is None else self._indices[target.keep]
+    def _rows_of(self, hashing: Hashing) -> np.ndarray:
+        return np.zeros(1, np.int64) if hashing.keep is None else self._indices[hashing.keep]
 
-    def _plan_threads(self, targets: Sequence[Target], workers: int) -> tuple[int, list[list[int]]]:
+    def _plan_threads(self, hashings: Sequence[Hashing], workers: int) -> tuple[int, list[list[int]]]:
         """Choose the threads, and what they share out: the slow axis, the fast one, both, or the line.
 
         Threads write to the same sketch only if it keeps such an axis. Of every other sketch each needs a
         copy, and the copies must stay small beside the piece.
         """
-        wanted = threads_for(self._data.size * len(targets), workers)
+        wanted = threads_for(self._data.size * len(hashings), workers)
 
         def merit(axes: list[list[int]]) -> tuple[int, int]:
-            copied = sum(len(self._rows_of(t)) * t.size for t in targets if [t.keep] not in axes)
+            copied = sum(len(self._rows_of(t)) * t.size for t in hashings if [t.keep] not in axes)
             affordable = 1 + self._data.size // (4 * copied + 1)
             shares = [self._count(axis) // (_SHORTEST_SHARE if axis == [self._line] else 1) for axis in axes]
             return min(wanted, affordable, *shares), -copied
 
         choices = [[self._fast], [self._slow], [self._slow, self._fast]]
-        keeps_line = all(target.keep == self._line for target in targets)
+        keeps_line = all(hashing.keep == self._line for hashing in hashings)
         best = max(choices + [[[self._line]]] * keeps_line, key=merit)
         return merit(best)[0], best
 
-    def _hash_axes(self, target: Target) -> list[Tables]:
+    def _hash_axes(self, hashing: Hashing) -> list[Tables]:
         def hashed(g: int) -> Tables:
-            if g == target.keep:
+            if g == hashing.keep:
                 return np.zeros(len(self._indices[g]), np.int32), np.ones(len(self._indices[g]))
-            return target.hashes[g].at(self._indices[g])
+            return hashing.hashes[g].at(self._indices[g])
 
-        outer = [combine([hashed(g) for g in axis], target.size) for axis in (self._slow, self._fast)]
+        outer = [combine([hashed(g) for g in axis], hashing.size) for axis in (self._slow, self._fast)]
         return [*outer, hashed(self._line)]
 
-    def _can_write_to(self, target: Target, out: np.ndarray) -> bool:
-        if target.keep == self._line:
+    def _can_write_to(self, hashing: Hashing, out: np.ndarray) -> bool:
+        if hashing.keep == self._line:
             return out.flags.f_contiguous and _is_run(self._indices[self._line])
         return out.flags.c_contiguous
 
-    def _way(self, target: Target, line: Tables) -> tuple[int, np.ndarray]:
+    def _way(self, hashing: Hashing, line: Tables) -> tuple[int, np.ndarray]:
         """Return how the kernel adds a line, and how many consecutive buckets follow from each cell."""
-        if target.keep == self._line:
+        if hashing.keep == self._line:
             return kernels().WAYS["keep"], self._indices[self._line]
         lengths = np.empty(len(line[0]), np.int64)
         runs = kernels().measure_runs(line[0], lengths)
@@ -133,7 +133,7 @@ class Layout:
 
     def _describe(
         self,
-        target: Target,
+        hashing: Hashing,
         hashed: list[Tables],
         way: tuple[int, np.ndarray],
         out: np.ndarray,
@@ -144,11 +144,11 @@ class Layout:
         hashed = [(buckets, signs.astype(out.dtype, copy=False)) for buckets, signs in hashed]
         for axis, tables in zip((self._slow, self._fast), hashed, strict=False):
             offsets = np.zeros([len(self._indices[g]) for g in axis], np.int64)
-            if target.keep is not None and target.keep in axis:
-                offsets += rows.reshape(-1, *[1] * (len(axis) - 1 - axis.index(target.keep)))
+            if hashing.keep is not None and hashing.keep in axis:
+                offsets += rows.reshape(-1, *[1] * (len(axis) - 1 - axis.index(hashing.keep)))
             axes.append((offsets.reshape(-1), *tables))
-        view = out.T[:, rows[0] :] if target.keep == self._line else out
-        return view, target.size, way[0], *axes, (way[1], *hashed[2])
+        view = out.T[:, rows[0] :] if hashing.keep == self._line else out
+        return view, hashing.size, way[0], *axes, (way[1], *hashed[2])
 
 
 def _is_run(indices: np.ndarray) -> bool:

@@ -8,9 +8,9 @@ from sketchtt._kernels.dispatch import kernels
 from sketchtt.sketching.data.entries import real_planes
 from sketchtt.sketching.grouping import Grouping, small_groups
 from sketchtt.sketching.hashes import TableHash, Tables, combine
-from sketchtt.sketching.target import Target
+from sketchtt.sketching.hashing import Hashing
 
-Sketcher = Callable[[Grouping, Sequence[Target]], list[np.ndarray]]
+Sketcher = Callable[[Grouping, Sequence[Hashing]], list[np.ndarray]]
 
 
 def sketch_every_mode(sketch: Sketcher, tables: Sequence[Tables], size: int) -> list[np.ndarray]:
@@ -22,7 +22,7 @@ def sketch_every_mode(sketch: Sketcher, tables: Sequence[Tables], size: int) -> 
     grouping = small_groups(tuple(len(buckets) for buckets, _ in tables))
     members = [tables[modes.start : modes.stop] for modes in grouping.groups]
     hashes = tuple(TableHash(size, *combine(group, size)) for group in members)
-    sketches = sketch(grouping, [Target(hashes, g) for g in range(len(hashes))])
+    sketches = sketch(grouping, [Hashing(hashes, g) for g in range(len(hashes))])
     return [
         _keep_one_mode(matrix, group, k)
         for matrix, group in zip(sketches, members, strict=True)

@@ -8,20 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sketchtt._kernels.dispatch import kernels
-from sketchtt._support.arrays import plain_array
 from sketchtt._support.checks import Seed, positive_integer
 from sketchtt._support.magnitude import Peak, measure_in_range, summarize
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers
+from sketchtt.arrays import plain_array
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.data.entries import sketch_entries
 from sketchtt.sketching.data.fibres import FibreSums
 from sketchtt.sketching.data.modes import sketch_every_mode
 from sketchtt.sketching.grouping import Grouping, each_mode
 from sketchtt.sketching.hashes import LARGEST_SIZE, TableHash, combine
+from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.operators.count_sketch import CountSketch
 from sketchtt.sketching.operators.tables import as_double, draw_tables, explicit_matrix
-from sketchtt.sketching.target import Target
 from sketchtt.sparse_tensor import as_sparse
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import core_type, numeric_array
@@ -237,9 +237,9 @@ class TensorSketch:
         self._check_shape(array.shape)
         corner = (0,) * array.ndim
 
-        def sketch(grouping: Grouping, targets: Sequence[Target]) -> list[np.ndarray]:
+        def sketch(grouping: Grouping, hashings: Sequence[Hashing]) -> list[np.ndarray]:
             fibres, _ = measure_in_range(
-                lambda exponent: summarize(FibreSums(grouping, targets, exponent), array, corner, threads),
+                lambda exponent: summarize(FibreSums(grouping, hashings, exponent), array, corner, threads),
                 lambda: summarize(Peak(), array, corner, threads),
             )
             fibres.rescale(0)
@@ -269,7 +269,7 @@ class TensorSketch:
 
     def _sketch_sparse(self, sparse: Any, kept: Iterable[int | None], workers: int) -> list[Any]:
         hashes = tuple(TableHash(self._size, *tables) for tables in self._tables)
-        targets = [Target(hashes, keep) for keep in kept]
+        hashings = [Hashing(hashes, keep) for keep in kept]
         return sketch_entries(
-            each_mode(sparse.shape), targets, sparse.coords, as_double(sparse.values), workers
+            each_mode(sparse.shape), hashings, sparse.coords, as_double(sparse.values), workers
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from sketchtt._support.progress import Progress
 from sketchtt.linalg.qr import qr
-from sketchtt.linalg.truncation import Goal
+from sketchtt.linalg.truncation import Budget
 from sketchtt.solvers.als.solve import exact_sweeps
 from sketchtt.solvers.als.starts import named_start
 from sketchtt.solvers.settings import Settings, Steering
@@ -29,7 +29,7 @@ def sparse_start(source: Source, settings: Settings) -> Cores:
         wide = ranks
     rough = settings.tuning.subspace._replace(most_steps=tuning.steps)
     # From right to left, the entries need no sorting.
-    cores = sparse_tt_svd(source, Goal(wide[1:-1], source.energy), settings.rng, rough, mirrored=True).cores
+    cores = sparse_tt_svd(source, Budget(wide[1:-1], source.energy), settings.rng, rough, mirrored=True).cores
     if wide == ranks or not source.energy:
         return with_ranks(cores, ranks, settings.rng)
     return best_of_rank(cores, ranks, settings)

@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 from sketchtt._support.magnitude import squared_norm
-from sketchtt.linalg.truncation import Goal
+from sketchtt.linalg.truncation import Budget
 from sketchtt.solvers.gaps.refill import refill
 from sketchtt.solvers.settings import Outcome, Settings, Steering, Tolerance
 from sketchtt.solvers.svd.solve import is_unresolved
@@ -23,9 +23,9 @@ def refill_projection(
     """Return ``None`` if `most_vectors` would lose more than the share `most_lost` of a squared tolerance."""
     tol, mode = settings.tol and settings.tol.relative_to(source), 0 if bases.left else len(source.shape) - 1
     caps = tuple(min(cap, most_vectors) for cap in settings.ranks[1:-1])
-    goal = Goal(caps, allowance=tol and settings.tuning.refill.basis_share * tol**2)
+    budget = Budget(caps, allowance=tol and settings.tuning.refill.basis_share * tol**2)
     (sketch,) = sketch_for(source, bases, settings)
-    head, tail = find_bases(source, [sketch], bases, goal, settings)
+    head, tail = find_bases(source, [sketch], bases, budget, settings)
     basis = (tail.cores[0][..., 0].T if mode else head.cores[0][0])[:, :most_vectors]
     if tol and squared_norm(sketch - basis @ (basis.conj().T @ sketch)) > most_lost * tol**2 * squared_norm(
         sketch

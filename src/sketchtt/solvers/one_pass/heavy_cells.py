@@ -15,7 +15,7 @@ from sketchtt._support.pairs import equal_pairs
 from sketchtt.linalg.matrices import as_matrix
 from sketchtt.sketching.data.entries import sketch_entries
 from sketchtt.sketching.grouping import each_mode
-from sketchtt.sketching.target import Target
+from sketchtt.sketching.hashing import Hashing
 from sketchtt.solvers.one_pass.start import leading_vectors
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.tuning import HeavyCellTuning
@@ -33,7 +33,7 @@ def peak_energy(sketch: Any, basis: np.ndarray, settings: Settings) -> float:
 
 
 def peel(
-    sketches: Sequence[Any], targets: Sequence[Target], rank: int, settings: Settings
+    sketches: Sequence[Any], hashings: Sequence[Hashing], rank: int, settings: Settings
 ) -> tuple[SparseTensor, list[Any]]:
     """Return the heavy cells, and the sketches of the rest. The last sketch, the probe, names no cell.
 
@@ -45,12 +45,12 @@ def peel(
     # Each round sees the background better, and reaches cells that heavier ones have hidden.
     for _ in range(tuning.rounds):
         foreground = [_without_background(sketch, rank, settings) for sketch in sketches[:-1]]
-        indices = np.unique(np.hstack([indices, _locate(foreground, targets[:-1], tuning)]), axis=1)
-        values = _values_at(indices, foreground, targets[:-1], tuning) if indices.size else np.zeros(0)
+        indices = np.unique(np.hstack([indices, _locate(foreground, hashings[:-1], tuning)]), axis=1)
+        values = _values_at(indices, foreground, hashings[:-1], tuning) if indices.size else np.zeros(0)
         rounds.append((indices, values))
         if not values.any():
             break
-        found = sketch_entries(grouping, targets, list(indices), values, settings.workers)
+        found = sketch_entries(grouping, hashings, list(indices), values, settings.workers)
         sketches = [sketch - part for sketch, part in zip(sketches, found, strict=True)]
         if squared_norm(values) < tuning.least_share * as_matrix(foreground[0], 1).energy:
             break
@@ -72,53 +72,53 @@ def _without_background(sketch: Any, rank: int, settings: Settings) -> Any:
     return sketch - basis[:, is_spread] @ components[is_spread] if is_spread.any() else sketch
 
 
-def _locate(sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellTuning) -> np.ndarray:
+def _locate(sketches: Sequence[Any], hashings: Sequence[Hashing], tuning: HeavyCellTuning) -> np.ndarray:
     """Return the indices, shaped (groups, cells), of the cells that have a peak in every sketch."""
     last = len(sketches) - 1
     ends, inner = [0, last], list(range(1, last))
-    rows, sums = _match(sketches, targets, ends, tuning)
+    rows, sums = _match(sketches, hashings, ends, tuning)
     if inner:
         # The two ends have hashes of their own. What the inner peaks leave of their sum is the ends' share.
-        inner_rows, inner_sums = _match(sketches, targets, inner, tuning)
-        left_over = (inner_sums - _hash(targets[1], inner, inner_rows)[0]) % targets[1].size
-        outer, middle = equal_pairs(_hash(targets[1], ends, rows)[0], left_over)
+        inner_rows, inner_sums = _match(sketches, hashings, inner, tuning)
+        left_over = (inner_sums - _hash(hashings[1], inner, inner_rows)[0]) % hashings[1].size
+        outer, middle = equal_pairs(_hash(hashings[1], ends, rows)[0], left_over)
         rows, sums = np.vstack([rows[0, outer], inner_rows[:, middle], rows[1, outer]]), sums[outer]
-    return rows[:, _hash(targets[0], range(last + 1), rows)[0] == sums]
+    return rows[:, _hash(hashings[0], range(last + 1), rows)[0] == sums]
 
 
 def _values_at(
-    indices: np.ndarray, sketches: Sequence[Any], targets: Sequence[Target], tuning: HeavyCellTuning
+    indices: np.ndarray, sketches: Sequence[Any], hashings: Sequence[Hashing], tuning: HeavyCellTuning
 ) -> np.ndarray:
     """Find the values by least squares on all sketches, so that a collision in one is settled by another."""
     from scipy.sparse import csr_array, vstack
     from scipy.sparse.linalg import lsqr
 
     designs, readings = [], []
-    for g, (sketch, target) in enumerate(zip(sketches, targets, strict=True)):
+    for g, (sketch, hashing) in enumerate(zip(sketches, hashings, strict=True)):
         others = [k for k in range(len(sketches)) if k != g]
-        buckets, signs = _hash(target, others, indices[others])
-        places, place_of_cell = np.unique(indices[g] * target.size + buckets, return_inverse=True)
+        buckets, signs = _hash(hashing, others, indices[others])
+        places, place_of_cell = np.unique(indices[g] * hashing.size + buckets, return_inverse=True)
         # With more buckets, each holds less of the rest of the tensor.
-        weight = target.size**0.5
+        weight = hashing.size**0.5
         designs.append(
             csr_array((weight * signs, (place_of_cell, np.arange(len(signs)))), dtype=sketch.dtype)
         )
-        readings.append(weight * sketch[np.divmod(places, target.size)])
+        readings.append(weight * sketch[np.divmod(places, hashing.size)])
     return lsqr(vstack(designs), np.concatenate(readings), atol=0, btol=0, iter_lim=tuning.steps)[0]
 
 
 def _match(
-    sketches: Sequence[Any], targets: Sequence[Target], groups: Sequence[int], tuning: HeavyCellTuning
+    sketches: Sequence[Any], hashings: Sequence[Hashing], groups: Sequence[int], tuning: HeavyCellTuning
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows of peaks, one in each of `groups`, with the same sum of buckets, and those sums."""
     matched, sums = np.zeros((0, 0), int), np.zeros(0, int)
     for g in groups:
         # With no more peaks than buckets, chance matches do not multiply from one group to the next.
         rows, buckets, energies = _peaks(sketches[g], tuning)
-        count = min(len(rows), targets[g].size)
+        count = min(len(rows), hashings[g].size)
         highest = np.argpartition(-energies, count - 1)[:count]
         rows = rows[highest]
-        own_sums = (buckets[highest] + targets[g].hashes[g].at(rows)[0]) % targets[g].size
+        own_sums = (buckets[highest] + hashings[g].hashes[g].at(rows)[0]) % hashings[g].size
         if g == groups[0]:
             matched, sums = rows[None], own_sums
         else:
@@ -145,9 +145,9 @@ def _peaks(sketch: Any, tuning: HeavyCellTuning) -> tuple[np.ndarray, np.ndarray
     return rows[is_real], buckets[is_real], sizes[is_real] ** 2
 
 
-def _hash(target: Target, groups: Sequence[int], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _hash(hashing: Hashing, groups: Sequence[int], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the bucket and the sign that the indices `rows` of `groups` have together."""
     buckets, signs = zip(
-        *(target.hashes[g].at(row) for g, row in zip(groups, rows, strict=True)), strict=True
+        *(hashing.hashes[g].at(row) for g, row in zip(groups, rows, strict=True)), strict=True
     )
-    return np.array(buckets, np.int64).sum(axis=0) % target.size, np.prod(signs, axis=0)
+    return np.array(buckets, np.int64).sum(axis=0) % hashing.size, np.prod(signs, axis=0)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
-from sketchtt.linalg.truncation import Goal
+from sketchtt.linalg.truncation import Budget
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.hashes import TableHash
+from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.scheme import Sizes
-from sketchtt.sketching.target import Target
 from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.solve import no_worse_than_zeros
 from sketchtt.solvers.one_pass.fitting import Fitter
@@ -44,13 +44,13 @@ class OnePass:
             sketches = list(map(_used_rows, sketches, grouping.indices(shape)))
         self._aim = (tol.value if tol else 0) / settings.tuning.one_pass.estimate_margin
         self._sketches = [*sketches, probe]
-        self.probe = source.as_probe(grouping, scheme.targets[-1], probe)
+        self.probe = source.as_probe(grouping, scheme.hashings[-1], probe)
 
-        tables = {own: grouping.tables(own, shape) for own in {target.hashes for target in scheme.targets}}
+        tables = {own: grouping.tables(own, shape) for own in {hashing.hashes for hashing in scheme.hashings}}
         written = {own: tuple(TableHash(own[0].size, *pair) for pair in tables[own]) for own in tables}
-        self._targets = [Target(written[target.hashes], target.keep) for target in scheme.targets]
+        self._hashings = [Hashing(written[hashing.hashes], hashing.keep) for hashing in scheme.hashings]
         chains = {own: Chains(tables[own], own[0].size, source.double, settings.workers) for own in tables}
-        by_group = [chains[target.hashes] for target in scheme.targets[:-1]]
+        by_group = [chains[hashing.hashes] for hashing in scheme.hashings[:-1]]
         problems = SketchedSubproblems(sketches, by_group, settings.tuning.sweeps, settings.workers)
 
         # A bound method would make a cycle, which holds the sketches and the input until it is collected.
@@ -84,7 +84,7 @@ class OnePass:
         least_energy = settings.tuning.heavy_cells.least_share * min(plain.error, 1) ** 2 * self.probe.energy
         if not self._is_worth_peeling(plain, bonds, least_energy):
             return plain
-        cells, (*sketches, probe) = peel(self._sketches, self._targets, max(bonds), settings)
+        cells, (*sketches, probe) = peel(self._sketches, self._hashings, max(bonds), settings)
         if squared_norm(cells.values) <= least_energy:
             return plain
         rest = fit(self._fitter.of_part(sketches, probe))
@@ -139,6 +139,6 @@ def _used_rows(sketch: Any, indices: np.ndarray) -> Any:
 
 def _train_of(cells: SparseTensor, rank: int, settings: Settings) -> Cores:
     source = SparseSource(cells)
-    goal = Goal(feasible_ranks(cells.shape, rank)[1:-1], source.energy)
-    cores = sparse_tt_svd(source, goal, settings.rng, settings.tuning.subspace, mirrored=True).cores
+    budget = Budget(feasible_ranks(cells.shape, rank)[1:-1], source.energy)
+    cores = sparse_tt_svd(source, budget, settings.rng, settings.tuning.subspace, mirrored=True).cores
     return scale_by_power_of_two(cores, source.exponent)

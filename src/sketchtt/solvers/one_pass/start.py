@@ -10,7 +10,7 @@ from sketchtt.linalg.least_squares import times_adjoint
 from sketchtt.linalg.matrices import as_matrix
 from sketchtt.linalg.qr import orthonormalize
 from sketchtt.linalg.subspace import find_spectrum
-from sketchtt.linalg.truncation import Goal
+from sketchtt.linalg.truncation import Budget
 from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.starts import named_start
 from sketchtt.solvers.als.sweep import proximal_step
@@ -47,8 +47,8 @@ def spectral_start(problems: SketchedSubproblems, ranks: Sequence[int], settings
 def leading_vectors(sketch: Any, count: int, settings: Settings) -> tuple[np.ndarray, float]:
     """Return left singular vectors of a sketch, and the relative error of truncating to them."""
     matrix = as_matrix(sketch, settings.workers)
-    goal = Goal((count,), matrix.energy, may_use_single=True)
-    spectrum = find_spectrum(matrix, goal, settings.rng, settings.tuning.subspace)
+    budget = Budget((count,), matrix.energy, may_use_single=True)
+    spectrum = find_spectrum(matrix, budget, settings.rng, settings.tuning.subspace)
     return spectrum.left_basis(count).astype(sketch.dtype), relative(spectrum.tail(count), matrix.energy)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from sketchtt.linalg.products import row_gram
 from sketchtt.linalg.short_side import Gram, Pairs, ShortSide
 from sketchtt.linalg.subspace import find_spectrum
-from sketchtt.linalg.truncation import Goal, Precision, rank_within
+from sketchtt.linalg.truncation import Budget, Precision, rank_within
 from sketchtt.solvers.costs import Read
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.sides import COPIES, sketch_sides
@@ -101,13 +101,13 @@ class Remainder:
             chosen = chosen._projected()
         return chosen._with_short_side(read or chosen._plan(turn, None)) if is_short else chosen
 
-    def spectrum(self, goal: Goal, weight: float) -> Pairs:
-        """Return the spectrum of the next bond, at least as far as `goal` keeps it at `weight`."""
+    def spectrum(self, budget: Budget, weight: float) -> Pairs:
+        """Return the spectrum of the next bond, at least as far as `budget` keeps it at `weight`."""
         if self.short_side is not None:
             return self.short_side.pairs(self.side(self.turn))
         end = self.ends[self.turn]
         matrix = self.source.unfolding(len(self.source.shape) - end.axes - 1 if self.turn else end.axes + 1)
-        found = find_spectrum(matrix, goal, self.settings.rng, self.settings.tuning.subspace, weight)
+        found = find_spectrum(matrix, budget, self.settings.rng, self.settings.tuning.subspace, weight)
 
         def leading(count: int) -> np.ndarray:
             if self.turn == LEFT:

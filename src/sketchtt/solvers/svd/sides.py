@@ -6,7 +6,7 @@ import numpy as np
 
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashes import draw_hashes
-from sketchtt.sketching.target import Target
+from sketchtt.sketching.hashing import Hashing
 from sketchtt.solvers.settings import Settings
 from sketchtt.sources.source import Source
 
@@ -25,12 +25,14 @@ def sketch_sides(
     grouping = Grouping(source.shape, tuple(sorted({0, *_hashed_edges(source.shape, left, right), order})))
     sizes, size = grouping.sizes, -(-size // COPIES)
     kept = [0] * bool(left) + [len(sizes) - 1] * (right < order)
-    targets = [
-        Target(draw_hashes([*sizes[:keep], 1, *sizes[keep + 1 :]], size, settings.rng, settings.hashes), keep)
+    hashings = [
+        Hashing(
+            draw_hashes([*sizes[:keep], 1, *sizes[keep + 1 :]], size, settings.rng, settings.hashes), keep
+        )
         for keep in kept
         for _ in range(COPIES)
     ]
-    copies = source.sketch(grouping, targets, may_use_single)
+    copies = source.sketch(grouping, hashings, may_use_single)
     return [np.concatenate(copies[first : first + COPIES], axis=1) for first in range(0, len(copies), COPIES)]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from sketchtt._support.checks import Randomness
 from sketchtt._support.magnitude import relative
 from sketchtt._support.memory import require_memory
-from sketchtt.linalg.truncation import CANCELLED_BELOW, Goal
+from sketchtt.linalg.truncation import CANCELLED_BELOW, Budget
 from sketchtt.sketching.probe import Probe
 from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.tolerance import within_tolerance
@@ -20,19 +20,19 @@ from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.rounding import round_cores
 
-# Takes a goal for unit energy and the number of the attempt. Gives the result, any probe, and the method.
-Attempt = Callable[[Goal, int], tuple[Truncated, Probe | None, str]]
+# Takes a budget for unit energy and the number of the attempt. Gives the result, any probe, and the method.
+Attempt = Callable[[Budget, int], tuple[Truncated, Probe | None, str]]
 
 
 def reference_svd(source: Source, settings: Settings) -> Outcome:
     """Textbook TT-SVD: exact spectra, and an equal share of a tolerance at each bond."""
 
-    def attempt(goal: Goal, number: int) -> tuple[Truncated, None, str]:
-        share = goal.allowance and goal.allowance / max(1, len(goal.caps))
-        goal = goal._replace(is_reference=True, even_share=share, may_use_single=False)
-        return _on_data(source, goal, settings._replace(randomness=Randomness(0)))
+    def attempt(budget: Budget, number: int) -> tuple[Truncated, None, str]:
+        share = budget.allowance and budget.allowance / max(1, len(budget.caps))
+        budget = budget._replace(is_reference=True, even_share=share, may_use_single=False)
+        return _on_data(source, budget, settings._replace(randomness=Randomness(0)))
 
-    return _meet_goal(source, settings, attempt)
+    return _meet_target(source, settings, attempt)
 
 
 def fast_svd(source: Source, settings: Settings, bases: Sequence[Bases | None]) -> Outcome:
@@ -41,24 +41,24 @@ def fast_svd(source: Source, settings: Settings, bases: Sequence[Bases | None]) 
     needs_norm = settings.tol and settings.tol.is_absolute and source.known_energy is None
     taken = [sketch_for(source, bases[0], settings)] if needs_norm and bases and bases[0] else []
 
-    def attempt(goal: Goal, number: int) -> tuple[Truncated, Probe | None, str]:
+    def attempt(budget: Budget, number: int) -> tuple[Truncated, Probe | None, str]:
         if number < len(bases) and (chosen := bases[number]):
-            return *two_pass(source, chosen, goal, settings, taken), "two-pass"
-        if goal.allowance is None or len(source.shape) == 1 or source.kind != "array":
-            return _on_data(source, goal, settings)
-        return within_tolerance(source, goal, settings), None, "tt-svd"
+            return *two_pass(source, chosen, budget, settings, taken), "two-pass"
+        if budget.allowance is None or len(source.shape) == 1 or source.kind != "array":
+            return _on_data(source, budget, settings)
+        return within_tolerance(source, budget, settings), None, "tt-svd"
 
-    return _meet_goal(source, settings, attempt)
+    return _meet_target(source, settings, attempt)
 
 
 def sparse_svd(source: Source, settings: Settings) -> Outcome:
     """TT-SVD on sparse unfoldings."""
 
-    def attempt(goal: Goal, number: int) -> tuple[Truncated, None, str]:
-        goal = goal.rescaled(source.energy)
-        return sparse_tt_svd(source, goal, settings.rng, settings.tuning.subspace), None, "tt-svd"
+    def attempt(budget: Budget, number: int) -> tuple[Truncated, None, str]:
+        budget = budget.rescaled(source.energy)
+        return sparse_tt_svd(source, budget, settings.rng, settings.tuning.subspace), None, "tt-svd"
 
-    return _meet_goal(source, settings, attempt)
+    return _meet_target(source, settings, attempt)
 
 
 def rounding(source: Source, settings: Settings) -> Outcome:
@@ -94,33 +94,33 @@ def allowed_error(source: Source, tol: float) -> float:
     return math.sqrt(max(0.997 * tol**2 - (2 * rounding_error(source)) ** 2, tol**2 / 4))
 
 
-def _on_data(source: Source, goal: Goal, settings: Settings) -> tuple[Truncated, None, str]:
+def _on_data(source: Source, budget: Budget, settings: Settings) -> tuple[Truncated, None, str]:
     """Run TT-SVD, but refuse before any read if its first truncation would not fit in memory."""
-    if (split := first_split(source.shape, goal)) is not None:
+    if (split := first_split(source.shape, budget)) is not None:
         rows, columns = math.prod(source.shape[:split]), math.prod(source.shape[split:])
-        rank = goal.caps[split - 1] if goal.allowance is None else 1
-        gram = 4 * min(rows, columns) ** 2 * (goal.is_reference and source.memory is None)
+        rank = budget.caps[split - 1] if budget.allowance is None else 1
+        gram = 4 * min(rows, columns) ** 2 * (budget.is_reference and source.memory is None)
         nbytes = (rank * (rows + columns) + gram) * source.double.itemsize
         require_memory(nbytes, "TT-SVD of this tensor", "try method='one-pass'")
-    return tt_svd(source, goal.rescaled(source.energy), settings), None, "tt-svd"
+    return tt_svd(source, budget.rescaled(source.energy), settings), None, "tt-svd"
 
 
-def _meet_goal(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
+def _meet_target(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
     """Make an attempt, and a stricter one if it missed a tolerance that the caps on the ranks allow."""
     tol, tuning, tightening = settings.tol and settings.tol.relative_to(source), settings.tuning.svd, 1.0
     may_use_single = math.prod(source.shape) >= settings.tuning.subspace.single_from_cells
     outcomes: list[Outcome] = []
     for number in range(tuning.attempts):
         allowance = tol and allowed_error(source, tol) ** 2 * tightening
-        unit = Goal(settings.ranks[1:-1], allowance=allowance, may_use_single=may_use_single)
+        unit = Budget(settings.ranks[1:-1], allowance=allowance, may_use_single=may_use_single)
         unit = unit._replace(floor=_rounding_floor(source) * tightening)
-        (cores, goal), probe, method = attempt(unit, number)
+        (cores, budget), probe, method = attempt(unit, number)
         ranks = settings.ranks if tol is None else feasible_ranks(source.shape, ranks_of(cores))
         if ranks_of(cores) != ranks:
             cores = with_ranks(as_double(cores), ranks, settings.rng)
-        error, is_estimate = relative(goal.spent, goal.total), False
-        is_hidden = _is_near_rounding(error, source) or not goal.is_resolved
-        excess = 0.0 if is_hidden else goal.excess / goal.spent
+        error, is_estimate = relative(budget.spent, budget.total), False
+        is_hidden = _is_near_rounding(error, source) or not budget.is_resolved
+        excess = 0.0 if is_hidden else budget.excess / budget.spent
         if is_hidden:
             stored = source.as_stored(as_double(cores))
             error = probe.error(stored) if probe else math.inf

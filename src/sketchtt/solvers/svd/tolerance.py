@@ -14,7 +14,7 @@ import numpy as np
 
 from sketchtt.linalg.products import sum_of_squares
 from sketchtt.linalg.short_side import Pairs
-from sketchtt.linalg.truncation import CANCELLED_BELOW, Goal, Precision
+from sketchtt.linalg.truncation import CANCELLED_BELOW, Budget, Precision
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.remainder import LEFT, RIGHT, Remainder
 from sketchtt.solvers.svd.tt_svd import Truncated
@@ -26,9 +26,9 @@ from sketchtt.train.ranks import count_parameters, feasible_ranks
 
 class _Cut(NamedTuple):
     bond: int
-    # The energies that were kept, and the goal before the cut.
+    # The energies that were kept, and the budget before the cut.
     kept: np.ndarray
-    goal: Goal
+    budget: Budget
     # What is needed to cut again, unless it would hold on to much memory.
     before: tuple[Remainder, Pairs] | None
 
@@ -40,40 +40,44 @@ class _Sweep(NamedTuple):
     cores: Cores
     centre: int
     table: np.ndarray
-    goal: Goal
+    budget: Budget
 
 
 def within_tolerance(
-    source: Source, goal: Goal, settings: Settings, total: float | None = None, lengths: Sequence[int] = ()
+    source: Source,
+    budget: Budget,
+    settings: Settings,
+    total: float | None = None,
+    lengths: Sequence[int] = (),
 ) -> Truncated:
-    """Decompose an array in memory. `goal` is for a tensor of unit energy.
+    """Decompose an array in memory. `budget` is for a tensor of unit energy.
 
     If the array is the projection of a larger tensor, that one's energy is `total`, and the modes count as
     `lengths` towards the size of the train.
     """
-    assert goal.allowance is not None
-    precision = Precision.of(goal.allowance, len(goal.caps), source.double, goal.may_use_single)
-    goal = goal._replace(allowance=goal.allowance - precision.doubt, resolution=precision.resolution)
-    result = _decompose(source, goal, settings, precision, total, lengths)
-    if result.goal.excess > settings.tuning.tolerance.surprise * (result.goal.allowance or 0.0):
-        result = _decompose(source, goal, settings, precision._replace(may_sketch=False), total, lengths)
-    return Truncated(result.cores, result.goal._replace(excess=0.0))
+    assert budget.allowance is not None
+    precision = Precision.of(budget.allowance, len(budget.caps), source.double, budget.may_use_single)
+    budget = budget._replace(allowance=budget.allowance - precision.doubt, resolution=precision.resolution)
+    result = _decompose(source, budget, settings, precision, total, lengths)
+    if result.budget.excess > settings.tuning.tolerance.surprise * (result.budget.allowance or 0.0):
+        result = _decompose(source, budget, settings, precision._replace(may_sketch=False), total, lengths)
+    return Truncated(result.cores, result.budget._replace(excess=0.0))
 
 
 def _decompose(
     source: Source,
-    goal: Goal,
+    budget: Budget,
     settings: Settings,
     precision: Precision,
     total: float | None,
     lengths: Sequence[int],
 ) -> Truncated:
-    """The goal's `excess` receives what was lost beyond the forecast of sketches."""
+    """The budget's `excess` receives what was lost beyond the forecast of sketches."""
     # The first read also measures the energy.
-    start = Remainder(source, settings, precision).prepared(goal.share(1.0))
-    goal = goal.rescaled(source.energy if total is None else total)
+    start = Remainder(source, settings, precision).prepared(budget.share(1.0))
+    budget = budget.rescaled(source.energy if total is None else total)
     search = _Search(start, lengths or source.shape)
-    first = search.sweep(start, None, goal, [], None)
+    first = search.sweep(start, None, budget, [], None)
     result = search.trimmed(first)
     if (again := search.second_sweep(first, result)) is not None:
         result = min(result, search.trimmed(again), key=search.cost)
@@ -91,7 +95,7 @@ class _Search:
         self,
         remainder: Remainder,
         pairs: Pairs | None,
-        goal: Goal,
+        budget: Budget,
         cuts: list[_Cut],
         plan: Sequence[int] | None,
     ) -> _Sweep:
@@ -100,49 +104,51 @@ class _Search:
             remainder = remainder if pairs else remainder.prepared()
             bond, bonds = remainder.bond, len(remainder.modes) - 1
             if remainder.precision.may_sketch and not remainder.is_sketched and cuts:
-                goal = _corrected(goal, remainder.energy)
-            own = goal._replace(caps=(goal.caps[bond],) * bonds, committed=0.0 if bond else goal.committed)
+                budget = _corrected(budget, remainder.energy)
+            own = budget._replace(
+                caps=(budget.caps[bond],) * bonds, committed=0.0 if bond else budget.committed
+            )
             pairs = pairs or remainder.spectrum(own, self._tuning.generous)
             if bonds == 1:
                 rank = self._last_rank(pairs, own, bond, cuts)
             else:
                 rank = self._rank(remainder, pairs, own, plan)
             before = (remainder, pairs) if self._is_light(remainder.source) else None
-            cuts = [*cuts, _Cut(bond, pairs.energies[:rank], goal, before)]
-            goal = goal._replace(spent=goal.spent + pairs.beyond + float(pairs.energies[rank:].sum()))
+            cuts = [*cuts, _Cut(bond, pairs.energies[:rank], budget, before)]
+            budget = budget._replace(spent=budget.spent + pairs.beyond + float(pairs.energies[rank:].sum()))
             if remainder.short_side is None:
-                goal = goal._replace(resolution=max(goal.resolution or 0.0, 10 * CANCELLED_BELOW))
+                budget = budget._replace(resolution=max(budget.resolution or 0.0, 10 * CANCELLED_BELOW))
             remainder, pairs = remainder.cut(pairs.leading(rank)), None
         cores, centre = remainder.cores(), len(remainder.ends[LEFT].cores)
         table = sum_of_squares(cores[centre], remainder.source.workers)
         if remainder.precision.gram == remainder.source.single:
             # Energies are summed in double precision, so their difference is the better measure.
-            goal = goal._replace(spent=max(0.0, goal.total - float(table.sum())))
-        return _Sweep(cuts, cores, centre, table, goal)
+            budget = budget._replace(spent=max(0.0, budget.total - float(table.sum())))
+        return _Sweep(cuts, cores, centre, table, budget)
 
     def trimmed(self, sweep: _Sweep) -> Truncated:
-        """Keep the corner of the centre core that meets the goal with the fewest parameters."""
-        cores, centre, table, goal = list(sweep.cores), sweep.centre, sweep.table, sweep.goal
+        """Keep the corner of the centre core that meets the budget with the fewest parameters."""
+        cores, centre, table, budget = list(sweep.cores), sweep.centre, sweep.table, sweep.budget
         # Sums of what is dropped, not differences, since that may be tiny beside what is kept.
         right_of = _tails(table.T).T
         lost = _tails(table.sum(axis=1))[:, None] + right_of.cumsum(axis=0)
         ranks = [np.array(rank) for rank in ranks_of(cores)]
         ranks[centre], ranks[centre + 1] = np.ogrid[1 : len(table) + 1, 1 : table.shape[1] + 1]
         sizes = sum(n * ranks[k] * ranks[k + 1] for k, n in enumerate(self._lengths))
-        is_allowed = lost <= max(0.0, goal.left)
+        is_allowed = lost <= max(0.0, budget.left)
         left, right = np.unravel_index(np.where(is_allowed, sizes, np.inf).argmin(), lost.shape)
         cores[centre] = cores[centre][: left + 1, :, : right + 1]
         if centre:
             cores[centre - 1] = cores[centre - 1][..., : left + 1]
         if centre + 1 < len(cores):
             cores[centre + 1] = cores[centre + 1][: right + 1]
-        return Truncated(cores, goal._replace(spent=goal.spent + float(lost[left, right])))
+        return Truncated(cores, budget._replace(spent=budget.spent + float(lost[left, right])))
 
     def second_sweep(self, first: _Sweep, result: Truncated) -> _Sweep | None:
         """Cut again from the first bond where that is worth it, if the train can be made much smaller."""
         ranks, size = ranks_of(first.cores), self.cost(result)[1]
         outer = [cut for cut in first.cuts if cut.bond not in (first.centre - 1, first.centre)]
-        plan = outer and cheapest_ranks(_bond_energies(first), self._lengths, ranks, ranks, first.goal.left)
+        plan = outer and cheapest_ranks(_bond_energies(first), self._lengths, ranks, ranks, first.budget.left)
         if not plan or count_parameters(self._lengths, plan) > (1 - self._tuning.least_gain) * size:
             return None
         number = 0
@@ -154,27 +160,27 @@ class _Search:
             plan = unchanged
         while (before := first.cuts[number].before) is None:
             number -= 1
-        return self.sweep(*before, first.cuts[number].goal, first.cuts[:number], plan)
+        return self.sweep(*before, first.cuts[number].budget, first.cuts[:number], plan)
 
     def cost(self, result: Truncated) -> tuple[float, int]:
-        return max(0.0, -result.goal.left), count_parameters(self._lengths, ranks_of(result.cores))
+        return max(0.0, -result.budget.left), count_parameters(self._lengths, ranks_of(result.cores))
 
     def _is_light(self, source: Source) -> bool:
         return source is self._start.source or math.prod(source.shape) <= self._most_kept
 
-    def _rank(self, remainder: Remainder, pairs: Pairs, goal: Goal, plan: Sequence[int] | None) -> int:
+    def _rank(self, remainder: Remainder, pairs: Pairs, budget: Budget, plan: Sequence[int] | None) -> int:
         """Return the rank of any bond but the last."""
-        bonds = len(goal.caps)
+        bonds = len(budget.caps)
         if plan is None:
-            rank = goal.rank(pairs.energies, pairs.beyond)
+            rank = budget.rank(pairs.energies, pairs.beyond)
         else:
-            least = goal.rank(pairs.energies, pairs.beyond, bonds)
-            rank = max(least, min(plan[remainder.bond + 1], goal.rank(pairs.energies, pairs.beyond, 0)))
+            least = budget.rank(pairs.energies, pairs.beyond, bonds)
+            rank = max(least, min(plan[remainder.bond + 1], budget.rank(pairs.energies, pairs.beyond, 0)))
         is_trimmed = bonds == 2 and remainder.side(1 - remainder.turn) <= rank * remainder.modes[1]
         if plan is not None:
-            return self._with_spare(rank, pairs, goal) if is_trimmed else rank
+            return self._with_spare(rank, pairs, budget) if is_trimmed else rank
         weight = self._weight(remainder, rank) * (self._tuning.generous if is_trimmed else 1)
-        return goal.rank(pairs.energies, pairs.beyond, weight)
+        return budget.rank(pairs.energies, pairs.beyond, weight)
 
     def _weight(self, remainder: Remainder, rank: int) -> float:
         """Return the next bond's share in even shares, if no bond still to be cut needs more than `rank`.
@@ -191,25 +197,25 @@ class _Search:
         prices = [first + second for first, second in pairwise(sizes)]
         return min(prices[-remainder.turn] * len(prices) / sum(prices), self._tuning.most_weight)
 
-    def _last_rank(self, pairs: Pairs, goal: Goal, bond: int, cuts: Sequence[_Cut]) -> int:
+    def _last_rank(self, pairs: Pairs, budget: Budget, bond: int, cuts: Sequence[_Cut]) -> int:
         """Return a rank for the last bond that leaves the earlier ones room to give up more."""
-        least = goal.rank(pairs.energies, pairs.beyond)
+        least = budget.rank(pairs.energies, pairs.beyond)
         known = {cut.bond: cut.kept for cut in cuts} | {bond: pairs.energies}
         spectra = [known[k] for k in range(len(known))]
         caps = [1, *map(len, spectra), 1]
-        caps[bond + 1] = min(caps[bond + 1], goal.caps[0])
+        caps[bond + 1] = min(caps[bond + 1], budget.caps[0])
         ranks = [*caps[: bond + 1], least, *caps[bond + 2 :]]
-        plan = cheapest_ranks(spectra, self._lengths, ranks, caps, goal.left - pairs.beyond) or ranks
-        return self._with_spare(max(least, plan[bond + 1]), pairs, goal)
+        plan = cheapest_ranks(spectra, self._lengths, ranks, caps, budget.left - pairs.beyond) or ranks
+        return self._with_spare(max(least, plan[bond + 1]), pairs, budget)
 
-    def _with_spare(self, rank: int, pairs: Pairs, goal: Goal) -> int:
-        return min(math.ceil(rank * self._tuning.spare), max(rank, goal.rank(pairs.energies, 0.0, 0)))
+    def _with_spare(self, rank: int, pairs: Pairs, budget: Budget) -> int:
+        return min(math.ceil(rank * self._tuning.spare), max(rank, budget.rank(pairs.energies, 0.0, 0)))
 
 
-def _corrected(goal: Goal, kept: float) -> Goal:
-    """Return the goal once it is known how much energy the cuts so far have `kept`."""
-    spent = max(0.0, goal.total - kept)
-    return goal._replace(spent=spent, excess=goal.excess + spent - goal.spent)
+def _corrected(budget: Budget, kept: float) -> Budget:
+    """Return the budget once it is known how much energy the cuts so far have `kept`."""
+    spent = max(0.0, budget.total - kept)
+    return budget._replace(spent=spent, excess=budget.excess + spent - budget.spent)
 
 
 def _tails(values: np.ndarray) -> np.ndarray:

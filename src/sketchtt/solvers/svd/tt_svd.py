@@ -8,7 +8,7 @@ import numpy as np
 
 from sketchtt._support.memory import require_memory
 from sketchtt.linalg.subspace import Spectrum, SubspaceTuning, find_spectrum
-from sketchtt.linalg.truncation import Goal
+from sketchtt.linalg.truncation import Budget
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.excess import excess_of_vectors
 from sketchtt.sources.dense.array import Intermediate
@@ -18,67 +18,70 @@ from sketchtt.train.ranks import first_cut
 
 
 class Truncated(NamedTuple):
-    """Cores, and the goal after all their bonds, which says what they discard."""
+    """Cores, and the budget after all their bonds, which says what they discard."""
 
     cores: Cores
-    goal: Goal
+    budget: Budget
 
 
-def tt_svd(source: Source, goal: Goal, settings: Settings, shape: Sequence[int] = ()) -> Truncated:
+def tt_svd(source: Source, budget: Budget, settings: Settings, shape: Sequence[int] = ()) -> Truncated:
     """Decompose dense data. Of a tolerance, each bond takes an equal share.
 
     `shape` may take the first two axes of the source as one mode, which spares a copy in Fortran order.
     """
     shape = shape or source.shape
-    split = first_split(shape, goal)
+    split = first_split(shape, budget)
     if split is None:
-        return Truncated(_exact_cores(source, shape, goal.caps), goal.after(len(shape) - 1))
+        return Truncated(_exact_cores(source, shape, budget.caps), budget.after(len(shape) - 1))
 
-    goal, axes = goal.after(split - 1), split + len(source.shape) - len(shape)
-    spectrum = find_spectrum(source.unfolding(axes), goal, settings.rng, settings.tuning.subspace)
-    rank = goal.rank(spectrum.energies, spectrum.beyond)
+    budget, axes = budget.after(split - 1), split + len(source.shape) - len(shape)
+    spectrum = find_spectrum(source.unfolding(axes), budget, settings.rng, settings.tuning.subspace)
+    rank = budget.rank(spectrum.energies, spectrum.beyond)
     basis = spectrum.left_basis(rank)
     frames = Frames(left=basis.conj().reshape(*source.shape[:axes], rank))
     slices = source.project(frames, spectrum.dtype)
     remainder = Intermediate(slices, source.workers)
-    lost = _lost(spectrum, rank, remainder.energy, goal)
-    rest = tt_svd(remainder, goal.after(1, lost), settings, (rank * shape[split], *shape[split + 1 :]))
+    lost = _lost(spectrum, rank, remainder.energy, budget)
+    rest = tt_svd(remainder, budget.after(1, lost), settings, (rank * shape[split], *shape[split + 1 :]))
     first = rest.cores[0].reshape(rank, shape[split], -1)
     cores = [*leading_cores(shape[:split], basis), first, *rest.cores[1:]]
-    later_loss = rest.goal.spent - goal.spent - lost
-    if not goal.estimates_excess or later_loss <= 0 or rank == len(spectrum.energies):
-        return Truncated(cores, rest.goal)
-    excess = excess_of_vectors(spectrum, rank, slices, rest.goal.spent, settings.tuning.svd)
-    return Truncated(cores, rest.goal._replace(excess=rest.goal.excess + min(later_loss, excess)))
+    later_loss = rest.budget.spent - budget.spent - lost
+    if not budget.estimates_excess or later_loss <= 0 or rank == len(spectrum.energies):
+        return Truncated(cores, rest.budget)
+    excess = excess_of_vectors(spectrum, rank, slices, rest.budget.spent, settings.tuning.svd)
+    return Truncated(cores, rest.budget._replace(excess=rest.budget.excess + min(later_loss, excess)))
 
 
 def sparse_tt_svd(
-    source: Source, goal: Goal, rng: np.random.Generator, tuning: SubspaceTuning, mirrored: bool = False
+    source: Source, budget: Budget, rng: np.random.Generator, tuning: SubspaceTuning, mirrored: bool = False
 ) -> Truncated:
     """Decompose sparse data through products with its unfoldings, from right to left if `mirrored`.
 
     Ranks come out lower than their caps where the entries cannot fill them.
     """
     if not source.energy:
-        return Truncated([np.zeros((1, length, 1), source.double) for length in source.shape], goal)
+        return Truncated([np.zeros((1, length, 1), source.double) for length in source.shape], budget)
     direction = -1 if mirrored else 1
-    shape, goal = source.shape[::direction], goal._replace(caps=goal.caps[::direction], may_use_single=False)
+    shape, budget = (
+        source.shape[::direction],
+        budget._replace(caps=budget.caps[::direction], may_use_single=False),
+    )
     matrix = source.sparse_unfolding(mirrored)
     cores = []
     for length in shape[:-1]:
-        spectrum = find_spectrum(matrix, goal, rng, tuning)
-        rank = goal.rank(spectrum.energies, spectrum.beyond)
+        spectrum = find_spectrum(matrix, budget, rng, tuning)
+        rank = budget.rank(spectrum.energies, spectrum.beyond)
         basis = spectrum.left_basis(rank)
         cores.append(basis.reshape(-1, length, rank).astype(source.double))
         matrix = matrix.remainder(matrix.project(basis, spectrum.dtype))
-        goal = goal.after(1, _lost(spectrum, rank, matrix.energy, goal))
+        budget = budget.after(1, _lost(spectrum, rank, matrix.energy, budget))
     cores.append(matrix.times(np.ones((1, 1)), source.double).reshape(-1, shape[-1], 1))
-    return Truncated([core.T for core in reversed(cores)] if mirrored else cores, goal)
+    return Truncated([core.T for core in reversed(cores)] if mirrored else cores, budget)
 
 
-def first_split(shape: Sequence[int], goal: Goal) -> int | None:
+def first_split(shape: Sequence[int], budget: Budget) -> int | None:
     """Return the number of modes before the first bond at which to truncate; ``None`` if no bond needs it."""
-    return 1 if goal.allowance is not None and len(shape) > 1 else first_cut(shape, goal.caps)
+    return 1 if budget.allowance is not None and len(shape) > 1 else first_cut(shape, budget.caps)
 
 
 def leading_cores(shape: Sequence[int], basis: np.ndarray) -> Cores:
@@ -110,6 +113,6 @@ def _exact_cores(source: Source, shape: Sequence[int], caps: Sequence[int]) -> C
     ]
 
 
-def _lost(spectrum: Spectrum, rank: int, kept: float, goal: Goal) -> float:
+def _lost(spectrum: Spectrum, rank: int, kept: float, budget: Budget) -> float:
     tail = spectrum.tail(rank)
-    return tail if goal.cancels(tail) else max(0.0, spectrum.matrix.energy - kept)
+    return tail if budget.cancels(tail) else max(0.0, spectrum.matrix.energy - kept)

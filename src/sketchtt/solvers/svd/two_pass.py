@@ -9,7 +9,7 @@ import numpy as np
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt.linalg.subspace import Spectrum, find_spectrum
-from sketchtt.linalg.truncation import SINGLE_PROJECTION_FROM, Goal
+from sketchtt.linalg.truncation import SINGLE_PROJECTION_FROM, Budget
 from sketchtt.sketching.probe import Probe
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.excess import later_excess, noise_of_sketch
@@ -46,126 +46,132 @@ def sketch_for(
 
 
 def two_pass(
-    source: Source, bases: Bases, goal: Goal, settings: Settings, taken: list[list[np.ndarray]]
+    source: Source, bases: Bases, budget: Budget, settings: Settings, taken: list[list[np.ndarray]]
 ) -> tuple[Truncated, Probe | None]:
-    """Decompose the data in two reads. `goal` is for a tensor of unit energy.
+    """Decompose the data in two reads. `budget` is for a tensor of unit energy.
 
     If the first read has been made, its sketches are popped from `taken`.
     """
     shape = source.shape
-    may_use_single = not taken and _is_rough(source, bases, goal, settings)
+    may_use_single = not taken and _is_rough(source, bases, budget, settings)
     sketches = taken.pop() if taken else sketch_for(source, bases, settings, may_use_single)
-    head, tail = find_bases(source, sketches, bases, goal, settings)
-    predicted = head.goal.spent + tail.goal.spent
-    if may_use_single and goal.allowance is None and predicted < SINGLE_PROJECTION_FROM / 10 * source.energy:
+    head, tail = find_bases(source, sketches, bases, budget, settings)
+    predicted = head.budget.spent + tail.budget.spent
+    if (
+        may_use_single
+        and budget.allowance is None
+        and predicted < SINGLE_PROJECTION_FROM / 10 * source.energy
+    ):
         # The sample has misled, and the rounding of the sketch would show.
-        return two_pass(source, bases, goal._replace(may_use_single=False), settings, taken)
-    goal = goal.rescaled(source.energy)
+        return two_pass(source, bases, budget._replace(may_use_single=False), settings, taken)
+    budget = budget.rescaled(source.energy)
     frames = Frames(
         merge_cores(head.cores).conj().reshape(*shape[: bases.left], -1) if head.cores else None,
         _right_frame(tail.cores) if tail.cores else None,
     )
 
-    dtype = source.single if goal.hides_single(predicted) else source.double
+    dtype = source.single if budget.hides_single(predicted) else source.double
     sides = (frames.left, bases.left, sketches[0]), (frames.right, bases.right, sketches[-1])
     noise = [
-        (frame, noise_of_sketch(sketch, math.prod(shape), frame, goal.caps[bond - 1], dtype, settings))
+        (frame, noise_of_sketch(sketch, math.prod(shape), frame, budget.caps[bond - 1], dtype, settings))
         for frame, bond, sketch in sides
-        if frame is not None and goal.estimates_excess
+        if frame is not None and budget.estimates_excess
     ]
     # The projection takes over their share of the memory.
     del sketches, sides
-    if bases.may_probe and goal.cancels(predicted / 100):
+    if bases.may_probe and budget.cancels(predicted / 100):
         projected, probe = source.project_and_probe(frames, dtype, settings.rng)
     else:
         projected, probe = source.project(frames, dtype), None
 
     remainder = Intermediate(projected, source.workers)
-    lost = predicted if goal.cancels(predicted) else max(0.0, goal.total - remainder.energy)
-    caps = goal.caps[max(bases.left - 1, 0) : bases.right]
-    goal = goal._replace(caps=caps, spent=lost, committed=min(lost, head.goal.committed))
-    if goal.allowance is None or projected.ndim == 1 or not goal.total:
-        cores, goal = tt_svd(remainder, goal, settings)
+    lost = predicted if budget.cancels(predicted) else max(0.0, budget.total - remainder.energy)
+    caps = budget.caps[max(bases.left - 1, 0) : bases.right]
+    budget = budget._replace(caps=caps, spent=lost, committed=min(lost, head.budget.committed))
+    if budget.allowance is None or projected.ndim == 1 or not budget.total:
+        cores, budget = tt_svd(remainder, budget, settings)
     else:
         lengths = list(projected.shape)
         lengths[0] = math.prod(shape[: bases.left]) if head.cores else lengths[0]
         lengths[-1] = math.prod(shape[bases.right :]) if tail.cores else lengths[-1]
-        unit = goal.rescaled(1 / goal.total)
-        cores, goal = within_tolerance(remainder, unit, settings, goal.total, lengths)
-        goal = goal._replace(resolution=None) if goal.cancels(0.0) else goal
+        unit = budget.rescaled(1 / budget.total)
+        cores, budget = within_tolerance(remainder, unit, settings, budget.total, lengths)
+        budget = budget._replace(resolution=None) if budget.cancels(0.0) else budget
     for frame, (own, stakes) in noise:
         slices = projected if frame is frames.left else np.moveaxis(frame, -1, 0)
-        excess = (own + later_excess(stakes, slices, goal.spent, settings.tuning.svd)) / COPIES
-        goal = goal._replace(excess=goal.excess + excess)
+        excess = (own + later_excess(stakes, slices, budget.spent, settings.tuning.svd)) / COPIES
+        budget = budget._replace(excess=budget.excess + excess)
     if head.cores:
         cores = [*head.cores[:-1], core_times(head.cores[-1], cores[0][0]), *cores[1:]]
     if tail.cores:
         cores = [*cores[:-1], times_core(cores[-1][..., 0], tail.cores[0]), *tail.cores[1:]]
-    return Truncated(cores, goal), probe
+    return Truncated(cores, budget), probe
 
 
-def _is_rough(source: Source, bases: Bases, goal: Goal, settings: Settings) -> bool:
+def _is_rough(source: Source, bases: Bases, budget: Budget, settings: Settings) -> bool:
     """Say whether the loss is expected to hide the rounding of a sketch in single precision."""
-    if not goal.may_use_single or source.memory is not None:
+    if not budget.may_use_single or source.memory is not None:
         return False
-    if goal.allowance is not None:
-        return goal.allowance > SINGLE_PROJECTION_FROM
+    if budget.allowance is not None:
+        return budget.allowance > SINGLE_PROJECTION_FROM
     side = settings.tuning.costs.sampled_side
     energies = source.sampled_energies(bases.left or bases.right, side)
     return energies is not None and energies[min(bases.width, 3 * side // 4) :].sum() > SINGLE_PROJECTION_FROM
 
 
 def find_bases(
-    source: Source, sketches: Sequence[np.ndarray], bases: Bases, goal: Goal, settings: Settings
+    source: Source, sketches: Sequence[np.ndarray], bases: Bases, budget: Budget, settings: Settings
 ) -> tuple[Truncated, Truncated]:
     """Return the cores of the leading and of the trailing basis."""
     shape = source.shape
-    goal, is_two_sided = goal.rescaled(source.energy), len(sketches) == 2
-    head = tail = Truncated([], goal)
+    budget, is_two_sided = budget.rescaled(source.energy), len(sketches) == 2
+    head = tail = Truncated([], budget)
     if bases.right < len(shape):
-        right_goal = goal.after(bases.right - 1)
-        tail = _right_basis(sketches[-1].T, shape[bases.right :], right_goal, is_two_sided, settings)
+        right_budget = budget.after(bases.right - 1)
+        tail = _right_basis(sketches[-1].T, shape[bases.right :], right_budget, is_two_sided, settings)
     if bases.left:
-        head = _left_basis(sketches[0], shape[: bases.left], goal, is_two_sided, settings)
+        head = _left_basis(sketches[0], shape[: bases.left], budget, is_two_sided, settings)
     return head, tail
 
 
 def _left_basis(
-    sketch: np.ndarray, shape: Sequence[int], goal: Goal, generous: bool, settings: Settings
+    sketch: np.ndarray, shape: Sequence[int], budget: Budget, generous: bool, settings: Settings
 ) -> Truncated:
     """Run TT-SVD over the leading modes of the sketch, and keep spare vectors at the last bond."""
-    tuning, goal = settings.tuning.svd, goal.rescaled(COPIES)
+    tuning, budget = settings.tuning.svd, budget.rescaled(COPIES)
     cores: Cores = []
-    if (first_split((*shape, sketch.shape[1]), goal) or len(shape)) < len(shape):
+    if (first_split((*shape, sketch.shape[1]), budget) or len(shape)) < len(shape):
         # The last two modes as one, so that the sketch's last bond is left alone.
         merged = Intermediate(sketch.reshape(*shape[:-1], -1), settings.workers)
-        (*cores, rest), goal = tt_svd(merged, goal, settings)
+        (*cores, rest), budget = tt_svd(merged, budget, settings)
         sketch = rest.reshape(-1, sketch.shape[1])
     else:
-        goal = goal.after(len(shape) - 1)
-    weight = tuning.least_weight if len(goal.caps) > 1 else 1.0
+        budget = budget.after(len(shape) - 1)
+    weight = tuning.least_weight if len(budget.caps) > 1 else 1.0
     spectrum = find_spectrum(
         Intermediate(sketch, settings.workers).unfolding(1),
-        goal,
+        budget,
         settings.rng,
         settings.tuning.subspace,
         weight,
         lambda rank: tuning.spare + (rank if generous else rank // 3),
     )
-    rank = goal.rank(spectrum.energies, spectrum.beyond, weight)
+    rank = budget.rank(spectrum.energies, spectrum.beyond, weight)
     width = min(len(spectrum.energies), 2 * rank + tuning.spare)
     if not generous:
-        width = _least_width(spectrum, rank, width, tuning.noise_allowed * (goal.spent + spectrum.tail(rank)))
-    if goal.cancels(spectrum.tail(width)) and width > tuning.nearly_whole * len(sketch):
+        width = _least_width(
+            spectrum, rank, width, tuning.noise_allowed * (budget.spent + spectrum.tail(rank))
+        )
+    if budget.cancels(spectrum.tail(width)) and width > tuning.nearly_whole * len(sketch):
         width = len(spectrum.energies)
     basis = spectrum.left_basis(width)
     cores = [*cores, basis.reshape(-1, shape[-1], width)] if cores else leading_cores(shape, basis)
     lost = spectrum.tail(width)
-    return Truncated(cores, goal.after(0, lost).rescaled(1 / COPIES)._replace(committed=lost / COPIES))
+    return Truncated(cores, budget.after(0, lost).rescaled(1 / COPIES)._replace(committed=lost / COPIES))
 
 
 def _right_basis(
-    sketch: np.ndarray, shape: Sequence[int], goal: Goal, generous: bool, settings: Settings
+    sketch: np.ndarray, shape: Sequence[int], budget: Budget, generous: bool, settings: Settings
 ) -> Truncated:
     """Return right-orthogonal cores for the trailing modes, from a sketch shaped (m, cells of those modes).
 
@@ -174,11 +180,11 @@ def _right_basis(
     inner: Cores = []
     if len(shape) > 1:
         source = Intermediate(sketch.reshape(-1, *shape), settings.workers)
-        inner = right_orthogonalize(tt_svd(source, goal.rescaled(COPIES), settings).cores)[0][2:]
+        inner = right_orthogonalize(tt_svd(source, budget.rescaled(COPIES), settings).cores)[0][2:]
         sketch = source.project(Frames(right=_right_frame(inner)), source.double).reshape(len(sketch), -1)
-        goal = goal.after(0, max(0.0, source.energy - squared_norm(sketch)) / COPIES)
-    (basis,), goal = _left_basis(sketch.T, [sketch.shape[1]], goal, generous, settings)
-    return Truncated([basis[0].T.reshape(basis.shape[2], shape[0], -1), *inner], goal)
+        budget = budget.after(0, max(0.0, source.energy - squared_norm(sketch)) / COPIES)
+    (basis,), budget = _left_basis(sketch.T, [sketch.shape[1]], budget, generous, settings)
+    return Truncated([basis[0].T.reshape(basis.shape[2], shape[0], -1), *inner], budget)
 
 
 def _right_frame(cores: Cores) -> np.ndarray:

@@ -15,8 +15,8 @@ import numpy as np
 from dask.core import get_dependencies
 from dask.task_spec import GraphNode
 
-from sketchtt._support.arrays import array_with_gaps
 from sketchtt._support.memory import require_memory
+from sketchtt.arrays import array_with_gaps
 
 Key = Any
 

@@ -6,9 +6,9 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from sketchtt._support.arrays import known_shape, numeric_dtype
 from sketchtt._support.magnitude import AnySummary
 from sketchtt._support.tiling import LARGEST_BLOCK_BYTES
+from sketchtt.arrays import known_shape, numeric_dtype
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
 

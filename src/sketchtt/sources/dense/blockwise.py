@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.arrays import Missing
 from sketchtt._support.magnitude import (
     AnyMeasured,
     AnySummary,
@@ -17,14 +16,15 @@ from sketchtt._support.magnitude import (
     measure_in_range,
     relative,
 )
+from sketchtt.arrays import Missing
 from sketchtt.linalg.matrices import Matrix
 from sketchtt.sketching.data.fibres import FibreSums
 from sketchtt.sketching.data.modes import sketch_every_mode
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashes import Tables
-from sketchtt.sketching.probe import Probe, probe_target
+from sketchtt.sketching.hashing import Hashing
+from sketchtt.sketching.probe import Probe, probe_hashing
 from sketchtt.sketching.sketch import Sketch, contents_of, place_block
-from sketchtt.sketching.target import Target
 from sketchtt.sources.dense.census import GapsFoundError, Watch
 from sketchtt.sources.dense.contractions import HalfContractions
 from sketchtt.sources.dense.summaries import (
@@ -107,10 +107,10 @@ class BlockSource(Source):
         return summary
 
     def sketch(
-        self, grouping: Grouping, targets: Sequence[Target], may_use_single: bool = False
+        self, grouping: Grouping, hashings: Sequence[Hashing], may_use_single: bool = False
     ) -> list[np.ndarray]:
         dtype = np.float32 if may_use_single else float
-        make = partial(FibreSums, grouping, targets, dtype=dtype, layout=self._layout)
+        make = partial(FibreSums, grouping, hashings, dtype=dtype, layout=self._layout)
         return self._fibres(make, may_use_single).matrices()
 
     def sketch_modes(self, tables: Sequence[Tables], size: int, may_use_single: bool) -> list[np.ndarray]:
@@ -119,8 +119,8 @@ class BlockSource(Source):
     def add_to(self, sketch: Sketch, offset: Sequence[int] | None) -> None:
         corner, open_length = place_block(sketch.shape, self.shape, offset)
         contents = contents_of(sketch)
-        grouping, targets = contents.scheme.grouping, contents.scheme.targets
-        fibres = self._fibres(partial(FibreSums, grouping, targets, open_length=open_length, origin=corner))
+        grouping, hashings = contents.scheme.grouping, contents.scheme.hashings
+        fibres = self._fibres(partial(FibreSums, grouping, hashings, open_length=open_length, origin=corner))
         contents.include(fibres, self.dtype, open_length, is_shared=False)
 
     def unfolding(self, split: int) -> Matrix:
@@ -132,10 +132,10 @@ class BlockSource(Source):
     def project_and_probe(
         self, frames: Frames, dtype: np.dtype, rng: np.random.Generator
     ) -> tuple[np.ndarray, Probe]:
-        grouping, target = probe_target(self.shape, rng)
-        makers = self._projection(frames, dtype), partial(FibreSums, grouping, [target], self.exponent)
+        grouping, hashing = probe_hashing(self.shape, rng)
+        makers = self._projection(frames, dtype), partial(FibreSums, grouping, [hashing], self.exponent)
         projection, fibres = self.reduce(partial(Together, *makers)).parts
-        return projection.values, self.as_probe(grouping, target, fibres.matrices()[0])
+        return projection.values, self.as_probe(grouping, hashing, fibres.matrices()[0])
 
     def to_array(self) -> np.ndarray:
         whole = self._measure(partial(ScaledWhole, self.shape, self.double))

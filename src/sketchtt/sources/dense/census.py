@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sketchtt._kernels.dispatch import kernels
-from sketchtt._support.arrays import Missing, refuse_masked
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.pieces import pieces
 from sketchtt._support.tiling import Box, box_offset
+from sketchtt.arrays import Missing, refuse_masked
 from sketchtt.train.gaps.places import BoxCollector
 
 # A piece of this size and its copy stay in the cache.

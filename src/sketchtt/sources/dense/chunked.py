@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
-from sketchtt._support.arrays import array_with_gaps, known_shape, numeric_dtype
 from sketchtt._support.memory import require_memory
+from sketchtt._support.prefetch import prefetch
 from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, box_offset, tile
+from sketchtt.arrays import array_with_gaps, known_shape, numeric_dtype
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
-from sketchtt.sources.dense.prefetch import prefetch
 
 
 class ChunkedSource(StoredSource):

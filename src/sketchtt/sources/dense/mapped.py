@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
-from sketchtt._support.arrays import array_with_gaps
+from sketchtt._support.prefetch import prefetch
 from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, box_offset, storage_order, tile
+from sketchtt.arrays import array_with_gaps
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
-from sketchtt.sources.dense.prefetch import prefetch
 
 # One fault may map a whole huge page, and so bring back pages of the neighbouring block.
 _HUGE_PAGE_BYTES = 2 << 20

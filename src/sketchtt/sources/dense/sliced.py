@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.arrays import known_shape, numeric_dtype, plain_array
+from sketchtt._support.prefetch import prefetch
+from sketchtt.arrays import known_shape, numeric_dtype, plain_array
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
-from sketchtt.sources.dense.prefetch import prefetch
 from sketchtt.sources.dense.stacking import SliceStack, resolve_axis, slice_offset, slices_per_block
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.arrays import aligned_slices, plain_array
 from sketchtt._support.axes import require_axes
 from sketchtt._support.magnitude import Peak, clamp_exponent, relative
+from sketchtt.arrays import aligned_slices, plain_array
 from sketchtt.sketching.contents import Contents
 from sketchtt.sketching.scheme import Scheme, Sizes
 from sketchtt.sketching.sketch import Sketch, from_contents, place_block

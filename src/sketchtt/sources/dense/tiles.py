@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sketchtt._support.arrays import Missing
 from sketchtt._support.tiling import grid_overlaps
+from sketchtt.arrays import Missing
 from sketchtt.sources.dense.blockwise import Block
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.arrays import Missing
 from sketchtt._support.magnitude import AnyMeasured, AnySummary, Energy, relative
+from sketchtt.arrays import Missing
 from sketchtt.sources.dense.blockwise import Block, BlockSource, Reader
 from sketchtt.sources.dense.census import Census, working_type
 from sketchtt.sources.gaps.entries import KnownEntries

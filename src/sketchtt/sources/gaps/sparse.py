@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.arrays import Missing
 from sketchtt._support.axes import cells_key
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
+from sketchtt.arrays import Missing
 from sketchtt.sources.gaps.entries import KnownEntries
 from sketchtt.sources.gaps.loaded import LoadedGaps
 from sketchtt.sources.source import Filled, Gaps, Source, Traits

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from sketchtt._support.arrays import Missing
 from sketchtt._support.memory import require_memory
 from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, box_offset
+from sketchtt.arrays import Missing
 from sketchtt.sources.dense.census import known_pieces, working_type
 from sketchtt.train.cores import Cores
 from sketchtt.train.expansion import fill_gaps

@@ -14,8 +14,8 @@ from sketchtt._support.memory import require_memory
 from sketchtt._support.pairs import equal_pairs
 from sketchtt.sketching.data.entries import real_planes, sketch_entries
 from sketchtt.sketching.grouping import Grouping
+from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.sketch import Sketch
-from sketchtt.sketching.target import Target
 from sketchtt.sources.dense.array import Copy
 from sketchtt.sources.source import Source, Traits
 from sketchtt.sources.sparse.prefix_tree import PrefixTree, TreeContractions
@@ -55,10 +55,10 @@ class SparseSource(Source):
         sketch.add(self._tensor, offset, workers=self.workers)
 
     def sketch(
-        self, grouping: Grouping, targets: Sequence[Target], may_use_single: bool = False
+        self, grouping: Grouping, hashings: Sequence[Hashing], may_use_single: bool = False
     ) -> list[Any]:
         self.passes += 1
-        return sketch_entries(grouping, targets, self.coords, self.values, self.workers)
+        return sketch_entries(grouping, hashings, self.coords, self.values, self.workers)
 
     def sample(self, indices: np.ndarray) -> list[Any]:
         from scipy.sparse import csr_array

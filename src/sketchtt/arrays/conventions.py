@@ -1,0 +1,173 @@
+"""What NetCDF's attributes say about stored numbers: their sign, their packing, and which are gaps."""
+
+import base64
+import math
+import struct
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sketchtt.arrays.kinds import value_dtype
+
+_FILL_NAMES = ("_FillValue", "missing_value", "nodata", "nodatavals")
+RANGE_NAMES = ("valid_range", "valid_min", "valid_max")
+PACKING = {"scale_factor": 1, "add_offset": 0}
+GAP_NAMES = (*_FILL_NAMES, *RANGE_NAMES)
+ATTRIBUTES = (*GAP_NAMES, *PACKING, "_Unsigned")
+# What NetCDF leaves in unwritten cells. Every value of a single byte counts as data.
+DEFAULT_FILLS = {"f4": 15 * 2.0**119, "f8": 15 * 2.0**119, "i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63}
+DEFAULT_FILLS |= {"u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
+
+
+class Gap(NamedTuple):
+    """Cells for which ``test(cells, value)`` holds are missing, for `reason`."""
+
+    test: Callable[[np.ndarray, Any], np.ndarray]
+    value: Any
+    reason: str
+
+
+class Encoding(NamedTuple):
+    """How to understand what indexing an array gives. `packing` names attributes that nobody applies."""
+
+    dtype: np.dtype
+    gaps: tuple[Gap, ...] = ()
+    packing: tuple[str, ...] = ()
+
+
+def parse_encoding(
+    attributes: Mapping[str, Any],
+    stored: np.dtype,
+    is_netcdf: bool = False,
+    unpack: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> Encoding:
+    """Interpret `attributes`. If the array's library converts `stored` numbers, `unpack` does the same."""
+    dtype = signed_dtype(attributes, stored)
+    if dtype.kind not in "iufc":
+        return Encoding(dtype)
+    fills = [
+        (value, f"equals its {name} ({value!s})")
+        for name in _FILL_NAMES
+        for value in _numbers(attributes.get(name), dtype)
+    ]
+    if is_netcdf and "_FillValue" not in attributes and dtype == stored and dtype.str[1:] in DEFAULT_FILLS:
+        fills.append((DEFAULT_FILLS[dtype.str[1:]], "equals NetCDF's default _FillValue for unwritten cells"))
+    convert = unpack or np.asarray
+    with np.errstate(over="ignore"):
+        gaps = [
+            Gap(np.equal if cell == cell else is_nan, convert(np.array([cell], dtype))[0], reason)
+            for value, reason in fills
+            for cell in _cells_equal_to(value, stored, dtype)
+        ]
+        gaps += _outside_range(attributes, stored, dtype, unpack)
+    if unpack is None:
+        return Encoding(dtype, tuple(gaps), tuple(packing_of(attributes)))
+    return Encoding(unpack(np.zeros(1, dtype)).dtype, tuple(gaps))
+
+
+def signed_dtype(attributes: Mapping[str, Any], stored: np.dtype) -> np.dtype:
+    """Return the type of the values, with the sign that ``_Unsigned`` gives to integers."""
+    flag = _items(attributes.get("_Unsigned"))
+    kind = {"true": "u", "false": "i"}.get(str(flag[0]).lower()) if flag else None
+    if kind and stored.kind in "iu" and kind != stored.kind:
+        return np.dtype(f"{kind}{stored.itemsize}")
+    return value_dtype(stored)
+
+
+def packing_of(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return ``scale_factor`` and ``add_offset``, where they change anything."""
+    found = {name: _numbers(attributes.get(name)) for name in PACKING}
+    return {name: values[0] for name, values in found.items() if any(v != PACKING[name] for v in values)}
+
+
+def is_nan(cells: np.ndarray, _: Any) -> np.ndarray:
+    """The test for a fill value of NaN, which equals nothing."""
+    return np.isnan(cells)
+
+
+def _items(attribute: Any) -> list[Any]:
+    """Flatten an attribute, with text split into words."""
+    if isinstance(attribute, bytes):
+        attribute = attribute.decode(errors="replace")
+    if isinstance(attribute, str):
+        return attribute.replace(",", " ").replace("\0", " ").split()
+    if isinstance(attribute, list | tuple | np.ndarray):
+        parts = attribute.flat if isinstance(attribute, np.ndarray) else attribute
+        return [item for part in parts for item in _items(part)]
+    return [] if attribute is None else [attribute]
+
+
+def _numbers(attribute: Any, dtype: np.dtype | None = None) -> list[Any]:
+    """Return the numbers in an attribute, whether or not they are written as text."""
+    numbers = []
+    for item in _items(attribute):
+        if isinstance(item, int | float | complex | np.number):
+            numbers.append(item)
+        elif isinstance(item, str):
+            with suppress(ValueError, struct.error):
+                # In Zarr 3, xarray writes a float as its bytes in base 64.
+                is_coded = item.endswith("=")
+                numbers.append(struct.unpack("<d", base64.b64decode(item))[0] if is_coded else float(item))
+    if dtype is not None and dtype.kind == "c" and len(numbers) == 2 and isinstance(attribute, list):
+        return [complex(*numbers)]
+    return numbers
+
+
+def _with_sign(value: Any, stored: np.dtype, dtype: np.dtype) -> Any:
+    """Return an attribute's `value` as a Python number, wrapped around if it has the stored sign."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if dtype.kind in "iu" and fits_integer_type(value, stored):
+        return np.array(int(value), stored).astype(dtype).item()
+    return value
+
+
+def fits_integer_type(value: Any, dtype: np.dtype) -> bool:
+    """Say whether the integer type `dtype` holds `value` exactly."""
+    return np.iinfo(dtype).min <= value <= np.iinfo(dtype).max and value % 1 == 0
+
+
+def _cells_equal_to(value: Any, stored: np.dtype, dtype: np.dtype) -> set[Any]:
+    """Return the cells that a fill value stands for, though it may be of another type."""
+    if value.imag and dtype.kind != "c":
+        return set()
+    if dtype.kind in "iu":
+        value = _with_sign(value, stored, dtype)
+        return {int(value)} if fits_integer_type(value, dtype) else set()
+    if value != value:
+        return {np.nan}
+    # A float32 1e20 may stand for the float64 1e20, which is another number.
+    return (
+        {dtype.type(value), dtype.type(str(value))} if isinstance(value, np.floating) else {dtype.type(value)}
+    )
+
+
+def _outside_range(
+    attributes: Mapping[str, Any], stored: np.dtype, dtype: np.dtype, unpack: Callable[..., Any] | None
+) -> Iterator[Gap]:
+    whole, least, most = (_numbers(attributes.get(name)) for name in RANGE_NAMES)
+    given = whole if len(whole) == 2 else least[:1] + most[:1]
+    if not given or dtype.kind == "c":
+        return
+    names = ["valid_range"] if len(whole) == 2 else ["valid_min"] * bool(least) + ["valid_max"] * bool(most)
+    reason = f"is outside its {' and '.join(names)} ({', '.join(map(str, given))})"
+    ends = whole if len(whole) == 2 else [(least or [-np.inf])[0], (most or [np.inf])[0]]
+    low, high = (_with_sign(end, stored, dtype) for end in ends)
+    if not low <= high:
+        return
+    if dtype.kind in "iu":
+        packing = PACKING | packing_of(attributes)
+        if packing != PACKING and all(isinstance(end, float | np.floating) for end in given):
+            # Against the convention, such bounds are often in unpacked units. Whole ones may be in either.
+            packed = np.sort(
+                np.rint((np.array(ends, float) - packing["add_offset"]) / packing["scale_factor"])
+            )
+            is_whole = all(end % 1 == 0 for end in given)
+            low, high = (min(low, packed[0]), max(high, packed[1])) if is_whole else packed
+        limits = np.iinfo(dtype)
+        low, high = (min(limits.max, max(limits.min, end)) for end in (low, high))
+        low, high = math.ceil(low), math.floor(high)
+    low, high = np.sort((unpack or np.asarray)(np.array([low, high], dtype)))
+    yield Gap(np.less, low, reason)
+    yield Gap(np.greater, high, reason)

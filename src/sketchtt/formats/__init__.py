@@ -1,5 +1,0 @@
-"""A path becomes a tensor: one module for each format, and the table in `dispatch` that chooses."""
-
-from sketchtt.formats.dispatch import read
-
-__all__ = ["read"]

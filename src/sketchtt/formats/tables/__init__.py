@@ -1,6 +1,0 @@
-"""Long tables: each row has a label for every mode, and a value."""
-
-from sketchtt.formats.tables.delimited import read_delimited
-from sketchtt.formats.tables.frames import read_frame, read_parquet
-
-__all__ = ["read_delimited", "read_frame", "read_parquet"]

@@ -1,0 +1,63 @@
+"""HDF5 datasets, through h5py."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sketchtt._support.optional import import_optional
+from sketchtt.arrays import opened_array, value_dtype
+from sketchtt.arrays.hdf5_storage import linked_files
+from sketchtt.io.selection import choose_key, holds_numbers
+
+
+def read_hdf5(path: Path, key: str | int | None = None) -> Any:
+    """Return an ``h5py.Dataset``, or a view that decodes one. Its file stays open for as long as it lives."""
+    with open_hdf5(path) as file:
+        # A key may name a link, which a walk does not visit, and spares the walk of a large file.
+        dataset: Any = file.get(str(key)) if key else None
+        return opened_array(dataset if _is_tensor(dataset) else file[_choose_dataset(file, key)], path)
+
+
+def files_linked_from(path: Path) -> list[Path]:
+    """Return the other files that hold data of the HDF5 file `path`."""
+    with open_hdf5(path) as file, file:
+        return list(map(Path, linked_files(file)))
+
+
+def _choose_dataset(file: Any, key: str | int | None) -> str:
+    shapes: dict[str, tuple[int, ...]] = {}
+    file.visititems(lambda name, item: shapes.update({name: item.shape} if _is_tensor(item) else {}))
+    # NetCDF-4 keeps a dataset for each dimension beside its variables.
+    variables = [name for name in shapes if not file[name].is_scale] or list(shapes)
+    if key is None and len(variables) == 1:
+        return variables[0]
+    links: dict[str, Any] = {}
+    file.visititems_links(lambda name, link: links.update({name: link} if hasattr(link, "filename") else {}))
+    targets = {name: file.get(name) for name in links}
+    shapes |= {name: item.shape for name, item in targets.items() if _is_tensor(item)}
+    broken = [
+        f"{name!r} links to {link.path} in {link.filename}, which is missing"
+        for name, link in links.items()
+        if targets[name] is None
+    ]
+    if broken:
+        others = f"; set key to one of: {', '.join(map(repr, shapes))}" if shapes else ""
+        raise ValueError("; ".join(broken) + others)
+    plain = [name for name in variables if holds_numbers(file[name].dtype)]
+    return choose_key(shapes, key, plain)
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[Any]:
+    """Open `path` for reading, and close it only if the block fails."""
+    file = import_optional("h5py", "reading HDF5 and MATLAB 7.3 files").File(path.absolute(), "r")
+    try:
+        yield file
+    except BaseException:
+        file.close()
+        raise
+
+
+def _is_tensor(item: Any) -> bool:
+    return bool(getattr(item, "shape", None)) and holds_numbers(value_dtype(item.dtype))

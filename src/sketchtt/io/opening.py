@@ -1,0 +1,154 @@
+"""The one way in: whatever a user hands over becomes a `Variable`."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sketchtt import arrays
+from sketchtt._support.axes import cells_key
+from sketchtt._support.memory import require_memory
+from sketchtt._support.notices import warn_caller
+from sketchtt._support.printable import printable_errors
+from sketchtt.arrays import Missing, is_a
+from sketchtt.io.dispatch import read
+from sketchtt.io.labelled import LabelledArray
+from sketchtt.io.missing import checked_missing
+from sketchtt.io.saved import is_saved, read_saved
+from sketchtt.io.variable import Slices, Variable
+from sketchtt.io.variables import choose_variable
+from sketchtt.labels.with_xarray import labels_of_array
+from sketchtt.sketching.sketch import Sketch
+from sketchtt.sparse_tensor import SparseTensor, as_sparse
+from sketchtt.train import TensorTrain
+from sketchtt.train.gaps.gap_map import Blanked
+
+_DECLARED = Missing()
+
+
+def open_variable(
+    data: Any, missing: Any = None, axis: int | None = None, takes_gaps: bool = True, **read_options: Any
+) -> Variable:
+    """Open any input without reading its cells. Unless the caller `takes_gaps`, they will be refused."""
+    # The commonest input is told apart first, since on a small one the other tests would show in the time.
+    is_plain = type(data) is np.ndarray and data.dtype.kind in "iuf" and data.dtype.isbuiltin == 1
+    if is_plain and missing is None and axis is None and not read_options:
+        return Variable(data, None, None, _DECLARED if takes_gaps else None)
+    given = read_variable(data, **read_options)
+    if missing is not None:
+        _require_cells(given.values, axis)
+    rule = checked_missing(missing, given.labels) if takes_gaps else None
+    if rule is not None and arrays.declares_nan(given.values):
+        rule = replace(rule, has_nan=True)
+    values, rule = _unwrapped(given.values, rule, axis)
+    if axis is not None and not isinstance(values, Slices):
+        warn_caller("axis has no effect here: this input is not an iterator of slices")
+    if rule is not None and rule.mask is not None:
+        rule = rule.fitted_to(tuple(values.shape))
+    return given._replace(values=values, missing=rule)
+
+
+@printable_errors()
+def read_variable(data: Any, **read_options: Any) -> Variable:
+    """Take the first step of `open_variable`: a path, a table or a Dataset gives its values and labels."""
+    options = {name: value for name, value in read_options.items() if value is not None}
+    is_path = isinstance(data, str | os.PathLike)
+    if (is_path and not is_saved(data)) or (options and is_a(data, "pandas", "DataFrame")):
+        data, is_path, options = read(data, **options), False, {}
+    elif is_a(data, "xarray", "Dataset") and options.keys() <= {"key"}:
+        array = data[_variable_of(data, options.get("key"))]
+        return Variable(array, labels_of_array(array, data.attrs))
+    if options:
+        raise ValueError(f"{next(iter(options))} applies only to the path of a data file")
+    if is_path:
+        return read_saved(data)
+    if isinstance(data, Variable):
+        return data
+    if is_a(data, "xarray", "DataArray", "Variable"):
+        return Variable(data, labels_of_array(data))
+    has_labels = isinstance(data, LabelledArray | SparseTensor) or is_a(data, "sketchtt", "Compressed")
+    return Variable(data, data.labels if has_labels else None)
+
+
+def as_dense(variable: Variable) -> Variable:
+    """Return an opened variable in a form that has every cell."""
+    data, missing = variable.values, variable.missing or _DECLARED
+    if isinstance(data, Sketch):
+        raise TypeError("a Sketch does not hold the cells that compress needs; give it to decompose")
+    if isinstance(data, TensorTrain):
+        lazy = _Expanding(data)
+        return variable._replace(values=Blanked(lazy, variable.gaps) if variable.gaps else lazy, gaps=None)
+    if not isinstance(data, SparseTensor):
+        return variable
+    nbytes = math.prod(data.shape) * (data.dtype.itemsize + 1)
+    require_memory(nbytes, "the dense form of the sparse tensor", "use decompose")
+    cells, mask = np.zeros(data.shape, data.dtype), np.full(data.shape, missing.is_unlisted)
+    listed = cells_key(data.coords, data.shape)
+    cells[listed], mask[listed], mask[cells_key(data.gaps, data.shape)] = data.values, False, True
+    values = np.ma.array(cells, mask=mask) if mask.any() else cells
+    return variable._replace(values=values, missing=replace(missing, is_unlisted=False))
+
+
+class _Expanding:
+    """A train as a lazy array, so that it is read in blocks."""
+
+    def __init__(self, train: TensorTrain) -> None:
+        self._train, self.shape, self.dtype = train, train.shape, train.dtype
+
+    def __getitem__(self, box: Any) -> np.ndarray:
+        return np.asarray(self._train[box])
+
+
+def _variable_of(dataset: Any, key: str | None) -> Any:
+    try:
+        return choose_variable({"": dataset}, key)[1]
+    except ValueError as error:
+        raise (ValueError if key else TypeError)(f"cannot take the xarray Dataset: {error}") from None
+
+
+def _require_cells(data: Any, axis: int | None) -> None:
+    """Refuse ``missing=`` for an input that cannot have gaps."""
+    if isinstance(data, Sketch | TensorTrain):
+        raise ValueError("missing applies to data, not to a train or a sketch")
+    if isinstance(data, Iterator) or (axis is not None and not hasattr(data, "shape")):
+        raise ValueError(
+            "an iterator of slices can be read only once, which is too few for gaps; "
+            "pass an array, a Dask array or a file"
+        )
+
+
+def _unwrapped(data: Any, missing: Missing | None, axis: int | None) -> tuple[Any, Missing | None]:
+    """Take `data` out of any other library's container."""
+    if isinstance(data, Sketch):
+        return data, missing
+    data = TensorTrain(data) if is_a(data, "tensorly", "TTTensor") else arrays.unwrap(data)
+    if (sparse := as_sparse(data, missing)) is not None:
+        if missing and missing.covers_unlisted(getattr(data, "fill_value", 0)):
+            missing = replace(missing, is_unlisted=True)
+        return sparse, missing
+    if axis is not None:
+        if hasattr(data, "shape") or not isinstance(data, Iterable):
+            raise ValueError("axis applies only to an iterator of slices")
+        return Slices(data, axis), None
+    if isinstance(data, TensorTrain):
+        return data, missing
+    if missing and missing.is_unlisted:
+        raise ValueError(
+            "missing='unlisted' applies only to sparse data and tables; this input lists every cell"
+        )
+    if isinstance(data, Iterator):
+        raise TypeError("an iterator of slices needs axis=, the mode along which the slices lie")
+    if _is_lazy(data):
+        return data, missing
+    return (arrays.plain_array if missing is None else arrays.array_with_gaps)(data, "the data"), missing
+
+
+def _is_lazy(data: Any) -> bool:
+    if isinstance(data, np.ndarray | np.generic):
+        return arrays.is_mapped(data)
+    has_cells = isinstance(getattr(data, "dtype", None), np.dtype) and hasattr(data, "shape")
+    is_sliced = hasattr(data, "slice_axis") or (has_cells and hasattr(data, "__getitem__"))
+    return is_sliced and not is_a(data, "pandas") and data.shape != () and 0 not in (data.shape or ())

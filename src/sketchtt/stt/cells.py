@@ -1,0 +1,120 @@
+"""The last step of decoding, from a train's values to cells of the data's type, and the errors of those."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from sketchtt._kernels.dispatch import codec_kernels
+from sketchtt._support.threads import run_parallel, split_range, threads_for
+from sketchtt.stt.fields import Reader, Writer, require
+
+Result = TypeVar("Result")
+
+# Double precision holds every integer up to here.
+LARGEST_EXACT_INTEGER = 2**53
+
+
+class Errors(NamedTuple):
+    """Over the cells that are not gaps. The `bias` is how far their mean has risen."""
+
+    rmse: float = 0.0
+    largest: float = 0.0
+    bias: float = 0.0
+
+
+class Scaling(NamedTuple):
+    """A cell is `offset` plus `step` times the train's value, kept from `low` to `high`, and corrected."""
+
+    low: float
+    high: float
+    offset: float
+    # Zero where there is no train, or no correction.
+    step: float = 0.0
+    correction_step: float = 0.0
+
+    def write(self, writer: Writer) -> None:
+        for value in self:
+            writer.real(value)
+
+
+def read_scaling(reader: Reader, dtype: np.dtype) -> Scaling:
+    """Decode what `Scaling.write` wrote for cells of this type."""
+    scaling, (least, most) = Scaling(*(reader.real() for _ in Scaling._fields)), range_of(dtype)
+    require(least <= scaling.low <= scaling.high <= most, "the range of a tile does not suit its type")
+    return scaling
+
+
+def range_of(dtype: np.dtype) -> tuple[float, float]:
+    """Return the least and the greatest double that `dtype` holds."""
+    if dtype.kind == "f":
+        return float(np.finfo(dtype).min), float(np.finfo(dtype).max)
+    if dtype.kind == "b":
+        return 0, 1
+    return np.iinfo(dtype).min, math.floor(math.nextafter(np.iinfo(dtype).max + 1, 0))
+
+
+def wide_type(dtype: np.dtype) -> np.dtype:
+    """Return the floating type in which cells of `dtype` are held."""
+    return np.promote_types(dtype, np.float32)
+
+
+def finished(
+    values: np.ndarray | None,
+    scaling: Scaling,
+    corrections: np.ndarray | None,
+    out: np.ndarray,
+    dtype: np.dtype,
+    workers: int,
+) -> np.ndarray:
+    """Fill `out` with cells that `dtype` holds exactly. It may be the array of `corrections`."""
+    low, high, offset, step, correction_step = scaling
+    source = np.zeros(out.size, np.float32) if values is None else values.reshape(-1)
+    more, flat = np.zeros(0, out.dtype) if corrections is None else corrections.reshape(-1), out.reshape(-1)
+    finish, is_integer = codec_kernels().finish_cells, dtype.kind != "f"
+    _in_parts(
+        lambda part: finish(
+            source[part], offset, step, more[part], correction_step, low, high, is_integer, flat[part]
+        ),
+        out.size,
+        workers,
+    )
+    if dtype == np.float16:
+        out[...] = out.astype(dtype)
+    return out
+
+
+def corrections_for(
+    cells: np.ndarray, decoded: np.ndarray, bound: float, step: float, workers: int
+) -> np.ndarray:
+    """Replace `decoded` by the multiples of `step` that bring it within `bound` of `cells`."""
+    given, flat, find = cells.reshape(-1), decoded.reshape(-1), codec_kernels().find_corrections
+    _in_parts(lambda part: find(given[part], flat[part], bound, step, flat[part]), cells.size, workers)
+    return decoded
+
+
+def errors_of(cells: np.ndarray, decoded: np.ndarray, known: int, unit: float, workers: int) -> Errors:
+    """Measure `decoded` on the `known` cells, which are not NaN. Squares are taken in a `unit` near them."""
+    given, flat, measure = cells.reshape(-1), decoded.reshape(-1), codec_kernels().distances
+    parts = _in_parts(lambda part: measure(given[part], flat[part], 1 / unit), cells.size, workers)
+    largest = max(part[2] for part in parts)
+    if 0 < largest < 1e-100 * unit:
+        # The squares have underflowed.
+        return errors_of(cells, decoded, known, max(largest, 1e-300), workers)
+    total, energy = (sum(part[k] for part in parts) for k in (0, 1))
+    return Errors(unit * math.sqrt(energy / known), largest, unit * (total / known))
+
+
+def mean_and_spread(
+    cells: np.ndarray, known: int, low: float, high: float, workers: int
+) -> tuple[float, float]:
+    """Return the mean and the standard deviation of the `known` cells, which lie from `low` to `high`."""
+    centre, unit, flat = low / 2 + high / 2, max(high / 2 - low / 2, 1e-300), cells.reshape(-1)
+    parts = _in_parts(lambda part: codec_kernels().moments(flat[part], centre, 1 / unit), cells.size, workers)
+    mean, square = np.sum(parts, axis=0).tolist()
+    return centre + unit * (mean / known), unit * math.sqrt(max(square / known - (mean / known) ** 2, 0))
+
+
+def _in_parts(function: Callable[[slice], Result], size: int, workers: int) -> list[Result]:
+    return run_parallel(function, split_range(size, threads_for(size, workers)))

@@ -1,0 +1,90 @@
+"""A tile's train as it is stored: outer cores, transforms, and a middle core that holds the energy."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchtt.stt.cores import OuterCore, joined, joined_shape, read_core, separated
+from sketchtt.stt.fields import Reader, Writer, require
+from sketchtt.stt.integers import line_order, read_array
+from sketchtt.stt.transforms import NONE, analyse, multiply, synthesise, transforms_for
+
+# No basis of an encoder has more entries than this, or than its tile.
+_LARGEST_BASIS = 1 << 20
+
+
+class Layout(NamedTuple):
+    """All of a train but its middle core. The `cores` are listed from the ends of the train inward."""
+
+    shape: tuple[int, ...]
+    transforms: tuple[int, ...]
+    cores: tuple[OuterCore, ...] = ()
+
+    def stages(self) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+        """Yield the shape and the transforms not yet used before each outer core, and before the middle."""
+        shape, transforms = self.shape, self.transforms
+        for core in self.cores:
+            yield shape, transforms
+            shape = joined_shape(shape, core.axes, core.rank)
+            transforms = tuple(NONE if k in core.axes else kind for k, kind in enumerate(transforms))
+        yield shape, transforms
+
+    def middle(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Return the shape and the transforms of the middle core."""
+        return list(self.stages())[-1]
+
+    def write(self, writer: Writer) -> None:
+        writer.counts(*self.transforms, len(self.cores))
+        for core in self.cores:
+            core.write(writer)
+
+
+def read_layout(reader: Reader, shape: tuple[int, ...]) -> Layout:
+    """Decode what `Layout.write` wrote."""
+    layout = Layout(shape, tuple(reader.count() for _ in shape))
+    pairs = zip(layout.transforms, shape, strict=True)
+    require(all(kind in transforms_for(length) for kind, length in pairs), "a transform is unknown")
+    for _ in range(reader.count(2 * len(shape))):
+        core = read_core(reader, layout.middle()[0], max(_LARGEST_BASIS, int(np.prod(shape))))
+        layout = layout._replace(cores=(*layout.cores, core))
+    return layout
+
+
+def transformed(
+    array: np.ndarray, axes: Sequence[int], transforms: Sequence[int], workers: int
+) -> np.ndarray:
+    """Analyse `array` along `axes`, each with its own entry of `transforms`."""
+    for axis in axes:
+        array = analyse(array, axis, transforms[axis], workers)
+    return array
+
+
+def projected(array: np.ndarray, axes: Sequence[int], basis: np.ndarray, workers: int) -> np.ndarray:
+    """Return the coefficients of `array` in a basis for `axes`."""
+    return multiply(basis.T, joined(array, axes), axes[0], workers)
+
+
+def read_middle(reader: Reader, layout: Layout, dtype: type, workers: int) -> np.ndarray:
+    """Decode the leading corner of the middle core that is not all zero, in the order of its lines."""
+    extents = [reader.count(length, 1) for length in layout.middle()[0]]
+    order = line_order(extents)
+    lines = read_array(reader, [extents[axis] for axis in order], dtype, workers, has_trellis=True)
+    return lines.transpose(np.argsort(order))
+
+
+def expanded(layout: Layout, middle: np.ndarray, workers: int) -> np.ndarray:
+    """Return every cell of the train, given a leading corner of its middle core."""
+    *stages, (shape, transforms) = layout.stages()
+    # The axes that grow least go first, so that the array is small for longest.
+    for axis in sorted(range(len(shape)), key=lambda k: (shape[k] / middle.shape[k], k)):
+        if not any(axis == core.axes[0] for core in layout.cores):
+            middle = synthesise(middle, axis, transforms[axis], shape[axis], workers)
+    for core, (shape, transforms) in zip(layout.cores[::-1], stages[::-1], strict=True):
+        lengths, first = [shape[axis] for axis in core.axes], core.axes[0]
+        basis = core.basis()[:, : middle.shape[first]].reshape(*lengths, -1)
+        for k, axis in enumerate(core.axes):
+            basis = synthesise(basis, k, transforms[axis], lengths[k])
+        middle = multiply(basis.reshape(-1, basis.shape[-1]), middle, first, workers)
+        middle = separated(middle, core.axes, lengths)
+    return np.ascontiguousarray(middle)
