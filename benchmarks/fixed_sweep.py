@@ -6,7 +6,6 @@ from scipy import fft, linalg
 
 import sketchtt as st
 from sketchtt._support.threads import resolve_workers, serial_blas
-from sketchtt.engine.tuning import TUNING
 from sketchtt.sketching.chains import Chains
 from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.sweep import proximal_als
@@ -40,7 +39,7 @@ class FixedSweep:
         chains = [Chains(self.tables, self.size, np.dtype(float), workers)] * len(self.start)
         control = _StopAfterOneSweep()
         with serial_blas():
-            problems = SketchedSubproblems(self.sketches, chains, TUNING.sweeps, workers)
+            problems = SketchedSubproblems(self.sketches, chains, workers)
             proximal_als(self.start, problems, control, workers)
         return st.TensorTrain(control.cores)
 

@@ -72,7 +72,7 @@ class Fatal(Rebuilt):
 
 def read_into(source, empty):
     """Return the summary of a source. A stream has only its blocks."""
-    if source.kind != "stream":
+    if source.traits.can_reread:
         return source.reduce(empty)
     summary = empty()
     for offset, block in source.blocks():

@@ -7,7 +7,7 @@ import cases
 
 from compare.timing import race
 from compare.workloads import decompose, true_error
-from sketchtt.engine.route import METHODS
+from sketchtt.engine.planner import METHODS
 
 # Shape, rank and density. A quick run takes the first and the last.
 GRID = [

@@ -9,10 +9,10 @@ from sketchtt.api.compress import compress
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.cross import cross
 from sketchtt.api.decompose import decompose
-from sketchtt.api.fit import Fit
 from sketchtt.api.inputs import load
 from sketchtt.api.metrics import psnr, relative_error
 from sketchtt.api.sketch import sketch
+from sketchtt.engine.fit import Fit
 from sketchtt.io import read
 from sketchtt.labels import Labels
 from sketchtt.sketching.operators.count_sketch import CountSketch
@@ -62,6 +62,7 @@ for _name in __all__:
 
 # The modules that older pickles name, where those no longer exist.
 for _name in (
+    "api.fit",
     "decomposition",
     "fit",
     "formats",

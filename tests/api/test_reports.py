@@ -63,7 +63,7 @@ def test_one_pass_lets_go_of_its_input_without_a_collection():
 
 
 def test_too_little_memory_costs_passes_or_gives_a_warning(monkeypatch, tmp_path):
-    monkeypatch.setattr("sketchtt.engine.tuning.SMALL_BYTES", 0)
+    monkeypatch.setattr("sketchtt.tuning.Memory.small_bytes", 0)
     x = field((200, 50, 50), slope=0.8)
     np.save(path := tmp_path / "x.npy", x)
     best = best_error(x, (1, 8, 8, 1))

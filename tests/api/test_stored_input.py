@@ -43,7 +43,7 @@ def test_auto_reads_at_most_twice(shape, noise, memory):
 @pytest.mark.parametrize("options", [{"rank": 4}, {"tol": 0.2}])
 @pytest.mark.parametrize("shape", [(60, 500, 100), (40, 30, 20, 9, 11)])
 def test_bases_on_both_sides_when_one_would_leave_too_much(monkeypatch, shape, options):
-    monkeypatch.setattr("sketchtt.engine.tuning.SMALL_BYTES", 0)
+    monkeypatch.setattr("sketchtt.tuning.Memory.small_bytes", 0)
     plans, run = [], solve.two_pass
     monkeypatch.setattr(
         solve, "two_pass", lambda source, plan, *rest: plans.append(plan) or run(source, plan, *rest)

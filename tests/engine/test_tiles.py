@@ -5,7 +5,7 @@ import math
 import pytest
 
 from sketchtt._support.tiling import box_offset, grid_overlaps, tile
-from sketchtt.engine.tiles import Arrival, plan_tiles
+from sketchtt.engine.tiling import Arrival, plan_tiles
 
 MEMORY = 512 << 20
 

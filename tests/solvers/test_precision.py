@@ -5,7 +5,7 @@ import pytest
 from tensors import assert_honest, best_error, low_rank
 
 import sketchtt as st
-from sketchtt.sources.dense.array import DenseSource
+from sketchtt.sources.dense.array import ArraySource
 
 SHAPE = (70, 80, 90)
 
@@ -13,14 +13,14 @@ SHAPE = (70, 80, 90)
 @pytest.fixture
 def sketch_types(monkeypatch):
     """A list that receives the type of each sketch that is taken of an array."""
-    types, sketch = [], DenseSource.sketch
+    types, sketch = [], ArraySource.sketch
 
     def spy(*arguments, **options):
         matrices = sketch(*arguments, **options)
         types.append(matrices[0].dtype.name)
         return matrices
 
-    monkeypatch.setattr(DenseSource, "sketch", spy)
+    monkeypatch.setattr(ArraySource, "sketch", spy)
     return types
 
 
@@ -34,7 +34,7 @@ def test_two_passes_judge_by_a_sample(sketch_types, noise, dtype, scale):
 
 
 def test_a_sample_that_misleads_costs_a_second_sketch(sketch_types, monkeypatch):
-    monkeypatch.setattr(DenseSource, "sampled_energies", lambda *_: np.full(48, 1 / 48))
+    monkeypatch.setattr(ArraySource, "sampled_energies", lambda *_: np.full(48, 1 / 48))
     x = low_rank(SHAPE, 3, 1e-10)
     fit = st.decompose(x, 3, method="two-pass", rng=0)
     assert sketch_types == ["float32", "float64"]

@@ -1,14 +1,12 @@
 """Ranks chosen for an accuracy."""
 
-from importlib import import_module
-
 import numpy as np
 import pytest
 from kernels.operands import LAYOUTS
 from tensors import METHODS, as_sparse, assert_honest, field, low_rank, svd_train, true_error
 
 import sketchtt as st
-from sketchtt.engine.tuning import TUNING
+from sketchtt import tuning
 from sketchtt.solvers.one_pass.fitting import Fitter
 from sketchtt.solvers.svd import remainder
 
@@ -51,8 +49,7 @@ def test_a_dense_spectrum_lands_just_within_the_tolerance(kind, tol):
 
 
 def without_sketches(monkeypatch):
-    costs = TUNING.costs._replace(sketch=np.inf)
-    monkeypatch.setattr(import_module("sketchtt.api.decompose"), "TUNING", TUNING._replace(costs=costs))
+    monkeypatch.setattr(tuning.Costs, "sketch", np.inf)
 
 
 @pytest.mark.parametrize("axes", [(0, 1, 2), (2, 1, 0)])
@@ -101,7 +98,7 @@ def test_a_hopeless_tolerance_on_a_sketch_gets_one_quick_fit(monkeypatch):
     )
     with pytest.warns(st.AccuracyWarning, match="larger sketch_size"):
         st.decompose(iter(x), tol=0.01, axis=0, sketch_size=8192, rng=0)
-    assert len(tried) == 1 and tried[0][1] * tried[0][2] <= TUNING.one_pass.quick_unknowns
+    assert len(tried) == 1 and tried[0][1] * tried[0][2] <= tuning.OnePass.quick_unknowns
 
 
 def test_noise_that_fits_the_tolerance_is_dropped():

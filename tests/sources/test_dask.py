@@ -11,7 +11,8 @@ import pytest
 from block_summaries import Fatal, RefusalError, Refusing, Total, assert_delivers, assert_resumes
 from cluster import client, cluster  # noqa: F401
 
-from sketchtt.sources.dask.source import DaskSource, is_dask_array
+from sketchtt.sources.dask.source import DaskSource
+from sketchtt.sources.source import Reading
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
@@ -39,9 +40,7 @@ def chunked():
 
 
 def source_of(array, memory=1 << 30):
-    source = DaskSource(array, memory)
-    source.workers = 2
-    return source
+    return DaskSource(array, memory, Reading(2))
 
 
 def noise(chunks):
@@ -90,7 +89,7 @@ def test_the_same_bits_every_time():
 @pytest.mark.usefixtures("scheduler")
 def test_progress_counts_every_cell():
     source, steps = source_of(chunked().rechunk(4), 2000), []
-    source.progress.advance = steps.append
+    source.reading.progress.advance = steps.append
     source.reduce(Total)
     assert sum(steps) == DATA.size
 
@@ -139,8 +138,6 @@ def test_unusable_arrays_are_explained():
 
 
 def test_dask_is_not_imported_to_recognise_its_arrays():
-    assert is_dask_array(chunked())
-    assert not is_dask_array(DATA)
     code = "import sys, sketchtt; sketchtt.decompose([1, 2], 1); print('dask' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False"]
 

@@ -47,7 +47,7 @@ def compressed():
         "scalar": st.compress(np.float32(2.5), tol=0.1, rng=0),
     }
     with (
-        mock.patch("sketchtt.engine.tiles.SMALLEST_TILE_CELLS", 1000),
+        mock.patch("sketchtt.tuning.Tiles.smallest_tile_cells", 1000),
         mock.patch("sketchtt.stt.integers._SEGMENT_WORK", 100),
     ):
         made["tiles"] = st.compress(field((35, 51), 1), rmse=0.01, memory=1, rng=0)

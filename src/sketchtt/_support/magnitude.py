@@ -28,7 +28,8 @@ class Summary(Protocol):
 class Measured(Summary, Protocol):
     """A summary that also adds up the squares of the cells it has seen."""
 
-    energy: float
+    @property
+    def energy(self) -> float: ...
 
 
 AnySummary = TypeVar("AnySummary", bound=Summary)

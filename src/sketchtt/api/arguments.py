@@ -3,14 +3,10 @@
 from typing import Any
 
 from sketchtt._support.checks import finite_number, one_of, positive_integer
-from sketchtt._support.memory import require_memory
-from sketchtt.api.fit import Fit
-from sketchtt.sketching.hashes import LARGEST_INDEX
+from sketchtt.engine.fit import Fit
 from sketchtt.solvers.als.starts import NAMED_STARTS
 from sketchtt.solvers.settings import Steering
-from sketchtt.sources.source import Source
 from sketchtt.train import TensorTrain
-from sketchtt.train.ranks import NO_CAP, count_parameters, feasible_ranks
 
 _STOP_RULES = ("tensor", "cores", "never")
 
@@ -29,18 +25,6 @@ def checked_steering(
         _non_negative(stop_tol, "stop_tol"),
         callback,
     )
-
-
-def ranks_for(source: Source, rank: Any) -> tuple[int, ...]:
-    """Return the d + 1 ranks, or caps, that `source` can carry. A stream may have any length."""
-    lengths = [length or LARGEST_INDEX for length in source.shape]
-    return feasible_ranks(lengths, NO_CAP if rank is None else rank)
-
-
-def require_room(source: Source, ranks: tuple[int, ...]) -> None:
-    """Refuse ranks whose train would not fit in memory."""
-    numbers = count_parameters([length or 1 for length in source.shape], ranks)
-    require_memory(2 * 8 * numbers, f"a train of ranks {ranks}", "lower the rank")
 
 
 def _checked_init(init: Any, method: str) -> TensorTrain | str | None:

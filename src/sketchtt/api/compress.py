@@ -1,30 +1,18 @@
 """The entry point for small files: check the arguments, open the input, and encode it."""
 
-import math
-from collections.abc import Callable, Sequence
-from decimal import ROUND_DOWN, Context
-from typing import Any
-
-from numpy.typing import DTypeLike
+from typing import Any, Unpack
 
 from sketchtt._support.checks import Seed, generator
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
-from sketchtt.api.accuracy import full_scale, warn_above_spread
 from sketchtt.api.compressed import Compressed
-from sketchtt.api.encoding import encode_tiles
-from sketchtt.api.goals import Goal, checked_goal
-from sketchtt.api.tiled_input import TiledInput
+from sketchtt.api.inputs import InputOptions, checked_memory, open_input, showing_input_options
 from sketchtt.coding.settings import Effort
-from sketchtt.engine.tuning import CODING
-from sketchtt.io.opening import open_variable
-from sketchtt.labels.record import labels_to_bytes
-from sketchtt.stt.container import Container, Header
-
-# The search for a ratio ends this near to the bytes allowed, or after so many tries.
-_RATIO_SLACK, _RATIO_TRIES = 0.02, 12
+from sketchtt.engine.encode import encode
+from sketchtt.target import checked_target
 
 
+@showing_input_options
 def compress(
     data: Any,
     *,
@@ -39,15 +27,7 @@ def compress(
     workers: int | None = None,
     progress: bool | None = None,
     memory: int | str | None = None,
-    axis: int | None = None,
-    key: str | None = None,
-    shape: Sequence[int] | None = None,
-    index_base: int | None = None,
-    dtype: DTypeLike | None = None,
-    columns: Sequence[Any] | None = None,
-    value: Any = None,
-    decimal: str | None = None,
-    date_format: str | None = None,
+    **options: Unpack[InputOptions],
 ) -> Compressed:
     """Store an array in as few bytes as one goal allows.
 
@@ -111,91 +91,8 @@ def compress(
     >>> bool(np.abs(c.to_array() - x).max() <= 1e-3), c.ratio > 500
     (True, True)
     """
-    goal = checked_goal(bounds, max_error=max_error, rmse=rmse, tol=tol, psnr=psnr, ratio=ratio)
-    effort = Effort(CODING, int(generator(rng).integers(2**63)), resolve_workers(workers))
+    target = checked_target(bounds=bounds, max_error=max_error, rmse=rmse, tol=tol, psnr=psnr, ratio=ratio)
+    effort = Effort(int(generator(rng).integers(2**63)), resolve_workers(workers))
     with Progress(progress) as bar:
-        opened = open_variable(
-            data,
-            missing,
-            axis,
-            key=key,
-            shape=shape,
-            index_base=index_base,
-            dtype=dtype,
-            columns=columns,
-            value=value,
-            decimal=decimal,
-            date_format=date_format,
-        )
-        tiled = TiledInput(opened, memory, effort.workers, bar)
-        lengths = () if tiled.is_scalar else tuple(length or 0 for length in tiled.shape)
-        blank = Header(
-            lengths, tiled.dtype, (), False, 0, 0, 0, labels_to_bytes(opened.labels) if opened.labels else b""
-        )
-
-        def encode(error: float | None) -> Container:
-            for_tiles = goal.for_tiles(tiled.dtype, error)
-            return encode_tiles(tiled.tiles(), blank, tiled.cells, tiled.tiling, for_tiles, effort, bar)
-
-        allowed = _rmse_for(goal, tiled)
-        container = _within_ratio(encode, goal.value, tiled) if goal.name == "ratio" else encode(allowed)
-    goal.check(container.header, allowed)
-    return Compressed(container)
-
-
-def _rmse_for(goal: Goal, tiled: TiledInput) -> float | None:
-    """Return the RMSE that a goal stands for, if it must be found from the whole data."""
-    if goal.name == "psnr" and (peak := full_scale(tiled.dtype)):
-        return peak * 10 ** (-goal.value / 20)
-    if tiled.cells is None and goal.name in ("psnr", "ratio"):
-        raise ValueError(
-            f"{goal.name} needs the data to be read twice, which an iterator cannot be; give rmse"
-        )
-    if tiled.cells is None or goal.name not in ("psnr", "tol"):
-        return None
-    survey = tiled.survey()
-    if goal.name == "psnr":
-        return survey.peak * 10 ** (-goal.value / 20)
-    if 0 < survey.spread < goal.value * survey.size:
-        warn_above_spread(goal.value, survey.size, survey.spread)
-    return goal.value * survey.size
-
-
-def _within_ratio(encode: Callable[[float], Container], ratio: float, tiled: TiledInput) -> Container:
-    """Search the RMSE by secants, for the largest file that is small enough."""
-    whole, spread, fewest = (tiled.cells or 0) * tiled.dtype.itemsize, tiled.survey().spread, math.inf
-    # Noise would have this error, and data that can be compressed has less.
-    error = spread * 2 ** -min(8 * tiled.dtype.itemsize / ratio, 40) / 8
-    fine, coarse, slope, before = 0.0, math.inf, -1.0, None
-    best: Container | None = None
-    for number in range(_RATIO_TRIES):
-        error = 2 * spread if number == _RATIO_TRIES - 1 and best is None else error
-        tried = encode(error)
-        miss, fewest = math.log(tried.nbytes / max(whole / ratio, 1)), min(fewest, tried.nbytes)
-        if miss <= 0 and (best is None or tried.header.rmse < best.header.rmse):
-            best = tried
-        fine, coarse = (fine, error) if miss <= 0 else (error, coarse)
-        if (
-            -_RATIO_SLACK <= miss <= 0
-            or (miss <= 0 and not tried.header.rmse)
-            or fine >= 2 * spread
-            or coarse < 1.002 * fine
-        ):
-            break
-        if before:
-            slope = min((miss - before[1]) / math.log(error / before[0]), -0.05)
-        before = error, miss
-        error = min(error * math.exp(min(max(-(miss + _RATIO_SLACK / 2) / slope, -5), 5)), 2 * spread)
-        error = error if fine < error < coarse else math.sqrt(fine) * math.sqrt(coarse)
-    if best is None:
-        labels = f", of which the labels take {len(tried.header.labels):,}" * bool(tried.header.labels)
-        raise ValueError(
-            f"ratio={ratio:g} cannot be reached: the best ratio is {_rounded_down(whole / fewest):g}, "
-            f"since the smallest file has {fewest:,} bytes{labels}; gaps, zeros and labels are always kept"
-        )
-    return best
-
-
-def _rounded_down(number: float) -> float:
-    """Keep three digits, so that a ratio which is shown can be asked for."""
-    return float(Context(3, ROUND_DOWN).create_decimal(number))
+        variable = open_input(data, missing, options)
+        return Compressed(encode(variable, target, effort, checked_memory(memory), bar))

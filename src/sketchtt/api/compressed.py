@@ -15,17 +15,14 @@ from sketchtt._support.memory import format_bytes, require_memory
 from sketchtt._support.printable import printable_errors
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
-from sketchtt.api.accuracy import Accuracy, checked_accuracy
-from sketchtt.api.job import Job
-from sketchtt.engine.tuning import TUNING
+from sketchtt.engine.factorize import factorize
 from sketchtt.io.variable import Variable
 from sketchtt.labels import Labels
 from sketchtt.labels.record import html_table, labels_from_bytes, rows_of
-from sketchtt.sketching.hashes import FAMILIES
-from sketchtt.solvers.settings import Settings, Steering
-from sketchtt.sources.opening import open_source
+from sketchtt.solvers.settings import Settings
 from sketchtt.stt.container import Container, from_bytes
 from sketchtt.stt.reading import TileReader
+from sketchtt.target import Target, checked_target
 from sketchtt.train import TensorTrain
 
 # The share of the stored error that `to_train` adds. The trains of several tiles have no small exact sum.
@@ -151,7 +148,7 @@ class Compressed:
         xarray.DataArray
             A lazy array: only the tiles that hold the cells selected are decoded.
         """
-        from sketchtt.api.lazy_xarray import CompressedArray, as_data_array
+        from sketchtt.io.to_xarray import CompressedArray, as_data_array
 
         return as_data_array(CompressedArray(self), self.labels)
 
@@ -175,28 +172,12 @@ class Compressed:
             In double precision. It may be much larger than the file.
         """
         share = _TILED_SHARE if len(self._container.entries) > 1 else _ONE_TILE_SHARE
-        usual = Accuracy("rmse", share * self.rmse) if self.rmse else Accuracy("tol", _EXACT_TOL)
-        threads, progress = resolve_workers(workers), Progress()
+        usual = Target("rmse", share * self.rmse) if self.rmse else Target("tol", _EXACT_TOL)
+        target = usual if tol is None else checked_target(tol=tol)
         settings = Settings(
-            (),
-            None,
-            None,
-            Steering(),
-            Randomness(rng),
-            FAMILIES[0],
-            threads,
-            progress,
-            time.perf_counter(),
-            TUNING,
+            target, Randomness(rng), resolve_workers(workers), Progress(), time.perf_counter()
         )
-        source = open_source(
-            Variable(TileReader(self._container, is_corrected=False)), None, threads, progress
-        )
-        return (
-            Job("auto", None, checked_accuracy(tol, None, None) or usual, frozenset(), settings, None)
-            .run(source)
-            .train
-        )
+        return factorize(Variable(TileReader(self._container, is_corrected=False)), "auto", settings).train
 
     def to_bytes(self) -> bytes:
         """Return what `save` would write. ``Compressed(data)`` opens it again."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sketchtt._support.checks import Seed
-from sketchtt.api.fit import Fit
+from sketchtt.engine.fit import Fit
 from sketchtt.solvers.als.control import SweepState
 from sketchtt.solvers.settings import Sweep
 from sketchtt.train import TensorTrain

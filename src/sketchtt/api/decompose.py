@@ -2,29 +2,24 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
-
-from numpy.typing import DTypeLike
+from typing import Any, Unpack
 
 from sketchtt._support.checks import Randomness, Seed, one_of
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
-from sketchtt.api.accuracy import checked_accuracy
 from sketchtt.api.arguments import checked_steering
-from sketchtt.api.fit import Fit
-from sketchtt.api.inputs import open_input
-from sketchtt.api.job import Job
-from sketchtt.api.known_cells import KnownCells
-from sketchtt.engine.route import GAP_METHODS, METHODS
-from sketchtt.engine.tuning import TUNING
-from sketchtt.io.opening import open_variable
+from sketchtt.api.inputs import InputOptions, checked_memory, open_input, showing_input_options
+from sketchtt.engine.factorize import factorize
+from sketchtt.engine.fit import Fit
+from sketchtt.engine.planner import GAP_METHODS, METHODS
 from sketchtt.sketching.hashes import FAMILIES
 from sketchtt.solvers.als.control import SweepState
 from sketchtt.solvers.settings import Settings
-from sketchtt.sources.opening import heeding_gaps
+from sketchtt.target import checked_target
 from sketchtt.train import TensorTrain
 
 
+@showing_input_options
 def decompose(
     data: Any,
     rank: int | Sequence[int] | None = None,
@@ -46,15 +41,7 @@ def decompose(
     stop: str = "tensor",
     stop_tol: float | None = None,
     memory: int | str | None = None,
-    axis: int | None = None,
-    key: str | None = None,
-    shape: Sequence[int] | None = None,
-    index_base: int | None = None,
-    dtype: DTypeLike | None = None,
-    columns: Sequence[Any] | None = None,
-    value: Any = None,
-    decimal: str | None = None,
-    date_format: str | None = None,
+    **options: Unpack[InputOptions],
 ) -> Fit:
     """Approximate a tensor by a tensor train, at given ranks or to a given error.
 
@@ -151,39 +138,16 @@ def decompose(
     began = time.perf_counter()
     one_of(method, "method", METHODS)
     steering = checked_steering(method, init, sigma, max_sweeps, stop, stop_tol, callback)
-    start = steering.init if isinstance(steering.init, TensorTrain) else None
-    accuracy = checked_accuracy(tol, rmse, psnr)
-    if rank is None and accuracy is None:
-        if start is None:
+    target = checked_target(rank, is_optional=True, tol=tol, rmse=rmse, psnr=psnr)
+    if rank is None and not target.measure:
+        if not isinstance(steering.init, TensorTrain):
             raise ValueError("give rank, tol or both; rmse or psnr can replace tol")
-        rank = start.ranks
+        target = target._replace(ranks=steering.init.ranks)
     if missing is not None and method not in GAP_METHODS:
         raise ValueError(f"method {method!r} cannot take gaps; with missing=, use 'auto' or 'tt-als'")
     one_of(hashes, "hashes", FAMILIES)
     random, threads = Randomness(rng), resolve_workers(workers)
-    is_set = {
-        "rank": rank is not None,
-        "sketch_size": sketch_size is not None,
-        "hashes": hashes != FAMILIES[0],
-    }
-    given = frozenset([*steering.given, *filter(is_set.get, is_set)])
     with Progress(progress) as bar:
-        opened = open_variable(
-            data,
-            missing,
-            axis,
-            method in GAP_METHODS,
-            key=key,
-            shape=shape,
-            index_base=index_base,
-            dtype=dtype,
-            columns=columns,
-            value=value,
-            decimal=decimal,
-            date_format=date_format,
-        )
-        source = open_input(opened, memory, threads, bar)
-        settings = Settings((), None, sketch_size, steering, random, hashes, threads, bar, began, TUNING)
-        known = KnownCells(opened.values, opened.gaps) if opened.gaps else None
-        job = Job(method, rank, accuracy, given, settings, opened.labels, known)
-        return heeding_gaps(source, job.run)
+        variable = open_input(data, missing, options, takes_gaps=method in GAP_METHODS)
+        settings = Settings(target, random, threads, bar, began, sketch_size, steering, hashes)
+        return factorize(variable, method, settings, checked_memory(memory))

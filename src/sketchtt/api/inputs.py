@@ -1,18 +1,63 @@
-"""Opening what sketchtt has saved, and any input of a solver."""
+"""The arguments that say how to open an input, and the opening of what sketchtt has saved."""
 
+import inspect
 import os
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypedDict, TypeVar
+
+from numpy.typing import DTypeLike
 
 from sketchtt._support.archive import read_archive
 from sketchtt._support.memory import parse_bytes
-from sketchtt._support.notices import warn_caller
 from sketchtt._support.printable import printable_errors
 from sketchtt.api.compressed import Compressed
+from sketchtt.io.opening import open_variable
 from sketchtt.io.saved import saved_in
+from sketchtt.io.variable import Variable
 from sketchtt.sketching.sketch import Sketch
-from sketchtt.sources.opening import open_source
 from sketchtt.stt.container import is_stt, open_file
 from sketchtt.train import TensorTrain, TrainMatrix
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class InputOptions(TypedDict, total=False):
+    """The keyword arguments of every function that takes data: `axis`, and the options of `read`."""
+
+    axis: int | None
+    key: str | None
+    shape: Sequence[int] | None
+    index_base: int | None
+    dtype: DTypeLike | None
+    columns: Sequence[Any] | None
+    value: Any
+    decimal: str | None
+    date_format: str | None
+
+
+def showing_input_options(function: Function) -> Function:
+    """Make ``help`` and the manual list `InputOptions` in place of a function's ``**options``."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    more = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in InputOptions.__annotations__.items()
+        if name not in signature.parameters
+    ]
+    function.__signature__ = signature.replace(parameters=own + more)  # type: ignore[attr-defined]
+    return function
+
+
+def open_input(data: Any, missing: Any, options: Mapping[str, Any], takes_gaps: bool = True) -> Variable:
+    """Check the names of the `options`, and open `data` with them."""
+    if unknown := options.keys() - InputOptions.__optional_keys__:
+        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+    return open_variable(data, missing, takes_gaps=takes_gaps, **options)
+
+
+def checked_memory(memory: int | str | None) -> int | None:
+    """Return the argument `memory` in bytes."""
+    return None if memory is None else parse_bytes(memory)
 
 
 @printable_errors()
@@ -36,10 +81,3 @@ def load(path: str | os.PathLike[str]) -> TensorTrain | TrainMatrix | Sketch | C
         If the file is truncated, damaged, of another kind, or written by a newer version.
     """
     return Compressed(open_file(path)) if is_stt(path) else saved_in(read_archive(path))
-
-
-def open_input(variable: Any, memory: Any, workers: int, progress: Any) -> Any:
-    source = open_source(variable, None if memory is None else parse_bytes(memory), workers, progress)
-    if memory is not None and source.memory is None:
-        warn_caller("memory has no effect here: this input is not read in blocks")
-    return source

@@ -1,26 +1,23 @@
 """How far a train is from its data."""
 
 import math
-from collections.abc import Sequence
-from functools import partial
-from typing import Any
-
-from numpy.typing import DTypeLike
+from typing import Any, Unpack
 
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers, serial_blas
-from sketchtt.api.accuracy import peak_of
 from sketchtt.api.compressed import Compressed
-from sketchtt.api.fit import Fit
-from sketchtt.api.inputs import open_input
-from sketchtt.io.opening import open_variable
-from sketchtt.sources.opening import heeding_gaps
+from sketchtt.api.inputs import InputOptions, checked_memory, open_input, showing_input_options
+from sketchtt.engine.fit import Fit
+from sketchtt.sources.opening import known_cells, open_source
 from sketchtt.sources.source import Source
+from sketchtt.sources.units import require_shape
+from sketchtt.target import full_scale
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import as_double
 from sketchtt.train.orthogonal import right_orthogonalize
 
 
+@showing_input_options
 def relative_error(
     data: Any,
     train: TensorTrain | Fit,
@@ -28,16 +25,8 @@ def relative_error(
     missing: Any = None,
     workers: int | None = None,
     memory: int | str | None = None,
-    axis: int | None = None,
     progress: bool | None = None,
-    key: str | None = None,
-    shape: Sequence[int] | None = None,
-    index_base: int | None = None,
-    dtype: DTypeLike | None = None,
-    columns: Sequence[Any] | None = None,
-    value: Any = None,
-    decimal: str | None = None,
-    date_format: str | None = None,
+    **options: Unpack[InputOptions],
 ) -> float:
     """Return ``‖data - train‖ / ‖data‖``, in one pass and without expanding the train.
 
@@ -63,26 +52,15 @@ def relative_error(
     >>> relative_error(np.full((2, 2), 2.0), TensorTrain([np.ones((1, 2, 1))] * 2))
     0.5
     """
-    train, threads = _as_train(train), resolve_workers(workers)
+    train = _as_train(train)
     with Progress(progress) as bar, serial_blas():
-        opened = open_variable(
-            data,
-            missing,
-            axis,
-            key=key,
-            shape=shape,
-            index_base=index_base,
-            dtype=dtype,
-            columns=columns,
-            value=value,
-            decimal=decimal,
-            date_format=date_format,
-        )
-        source = open_input(opened, memory, threads, bar)
-        source.require_shape(train, "the train")
-        return heeding_gaps(source, partial(_relative_error, train))
+        source, error = _measured(_source_for(train, data, missing, options, memory, workers, bar), train)
+        if source.energy:
+            return error
+        return math.inf if _log_norm(train, source) > -math.inf else 0.0
 
 
+@showing_input_options
 def psnr(
     data: Any,
     train: TensorTrain | Fit,
@@ -91,16 +69,8 @@ def psnr(
     missing: Any = None,
     workers: int | None = None,
     memory: int | str | None = None,
-    axis: int | None = None,
     progress: bool | None = None,
-    key: str | None = None,
-    shape: Sequence[int] | None = None,
-    index_base: int | None = None,
-    dtype: DTypeLike | None = None,
-    columns: Sequence[Any] | None = None,
-    value: Any = None,
-    decimal: str | None = None,
-    date_format: str | None = None,
+    **options: Unpack[InputOptions],
 ) -> float:
     """Return the peak signal-to-noise ratio, ``10 log10(peak² / mean squared error)``, in decibels.
 
@@ -123,56 +93,49 @@ def psnr(
     float
         The ratio; infinite for an exact train.
     """
-    train, threads = _as_train(train), resolve_workers(workers)
+    train = _as_train(train)
     if peak is not None and not 0 < peak < math.inf:
         raise ValueError(f"peak must be a finite number above 0, not {peak!r}")
     with Progress(progress) as bar, serial_blas():
-        opened = open_variable(
-            data,
-            missing,
-            axis,
-            key=key,
-            shape=shape,
-            index_base=index_base,
-            dtype=dtype,
-            columns=columns,
-            value=value,
-            decimal=decimal,
-            date_format=date_format,
-        )
-        source = open_input(opened, memory, threads, bar)
-        if source.kind == "sketch":
+        source = _source_for(train, data, missing, options, memory, workers, bar)
+        if source.traits.sizes:
             raise TypeError("psnr needs the data itself; relative_error can estimate from a Sketch")
-        source.require_shape(train, "the train")
-        return heeding_gaps(source, partial(_psnr, train, peak))
+        if (peak := peak or full_scale(source.dtype) or source.peak()) is None:
+            raise ValueError("give peak=: the largest value of a train or an iterator cannot be looked up")
+        source, error = _measured(source, train)
+        if not peak:
+            raise ValueError("give peak=: the data is all zeros")
+        units = source.units
+        if not source.energy:
+            log_distance = _log_norm(train, source)
+        elif error:
+            log_distance = math.log10(error) + math.log10(source.energy) / 2 + units.exponent * math.log10(2)
+        else:
+            return math.inf
+    return 20 * (math.log10(peak) - log_distance) + 10 * math.log10(units.known)
 
 
-def _psnr(train: TensorTrain, peak: float | None, source: Source) -> float:
-    if peak is None and source.kind == "stream":
-        # It cannot be had again, so it is refused before it is read.
-        peak_of(source)
-    error = _error_unless_zero(train, source)
-    if not (peak := peak or peak_of(source)):
-        raise ValueError("give peak=: the data is all zeros")
+def _source_for(
+    train: TensorTrain,
+    data: Any,
+    missing: Any,
+    options: InputOptions,
+    memory: Any,
+    workers: Any,
+    bar: Progress,
+) -> Source:
+    threads = resolve_workers(workers)
+    source = open_source(open_input(data, missing, options), checked_memory(memory), threads, bar)
+    require_shape(source.shape, train, "the train")
+    return source
+
+
+def _measured(source: Source, train: TensorTrain) -> tuple[Source, float]:
+    """Return the known cells and the train's relative error on them, which means nothing if all are zero."""
+    source, error = known_cells(source, lambda stored: stored.error_of(train))
     if error is None:
-        log_distance = _log_norm(train, source)
-    elif error:
-        log_distance = math.log10(error) + math.log10(source.energy) / 2 + source.exponent * math.log10(2)
-    else:
-        return math.inf
-    return 20 * (math.log10(peak) - log_distance) + 10 * math.log10(source.known_cells)
-
-
-def _relative_error(train: TensorTrain, source: Source) -> float:
-    if (error := _error_unless_zero(train, source)) is not None:
-        return error
-    return math.inf if _log_norm(train, source) > -math.inf else 0.0
-
-
-def _error_unless_zero(train: TensorTrain, source: Source) -> float | None:
-    """Return the relative error, or ``None`` if every known cell is zero, which may show only in the read."""
-    error = None if source.known_energy == 0 else source.error_of(train)
-    return None if source.known_energy == 0 else error
+        error = math.nan if source.is_surveyed and not source.energy else source.error_of(train)
+    return source, error
 
 
 def _log_norm(train: TensorTrain, zeros: Source) -> float:

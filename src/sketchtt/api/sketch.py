@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
-from numpy.typing import DTypeLike
-
 from sketchtt._support.checks import Seed
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
-from sketchtt.api.inputs import open_input
-from sketchtt.io.opening import open_variable
+from sketchtt.api.inputs import checked_memory, open_input, showing_input_options
 from sketchtt.io.raw import is_raw
 from sketchtt.sketching.sketch import Sketch
+from sketchtt.sources.opening import open_source
+from sketchtt.sparse_tensor import SparseTensor
+from sketchtt.train import TensorTrain
 
 
+@showing_input_options
 def sketch(
     data: Any,
     sketch_size: int | None = None,
@@ -25,15 +26,8 @@ def sketch(
     hashes: str = "contiguous",
     workers: int | None = None,
     memory: int | str | None = None,
-    axis: int | None = None,
     progress: bool | None = None,
-    key: str | None = None,
-    index_base: int | None = None,
-    dtype: DTypeLike | None = None,
-    columns: Sequence[Any] | None = None,
-    value: Any = None,
-    decimal: str | None = None,
-    date_format: str | None = None,
+    **options: Any,
 ) -> Sketch:
     """Read any input once, in blocks, into a new `Sketch`. A Dask array is sketched where its chunks live.
 
@@ -63,25 +57,18 @@ def sketch(
     >>> whole.shape
     (20, 30, 16)
     """
+    threads = resolve_workers(workers)
+    options["shape"] = shape if is_raw(data, options.get("dtype")) else None
     with Progress(progress) as bar:
-        raw_shape = shape if is_raw(data, dtype) else None
-        opened = open_variable(
-            data,
-            None,
-            axis,
-            False,
-            key=key,
-            shape=raw_shape,
-            index_base=index_base,
-            dtype=dtype,
-            columns=columns,
-            value=value,
-            decimal=decimal,
-            date_format=date_format,
-        )
-        source = open_input(opened, memory, resolve_workers(workers), bar)
+        variable = open_input(data, None, options, takes_gaps=False)
+        if isinstance(variable.values, Sketch | TensorTrain):
+            name = "sketch" if isinstance(variable.values, Sketch) else "train"
+            raise TypeError(f"a {name} is already a summary; give it to decompose")
+        source: Any = open_source(variable, checked_memory(memory), threads, bar)
         result = Sketch(
             source.shape if shape is None else shape, sketch_size, rank=rank, rng=rng, hashes=hashes
         )
+        if isinstance(variable.values, SparseTensor):
+            return result.add(variable.values, offset, workers=threads)
         source.add_to(result, offset)
     return result

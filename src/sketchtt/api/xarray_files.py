@@ -6,7 +6,7 @@ from typing import Any
 
 from sketchtt._support.printable import printable_errors
 from sketchtt.api.compressed import Compressed
-from sketchtt.api.lazy_xarray import CompressedArray, indexing, xarray
+from sketchtt.io.to_xarray import CompressedArray, indexing, xarray
 from sketchtt.labels.with_xarray import labels_or_default, xarray_coords
 from sketchtt.stt.container import open_file
 

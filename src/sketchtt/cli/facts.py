@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sketchtt.api.compressed import Compressed
-from sketchtt.api.fit import Fit
 from sketchtt.cli.messages import Facts
+from sketchtt.engine.fit import Fit
 from sketchtt.labels import Labels
 from sketchtt.labels.record import span, units_of
 from sketchtt.sketching.sketch import Sketch

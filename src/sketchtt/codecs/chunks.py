@@ -11,7 +11,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sketchtt.api.goals import checked_dtype
 from sketchtt.codecs.chunk_format import BIG_ENDIAN, FORTRAN, chunk_bytes, parse_chunk
 from sketchtt.codecs.error_budget import check_clipping, forgotten_errors, left_for_new_cells, most_spent
 from sketchtt.codecs.layers import Chunk, Painted, Spent, painted
@@ -20,6 +19,7 @@ from sketchtt.codecs.options import Options
 from sketchtt.codecs.recent import Decoded, Earlier, recall, remember
 from sketchtt.codecs.stamps import Stamp, bits_of
 from sketchtt.codecs.written import Written
+from sketchtt.stt.container import checked_dtype
 
 
 def decode_chunk(data: bytes, options: Options | None = None) -> np.ndarray:
@@ -70,7 +70,7 @@ def _encoded(written: Written, blank: Chunk) -> Chunk:
     layers, is_kept = [painted(layer) for layer in old.layers], is_same | earlier.is_kept | is_stamped
 
     spent, loose, norm = [Spent()] * len(layers), Spent(), math.inf
-    if not written.goal.is_bound and stamp:
+    if not written.target.is_bound and stamp:
         spent, loose = _errors_kept(old, layers, is_same, written)
         forgotten = forgotten_errors(written, stamp, is_stamped, is_same | earlier.is_kept)
         loose = Spent.total([loose, forgotten, written.clipping, *strays])
@@ -116,7 +116,7 @@ def _errors_kept(
     """Return limits on the errors of the cells that stay: those of each layer, and the others."""
     is_left, spent = is_same.copy(), []
     is_left.reshape(-1)[old.places] = False
-    is_clipped = is_left & np.isin(written.cells, [written.goal.low, written.goal.high])
+    is_clipped = is_left & np.isin(written.cells, [written.target.low, written.target.high])
     others = np.count_nonzero(is_same) - np.count_nonzero(is_left) + np.count_nonzero(is_clipped)
     for layer, cells, is_shown, is_rough in reversed(layers):
         # Version 1 of the format gives only a loose limit.

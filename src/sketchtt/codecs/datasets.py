@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.optional import import_optional
-from sketchtt.api.goals import checked_dtype
 from sketchtt.arrays.conventions import PACKING, RANGE_NAMES, packing_of
 from sketchtt.codecs.options import NO_FILL, checked_options
+from sketchtt.stt.container import checked_dtype
 
 _PURPOSE = "codecs.encoding"
 _FILL_NAMES = ("_FillValue", "missing_value")
@@ -84,7 +84,7 @@ def _by_variable(dataset: Any, goal: str, given: Any) -> Mapping[Hashable, Any]:
 def _stored_form(variable: Any, goal: dict[str, Any], bounds: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return how xarray is to convert a variable, and the arguments of its codec."""
     checked_dtype(variable.dtype)
-    is_exact = not checked_options(**goal, bounds=bounds).goal.value and bounds is None
+    is_exact = not checked_options(**goal, bounds=bounds).target.value and bounds is None
     if packing_of(variable.attrs) and not is_exact:
         raise ValueError("its values are still packed; open the data with mask_and_scale=True")
     conversion = {key: variable.encoding[key] for key in _CONVERSION if key in variable.encoding}

@@ -16,24 +16,24 @@ _ADVICE = "write new values to whole chunks, or use max_error, which holds for a
 
 
 def most_spent(options: Options, decoded: np.ndarray) -> float:
-    """Return a limit on the norm of the errors in cells that met the goal together."""
-    name, value = options.goal[:2]
+    """Return a limit on the norm of the errors in cells that met the target together."""
+    name, value = options.target[:2]
     return value * (norm_of(decoded) / (1 - value) if name == "tol" else math.sqrt(decoded.size))
 
 
 def check_clipping(written: Written) -> None:
     """Refuse data that lies too far outside the bounds."""
-    (name, value, low, high), clipping = written.options.goal, written.clipping
+    target, clipping = written.options.target, written.clipping
     if not clipping.largest:
         return
-    if name == "max_error" or (written.goal.is_bound and not written.is_lossless):
-        is_met = clipping.largest <= value
+    if target.is_bound or (written.target.is_bound and not written.is_lossless):
+        is_met = clipping.largest <= target.value
     else:
         is_met = clipping.norm <= _allowed(written, written.is_free | written.is_at_bound, clipping.norm)
     if not is_met:
         raise ValueError(
-            f"{name}={value:g} cannot be met: the data has values up to {clipping.largest:.3g} outside "
-            f"bounds=({low:g}, {high:g})"
+            f"{target.measure}={target.value:g} cannot be met: the data has values up to "
+            f"{clipping.largest:.3g} outside bounds=({target.low:g}, {target.high:g})"
         )
 
 
@@ -45,8 +45,9 @@ def forgotten_errors(written: Written, stamp: Stamp, is_stamped: np.ndarray, is_
         return Spent()
     if (written.is_free & ~is_stamped).sum() > len(written.exact):
         raise ValueError(
-            f"{written.options.goal.name} cannot be kept: this chunk mixes new cells with approximated ones "
-            f"whose errors are not known, as happens in a large shard that is compressed again; {_ADVICE}"
+            f"{written.options.target.measure} cannot be kept: this chunk mixes new cells with approximated "
+            "ones whose errors are not known, as happens in a large shard that is compressed again; "
+            f"{_ADVICE}"
         )
     norm = most_spent(written.options, cells[is_stamped & is_unknown])
     return Spent(norm, norm)
@@ -54,7 +55,7 @@ def forgotten_errors(written: Written, stamp: Stamp, is_stamped: np.ndarray, is_
 
 def left_for_new_cells(written: Written, is_new: np.ndarray, spent: float) -> float:
     """Return the norm that the errors of the new cells may have, or refuse a chunk that has overspent."""
-    name, value = written.options.goal[:2]
+    name, value = written.options.target[:2]
     fresh = written.cells[is_new & written.is_free]
     # This leaves a margin for the next write, which must judge the data's norm by what was decoded.
     own = value * (norm_of(fresh) / (1 + 2 * value) if name == "tol" else math.sqrt(fresh.size))
@@ -76,7 +77,7 @@ def left_for_new_cells(written: Written, is_new: np.ndarray, spent: float) -> fl
 
 
 def _allowed(written: Written, counted: np.ndarray, spent: float) -> float:
-    name, value = written.options.goal[:2]
+    name, value = written.options.target[:2]
     if name == "tol":
         return value * (norm_of(written.cells[counted]) - spent)
     return value * math.sqrt(np.count_nonzero(counted))

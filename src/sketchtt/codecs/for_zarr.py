@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.optional import import_optional
-from sketchtt.api.goals import checked_dtype
 from sketchtt.codecs.chunks import decode_chunk, encode_chunk
 from sketchtt.codecs.options import Options, checked_options
+from sketchtt.stt.container import checked_dtype
 
 abc: Any = import_optional("zarr.abc.codec", "ZarrCodec", "'zarr>=3'")
 

@@ -9,19 +9,19 @@ import numpy as np
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt._support.tiling import bounding_box, grid_overlaps
-from sketchtt.api.encoding import Marked, encode_tiles
-from sketchtt.api.goals import Goal
 from sketchtt.codecs.layers import Chunk, Layer, Painted, Spent, norm_of, painted
 from sketchtt.codecs.stamps import Multiples, Stamp
 from sketchtt.codecs.written import Written
-from sketchtt.coding.settings import Effort, TileGoal
-from sketchtt.engine.tiles import plan_tiles
-from sketchtt.engine.tuning import CODING
+from sketchtt.coding.settings import Effort, held_in
+from sketchtt.engine.encode import encode_tiles
+from sketchtt.engine.tiles import Marked
+from sketchtt.engine.tiling import plan_tiles
 from sketchtt.sources.opening import default_budget
 from sketchtt.stt.container import Header
 from sketchtt.stt.tile_decoder import Mark
+from sketchtt.target import Target
 
-_LOSSLESS = TileGoal(0.0, True)
+_LOSSLESS = Target("max_error", 0.0)
 # The cells of a rarer value take fewer bytes as patches than as a mark.
 _FEWEST_MARKED, _MOST_MARKED = 16, 8
 # Stamping adds to the errors, so they are measured afterwards. If they miss, less is allowed.
@@ -37,7 +37,7 @@ _SAMPLED_CELLS, _USUAL_SHARE = 4093, 0.98
 def new_layer(
     written: Written, is_new: np.ndarray, is_kept: np.ndarray, chunk: Chunk, norm: float
 ) -> Painted:
-    """Return a layer for `chunk`. Under an average goal, its errors have at most this `norm`.
+    """Return a layer for `chunk`. Under an average target, its errors have at most this `norm`.
 
     Where a cell `is_kept` it will be patched, and so have no error.
     """
@@ -54,7 +54,7 @@ class _Part:
     """The box around the new cells. The free cells in it that stay are gaps."""
 
     def __init__(self, written: Written, is_new: np.ndarray) -> None:
-        self._written, self._goal, self._box = written, written.goal, bounding_box(is_new)
+        self._written, self._target, self._box = written, written.target, bounding_box(is_new)
         self._cells = cells = written.cells[self._box]
         is_free, is_new = written.is_free[self._box], is_new[self._box]
         self._gaps, self.is_rough, self._not_finite = is_free & ~is_new, is_free & is_new, []
@@ -75,7 +75,7 @@ class _Part:
     def in_multiples(self) -> Painted:
         """Return a layer of integers."""
         rough = self._cells[self.is_rough]
-        step = 2 * min(math.floor(self._goal.error), np.iinfo(rough.dtype).max // 2) + 1
+        step = 2 * min(math.floor(self._target.value), np.iinfo(rough.dtype).max // 2) + 1
         multiples = Multiples(step, int(rough.min()), int(rough.max()), tuple(map(int, self._marked)))
         counts = multiples.counts_of(np.clip(self._cells, multiples.low, multiples.high))
         marks = [
@@ -85,10 +85,10 @@ class _Part:
         return self._layer(counts, [Mark(self._gaps), *marks], _LOSSLESS, multiples=multiples)
 
     def stamped(self, is_kept: np.ndarray, chunk: Chunk, norm: float) -> Painted | None:
-        """Return a layer of stamped floats, unless none meets the goal and keeps the mean."""
+        """Return a layer of stamped floats, unless none meets the target and keeps the mean."""
         assert chunk.stamp
         rough = self._cells[self.is_rough]
-        if not (goal := self._goal_before_stamping(rough, chunk.stamp, norm)):
+        if not (target := self._goal_before_stamping(rough, chunk.stamp, norm)):
             return None
         cells, is_patched = (
             np.clip(self._cells, rough.min(), rough.max()),
@@ -101,18 +101,18 @@ class _Part:
             *(Mark(self._cells == value, value) for value in self._marked),
         ]
         for share in _SHARES:
-            found = self._layer(cells, marks, goal._replace(error=share * goal.error), is_stamped=True)
+            found = self._layer(cells, marks, target._replace(value=share * target.value), is_stamped=True)
             decoded = chunk.composed([found])
             np.copyto(decoded, self._written.cells, where=is_kept | self._written.is_wrong(decoded))
             misses = np.subtract(decoded[self._box][self.is_rough], rough, dtype=float)
-            spent = Spent() if goal.is_bound else Spent(norm_of(misses), float(np.abs(misses).max()))
-            scale = self._goal.error if goal.is_bound else spent.norm / math.sqrt(rough.size)
+            spent = Spent() if target.is_bound else Spent(norm_of(misses), float(np.abs(misses).max()))
+            scale = self._target.value if target.is_bound else spent.norm / math.sqrt(rough.size)
             if spent.norm <= norm and abs((misses / rough.size).sum()) <= _BIAS_SHARE * scale:
                 return found._replace(layer=found.layer._replace(spent=spent))
         return None
 
-    def _goal_before_stamping(self, rough: np.ndarray, stamp: Stamp, norm: float) -> TileGoal | None:
-        """Leave the stamp room within the goal and within the data's range, if there is any."""
+    def _goal_before_stamping(self, rough: np.ndarray, stamp: Stamp, norm: float) -> Target | None:
+        """Leave the stamp room within the target and within the data's range, if there is any."""
         least, most = rough.min(), rough.max()
         low, high = float(least) + stamp.spacing(least) / 2, float(most) - stamp.spacing(most) / 2
         is_narrow = high - low <= max(stamp.spacing(least), stamp.spacing(most))
@@ -120,17 +120,17 @@ class _Part:
             return None
         # The largest cells have the widest stamps, and are patched if those take them beyond the bound.
         usual = np.quantile(np.abs(rough[:: 1 + rough.size // _SAMPLED_CELLS]), _USUAL_SHARE, method="higher")
-        if self._goal.is_bound:
-            goal = Goal("max_error", self._goal.error - stamp.spacing(usual) / 2, low, high)
+        if self._target.is_bound:
+            target = Target("max_error", self._target.value - stamp.spacing(usual) / 2, low=low, high=high)
         else:
-            goal = Goal("rmse", _STAMPED_RMSE * norm / math.sqrt(rough.size), low, high)
-        return goal.for_tiles(rough.dtype)._replace(repays_clipping=True)
+            target = Target("rmse", _STAMPED_RMSE * norm / math.sqrt(rough.size), low=low, high=high)
+        return held_in(rough.dtype, target)._replace(repays_clipping=True)
 
-    def _layer(self, cells: np.ndarray, marks: list[Mark], goal: TileGoal, **kind: Any) -> Painted:
+    def _layer(self, cells: np.ndarray, marks: list[Mark], target: Target, **kind: Any) -> Painted:
         tiling = plan_tiles(cells.shape, cells.itemsize, default_budget(), None)
         blank = Header(cells.shape, cells.dtype, (), False, 0, 0, 0)
-        tiles, effort = _tiles(cells, marks, tiling.tile), Effort(CODING, 0, resolve_workers(None))
-        container = encode_tiles(tiles, blank, cells.size, tiling, goal, effort, Progress())
+        tiles, effort = _tiles(cells, marks, tiling.tile), Effort(0, resolve_workers(None))
+        container = encode_tiles(tiles, blank, cells.size, tiling, target, effort, Progress())
         return painted(Layer(tuple(side.start for side in self._box), container, **kind))
 
 

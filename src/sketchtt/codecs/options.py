@@ -6,28 +6,30 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sketchtt.api.goals import Goal, checked_goal
 from sketchtt.arrays.conventions import fits_integer_type
+from sketchtt.target import Target, checked_target
 
 NO_FILL: Literal["none"] = "none"
 
 
 class Options(NamedTuple):
-    """The goal, and the finite number that stands for a gap, `NO_FILL`, or ``None`` if that is not known."""
+    """The target, and the finite number that stands for a gap, `NO_FILL`, or ``None`` if that is unknown."""
 
-    goal: Goal
+    target: Target
     missing: float | Literal["none"] | None = None
 
     def as_json(self) -> dict[str, Any]:
         """Return the arguments as an array's metadata holds them."""
-        bounds = [end if math.isfinite(end) else None for end in (self.goal.low, self.goal.high)]
+        bounds = [end if math.isfinite(end) else None for end in (self.target.low, self.target.high)]
         arguments = {"bounds": None if bounds == [None, None] else bounds, "missing": self.missing}
-        return {self.goal.name: self.goal.value} | {k: v for k, v in arguments.items() if v is not None}
+        return {str(self.target.measure): self.target.value} | {
+            k: v for k, v in arguments.items() if v is not None
+        }
 
     def may_gain_zeros(self, dtype: np.dtype) -> bool:
         """Say whether small values may come back as 0. It must not be a gap, nor hide a part of an RMSE."""
-        is_cellwise = self.goal.name == "max_error" or dtype.kind != "f"
-        return is_cellwise and self.missing not in (None, 0) and self.goal.low <= 0 <= self.goal.high
+        is_cellwise = self.target.measure == "max_error" or dtype.kind != "f"
+        return is_cellwise and self.missing not in (None, 0) and self.target.low <= 0 <= self.target.high
 
     def fill_value(self, dtype: np.dtype) -> np.generic | None:
         """Return `missing` as a cell of `dtype` holds it."""
@@ -46,12 +48,12 @@ def checked_options(
     max_error: Any = None, rmse: Any = None, tol: Any = None, bounds: Any = None, missing: Any = None
 ) -> Options:
     """Check the arguments of a codec."""
-    goal = checked_goal(bounds, max_error=max_error, rmse=rmse, tol=tol)
+    target = checked_target(bounds=bounds, max_error=max_error, rmse=rmse, tol=tol)
     if isinstance(missing, str) and missing == NO_FILL:
-        return Options(goal, NO_FILL)
+        return Options(target, NO_FILL)
     if missing is not None and not isinstance(missing, Real):
         raise TypeError(f'missing must be the number that stands for a gap, or "none", not {missing!r}')
     # NaN and the infinities are always kept, and JSON has no way to write them.
     if missing is None or not math.isfinite(missing):
-        return Options(goal)
-    return Options(goal, int(missing) if isinstance(missing, Integral) else float(missing))
+        return Options(target)
+    return Options(target, int(missing) if isinstance(missing, Integral) else float(missing))

@@ -37,7 +37,7 @@ class Stamp(NamedTuple):
 
     @classmethod
     def for_chunk(cls, options: Options, shape: tuple[int, ...], dtype: np.dtype) -> "Stamp":
-        (name, value, _, _), digits = options.goal, np.finfo(dtype).nmant
+        name, value, digits = str(options.target.measure), options.target.value, np.finfo(dtype).nmant
         width, exponent = digits // 2 + 1, math.frexp(_SHARE_OF_GOAL[name] * value or 5e-324)[1] - 1
         if name == "tol":
             width, exponent = min(max(digits + exponent, 0), width), _UNLIMITED

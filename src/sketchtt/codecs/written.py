@@ -11,8 +11,9 @@ import numpy as np
 from sketchtt._support.notices import warn_caller
 from sketchtt.codecs.layers import Spent, norm_of
 from sketchtt.codecs.options import Options
-from sketchtt.coding.settings import TileGoal
+from sketchtt.coding.settings import held_in
 from sketchtt.coding.wild_values import wild_values
+from sketchtt.target import Target
 
 _MOST_COMMON = 3
 _FEW, _WHOLE_SHARE = 16, 1 / 256
@@ -24,8 +25,8 @@ class Written:
     def __init__(
         self, cells: np.ndarray, options: Options, unwritten: np.generic | None, was_flat: bool
     ) -> None:
-        self.cells, self.options, self.goal = cells, options, _safe_goal(cells, options, was_flat)
-        self.is_lossless, self.missing = not self.goal.error, options.fill_value(cells.dtype)
+        self.cells, self.options, self.target = cells, options, _safe_target(cells, options, was_flat)
+        self.is_lossless, self.missing = not self.target.value, options.fill_value(cells.dtype)
         if cells.dtype.kind == "f" and not self.is_lossless:
             # Then NaN and 0 each have one pattern of bits.
             np.copyto(cells, np.nan, where=np.isnan(cells))
@@ -41,7 +42,7 @@ class Written:
                 self.may_be_stamped &= is_other
         self.is_at_bound = np.zeros(cells.shape, bool)
         self.clipping = Spent.total(
-            [self._clip(self.goal.low, np.less), self._clip(self.goal.high, np.greater)]
+            [self._clip(self.target.low, np.less), self._clip(self.target.high, np.greater)]
         )
         # Padding lies at the end of a chunk.
         self.background = cells.dtype.type(0) if self.is_free.take(-1) else cells.take(-1)
@@ -61,9 +62,9 @@ class Written:
                 is_wrong |= is_whole | np.isin(decoded, np.unique(self.cells[is_whole]))
             low, high = self._range
             is_wrong |= (decoded < low) | (decoded > high)
-            if self.goal.is_bound:
+            if self.target.is_bound:
                 with np.errstate(invalid="ignore", over="ignore"):
-                    is_wrong |= np.abs(np.subtract(decoded, self.cells, dtype=float)) > self.goal.error
+                    is_wrong |= np.abs(np.subtract(decoded, self.cells, dtype=float)) > self.target.value
         return is_wrong
 
     @cached_property
@@ -81,17 +82,19 @@ class Written:
         values, counts = values[is_other], counts[is_other]
         if not len(values):
             return list(dict.fromkeys(known))
-        ends, low, high = (float(values[0]), float(values[-1])), self.goal.low, self.goal.high
+        ends, low, high = (float(values[0]), float(values[-1])), self.target.low, self.target.high
         outer = [*values[np.isin(values, wild_values(values.astype(float), ends))]]
         outer += [values[0], values[-1]] * (self.options.missing is None)
-        reach = self.options.goal.value * (max(map(abs, ends)) if self.options.goal.name == "tol" else 1)
+        reach = self.options.target.value * (
+            max(map(abs, ends)) if self.options.target.measure == "tol" else 1
+        )
         # A value outside the bounds is data, and is clipped, unless it fills much of the chunk.
         common = [v for v in values[_common(counts)] if not 0 < max(low - float(v), float(v) - high) <= reach]
         beyond = [v for side in (values[values < low], values[values > high]) if len(side) == 1 for v in side]
         for value in beyond if self.options.missing is None else ():
             if value not in common and max(low - float(value), float(value) - high) > reach:
                 raise ValueError(
-                    f"the goal cannot be met, because the value {value} lies outside "
+                    f"the target cannot be met, because the value {value} lies outside "
                     f"bounds=({low:g}, {high:g}); if it stands for a gap, give it as missing="
                 )
         return list(dict.fromkeys(known + common + [value for value in outer if low <= value <= high]))
@@ -120,25 +123,25 @@ def _common(counts: np.ndarray) -> np.ndarray:
     return top[: steps.max(initial=-1) + 1]
 
 
-def _safe_goal(cells: np.ndarray, options: Options, was_flat: bool) -> TileGoal:
-    """Return the goal, or a tighter one for numbers that may not be the data's own."""
-    goal, is_float = options.goal.for_tiles(cells.dtype), cells.dtype.kind == "f"
-    exact = goal._replace(error=0.0, is_bound=True, is_relative=False)
+def _safe_target(cells: np.ndarray, options: Options, was_flat: bool) -> Target:
+    """Return the target, or a tighter one for numbers that may not be the data's own."""
+    target, is_float = held_in(cells.dtype, options.target), cells.dtype.kind == "f"
+    exact = target._replace(measure="max_error", value=0.0)
     if (
         cells.size == 1
         or cells.dtype.kind == "b"
-        or not (goal.error if is_float else goal.error >= 1 or goal.is_relative)
+        or not (target.value if is_float else target.value >= 1 or target.measure == "tol")
     ):
         return exact
     advice = 'give the codec missing=, or missing="none", if they are not; sketchtt.codecs.encoding does so'
-    if not is_float and goal.is_relative:
+    if not is_float and target.measure == "tol":
         reason = "tol cannot be kept for integers; give max_error or rmse"
     elif not is_float and options.missing is None:
         reason = f"integers may be packed, or hold an unknown fill value; {advice}"
     elif was_flat and options.missing is None:
         reason = f"numbers that are, or were, along one axis may come from a filter, such as Delta; {advice}"
     else:
-        # Integers do not show that they were approximated, so each must meet an average goal by itself.
-        return goal if is_float else goal._replace(is_bound=True)
+        # Integers do not show that they were approximated, so each must meet an average target by itself.
+        return target if is_float else target._replace(measure="max_error")
     warn_caller(f"sketchtt's codec stores this array without loss, because {reason}")
     return exact

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.checks import generator
 from sketchtt.coding.settings import Effort
 from sketchtt.linalg.matrices import as_matrix
@@ -53,11 +54,11 @@ def leading_directions(array: np.ndarray, axes: Sequence[int], columns: int, eff
     cells = as_fibres(joined(array, axes), axes[0])
     rows = cells.shape[1]
     matrix = cells[:, :, 0].T if cells.shape[2] == 1 else cells.transpose(1, 0, 2).reshape(rows, -1)
-    if rows > effort.tuning.longest_exact_basis:
+    if rows > tuning.Coding.longest_exact_basis:
         unfolding = as_matrix(matrix, effort.workers)
-        rank = min(effort.tuning.rank_of_long_bases, *matrix.shape)
+        rank = min(tuning.Coding.rank_of_long_bases, *matrix.shape)
         budget = Budget((rank,), unfolding.energy, float(columns * rows), may_use_single=True)
-        spectrum = find_spectrum(unfolding, budget, generator(effort.seed), effort.tuning.subspace)
+        spectrum = find_spectrum(unfolding, budget, generator(effort.seed))
         return Directions(
             spectrum.left_basis(rank).astype(float), spectrum.energies[:rank], spectrum.tail(rank)
         )
@@ -114,11 +115,11 @@ def best_bond(
     directions, and the second is the best without a core.
     """
     given, plain, *others = options
-    rows, doubt = math.prod(lengths), effort.tuning.basis_doubt
+    rows, doubt = math.prod(lengths), tuning.Coding.basis_doubt
     fibres = converted(sample.fibres, lengths, given, plain)
     without = sample.cost_of(fibres, noise) - _CORE_BITS
     rotated = sample._replace(fibres=multiply(directions.vectors.T, sample.fibres, 0))
-    levels = precision_levels(rotated, noise, rows, effort.tuning.basis_precision)
+    levels = precision_levels(rotated, noise, rows, tuning.Coding.basis_precision)
     costs = rotated.truncated_costs(noise)
     if len(costs) < rows:
         missed = sample.fibres - multiply(directions.vectors, rotated.fibres, 0)
@@ -130,7 +131,7 @@ def best_bond(
         rank = int(np.argmin(costs + np.cumsum(bits))) + 1
         saving = without - costs[rank - 1] - doubt * bits[:rank].sum()
         found.append(Bond(saving, axes, transforms, rank, rank, vectors, levels, entries[:rank].sum()))
-        if transforms == plain and rows <= effort.tuning.longest_exact_basis:
+        if transforms == plain and rows <= tuning.Coding.longest_exact_basis:
             # A few vectors may take what the transform misses, and leave the rest to it.
             for count in (count for count in _PARTIAL_COUNTS if 2 * count <= rank):
                 cost = sample.cost_of(multiply(completed(vectors[:, :count]).T, fibres, 0), noise)

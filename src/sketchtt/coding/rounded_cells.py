@@ -8,13 +8,14 @@ import math
 import numpy as np
 
 from sketchtt.coding.balancing import balanced
-from sketchtt.coding.settings import TileGoal
+from sketchtt.coding.settings import error_in
 from sketchtt.coding.subject import Attempt, Subject
 from sketchtt.stt.cells import Scaling
 from sketchtt.stt.exact import Method, best_method
 from sketchtt.stt.fields import Writer
 from sketchtt.stt.sampling import sampled_boxes, sampled_runs
 from sketchtt.stt.tile_decoder import SINGLE
+from sketchtt.target import Target
 
 # Rounding is tried if an estimate puts it within this factor of the train.
 _DOUBT = 1.1
@@ -24,10 +25,10 @@ _MOST_TRIALS = 8
 _RMSE_SLACK, _MOST_GROWTH = 0.03, 1.5
 
 
-def rounded_cells(subject: Subject, goal: TileGoal, bytes_to_beat: float) -> Attempt | None:
-    """Return the coarsest rounding that was found to meet `goal`, unless it is unlikely to be smaller."""
+def rounded_cells(subject: Subject, target: Target, bytes_to_beat: float) -> Attempt | None:
+    """Return the coarsest rounding that was found to meet `target`, unless it is unlikely to be smaller."""
     grid = _Grid(subject)
-    bound = goal.error if goal.is_bound else grid.bound_for(goal.error)
+    bound = target.value if target.is_bound else grid.bound_for(target.value)
     best, coarse = None, math.inf
     for _ in range(_MOST_TRIALS):
         scaling = grid.scaling(bound)
@@ -40,10 +41,10 @@ def rounded_cells(subject: Subject, goal: TileGoal, bytes_to_beat: float) -> Att
             # A finer grid has less bias to cancel.
             coarse, bound = bound, 0.6 * bound
         else:
-            room = goal.error / max(goal.error_in(trial.errors), goal.error / _MOST_GROWTH, 5e-324)
+            room = target.value / max(error_in(trial.errors, target), target.value / _MOST_GROWTH, 5e-324)
             if room >= 1:
                 best = bound, trial, method
-                if goal.is_bound or room < 1 + _RMSE_SLACK or bound > subject.high - subject.low:
+                if target.is_bound or room < 1 + _RMSE_SLACK or bound > subject.high - subject.low:
                     break
             coarse = coarse if room >= 1 else bound
             bound *= room * (1 - _RMSE_SLACK / 3)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.threads import map_parallel, threads_for
 from sketchtt.coding import bonds
 from sketchtt.coding.bonds import Bond, Directions
@@ -128,9 +129,9 @@ class _Search:
         merged, effort = np.ascontiguousarray(joined(self.array, axes)), self._effort._replace(workers=1)
         fibres = judged[axes[0]].fibres if len(axes) == 1 else Fibres(merged, axes[0], noise)
         sample = judged[axes[0]].sample if len(axes) == 1 else fibres.sample()
-        is_long = fibres.length > effort.tuning.longest_exact_basis
-        vectors = effort.tuning.rank_of_long_bases if is_long else fibres.length
-        enough = max(effort.tuning.fibres_per_vector * vectors, _FEWEST_FIBRES)
+        is_long = fibres.length > tuning.Coding.longest_exact_basis
+        vectors = tuning.Coding.rank_of_long_bases if is_long else fibres.length
+        enough = max(tuning.Coding.fibres_per_vector * vectors, _FEWEST_FIBRES)
         is_sampled = fibres.count > 3 * enough
         cells, along = (fibres.sample(enough).weighted(), 0) if is_sampled else (merged, axes[0])
         directions = bonds.leading_directions(cells, [along], fibres.count, effort)
@@ -188,7 +189,7 @@ def _with_core(
         vectors = bonds.converted(found, lengths, plain, bond.transforms)
     if planned is not None:
         sample = Fibres(planned, bond.axes[0], noise).sample()
-        levels = bonds.precision_levels(sample, noise, rows, effort.tuning.basis_precision)[
+        levels = bonds.precision_levels(sample, noise, rows, tuning.Coding.basis_precision)[
             : vectors.shape[1]
         ]
         if count == bond.rank:
@@ -197,7 +198,7 @@ def _with_core(
     count = min(count, vectors.shape[1])
     core = rounded_core(bond.axes, vectors, levels[:count], count if bond.fitted == bond.rank else rows)
     analysis = core.basis()
-    if rows <= effort.tuning.longest_exact_basis:
+    if rows <= tuning.Coding.longest_exact_basis:
         # Transforming a short basis is less work than transforming the data.
         analysis = bonds.converted(np.eye(rows), lengths, plain, bond.transforms).T @ analysis
     else:

@@ -1,55 +1,53 @@
-"""What the encoder of a tile is asked for, and the constants that steer it."""
+"""What the encoder of a tile is asked for."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sketchtt._support.checks import Seed
-from sketchtt.linalg.subspace import SubspaceTuning
-from sketchtt.stt.cells import Errors
+from sketchtt.stt.cells import Errors, range_of
+from sketchtt.target import Target
 
 # The manual promises 1%, and whoever checks that may add in single precision.
 _BIAS_SHARE = 0.008
 
 
-class CodingTuning(NamedTuple):
-    """`planning.tuning` gives the values and their reasons."""
-
-    longest_exact_basis: int
-    rank_of_long_bases: int
-    fibres_per_vector: int
-    basis_precision: float
-    basis_doubt: float
-    noise_per_squared_step: float
-    noise_per_squared_bound: float
-    single_up_to: float
-    subspace: SubspaceTuning
-
-
-class TileGoal(NamedTuple):
-    """The `error` that a tile may have: in every cell if it `is_bound`, and else as a root mean square."""
-
-    error: float
-    is_bound: bool
-    # The range that decoded values must stay in.
-    low: float = -math.inf
-    high: float = math.inf
-    # Whether the error is a share of the tile's own root mean square.
-    is_relative: bool = False
-    # Whether the mean to keep is that of the cells as given, and not as clipped to the range.
-    repays_clipping: bool = False
-
-    def error_in(self, errors: Errors) -> float:
-        """Return the one of `errors` that this goal limits."""
-        return errors.largest if self.is_bound else errors.rmse
-
-    def bias_allowed(self, errors: Errors) -> float:
-        """Return how far the mean of floats may move."""
-        return _BIAS_SHARE * (self.error if self.is_bound else errors.rmse)
-
-
 class Effort(NamedTuple):
     """The means of encoding one tile."""
 
-    tuning: CodingTuning
     seed: Seed
     workers: int
+
+
+def held_in(dtype: np.dtype, target: Target) -> Target:
+    """Return `target` with the ends of its range moved inward to values of `dtype`."""
+    low, high = _inward(target.low, 1, dtype), _inward(target.high, -1, dtype)
+    if low > high:
+        raise ValueError(f"no value of {dtype} lies within bounds=({target.low:g}, {target.high:g})")
+    return target._replace(low=low, high=high)
+
+
+def error_in(errors: Errors, target: Target) -> float:
+    """Return the one of `errors` that a tile's target limits."""
+    return errors.largest if target.is_bound else errors.rmse
+
+
+def bias_allowed(errors: Errors, target: Target) -> float:
+    """Return how far the mean of floats may move."""
+    return _BIAS_SHARE * (target.value if target.is_bound else errors.rmse)
+
+
+def _inward(bound: float, direction: int, dtype: np.dtype) -> float:
+    """Return the nearest value of `dtype` in `direction` from `bound`, or an infinity if there is none."""
+    least, most = range_of(dtype)
+    if not least <= bound <= most:
+        beyond = math.copysign(math.inf, bound)
+        if beyond * direction > 0:
+            raise ValueError(f"no value of {dtype} lies within the bound {bound:g}")
+        return beyond
+    if dtype.kind != "f":
+        return float(math.ceil(bound) if direction > 0 else math.floor(bound))
+    nearest = dtype.type(bound)
+    is_outside = (float(nearest) - bound) * direction < 0
+    return float(np.nextafter(nearest, dtype.type(direction * math.inf)) if is_outside else nearest)

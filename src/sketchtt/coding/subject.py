@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchtt.coding.settings import TileGoal
+from sketchtt.coding.settings import bias_allowed
 from sketchtt.stt.cells import (
     LARGEST_EXACT_INTEGER,
     Errors,
@@ -15,12 +15,13 @@ from sketchtt.stt.cells import (
     corrections_for,
     errors_of,
     finished,
-    mean_and_spread,
+    moments_of,
     range_of,
     wide_type,
 )
 from sketchtt.stt.exact import Method, write_exact
 from sketchtt.stt.fields import Writer, shortened
+from sketchtt.target import Target
 
 
 class Trial(NamedTuple):
@@ -46,7 +47,7 @@ class Subject:
     """The `known` cells of a tile that are not `marked`. `cells` holds them as floats, and NaN elsewhere."""
 
     def __init__(
-        self, given: np.ndarray, marked: np.ndarray | None, known: int, goal: TileGoal, workers: int
+        self, given: np.ndarray, marked: np.ndarray | None, known: int, target: Target, workers: int
     ) -> None:
         self.dtype, self.known, self.workers = given.dtype.newbyteorder("="), known, workers
         self.cells = cells = np.array(
@@ -56,22 +57,21 @@ class Subject:
             np.copyto(cells, np.nan, where=marked)
         elif not cells.flags.aligned:
             self.cells = cells = cells.copy()
-        least, most = (float(end.reduce(cells, axis=None)) for end in (np.fmin, np.fmax))
-        self.mean, self.spread = mean_and_spread(cells, known, least, most, workers)
-        self.ends, self.peak = (least, most), max(-least, most)
-        self.size = math.hypot(self.mean, self.spread)
-        self.goal = goal = (
-            goal._replace(error=goal.error * self.size, is_relative=False) if goal.is_relative else goal
+        self.moments = moments_of(cells, known, workers)
+        _, self.mean, self.spread, least, most = self.moments
+        self.ends, self.peak = (least, most), self.moments.peak
+        self.target = target = (
+            target.as_rmse(target.value * self.moments.size) if target.measure == "tol" else target
         )
-        self._unit, self.marks_zeros = max(goal.error, self.peak * 2.0**-60, 1e-300), False
+        self._unit, self.marks_zeros = max(target.value, self.peak * 2.0**-60, 1e-300), False
         self.has_whole_steps = self.dtype.kind != "f" and self.peak < LARGEST_EXACT_INTEGER
         self._lost_digits: np.ndarray | None = None
         if self.dtype.kind != "f" and not self.has_whole_steps:
             least, most = self._hold_long_integers(given)
         # Values beyond the data's own range could only be further off.
-        self.low, self.high = (min(max(end, goal.low), goal.high) for end in (least, most))
+        self.low, self.high = (min(max(end, target.low), target.high) for end in (least, most))
         # The errors that the bounds alone make.
-        is_clipped = least < goal.low or most > goal.high
+        is_clipped = least < target.low or most > target.high
         self.floor = self.errors(np.clip(cells, self.low, self.high)) if is_clipped else Errors()
 
     def _hold_long_integers(self, given: np.ndarray) -> tuple[float, float]:
@@ -108,11 +108,11 @@ class Subject:
 
     def bias_of(self, trial: Trial) -> float:
         """Return how far the mean has risen above the one that is to be kept."""
-        return trial.errors.bias - (0 if self.goal.repays_clipping else self.floor.bias)
+        return trial.errors.bias - (0 if self.target.repays_clipping else self.floor.bias)
 
     def keeps_totals(self, trial: Trial) -> bool:
         """Say whether the zeros come back, and the mean of floats nearly."""
-        is_balanced = abs(self.bias_of(trial)) <= self.goal.bias_allowed(trial.errors)
+        is_balanced = abs(self.bias_of(trial)) <= bias_allowed(trial.errors, self.target)
         return trial.keeps_zeros and (is_balanced or self.dtype.kind != "f")
 
     def correction_step(self, bound: float) -> float:

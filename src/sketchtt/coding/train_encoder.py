@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.coding.balancing import balanced, centred
 from sketchtt.coding.filling import filled
@@ -47,7 +48,7 @@ class TrainEncoder:
         # Taking out a mean raises the ranks by one, which only a large mean repays.
         mean = subject.mean if 4 * abs(subject.mean) > subject.spread else 0.0
         self._offset = shortened(min(max(mean, subject.low), subject.high), min(digits, 53))
-        self._kind = SINGLE if subject.spread < effort.tuning.single_up_to * unit else DOUBLE
+        self._kind = SINGLE if subject.spread < tuning.Coding.single_up_to * unit else DOUBLE
         values = np.empty(subject.cells.shape, np.float32 if self._kind == SINGLE else float)
         limits = subject.low, subject.high
         codec_kernels().centre_cells(
@@ -73,7 +74,7 @@ class TrainEncoder:
             step = yield from self._close_in(rounder, rmse)
             if 1 / _REFIT_BEYOND < step / rounder.planned_step < _REFIT_BEYOND:
                 return
-            rule = partial(_fixed, self._effort.tuning.noise_per_squared_step * step * rounder.planned_step)
+            rule = partial(_fixed, tuning.Coding.noise_per_squared_step * step * rounder.planned_step)
 
     def _close_in(self, rounder: "_Rounder", rmse: float) -> Generator[Attempt, None, float]:
         """Search the step by secants, within the steps known to be too fine and too coarse."""
@@ -106,7 +107,7 @@ class TrainEncoder:
 
     def _noise_for_bound(self, energies: Energies) -> float:
         """Take more than the usual noise only where the errors are so even that their bits can be told."""
-        usual = self._effort.tuning.noise_per_squared_bound
+        usual = tuning.Coding.noise_per_squared_bound
         noises = np.array([usual, *_NOISES[usual < _NOISES][::2]])
         deviations = np.sqrt(energies.errors(noises) / self._values.size)
         bits = energies.bits(noises, _OVERHEAD) + self._values.size * rounding_bits(deviations / 2)
@@ -123,7 +124,7 @@ class _Rounder:
 
     def __init__(self, fitted: Fitted, scaling: Scaling, effort: Effort) -> None:
         self._fitted, self._scaling, self._workers = fitted, scaling, effort.workers
-        self.planned_step = math.sqrt(fitted.noise / effort.tuning.noise_per_squared_step)
+        self.planned_step = math.sqrt(fitted.noise / tuning.Coding.noise_per_squared_step)
         self.size, self._head, self._modelled_step = fitted.middle.size, Writer(), math.inf
         fitted.layout.write(self._head)
         self._peaks = _slice_peaks(fitted.middle)

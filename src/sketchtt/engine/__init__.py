@@ -1,1 +1,1 @@
-"""Which route an input takes, and every tuning constant of the solvers. Nothing here reads data."""
+"""A variable and a target become a train or a small file: the planner, its plans, and their running."""

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sketchtt.engine import tuning
+from sketchtt import tuning
 from sketchtt.linalg.truncation import Precision
 from sketchtt.sketching.sizes import rows_for
+from sketchtt.solvers.costs import COSTS
+from sketchtt.solvers.gaps.projection import Projection
 from sketchtt.solvers.svd.two_pass import Bases
 from sketchtt.sources.dense.contractions import numbers_in_halves
-from sketchtt.sources.source import Gaps, Traits
+from sketchtt.sources.facts import Gaps, Traits
 from sketchtt.train.ranks import first_cut
 
 
@@ -29,15 +31,18 @@ def plan_bases(traits: Traits, caps: Sequence[int], sketch_size: int | None) -> 
 
     def size(k: int, side: int) -> int:
         affordable = max(4 * widths[k], int(min(budget / side, 1 << 24)) // 64 * 64)
-        return sketch_size or min(rows_for(caps[k - 1], tuning.BASIS_ROWS), affordable)
+        return sketch_size or min(rows_for(caps[k - 1], tuning.Rows.basis_rows), affordable)
 
     if rows[bond] > columns[bond]:
         return Bases(0, bond, size(bond, columns[bond]), widths[bond], may_probe)
 
     # A basis for more modes shrinks the remainder further, as long as the sketch stays small.
-    while bond + 1 < order and rows[bond] < tuning.BASIS_SHRINKAGE * widths[bond]:
-        m = rows_for(caps[bond], tuning.BASIS_ROWS)
-        if columns[bond + 1] < max(tuning.LEAST_SHRINKAGE * m, rows[bond + 1]) or m * rows[bond + 1] > budget:
+    while bond + 1 < order and rows[bond] < tuning.TwoPasses.basis_shrinkage * widths[bond]:
+        m = rows_for(caps[bond], tuning.Rows.basis_rows)
+        if (
+            columns[bond + 1] < max(tuning.TwoPasses.least_shrinkage * m, rows[bond + 1])
+            or m * rows[bond + 1] > budget
+        ):
             break
         bond += 1
     m = size(bond, rows[bond])
@@ -53,34 +58,38 @@ def plan_bases(traits: Traits, caps: Sequence[int], sketch_size: int | None) -> 
 
 def plan_projection(
     traits: Traits, gaps: Gaps, ranks: Sequence[int], has_tol: bool, is_loaded: bool
-) -> tuple[Bases, int, float] | None:
+) -> Projection | None:
     """Choose a mode along which the gaps are constant, if projecting it leaves much less to refill."""
     shape, order = traits.shape, len(traits.shape)
     if not gaps.constant_modes:
         return None
     mode = max(gaps.constant_modes, key=shape.__getitem__)
-    rank = min(ranks[mode or 1], tuning.USUAL_RANK) if has_tol else ranks[mode or 1]
-    most = shape[mode] // tuning.GAP_SHRINKAGE
+    rank = min(ranks[mode or 1], tuning.TwoPasses.usual_rank) if has_tol else ranks[mode or 1]
+    most = shape[mode] // tuning.Gaps.gap_shrinkage
     # The projection has the room of the blocks too, which are not read while it is refilled.
     most = int(min(most, 2 * _summary_budget(traits) * shape[mode] / math.prod(shape)))
-    size = max(4 * rank, int(min(rows_for(rank, tuning.BASIS_ROWS), _summary_budget(traits) / shape[mode])))
-    if most < tuning.TUNING.svd.spare + (1 if has_tol else rank):
+    size = max(
+        4 * rank, int(min(rows_for(rank, tuning.Rows.basis_rows), _summary_budget(traits) / shape[mode]))
+    )
+    if most < tuning.Svd.spare + (1 if has_tol else rank):
         return None
     bases = Bases(int(mode == 0), mode or order, size, min(rank, most), may_probe=False)
-    return bases, most, tuning.PROJECTION_LOSS_LOADED if is_loaded else tuning.PROJECTION_LOSS_STORED
+    return Projection(
+        bases, most, tuning.Gaps.projection_loss_loaded if is_loaded else tuning.Gaps.projection_loss_stored
+    )
 
 
 def saves_time(bases: Bases, traits: Traits, tol: float | None) -> bool:
     """Say whether, in memory, two passes with these bases beat TT-SVD of the data itself."""
     shape = traits.shape
     kept = math.prod(shape[: bases.left] if bases.left else shape[bases.right :])
-    if math.prod(shape) // kept < tuning.LEAST_SHRINKAGE * bases.sketch_size:
+    if math.prod(shape) // kept < tuning.TwoPasses.least_shrinkage * bases.sketch_size:
         return False
     if tol is None:
-        return kept > tuning.GRAM_SIDE
+        return kept > tuning.TwoPasses.gram_side
     # A tolerance lets TT-SVD begin at either end.
     precision = Precision.of(tol**2, len(shape) - 1, np.dtype(float), may_use_single=True)
-    return tuning.TUNING.costs.short_side(min(shape[0], shape[-1]), precision) > tuning.SKETCH_COST
+    return COSTS.short_side(min(shape[0], shape[-1]), precision) > tuning.TwoPasses.sketch_cost
 
 
 def sweep_fits(traits: Traits, ranks: Sequence[int]) -> bool:
@@ -92,6 +101,6 @@ def _summary_budget(traits: Traits) -> float:
     """Return the numbers in a sketch or a projection: a quarter of the budget, to leave room for work."""
     if traits.memory is None:
         return math.inf
-    budget = max(tuning.SMALL_BYTES, traits.memory // 4)
-    budget = min(budget, tuning.LARGEST_DASK_SUMMARY) if traits.kind == "dask" else budget
+    budget = max(tuning.Memory.small_bytes, traits.memory // 4)
+    budget = min(budget, tuning.Memory.largest_dask_summary) if traits.is_remote else budget
     return budget / (16 if traits.dtype.kind == "c" else 8)

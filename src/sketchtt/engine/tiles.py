@@ -1,69 +1,97 @@
-"""How data is cut into the tiles that are coded alone. Like `choose`, this reads no data."""
+"""A variable as tiles, which can be gone through once or again."""
 
+import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-from sketchtt.engine.tuning import SMALLEST_TILE_CELLS, TILE_CELLS, WHOLE_CELLS, WORKING_BYTES
+import numpy as np
 
-
-class Arrival(NamedTuple):
-    """The shape of the blocks in which data is read, and its axes from the slowest to the fastest."""
-
-    block: tuple[int, ...]
-    order: tuple[int, ...]
-
-
-class Tiling(NamedTuple):
-    """The shape of a whole tile, and how many may be encoded at once."""
-
-    tile: tuple[int, ...]
-    at_once: int
-    # Whether tiles are views of the data, so that any number of them may wait for a thread.
-    has_views: bool
+from sketchtt._support.memory import available_memory
+from sketchtt._support.progress import Progress
+from sketchtt.arrays import Missing, is_mapped
+from sketchtt.coding.wild_values import wild_values
+from sketchtt.engine.tiling import Arrival, plan_tiles
+from sketchtt.io.opening import as_dense
+from sketchtt.io.variable import Variable
+from sketchtt.sources.dense.blockwise import Block
+from sketchtt.sources.dense.tiles import cut_tiles
+from sketchtt.sources.opening import default_budget, open_source
+from sketchtt.stt.cells import Moments, moments_of, wide_type
+from sketchtt.stt.container import checked_dtype
+from sketchtt.stt.tile_decoder import Mark
 
 
-def plan_tiles(shape: Sequence[int | None], itemsize: int, memory: int, arrival: Arrival | None) -> Tiling:
-    """Cut data into tiles that are as near to cubes as `memory` allows. A stream has ``None`` in its shape.
+class Marked(NamedTuple):
+    """A tile's place in the grid, its cells, and those of them that are not approximated."""
 
-    Data with an `arrival` is read once, so a tile waits in memory until its last block has come. Half of
-    the budget is for those tiles, and two thirds for the tiles being encoded.
-    """
-    lengths = [TILE_CELLS if length is None else max(length, 1) for length in shape]
-    if math.prod(lengths) <= max(min(WHOLE_CELLS, memory // WORKING_BYTES), SMALLEST_TILE_CELLS):
-        return Tiling(tuple(lengths), 1, arrival is None)
-    in_work = 2 * memory // (3 * WORKING_BYTES)
-    cells = max(min(TILE_CELLS, in_work // 2), SMALLEST_TILE_CELLS)
-    fixed = {} if arrival is None else _sides_that_fit(lengths, cells, memory // (2 * itemsize), arrival)
-    tile = _balanced(lengths, cells, fixed)
-    return Tiling(tile, max(1, in_work // math.prod(tile)), arrival is None)
+    place: tuple[int, ...]
+    cells: np.ndarray
+    marks: list[Mark]
 
 
-def _balanced(lengths: list[int], cells: int, fixed: dict[int, int]) -> tuple[int, ...]:
-    """Cut the longest side that is not `fixed` into more equal parts, until a tile is small enough."""
-    sides = [fixed.get(axis, length) for axis, length in enumerate(lengths)]
-    while math.prod(sides) > cells:
-        free = [axis for axis, side in enumerate(sides) if side > 1]
-        axis = max([axis for axis in free if axis not in fixed] or free, key=sides.__getitem__)
-        parts = -(-lengths[axis] // (sides[axis] - 1 - sides[axis] // 20))
-        sides[axis] = -(-lengths[axis] // parts)
-    return tuple(sides)
+class Tiles:
+    """The tiles that the planner cuts a variable into. A stream has ``None`` in its `shape`."""
+
+    def __init__(self, variable: Variable, memory: int | None, workers: int, progress: Progress) -> None:
+        variable = as_dense(variable)
+        data, self._missing = variable.values, variable.missing or Missing()
+        self._progress, self._workers = progress, workers
+        self._kept: list[Marked] | None = None
+        is_array = isinstance(data, np.ndarray) and not is_mapped(data)
+        self._is_scalar = is_array and not data.ndim
+        if is_array and not data.size:
+            self.shape, self.dtype, self._kept = data.shape, checked_dtype(data.dtype), []
+            self.tiling = plan_tiles([1] * data.ndim, 1, 1, None)
+            return
+        variable = variable._replace(values=data.reshape(1)) if self._is_scalar else variable
+        budget = memory or (_free_memory(data.size) if is_array else default_budget())
+        # Small blocks leave the budget to the tiles.
+        source: Any = open_source(variable, None if is_array else max(budget // 4, 1), workers, progress)
+        self._source, self._grid, blocks = source, source.shape, source.blocks()
+        first = next(blocks)
+        self._blocks: Iterator[Block] | None = itertools.chain(iter([first]), blocks)
+        self.shape = () if self._is_scalar else self._grid
+        self.dtype = checked_dtype(np.promote_types(source.dtype, first[1].dtype))
+        arrival = None if is_array else Arrival(first[1].shape, source.block_order)
+        self.tiling = plan_tiles(self._grid, self.dtype.itemsize, budget, arrival)
+
+    @property
+    def cells(self) -> int | None:
+        return None if None in self.shape else math.prod(self.shape)
+
+    def __iter__(self) -> Iterator[Marked]:
+        """Read the data. A single tile is read only once."""
+        if self._kept is not None:
+            yield from self._kept
+            return
+        blocks, self._blocks, tiling = self._blocks or self._source.blocks(), None, self.tiling
+        cuts = cut_tiles(blocks, self._grid, tiling.tile, self.dtype, self._missing, tiling.has_views)
+        for place, cells, gaps in cuts:
+            marks = [] if gaps is None else [Mark(np.broadcast_to(gaps, cells.shape))]
+            tile = Marked(() if self._is_scalar else place, cells, marks)
+            self._kept = [tile] if cells.size == self.cells else None
+            yield tile
+
+    def moments(self) -> tuple[Moments, int]:
+        """Read the data once, and return the moments of its known cells and the number of wild ones.
+
+        Wild values are left out. They are kept exactly, and must not loosen the target of the others.
+        """
+        total, wild = Moments(), 0
+        self._progress.stage("measuring", self.cells)
+        for _, cells, marks in self:
+            known = cells[~marks[0].mask] if marks else cells.ravel("K")
+            known = np.ascontiguousarray(known, wide_type(self.dtype))
+            moments = moments_of(known, known.size, self._workers)
+            if known.size and (values := wild_values(known, (moments.least, moments.most))):
+                usual = known[~np.isin(known, values)]
+                moments, wild = moments_of(usual, usual.size, self._workers), wild + known.size - usual.size
+            total = total.joined(moments)
+            self._progress.advance(cells.size)
+        return total, wild
 
 
-def _sides_that_fit(lengths: list[int], cells: int, room: int, arrival: Arrival) -> dict[int, int]:
-    """Return the sides that keep the tiles which have begun, but not ended, within `room` cells."""
-    fixed: dict[int, int] = {}
-    extent = list(lengths)
-    for axis in arrival.order:
-        block, wanted = arrival.block[axis], _balanced(lengths, cells, fixed)[axis]
-        thickest = room // (math.prod(extent) // extent[axis])
-        # A block that crosses from one layer of tiles to the next opens both.
-        if min(2 * max(wanted, block), lengths[axis]) <= thickest:
-            break
-        if block < lengths[axis] and block <= min(wanted, thickest):
-            fixed[axis] = min(wanted, thickest) // block * block
-            break
-        if block < lengths[axis]:
-            fixed[axis] = next(side for side in range(min(block, 2 * wanted), 0, -1) if block % side == 0)
-        extent[axis] = block
-    return fixed
+def _free_memory(cells: int) -> int:
+    # Asking the system would show in the time of a small array.
+    return 1 << 30 if cells < 1 << 22 else available_memory() // 2

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.memory import require_memory
 from sketchtt.linalg.eigen import Eigensystem, eigenpairs
 from sketchtt.linalg.matrices import Matrix
@@ -18,19 +18,6 @@ from sketchtt.linalg.truncation import Budget
 # A guess at the rank that proves too low is raised by a factor within these. Where the vectors are many
 # and the full solver is still far off, too many cost more than another guess, and the factor is halved.
 _LEAST_GROWTH, _MOST_GROWTH, _MANY = 1.2, 5, 100
-
-
-class SubspaceTuning(NamedTuple):
-    """The constants of `find_spectrum`. `planning.tuning` gives their values and reasons."""
-
-    miss_allowed: float
-    most_steps: int
-    first_guess: int
-    spare: int
-    full_solver_up_to: int
-    tiny_side: int
-    gram_up_to: int
-    single_from_cells: int
 
 
 @dataclass
@@ -68,27 +55,27 @@ def find_spectrum(
     matrix: Matrix,
     budget: Budget,
     rng: np.random.Generator,
-    tuning: SubspaceTuning,
     weight: float = 1.0,
     spare: Callable[[int], int] | None = None,
+    most_steps: int | None = None,
 ) -> Spectrum:
     """Find the vectors that the next bond of `budget` keeps at `weight`, and ``spare(rank)`` more."""
-    spare = spare or (lambda rank: max(tuning.spare, rank // 5))
+    spare = spare or (lambda rank: max(tuning.Subspace.spare, rank // 5))
     side = min(matrix.shape)
-    rank = budget.caps[0] if budget.allowance is None else min(budget.caps[0], tuning.first_guess)
+    rank = budget.caps[0] if budget.allowance is None else min(budget.caps[0], tuning.Subspace.first_guess)
     single = np.dtype(np.complex64 if matrix.double.kind == "c" else np.float32)
-    is_large = matrix.shape[0] * matrix.shape[1] >= tuning.single_from_cells
+    is_large = matrix.shape[0] * matrix.shape[1] >= tuning.Subspace.single_from_cells
     dtype = single if is_large and budget.hides_single(budget.total) else matrix.double
-    iteration = _Iteration(matrix, budget, weight, dtype, rng, tuning)
+    iteration = _Iteration(matrix, budget, weight, dtype, rng)
     while True:
         count = min(side, rank + spare(rank))
         require_memory(
             3 * count * sum(matrix.shape) * dtype.itemsize, "a basis for an unfolding", "lower the rank"
         )
-        spectrum = iteration.estimate(rank, count)
+        spectrum = iteration.estimate(rank, count, most_steps or tuning.Subspace.most_steps)
         lost = spectrum.tail(budget.rank(spectrum.energies, spectrum.beyond, weight))
         if spectrum.dtype == single and not budget.hides_single(lost):
-            iteration = _Iteration(matrix, budget, weight, matrix.double, rng, tuning)
+            iteration = _Iteration(matrix, budget, weight, matrix.double, rng)
             continue
         if budget.cancels(lost):
             spectrum = _without_cancellation(spectrum, count)
@@ -133,28 +120,29 @@ class _Iteration:
         weight: float,
         dtype: np.dtype,
         rng: np.random.Generator,
-        tuning: SubspaceTuning,
     ) -> None:
         self._matrix, self._budget, self._weight = matrix, budget, weight
-        self._dtype, self._rng, self._tuning = dtype, rng, tuning
+        self._dtype, self._rng = dtype, rng
         self._gram: np.ndarray | None = None
         self._vectors: np.ndarray | None = None
 
-    def estimate(self, rank: int, count: int) -> Spectrum:
+    def estimate(self, rank: int, count: int, most_steps: int) -> Spectrum:
         """Find at least `count` eigenpairs, of which `rank` are kept."""
-        matrix, budget, tuning = self._matrix, self._budget, self._tuning
+        matrix, budget = self._matrix, self._budget
         side = min(matrix.shape)
         # With a tolerance the rank is a guess, and one full solution is cheaper than several guesses.
         wanted = count if budget.allowance is None else 3 * count if self._vectors is None else 2 * count
-        if matrix.has_gram and (budget.is_reference or side <= tuning.gram_up_to * wanted):
+        if matrix.has_gram and (budget.is_reference or side <= tuning.Subspace.gram_up_to * wanted):
             require_memory(4 * side**2 * matrix.double.itemsize, "the Gram matrix of an unfolding")
             gram = matrix.gram(self._dtype) if self._gram is None else self._gram
             wanted = wanted if self._vectors is None else count
-            if budget.is_reference or side <= max(tuning.full_solver_up_to * wanted, tuning.tiny_side):
+            if budget.is_reference or side <= max(
+                tuning.Subspace.full_solver_up_to * wanted, tuning.Subspace.tiny_side
+            ):
                 self._gram, system = gram, Eigensystem(gram.astype(matrix.double, copy=False))
                 return Spectrum(matrix, system.leading, system.values, 0.0, self._dtype)
             self._gram = gram.astype(self._dtype, copy=False)
-        return self._iterate(rank, count)
+        return self._iterate(rank, count, most_steps)
 
     def _apply(self, vectors: np.ndarray) -> np.ndarray:
         if self._gram is None:
@@ -172,11 +160,11 @@ class _Iteration:
         fresh = self._apply(fresh - known @ (known.conj().T @ fresh))
         return orthonormalize(np.hstack([known, fresh]), self._matrix.workers)
 
-    def _iterate(self, rank: int, count: int) -> Spectrum:
+    def _iterate(self, rank: int, count: int, most_steps: int) -> Spectrum:
         matrix, budget, dtype, workers = self._matrix, self._budget, self._dtype, self._matrix.workers
         side, energy = min(matrix.shape), matrix.energy
         vectors = self._start(count)
-        for _ in range(self._tuning.most_steps):
+        for _ in range(most_steps):
             if self._gram is not None:
                 # A step on a Gram matrix costs much less than the test that follows it.
                 vectors = orthonormalize(self._apply(vectors), workers)
@@ -195,7 +183,7 @@ class _Iteration:
             captured = float(energies[:kept].sum())
             error = min(budget.spent + energy - captured, 4 * captured)
             missed = float(np.sum(residuals / gaps)) if energy else 0.0
-            allowed = max(self._tuning.miss_allowed * error * (not budget.is_reference), 1e-14 * energy)
+            allowed = max(tuning.Subspace.miss_allowed * error * (not budget.is_reference), 1e-14 * energy)
             # More vectors are needed, or the error is one that only double precision can resolve.
             is_futile = (kept > rank and beyond - missed > budget.share(self._weight)) or (
                 dtype != matrix.double and not budget.hides_single(energy - captured)

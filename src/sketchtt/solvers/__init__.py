@@ -1,1 +1,1 @@
-"""The families of algorithms. A solver knows its input only as a `Source`, and never chooses a route."""
+"""The families of algorithms. A solver knows its input only as a `Source`, and never plans."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from sketchtt import tuning
 from sketchtt.linalg.truncation import Precision
 
 
@@ -15,21 +16,8 @@ class Read(NamedTuple):
     sketch_size: int
 
 
-class Costs(NamedTuple):
-    """What the machine charges. `planning.tuning` gives the values and their reasons."""
-
-    read: float
-    write: float
-    call: float
-    double: float
-    qr: float
-    sketch: float
-    sketch_columns: int
-    iteration: float
-    longest_side: int
-    sampled_side: int
-    sampled_from: int
-    clear_gain: float
+class Costs(tuning.Costs):
+    """What the machine charges for each step."""
 
     def short_side(self, side: int, precision: Precision) -> float:
         """Return the cost of the Gram matrix, or of the QR factor, of `side` rows."""
@@ -70,3 +58,6 @@ class Costs(NamedTuple):
             cost = (step + self.projection(rank, side)) / (1 - rank / side) if rank < side else math.inf
             best = Read(cost, count, size) if cost <= best.cost else best
         return best
+
+
+COSTS = Costs()

@@ -8,13 +8,11 @@ import numpy as np
 
 from sketchtt._support.checks import Randomness
 from sketchtt._support.progress import Progress
-from sketchtt.solvers.tuning import Tuning
+from sketchtt.sketching.hashes import FAMILIES
 from sketchtt.sources.source import Source
+from sketchtt.target import Target
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores
-
-# A relative tolerance lies below 1, and its square must not underflow.
-_TIGHTEST, _LOOSEST = 1e-100, 0.999
 
 
 class Steering(NamedTuple):
@@ -37,37 +35,47 @@ class Steering(NamedTuple):
         ]
 
 
-class Tolerance(NamedTuple):
-    """The error to stay within: a relative one, or a root mean square in the data's units."""
-
-    value: float
-    is_absolute: bool = False
-
-    def relative_to(self, source: Source) -> float:
-        """Return it as a relative error. For an absolute one, `source` is read unless it has been."""
-        if not self.is_absolute:
-            return self.value
-        size = source.root_mean_square(source.energy)
-        return max(self.value / size, _TIGHTEST) if self.value < _LOOSEST * size else _LOOSEST
-
-
 class Settings(NamedTuple):
-    """The checked arguments of `decompose`. With `tol`, `ranks` are caps."""
+    """The checked arguments of `decompose`. A solver gets a `target` with d + 1 ranks, and no PSNR."""
 
-    ranks: tuple[int, ...]
-    tol: Tolerance | None
-    sketch_size: int | None
-    steering: Steering
+    target: Target
     randomness: Randomness
-    hashes: str
     workers: int
     progress: Progress
     began: float
-    tuning: Tuning
+    sketch_size: int | None = None
+    steering: Steering = Steering()
+    hashes: str = FAMILIES[0]
+    # The sketches for two passes, if their first read has been made. They are taken out when they are used.
+    first_sketch: list[list[np.ndarray]] | None = None
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        return self.target.ranks
 
     @property
     def rng(self) -> np.random.Generator:
         return self.randomness.generator
+
+    @property
+    def given(self) -> frozenset[str]:
+        """The names of the optional arguments that the user has set."""
+        is_set = {
+            "rank": self.target.ranks is not None,
+            "sketch_size": self.sketch_size is not None,
+            "hashes": self.hashes != FAMILIES[0],
+        }
+        return frozenset([*self.steering.given, *filter(is_set.get, is_set)])
+
+    def tol_for(self, source: Source) -> float | None:
+        """Return the target's error, if any, as a relative one. For an RMSE, `source` is surveyed."""
+        if self.target.measure != "rmse":
+            return self.target.value if self.target.measure else None
+        return self.target.relative_to(source.units.root_mean_square(source.energy))
+
+    def aiming_at(self, tol: float | None, ranks: tuple[int, ...]) -> "Settings":
+        """Return these settings with another target."""
+        return self._replace(target=Target("tol" if tol else None, tol or 0.0, ranks))
 
 
 @dataclass(frozen=True)
@@ -99,7 +107,7 @@ class Sweep:
 class Outcome:
     """Cores in the source's units, of which some may be in single precision, and how they came about.
 
-    `method` is ``None`` for a start that no method would return. `remark` adds to the route's reason.
+    `method` is ``None`` for a start that no method would return. `remark` adds to the plan's reason.
     `excess` estimates the share of the squared error that exact TT-SVD would have avoided.
     """
 

@@ -1,1 +1,1 @@
-"""Every kind of input behind one interface, `Source`."""
+"""Inputs, known to the solvers only by what they can do. `source` has the interfaces."""

@@ -1,4 +1,4 @@
-"""The source for each kind of object. This is the one place where inputs are told apart."""
+"""The source for each form that a variable's values can have. This is where they are told apart."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -7,23 +7,22 @@ import numpy as np
 
 from sketchtt._support.axes import require_axes
 from sketchtt._support.memory import available_memory
+from sketchtt._support.notices import warn_caller
 from sketchtt._support.progress import Progress
-from sketchtt.arrays import Missing
+from sketchtt.arrays import is_a, is_mapped
 from sketchtt.io.variable import Slices, Variable
 from sketchtt.sketching.sketch import Sketch
-from sketchtt.sources.dask.source import DaskSource, is_dask_array
-from sketchtt.sources.dense.array import DenseSource
+from sketchtt.sources.dask.source import DaskSource
+from sketchtt.sources.dense.array import ArraySource
 from sketchtt.sources.dense.blockwise import BlockSource
-from sketchtt.sources.dense.census import GapsFoundError
 from sketchtt.sources.dense.chunked import ChunkedSource
-from sketchtt.sources.dense.mapped import MappedSource, is_mapped
+from sketchtt.sources.dense.mapped import MappedSource
 from sketchtt.sources.dense.sliced import SlicedSource
 from sketchtt.sources.dense.stream import StreamSource
 from sketchtt.sources.gaps.dense import DenseGaps
 from sketchtt.sources.gaps.sparse import open_sparse
 from sketchtt.sources.sketch import SketchSource
-from sketchtt.sources.source import Source
-from sketchtt.sources.sparse.source import SparseSource
+from sketchtt.sources.source import Reading, Source
 from sketchtt.sources.train import TrainSource
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
@@ -39,68 +38,57 @@ def default_budget() -> int:
 
 
 def open_source(variable: Variable, memory: int | None, workers: int, progress: Progress) -> Source:
-    """Return the source for an opened variable."""
-    source = _open(variable.values, memory, workers, variable.missing)
-    source.workers, source.progress = workers, progress
-    return source
-
-
-def heeding_gaps(source: Source, work: Callable[[Source], Result]) -> Result:
-    """Return ``work(source)``, and begin again on the known cells if its first read meets a gap."""
-    try:
-        if source.gaps or not isinstance(source, BlockSource) or not source.shows_gaps():
-            return work(_with_known_cells(source))
-        census = None
-    except GapsFoundError as found:
-        census = found.census
-    assert isinstance(source, BlockSource) and source.missing is not None
-    return work(_with_known_cells(DenseGaps(source, source.missing, census)))
-
-
-def _with_known_cells(source: Source) -> Source:
-    if source.gaps and not source.gaps.known:
-        raise ValueError("the data has no known cell: every one is a gap")
-    return source
-
-
-def _open(data: Any, memory: int | None, workers: int, missing: Missing | None) -> Source:
-    if isinstance(data, Sketch):
-        return SketchSource(data)
-    if isinstance(data, SparseTensor):
-        if missing is None or not (missing or data.gaps.size):
-            return SparseSource(data)
-        return open_sparse(data, missing, 0 if missing.is_unlisted else 1e300, workers)
-    if isinstance(data, TensorTrain):
-        return TrainSource(data.cores)
-    source = _read_in_blocks(data, memory) or DenseSource(data)
+    """Return the source for an opened variable, without reading it."""
+    source = _in_memory(variable, Reading(workers, progress))
+    if source is None:
+        source = _in_blocks(variable, Reading(workers, progress, memory or default_budget()))
+    elif memory is not None:
+        warn_caller("memory has no effect here: this input is not read in blocks")
     if not source.shape or 0 in source.shape:
         raise ValueError(
             f"the data must have at least one mode and one cell, but its shape is {source.shape}"
         )
-    if missing is not None and isinstance(source, BlockSource):
-        source.missing = missing
     return source
 
 
-def _read_in_blocks(data: Any, memory: int | None) -> Source | None:
-    kind: Any
+def known_cells(
+    source: Source, first_read: Callable[[Any], Result] | None = None
+) -> tuple[Source, Result | None]:
+    """Return `source` if it has no gaps, and otherwise the source of its known cells.
+
+    Dense data must be read to find out. If it is stored, a `first_read` that was due anyway serves for
+    that, and its result is returned too unless there are gaps.
+    """
+    result = None
+    if isinstance(source, BlockSource) and source.missing is not None:
+        result = first_read(source) if first_read and source.reading.memory else None
+        if source.survey.gaps:
+            source, result = DenseGaps(source), None
+    if source.is_surveyed and source.survey.gaps and not source.survey.gaps.known:
+        raise ValueError("the data has no known cell: every one is a gap")
+    return source, result
+
+
+def _in_memory(variable: Variable, reading: Reading) -> Source | None:
+    data = variable.values
+    if isinstance(data, np.ndarray) and not is_mapped(data):
+        return ArraySource(data, reading, variable.missing)
+    if isinstance(data, SparseTensor):
+        return open_sparse(data, variable.missing, reading)
+    if isinstance(data, TensorTrain):
+        return TrainSource(data.cores, reading)
+    return SketchSource(data, reading) if isinstance(data, Sketch) else None
+
+
+def _in_blocks(variable: Variable, reading: Reading) -> Source:
+    """Give half of the budget to the blocks, and less if a decoder keeps frames of its own beside them."""
+    data, budget = variable.values, reading.memory or 0
     if isinstance(data, Slices):
-        kind = StreamSource
-    elif isinstance(data, np.ndarray):
-        kind = MappedSource if is_mapped(data) else None
-    else:
-        kind = (
-            DaskSource
-            if is_dask_array(data)
-            else SlicedSource
-            if hasattr(data, "slice_axis")
-            else ChunkedSource
-        )
-    if kind is None:
-        return None
-    require_axes(len(getattr(data, "shape", None) or ()), "a block of the data")
-    budget = memory or default_budget()
-    share = budget * 3 // 8 if kind is SlicedSource else budget // 2
-    source = StreamSource(data.items, data.axis, share) if kind is StreamSource else kind(data, share)
-    source.memory = budget
-    return source
+        return StreamSource(data.items, data.axis, budget // 2, reading)
+    require_axes(len(data.shape or ()), "a block of the data")
+    if hasattr(data, "slice_axis"):
+        return SlicedSource(data, budget * 3 // 8, reading, variable.missing)
+    if isinstance(data, np.ndarray):
+        return MappedSource(data, budget // 2, reading, variable.missing)
+    lazy = DaskSource if is_a(data, "dask", "Array") else ChunkedSource
+    return lazy(data, budget // 2, reading, variable.missing)

@@ -4,42 +4,50 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt.sketching.grouping import Grouping
+from sketchtt.sketching.hashing import Hashing
+from sketchtt.sketching.probe import Probe
 from sketchtt.sketching.scheme import Scheme, Sizes
 from sketchtt.sketching.sketch import Sketch, contents_of
-from sketchtt.sources.dense.array import Copy
-from sketchtt.sources.source import Source, Traits
-from sketchtt.train.cores import Cores
+from sketchtt.sources.dense.array import Intermediate
+from sketchtt.sources.facts import Survey, Traits
+from sketchtt.sources.source import Reading, Sketchable, Source
+from sketchtt.train import TensorTrain
+from sketchtt.train.scaling import in_units
 
 
-class SketchSource(Source):
+class SketchSource(Sketchable):
     """The tensor that a `Sketch` summarises. Its energy and its errors are estimates."""
 
-    kind = "sketch"
-
-    def __init__(self, sketch: Sketch) -> None:
+    def __init__(self, sketch: Sketch, reading: Reading) -> None:
         if 0 in sketch.extent:
             raise ValueError("the sketch has no slices yet; add a block first")
-        super().__init__(sketch.extent, sketch.dtype)
+        super().__init__(sketch.extent, sketch.dtype, reading)
         contents = contents_of(sketch)
         self._scheme = contents.scheme
-        self._matrices, self._exponent = contents.normalized()
+        self._matrices, exponent = contents.normalized()
+        self._survey = Survey(exponent, self._probe(self.double).energy, sketch.dtype)
 
     @property
     def traits(self) -> Traits:
-        return super().traits._replace(sizes=self._scheme.sizes)
-
-    @property
-    def energy(self) -> float:
-        return self.as_probe(self._scheme.grouping, self._scheme.hashings[-1], self._matrices[-1]).energy
+        return super().traits._replace(can_reread=False, sizes=self._scheme.sizes)
 
     def sketch_once(self, sizes: Sizes, rng: np.random.Generator, family: str) -> tuple[Scheme, list[Any]]:
         return self._scheme, self._matrices
 
-    def load(self) -> Source:
-        (indices,) = self._scheme.grouping.indices(self.shape)
-        return Copy(self._matrices[0][indices, 0].reshape(self.shape), self)
+    def as_probe(self, grouping: Grouping, hashing: Hashing, sketch: Any) -> Probe:
+        return Probe(grouping, hashing, sketch, self.shape, None, self.workers)
 
-    def error(self, cores: Cores) -> float:
+    def load(self) -> Source:
+        """Return the cells of a sketch that is no smaller than its tensor, and so holds them."""
+        (indices,) = self._scheme.grouping.indices(self.shape)
+        return Intermediate(self._matrices[0][indices, 0].reshape(self.shape), self.workers, self.units)
+
+    def error_of(self, train: TensorTrain) -> float:
+        cores = in_units(train.cores, self.survey.exponent, self.double)
         # A complex train needs the full spectrum of a real sketch too.
-        sketch = self._matrices[-1].astype(np.promote_types(cores[0].dtype, self.double))
-        return self.as_probe(self._scheme.grouping, self._scheme.hashings[-1], sketch).error(cores)
+        return self._probe(np.promote_types(cores[0].dtype, self.double)).error(cores)
+
+    def _probe(self, dtype: np.dtype) -> Probe:
+        scheme = self._scheme
+        return self.as_probe(scheme.grouping, scheme.hashings[-1], self._matrices[-1].astype(dtype))

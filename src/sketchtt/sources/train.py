@@ -8,28 +8,34 @@ from sketchtt._support.magnitude import squared_norm
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashing import Hashing
+from sketchtt.sources.facts import Survey, Traits
 from sketchtt.sources.sampled_rows import SampledRows
-from sketchtt.sources.source import Source
-from sketchtt.train import TensorTrain
+from sketchtt.sources.source import Complete, Reading
 from sketchtt.train.arithmetic import add
-from sketchtt.train.cores import Cores, by_slice, core_times, shape_of, times_core
+from sketchtt.train.cores import Cores, by_slice, core_times, ranks_of, shape_of, times_core
 from sketchtt.train.orthogonal import norm, right_orthogonalize
 
 
-class TrainSource(Source):
+class TrainSource(Complete):
     """The tensor that `cores` stand for."""
 
-    kind = "train"
+    def __init__(self, cores: Sequence[np.ndarray], reading: Reading | None = None) -> None:
+        dtype = cores[0].dtype
+        self.cores, exponent = right_orthogonalize(
+            [core.astype(np.promote_types(dtype, float)) for core in cores]
+        )
+        super().__init__(
+            shape_of(cores), dtype, reading, Survey(exponent, squared_norm(self.cores[0]), dtype)
+        )
 
-    def __init__(self, cores: Sequence[np.ndarray]) -> None:
-        super().__init__(shape_of(cores), cores[0].dtype)
-        self.cores, self._exponent = right_orthogonalize([core.astype(self.double) for core in cores])
-        self._energy = squared_norm(self.cores[0])
+    @property
+    def traits(self) -> Traits:
+        return super().traits._replace(ranks=ranks_of(self.cores))
 
     def sketch(
         self, grouping: Grouping, hashings: Sequence[Hashing], may_use_single: bool = False
     ) -> list[np.ndarray]:
-        self.passes += 1
+        self.reading.passes += 1
         merged = grouping.merge(self.cores)
         shared = {
             hashes: Chains(grouping.tables(hashes), hashes[0].size, self.double, self.workers)
@@ -50,15 +56,11 @@ class TrainSource(Source):
         return [by_slice(core) @ rows.design(self.cores, k) for k, core in enumerate(self.cores)]
 
     def contractions(self) -> "_TrainContractions":
-        self.passes += 1
+        self.reading.passes += 1
         return _TrainContractions(self.cores)
 
     def squared_error(self, cores: Cores) -> float:
         return norm(add(self.cores, [-cores[0], *cores[1:]])) ** 2
-
-    def to_train(self) -> TensorTrain:
-        self.passes += 1
-        return TensorTrain(self.cores)
 
 
 class _TrainContractions:

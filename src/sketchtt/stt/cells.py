@@ -24,6 +24,35 @@ class Errors(NamedTuple):
     bias: float = 0.0
 
 
+class Moments(NamedTuple):
+    """The number of some cells, their mean, their standard deviation and their range. No square overflows."""
+
+    known: int = 0
+    mean: float = 0.0
+    spread: float = 0.0
+    least: float = math.inf
+    most: float = -math.inf
+
+    @property
+    def size(self) -> float:
+        """The root mean square."""
+        return math.hypot(self.mean, self.spread)
+
+    @property
+    def peak(self) -> float:
+        return max(-self.least, self.most, 0.0)
+
+    def joined(self, other: "Moments") -> "Moments":
+        """Return the moments of these cells and the `other` ones together."""
+        if not (known := self.known + other.known):
+            return self
+        own, new = self.known / known, other.known / known
+        between = 2 * math.sqrt(own * new) * (self.mean / 2 - other.mean / 2)
+        spread = math.hypot(math.sqrt(own) * self.spread, math.sqrt(new) * other.spread, between)
+        mean = own * self.mean + new * other.mean
+        return Moments(known, mean, spread, min(self.least, other.least), max(self.most, other.most))
+
+
 class Scaling(NamedTuple):
     """A cell is `offset` plus `step` times the train's value, kept from `low` to `high`, and corrected."""
 
@@ -106,14 +135,16 @@ def errors_of(cells: np.ndarray, decoded: np.ndarray, known: int, unit: float, w
     return Errors(unit * math.sqrt(energy / known), largest, unit * (total / known))
 
 
-def mean_and_spread(
-    cells: np.ndarray, known: int, low: float, high: float, workers: int
-) -> tuple[float, float]:
-    """Return the mean and the standard deviation of the `known` cells, which lie from `low` to `high`."""
-    centre, unit, flat = low / 2 + high / 2, max(high / 2 - low / 2, 1e-300), cells.reshape(-1)
+def moments_of(cells: np.ndarray, known: int, workers: int) -> Moments:
+    """Measure the `known` cells, which are not NaN."""
+    if not known:
+        return Moments()
+    flat = cells.reshape(-1)
+    least, most = float(np.fmin.reduce(flat)), float(np.fmax.reduce(flat))
+    centre, unit = least / 2 + most / 2, max(most / 2 - least / 2, 1e-300)
     parts = _in_parts(lambda part: codec_kernels().moments(flat[part], centre, 1 / unit), cells.size, workers)
-    mean, square = np.sum(parts, axis=0).tolist()
-    return centre + unit * (mean / known), unit * math.sqrt(max(square / known - (mean / known) ** 2, 0))
+    mean, square = (np.sum(parts, axis=0) / known).tolist()
+    return Moments(known, centre + unit * mean, unit * math.sqrt(max(square - mean**2, 0)), least, most)
 
 
 def _in_parts(function: Callable[[slice], Result], size: int, workers: int) -> list[Result]:

@@ -206,3 +206,14 @@ def _naming(name: str) -> Iterator[None]:
         yield
     except CorruptError as error:
         raise ValueError(f"{name} is truncated or corrupt: {error}") from None
+
+
+def checked_dtype(dtype: np.dtype) -> np.dtype:
+    """Return `dtype` in this machine's byte order, if it can be stored."""
+    if dtype.kind == "c":
+        raise TypeError(
+            "complex data cannot be compressed; compress its real and imaginary parts, or use decompose"
+        )
+    if dtype.newbyteorder("=") not in DTYPES:
+        raise TypeError(f"data of dtype {dtype} cannot be compressed; convert it to float64")
+    return DTYPES[DTYPES.index(dtype.newbyteorder("="))]

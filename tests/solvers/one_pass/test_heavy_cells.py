@@ -5,23 +5,20 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sketchtt.engine.tuning import TUNING
 from sketchtt.sketching.grouping import each_mode
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.solvers.one_pass.heavy_cells import peel
-from sketchtt.sources.dense.array import DenseSource
+from sketchtt.sources.dense.array import ArraySource
 
 
 def peeled(x):
     """Return the cells that are found, as an array in the units of `x`, and the sketches of the rest."""
-    source = DenseSource(x)
+    source = ArraySource(x)
     scheme, sketches = source.sketch_once(
         Sizes(each_mode(x.shape), 2048, 512), np.random.default_rng(0), "contiguous"
     )
-    cells, rest = peel(
-        sketches, scheme.hashings, 4, SimpleNamespace(tuning=TUNING, rng=np.random.default_rng(0), workers=1)
-    )
-    found = cells.to_array() * 2.0**source.exponent
+    cells, rest = peel(sketches, scheme.hashings, 4, SimpleNamespace(rng=np.random.default_rng(0), workers=1))
+    found = cells.to_array() * 2.0**source.units.exponent
     return found, rest
 
 

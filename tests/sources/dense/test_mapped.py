@@ -6,7 +6,8 @@ import psutil
 import pytest
 from block_summaries import RefusalError, Refusing, assert_delivers, assert_resumes, reader_threads
 
-from sketchtt.sources.dense.mapped import MappedSource, is_mapped
+from sketchtt.arrays import is_mapped
+from sketchtt.sources.dense.mapped import MappedSource
 
 DATA = np.arange(12 * 20 * 30.0).reshape(12, 20, 30)
 VIEWS = {
@@ -88,7 +89,5 @@ def test_an_error_leaves_no_thread(path):
 def test_only_mapped_arrays_are_taken(path):
     array = np.load(path, mmap_mode="r")
     assert not any(map(is_mapped, [array.copy(), array + 1, DATA, [1.0]]))
-    with pytest.raises(TypeError, match="not backed by a memory map"):
-        MappedSource(DATA, 9000)
     with pytest.raises(ValueError, match="masked value"):
         MappedSource(np.ma.array(array, mask=DATA == 7), 9000).peak()

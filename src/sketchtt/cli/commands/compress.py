@@ -16,7 +16,7 @@ from sketchtt.cli.facts import describe, describe_fit, describe_labels
 from sketchtt.cli.figures import check_figure_path, save_figure
 from sketchtt.cli.files import check_name, input_files, load_saved, read_argument, writing
 from sketchtt.cli.messages import report
-from sketchtt.engine.route import METHODS
+from sketchtt.engine.planner import METHODS
 from sketchtt.io import read
 from sketchtt.sketching.hashes import FAMILIES
 from sketchtt.sketching.sketch import Sketch

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.optional import import_optional
-from sketchtt.api.fit import Fit
+from sketchtt.engine.fit import Fit
 
 _BAND = 29
 _ROW, _COLUMN = 60, 80

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt.solvers.settings import Settings, Sweep
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores
@@ -40,15 +41,15 @@ class Control:
         as_train: Callable[[Cores], TensorTrain],
         kind: Kind,
     ) -> None:
-        steering, tuning = settings.steering, settings.tuning.sweeps
-        self._settings, self._steering, self._tuning = settings, steering, tuning
+        steering = settings.steering
+        self._settings, self._steering = settings, steering
         self._measure = measure
         self._as_train = as_train
         self._kind = kind
         self._averages = kind == "fresh" and steering.sigma is None
-        self._patience = tuning.plateau if isinstance(steering.init, str) else 0
+        self._patience = tuning.Sweeps.plateau if isinstance(steering.init, str) else 0
         self._previous: Cores = []
-        default_sigma = tuning.least_sigma * (kind in ("fresh", "entries"))
+        default_sigma = tuning.Sweeps.least_sigma * (kind in ("fresh", "entries"))
         self.sigma = default_sigma if steering.sigma is None else steering.sigma
         self.cores: Cores = []
         self.error = math.inf
@@ -66,7 +67,7 @@ class Control:
 
     def record(self, cores: Cores, squared_steps: float) -> None:
         """Take the result of a sweep, whose cores are left-orthogonal."""
-        settings, tuning = self._settings, self._tuning
+        settings = self._settings
         error, best = self._measure(cores), self.error
         # A constant σ is the published algorithm, which returns its last iterate.
         if error <= max(best, _ROUNDING) or self._steering.sigma is not None or not self.cores:
@@ -82,12 +83,12 @@ class Control:
             self.stop_reason = "callback"
         elif self._has_converged(cores, best):
             self.stop_reason = "converged"
-        elif sweep.sweep >= (self._steering.max_sweeps or tuning.max_sweeps):
+        elif sweep.sweep >= (self._steering.max_sweeps or tuning.Sweeps.max_sweeps):
             self.stop_reason = "max_sweeps"
         elif self._averages:
-            is_stalled = error > tuning.headway * best and sweep.sweep > self._patience
+            is_stalled = error > tuning.Sweeps.headway * best and sweep.sweep > self._patience
             self.sigma = (
-                math.floor(self.sigma) + 1.0 if is_stalled else max(tuning.least_sigma, self.sigma / 4)
+                math.floor(self.sigma) + 1.0 if is_stalled else max(tuning.Sweeps.least_sigma, self.sigma / 4)
             )
         self._previous = cores
 
@@ -99,17 +100,20 @@ class Control:
             return True
 
     def _has_converged(self, cores: Cores, best: float) -> bool:
-        rule, last, tuning = self._steering.stop, self.history[-1], self._tuning
+        rule, last = self._steering.stop, self.history[-1]
         if rule == "never":
             return False
         if rule == "cores":
-            return _largest_core_change(cores, self._previous) <= self._threshold(tuning.core_change)
+            return _largest_core_change(cores, self._previous) <= self._threshold(tuning.Sweeps.core_change)
         if self._kind != "exact" and self.error <= _ROUNDING:
             return True
         if last.change <= _ROUNDING and (last.error < 1 or last.sweep > self._patience):
             return True
         if self._kind in ("fixed", "entries"):
-            return last.sweep > self._patience and last.error > (1 - self._threshold(tuning.stalled)) * best
+            return (
+                last.sweep > self._patience
+                and last.error > (1 - self._threshold(tuning.Sweeps.stalled)) * best
+            )
         if last.error < _MEASURABLE and self._kind == "refilled":
             return self.error > 0.9 * min((sweep.error for sweep in self.history[:-5]), default=math.inf)
         if last.error < _MEASURABLE and not self._averages:
@@ -121,7 +125,7 @@ class Control:
         captured = max(1 - lost, 0.1)
         noise = last.change**2 * captured * (1 + last.sigma) ** (1 if self._averages else 2)
         # Where the train holds little of the tensor, small steps still matter.
-        share = self._threshold(tuning.averaged if self._averages else tuning.converged) ** 2
+        share = self._threshold(tuning.Sweeps.averaged if self._averages else tuning.Sweeps.converged) ** 2
         return noise <= share * min(lost, 2 * captured)
 
     def _threshold(self, default: float) -> float:

@@ -4,14 +4,14 @@ import numpy as np
 
 from sketchtt._support.magnitude import relative, squared_norm
 from sketchtt.linalg.least_squares import NormalEquations
-from sketchtt.sources.source import Source
+from sketchtt.sources.source import Complete
 from sketchtt.train.cores import Cores
 
 
 class ExactSubproblems:
     """H has orthonormal columns, so each problem is only its right-hand side."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Complete) -> None:
         self._source = source
         self._last = np.empty(0)
 

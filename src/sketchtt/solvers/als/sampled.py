@@ -8,14 +8,14 @@ import numpy as np
 from sketchtt.linalg.least_squares import NormalEquations, normal_equations
 from sketchtt.solvers.settings import Settings
 from sketchtt.sources.sampled_rows import SampledRows
-from sketchtt.sources.source import Source
+from sketchtt.sources.source import Complete
 from sketchtt.train.cores import Cores
 
 
 class SampledSubproblems:
     """Each sweep draws `size` cells. A core is fitted to the fibres of its mode through them."""
 
-    def __init__(self, source: Source, size: int, settings: Settings) -> None:
+    def __init__(self, source: Complete, size: int, settings: Settings) -> None:
         self._source = source
         self._size = size
         self._rng = settings.rng

@@ -5,30 +5,27 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt.linalg.least_squares import NormalEquations, normal_equations
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.hashes import draw_hashes, whole_tables
 from sketchtt.sketching.sizes import FEWEST_ROWS
 from sketchtt.solvers.settings import Settings
-from sketchtt.solvers.tuning import SweepTuning
-from sketchtt.sources.source import Source
+from sketchtt.sources.source import Complete
 from sketchtt.train.cores import Cores
 
 
-def _hides_single(error: float, tuning: SweepTuning) -> bool:
+def _hides_single(error: float) -> bool:
     """A train with no grip on the data yet may hold all that matters in its last digits."""
-    return tuning.single_from_error < error < 0.9
+    return tuning.Sweeps.single_from_error < error < 0.9
 
 
 class SketchedSubproblems:
     """One sketch ``Y_k`` for each core, dense or sparse and shaped (n, m), with the chains of its hashes."""
 
-    def __init__(
-        self, sketches: Sequence[Any], chains: Sequence[Chains], tuning: SweepTuning, workers: int
-    ) -> None:
+    def __init__(self, sketches: Sequence[Any], chains: Sequence[Chains], workers: int) -> None:
         self.sketches = sketches
         self.chains = chains
-        self._tuning = tuning
         self._workers = workers
         self._error = 0.0
         self._spectral: dict[int, np.ndarray] = {}
@@ -46,9 +43,9 @@ class SketchedSubproblems:
             return normal_equations(chains.design(left, right), sketch, self._workers)
         flops = unknowns * chains.size * (unknowns + 2 * len(sketch))
         single = np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32)
-        is_worth_it = sketch.dtype == single or flops > self._tuning.single_from_flops
+        is_worth_it = sketch.dtype == single or flops > tuning.Sweeps.single_from_flops
         # With few rows for each unknown the Gram matrix is close to singular.
-        is_safe = _hides_single(self._error, self._tuning) and chains.size >= FEWEST_ROWS * unknowns
+        is_safe = _hides_single(self._error) and chains.size >= FEWEST_ROWS * unknowns
         dtype = single if is_worth_it and is_safe else np.promote_types(single, float)
         if len(sketch) > unknowns or dtype != chains.dtype:
             return normal_equations(
@@ -63,7 +60,7 @@ class SketchedSubproblems:
 class ResketchedSubproblems:
     """A new TensorSketch for every sweep, which costs one read of the data."""
 
-    def __init__(self, source: Source, size: int, settings: Settings) -> None:
+    def __init__(self, source: Complete, size: int, settings: Settings) -> None:
         self._source = source
         self._size = size
         self._settings = settings
@@ -74,9 +71,9 @@ class ResketchedSubproblems:
         # The old sketch goes before the new one is made.
         self._current = None
         tables = whole_tables(draw_hashes(source.shape, size, settings.rng, settings.hashes), source.shape)
-        sketches = source.sketch_modes(tables, size, _hides_single(error, settings.tuning.sweeps))
+        sketches = source.sketch_modes(tables, size, _hides_single(error))
         chains = [Chains(tables, size, sketches[0].dtype, source.workers)] * len(tables)
-        self._current = SketchedSubproblems(sketches, chains, settings.tuning.sweeps, source.workers)
+        self._current = SketchedSubproblems(sketches, chains, source.workers)
         self._current.begin_sweep(error)
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:

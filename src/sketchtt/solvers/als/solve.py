@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from sketchtt import tuning
 from sketchtt.sketching.probe import Probe
 from sketchtt.solvers.als.control import Control
 from sketchtt.solvers.als.exact import ExactSubproblems
@@ -10,13 +11,13 @@ from sketchtt.solvers.als.starts import users_start
 from sketchtt.solvers.als.sweep import Subproblems, proximal_als
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import is_unresolved
-from sketchtt.sources.source import Source
+from sketchtt.sources.source import Complete
 from sketchtt.train.cores import Cores, as_double, ranks_of
 from sketchtt.train.orthogonal import norm
 
 
 def sweep(
-    source: Source,
+    source: Complete,
     start: Outcome | None,
     method: str,
     noisy: Callable[[tuple[int, ...]], Subproblems] | None,
@@ -36,18 +37,19 @@ def sweep(
     if noisy is None:
         control = exact_sweeps(source, cores, settings)
     else:
-        control = Control(settings, measure, source.restore, "fresh")
+        control = Control(settings, measure, source.units.restore, "fresh")
         control.offer(cores, start.error if start and start.is_estimate and cores is start.cores else None)
         proximal_als(cores, noisy(ranks), control, settings.workers)
 
     # An estimate cannot vouch for a tolerance.
-    is_estimate = probe is not None and settings.tol is None
+    tol = settings.tol_for(source)
+    is_estimate = probe is not None and tol is None
     error = control.error
     if is_unresolved(error, source) or (probe and not is_estimate):
-        error = (measure if is_estimate else source.error)(source.as_stored(control.cores))
+        error = (measure if is_estimate else source.error)(source.units.as_stored(control.cores))
     outcome = Outcome(control.cores, error, is_estimate, method, str(control.stop_reason), control.history)
 
-    is_worse = start and settings.tol and error > max(settings.tol.relative_to(source), start.error)
+    is_worse = start and tol and error > max(tol, start.error)
     if start is not None and (is_worse or control.cores is start.cores):
         made = start if start.method else outcome
         remark = "no sweep improved on the start, so that was kept"
@@ -71,17 +73,17 @@ def no_worse_than_zeros(outcome: Outcome, probe: Probe) -> Outcome:
     return replace(outcome, cores=cores, error=probe.error(cores) if overlap > 0 else 1.0, remark=remark)
 
 
-def refine(source: Source, start: Outcome, settings: Settings) -> Outcome:
+def refine(source: Complete, start: Outcome, settings: Settings) -> Outcome:
     """Improve a TT-SVD whose vectors are in doubt, by exact sweeps that the user does not steer."""
-    steering = Steering(stop_tol=settings.tuning.sweeps.refined)
+    steering = Steering(stop_tol=tuning.Sweeps.refined)
     outcome = sweep(source, start, "tt-als", None, None, settings._replace(steering=steering))
     remark = "noise or equal singular values may have raised its error, so exact sweeps followed"
     return replace(outcome, remark=remark)
 
 
-def exact_sweeps(source: Source, start: Cores, settings: Settings) -> Control:
+def exact_sweeps(source: Complete, start: Cores, settings: Settings) -> Control:
     """Run plain proximal ALS."""
     subproblems = ExactSubproblems(source)
-    control = Control(settings, subproblems.error, source.restore, "exact")
+    control = Control(settings, subproblems.error, source.units.restore, "exact")
     proximal_als(start, subproblems, control, settings.workers)
     return control

@@ -7,6 +7,7 @@ from several starts.
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.progress import Progress
 from sketchtt.linalg.qr import qr
 from sketchtt.linalg.truncation import Budget
@@ -14,22 +15,22 @@ from sketchtt.solvers.als.solve import exact_sweeps
 from sketchtt.solvers.als.starts import named_start
 from sketchtt.solvers.settings import Settings, Steering
 from sketchtt.solvers.svd.tt_svd import sparse_tt_svd
-from sketchtt.sources.source import Source
+from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sources.train import TrainSource
 from sketchtt.train.cores import Cores, by_slice
 from sketchtt.train.ranks import count_parameters, feasible_ranks
 from sketchtt.train.resizing import with_ranks
 
 
-def sparse_start(source: Source, settings: Settings) -> Cores:
+def sparse_start(source: SparseSource, settings: Settings) -> Cores:
     """Return cores with the ranks of `settings`."""
-    ranks, tuning = settings.ranks, settings.tuning.sparse_start
+    ranks = settings.ranks
     wide = feasible_ranks(source.shape, [2 * rank for rank in ranks[1:-1]])
-    if count_parameters(source.shape, wide) > tuning.most_numbers:
+    if count_parameters(source.shape, wide) > tuning.SparseStart.most_numbers:
         wide = ranks
-    rough = settings.tuning.subspace._replace(most_steps=tuning.steps)
+    budget = Budget(wide[1:-1], source.energy)
     # From right to left, the entries need no sorting.
-    cores = sparse_tt_svd(source, Budget(wide[1:-1], source.energy), settings.rng, rough, mirrored=True).cores
+    cores = sparse_tt_svd(source, budget, settings.rng, True, tuning.SparseStart.steps).cores
     if wide == ranks or not source.energy:
         return with_ranks(cores, ranks, settings.rng)
     return best_of_rank(cores, ranks, settings)
@@ -37,20 +38,21 @@ def sparse_start(source: Source, settings: Settings) -> Cores:
 
 def best_of_rank(cores: Cores, ranks: tuple[int, ...], settings: Settings) -> Cores:
     """Return a train of lower `ranks` near `cores`: their rounding, or what short runs of sweeps find."""
-    rng, tuning = settings.rng, settings.tuning.sparse_start
+    rng = settings.rng
     bases, small = zip(*(_shortened(core, max(ranks)) for core in cores), strict=True)
     model = TrainSource(small)
     best = with_ranks(model.cores, ranks, rng)
-    if model.error(best) > tuning.no_choice:
+    if model.error(best) > tuning.SparseStart.no_choice:
         starts = [
-            named_start("random", model.shape, ranks, model.double, rng) for _ in range(tuning.random_starts)
+            named_start("random", model.shape, ranks, model.double, rng)
+            for _ in range(tuning.SparseStart.random_starts)
         ]
-        steering = Steering(max_sweeps=tuning.sweeps_each, stop_tol=tuning.stop_tol)
+        steering = Steering(max_sweeps=tuning.SparseStart.sweeps_each, stop_tol=tuning.SparseStart.stop_tol)
         quiet = settings._replace(steering=steering, progress=Progress(), workers=1)
         best = min(
             (exact_sweeps(model, start, quiet) for start in [best, *starts]), key=lambda c: c.error
         ).cores
-    best[0] = best[0] * 2.0**model.exponent
+    best[0] = best[0] * 2.0**model.units.exponent
     return [core if basis is None else basis @ core for basis, core in zip(bases, best, strict=True)]
 
 

@@ -18,7 +18,7 @@ def users_start(source: Source, ranks: Sequence[int], settings: Settings) -> Cor
     init = settings.steering.init
     if isinstance(init, str):
         return named_start(init, source.shape, ranks, source.double, settings.rng)
-    return None if init is None else with_ranks(source.adopt(init), ranks, settings.rng)
+    return None if init is None else with_ranks(source.units.adopt(init), ranks, settings.rng)
 
 
 def named_start(

@@ -3,73 +3,77 @@
 import math
 from functools import partial
 
+from sketchtt import tuning
 from sketchtt.solvers.als.control import Control
 from sketchtt.solvers.als.starts import users_start
 from sketchtt.solvers.als.sweep import Problem, proximal_als
 from sketchtt.solvers.gaps.spectral_start import spectral_start
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import allowed_error, rounding_error
-from sketchtt.sources.source import Source
+from sketchtt.sources.gaps.entries import KnownEntries
 from sketchtt.train.cores import Cores, ranks_of
 from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.rounding import round_cores
 
 
-def complete(source: Source, settings: Settings) -> Outcome:
+def complete(source: KnownEntries, settings: Settings) -> Outcome:
     """Fit the entries of `source`, with ranks that grow to those asked for, or to meet a tolerance."""
-    aim = settings.tol and allowed_error(source, settings.tol.relative_to(source))
+    tol = settings.tol_for(source)
+    aim = tol and allowed_error(source, tol)
     found = _within(source, aim, settings) if aim else None
     ranks = ranks_of(found.cores) if found else settings.ranks
     start = users_start(source, ranks, settings) or (found or _grown(source, settings)).cores
     control = _sweep(source, start, settings)
     is_worse = found and aim and control.error > max(aim, found.error)
     cores = found.cores if found and is_worse else control.cores
-    error = source.error(source.as_stored(cores))
+    error = source.stored_error(cores)
     return Outcome(cores, error, False, "tt-als", str(control.stop_reason), control.history)
 
 
 class _Subproblems:
     """Each slice is fitted to its own entries, by conjugate gradients."""
 
-    def __init__(self, source: Source, settings: Settings) -> None:
-        self._source, self._tuning = source, settings.tuning.completion
+    def __init__(self, source: KnownEntries, settings: Settings) -> None:
+        self._source = source
 
     def begin_sweep(self, error: float) -> None:
         self._problems = self._source.entry_problems()
 
     def pose(self, cores: Cores, k: int) -> Problem:
-        tuning = self._tuning
         return partial(
-            self._problems.improve, cores, k, reduction=tuning.reduction, most_steps=tuning.most_steps
+            self._problems.improve,
+            cores,
+            k,
+            reduction=tuning.Completion.reduction,
+            most_steps=tuning.Completion.most_steps,
         )
 
 
-def _sweep(source: Source, start: Cores, settings: Settings) -> Control:
-    control = Control(settings, source.error, source.restore, "entries")
+def _sweep(source: KnownEntries, start: Cores, settings: Settings) -> Control:
+    control = Control(settings, source.error, source.units.restore, "entries")
     proximal_als(start, _Subproblems(source, settings), control, settings.workers)
     return control
 
 
-def _briefly(source: Source, start: Cores, settings: Settings) -> Control:
-    tuning = settings.tuning.completion
-    steering = Steering(max_sweeps=tuning.sweeps_each, stop_tol=tuning.stop_tol)
+def _briefly(source: KnownEntries, start: Cores, settings: Settings) -> Control:
+    steering = Steering(max_sweeps=tuning.Completion.sweeps_each, stop_tol=tuning.Completion.stop_tol)
     return _sweep(source, start, settings._replace(steering=steering))
 
 
-def _capped(rank: int, source: Source, settings: Settings) -> tuple[int, ...]:
+def _capped(rank: int, source: KnownEntries, settings: Settings) -> tuple[int, ...]:
     return feasible_ranks(source.shape, [min(rank, cap) for cap in settings.ranks])
 
 
-def _widened(source: Source, cores: Cores, ranks: tuple[int, ...], settings: Settings) -> Control:
+def _widened(source: KnownEntries, cores: Cores, ranks: tuple[int, ...], settings: Settings) -> Control:
     """Sweep from `cores` with more ranks, and also from a spectral start if that explains too little."""
     runs = [_briefly(source, with_ranks(cores, ranks, settings.rng), settings)]
-    if runs[0].error ** 2 > settings.tuning.completion.unexplained * source.spread() ** 2:
+    if runs[0].error ** 2 > tuning.Completion.unexplained * source.survey.spread**2:
         runs.append(_briefly(source, spectral_start(source, ranks, settings), settings))
     return min(runs, key=lambda run: run.error)
 
 
-def _grown(source: Source, settings: Settings) -> Control:
+def _grown(source: KnownEntries, settings: Settings) -> Control:
     """Double the ranks from 1, so that heavy components settle before light ones can disturb them."""
     cores, rank = source.constant(), 1
     while (ranks := _capped(rank, source, settings)) != settings.ranks:
@@ -77,7 +81,7 @@ def _grown(source: Source, settings: Settings) -> Control:
     return _widened(source, cores, ranks, settings)
 
 
-def _within(source: Source, aim: float, settings: Settings) -> Control:
+def _within(source: KnownEntries, aim: float, settings: Settings) -> Control:
     """Raise all ranks until the error is within `aim`, and then lower those that can spare it."""
     cores, rank = source.constant(), 1
     while True:
@@ -88,7 +92,7 @@ def _within(source: Source, aim: float, settings: Settings) -> Control:
             run = _briefly(source, run.cores, settings)
         if run.error <= aim or ranks == settings.ranks or run.error < rounding_error(source):
             break
-        cores, rank = run.cores, math.ceil(rank * settings.tuning.completion.growth)
+        cores, rank = run.cores, math.ceil(rank * tuning.Completion.growth)
     while run.error < aim:
         rounded = round_cores(run.cores, ranks, math.sqrt(aim**2 - run.error**2))
         if ranks_of(rounded) == ranks or (smaller := _briefly(source, rounded, settings)).error > aim:

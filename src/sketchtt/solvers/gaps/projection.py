@@ -5,46 +5,62 @@ vectors without filling anything in. Only the much smaller projection is refille
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
+from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.truncation import Budget
 from sketchtt.solvers.gaps.refill import refill
-from sketchtt.solvers.settings import Outcome, Settings, Steering, Tolerance
-from sketchtt.solvers.svd.solve import is_unresolved
+from sketchtt.solvers.settings import Outcome, Settings, Steering
+from sketchtt.solvers.svd.solve import fast_svd, is_unresolved
 from sketchtt.solvers.svd.two_pass import Bases, find_bases, sketch_for
-from sketchtt.sources.source import Source
+from sketchtt.sources.gaps.dense import DenseGaps
 from sketchtt.train.ranks import feasible_ranks
 
 
+class Projection(NamedTuple):
+    """The basis of a constant mode, its most vectors, and the share of a squared tolerance it may lose."""
+
+    bases: Bases
+    most_vectors: int
+    most_lost: float
+
+
 def refill_projection(
-    source: Source, bases: Bases, most_vectors: int, most_lost: float, settings: Settings
-) -> Outcome | None:
-    """Return ``None`` if `most_vectors` would lose more than the share `most_lost` of a squared tolerance."""
-    tol, mode = settings.tol and settings.tol.relative_to(source), 0 if bases.left else len(source.shape) - 1
+    source: DenseGaps, projection: Projection, refill_all: Callable[[], Outcome], settings: Settings
+) -> Outcome:
+    """Refill the projection, or all the data if its sketch or its result shows that too much is lost."""
+    bases, most_vectors, most_lost = projection
+    tol, mode = settings.tol_for(source), 0 if bases.left else len(source.shape) - 1
     caps = tuple(min(cap, most_vectors) for cap in settings.ranks[1:-1])
-    budget = Budget(caps, allowance=tol and settings.tuning.refill.basis_share * tol**2)
-    (sketch,) = sketch_for(source, bases, settings)
-    head, tail = find_bases(source, [sketch], bases, budget, settings)
+    budget = Budget(caps, allowance=tol and tuning.Refill.basis_share * tol**2)
+    (sketch,) = sketch_for(source.zero_filled, bases, settings)
+    head, tail = find_bases(source.zero_filled, [sketch], bases, budget, settings)
     basis = (tail.cores[0][..., 0].T if mode else head.cores[0][0])[:, :most_vectors]
     if tol and squared_norm(sketch - basis @ (basis.conj().T @ sketch)) > most_lost * tol**2 * squared_norm(
         sketch
     ):
-        return None
+        return refill_all()
     small = source.projected(basis.astype(source.double), mode)
     lost = max(0.0, 1 - small.energy / source.energy)
     if tol and lost >= tol**2:
-        return None
+        return refill_all()
 
     def whole(error: float) -> float:
         return math.sqrt(lost + (1 - lost) * error**2)
 
-    rest = Tolerance(math.sqrt((tol**2 - lost) / (1 - lost))) if tol else None
+    rest = math.sqrt((tol**2 - lost) / (1 - lost)) if tol else None
     ranks = feasible_ranks(small.shape, settings.ranks)
-    steering = Steering(stop_tol=settings.tuning.refill.projected_stop_tol)
-    outcome = refill(small, settings._replace(ranks=ranks, tol=rest, steering=steering), (), must_sweep=False)
+    steering = Steering(stop_tol=tuning.Refill.projected_stop_tol)
+    settings = settings.aiming_at(rest, ranks)._replace(steering=steering)
+    outcome = refill(small, settings, fast_svd, tuning.Refill.step, must_sweep=False)
     cores, error = list(outcome.cores), whole(outcome.error)
     cores[mode] = basis @ cores[mode]
-    error = source.error(source.as_stored(cores)) if is_unresolved(error, source) else error
+    error = source.stored_error(cores) if is_unresolved(error, source) else error
     history = [replace(sweep, error=whole(sweep.error)) for sweep in outcome.history]
-    return None if tol and error > tol else replace(outcome, cores=cores, error=error, history=history)
+    if tol and error > tol:
+        return refill_all()
+    remark = "they are constant along one mode, which was compressed first"
+    return replace(outcome, cores=cores, error=error, history=history, remark=remark)

@@ -5,38 +5,41 @@ whatever lowers the first lowers the second. Gaps change slowly that way, which 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.magnitude import relative
 from sketchtt.linalg.least_squares import NormalEquations
 from sketchtt.solvers.als.control import Control, SweepState
 from sketchtt.solvers.als.starts import users_start
 from sketchtt.solvers.als.sweep import proximal_als
-from sketchtt.solvers.settings import Outcome, Settings, Steering, Tolerance
-from sketchtt.solvers.svd.solve import fast_svd, is_unresolved, rounding_error, sparse_svd
-from sketchtt.solvers.svd.two_pass import Bases
+from sketchtt.solvers.settings import Outcome, Settings, Steering
+from sketchtt.solvers.svd.solve import is_unresolved, rounding_error
 from sketchtt.sources.dense.contractions import numbers_in_halves
-from sketchtt.sources.source import Source
+from sketchtt.sources.source import Incomplete
 from sketchtt.train.arithmetic import add
 from sketchtt.train.cores import Cores, as_double, ranks_of, shape_of, times_core
 from sketchtt.train.orthogonal import shift_left
 from sketchtt.train.ranks import count_parameters, degrees_of_freedom
 
+# TT-SVD of the filled tensor.
+Svd = Callable[[Any, Settings], Outcome]
 
-def refill(source: Source, settings: Settings, bases: Sequence[Bases | None], must_sweep: bool) -> Outcome:
-    """Fit the known cells. `bases` are for two passes over the filled tensor.
+
+def refill(source: Incomplete, settings: Settings, svd: Svd, step: float, must_sweep: bool) -> Outcome:
+    """Fit the known cells. Each round on the way to a tolerance removes a `step` of the squared error.
 
     With a tolerance, sweeps follow only if they `must_sweep`, or if the caps on the ranks are in the way.
     """
-    if settings.tol is None:
+    if (tol := settings.tol_for(source)) is None:
         start = users_start(source, settings.ranks, settings)
-        start = start or _truncate(source, source.constant(), settings, bases).cores
+        start = start or _truncate(source, source.constant(), settings, svd).cores
         return _swept(source, start, settings)
-    tol = settings.tol.relative_to(source)
-    found = _within(source, tol, settings, bases)
+    found = _within(source, tol, settings, svd, step)
     if found.error <= tol and not must_sweep:
         return found
     swept = _swept(source, users_start(source, ranks_of(found.cores), settings) or found.cores, settings)
@@ -44,10 +47,9 @@ def refill(source: Source, settings: Settings, bases: Sequence[Bases | None], mu
     return replace(found, stop_reason=swept.stop_reason, history=swept.history) if is_worse else swept
 
 
-def _truncate(source: Source, cores: Cores, settings: Settings, bases: Sequence[Bases | None]) -> Outcome:
+def _truncate(source: Incomplete, cores: Cores, settings: Settings, svd: Svd) -> Outcome:
     """Return TT-SVD of the data with `cores` in its gaps."""
-    filled = source.filled(cores).source
-    outcome = sparse_svd(filled, settings) if filled.kind == "sparse" else fast_svd(filled, settings, bases)
+    outcome = svd(source.filled(cores).source, settings)
     return replace(outcome, cores=as_double(outcome.cores), excess=0.0)
 
 
@@ -56,51 +58,54 @@ def _extrapolated(cores: Cores, before: Cores, weight: float) -> Cores:
     return add([cores[0] * (1 + weight), *cores[1:]], [before[0] * -weight, *before[1:]])
 
 
-def _within(source: Source, tol: float, settings: Settings, bases: Sequence[Bases | None]) -> Outcome:
+def _within(source: Incomplete, tol: float, settings: Settings, svd: Svd, step: float) -> Outcome:
     """Approach the tolerance from above, and then go on for as long as the train shrinks.
 
     Ranks that come too early fit what stands in the gaps, which then stays. So each step of the approach
     waits until sweeps at its ranks no longer help much.
     """
-    tuning, size = settings.tuning.refill, source.root_mean_square(source.energy)
+    size = source.units.root_mean_square(source.energy)
     # Of a component that the train lacks, the filled tensor shows only the known cells' share.
-    share = max(tuning.least_share, source.known_share)
-    tightening = math.sqrt(1 - share * (tuning.stored_step if source.kind == "stored" else tuning.step))
+    share = max(tuning.Refill.least_share, source.known_share)
+    tightening = math.sqrt(1 - share * step)
 
     def truncate(model: Cores, level: float) -> Outcome:
-        return _truncate(source, model, settings._replace(tol=Tolerance(level * size, True)), bases)
+        return _truncate(source, model, settings._replace(target=settings.target.as_rmse(level * size)), svd)
 
-    model, level, cells = source.constant(), source.spread(), math.prod(source.shape)
+    model, level, cells = source.constant(), source.survey.spread, math.prod(source.shape)
     while (level := level * tightening) > max(tol, rounding_error(source)):
         model = truncate(model, level).cores
         ranks = ranks_of(model)
         # A train that can match every known cell learns nothing more about the gaps.
         if ranks == settings.ranks or degrees_of_freedom(source.shape, ranks) / cells >= source.known_share:
             break
-        if numbers_in_halves(source.shape, ranks) * source.double.itemsize <= (source.memory or math.inf) / 2:
+        if (
+            numbers_in_halves(source.shape, ranks) * source.double.itemsize
+            <= (source.reading.memory or math.inf) / 2
+        ):
             settled = _settled(source, model, level, tol * tightening, settings)
             model, level = settled.cores, min(level, settled.error)
     found = [truncate(model, tol)]
-    while len(found) < tuning.most_rounds:
+    while len(found) < tuning.Refill.most_rounds:
         before, model = model, found[-1].cores
-        found.append(truncate(_extrapolated(model, before, tuning.momentum * (len(found) > 1)), tol))
+        found.append(truncate(_extrapolated(model, before, tuning.Refill.momentum * (len(found) > 1)), tol))
         sizes = list(map(_size, found))
-        if len(sizes) > 2 and min(sizes) >= (1 - tuning.least_saving) * min(sizes[:-2]):
+        if len(sizes) > 2 and min(sizes) >= (1 - tuning.Refill.least_saving) * min(sizes[:-2]):
             break
     best = min(reversed(found), key=_size)
-    return replace(best, error=source.error(source.as_stored(best.cores)), is_estimate=False)
+    return replace(best, error=source.stored_error(best.cores), is_estimate=False)
 
 
 def _size(outcome: Outcome) -> int:
     return count_parameters(shape_of(outcome.cores), ranks_of(outcome.cores))
 
 
-def _settled(source: Source, start: Cores, error: float, enough: float, settings: Settings) -> Control:
+def _settled(source: Incomplete, start: Cores, error: float, enough: float, settings: Settings) -> Control:
     """Sweep from a start with at most this `error`, until it is small `enough`, or falls only slowly."""
 
     def is_done(state: SweepState) -> bool:
         errors.append(state.error)
-        return state.error <= enough or min(errors[-2:]) > settings.tuning.refill.headway * errors[-3]
+        return state.error <= enough or min(errors[-2:]) > tuning.Refill.headway * errors[-3]
 
     errors = [math.inf, error]
     return _sweeps(source, start, settings._replace(steering=Steering(stop="never", callback=is_done)))
@@ -109,7 +114,7 @@ def _settled(source: Source, start: Cores, error: float, enough: float, settings
 class _Refilled:
     """Exact subproblems on the filled tensor, and Nesterov's momentum between sweeps."""
 
-    def __init__(self, source: Source, settings: Settings) -> None:
+    def __init__(self, source: Incomplete, settings: Settings) -> None:
         self._source, self._settings = source, settings
         self._before: Cores = []
         self._rounds = 0
@@ -154,16 +159,16 @@ def _aligned(cores: Cores, other: Cores) -> Cores:
     return [*aligned, times_core(overlap, cores[-1])]
 
 
-def _sweeps(source: Source, start: Cores, settings: Settings) -> Control:
+def _sweeps(source: Incomplete, start: Cores, settings: Settings) -> Control:
     subproblems = _Refilled(source, settings)
-    control = Control(settings, subproblems.error, source.restore, "refilled")
+    control = Control(settings, subproblems.error, source.units.restore, "refilled")
     control.offer(start)
     proximal_als(start, subproblems, control, settings.workers, subproblems.extrapolate)
     return control
 
 
-def _swept(source: Source, start: Cores, settings: Settings) -> Outcome:
+def _swept(source: Incomplete, start: Cores, settings: Settings) -> Outcome:
     control = _sweeps(source, start, settings)
     error = control.error
-    error = source.error(source.as_stored(control.cores)) if is_unresolved(error, source) else error
+    error = source.stored_error(control.cores) if is_unresolved(error, source) else error
     return Outcome(control.cores, error, False, "tt-als", str(control.stop_reason), control.history)

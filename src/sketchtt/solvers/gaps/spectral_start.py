@@ -8,16 +8,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt.linalg.eigen import eigenpairs
 from sketchtt.linalg.qr import qr
 from sketchtt.solvers.settings import Settings
-from sketchtt.sources.source import Source
+from sketchtt.sources.gaps.entries import KnownEntries
 from sketchtt.train.arithmetic import add
 from sketchtt.train.cores import Cores
 from sketchtt.train.resizing import with_ranks
 
 
-def spectral_start(source: Source, ranks: Sequence[int], settings: Settings) -> Cores:
+def spectral_start(source: KnownEntries, ranks: Sequence[int], settings: Settings) -> Cores:
     """Return cores with these ranks, for a list of known entries."""
     matrix, cores = source.sampled_unfolding(), []
     for length, rank in zip(source.shape[:-1], ranks[1:], strict=False):
@@ -31,14 +32,13 @@ def _leading_vectors(
     times: Callable[[np.ndarray], np.ndarray], side: int, rank: int, dtype: np.dtype, settings: Settings
 ) -> np.ndarray:
     """Take them from a block Krylov space. Plain iteration would also find large negative eigenvalues."""
-    tuning = settings.tuning.completion
-    width = rank + tuning.spare
-    if side <= width * tuning.krylov_steps:
+    width = rank + tuning.Completion.spare
+    if side <= width * tuning.Completion.krylov_steps:
         basis = np.eye(side, dtype=dtype)
         images = [times(basis[:, first : first + width]) for first in range(0, side, width)]
     else:
         basis, images = np.empty((side, 0), dtype), [settings.rng.standard_normal((side, width))]
-        for _ in range(tuning.krylov_steps):
+        for _ in range(tuning.Completion.krylov_steps):
             block = qr(np.hstack([basis, images[-1]]), settings.workers)[0][:, -width:]
             basis = np.hstack([basis, block])
             images.append(times(block))

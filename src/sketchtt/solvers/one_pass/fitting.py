@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt.linalg.products import sum_of_squares
 from sketchtt.sketching.probe import Probe
 from sketchtt.sketching.scheme import Sizes
@@ -39,9 +40,7 @@ class Fitter:
     def of_part(self, sketches: Sequence[Any], probe: Any) -> "Fitter":
         """Return a fitter, which the user does not steer, for the sketches of a part of the tensor."""
         settings = self.settings._replace(steering=Steering())
-        problems = SketchedSubproblems(
-            sketches, self.problems.chains, settings.tuning.sweeps, settings.workers
-        )
+        problems = SketchedSubproblems(sketches, self.problems.chains, settings.workers)
         return replace(self, problems=problems, probe=self.probe.of_part(probe), settings=settings)
 
     def start(self) -> Cores:
@@ -50,25 +49,29 @@ class Fitter:
 
     def fit(self, init: Cores | None = None) -> tuple[Cores, Control]:
         """Return the fitted cores and the run that made them."""
-        settings, tuning = self.settings, self.settings.tuning.one_pass
+        settings = self.settings
         wanted = self.sizes.bond_ranks(settings.ranks)
         limits = [2 * rank + 4 for rank in wanted]
-        if settings.tol is None:
-            control = self._sweep(self._widest(wanted, limits, tuning.rows_when_widened), init)
+        if not settings.target.measure:
+            control = self._sweep(self._widest(wanted, limits, tuning.OnePass.rows_when_widened), init)
             return self._denoised(control.cores, control.error), control
 
         # The ranks rise until the fit is well within the tolerance.
-        aim, lowest = settings.tol.value / tuning.estimate_margin / 2, [1] * len(wanted)
-        best, tried, rank = None, None, tuning.first_rank
-        widest = self._widest(lowest, limits, tuning.rows_at_most_rank)
+        aim, lowest = settings.target.value / tuning.OnePass.estimate_margin / 2, [1] * len(wanted)
+        best, tried, rank = None, None, tuning.OnePass.first_rank
+        widest = self._widest(lowest, limits, tuning.OnePass.rows_at_most_rank)
         if (
-            max(unknowns(widest)) > tuning.quick_unknowns
-            and self._least_error(widest) > tuning.hopeless * settings.tol.value
+            max(unknowns(widest)) > tuning.OnePass.quick_unknowns
+            and self._least_error(widest) > tuning.OnePass.hopeless * settings.target.value
         ):
-            limits = list(self._widest(lowest, limits, tuning.rows_at_most_rank, tuning.quick_unknowns))
+            limits = list(
+                self._widest(lowest, limits, tuning.OnePass.rows_at_most_rank, tuning.OnePass.quick_unknowns)
+            )
             rank = max(limits)
         while best is None or (best.error > aim and best.stop_reason != "callback"):
-            bonds = self._widest(lowest, [min(rank, limit) for limit in limits], tuning.rows_at_most_rank)
+            bonds = self._widest(
+                lowest, [min(rank, limit) for limit in limits], tuning.OnePass.rows_at_most_rank
+            )
             if bonds == tried:
                 break
             control = self._sweep(bonds, init)
@@ -90,7 +93,7 @@ class Fitter:
             wider = feasible_ranks(
                 self._lengths, [min(a + step, b) for a, b in zip(lowest[1:-1], highest[1:-1], strict=True)]
             )
-            is_large = max(unknowns(wider)) > (most or self.settings.tuning.one_pass.most_unknowns)
+            is_large = max(unknowns(wider)) > (most or tuning.OnePass.most_unknowns)
             if is_large or self.sizes.rows_per_unknown(wider) < rows:
                 break
             bonds = wider
@@ -122,7 +125,7 @@ class Fitter:
             return False
         count = bonds[1] * bonds[2]
         flops = self.sizes.inner * count * (count + 2 * self._lengths[1])
-        return flops > self.settings.tuning.one_pass.most_sweep_flops
+        return flops > tuning.OnePass.most_sweep_flops
 
     def _denoised(self, cores: Cores, error: float) -> Cores:
         """Shrink each pair of rank indices of the inner cores by the share of it that is the sketch's noise.
@@ -133,7 +136,7 @@ class Fitter:
         if not counts or max(counts) >= size:
             return cores
         residual = error**2 * self.probe.energy / (1 + sum(count / (size - count) for count in counts))
-        residual *= max(1 - error**2, self.settings.tuning.one_pass.least_filter)
+        residual *= max(1 - error**2, tuning.OnePass.least_filter)
         cores, workers = orthogonalize(cores, 1), self.settings.workers
         for k, count in enumerate(counts, 1):
             if k > 1:

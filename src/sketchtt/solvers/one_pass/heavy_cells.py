@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.pairs import equal_pairs
 from sketchtt.linalg.matrices import as_matrix
@@ -18,7 +19,6 @@ from sketchtt.sketching.grouping import each_mode
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.solvers.one_pass.start import leading_vectors
 from sketchtt.solvers.settings import Settings
-from sketchtt.solvers.tuning import HeavyCellTuning
 from sketchtt.sparse_tensor import SparseTensor
 
 # The median of a squared standard normal variable, and enough buckets of a row to find its own.
@@ -29,7 +29,7 @@ _SAMPLE = 64
 def peak_energy(sketch: Any, basis: np.ndarray, settings: Settings) -> float:
     """Return the energy of the peaks that a sketch has within the span of `basis`, its singular vectors."""
     components = as_matrix(sketch, settings.workers).project(basis, sketch.dtype)
-    return float(_peaks(components, settings.tuning.heavy_cells)[2].sum())
+    return float(_peaks(components)[2].sum())
 
 
 def peel(
@@ -39,20 +39,20 @@ def peel(
 
     The cells may lie on a smooth background of up to `rank` components.
     """
-    sketches, tuning = list(sketches), settings.tuning.heavy_cells
+    sketches = list(sketches)
     grouping = each_mode(tuple(sketch.shape[0] for sketch in sketches[:-1]))
     indices, rounds = np.zeros((len(sketches) - 1, 0), int), []
     # Each round sees the background better, and reaches cells that heavier ones have hidden.
-    for _ in range(tuning.rounds):
+    for _ in range(tuning.HeavyCells.rounds):
         foreground = [_without_background(sketch, rank, settings) for sketch in sketches[:-1]]
-        indices = np.unique(np.hstack([indices, _locate(foreground, hashings[:-1], tuning)]), axis=1)
-        values = _values_at(indices, foreground, hashings[:-1], tuning) if indices.size else np.zeros(0)
+        indices = np.unique(np.hstack([indices, _locate(foreground, hashings[:-1])]), axis=1)
+        values = _values_at(indices, foreground, hashings[:-1]) if indices.size else np.zeros(0)
         rounds.append((indices, values))
         if not values.any():
             break
         found = sketch_entries(grouping, hashings, list(indices), values, settings.workers)
         sketches = [sketch - part for sketch, part in zip(sketches, found, strict=True)]
-        if squared_norm(values) < tuning.least_share * as_matrix(foreground[0], 1).energy:
+        if squared_norm(values) < tuning.HeavyCells.least_share * as_matrix(foreground[0], 1).energy:
             break
     # The constructor adds up the corrections of each cell.
     indices, values = (np.hstack(parts) for parts in zip(*rounds, strict=True))
@@ -63,32 +63,29 @@ def _without_background(sketch: Any, rank: int, settings: Settings) -> Any:
     """Take out the leading components that are spread over all buckets, which would hide the peaks."""
     if not isinstance(sketch, np.ndarray):
         return sketch
-    tuning = settings.tuning.heavy_cells
     basis = leading_vectors(sketch, min(rank, min(sketch.shape) // 4 + 1), settings)[0]
     components = basis.conj().T @ sketch
-    rows, _, energies = _peaks(components, tuning)
+    rows, _, energies = _peaks(components)
     in_peaks = np.bincount(rows, energies, len(components))
     is_spread = 2 * in_peaks < np.linalg.norm(components, axis=1) ** 2
     return sketch - basis[:, is_spread] @ components[is_spread] if is_spread.any() else sketch
 
 
-def _locate(sketches: Sequence[Any], hashings: Sequence[Hashing], tuning: HeavyCellTuning) -> np.ndarray:
+def _locate(sketches: Sequence[Any], hashings: Sequence[Hashing]) -> np.ndarray:
     """Return the indices, shaped (groups, cells), of the cells that have a peak in every sketch."""
     last = len(sketches) - 1
     ends, inner = [0, last], list(range(1, last))
-    rows, sums = _match(sketches, hashings, ends, tuning)
+    rows, sums = _match(sketches, hashings, ends)
     if inner:
         # The two ends have hashes of their own. What the inner peaks leave of their sum is the ends' share.
-        inner_rows, inner_sums = _match(sketches, hashings, inner, tuning)
+        inner_rows, inner_sums = _match(sketches, hashings, inner)
         left_over = (inner_sums - _hash(hashings[1], inner, inner_rows)[0]) % hashings[1].size
         outer, middle = equal_pairs(_hash(hashings[1], ends, rows)[0], left_over)
         rows, sums = np.vstack([rows[0, outer], inner_rows[:, middle], rows[1, outer]]), sums[outer]
     return rows[:, _hash(hashings[0], range(last + 1), rows)[0] == sums]
 
 
-def _values_at(
-    indices: np.ndarray, sketches: Sequence[Any], hashings: Sequence[Hashing], tuning: HeavyCellTuning
-) -> np.ndarray:
+def _values_at(indices: np.ndarray, sketches: Sequence[Any], hashings: Sequence[Hashing]) -> np.ndarray:
     """Find the values by least squares on all sketches, so that a collision in one is settled by another."""
     from scipy.sparse import csr_array, vstack
     from scipy.sparse.linalg import lsqr
@@ -104,17 +101,19 @@ def _values_at(
             csr_array((weight * signs, (place_of_cell, np.arange(len(signs)))), dtype=sketch.dtype)
         )
         readings.append(weight * sketch[np.divmod(places, hashing.size)])
-    return lsqr(vstack(designs), np.concatenate(readings), atol=0, btol=0, iter_lim=tuning.steps)[0]
+    return lsqr(vstack(designs), np.concatenate(readings), atol=0, btol=0, iter_lim=tuning.HeavyCells.steps)[
+        0
+    ]
 
 
 def _match(
-    sketches: Sequence[Any], hashings: Sequence[Hashing], groups: Sequence[int], tuning: HeavyCellTuning
+    sketches: Sequence[Any], hashings: Sequence[Hashing], groups: Sequence[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows of peaks, one in each of `groups`, with the same sum of buckets, and those sums."""
     matched, sums = np.zeros((0, 0), int), np.zeros(0, int)
     for g in groups:
         # With no more peaks than buckets, chance matches do not multiply from one group to the next.
-        rows, buckets, energies = _peaks(sketches[g], tuning)
+        rows, buckets, energies = _peaks(sketches[g])
         count = min(len(rows), hashings[g].size)
         highest = np.argpartition(-energies, count - 1)[:count]
         rows = rows[highest]
@@ -127,7 +126,7 @@ def _match(
     return matched, sums
 
 
-def _peaks(sketch: Any, tuning: HeavyCellTuning) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _peaks(sketch: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the row, the bucket and the energy of the entries that are far above the rest of their row."""
     if not isinstance(sketch, np.ndarray):
         entries = sketch.tocoo()
@@ -135,7 +134,7 @@ def _peaks(sketch: Any, tuning: HeavyCellTuning) -> tuple[np.ndarray, np.ndarray
         rows, buckets, sizes = entries.row, entries.col, np.abs(entries.data)
     else:
         sample = sketch[:, :: max(1, sketch.shape[1] // _SAMPLE)]
-        heights = np.sqrt(tuning.prominence / _MEDIAN_SQUARE) * np.median(np.abs(sample), axis=1)
+        heights = np.sqrt(tuning.HeavyCells.prominence / _MEDIAN_SQUARE) * np.median(np.abs(sample), axis=1)
         tall = np.flatnonzero(np.abs(sketch).max(axis=1) > heights)
         rows, buckets = np.nonzero(np.abs(sketch[tall]) > heights[tall, None])
         rows = tall[rows]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.truncation import Budget
 from sketchtt.sketching.chains import Chains
@@ -17,9 +18,9 @@ from sketchtt.solvers.als.solve import no_worse_than_zeros
 from sketchtt.solvers.one_pass.fitting import Fitter
 from sketchtt.solvers.one_pass.heavy_cells import peak_energy, peel
 from sketchtt.solvers.one_pass.start import leading_vectors
-from sketchtt.solvers.settings import Outcome, Settings, Tolerance
+from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.tt_svd import sparse_tt_svd
-from sketchtt.sources.source import Source
+from sketchtt.sources.source import Sketchable
 from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
@@ -30,19 +31,19 @@ from sketchtt.train.resizing import with_ranks
 from sketchtt.train.scaling import scale_by_power_of_two
 
 
-class OnePass:
+class OnePassSolver:
     """Reads `source` once, fits the sketch with and without its heavy cells, and rounds the better fit."""
 
-    def __init__(self, source: Source, sizes: Sizes, settings: Settings) -> None:
+    def __init__(self, source: Sketchable, sizes: Sizes, settings: Settings) -> None:
         scheme, (*sketches, probe) = source.sketch_once(sizes, settings.rng, settings.hashes)
         grouping, shape = scheme.grouping, source.shape
         self._source, self._grouping = source, grouping
         # Only now are the length and the norm of a stream known.
-        tol = settings.tol and Tolerance(settings.tol.relative_to(source))
-        self._settings = settings = settings._replace(ranks=feasible_ranks(shape, settings.ranks), tol=tol)
+        tol = settings.tol_for(source)
+        self._settings = settings = settings.aiming_at(tol, feasible_ranks(shape, settings.ranks))
         if None in grouping.shape:
             sketches = list(map(_used_rows, sketches, grouping.indices(shape)))
-        self._aim = (tol.value if tol else 0) / settings.tuning.one_pass.estimate_margin
+        self._aim = (tol or 0) / tuning.OnePass.estimate_margin
         self._sketches = [*sketches, probe]
         self.probe = source.as_probe(grouping, scheme.hashings[-1], probe)
 
@@ -51,14 +52,16 @@ class OnePass:
         self._hashings = [Hashing(written[hashing.hashes], hashing.keep) for hashing in scheme.hashings]
         chains = {own: Chains(tables[own], own[0].size, source.double, settings.workers) for own in tables}
         by_group = [chains[hashing.hashes] for hashing in scheme.hashings[:-1]]
-        problems = SketchedSubproblems(sketches, by_group, settings.tuning.sweeps, settings.workers)
+        problems = SketchedSubproblems(sketches, by_group, settings.workers)
 
         # A bound method would make a cycle, which holds the sketches and the input until it is collected.
         def rounded(merged: Cores) -> Cores:
             return with_ranks(grouping.split(merged, shape), settings.ranks, settings.rng)
 
         self._rounded = rounded
-        self._fitter = Fitter(problems, self.probe, sizes, settings, lambda m: source.restore(rounded(m)))
+        self._fitter = Fitter(
+            problems, self.probe, sizes, settings, lambda m: source.units.restore(rounded(m))
+        )
 
     def start(self) -> Outcome:
         """Return a train read off the sketch, for other methods to improve."""
@@ -67,7 +70,7 @@ class OnePass:
     def solve(self, init: Cores | None) -> Outcome:
         """Fit the sketch as the settings ask, from the user's start, or else from `init` if given."""
         if isinstance(self._settings.steering.init, TensorTrain):
-            init = self._source.adopt(self._settings.steering.init)
+            init = self._source.units.adopt(self._settings.steering.init)
         merged, control = self._fitter.fit(init)
         outcome = self._outcome(merged)
         if not control.is_final:
@@ -81,7 +84,7 @@ class OnePass:
         """Return the heavy cells plus a `fit` of the rest, if there are any and that beats `plain`."""
         settings = self._settings
         bonds = self._fitter.sizes.bond_ranks(ranks_of(plain.cores))
-        least_energy = settings.tuning.heavy_cells.least_share * min(plain.error, 1) ** 2 * self.probe.energy
+        least_energy = tuning.HeavyCells.least_share * min(plain.error, 1) ** 2 * self.probe.energy
         if not self._is_worth_peeling(plain, bonds, least_energy):
             return plain
         cells, (*sketches, probe) = peel(self._sketches, self._hashings, max(bonds), settings)
@@ -94,17 +97,20 @@ class OnePass:
 
     def _is_worth_peeling(self, plain: Outcome, bonds: Sequence[int], least_energy: float) -> bool:
         """Say whether both ends have peaks, and `plain` is well above what truncating either loses."""
-        settings, tuning = self._settings, self._settings.tuning.heavy_cells
+        settings = self._settings
         first, last = self._sketches[0], self._sketches[-2]
         # The train's own first basis is at hand, and rules out most data.
         basis = merge_cores(plain.cores[: self._grouping.edges[1]])[0]
-        is_exact = plain.error < tuning.exact_below * np.finfo(self._source.result_type).eps
+        is_exact = plain.error < tuning.HeavyCells.exact_below * np.finfo(self._source.result_type).eps
         if is_exact or peak_energy(first, basis, settings) <= least_energy:
             return False
         basis, least = leading_vectors(last, bonds[-2], settings)
-        if plain.error < tuning.near_best * least or peak_energy(last, basis, settings) <= least_energy:
+        if (
+            plain.error < tuning.HeavyCells.near_best * least
+            or peak_energy(last, basis, settings) <= least_energy
+        ):
             return False
-        return plain.error >= tuning.near_best * leading_vectors(first, bonds[1], settings)[1]
+        return plain.error >= tuning.HeavyCells.near_best * leading_vectors(first, bonds[1], settings)[1]
 
     def _cost(self, outcome: Outcome) -> tuple[float, int]:
         """Order trains by their error, and those within a tolerance by their size."""
@@ -112,15 +118,15 @@ class OnePass:
         return max(outcome.error, self._aim), size
 
     def _outcome(self, merged: Cores) -> Outcome:
-        tol = self._settings.tol
-        cores = self._rounded(merged) if tol is None else self._rounded_to_tolerance(merged, tol.value)
-        return Outcome(cores, self.probe.error(self._source.as_stored(cores)), True, None)
+        tol = self._settings.tol_for(self._source)
+        cores = self._rounded(merged) if tol is None else self._rounded_to_tolerance(merged, tol)
+        return Outcome(cores, self.probe.error(self._source.units.as_stored(cores)), True, None)
 
     def _rounded_to_tolerance(self, merged: Cores, tol: float) -> Cores:
         """Bisect for the deepest rounding that the estimate allows, since rounding also drops noise."""
         train, caps = TensorTrain(self._grouping.split(merged, self._source.shape)), self._settings.ranks
         cores = train.round(caps).cores
-        if self.probe.error(cores) > self._settings.tuning.one_pass.hopeless * tol:
+        if self.probe.error(cores) > tuning.OnePass.hopeless * tol:
             return cores
         low, high = 0.0, min(1.2 * tol, 0.999)
         for _ in range(7):
@@ -138,7 +144,7 @@ def _used_rows(sketch: Any, indices: np.ndarray) -> Any:
 
 
 def _train_of(cells: SparseTensor, rank: int, settings: Settings) -> Cores:
-    source = SparseSource(cells)
+    source = SparseSource.of(cells)
     budget = Budget(feasible_ranks(cells.shape, rank)[1:-1], source.energy)
-    cores = sparse_tt_svd(source, budget, settings.rng, settings.tuning.subspace, mirrored=True).cores
-    return scale_by_power_of_two(cores, source.exponent)
+    cores = sparse_tt_svd(source, budget, settings.rng, mirrored=True).cores
+    return scale_by_power_of_two(cores, source.units.exponent)

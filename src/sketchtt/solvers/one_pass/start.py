@@ -48,7 +48,7 @@ def leading_vectors(sketch: Any, count: int, settings: Settings) -> tuple[np.nda
     """Return left singular vectors of a sketch, and the relative error of truncating to them."""
     matrix = as_matrix(sketch, settings.workers)
     budget = Budget((count,), matrix.energy, may_use_single=True)
-    spectrum = find_spectrum(matrix, budget, settings.rng, settings.tuning.subspace)
+    spectrum = find_spectrum(matrix, budget, settings.rng)
     return spectrum.left_basis(count).astype(sketch.dtype), relative(spectrum.tail(count), matrix.energy)
 
 

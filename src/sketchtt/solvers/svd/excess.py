@@ -9,25 +9,23 @@ import math
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.matrices import ArrayMatrix
 from sketchtt.linalg.subspace import Spectrum
 from sketchtt.solvers.settings import Settings
-from sketchtt.solvers.tuning import SvdTuning
 
 # This much of a slice is enough to tell noise from structure.
 _CORNER = (96, 512)
 _TINY = np.finfo(float).tiny
 
 
-def excess_of_vectors(
-    spectrum: Spectrum, rank: int, slices: np.ndarray, lost: float, tuning: SvdTuning
-) -> float:
+def excess_of_vectors(spectrum: Spectrum, rank: int, slices: np.ndarray, lost: float) -> float:
     """Return the energy of the kept `slices` that ties, or an early end of iteration, have left to chance."""
     kept, dropped = spectrum.energies[:rank], spectrum.energies[rank:]
-    by_ties = float(dropped[0] * _squared_tilts((tuning.tie * kept) ** 2, kept - dropped[0]).sum())
+    by_ties = float(dropped[0] * _squared_tilts((tuning.Svd.tie * kept) ** 2, kept - dropped[0]).sum())
     by_iteration = dropped[0] * _squared_tilts(spectrum.residuals, kept - dropped[-1])
-    return max(by_ties, later_excess(by_iteration, slices, lost, tuning))
+    return max(by_ties, later_excess(by_iteration, slices, lost))
 
 
 def noise_of_sketch(
@@ -49,22 +47,22 @@ def noise_of_sketch(
     # A column that has drawn a vector to itself looks smaller outside the basis than it is.
     leverages = np.minimum((1 / energies[:rank]) @ inside[:rank], 0.5)
     # Most of what lies outside is well below the last vector, so a narrow gap to that one would mislead.
-    gaps = np.maximum(energies[:rank] - energies[-1], settings.tuning.svd.least_gap * energies[:rank])
+    gaps = np.maximum(energies[:rank] - energies[-1], tuning.Svd.least_gap * energies[:rank])
     # A fibre that has a column to itself is no noise.
     crowding = min(1.0, cells / sketch.size)
     tilts = _squared_tilts(crowding * inside[:rank] @ (outside / (1 - leverages) ** 2), gaps)
     return float(tilts @ gaps), tilts * energies[-1]
 
 
-def later_excess(stakes: np.ndarray, slices: np.ndarray, lost: float, tuning: SvdTuning) -> float:
+def later_excess(stakes: np.ndarray, slices: np.ndarray, lost: float) -> float:
     """Return what later bonds may lose needlessly, if ``stakes[i]`` of ``slices[i]`` is foreign to it.
 
     `lost` is all that the train loses.
     """
     at_stake = float(stakes.sum())
-    if at_stake <= tuning.negligible * lost:
+    if at_stake <= tuning.Svd.negligible * lost:
         return at_stake
-    return at_stake if _is_structured(slices[stakes.argmax()], tuning.structure) else 0.0
+    return at_stake if _is_structured(slices[stakes.argmax()], tuning.Svd.structure) else 0.0
 
 
 def _squared_tilts(disturbances: np.ndarray | float, gaps: np.ndarray) -> np.ndarray:

@@ -13,11 +13,11 @@ from sketchtt.linalg.products import row_gram
 from sketchtt.linalg.short_side import Gram, Pairs, ShortSide
 from sketchtt.linalg.subspace import find_spectrum
 from sketchtt.linalg.truncation import Budget, Precision, rank_within
-from sketchtt.solvers.costs import Read
+from sketchtt.solvers.costs import COSTS, Read
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.sides import COPIES, sketch_sides
-from sketchtt.sources.dense.array import Intermediate
-from sketchtt.sources.source import Frames, Source
+from sketchtt.sources.dense.array import ArraySource, Intermediate
+from sketchtt.sources.dense.summaries import Frames
 from sketchtt.train.cores import Cores
 
 LEFT, RIGHT = 0, 1
@@ -51,7 +51,7 @@ class End:
 class Remainder:
     """The tensor between the cores of two ends. Nothing is changed in place, so a search can go back."""
 
-    source: Source
+    source: ArraySource
     settings: Settings
     precision: Precision
     ends: tuple[End, End] = (End(), End())
@@ -87,7 +87,7 @@ class Remainder:
         """
         if self.short_side is not None:
             return self
-        costs = self.settings.tuning.costs
+        costs = COSTS
         turn, opposite = sorted((LEFT, RIGHT), key=self.side)
         share = share if self._cells >= costs.sampled_from else None
         read = self._plan(turn, share) if share else None
@@ -107,7 +107,7 @@ class Remainder:
             return self.short_side.pairs(self.side(self.turn))
         end = self.ends[self.turn]
         matrix = self.source.unfolding(len(self.source.shape) - end.axes - 1 if self.turn else end.axes + 1)
-        found = find_spectrum(matrix, budget, self.settings.rng, self.settings.tuning.subspace, weight)
+        found = find_spectrum(matrix, budget, self.settings.rng, weight)
 
         def leading(count: int) -> np.ndarray:
             if self.turn == LEFT:
@@ -154,7 +154,7 @@ class Remainder:
 
     def _can_wait(self) -> bool:
         """Say whether the next short side is had more cheaply from the source than from its projection."""
-        end, costs = self.ends[self.turn], self.settings.tuning.costs
+        end, costs = self.ends[self.turn], COSTS
         length, cells = self.modes[-self.turn], math.prod(self.source.shape)
         later = costs.short_side(end.rank * length, self.precision) + costs.projection(
             end.rank, end.rank * length
@@ -167,7 +167,7 @@ class Remainder:
 
     def _plan(self, end: int, share: float | None) -> Read:
         """Choose the next read from `end`. Only ranks that were sampled may size a sketch."""
-        costs, own = self.settings.tuning.costs, self.ends[end]
+        costs, own = COSTS, self.ends[end]
         inner = self.modes[:: -1 if end else 1]
 
         def rank(count: int) -> float:

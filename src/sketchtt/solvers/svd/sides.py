@@ -8,14 +8,14 @@ from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashes import draw_hashes
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.solvers.settings import Settings
-from sketchtt.sources.source import Source
+from sketchtt.sources.source import Complete
 
 # Two half-size sketches stand side by side. In one, a collision of two heavy fibres would lose a direction.
 COPIES = 2
 
 
 def sketch_sides(
-    source: Source, left: int, right: int, size: int, settings: Settings, may_use_single: bool
+    source: Complete, left: int, right: int, size: int, settings: Settings, may_use_single: bool
 ) -> list[np.ndarray]:
     """Return the sketch that keeps the modes before `left`, and that for those from `right` on, if any.
 

@@ -1,4 +1,4 @@
-"""TT-SVD at fixed ranks of a real array so small that the bookkeeping of the other routes would dominate."""
+"""TT-SVD at fixed ranks of a real array so small that the bookkeeping of the other solvers would dominate."""
 
 import math
 from collections.abc import Sequence
@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._kernels.dispatch import kernels
+from sketchtt._support.threads import serial_blas
 from sketchtt.linalg.products import gram_and_energy, left_product, right_product
 from sketchtt.linalg.truncation import SINGLE_PROJECTION_FROM
 from sketchtt.solvers.settings import Outcome, Settings
-from sketchtt.solvers.svd.solve import is_unresolved, rounding_error
-from sketchtt.sources.source import Source
+from sketchtt.solvers.svd.solve import fast_svd, is_unresolved, rounding_error
+from sketchtt.sources.dense.array import ArraySource
 from sketchtt.train.cores import Cores, as_double
 from sketchtt.train.expansion import squared_distance
 
@@ -36,25 +38,35 @@ class _Result(NamedTuple):
     tied: float
 
 
-def small_svd(source: Source, settings: Settings) -> Outcome | None:
-    """Return ``None`` for data that needs scaling, that has ties, or that Gram matrices do not resolve."""
+def small_svd(source: ArraySource, settings: Settings) -> Outcome:
+    """Take TT-SVD by whole Gram matrices, and again with care if scale, ties or rounding leave a doubt."""
+    if outcome := _if_beyond_doubt(source, settings):
+        return outcome
+    with serial_blas():
+        return fast_svd(source, settings)
+
+
+def _if_beyond_doubt(source: ArraySource, settings: Settings) -> Outcome | None:
     # Lazy data may turn out complex only once it is loaded.
-    if source.is_complex:
+    if source.dtype.kind == "c":
         return None
-    array, tuning = source.cells(), settings.tuning.svd
+    array = source.cells()
     result = _decompose(array, settings.ranks, settings.workers)
-    if result is None or result.tied > tuning.negligible * result.lost:
+    if result is None or result.tied > tuning.Svd.negligible * result.lost:
         return None
-    source.keep_units(result.energy)
-    source.passes += 2
+    exponent, cores = source.exponent_given(result.energy), result.cores
+    cores = [*cores[:-1], cores[-1] * 2.0**-exponent] if exponent else cores
+    source.reading.passes += 2
     error = math.sqrt(result.lost / result.energy)
     if is_unresolved(error, source):
-        stored = source.as_stored(as_double(result.cores))
-        error = math.sqrt(squared_distance(array, 1.0, stored, settings.workers)[1] / result.energy)
-        source.passes += 1
-    if result.doubt > tuning.noise_allowed * error**2 * result.energy and error > 10 * rounding_error(source):
-        return None
-    return Outcome(result.cores, error, False, "tt-svd")
+        stored = source.units.as_stored(as_double(cores))
+        lost = squared_distance(array, 2.0**-exponent, stored, settings.workers)[1]
+        error = math.sqrt(lost / source.energy)
+        source.reading.passes += 1
+    is_noisy = result.doubt > tuning.Svd.noise_allowed * error**2 * result.energy
+    return (
+        None if is_noisy and error > 10 * rounding_error(source) else Outcome(cores, error, False, "tt-svd")
+    )
 
 
 def _decompose(array: np.ndarray, ranks: Sequence[int], workers: int) -> _Result | None:

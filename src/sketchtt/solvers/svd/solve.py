@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.checks import Randomness
 from sketchtt._support.magnitude import relative
 from sketchtt._support.memory import require_memory
@@ -14,7 +15,11 @@ from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.tolerance import within_tolerance
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, sparse_tt_svd, tt_svd
 from sketchtt.solvers.svd.two_pass import Bases, sketch_for, two_pass
-from sketchtt.sources.source import Source
+from sketchtt.sources.dense.array import ArraySource
+from sketchtt.sources.dense.source import DenseSource
+from sketchtt.sources.source import Complete, Source
+from sketchtt.sources.sparse.source import SparseSource
+from sketchtt.sources.train import TrainSource
 from sketchtt.train.cores import as_double, ranks_of
 from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.resizing import with_ranks
@@ -24,7 +29,7 @@ from sketchtt.train.rounding import round_cores
 Attempt = Callable[[Budget, int], tuple[Truncated, Probe | None, str]]
 
 
-def reference_svd(source: Source, settings: Settings) -> Outcome:
+def reference_svd(source: DenseSource, settings: Settings) -> Outcome:
     """Textbook TT-SVD: exact spectra, and an equal share of a tolerance at each bond."""
 
     def attempt(budget: Budget, number: int) -> tuple[Truncated, None, str]:
@@ -35,39 +40,42 @@ def reference_svd(source: Source, settings: Settings) -> Outcome:
     return _meet_target(source, settings, attempt)
 
 
-def fast_svd(source: Source, settings: Settings, bases: Sequence[Bases | None]) -> Outcome:
+def fast_svd(source: DenseSource, settings: Settings, bases: Sequence[Bases | None] = ()) -> Outcome:
     """Two passes in each attempt that has `bases`. In any other, TT-SVD by Gram matrices and iteration."""
     # An absolute tolerance needs the norm, which the first sketch gives without a read of its own.
-    needs_norm = settings.tol and settings.tol.is_absolute and source.known_energy is None
-    taken = [sketch_for(source, bases[0], settings)] if needs_norm and bases and bases[0] else []
+    needs_norm = settings.target.measure == "rmse" and not source.is_surveyed
+    taken = settings.first_sketch or []
+    if needs_norm and bases and bases[0]:
+        taken = [sketch_for(source, bases[0], settings)]
 
     def attempt(budget: Budget, number: int) -> tuple[Truncated, Probe | None, str]:
         if number < len(bases) and (chosen := bases[number]):
             return *two_pass(source, chosen, budget, settings, taken), "two-pass"
-        if budget.allowance is None or len(source.shape) == 1 or source.kind != "array":
+        if budget.allowance is None or len(source.shape) == 1 or not isinstance(source, ArraySource):
             return _on_data(source, budget, settings)
         return within_tolerance(source, budget, settings), None, "tt-svd"
 
     return _meet_target(source, settings, attempt)
 
 
-def sparse_svd(source: Source, settings: Settings) -> Outcome:
+def sparse_svd(source: SparseSource, settings: Settings) -> Outcome:
     """TT-SVD on sparse unfoldings."""
 
     def attempt(budget: Budget, number: int) -> tuple[Truncated, None, str]:
         budget = budget.rescaled(source.energy)
-        return sparse_tt_svd(source, budget, settings.rng, settings.tuning.subspace), None, "tt-svd"
+        return sparse_tt_svd(source, budget, settings.rng), None, "tt-svd"
 
     return _meet_target(source, settings, attempt)
 
 
-def rounding(source: Source, settings: Settings) -> Outcome:
+def rounding(source: TrainSource, settings: Settings) -> Outcome:
     """TT-SVD of a train."""
-    tol = settings.tol and allowed_error(source, settings.tol.relative_to(source))
-    cores = round_cores(source.to_train().cores, settings.ranks, tol)
+    tol = settings.tol_for(source)
+    source.reading.passes += 1
+    cores = round_cores(source.cores, settings.ranks, tol and allowed_error(source, tol))
     if tol is None:
         cores = with_ranks(cores, settings.ranks, settings.rng)
-    return Outcome(cores, source.error(source.as_stored(cores)), False, "tt-svd")
+    return Outcome(cores, source.stored_error(cores), False, "tt-svd")
 
 
 def is_unresolved(error: float, source: Source) -> bool:
@@ -94,23 +102,23 @@ def allowed_error(source: Source, tol: float) -> float:
     return math.sqrt(max(0.997 * tol**2 - (2 * rounding_error(source)) ** 2, tol**2 / 4))
 
 
-def _on_data(source: Source, budget: Budget, settings: Settings) -> tuple[Truncated, None, str]:
+def _on_data(source: DenseSource, budget: Budget, settings: Settings) -> tuple[Truncated, None, str]:
     """Run TT-SVD, but refuse before any read if its first truncation would not fit in memory."""
     if (split := first_split(source.shape, budget)) is not None:
         rows, columns = math.prod(source.shape[:split]), math.prod(source.shape[split:])
         rank = budget.caps[split - 1] if budget.allowance is None else 1
-        gram = 4 * min(rows, columns) ** 2 * (budget.is_reference and source.memory is None)
+        gram = 4 * min(rows, columns) ** 2 * (budget.is_reference and source.reading.memory is None)
         nbytes = (rank * (rows + columns) + gram) * source.double.itemsize
         require_memory(nbytes, "TT-SVD of this tensor", "try method='one-pass'")
     return tt_svd(source, budget.rescaled(source.energy), settings), None, "tt-svd"
 
 
-def _meet_target(source: Source, settings: Settings, attempt: Attempt) -> Outcome:
+def _meet_target(source: Complete, settings: Settings, attempt: Attempt) -> Outcome:
     """Make an attempt, and a stricter one if it missed a tolerance that the caps on the ranks allow."""
-    tol, tuning, tightening = settings.tol and settings.tol.relative_to(source), settings.tuning.svd, 1.0
-    may_use_single = math.prod(source.shape) >= settings.tuning.subspace.single_from_cells
+    tol, tightening = settings.tol_for(source), 1.0
+    may_use_single = math.prod(source.shape) >= tuning.Subspace.single_from_cells
     outcomes: list[Outcome] = []
-    for number in range(tuning.attempts):
+    for number in range(tuning.Svd.attempts):
         allowance = tol and allowed_error(source, tol) ** 2 * tightening
         unit = Budget(settings.ranks[1:-1], allowance=allowance, may_use_single=may_use_single)
         unit = unit._replace(floor=_rounding_floor(source) * tightening)
@@ -122,9 +130,9 @@ def _meet_target(source: Source, settings: Settings, attempt: Attempt) -> Outcom
         is_hidden = _is_near_rounding(error, source) or not budget.is_resolved
         excess = 0.0 if is_hidden else budget.excess / budget.spent
         if is_hidden:
-            stored = source.as_stored(as_double(cores))
+            stored = source.units.as_stored(as_double(cores))
             error = probe.error(stored) if probe else math.inf
-            is_estimate = probe is not None and error * tuning.probe_margin <= (tol or math.inf)
+            is_estimate = probe is not None and error * tuning.Svd.probe_margin <= (tol or math.inf)
             error = error if is_estimate else source.error(stored)
         is_stuck = bool(outcomes) and error > 0.99 * outcomes[-1].error
         outcomes.append(Outcome(cores, error, is_estimate, method, excess=excess))

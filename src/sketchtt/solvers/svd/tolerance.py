@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt.linalg.products import sum_of_squares
 from sketchtt.linalg.short_side import Pairs
 from sketchtt.linalg.truncation import CANCELLED_BELOW, Budget, Precision
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.remainder import LEFT, RIGHT, Remainder
 from sketchtt.solvers.svd.tt_svd import Truncated
-from sketchtt.sources.source import Source
+from sketchtt.sources.dense.array import ArraySource
 from sketchtt.train.budget import cheapest_ranks
 from sketchtt.train.cores import Cores, ranks_of
 from sketchtt.train.ranks import count_parameters, feasible_ranks
@@ -44,7 +45,7 @@ class _Sweep(NamedTuple):
 
 
 def within_tolerance(
-    source: Source,
+    source: ArraySource,
     budget: Budget,
     settings: Settings,
     total: float | None = None,
@@ -59,13 +60,13 @@ def within_tolerance(
     precision = Precision.of(budget.allowance, len(budget.caps), source.double, budget.may_use_single)
     budget = budget._replace(allowance=budget.allowance - precision.doubt, resolution=precision.resolution)
     result = _decompose(source, budget, settings, precision, total, lengths)
-    if result.budget.excess > settings.tuning.tolerance.surprise * (result.budget.allowance or 0.0):
+    if result.budget.excess > tuning.Tolerance.surprise * (result.budget.allowance or 0.0):
         result = _decompose(source, budget, settings, precision._replace(may_sketch=False), total, lengths)
     return Truncated(result.cores, result.budget._replace(excess=0.0))
 
 
 def _decompose(
-    source: Source,
+    source: ArraySource,
     budget: Budget,
     settings: Settings,
     precision: Precision,
@@ -88,8 +89,9 @@ class _Search:
     def __init__(self, start: Remainder, lengths: Sequence[int]) -> None:
         self._start = start
         self._lengths = lengths
-        self._tuning = start.settings.tuning.tolerance
-        self._most_kept = max(self._tuning.kept_cells, math.prod(start.modes) * self._tuning.kept_share)
+        self._most_kept = max(
+            tuning.Tolerance.kept_cells, math.prod(start.modes) * tuning.Tolerance.kept_share
+        )
 
     def sweep(
         self,
@@ -108,7 +110,7 @@ class _Search:
             own = budget._replace(
                 caps=(budget.caps[bond],) * bonds, committed=0.0 if bond else budget.committed
             )
-            pairs = pairs or remainder.spectrum(own, self._tuning.generous)
+            pairs = pairs or remainder.spectrum(own, tuning.Tolerance.generous)
             if bonds == 1:
                 rank = self._last_rank(pairs, own, bond, cuts)
             else:
@@ -149,13 +151,13 @@ class _Search:
         ranks, size = ranks_of(first.cores), self.cost(result)[1]
         outer = [cut for cut in first.cuts if cut.bond not in (first.centre - 1, first.centre)]
         plan = outer and cheapest_ranks(_bond_energies(first), self._lengths, ranks, ranks, first.budget.left)
-        if not plan or count_parameters(self._lengths, plan) > (1 - self._tuning.least_gain) * size:
+        if not plan or count_parameters(self._lengths, plan) > (1 - tuning.Tolerance.least_gain) * size:
             return None
         number = 0
         for number, cut in enumerate(first.cuts):  # noqa: B007
             unchanged = (*plan[: cut.bond + 1], ranks[cut.bond + 1], *plan[cut.bond + 2 :])
             more = count_parameters(self._lengths, unchanged) - count_parameters(self._lengths, plan)
-            if more > self._tuning.least_gain * size / 4:
+            if more > tuning.Tolerance.least_gain * size / 4:
                 break
             plan = unchanged
         while (before := first.cuts[number].before) is None:
@@ -165,7 +167,7 @@ class _Search:
     def cost(self, result: Truncated) -> tuple[float, int]:
         return max(0.0, -result.budget.left), count_parameters(self._lengths, ranks_of(result.cores))
 
-    def _is_light(self, source: Source) -> bool:
+    def _is_light(self, source: ArraySource) -> bool:
         return source is self._start.source or math.prod(source.shape) <= self._most_kept
 
     def _rank(self, remainder: Remainder, pairs: Pairs, budget: Budget, plan: Sequence[int] | None) -> int:
@@ -179,7 +181,7 @@ class _Search:
         is_trimmed = bonds == 2 and remainder.side(1 - remainder.turn) <= rank * remainder.modes[1]
         if plan is not None:
             return self._with_spare(rank, pairs, budget) if is_trimmed else rank
-        weight = self._weight(remainder, rank) * (self._tuning.generous if is_trimmed else 1)
+        weight = self._weight(remainder, rank) * (tuning.Tolerance.generous if is_trimmed else 1)
         return budget.rank(pairs.energies, pairs.beyond, weight)
 
     def _weight(self, remainder: Remainder, rank: int) -> float:
@@ -195,7 +197,7 @@ class _Search:
         lengths = self._lengths[len(left.cores) :]
         sizes = [ranks[k + 1] * lengths[k] * ranks[k + 2] for k in range(len(modes))]
         prices = [first + second for first, second in pairwise(sizes)]
-        return min(prices[-remainder.turn] * len(prices) / sum(prices), self._tuning.most_weight)
+        return min(prices[-remainder.turn] * len(prices) / sum(prices), tuning.Tolerance.most_weight)
 
     def _last_rank(self, pairs: Pairs, budget: Budget, bond: int, cuts: Sequence[_Cut]) -> int:
         """Return a rank for the last bond that leaves the earlier ones room to give up more."""
@@ -209,7 +211,7 @@ class _Search:
         return self._with_spare(max(least, plan[bond + 1]), pairs, budget)
 
     def _with_spare(self, rank: int, pairs: Pairs, budget: Budget) -> int:
-        return min(math.ceil(rank * self._tuning.spare), max(rank, budget.rank(pairs.energies, 0.0, 0)))
+        return min(math.ceil(rank * tuning.Tolerance.spare), max(rank, budget.rank(pairs.energies, 0.0, 0)))
 
 
 def _corrected(budget: Budget, kept: float) -> Budget:

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt._support.memory import require_memory
-from sketchtt.linalg.subspace import Spectrum, SubspaceTuning, find_spectrum
+from sketchtt.linalg.subspace import Spectrum, find_spectrum
 from sketchtt.linalg.truncation import Budget
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.excess import excess_of_vectors
 from sketchtt.sources.dense.array import Intermediate
-from sketchtt.sources.source import Frames, Source
+from sketchtt.sources.dense.source import DenseSource
+from sketchtt.sources.dense.summaries import Frames
+from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.train.cores import Cores
 from sketchtt.train.ranks import first_cut
 
@@ -24,7 +26,7 @@ class Truncated(NamedTuple):
     budget: Budget
 
 
-def tt_svd(source: Source, budget: Budget, settings: Settings, shape: Sequence[int] = ()) -> Truncated:
+def tt_svd(source: DenseSource, budget: Budget, settings: Settings, shape: Sequence[int] = ()) -> Truncated:
     """Decompose dense data. Of a tolerance, each bond takes an equal share.
 
     `shape` may take the first two axes of the source as one mode, which spares a copy in Fortran order.
@@ -35,7 +37,7 @@ def tt_svd(source: Source, budget: Budget, settings: Settings, shape: Sequence[i
         return Truncated(_exact_cores(source, shape, budget.caps), budget.after(len(shape) - 1))
 
     budget, axes = budget.after(split - 1), split + len(source.shape) - len(shape)
-    spectrum = find_spectrum(source.unfolding(axes), budget, settings.rng, settings.tuning.subspace)
+    spectrum = find_spectrum(source.unfolding(axes), budget, settings.rng)
     rank = budget.rank(spectrum.energies, spectrum.beyond)
     basis = spectrum.left_basis(rank)
     frames = Frames(left=basis.conj().reshape(*source.shape[:axes], rank))
@@ -48,12 +50,16 @@ def tt_svd(source: Source, budget: Budget, settings: Settings, shape: Sequence[i
     later_loss = rest.budget.spent - budget.spent - lost
     if not budget.estimates_excess or later_loss <= 0 or rank == len(spectrum.energies):
         return Truncated(cores, rest.budget)
-    excess = excess_of_vectors(spectrum, rank, slices, rest.budget.spent, settings.tuning.svd)
+    excess = excess_of_vectors(spectrum, rank, slices, rest.budget.spent)
     return Truncated(cores, rest.budget._replace(excess=rest.budget.excess + min(later_loss, excess)))
 
 
 def sparse_tt_svd(
-    source: Source, budget: Budget, rng: np.random.Generator, tuning: SubspaceTuning, mirrored: bool = False
+    source: SparseSource,
+    budget: Budget,
+    rng: np.random.Generator,
+    mirrored: bool = False,
+    most_steps: int | None = None,
 ) -> Truncated:
     """Decompose sparse data through products with its unfoldings, from right to left if `mirrored`.
 
@@ -69,7 +75,7 @@ def sparse_tt_svd(
     matrix = source.sparse_unfolding(mirrored)
     cores = []
     for length in shape[:-1]:
-        spectrum = find_spectrum(matrix, budget, rng, tuning)
+        spectrum = find_spectrum(matrix, budget, rng, most_steps=most_steps)
         rank = budget.rank(spectrum.energies, spectrum.beyond)
         basis = spectrum.left_basis(rank)
         cores.append(basis.reshape(-1, length, rank).astype(source.double))
@@ -93,10 +99,10 @@ def leading_cores(shape: Sequence[int], basis: np.ndarray) -> Cores:
     return [*identities, basis.reshape(-1, shape[-1], basis.shape[1])]
 
 
-def _exact_cores(source: Source, shape: Sequence[int], caps: Sequence[int]) -> Cores:
+def _exact_cores(source: DenseSource, shape: Sequence[int], caps: Sequence[int]) -> Cores:
     """Put the whole tensor into one core, between identities."""
     require_memory(2 * math.prod(shape) * source.double.itemsize, "a train of full rank", "lower the rank")
-    values = source.to_array().reshape(shape)
+    values = source.project(Frames(), source.double).reshape(shape)
     centre = sum(
         math.prod(shape[:bond]) <= min(caps[bond - 1], math.prod(shape[bond:]))
         for bond in range(1, len(shape))

@@ -6,18 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt.linalg.subspace import Spectrum, find_spectrum
 from sketchtt.linalg.truncation import SINGLE_PROJECTION_FROM, Budget
 from sketchtt.sketching.probe import Probe
+from sketchtt.solvers.costs import COSTS
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.excess import later_excess, noise_of_sketch
 from sketchtt.solvers.svd.sides import COPIES, sketch_sides
 from sketchtt.solvers.svd.tolerance import within_tolerance
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, leading_cores, tt_svd
 from sketchtt.sources.dense.array import Intermediate
-from sketchtt.sources.source import Frames, Source
+from sketchtt.sources.dense.source import DenseSource
+from sketchtt.sources.dense.summaries import Frames
 from sketchtt.train.cores import Cores, core_times, merge_cores, shape_of, times_core
 from sketchtt.train.orthogonal import right_orthogonalize
 
@@ -36,7 +39,7 @@ class Bases:
 
 
 def sketch_for(
-    source: Source, bases: Bases, settings: Settings, may_use_single: bool = False
+    source: DenseSource, bases: Bases, settings: Settings, may_use_single: bool = False
 ) -> list[np.ndarray]:
     """Make the first pass, but refuse before it if the second would not fit in memory."""
     if bases.left and bases.right == len(source.shape):
@@ -46,7 +49,7 @@ def sketch_for(
 
 
 def two_pass(
-    source: Source, bases: Bases, budget: Budget, settings: Settings, taken: list[list[np.ndarray]]
+    source: DenseSource, bases: Bases, budget: Budget, settings: Settings, taken: list[list[np.ndarray]]
 ) -> tuple[Truncated, Probe | None]:
     """Decompose the data in two reads. `budget` is for a tensor of unit energy.
 
@@ -99,7 +102,7 @@ def two_pass(
         budget = budget._replace(resolution=None) if budget.cancels(0.0) else budget
     for frame, (own, stakes) in noise:
         slices = projected if frame is frames.left else np.moveaxis(frame, -1, 0)
-        excess = (own + later_excess(stakes, slices, budget.spent, settings.tuning.svd)) / COPIES
+        excess = (own + later_excess(stakes, slices, budget.spent)) / COPIES
         budget = budget._replace(excess=budget.excess + excess)
     if head.cores:
         cores = [*head.cores[:-1], core_times(head.cores[-1], cores[0][0]), *cores[1:]]
@@ -108,19 +111,19 @@ def two_pass(
     return Truncated(cores, budget), probe
 
 
-def _is_rough(source: Source, bases: Bases, budget: Budget, settings: Settings) -> bool:
+def _is_rough(source: DenseSource, bases: Bases, budget: Budget, settings: Settings) -> bool:
     """Say whether the loss is expected to hide the rounding of a sketch in single precision."""
-    if not budget.may_use_single or source.memory is not None:
+    if not budget.may_use_single or source.reading.memory is not None:
         return False
     if budget.allowance is not None:
         return budget.allowance > SINGLE_PROJECTION_FROM
-    side = settings.tuning.costs.sampled_side
+    side = COSTS.sampled_side
     energies = source.sampled_energies(bases.left or bases.right, side)
     return energies is not None and energies[min(bases.width, 3 * side // 4) :].sum() > SINGLE_PROJECTION_FROM
 
 
 def find_bases(
-    source: Source, sketches: Sequence[np.ndarray], bases: Bases, budget: Budget, settings: Settings
+    source: DenseSource, sketches: Sequence[np.ndarray], bases: Bases, budget: Budget, settings: Settings
 ) -> tuple[Truncated, Truncated]:
     """Return the cores of the leading and of the trailing basis."""
     shape = source.shape
@@ -138,7 +141,7 @@ def _left_basis(
     sketch: np.ndarray, shape: Sequence[int], budget: Budget, generous: bool, settings: Settings
 ) -> Truncated:
     """Run TT-SVD over the leading modes of the sketch, and keep spare vectors at the last bond."""
-    tuning, budget = settings.tuning.svd, budget.rescaled(COPIES)
+    budget = budget.rescaled(COPIES)
     cores: Cores = []
     if (first_split((*shape, sketch.shape[1]), budget) or len(shape)) < len(shape):
         # The last two modes as one, so that the sketch's last bond is left alone.
@@ -147,22 +150,21 @@ def _left_basis(
         sketch = rest.reshape(-1, sketch.shape[1])
     else:
         budget = budget.after(len(shape) - 1)
-    weight = tuning.least_weight if len(budget.caps) > 1 else 1.0
+    weight = tuning.Svd.least_weight if len(budget.caps) > 1 else 1.0
     spectrum = find_spectrum(
         Intermediate(sketch, settings.workers).unfolding(1),
         budget,
         settings.rng,
-        settings.tuning.subspace,
         weight,
-        lambda rank: tuning.spare + (rank if generous else rank // 3),
+        lambda rank: tuning.Svd.spare + (rank if generous else rank // 3),
     )
     rank = budget.rank(spectrum.energies, spectrum.beyond, weight)
-    width = min(len(spectrum.energies), 2 * rank + tuning.spare)
+    width = min(len(spectrum.energies), 2 * rank + tuning.Svd.spare)
     if not generous:
         width = _least_width(
-            spectrum, rank, width, tuning.noise_allowed * (budget.spent + spectrum.tail(rank))
+            spectrum, rank, width, tuning.Svd.noise_allowed * (budget.spent + spectrum.tail(rank))
         )
-    if budget.cancels(spectrum.tail(width)) and width > tuning.nearly_whole * len(sketch):
+    if budget.cancels(spectrum.tail(width)) and width > tuning.Svd.nearly_whole * len(sketch):
         width = len(spectrum.energies)
     basis = spectrum.left_basis(width)
     cores = [*cores, basis.reshape(-1, shape[-1], width)] if cores else leading_cores(shape, basis)

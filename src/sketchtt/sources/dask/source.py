@@ -3,14 +3,16 @@
 import math
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from sketchtt._support.magnitude import AnySummary
 from sketchtt._support.tiling import LARGEST_BLOCK_BYTES
-from sketchtt.arrays import known_shape, numeric_dtype
+from sketchtt.arrays import Missing, known_shape, numeric_dtype
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
+from sketchtt.sources.facts import Traits
+from sketchtt.sources.source import Reading
 
 if TYPE_CHECKING:
     from sketchtt.sources.dask.reduction import StepLimits
@@ -21,11 +23,6 @@ _STEP_BYTES = 4 * LARGEST_BLOCK_BYTES
 _STEP_SUMMARIES = 8
 
 
-def is_dask_array(data: object) -> bool:
-    """Say whether `data` is a Dask array, without importing Dask."""
-    return isinstance(data, getattr(sys.modules.get("dask.array"), "Array", ()))
-
-
 class DaskSource(StoredSource):
     """A Dask array, on whichever scheduler is active when it is read.
 
@@ -33,18 +30,24 @@ class DaskSource(StoredSource):
     sum depends only on the chunks, `memory`, the number of threads and where persisted chunks lie.
     """
 
-    kind = "dask"
-
-    def __init__(self, array: Any, memory: int) -> None:
+    def __init__(
+        self, array: Any, memory: int, reading: Reading | None = None, missing: Missing | None = None
+    ) -> None:
         if any(math.isnan(length) for length in array.shape):
             raise ValueError(
                 f"the Dask array has unknown chunk sizes (shape {array.shape}); "
                 "call array.compute_chunk_sizes() first"
             )
-        super().__init__(known_shape(array.shape), numeric_dtype(array.dtype, "the Dask array"))
+        super().__init__(
+            known_shape(array.shape), numeric_dtype(array.dtype, "the Dask array"), reading, missing
+        )
         self._array = array
         self._memory = memory
         self._chunk_bytes = max(1, math.prod(known_shape(array.chunksize)) * self.dtype.itemsize)
+
+    @property
+    def traits(self) -> Traits:
+        return super().traits._replace(is_remote=True)
 
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """Yield the chunks from number `start` on, computed a few at a time and brought to this process."""
@@ -59,10 +62,10 @@ class DaskSource(StoredSource):
             for chunk, values in zip(batch, get(graph.cull(set(keys)), keys), strict=True):
                 yield chunk.offset, chunk.as_block(values)
 
-    def _reduce(self, empty: Callable[[], AnySummary]) -> AnySummary:
-        self.progress.stage(f"pass {self.passes}", math.prod(self.shape))
-        if 0 in self.shape:
-            return empty()
+    def reduce_masked(
+        self, empty: Callable[[], AnySummary], blocks: Iterable[Block] | None = None
+    ) -> AnySummary:
+        self.reading.begin(math.prod(self.shape))
         get = self._scheduler()
         owner = getattr(get, "__self__", None)
         if isinstance(owner, getattr(sys.modules.get("distributed"), "Client", ())):
@@ -79,7 +82,7 @@ class DaskSource(StoredSource):
         partitions = plan_partitions(client, self._array, chunks, ancestry, self._chunks_at_once())
         per_worker = math.ceil(len(partitions) / len({partition.worker for partition in partitions}))
         reduction = Reduction(partitions, ancestry, empty, self._step_limits(empty, per_worker), threads=1)
-        return run_on_cluster(client, reduction, graph, self.progress.advance).summary
+        return run_on_cluster(client, reduction, graph, self.reading.progress.advance).summary
 
     def _reduce_locally(self, empty: Callable[[], AnySummary], get: Any) -> AnySummary:
         import dask.multiprocessing
@@ -101,7 +104,7 @@ class DaskSource(StoredSource):
         )
 
         def report(key: Any, *_: Any) -> None:
-            self.progress.advance(reduction.step_cells.get(key, 0))
+            self.reading.progress.advance(reduction.step_cells.get(key, 0))
 
         callbacks = [*Callback.active, (None, None, None, report, None)]
         return get(reduction.graph(graph), reduction.result, callbacks=callbacks, chunksize=1).summary

@@ -9,9 +9,10 @@ from typing import Any
 from sketchtt._support.memory import require_memory
 from sketchtt._support.prefetch import prefetch
 from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, box_offset, tile
-from sketchtt.arrays import array_with_gaps, known_shape, numeric_dtype
+from sketchtt.arrays import Missing, array_with_gaps, known_shape, numeric_dtype
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
+from sketchtt.sources.source import Reading
 
 
 class ChunkedSource(StoredSource):
@@ -21,8 +22,10 @@ class ChunkedSource(StoredSource):
     large for that is still read whole, but then nothing is read ahead.
     """
 
-    def __init__(self, array: Any, memory: int) -> None:
-        super().__init__(known_shape(array.shape), numeric_dtype(array.dtype, "the array"))
+    def __init__(
+        self, array: Any, memory: int, reading: Reading | None = None, missing: Missing | None = None
+    ) -> None:
+        super().__init__(known_shape(array.shape), numeric_dtype(array.dtype, "the array"), reading, missing)
         self._array = array
         self._chunks = _storage_chunks(array, self.shape)
         order = getattr(array, "order", None)

@@ -1,34 +1,33 @@
 """The right-hand sides of an exact sweep on dense data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sketchtt.sources.source import Frames, Source
+from sketchtt.sources.dense.summaries import Frames
 from sketchtt.train.cores import Cores, merge_cores
 
 
 class HalfContractions:
     """Two reads serve a whole sweep: one for the cores left of a middle bond, and one for the others."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        shape = source.shape
+    def __init__(self, shape: tuple[int, ...], project: Callable[[Frames], np.ndarray]) -> None:
+        self._shape, self._project = shape, project
         bonds = range(1, len(shape)) or [1]
         self._middle = min(bonds, key=lambda bond: math.prod(shape[:bond]) + math.prod(shape[bond:]))
         # The half being swept: its first core's left rank, its modes still to come, and its right rank.
         self._half = np.empty(0)
 
     def around(self, cores: Cores, k: int) -> np.ndarray:
-        source, middle = self._source, self._middle
+        shape, middle = self._shape, self._middle
         if k == 0:
             right = merge_cores(cores[middle:])[..., 0].T.conj() if cores[middle:] else None
-            frames = Frames(right=None if right is None else right.reshape(*source.shape[middle:], -1))
-            self._half = source.project(frames, source.double)
+            frames = Frames(right=None if right is None else right.reshape(*shape[middle:], -1))
+            self._half = self._project(frames)
         elif k == middle:
-            left = merge_cores(cores[:middle]).conj().reshape(*source.shape[:middle], -1)
-            self._half = source.project(Frames(left=left), source.double)
+            left = merge_cores(cores[:middle]).conj().reshape(*shape[:middle], -1)
+            self._half = self._project(Frames(left=left))
         else:
             done = cores[k - 1].reshape(-1, cores[k].shape[0])
             self._half = done.conj().T @ self._half.reshape(len(done), -1)

@@ -12,17 +12,13 @@ from numpy.lib.array_utils import byte_bounds
 
 from sketchtt._support.prefetch import prefetch
 from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, box_offset, storage_order, tile
-from sketchtt.arrays import array_with_gaps
+from sketchtt.arrays import Missing, array_with_gaps
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
+from sketchtt.sources.source import Reading
 
 # One fault may map a whole huge page, and so bring back pages of the neighbouring block.
 _HUGE_PAGE_BYTES = 2 << 20
-
-
-def is_mapped(array: object) -> bool:
-    """Say whether `array` is an ndarray whose cells lie in a memory map."""
-    return isinstance(array, np.ndarray) and isinstance(_owners(array)[-1], mmap.mmap)
 
 
 class MappedSource(StoredSource):
@@ -32,11 +28,11 @@ class MappedSource(StoredSource):
     copy-on-write map are left to the system, since they may hold changes that exist nowhere else.
     """
 
-    def __init__(self, array: np.ndarray, memory: int) -> None:
-        if not is_mapped(array):
-            raise TypeError("the array is not backed by a memory map")
+    def __init__(
+        self, array: np.ndarray, memory: int, reading: Reading | None = None, missing: Missing | None = None
+    ) -> None:
         self._array = array_with_gaps(array, "the mapped array")
-        super().__init__(self._array.shape, self._array.dtype)
+        super().__init__(self._array.shape, self._array.dtype, reading, missing)
         owners = _owners(array)
         self._mapping = owners[-1]
         whole = np.frombuffer(self._mapping, np.uint8)

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.prefetch import prefetch
-from sketchtt.arrays import known_shape, numeric_dtype, plain_array
+from sketchtt.arrays import Missing, known_shape, numeric_dtype, plain_array
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
 from sketchtt.sources.dense.stacking import SliceStack, resolve_axis, slice_offset, slices_per_block
+from sketchtt.sources.source import Reading
 
 
 class SlicedSource(StoredSource):
@@ -23,8 +24,12 @@ class SlicedSource(StoredSource):
     of the three gets a third of `memory`.
     """
 
-    def __init__(self, sequence: Any, memory: int) -> None:
-        super().__init__(known_shape(sequence.shape), numeric_dtype(sequence.dtype, "the sequence"))
+    def __init__(
+        self, sequence: Any, memory: int, reading: Reading | None = None, missing: Missing | None = None
+    ) -> None:
+        super().__init__(
+            known_shape(sequence.shape), numeric_dtype(sequence.dtype, "the sequence"), reading, missing
+        )
         self._sequence = sequence
         self.axis = resolve_axis(sequence.slice_axis, len(self.shape))
         self._slice_shape = self.shape[: self.axis] + self.shape[self.axis + 1 :]

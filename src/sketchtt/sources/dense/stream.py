@@ -13,24 +13,26 @@ from sketchtt.arrays import aligned_slices, plain_array
 from sketchtt.sketching.contents import Contents
 from sketchtt.sketching.scheme import Scheme, Sizes
 from sketchtt.sketching.sketch import Sketch, from_contents, place_block
-from sketchtt.sources.dense.array import DenseSource
+from sketchtt.sources.dense.array import ArraySource
 from sketchtt.sources.dense.blockwise import Block
 from sketchtt.sources.dense.stacking import SliceStack, resolve_axis, slice_offset, slices_per_block
 from sketchtt.sources.dense.summaries import Residual
-from sketchtt.sources.source import Source
+from sketchtt.sources.facts import Survey, Traits
+from sketchtt.sources.source import Reading, Sketchable, Source
+from sketchtt.sources.units import require_shape
 from sketchtt.train import TensorTrain
 from sketchtt.train.orthogonal import right_orthogonalize
 
 
-class StreamSource(Source):
+class StreamSource(Sketchable):
     """An iterator of slices along `axis`, which is read once and only in the calling thread.
 
-    ``shape`` has ``None`` at `axis` until the iterator is exhausted. ``dtype`` widens when a slice needs it.
+    Its length and its type are known only from that read. Until then ``shape`` has ``None`` at `axis`.
     """
 
-    kind = "stream"
-
-    def __init__(self, iterable: Iterable[Any], axis: int, memory: int) -> None:
+    def __init__(
+        self, iterable: Iterable[Any], axis: int, memory: int, reading: Reading | None = None
+    ) -> None:
         iterator = aligned_slices(iterable)
         try:
             first = plain_array(next(iterator), "slice 0")
@@ -41,7 +43,15 @@ class StreamSource(Source):
         self._slice_shape = first.shape
         self._memory = memory
         self._unread: Iterator[Any] | None = itertools.chain(iter([first.copy()]), iterator)
-        super().__init__(self._shape_with(None), first.dtype.newbyteorder("="))
+        super().__init__(self._shape_with(None), first.dtype.newbyteorder("="), reading)
+
+    @property
+    def traits(self) -> Traits:
+        return super().traits._replace(can_reread=False)
+
+    @property
+    def block_order(self) -> tuple[int, ...]:
+        return tuple(range(len(self.shape)))
 
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """Yield runs of slices. Those before block number `start` are drawn and dropped."""
@@ -54,6 +64,7 @@ class StreamSource(Source):
         return self._join(slices, start)
 
     def add_to(self, sketch: Sketch, offset: Sequence[int] | None) -> None:
+        """Add the data to `sketch`, with its first cell at `offset`."""
         corner, _ = place_block(sketch.shape, tuple(length or 1 for length in self.shape), offset)
         for start, block in self._read():
             sketch.add(block, [a + b for a, b in zip(start, corner, strict=True)], workers=self.workers)
@@ -61,35 +72,35 @@ class StreamSource(Source):
     def sketch_once(self, sizes: Sizes, rng: np.random.Generator, family: str) -> tuple[Scheme, list[Any]]:
         contents = Contents.empty(sizes.draw(rng, family))
         self.add_to(from_contents(contents), None)
-        matrices, self._exponent = contents.normalized()
+        matrices, exponent = contents.normalized()
         # No two slices overlap, so their energies add up to the tensor's.
-        self._energy = math.ldexp(contents.fibres.energy, 2 * (contents.fibres.exponent - self._exponent))
+        energy = math.ldexp(contents.fibres.energy, 2 * (contents.fibres.exponent - exponent))
+        self._survey = Survey(exponent, energy, self.dtype)
         return contents.scheme, matrices
 
     def load(self) -> Source:
         blocks = [block.copy() for _, block in self._read()]
-        return DenseSource(np.concatenate(blocks, self.axis), self.workers)
+        return ArraySource(np.concatenate(blocks, self.axis), Reading(self.workers))
 
     def error_of(self, train: TensorTrain) -> float:
         # There is no second read in which to rescale, so the train's magnitude stands for the data's.
-        self._exponent = clamp_exponent(right_orthogonalize(train.cores)[1])
-        residual, length = Residual(train.cores, 0, self._exponent), train.shape[self.axis]
+        exponent = clamp_exponent(right_orthogonalize(train.cores)[1])
+        residual, length = Residual(train.cores, 0, exponent), train.shape[self.axis]
         for offset, block in self._read():
             if offset[self.axis] + block.shape[self.axis] > length:
                 raise ValueError(f"the data has more than the train's {length} slices")
             residual.absorb(block, offset, self.workers)
             if not math.isfinite(residual.energy):
                 Peak().absorb(block, offset, self.workers)
-        self.require_shape(train, "the train")
-        self._energy = residual.energy
+        require_shape(self.shape, train, "the train")
+        self._survey = Survey(exponent, residual.energy, self.dtype)
         return relative(residual.lost, residual.energy)
 
     def _read(self) -> Iterator[Block]:
-        self.passes += 1
-        self.progress.stage(f"pass {self.passes}", None)
+        self.reading.begin(None)
         for offset, block in self.blocks():
             yield offset, block
-            self.progress.advance(block.size)
+            self.reading.progress.advance(block.size)
 
     def _join(self, slices: Iterator[Any], start: int) -> Iterator[Block]:
         position = 0
@@ -109,7 +120,7 @@ class StreamSource(Source):
             if (dtype := np.promote_types(self.dtype, array.dtype)) != self.dtype:
                 if stack.count:
                     yield stack
-                self.dtype = dtype
+                self._dtype = dtype
                 stack = self._new_stack()
             stack.append(array)
             if stack.count == stack.capacity:

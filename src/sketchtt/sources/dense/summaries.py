@@ -2,23 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sketchtt._support.axes import cells_key
-from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt._support.pieces import Piece, has_kernel_type, pieces, readable, runs_as_fortran
 from sketchtt._support.threads import run_parallel
 from sketchtt.linalg.products import add_basis_times, add_times_basis
 from sketchtt.linalg.short_side import ShortSide, short_side_of
-from sketchtt.sources.source import Frames
 from sketchtt.train.cores import Cores
 from sketchtt.train.expansion import squared_distance
 from sketchtt.train.scaling import in_units
 
 _RESIDUAL_CELLS = 1 << 20
+
+
+class Frames(NamedTuple):
+    """Bases for the leading and the trailing modes; either may be absent.
+
+    `left` is shaped (n_1, ..., n_i, width) and `right` (n_j, ..., n_d, width). They are used as they stand,
+    with no conjugation.
+    """
+
+    left: np.ndarray | None = None
+    right: np.ndarray | None = None
 
 
 class _Array:
@@ -94,36 +103,24 @@ class ShortSideSum:
 
 
 class Whole(_Array):
-    """The data itself, gathered in one array."""
+    """The data itself, gathered in one array, and the `mask` of its blocks if any has one."""
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
         require_memory(math.prod(shape) * dtype.itemsize, "holding the whole tensor")
         self.values = np.zeros(shape, dtype)
+        self.mask: Any = np.ma.nomask
 
     def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
         self._widen(block.dtype)
         box = tuple(slice(start, start + n) for start, n in zip(offset, block.shape, strict=True))
-        self.values[box] = block
-
-
-class ScaledWhole(Whole):
-    """The data times ``2 ** -exponent``."""
-
-    def __init__(self, shape: tuple[int, ...], dtype: np.dtype, exponent: int) -> None:
-        super().__init__(shape, dtype)
-        self.exponent = exponent
-        self.energy = 0.0
-
-    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
-        for piece in pieces(block, offset):
-            self._widen(piece.cells.dtype)
-            with np.errstate(over="ignore", invalid="ignore"):
-                part = np.multiply(piece.cells, np.float64(2.0**-self.exponent), out=self.values[piece.box])
-                self.energy += squared_norm(part)
+        self.values[box] = np.asarray(block)
+        if np.ma.is_masked(block):
+            self.mask = np.zeros(self.values.shape, bool) if self.mask is np.ma.nomask else self.mask
+            self.mask[box] = np.ma.getmask(block)
 
     def merge(self, other: Self) -> None:
         super().merge(other)
-        self.energy += other.energy
+        self.mask = np.ma.mask_or(self.mask, other.mask)
 
 
 class SampledFibres(_Array):
@@ -188,19 +185,6 @@ class Residual:
     def _energies(self, piece: Piece) -> tuple[float, float]:
         cores = [core[:, side] for core, side in zip(self._cores, piece.box, strict=True)]
         return squared_distance(piece.cells, self._scale, cores, workers=1)
-
-
-class WidestType:
-    """A type for the values of every block. Those of a lazy array need not have the type it declares."""
-
-    def __init__(self, dtype: np.dtype) -> None:
-        self.dtype = dtype
-
-    def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
-        self.dtype = np.promote_types(self.dtype, block.dtype)
-
-    def merge(self, other: Self) -> None:
-        self.dtype = np.promote_types(self.dtype, other.dtype)
 
 
 class Together:

@@ -11,11 +11,13 @@ from sketchtt._kernels.sorting import sort_entries
 from sketchtt._support.axes import cells_key
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.threads import run_parallel, threads_for
+from sketchtt.sources.facts import Gaps, Traits
 from sketchtt.sources.gaps.loaded import LoadedGaps
 from sketchtt.sources.gaps.unfolding import SampledUnfolding
-from sketchtt.sources.source import Gaps, Source
+from sketchtt.sources.source import Filled, Incomplete, Reading
 from sketchtt.sources.sparse.prefix_tree import PrefixTree
 from sketchtt.sources.sparse.source import SparseSource
+from sketchtt.sources.units import Units
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train.cores import Cores
 from sketchtt.train.gaps.gap_map import GapMap
@@ -35,41 +37,50 @@ class _Slices(NamedTuple):
     is_mirrored: bool
 
 
-class KnownEntries(SparseSource):
-    """A `SparseTensor` whose cells without an entry are gaps."""
+class KnownEntries(Incomplete):
+    """A `SparseTensor` whose cells without an entry are gaps. It may stand for data in other `units`."""
 
-    gaps: Gaps
-
-    def __init__(self, tensor: SparseTensor, workers: int, units: int | None = None) -> None:
-        super().__init__(tensor, units)
-        self.workers = workers
-        counts = [np.bincount(index, minlength=n) for index, n in zip(self.coords, self.shape, strict=True)]
+    def __init__(self, tensor: SparseTensor, reading: Reading, units: Units | None = None) -> None:
+        entries = SparseSource.of(tensor, Reading(reading.workers), units)
+        self._entries, self.coords, self.values = entries, entries.coords, entries.values
+        counts = [np.bincount(index, minlength=n) for index, n in zip(self.coords, tensor.shape, strict=True)]
         self._starts = [np.concatenate([[0], np.cumsum(count)], dtype=np.int64) for count in counts]
         mean = self.values.sum().item() / max(1, tensor.nnz)
         where = GapMap(tensor.shape, listed(tensor.coords, are_known=True))
-        self.gaps = Gaps(tensor.nnz, mean, [np.flatnonzero(count == 0) for count in counts], where)
+        gaps = Gaps(tensor.nnz, mean, [np.flatnonzero(count == 0) for count in counts], where)
+        super().__init__(tensor.shape, entries.dtype, reading, entries.survey._replace(gaps=gaps))
 
-    def known_entries(self) -> Source:
+    @property
+    def traits(self) -> Traits:
+        return super().traits._replace(entries=len(self.values))
+
+    def known_entries(self) -> "KnownEntries":
         return self
 
-    def load(self) -> Source:
-        cells, gaps = super().load().cells(), np.ones(self.shape, bool)
+    def peak(self) -> float | None:
+        return self._entries.peak()
+
+    def load(self) -> LoadedGaps:
+        self.reading.passes += 1
+        cells, gaps = self._entries.load().cells(), np.ones(self.shape, bool)
         gaps[cells_key(self.coords, self.shape)] = False
         return LoadedGaps(cells, gaps, self, self.constant(), self.energy)
 
-    def trimmed(self, spare: int) -> Source:
-        return self
+    def filled(self, cores: Cores) -> Filled:
+        return self.load().filled(cores)
 
     def squared_error(self, cores: Cores) -> float:
-        self.passes += 1
-        return squared_norm(self.values - self._tree.evaluate(cores))
+        self.reading.passes += 1
+        return squared_norm(self.values - self._entries.tree.evaluate(cores))
 
     def entry_problems(self) -> "EntryProblems":
-        self.passes += 1
-        return EntryProblems(self._tree, *self._layout, self.known_share, self.workers)
+        """Return the least-squares problems of one sweep."""
+        self.reading.passes += 1
+        return EntryProblems(self._entries.tree, *self._layout, self.known_share, self.workers)
 
     def sampled_unfolding(self) -> SampledUnfolding:
-        self.passes += 1
+        """Return the first unfolding of the entries, less their mean, as a sample of all of it."""
+        self.reading.passes += 1
         mirrored, by_suffix = self._sorted(self.coords[::-1], self.shape[::-1])
         deviations = self.values[by_suffix, None] - self.gaps.mean
         coords = mirrored[::-1].astype(np.int32, order="C")
@@ -81,7 +92,8 @@ class KnownEntries(SparseSource):
         mirrored, by_suffix = self._sorted(self.coords[::-1], self.shape[::-1])
         tree = PrefixTree(list(mirrored.astype(np.int32)), self.shape[::-1], self.workers)
         modes = []
-        for k, (left, suffixes) in enumerate(zip(self._tree.parents(), tree.parents()[::-1], strict=True)):
+        prefixes = self._entries.tree.parents()
+        for k, (left, suffixes) in enumerate(zip(prefixes, tree.parents()[::-1], strict=True)):
             right = np.empty_like(suffixes)
             right[by_suffix] = suffixes
             is_mirrored = bool(suffixes[-1] < left[-1])

@@ -1,19 +1,17 @@
 """Sparse data in which some listed cells are gaps, and the cells that are not listed are zeros."""
 
-import copy
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from sketchtt._support.axes import cells_key
-from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt.arrays import Missing
+from sketchtt.sources.facts import Gaps, Traits
 from sketchtt.sources.gaps.entries import KnownEntries
 from sketchtt.sources.gaps.loaded import LoadedGaps
-from sketchtt.sources.source import Filled, Gaps, Source, Traits
+from sketchtt.sources.source import Filled, Incomplete, Reading, Source
 from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train.cores import Cores
@@ -22,70 +20,64 @@ from sketchtt.train.gaps.gap_map import GapMap
 from sketchtt.train.gaps.places import listed
 
 
-class SparseGaps(Source):
+class SparseGaps(Incomplete):
     """The entries of `tensor`, of which those where `is_gap` are zeros that stand for gaps."""
 
-    kind = "sparse"
-    gaps: Gaps
-
-    def __init__(self, tensor: SparseTensor, is_gap: np.ndarray, workers: int) -> None:
-        super().__init__(tensor.shape, tensor.dtype)
-        self._entries, self._is_gap, self._places = SparseSource(tensor), is_gap, tensor.coords[:, is_gap]
-        self.workers = self._entries.workers = workers
-        self._exponent, self._energy = self._entries.exponent, self._entries.energy
-        cells = math.prod(self.shape)
+    def __init__(self, tensor: SparseTensor, is_gap: np.ndarray, reading: Reading) -> None:
+        self._entries = SparseSource.of(tensor, Reading(reading.workers))
+        self._is_gap, self._places = is_gap, tensor.coords[:, is_gap]
+        shape, cells = tensor.shape, math.prod(tensor.shape)
         counted = (np.unique(index, return_counts=True) for index in self._places)
-        empty = [
-            slices[counts == cells // n] for (slices, counts), n in zip(counted, self.shape, strict=True)
-        ]
+        empty = [slices[counts == cells // n] for (slices, counts), n in zip(counted, shape, strict=True)]
         known = cells - self._places.shape[1]
         mean = self._entries.values.sum().item() * (1 / max(1, known))
-        self.gaps = Gaps(known, mean, empty, GapMap(self.shape, listed(self._places)))
+        gaps = Gaps(known, mean, empty, GapMap(shape, listed(self._places)))
+        super().__init__(shape, tensor.dtype, reading, self._entries.survey._replace(gaps=gaps))
 
     @property
     def traits(self) -> Traits:
         return super().traits._replace(entries=len(self._is_gap))
 
     def filled(self, cores: Cores) -> Filled:
-        self.passes += 1
-        # The copy shares the tree of the coordinates with the last one.
-        source = self._entries = copy.copy(self._entries)
-        source.values = source.values.copy()
-        source.values[self._is_gap] = entries(cores, list(self._places))
-        source.keep_units(squared_norm(source.values))
-        source.root_mean_square = self.root_mean_square  # type: ignore[method-assign]
+        self.reading.passes += 1
+        values = self._entries.values.copy()
+        values[self._is_gap] = entries(cores, list(self._places))
+        source = self._entries.with_values(values, self.units)
         return Filled(source, lambda: source.squared_error(cores))
 
-    def peak(self) -> float:
-        return math.ldexp(float(np.abs(self._entries.values[~self._is_gap]).max(initial=0)), self.exponent)
+    def peak(self) -> float | None:
+        return self._entries.peak()
 
     def squared_error(self, cores: Cores) -> float:
-        if cores[0].dtype.kind == "c" and not self.is_complex:
+        if cores[0].dtype.kind == "c" and self.dtype.kind != "c":
             raise TypeError("the train is complex, but the data with gaps is real")
         return self.filled(cores).lost()
 
     def load(self) -> Source:
-        self.passes += 1
+        self.reading.passes += 1
         cells, gaps = self._entries.load().cells(), np.zeros(self.shape, bool)
         gaps[cells_key(self._places, self.shape)] = True
         return LoadedGaps(cells, gaps, self, self.constant(), self.energy)
 
 
-def open_sparse(tensor: SparseTensor, missing: Missing, fill_value: Any, workers: int) -> Source:
-    """Return the source for sparse data, whose unlisted cells hold `fill_value`."""
+def open_sparse(tensor: SparseTensor, missing: Missing | None, reading: Reading) -> Source:
+    """Return the source for sparse data, with whatever gaps it has."""
+    if missing is None or not (missing or tensor.gaps.size):
+        return SparseSource.of(tensor, reading)
     coords, values, places = tensor.coords, tensor.values, [tensor.gaps]
     is_gap = replace(missing, mask=None).gaps_of(values, (0,))
     is_gap = np.zeros(len(values), bool) if is_gap is None else is_gap
     if missing.mask is not None:
         in_mask = coords * (np.array(missing.mask.shape)[:, None] > 1)
         is_gap = is_gap | missing.mask[cells_key(in_mask, missing.mask.shape)]
-    if missing.covers_unlisted(fill_value):
+    if missing.is_unlisted:
         known = SparseTensor(coords[:, ~is_gap], values[~is_gap], tensor.shape) if is_gap.any() else tensor
-        return KnownEntries(known, workers) if known.nnz < math.prod(known.shape) else SparseSource(known)
+        is_whole = known.nnz == math.prod(known.shape)
+        return SparseSource.of(known, reading) if is_whole else KnownEntries(known, reading)
     if missing.mask is not None:
         places.append(_masked_cells(missing.mask, tensor.shape))
     if not is_gap.any() and not any(part.size for part in places):
-        return SparseSource(tensor)
+        return SparseSource.of(tensor, reading)
     every = np.hstack([coords, *places])
     added = every.shape[1] - len(values)
     flags = SparseTensor(every, np.append(is_gap, np.ones(added, bool)), tensor.shape).values > 0
@@ -93,9 +85,9 @@ def open_sparse(tensor: SparseTensor, missing: Missing, fill_value: Any, workers
     joined = SparseTensor(every, padded, tensor.shape)
     if joined.nnz == math.prod(joined.shape):
         return KnownEntries(
-            SparseTensor(joined.coords[:, ~flags], joined.values[~flags], joined.shape), workers
+            SparseTensor(joined.coords[:, ~flags], joined.values[~flags], joined.shape), reading
         )
-    return SparseGaps(joined, flags, workers)
+    return SparseGaps(joined, flags, reading)
 
 
 def _masked_cells(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -15,32 +15,44 @@ from sketchtt._support.pairs import equal_pairs
 from sketchtt.sketching.data.entries import real_planes, sketch_entries
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashing import Hashing
-from sketchtt.sketching.sketch import Sketch
-from sketchtt.sources.dense.array import Copy
-from sketchtt.sources.source import Source, Traits
+from sketchtt.sources.dense.array import Intermediate
+from sketchtt.sources.facts import Survey, Traits
+from sketchtt.sources.source import Complete, Reading, Source
 from sketchtt.sources.sparse.prefix_tree import PrefixTree, TreeContractions
 from sketchtt.sources.sparse.residual import residual_energy
 from sketchtt.sources.sparse.unfolding import SparseUnfolding
+from sketchtt.sources.units import Units
 from sketchtt.sparse_tensor import SparseTensor
-from sketchtt.train import TensorTrain
-from sketchtt.train.cores import Cores, ranks_of
-from sketchtt.train.ranks import count_parameters
+from sketchtt.train.cores import Cores
 
 
-class SparseSource(Source):
-    """The entries of a `SparseTensor`. With `units`, that is the power of two to take out."""
+class SparseSource(Complete):
+    """The entries `values`, which are in this source's units, at the `coords` of a `SparseTensor`."""
 
-    kind = "sparse"
+    def __init__(
+        self,
+        coords: Sequence[np.ndarray],
+        values: np.ndarray,
+        shape: tuple[int, ...],
+        reading: Reading | None,
+        units: Units,
+    ) -> None:
+        super().__init__(
+            shape, units.dtype, reading, Survey(units.exponent, squared_norm(values), units.dtype), units
+        )
+        self._given, self.values = coords, values
 
-    def __init__(self, tensor: SparseTensor, units: int | None = None) -> None:
-        super().__init__(tensor.shape, tensor.dtype)
-        self._tensor = tensor
+    @staticmethod
+    def of(
+        tensor: SparseTensor, reading: Reading | None = None, units: Units | None = None
+    ) -> "SparseSource":
+        """Return the source of `tensor`, in units of its own unless they are given."""
         exponent = exponent_near(max(float(np.abs(p).max(initial=0)) for p in real_planes(tensor.values)))
-        self.values = np.multiply(tensor.values, 2.0**-exponent, dtype=self.double)
-        self._exponent = clamp_exponent(exponent + math.frexp(squared_norm(self.values))[1] // 2)
-        self._exponent = self._exponent if units is None else units
-        self.values *= 2.0 ** (exponent - self._exponent)
-        self._energy = squared_norm(self.values)
+        values = np.multiply(tensor.values, 2.0**-exponent, dtype=np.promote_types(tensor.dtype, float))
+        own = clamp_exponent(exponent + math.frexp(squared_norm(values))[1] // 2)
+        units = units or Units(own, tensor.dtype, tensor.shape, math.prod(tensor.shape))
+        values *= 2.0 ** (exponent - units.exponent)
+        return SparseSource(list(tensor.coords), values, tensor.shape, reading, units)
 
     @property
     def traits(self) -> Traits:
@@ -49,21 +61,28 @@ class SparseSource(Source):
     @cached_property
     def coords(self) -> list[np.ndarray]:
         """The index of each entry in each mode."""
-        return [index.astype(np.int32) for index in self._tensor.coords]
+        return [index.astype(np.int32, copy=False) for index in self._given]
 
-    def add_to(self, sketch: Sketch, offset: Sequence[int] | None) -> None:
-        sketch.add(self._tensor, offset, workers=self.workers)
+    @cached_property
+    def tree(self) -> PrefixTree:
+        return PrefixTree(self.coords, self.shape, self.workers)
+
+    def with_values(self, values: np.ndarray, units: Units) -> "SparseSource":
+        """Return other values at the same coordinates, whose tree is shared. Reading them makes no pass."""
+        other = SparseSource(self.coords, values, self.shape, Reading(self.workers), units)
+        other.tree = self.tree
+        return other
 
     def sketch(
         self, grouping: Grouping, hashings: Sequence[Hashing], may_use_single: bool = False
     ) -> list[Any]:
-        self.passes += 1
+        self.reading.passes += 1
         return sketch_entries(grouping, hashings, self.coords, self.values, self.workers)
 
     def sample(self, indices: np.ndarray) -> list[Any]:
         from scipy.sparse import csr_array
 
-        self.passes += 1
+        self.reading.passes += 1
         count = indices.shape[1]
         fibres = []
         for k, length in enumerate(self.shape):
@@ -74,15 +93,16 @@ class SparseSource(Source):
         return fibres
 
     def contractions(self) -> TreeContractions:
-        self.passes += 1
-        return TreeContractions(self._tree, self.values)
+        self.reading.passes += 1
+        return TreeContractions(self.tree, self.values)
 
     def squared_error(self, cores: Cores) -> float:
-        self.passes += 1
-        return residual_energy(self._tree, self.coords, self.values, cores)
+        self.reading.passes += 1
+        return residual_energy(self.tree, self.coords, self.values, cores)
 
     def sparse_unfolding(self, mirrored: bool) -> SparseUnfolding:
-        self.passes += 1
+        """Return the first unfolding of the data, or of its mirror image, whose remainders stay sparse."""
+        self.reading.passes += 1
         # Suffixes must be runs of entries, as they already are in the mirror image.
         coords, values, modes = np.stack(self.coords[::-1]), self.values, self.shape[::-1]
         if not mirrored:
@@ -90,22 +110,22 @@ class SparseSource(Source):
             coords, modes = coords[::-1].astype(np.int32, order="C"), self.shape
         return SparseUnfolding(coords, values[:, None], modes, self.workers)
 
-    def load(self) -> Source:
+    def load(self) -> Intermediate:
         require_memory(math.prod(self.shape) * self.double.itemsize, "the dense form of the sparse tensor")
-        self.passes += 1
+        self.reading.passes += 1
         dense = np.zeros(self.shape, self.double)
         dense[cells_key(self.coords, self.shape)] = self.values
-        return Copy(dense, self)
+        return Intermediate(dense, self.workers, self.units)
 
     def trimmed(self, spare: int) -> Source:
-        return _Trimmed(self, spare)
+        # The best train leaves empty slices at zero.
+        modes = [_used_slices(index, n, spare) for index, n in zip(self._given, self.shape, strict=True)]
+        slices, coords = zip(*modes, strict=True)
+        units = self.units._replace(slices=slices)
+        return SparseSource(coords, self.values, tuple(map(len, slices)), self.reading, units)
 
     def peak(self) -> float:
-        return math.ldexp(float(np.abs(self.values).max(initial=0)), self.exponent)
-
-    @cached_property
-    def _tree(self) -> PrefixTree:
-        return PrefixTree(self.coords, self.shape, self.workers)
+        return math.ldexp(float(np.abs(self.values).max(initial=0)), self.survey.exponent)
 
     def _on_fibres(self, indices: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the pairs of an entry and a sample that agree in every mode but `k`."""
@@ -123,35 +143,6 @@ class SparseSource(Source):
             entries, entry_class = entries[matches], found[matches]
         on_fibre, samples = equal_pairs(entry_class, sample_class)
         return entries[on_fibre], samples
-
-
-class _Trimmed(SparseSource):
-    """Sparse data without its empty slices, which the best train leaves at zero."""
-
-    def __init__(self, whole: SparseSource, spare: int) -> None:
-        vars(self).update(vars(whole))
-        self._whole = whole
-        modes = [
-            _used_slices(index, n, spare) for index, n in zip(self._tensor.coords, self.shape, strict=True)
-        ]
-        self._slices, self.coords = map(list, zip(*modes, strict=True))
-        self.shape = tuple(map(len, self._slices))
-
-    def root_mean_square(self, energy: float) -> float:
-        return self._whole.root_mean_square(energy)
-
-    def adopt(self, init: TensorTrain) -> Cores:
-        return [core[:, used] for core, used in zip(self._whole.adopt(init), self._slices, strict=True)]
-
-    def restore(self, cores: Cores) -> TensorTrain:
-        shape = self._whole.shape
-        numbers = count_parameters(shape, ranks_of(cores))
-        require_memory(2 * numbers * self.double.itemsize, "the train", "lower the rank")
-        padded = []
-        for core, used, length in zip(cores, self._slices, shape, strict=True):
-            padded.append(np.zeros((core.shape[0], length, core.shape[2]), core.dtype))
-            padded[-1][:, used] = core
-        return self._whole.restore(padded)
 
 
 def _used_slices(index: np.ndarray, length: int, spare: int) -> tuple[np.ndarray, np.ndarray]:

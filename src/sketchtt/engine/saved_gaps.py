@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sketchtt._support.tiling import tile
-from sketchtt.solvers.settings import Tolerance
+from sketchtt.target import Target
 from sketchtt.train import TensorTrain
 from sketchtt.train.expansion import entries
 from sketchtt.train.gaps.gap_map import GapMap, places_of
@@ -15,18 +15,22 @@ from sketchtt.train.scaling import frobenius
 _BLOCK_CELLS = 1 << 22
 
 
-class KnownCells:
+class SavedGaps:
     """The values of `train` outside its `gaps`."""
 
     def __init__(self, train: TensorTrain, gaps: GapMap) -> None:
-        self.gaps, self._train = gaps, _in_double(train)
+        self._gaps, self._train = gaps, _in_double(train)
         self._norm, self._count = self._measure(self._train)
 
-    def for_all_cells(self, tol: Tolerance) -> Tolerance:
-        """Return a tolerance for the whole train that keeps `tol`, even if no error falls in the gaps."""
-        if tol.is_absolute:
-            return tol._replace(value=tol.value * math.sqrt(self._count / self._train.size))
-        return Tolerance(tol.value * min(self._norm / self._train.norm(), 1)) if self._norm else tol
+    def for_all_cells(self, target: Target) -> Target:
+        """Return a target for the whole train that keeps `target`, even if no error falls in the gaps."""
+        if target.measure == "rmse":
+            return target._replace(value=target.value * math.sqrt(self._count / self._train.size))
+        return (
+            target._replace(value=target.value * min(self._norm / self._train.norm(), 1))
+            if self._norm
+            else target
+        )
 
     def errors(self, other: TensorTrain) -> tuple[float, float]:
         """Return the relative error and the RMSE of `other`."""
@@ -36,7 +40,7 @@ class KnownCells:
 
     def _measure(self, train: TensorTrain) -> tuple[float, int]:
         """Return the norm of the known cells, and their number. Lists of cells spare the expansion."""
-        places = places_of(self.gaps)
+        places = places_of(self._gaps)
         if places.boxes.size:
             return _norm_and_count(train[box][~places.mask(box)] for box in tile(train.shape, _BLOCK_CELLS))
         norm, count = _norm_and_count(iter([entries(train.cores, list(places.cells))]))

@@ -75,7 +75,7 @@ class Fit:
             A lazy array: only the cells that are selected and then read are computed. It has a value
             everywhere, in the gaps of the data too.
         """
-        from sketchtt.api.lazy_xarray import TrainArray, as_data_array
+        from sketchtt.io.to_xarray import TrainArray, as_data_array
 
         return as_data_array(TrainArray(self.train), self.labels)
 

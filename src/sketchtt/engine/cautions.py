@@ -1,0 +1,117 @@
+"""What a user is warned of once a result is known."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sketchtt import tuning
+from sketchtt._support.notices import AccuracyWarning, warn_caller
+from sketchtt.engine.fit import Fit
+from sketchtt.engine.planner import Choice
+from sketchtt.solvers.settings import Outcome, Steering
+from sketchtt.sources.facts import Gaps
+from sketchtt.sources.source import Source
+from sketchtt.target import Target
+from sketchtt.train import TensorTrain
+from sketchtt.train.ranks import degrees_of_freedom
+
+# A constant is a train of rank 1, so higher ranks than these show that the tolerance asked for more.
+_CONSTANT_RANK = 2
+_MOST_LISTED = 5
+
+
+def warn_of_unused(choice: Choice, given: frozenset[str], steering: Steering) -> None:
+    """Name the `given` arguments that have no effect."""
+    if given <= {"rank"}:
+        return
+    idle = given - choice.plan.uses
+    if unused := [name for name in (*Steering._fields, "sketch_size", "hashes") if name in idle]:
+        verb = "has" if len(unused) == 1 else "have"
+        warn_caller(f"{' and '.join(unused)} {verb} no effect here: {choice.reason}")
+    if steering.stop == "never" and steering.stop_tol is not None:
+        warn_caller("stop_tol has no effect with stop='never'")
+
+
+def warn_of_excess(outcome: Outcome, method: str, memory: int | None) -> None:
+    """Say if a form of TT-SVD may be further from the exact one than is promised."""
+    if outcome.excess > tuning.TwoPasses.excess_allowed:
+        remedy = "use method='auto'" if method == "two-pass" else "use method='tt-als'"
+        warn_caller(
+            "the error may be more than 1% above TT-SVD's, because the sketch is too small for this data or "
+            f"singular values are tied; {remedy}{' or allow more memory' * (memory is not None)}",
+            AccuracyWarning,
+        )
+
+
+def warn_of_miss(asked: Target, in_rmse: Target, fit: Fit) -> None:
+    """Say how far `fit` is from what was `asked`, and what would help. `in_rmse` has a PSNR as an RMSE."""
+    train, has_cap = fit.train, asked.ranks is not None
+    if fit.error < 100 * np.finfo(train.dtype).eps:
+        remedy = f"that is the rounding level of {train.dtype}"
+    elif fit.method == "one-pass":
+        remedy = "use a larger sketch_size" + " or a higher cap on the rank" * has_cap
+    else:
+        remedy = "raise the cap on the rank" if has_cap else "allow more memory"
+    reached = f"error is {fit.error:.3g}" if asked.measure == "tol" else f"RMSE is {fit.rmse:.3g}"
+    if asked.measure == "psnr" and in_rmse.value:
+        reached = f"PSNR is {asked.value - 20 * math.log10(fit.rmse / in_rmse.value):.4g} dB"
+    if fit.error_is_estimate:
+        reached += ", by an estimate that may flatter it,"
+    warn_caller(
+        f"{asked.measure}={asked.value:g} was not reached: the {reached} at ranks {train.ranks}; {remedy}",
+        AccuracyWarning,
+    )
+
+
+def warn_if_above_spread(tol: float, source: Source, fit: Fit) -> None:
+    """Warn if the data's mean alone would meet a relative tolerance."""
+    gaps = source.survey.gaps
+    if max(fit.train.ranks) > _CONSTANT_RANK and not gaps:
+        return
+    size = source.units.root_mean_square(source.energy)
+    spread = source.survey.spread if gaps else _spread(fit.train, fit.error, size, tol)
+    # Data that is constant but for rounding has nothing to lose. With gaps, the spread is a difference.
+    if max(4 * np.finfo(fit.train.dtype).eps, 1e-6 if gaps else 1e-12) < spread < tol:
+        warn_above_spread(tol, size, spread * size)
+
+
+def warn_above_spread(tol: float, size: float, spread: float) -> None:
+    """Say that `tol` exceeds the `spread` of data whose root mean square is `size`."""
+    warn_caller(
+        f"tol={tol:g} allows an RMSE of {tol * size:.3g}, which is more than the data's whole spread "
+        f"(a standard deviation of about {spread:.3g}), because tol is relative to the size of "
+        "the values and not to their variation; give rmse= in the data's units"
+    )
+
+
+def _spread(train: TensorTrain, error: float, size: float, tol: float) -> float:
+    """Estimate the relative error of the data's mean, from its train. It may give infinity above `tol`."""
+    mean: Any = train.mean()
+    if not 0 < size < math.inf or not mean or 1 - (abs(mean) / size) ** 2 > 4 * tol**2 + 1e-5:
+        return math.inf
+    scaled = train.astype(np.promote_types(train.dtype, float)) / mean
+    return math.hypot((scaled - 1).norm() / scaled.norm(), error)
+
+
+def warn_of_unknowable(gaps: Gaps, fit: Fit) -> None:
+    """Say where the known cells do not determine what the train predicts."""
+    places = [
+        f"{', '.join(map(str, empty[:_MOST_LISTED]))}"
+        f"{f' and {len(empty) - _MOST_LISTED} more' * (len(empty) > _MOST_LISTED)} of axis {k}"
+        f"{f' ({fit.labels.dims[k]})' if fit.labels else ''}"
+        for k, empty in enumerate(gaps.empty_slices)
+        if len(empty)
+    ]
+    if places:
+        warn_caller(
+            f"there is no known cell in slice {'; '.join(places)}; "
+            "the train gives such a slice the mean of the others"
+        )
+    lengths = [n - len(empty) for n, empty in zip(fit.train.shape, gaps.empty_slices, strict=True)]
+    if (free := degrees_of_freedom(lengths, fit.train.ranks)) > gaps.known:
+        warn_caller(
+            f"a train of ranks {fit.train.ranks} has {free:,} degrees of freedom, but only {gaps.known:,} "
+            "cells are known, so its error says nothing about its values in the gaps; lower the rank to "
+            "predict them"
+        )
