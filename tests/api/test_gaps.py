@@ -110,8 +110,16 @@ def test_a_labelled_mask_is_aligned_by_name():
 @pytest.mark.parametrize("options", [{"missing": np.nan}, {"missing": -1}, {"missing": GAPS & False}])
 def test_data_without_gaps_takes_the_usual_route(options):
     plain, fit = st.decompose(X, 2, rng=0), st.decompose(X, 2, rng=0, **options)
-    assert (fit.method, fit.passes, fit.reason) == (plain.method, plain.passes, plain.reason)
+    assert (fit.method, fit.reason) == (plain.method, plain.reason)
     assert fit.error == pytest.approx(plain.error)
+
+
+@pytest.mark.parametrize("missing", [np.nan, -1, GAPS & False])
+@pytest.mark.parametrize("goal", [{"rank": 2}, {"rmse": 0.05 * X.std()}])
+def test_stored_data_is_searched_for_gaps_in_a_read_that_was_due(missing, goal):
+    data = Counted(X)
+    fit = st.decompose(data, missing=missing, memory=30_000, rng=0, **goal)
+    assert (fit.method, fit.passes, data.cells) == ("two-pass", 2, 2 * X.size)
 
 
 @pytest.mark.parametrize("gaps", [GAPS, LAND, np.arange(X.size).reshape(X.shape) == X.size - 1])

@@ -6,14 +6,14 @@ from kernels.operands import CELL_TYPES, LAYOUTS
 from tensors import assert_honest, best_error, field, low_rank
 
 import sketchtt as st
-from sketchtt.api import routes
+from sketchtt.solvers.svd import small
 
 
 @pytest.fixture
 def handed_on(monkeypatch):
     """A list that receives an entry whenever the general route takes over."""
-    calls, general = [], routes.fast_svd
-    monkeypatch.setattr(routes, "fast_svd", lambda *arguments: calls.append(1) or general(*arguments))
+    calls, general = [], small.fast_svd
+    monkeypatch.setattr(small, "fast_svd", lambda *arguments: calls.append(1) or general(*arguments))
     return calls
 
 
