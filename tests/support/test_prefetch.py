@@ -58,9 +58,10 @@ def test_a_slow_producer_is_told_to_stop():
 
 
 def test_ctrl_c_does_not_wait_for_a_read_that_hangs():
-    unstuck = threading.Event()
+    unstuck, readers = threading.Event(), []
 
     def produce():
+        readers.append(threading.current_thread())
         yield 0
         threading.Timer(0.1, _thread.interrupt_main).start()
         unstuck.wait(30)
@@ -68,7 +69,8 @@ def test_ctrl_c_does_not_wait_for_a_read_that_hangs():
 
     with pytest.raises(KeyboardInterrupt):
         list(prefetch(produce()))
-    (reader,) = reader_threads()
+    (reader,) = readers
+    assert reader.is_alive()
     unstuck.set()
     reader.join(30)
-    assert not reader_threads()
+    assert not reader.is_alive()

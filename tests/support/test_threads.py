@@ -3,15 +3,16 @@ import os
 import subprocess
 import sys
 import threading
-from itertools import product
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, product
 
 import numpy as np
 import pytest
 import threadpoolctl
 
 import sketchtt as st
-from sketchtt._support import blas, pool, threads
-from sketchtt._support.threads import resolve_workers, run_parallel, serial_blas, split_range
+from sketchtt._support import blas, executors, threads
+from sketchtt._support.threads import map_parallel, resolve_workers, run_parallel, serial_blas, split_range
 
 
 def meet(count):
@@ -36,21 +37,22 @@ def test_calls_may_nest():
 
 @pytest.mark.parametrize("failure", ["work", "start"])
 def test_an_error_waits_for_the_other_threads(monkeypatch, failure):
-    released, finished, wait, submit = threading.Event(), [], threads.wait, pool.Worker.submit
+    released, finished, shutdown = threading.Event(), [], ThreadPoolExecutor.shutdown
 
     def work(item):
         if item == 0:
             raise KeyboardInterrupt
         finished.append(released.wait(20))
 
-    def submit_or_fail(worker, call, function, item):
-        if failure == "start" and item == 2:
+    def submit_and_fail(executor, call, function, item):
+        future = executors.submit(executor, call, function, item)
+        if failure == "start":
             raise KeyboardInterrupt
-        return submit(worker, call, function, item)
+        return future
 
     # The other threads cannot end before the caller starts to wait for them.
-    monkeypatch.setattr(threads, "wait", lambda futures: (released.set(), wait(futures)))
-    monkeypatch.setattr(pool.Worker, "submit", submit_or_fail)
+    monkeypatch.setattr(ThreadPoolExecutor, "shutdown", lambda self: (released.set(), shutdown(self)))
+    monkeypatch.setattr(threads, "submit", submit_and_fail)
     with pytest.raises(KeyboardInterrupt):
         run_parallel(work, range(3))
     seen = list(finished)
@@ -61,6 +63,47 @@ def test_an_error_waits_for_the_other_threads(monkeypatch, failure):
 def test_an_error_in_another_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         run_parallel(lambda n: 1 / n, [1, 0])
+    meet(2)
+
+
+def test_work_is_done_once_when_no_thread_can_start_and_threads_return_later(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    done = []
+    monkeypatch.setattr(executors, "_idle", [])
+    with monkeypatch.context() as patch:
+        patch.setattr(threading.Thread, "start", refuse)
+        assert run_parallel(lambda n: done.append(n) or -n, range(3)) == [0, -1, -2]
+    meet(3)
+    assert sorted(done) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("workers", [1, 3, 500])
+def test_many_items_are_each_done_once_and_return_in_order(workers):
+    done = []
+    assert map_parallel(lambda n: done.append(n) or -n, range(40), workers) == [-n for n in range(40)]
+    assert sorted(done) == list(range(40))
+
+
+def test_no_item_is_begun_after_an_error(monkeypatch):
+    caller, failed, begun, shutdown = (
+        threading.get_ident(),
+        threading.Event(),
+        [],
+        ThreadPoolExecutor.shutdown,
+    )
+
+    def work(item):
+        begun.append(item)
+        if threading.get_ident() == caller:
+            raise ZeroDivisionError
+        failed.wait(20)
+
+    monkeypatch.setattr(ThreadPoolExecutor, "shutdown", lambda self: (failed.set(), shutdown(self)))
+    with pytest.raises(ZeroDivisionError):
+        map_parallel(work, range(40), 2)
+    assert len(begun) <= 2
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
@@ -151,7 +194,7 @@ last = Last()
 
 
 def blas_limits():
-    return {library.num_threads for library in blas._controller().lib_controllers}
+    return {library.num_threads for library in chain(*blas._libraries())}
 
 
 @pytest.fixture
@@ -179,9 +222,9 @@ def per_thread_blas(monkeypatch):
 
     library = Library()
     monkeypatch.setattr(threadpoolctl.ThreadpoolController, "_load_libraries", load)
-    blas._controller.cache_clear(), blas._select.cache_clear()
+    blas._libraries.cache_clear()
     yield library
-    blas._controller.cache_clear(), blas._select.cache_clear()
+    blas._libraries.cache_clear()
 
 
 @pytest.mark.parametrize("kind", ["threaded_blas", "per_thread_blas"])
@@ -200,7 +243,7 @@ def test_the_caller_and_each_worker_get_one_blas_thread(request, kind):
 @pytest.mark.parametrize("kind", ["threaded_blas", "per_thread_blas"])
 def test_overlapping_calls_each_keep_the_limit_on_blas(request, kind):
     request.getfixturevalue(kind)
-    before, first, other = blas_limits(), serial_blas(), pool.Worker()
+    before, first, other = blas_limits(), serial_blas(), ThreadPoolExecutor(1)
     other.submit(first.__enter__).result()
     with serial_blas():
         other.submit(first.__exit__, None, None, None).result()
@@ -214,6 +257,29 @@ def test_a_limit_of_the_callers_own_is_lowered_and_comes_back():
         with serial_blas():
             assert blas_limits() == {1}
         assert blas_limits() == {2}
+
+
+@pytest.mark.usefixtures("threaded_blas")
+def test_another_thread_may_be_the_last_to_leave_under_a_limit_of_the_callers_own():
+    last = serial_blas()
+    with threadpoolctl.threadpool_limits(2), ThreadPoolExecutor(1) as other:
+        with serial_blas():
+            other.submit(last.__enter__).result()
+        assert blas_limits() == {1}
+        other.submit(last.__exit__, None, None, None).result()
+        assert blas_limits() == {2}
+
+
+@pytest.mark.usefixtures("threaded_blas")
+def test_other_threads_can_set_a_limit_after_a_call():
+    def limited():
+        with threadpoolctl.threadpool_limits(1):
+            return blas_limits()
+
+    with serial_blas():
+        pass
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(limited).result() == {1}
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

@@ -3,90 +3,84 @@
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
-
-from sketchtt._support.pool import Worker
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-
-class _ProcessLimit:
-    """The limit that overlapping threads share: the first sets it, and the last to leave lifts it.
-
-    threadpoolctl lets only the thread that set a limit lift it, so one worker does both.
-    """
-
-    def __init__(self) -> None:
-        self.users: set[int] = set()
-        self._lock = threading.Lock()
-        self._limit = ExitStack()
-        self._keeper: Worker | None = None
-
-    def join(self, user: int) -> None:
-        with self._lock:
-            if self._keeper is None:
-                # Its imports must not run in the worker, which could wait on an import of the caller's.
-                _controller()
-                self._keeper = Worker.acquire()
-                self._keeper.submit(lambda: self._limit.enter_context(_limit_here())).result()
-            self.users.add(user)
-
-    def leave(self, user: int) -> None:
-        with self._lock:
-            self.users.discard(user)
-            if self._keeper is not None and not self.users:
-                keeper, self._keeper = self._keeper, None
-                keeper.submit(self._limit.close).result()
-                keeper.release()
-
-
-_process = _ProcessLimit()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _ProcessLimit.__init__(_process))
+# Overlapping callers share a limit that belongs to the process, and the last to leave lifts it.
+_callers: set[int] = set()
+_undo_shared = ExitStack()
+_lock = threading.Lock()
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread, whose idle pool would otherwise spin against our kernels."""
-    user = threading.get_ident()
-    if user in _process.users:
+    caller = threading.get_ident()
+    if caller in _callers:
         yield
         return
+    shared, own = _libraries()
     try:
-        _process.join(user)
-        # Any library that the shared limit did not reach has a limit for each thread.
-        with _limit_here():
+        with _lock:
+            _callers.add(caller)
+            _limit(shared, _undo_shared)
+        with ExitStack() as undo:
+            _limit(own, undo)
             yield
     finally:
-        _process.leave(user)
+        with _lock:
+            _callers.discard(caller)
+            if not _callers:
+                _undo_shared.close()
 
 
 def call_in_worker(function: Callable[[Item], Result], item: Item) -> Result:
     """Return ``function(item)``, extending to this thread any `serial_blas` that is in force."""
-    with _limit_here() if _process.users else nullcontext():
+    if not _callers or not (own := _libraries()[1]):
+        return function(item)
+    with ExitStack() as undo:
+        _limit(own, undo)
         return function(item)
 
 
-def _limit_here() -> AbstractContextManager[Any]:
-    """Limit the libraries that would use several threads if this thread called them, and no others."""
-    threaded = [library.filepath for library in _controller().lib_controllers if library.num_threads != 1]
-    return _select(*threaded).limit(limits=1) if threaded else nullcontext()
+def _limit(libraries: list[Any], undo: ExitStack) -> None:
+    for library in libraries:
+        # A limit of 1 may be another thread's, which must not be put back after that thread has lifted it.
+        if (threads := library.num_threads) not in (1, None):
+            undo.callback(_set_threads, library, threads)
+            _set_threads(library, 1)
+
+
+def _set_threads(library: Any, threads: int) -> None:
+    from threadpoolctl import OpenBLASController
+
+    # threadpoolctl silently ignores all threads but the first to set a limit, until that one is forgotten.
+    OpenBLASController.clear_controlling_thread(force=True)
+    library.set_num_threads(threads)
+    OpenBLASController.clear_controlling_thread()
 
 
 @cache
-def _select(*files: str) -> Any:
-    return _controller().select(filepath=list(files))
-
-
-@cache
-def _controller() -> Any:
+def _libraries() -> tuple[list[Any], list[Any]]:
+    """Return the libraries that have one limit for the process, and those that have one for each thread."""
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
     from threadpoolctl import ThreadpoolController
 
-    loaded = ThreadpoolController()
-    # An OpenMP build obeys OpenMP's limit for each thread, which older threadpoolctl does not look at.
-    uses_openmp = loaded.select(threading_layer="openmp").lib_controllers
-    return loaded.select(user_api=["blas", "openmp"] if uses_openmp else "blas")
+    blas = ThreadpoolController().select(user_api="blas")
+    shared = blas.select(internal_api="openblas").select(threading_layer="pthreads").lib_controllers
+    return shared, [library for library in blas.lib_controllers if library not in shared]
+
+
+def _forget_callers() -> None:
+    global _lock
+    _lock = threading.Lock()
+    _callers.clear()
+    _undo_shared.pop_all()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_callers)

@@ -1,12 +1,12 @@
 """Reading one item ahead in a thread."""
 
-import queue
 import threading
 from collections.abc import Generator, Iterator
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from sketchtt._support.pool import try_start
+from sketchtt._support.executors import new_executor, submit
 
 Item = TypeVar("Item")
 
@@ -21,45 +21,29 @@ def prefetch(items: Iterator[Item], stop: threading.Event | None = None) -> Gene
     Item n + 2 is begun only once the consumer has asked for item n + 1, so two buffers may take turns.
     An error in the reader is raised here. When the consumer leaves, `stop` is set, so that slow `items`
     can give up early, and the reader is joined. Ctrl-C alone does not wait for a read that hangs.
-    If no thread can be started, the consumer makes each item itself.
     """
-    stop = stop or threading.Event()
-    wanted = threading.Semaphore()
-    ready: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
-
-    def read() -> None:
-        try:
-            while wanted.acquire() and not stop.is_set():
-                ready.put((next(items, _END), None))
-            if isinstance(items, Generator):
-                items.close()
-        except BaseException as error:
-            ready.put((_END, error))
-
-    def receive() -> Any:
-        while True:
-            with suppress(queue.Empty):
-                item, error = ready.get(timeout=_POLL_SECONDS)
-                break
-        if error is not None:
-            raise error
-        return item
-
-    reader = threading.Thread(target=read, name="sketchtt-reader", daemon=True)
-    if not try_start(reader):
-        yield from items
-        return
-    patience = None
+    reader, is_interrupted = new_executor("sketchtt-reader"), False
+    ahead = submit(reader, next, items, _END)
     try:
-        while (item := receive()) is not _END:
-            wanted.release()
+        while (item := _result(ahead)) is not _END:
+            ahead = submit(reader, next, items, _END)
             yield item
     except KeyboardInterrupt:
-        patience = _POLL_SECONDS
+        is_interrupted = True
         raise
     finally:
-        stop.set()
-        wanted.release()
-        # The garbage collector may finalise this generator in any thread.
-        if reader is not threading.current_thread():
-            reader.join(patience)
+        if stop is not None:
+            stop.set()
+        # The garbage collector may run this anywhere: within a `submit`, which must not nest, or in the
+        # reader, which cannot join itself.
+        if isinstance(items, Generator):
+            ahead.add_done_callback(lambda _: items.close())
+        with suppress(RuntimeError):
+            reader.shutdown(wait=not is_interrupted)
+
+
+def _result(future: Future[Any]) -> Any:
+    while not future.done():
+        with suppress(TimeoutError):
+            future.exception(_POLL_SECONDS)
+    return future.result()

@@ -1,9 +1,7 @@
 """Python threads over ``nogil`` kernels."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
 from numbers import Integral
 from typing import TypeVar
 
@@ -12,7 +10,7 @@ import numpy as np
 from sketchtt._support.blas import call_in_worker
 from sketchtt._support.blas import serial_blas as serial_blas
 from sketchtt._support.cgroups import cpu_quotas
-from sketchtt._support.pool import Worker
+from sketchtt._support.executors import borrow, give_back, submit
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -43,45 +41,36 @@ def split_range(length: int, parts: int, multiple: int = 1) -> list[slice]:
 
 def run_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Call `function` on each item in a thread of its own, and return the results in order."""
-    workers: list[Worker] = []
-    futures: list[Future[Result]] = []
+    if len(items) <= 1:
+        return [function(item) for item in items]
+    jobs = [(borrow(), item) for item in items[1:]]
     try:
-        for item in items[1:]:
-            workers.append(Worker.acquire())
-            futures.append(workers[-1].submit(call_in_worker, function, item))
-        first = [function(item) for item in items[:1]]
-        return first + [future.result() for future in futures]
+        futures = [submit(executor, call_in_worker, function, item) for executor, item in jobs]
+        results = [function(items[0]), *(future.result() for future in futures)]
     except BaseException:
         # No thread may still be writing to the caller's arrays once the error reaches it.
-        wait(futures)
+        for executor, _ in jobs:
+            executor.shutdown()
         raise
-    finally:
-        while workers:
-            workers.pop().release()
+    for executor, _ in jobs:
+        give_back(executor)
+    return results
 
 
 def map_parallel(function: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
     """Like `run_parallel`, for many items of unequal work: each of `workers` threads takes the next one."""
-    results: dict[int, Result] = {}
-    waiting = deque(range(len(items)))
+    numbers = iter(range(len(items)))
 
-    def work(_: int) -> None:
+    def work(_: int) -> dict[int, Result]:
         try:
-            while (number := _next_of(waiting)) is not None:
-                results[number] = function(items[number])
+            return {number: function(items[number]) for number in numbers}
         finally:
-            # After an error, the other threads begin nothing new.
-            waiting.clear()
+            # After an error, the other threads find nothing left to begin.
+            list(numbers)
 
-    run_parallel(work, range(min(workers, len(items))))
+    shares = run_parallel(work, range(min(workers, len(items))))
+    results = {number: result for share in shares for number, result in share.items()}
     return [results[number] for number in range(len(items))]
-
-
-def _next_of(waiting: deque[int]) -> int | None:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None
 
 
 def threads_for(work: int, workers: int) -> int:
