@@ -15,7 +15,7 @@ import pytest
 import sketchtt as st
 from sketchtt._support.files import atomic_path
 from sketchtt.cli import main
-from sketchtt.cli.figures import save_figure
+from sketchtt.cli.files import save_figure
 from sketchtt.io import tiff
 from sketchtt.io.writers import write_expanded
 from sketchtt.stt import store

@@ -1,15 +1,13 @@
 """Run one command, and turn whatever ends it into a line of text and an exit code."""
 
-import os
-import sys
 import warnings
 from collections.abc import Sequence
 
 from sketchtt import __version__
+from sketchtt._support.signals import Terminated, termination_as_exception
 from sketchtt.cli.commands import compress, demo, expand, info, merge, sketch
-from sketchtt.cli.messages import tell
+from sketchtt.cli.messages import show, tell
 from sketchtt.cli.options import Parser, UsageError
-from sketchtt.cli.signals import Terminated, termination_as_exception
 
 _COMMANDS = {
     "compress": compress,
@@ -31,7 +29,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), termination_as_exception():
             warnings.showwarning = lambda message, *where, **more: tell(f"warning: {message}")
             _run(argv)
-            _flush_output()
     except UsageError as error:
         tell(f"error: {error}")
         return _USAGE
@@ -42,10 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell("interrupted")
         return _INTERRUPTED
     except BrokenPipeError:
-        _drop_unwritten_output()
         return _CLOSED_PIPE
     except Exception as error:
-        _drop_unwritten_output()
         tell(f"error: {_explain(error)}")
         return _FAILURE
     return 0
@@ -60,17 +55,11 @@ def _run(argv: Sequence[str] | None) -> None:
     try:
         args = parser.parse_args(argv)
     except SystemExit:  # after --help or --version
+        show("")  # reports a failure to write what argparse printed
         return
     if args.command is None:
         parser.error(f"give a command: {', '.join(_COMMANDS)}")
     _COMMANDS[args.command].run(args)
-
-
-def _flush_output() -> None:
-    try:
-        print(end="", flush=True)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, "standard output") from None
 
 
 def _explain(error: Exception) -> str:
@@ -79,12 +68,3 @@ def _explain(error: Exception) -> str:
     if isinstance(error, _EXPECTED_ERRORS) and str(error):
         return str(error)
     return f"{type(error).__name__}: {' '.join(str(error).splitlines())}".removesuffix(": ")
-
-
-def _drop_unwritten_output() -> None:
-    """Keep the interpreter from meeting the same write error again as it exits."""
-    try:
-        print(end="", flush=True)
-    except OSError:
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), sys.stdout.fileno())

@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sketchtt._support.files import writable_target
+from sketchtt._support.files import atomic_path, writable_target
+from sketchtt._support.optional import import_optional
 from sketchtt._support.permissions import no_more_open_than
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.inputs import load
-from sketchtt.cli.options import READING, UsageError
+from sketchtt.cli.options import READING, UsageError, named
 from sketchtt.io.companions import files_behind
 from sketchtt.io.dispatch import formats_by_suffix
 from sketchtt.io.opening import read_variable
@@ -30,7 +31,7 @@ _OTHER_SUFFIXES = (".stt", ".zarr", ".csv", ".tsv", ".tns", ".mtx", ".txt", ".hd
 
 def read_argument(args: Namespace, shape: Sequence[int] | None) -> Variable:
     """Open the data file, train or sketch that the command line names."""
-    given = read_variable(args.input, shape=shape, **{name: getattr(args, name) for name in READING})
+    given = read_variable(args.input, shape=shape, **named(args, *READING))
     return given._replace(values=public_form(given.values))
 
 
@@ -91,6 +92,19 @@ def check_name(output: Path, suffix: str, content: str) -> None:
     own = output.suffix.lower()
     if own != suffix and (own in _OTHER_SUFFIXES or formats_by_suffix(output)):
         raise UsageError(f"{output} would hold {content}, which its name denies; end the name with {suffix}")
+
+
+def check_figure_path(path: Path, suffixes: Sequence[str] = (".png", ".pdf", ".svg")) -> None:
+    """Refuse a name that gives no known format, and say so now if matplotlib is missing."""
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"cannot write a picture to {path}: end its name with {' or '.join(suffixes)}")
+    import_optional("matplotlib.figure", "plotting")
+
+
+def save_figure(figure: Any, path: Path, **settings: Any) -> None:
+    """Write `figure` atomically."""
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, **settings)
 
 
 def _target(path: Path) -> Path:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import sys
 from contextlib import suppress
 from typing import Any
@@ -22,31 +23,40 @@ def tell(message: str) -> None:
         print(f"{start}sketchtt: {printable(message)}", file=sys.stderr, flush=True)
 
 
+def show(text: str) -> None:
+    """Write `text`, and whatever waits before it, to standard output."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
+    except OSError as error:
+        # The interpreter would meet the same error again as it exits.
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        raise OSError(error.errno, error.strerror, "standard output") from None
+
+
 def report(facts: Facts, as_json: bool) -> None:
     """Print `facts` as one JSON object, or as a table for people."""
-    if as_json:
-        print(json.dumps({name: _finite_or_none(value) for name, value in facts.items()}, allow_nan=False))
-        return
-    shown = (row for name in facts if _is_shown(name, facts) for row in _rows(name, facts))
-    rows = [(printable(label), printable(text)) for label, text in shown]
-    width = max(len(label) for label, _ in rows)
-    table = "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    print(table.encode(encoding, "backslashreplace").decode(encoding))
+    show((_as_json if as_json else _as_table)(facts) + "\n")
+
+
+def _as_json(facts: Facts) -> str:
+    return json.dumps({name: _finite_or_none(value) for name, value in facts.items()}, allow_nan=False)
 
 
 def _finite_or_none(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _is_shown(name: str, facts: Facts) -> bool:
-    return facts[name] is not None and name != "error_is_estimate"
-
-
-def _rows(name: str, facts: Facts) -> list[tuple[str, str]]:
-    if isinstance(facts[name], dict):
-        return [(f"  {key}", text) for key, text in facts[name].items()]
-    return [(name.replace("_", " "), _in_words(name, facts))]
+def _as_table(facts: Facts) -> str:
+    rows = []
+    for name, value in facts.items():
+        if isinstance(value, dict):
+            rows += [(f"  {printable(key)}", text) for key, text in value.items()]
+        elif value is not None and name != "error_is_estimate":
+            rows.append((name.replace("_", " "), _in_words(name, facts)))
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"{label:<{width}}  {printable(text)}" for label, text in rows)
 
 
 def _in_words(name: str, facts: Facts) -> str:

@@ -1,7 +1,7 @@
 """The parser, and the options that several commands share."""
 
 import re
-from argparse import ArgumentParser, BooleanOptionalAction, RawDescriptionHelpFormatter
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
 from typing import Any, NoReturn
 
 from sketchtt.cli import values
@@ -25,6 +25,11 @@ class Parser(ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see '{self.prog} --help')")
+
+
+def named(args: Namespace, *names: str) -> dict[str, Any]:
+    """Return options as keyword arguments for the library, which calls them by the same names."""
+    return {name: getattr(args, name) for name in names}
 
 
 def add_output(parser: ArgumentParser, what: str, default: str | None = None) -> None:

@@ -4,6 +4,7 @@ import time
 import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,8 @@ from sketchtt import plot
 from sketchtt._support.notices import AccuracyWarning
 from sketchtt.api.compress import compress
 from sketchtt.api.decompose import decompose
-from sketchtt.cli import options, values
+from sketchtt.cli import files, options, values
 from sketchtt.cli.facts import describe, describe_fit, describe_labels
-from sketchtt.cli.figures import check_figure_path, save_figure
-from sketchtt.cli.files import check_name, input_files, load_saved, read_argument, writing
 from sketchtt.cli.messages import report
 from sketchtt.engine.planner import METHODS
 from sketchtt.io import read
@@ -24,7 +23,8 @@ from sketchtt.solvers.als.starts import NAMED_STARTS
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 
-_STT_GOALS = ("max_error", "rmse", "tol", "psnr", "ratio")
+_TRAIN_ERRORS = ("tol", "rmse", "psnr")
+_STT_GOALS = (*_TRAIN_ERRORS, "max_error", "ratio")
 _EXAMPLES = """examples:
   sketchtt compress ocean.nc --max-error 0.05 -o ocean.stt   a small file
   sketchtt compress scene.npy --tol 0.02 -o scene.npz        a train"""
@@ -89,7 +89,8 @@ def run(args: Namespace) -> None:
     is_stt = args.format == "stt" if args.format else bool(only_stt) or args.output.suffix.lower() == ".stt"
     (_check_stt_options if is_stt else _check_train_options)(args)
     outputs = [args.output, args.plot] if args.plot else [args.output]
-    with writing(outputs, input_files(args, args.init, args.missing), args.force), warnings.catch_warnings():
+    inputs = files.input_files(args, args.init, args.missing)
+    with files.writing(outputs, inputs, args.force), warnings.catch_warnings():
         # Scripts delete the original after a success, so a missed goal must be a failure.
         warnings.filterwarnings("error", r"\w+=\S+ was not reached", AccuracyWarning)
         (_write_stt if is_stt else _write_train)(args)
@@ -113,13 +114,11 @@ def _check_stt_options(args: Namespace) -> None:
 
 
 def _write_stt(args: Namespace) -> None:
-    check_name(args.output, ".stt", "a small file")
-    began, data = time.perf_counter(), read_argument(args, args.shape)
+    files.check_name(args.output, ".stt", "a small file")
+    began, data = time.perf_counter(), files.read_argument(args, args.shape)
     if isinstance(data.values, Sketch):
         raise ValueError(f"{args.input} is a sketch, which gives only a train; end the output with .npz")
-    shared = {"rng": args.seed, "workers": args.workers, "progress": args.progress, "memory": args.memory}
-    shared["missing"] = _read_mask(args.missing) if isinstance(args.missing, Path) else args.missing
-    goal = {name: getattr(args, name) for name in _STT_GOALS}
+    shared, goal = _shared_arguments(args), options.named(args, *_STT_GOALS)
     if args.rank is not None:
         # The format chooses its own ranks, so a rank stands for the error that its train has.
         error = decompose(data, args.rank, **shared).rmse
@@ -133,7 +132,7 @@ def _write_stt(args: Namespace) -> None:
 
 
 def _check_train_options(args: Namespace) -> None:
-    errors = _given(args, "tol", "rmse", "psnr")
+    errors = _given(args, *_TRAIN_ERRORS)
     if args.rank is None and not errors and not isinstance(args.init, Path):
         raise options.UsageError(
             "give --rank, --tol or both, as in --rank 20 or --tol 0.05; --rmse or --psnr can replace "
@@ -144,37 +143,27 @@ def _check_train_options(args: Namespace) -> None:
 
 
 def _write_train(args: Namespace) -> None:
-    check_name(args.output, ".npz", "a train")
+    files.check_name(args.output, ".npz", "a train")
     if args.plot:
-        check_figure_path(args.plot)
-    init = load_saved(args.init, TensorTrain) if isinstance(args.init, Path) else args.init
-    missing = _read_mask(args.missing) if isinstance(args.missing, Path) else args.missing
-    given = read_argument(args, args.shape)
-    fit = decompose(
-        given,
-        args.rank,
-        tol=args.tol,
-        rmse=args.rmse,
-        psnr=args.psnr,
-        missing=missing,
-        method=args.method,
-        sketch_size=args.sketch_size,
-        sigma=args.sigma,
-        max_sweeps=args.max_sweeps,
-        init=init,
-        rng=args.seed,
-        workers=args.workers,
-        progress=args.progress,
-        hashes=args.hashes,
-        memory=args.memory,
-    )
+        files.check_figure_path(args.plot)
+    init = files.load_saved(args.init, TensorTrain) if isinstance(args.init, Path) else args.init
+    shared = _shared_arguments(args)
+    given = files.read_argument(args, args.shape)
+    tuning = options.named(args, "method", "sketch_size", "sigma", "max_sweeps", "hashes")
+    fit = decompose(given, args.rank, **options.named(args, *_TRAIN_ERRORS), init=init, **tuning, **shared)
     fit.save(args.output)
     if args.plot:
         # A sketch or a sparse tensor has no slices to show beside the train's.
         data = given.values if hasattr(given.values, "__getitem__") else None
-        save_figure(plot.summary(fit, data, missing=missing), args.plot)
+        files.save_figure(plot.summary(fit, data, missing=shared["missing"]), args.plot)
     written = {"output": str(args.output), "plot": str(args.plot) if args.plot else None}
-    report({**describe_fit(fit, args.tol, bool(_given(args, "tol", "rmse", "psnr"))), **written}, args.json)
+    report({**describe_fit(fit, args.tol, bool(_given(args, *_TRAIN_ERRORS))), **written}, args.json)
+
+
+def _shared_arguments(args: Namespace) -> dict[str, Any]:
+    """Return those that both `compress` and `decompose` take."""
+    missing = _read_mask(args.missing) if isinstance(args.missing, Path) else args.missing
+    return {"missing": missing, "rng": args.seed, **options.named(args, "workers", "progress", "memory")}
 
 
 def _read_mask(path: Path) -> np.ndarray:

@@ -6,16 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from sketchtt import plot
 from sketchtt._kernels.dispatch import instruction_set
 from sketchtt._support.memory import format_bytes
 from sketchtt.api.compress import compress
 from sketchtt.api.decompose import decompose
 from sketchtt.api.inputs import load
 from sketchtt.cli import options
-from sketchtt.cli.commands.demo_picture import draw_scene
 from sketchtt.cli.facts import describe_fit
-from sketchtt.cli.figures import check_figure_path, save_figure
-from sketchtt.cli.files import check_outputs
+from sketchtt.cli.files import check_figure_path, check_outputs, save_figure
 from sketchtt.cli.messages import report, tell
 from sketchtt.io.variable import Variable
 from sketchtt.labels import Labels
@@ -45,8 +44,12 @@ def run(args: Namespace) -> None:
     # The first call imports SciPy, which would be most of the time shown.
     decompose(scene[:4, :4, :4], 2, rng=0)
     fit = decompose(scene, _RANK, rng=0)
-    save_figure(draw_scene(scene, fit), args.output, metadata={"Software": _MARK})
     facts = describe_fit(fit, None)
+    figure = plot.comparison(scene, fit.train)
+    figure.axes[2].set(xlabel="band", ylabel="radiance")
+    gain = f"{facts['compression']:.0f}× fewer numbers, {fit.error:.1%} error"
+    figure.suptitle(f"Indian Pines at rank {_RANK}: {gain}", fontweight="bold")
+    save_figure(figure, args.output, metadata={"Software": _MARK})
     shown = {name: facts[name] for name in _SHOWN}
     where = {"instruction_set": instruction_set(), "picture": str(args.output)}
     small = compress(Variable(scene, _LABELS), tol=fit.error, rng=0)
