@@ -96,4 +96,4 @@ def assert_resumes(make_source):
 
 
 def reader_threads():
-    return [thread for thread in threading.enumerate() if thread.name == "sketchtt-reader"]
+    return [thread for thread in threading.enumerate() if thread.name.startswith("sketchtt-reader")]

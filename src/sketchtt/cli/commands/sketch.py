@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sketchtt._support.progress import Progress
+from sketchtt._support.signals import uninterrupted
 from sketchtt._support.threads import resolve_workers
 from sketchtt.cli import options, values
 from sketchtt.cli.checkpoint import (
@@ -20,7 +21,6 @@ from sketchtt.cli.checkpoint import (
 from sketchtt.cli.facts import describe
 from sketchtt.cli.files import check_name, check_outputs, input_files, read_argument, writing
 from sketchtt.cli.messages import report, tell
-from sketchtt.cli.signals import uninterrupted
 from sketchtt.io.opening import open_variable
 from sketchtt.io.raw import is_raw
 from sketchtt.sketching.sketch import Sketch, place_block
