@@ -34,7 +34,8 @@ def factorize(variable: Variable, method: str, settings: Settings, memory: int |
     saved = SavedGaps(variable.values, variable.gaps) if variable.gaps else None
     settings = settings._replace(target=saved.for_all_cells(target)) if saved else settings
 
-    source = source.trimmed(1 if asked.ranks is None else max(target.ranks))
+    trimmed = source.trimmed(1 if asked.ranks is None else max(target.ranks))
+    source, settings = trimmed, _refitted(settings, source, trimmed)
     source, choice, settings = _planned(source, method, given, settings)
     settings.progress.stage("decomposing", None)
     source, outcome = _in_enough_precision(choice.plan, source, settings)
@@ -103,6 +104,11 @@ def _feasible(target: Target, source: Source) -> Target:
     return target._replace(ranks=ranks)
 
 
+def _refitted(settings: Settings, before: Source, after: Source) -> Settings:
+    """Lower the ranks if slices were dropped, or if a stream has turned out short."""
+    return settings if after is before else settings._replace(target=_feasible(settings.target, after))
+
+
 def _planned(
     source: Source, method: str, given: frozenset[str], settings: Settings
 ) -> tuple[Source, Choice, Settings]:
@@ -115,21 +121,20 @@ def _planned(
     def plan(source: Source) -> Choice:
         is_rough = settings.target.measure == "rmse" and not _has_norm(source)
         tol = tuning.Absolute.usual_tol if is_rough else settings.tol_for(source)
-        ranks = _feasible(settings.target, source).ranks
-        return choose(source.traits, Request(method, ranks, tol, settings.sketch_size, given))
+        return choose(source.traits, Request(method, settings.ranks, tol, settings.sketch_size, given))
 
     def first_sketch(source: Any) -> list[Any]:
         bases = choice.plan.first_bases
         return [sketch_for(source, bases, settings)] if bases else []
 
     choice = plan(source)
-    source = source.load() if choice.load else source
-    known, taken = known_cells(source, first_sketch)
-    choice = choice if known is source else plan(known)
+    loaded = source.load() if choice.load else source
+    known, taken = known_cells(loaded, first_sketch)
+    choice = choice if known is loaded else plan(known)
     return (
         known,
         choice,
-        settings._replace(target=_feasible(settings.target, known), first_sketch=taken or []),
+        _refitted(settings._replace(first_sketch=taken) if taken else settings, source, known),
     )
 
 

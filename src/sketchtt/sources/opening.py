@@ -60,7 +60,9 @@ def known_cells(
     that, and its result is returned too unless there are gaps.
     """
     result = None
-    if isinstance(source, BlockSource) and source.missing is not None:
+    if isinstance(source, BlockSource):
+        if source.missing is None:
+            return source, None
         result = first_read(source) if first_read and source.reading.memory else None
         if source.survey.gaps:
             source, result = DenseGaps(source), None
