@@ -2,6 +2,7 @@
 
 import gzip
 import pickle
+import sys
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from unicodedata import normalize
@@ -13,6 +14,8 @@ from hypothesis import strategies as draw
 from numpy.testing import assert_array_equal
 
 import sketchtt as st
+
+pd = pytest.importorskip("pandas")
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -115,6 +118,9 @@ def test_times_that_differ_in_their_nanoseconds(read):
     [
         ["2024-01-02 03:00", "2024-01-02 03:00Z"],
         ["2024-01-02", "2024-01-02_00"],
+        ["2024-01-01", "2024-02"],
+        ["13.01.2024", "today"],
+        ["13.01.2024 23:59:60", "14.01.2024"],
         ["2024-01-02 03:04:05.0000000001", "2024-01-02 03:04:05.0000000002"],
         ["1500-01-02 03:04:05.000000001", "1500-01-02 03:04:05.000000002"],
     ],
@@ -123,6 +129,18 @@ def test_labels_that_would_merge_as_dates_stay_text(read, texts):
     with pytest.warns(UserWarning, match="kept as text"):
         tensor = read("t,v\n" + "".join(f"{text},1\n" for text in texts), value="v")
     assert tensor.labels.coords["t"].tolist() == texts
+
+
+def test_a_comma_before_the_fraction_of_a_second(read):
+    tensor = read("t;v\n2024-01-02 03:04:05,25;1\n", value="v")
+    assert_array_equal(tensor.labels.coords["t"], np.array(["2024-01-02T03:04:05.25"], "M8[ms]"))
+
+
+def test_only_a_table_needs_pandas(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    assert read("1,2,5\n").values.tolist() == [5]
+    with pytest.raises(ImportError, match="pip install pandas"):
+        read(PLAIN, **NAMES)
 
 
 def test_a_null_character_tells_labels_apart(read):
@@ -190,6 +208,8 @@ def test_a_point_before_three_digits_outside_files_with_semicolons(read):
         (PLAIN + 'NA,2024-02-01,"1,5"\n', NAMES, "mix decimal marks"),
         (PLAIN, {**NAMES, "decimal": ","}, "line 4.*does not suit"),
         (PLAIN + '"NA,2024-02-01,5\n', NAMES, "quotation marks"),
+        (PLAIN + '"NA,2024-02-01,5\n"Köln",2024-01-13,6\n', NAMES, "line 7.*quotation marks"),
+        (PLAIN.encode("utf-16")[:-1], NAMES, "not valid UTF-16"),
         (PLAIN.replace("Köln", "Москва").encode("cp1251"), NAMES, "encoding UTF-8"),
         (PLAIN.replace("Köln", "Łódź").encode("cp1250"), NAMES, "encoding UTF-8"),
     ],
@@ -210,7 +230,6 @@ def test_what_may_be_a_mistake_gives_a_warning(read):
 
 
 def frames():
-    pd = pytest.importorskip("pandas")
     days = pd.to_datetime(DAYS[[1, 2, 0, 0]])
     frame = pd.DataFrame(
         {"amount": [1e6, -7, 1234.5, None], "day": days, "shop": np.array(SHOPS)[[1, 0, 0, 1]]}
@@ -239,7 +258,6 @@ def test_data_frames_and_parquet(tmp_path):
 @pytest.mark.parametrize("stored", ["NFC", "NFD"])
 @pytest.mark.parametrize("asked", ["NFC", "NFD"])
 def test_an_accented_name_is_one_however_it_is_spelled(read, tmp_path, stored, asked):
-    pd = pytest.importorskip("pandas")
     pytest.importorskip("pyarrow")
     towns = ["Köln", normalize("NFD", "Köln"), "Kz", normalize("NFD", "Évry")]
     town, amount = (normalize(stored, name) for name in ("Städte", "Größe"))
@@ -272,13 +290,11 @@ def test_an_accented_name_is_one_however_it_is_spelled(read, tmp_path, stored, a
     ],
 )
 def test_objects_that_no_one_type_tells_apart_become_text(items):
-    pd = pytest.importorskip("pandas")
     tensor = st.read(pd.DataFrame({"k": pd.Series(items, dtype=object), "v": 1}), value="v")
     assert tensor.labels.coords["k"].tolist() == list(map(str, items))
 
 
 def test_an_ordered_category_keeps_its_order():
-    pd = pytest.importorskip("pandas")
     size = pd.Categorical(["large", "small"], ["small", "large"], ordered=True)
     tensor = st.read(pd.DataFrame({"size": size, "n": [1, 2]}), value="n")
     assert (tensor.labels.coords["size"].tolist(), tensor.values.tolist()) == (["small", "large"], [2, 1])

@@ -1,30 +1,34 @@
-"""Choosing a table's columns, and making a tensor of them."""
+"""Choosing a table's columns, and saying where in them something stands."""
 
 import unicodedata
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-
-from sketchtt._support.notices import warn_caller
-from sketchtt.labels import Labels
-from sketchtt.sparse_tensor import SparseTensor, with_gaps
 
 _MOST_LISTED = 30
 
 
-class Mode(NamedTuple):
-    """A column of labels: those that occur, and for each row the place of its own among them."""
+class Texts:
+    """The texts that occur in a pandas column, so that each is converted only once."""
 
-    labels: np.ndarray
-    indices: np.ndarray
+    def __init__(self, column: Any) -> None:
+        self._column = column
+        self._indices, found = column.factorize(use_na_sentinel=False)
+        self.distinct = [str(item).strip() for item in found.tolist()]
 
-    def merged(self, keeps_order: bool = False) -> "Mode":
-        """Merge equal labels, and sort them unless the mode `keeps_order`."""
-        _, firsts, places = np.unique(self.labels, return_index=True, return_inverse=True)
-        kept = np.sort(firsts) if keeps_order else firsts
-        places = np.searchsorted(kept, firsts)[places] if keeps_order else places
-        return Mode(self.labels[kept], places[self.indices])
+    def place(self, text: str) -> str:
+        """Say where `text` first stands."""
+        return first_place(self._column, self._indices == self.distinct.index(text))
+
+    def replaced(self, items: np.ndarray) -> np.ndarray:
+        """Return the whole column, with `items` for the `distinct` texts."""
+        return items[self._indices]
+
+
+def first_place(column: Any, is_there: Any) -> str:
+    """Name the first row that `is_there` marks. The index's name words its number, as in ``"line {}"``."""
+    return f"{column.index.name.format(column.index[np.argmax(is_there)])}, column {column.name!r}"
 
 
 def composed(name: Any) -> Any:
@@ -35,12 +39,6 @@ def composed(name: Any) -> Any:
 def folded(name: Any) -> str:
     """Return what is the same for every case and spelling of a name."""
     return composed(str(name)).casefold()
-
-
-def text_labels(texts: Sequence[str]) -> np.ndarray:
-    """Return labels that stay text."""
-    # NumPy's own strings lose a null character at their end.
-    return np.array(list(map(composed, texts)), object if any("\0" in text for text in texts) else str)
 
 
 def as_names(columns: Any) -> list[Any] | None:
@@ -78,18 +76,3 @@ def _spelled(name: Any, names: Sequence[Any]) -> Any:
     """Return `name` as the table has it, which may be in another case."""
     alike = [own for own in names if folded(own) == folded(name)]
     return alike[0] if name is not None and len(alike) == 1 else composed(name)
-
-
-def as_tensor(names: Sequence[Any], modes: Sequence[Mode], values: np.ndarray) -> SparseTensor:
-    """Return the tensor of these rows, in which NaN is a gap. The last of `names` is that of the values."""
-    if not len(values):
-        raise ValueError("the table has no rows")
-    *dims, name = (composed(str(name)) for name in names)
-    labels = Labels(tuple(dims), {dim: mode.labels for dim, mode in zip(dims, modes, strict=True)}, name=name)
-    tensor = with_gaps([mode.indices for mode in modes], values, [len(mode.labels) for mode in modes], labels)
-    if repeats := len(values) - tensor.nnz - tensor.gaps.shape[1]:
-        warn_caller(
-            f"{repeats:,} of {len(values):,} rows repeat the {', '.join(dims)} of another row, and the "
-            "values of such rows are summed; if another column tells them apart, add it to columns"
-        )
-    return tensor

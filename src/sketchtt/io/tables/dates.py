@@ -1,17 +1,18 @@
 """Dates as text."""
 
 import re
-from collections.abc import Callable, Sequence
-from datetime import UTC, date, datetime
+from collections.abc import Sequence
 
 import numpy as np
 
 from sketchtt._support.notices import warn_caller
-from sketchtt.io.text.lines import quote
+from sketchtt._support.optional import import_optional
+from sketchtt.io.text.files import quote
 
-# What a date begins with, and the formats that it may then have. ``None`` stands for ISO 8601.
-_FORMATS: dict[str, tuple[str | None, ...]] = {
-    r"\d{4}-\d\d?-\d\d?": (None, "%Y-%m-%d"),
+_ISO = "ISO8601"
+# What a date begins with, and the formats that it may then have.
+_FORMATS = {
+    r"\d{4}-\d\d?-\d\d?": (_ISO, "%Y-%m-%d"),
     r"\d{4}/\d\d?/\d\d?": ("%Y/%m/%d",),
     r"\d\d?\.\d\d?\.\d{4}": ("%d.%m.%Y",),
     r"\d\d\.\d\d\.\d\d": ("%d.%m.%y",),
@@ -23,20 +24,20 @@ _FORMATS: dict[str, tuple[str | None, ...]] = {
     r"[A-Za-z]{3,9} \d\d?, \d{4}": ("%b %d, %Y", "%B %d, %Y"),
 }
 _TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-# Python reads other forms too, and would take the code 2024-01-02_00 for a midnight.
-_ISO_START = re.compile(r"\d{4}-\d\d-\d\d($|[ T]\d)")
-_BEYOND_MICROSECONDS = re.compile(r"(?<=:\d\d[.,]\d{6})\d*[1-9]")
+_ZONE = re.compile(r"\d[ T]\d.*[-+Z]")
+# pandas would read the clock, carry a leap second over, or drop what is finer than a nanosecond.
+_MISREAD = re.compile(r"^(now|today)$|:\d\d:6\d|[.,]\d{9}0*[1-9]")
 
 
 def as_dates(texts: Sequence[str], name: str, date_format: str | None) -> np.ndarray | None:
     """Return the labels of the column `name` as dates, or ``None`` if they are something else."""
-    if date_format is not None and (dates := _parsed(texts, _reader(date_format, ("",)))) is not None:
+    if date_format is not None and (dates := _parsed(texts, [date_format])) is not None:
         return dates
-    found = (formats for start, formats in _FORMATS.items() if re.match(rf"{start}($|[ T]\d)", texts[0]))
-    if (formats := next(found, None)) is None:
+    start = next((start for start in _FORMATS if re.match(rf"{start}($|[ T]\d)", texts[0])), None)
+    if start is None:
         return None
     readings = {
-        form: dates for form in formats if (dates := _parsed(texts, _reader(form, _TIMES))) is not None
+        form: dates for form in _FORMATS[start] if (dates := _with_times(texts, start, form)) is not None
     }
     if not readings:
         warn_caller(
@@ -53,45 +54,24 @@ def as_dates(texts: Sequence[str], name: str, date_format: str | None) -> np.nda
     return first
 
 
-def agree_on_zones(dates: Sequence[date]) -> bool:
-    """Say whether all have a time zone or none has. Otherwise there is no telling which are the same."""
-    return len({getattr(each, "tzinfo", None) is None for each in dates}) < 2
-
-
-def _reader(form: str | None, times: Sequence[str]) -> Callable[[str], datetime]:
-    def read(text: str) -> datetime:
-        # A spreadsheet leaves out the time at midnight.
-        for time in times[:-1]:
-            try:
-                return datetime.strptime(text, f"{form}{time}")
-            except ValueError:
-                continue
-        return datetime.strptime(text, f"{form}{times[-1]}")
-
-    return _read_iso if form is None else read
-
-
-def _read_iso(text: str) -> datetime:
-    if not _ISO_START.match(text):
-        raise ValueError(text)
-    return datetime.fromisoformat(text)
-
-
-def _parsed(texts: Sequence[str], read: Callable[[str], datetime]) -> np.ndarray | None:
-    try:
-        dates = list(map(read, texts))
-        in_utc = [each.astimezone(UTC).replace(tzinfo=None) if each.tzinfo else each for each in dates]
-    except (ValueError, OverflowError):
+def _with_times(texts: Sequence[str], start: str, form: str) -> np.ndarray | None:
+    if form != _ISO:
+        # A spreadsheet leaves out the time at midnight, so one column may have several forms.
+        return _parsed(texts, [form + time for time in _TIMES])
+    # ISO 8601 also has bare years and months. And without a zone, there is no telling which times are equal.
+    if not all(map(re.compile(start).match, texts)) or len({not _ZONE.search(text) for text in texts}) > 1:
         return None
-    return _with_nanoseconds(np.array(in_utc, "datetime64[us]"), texts) if agree_on_zones(dates) else None
+    return _parsed([text.replace(",", ".") for text in texts], [_ISO])
 
 
-def _with_nanoseconds(dates: np.ndarray, texts: Sequence[str]) -> np.ndarray | None:
-    """Add the digits that Python drops, or return ``None`` if NumPy cannot hold them either."""
-    digits = [found[0] if found else "" for found in map(_BEYOND_MICROSECONDS.search, texts)]
-    if not any(digits):
-        return dates
-    years = dates.astype("datetime64[Y]").astype(int) + 1970
-    if max(map(len, digits)) > 3 or years.min() < 1678 or years.max() > 2261:
-        return None
-    return dates + np.array([int(part.ljust(3, "0")) for part in digits], "timedelta64[ns]")
+def _parsed(texts: Sequence[str], forms: Sequence[str]) -> np.ndarray | None:
+    """Return the dates in UTC, if each text has one of the `forms`."""
+    pd = import_optional("pandas", "reading a table")
+    left, parts = pd.Series(texts, dtype=object), []
+    for form in forms:
+        dates = pd.to_datetime(left, format=form, utc=True, errors="coerce").dt.tz_localize(None)
+        parts.append(dates.dropna())
+        left = left[dates.isna()]
+        if left.empty and not any(map(_MISREAD.search, texts)):
+            return pd.concat(part for part in parts if len(part)).sort_index().to_numpy()
+    return None

@@ -1,4 +1,4 @@
-"""Long tables in pandas, and through it in Parquet."""
+"""Long tables in pandas, which is where those in Parquet and CSV end too."""
 
 from datetime import date
 from numbers import Number
@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.notices import warn_caller
 from sketchtt._support.optional import import_optional
 from sketchtt.io.tables import numbers
-from sketchtt.io.tables.columns import Mode, as_names, as_tensor, choose_columns, text_labels
-from sketchtt.io.tables.dates import agree_on_zones, as_dates
-from sketchtt.sparse_tensor import SparseTensor
+from sketchtt.io.tables.columns import Texts, as_names, choose_columns, composed, first_place
+from sketchtt.io.tables.dates import as_dates
+from sketchtt.labels import Labels
+from sketchtt.sparse_tensor import SparseTensor, with_gaps
 
 
 def read_parquet(path: Path, columns: Any = None, value: Any = None, **options: Any) -> SparseTensor:
@@ -34,37 +36,59 @@ def read_frame(
     """Read a DataFrame. The named levels of its index count as columns."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(levels) if levels else frame
-    *labels, values = (frame.iloc[:, place] for place in choose_columns(list(frame.columns), columns, value))
-    modes = [_mode(column, date_format) for column in labels] if len(frame) else []
-    return as_tensor([column.name for column in (*labels, values)], modes, _values(values, decimal))
+    table = frame.iloc[:, choose_columns(list(frame.columns), columns, value)]
+    return as_tensor(
+        table.reset_index(drop=True).rename_axis("row {} (counted from 0)"), decimal, date_format
+    )
 
 
-def _place(column: Any, is_there: Any) -> str:
-    return f"row {int(np.argmax(is_there))} (counted from 0), column {column.name!r}"
+def as_tensor(table: Any, decimal: str | None = None, date_format: str | None = None) -> SparseTensor:
+    """Return the tensor of a DataFrame whose last column holds the values."""
+    if table.empty:
+        raise ValueError("the table has no rows")
+    *dims, name = (composed(str(name)) for name in table.columns)
+    indices, coords = zip(*(_mode(table[name], date_format) for name in table.columns[:-1]), strict=True)
+    values = _values(table.iloc[:, -1], decimal)
+    labels = Labels(tuple(dims), dict(zip(dims, coords, strict=True)), name=name)
+    tensor = with_gaps(indices, values, list(map(len, coords)), labels)
+    if repeats := len(values) - tensor.nnz - tensor.gaps.shape[1]:
+        warn_caller(
+            f"{repeats:,} of {len(values):,} rows repeat the {', '.join(dims)} of another row, and the "
+            "values of such rows are summed; if another column tells them apart, add it to columns"
+        )
+    return tensor
 
 
-def _mode(column: Any, date_format: str | None) -> Mode:
+def _mode(column: Any, date_format: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's index, and the labels that occur: sorted, unless they have an order of their own."""
     if (is_empty := column.isna()).any():
-        raise ValueError(f"{_place(column, is_empty)}: the label is missing")
+        raise ValueError(f"{first_place(column, is_empty)}: the label is missing")
     is_ordered = getattr(column.dtype, "ordered", False)
     indices, found = column.factorize(sort=is_ordered)
     if (labels := _typed_labels(found)) is None:
         if column.dtype == object:
             # Objects may be equal although their texts differ, as the decimals 1.1 and 1.10 are.
             indices, found = column.map(str).factorize()
-        texts = list(map(str, found))
-        dates = as_dates(texts, column.name, date_format) if date_format else None
-        labels = text_labels(texts) if dates is None else dates
-    return Mode(labels, indices).merged(keeps_order=is_ordered)
+        texts = [composed(str(item)) for item in found.tolist()]
+        labels = as_dates(texts, column.name, date_format) if date_format else None
+        if labels is None:
+            # NumPy's own strings lose a null character at their end.
+            labels = np.array(texts, object if any("\0" in text for text in texts) else str)
+    # Two spellings of one name or instant are one label.
+    distinct, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
+    order = np.argsort(firsts) if is_ordered else np.arange(len(distinct))
+    return np.argsort(order)[places][indices], distinct[order]
 
 
 def _typed_labels(found: Any) -> np.ndarray | None:
     """Return labels as dates or numbers, if they all are and one type holds them."""
-    items = found.tolist()
-    if all(isinstance(item, date) for item in items) and agree_on_zones(items):
-        return import_optional("pandas", "tables").to_datetime(items, utc=True).tz_localize(None).to_numpy()
-    if np.asarray(found).dtype.kind in "biufm":
+    if np.asarray(found).dtype.kind in "biufmM":
         return np.asarray(found)
+    items = found.tolist()
+    # If only some have a time zone, there is no telling which are the same.
+    agree_on_zones = len({getattr(item, "tzinfo", None) is None for item in items}) < 2
+    if agree_on_zones and all(isinstance(item, date) for item in items):
+        return import_optional("pandas", "tables").to_datetime(items, utc=True).tz_localize(None).to_numpy()
     is_exact = all(isinstance(item, int | float) for item in items) and np.array(items).tolist() == items
     return np.array(items) if is_exact else None
 
@@ -74,20 +98,11 @@ def _values(column: Any, decimal: str | None) -> np.ndarray:
     dtype = getattr(column.dtype, "numpy_dtype", column.dtype)
     if dtype.kind in "biufc":
         values = column.to_numpy(dtype if dtype.kind in "fc" else float, na_value=np.nan)
+    elif all(isinstance(item, Number) for item in column.dropna()):
+        values = column.astype(object).to_numpy(float, na_value=np.nan)
     else:
-        indices, found = column.factorize()
-        if all(isinstance(item, Number) for item in found):
-            distinct = np.array(list(map(float, found)))
-        else:
-            texts = [str(item).strip() for item in found]
-
-            def place(text: str) -> str:
-                return _place(column, indices == texts.index(text))
-
-            marks = numbers.value_marks(texts, numbers.checked_marks(decimal), place)
-            distinct = numbers.as_values(texts, marks, place)
-        # A missing value has the index -1.
-        values = np.append(distinct, np.nan)[indices]
+        texts = Texts(column)
+        values = numbers.as_values(texts, numbers.value_marks(texts, decimal))
     if (is_infinite := np.isinf(values)).any():
-        raise ValueError(f"{_place(column, is_infinite)}: the value is infinite")
+        raise ValueError(f"{first_place(column, is_infinite)}: the value is infinite")
     return values

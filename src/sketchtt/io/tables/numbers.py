@@ -1,12 +1,13 @@
 """Numbers as spreadsheets write them, with either decimal mark and with separators of thousands."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
 
-from sketchtt.io.text.lines import quote
+from sketchtt.io.tables.columns import Texts
+from sketchtt.io.text.files import quote
 
 MARKS = (".", ",")
 _GAPS = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "<na>"])
@@ -29,11 +30,6 @@ _PLAIN = {
 }
 
 
-def checked_marks(decimal: str | None) -> Sequence[str]:
-    """Return the decimal marks that the argument `decimal` allows."""
-    return MARKS if decimal is None else [decimal]
-
-
 def fitting_marks(texts: Sequence[str], marks: Sequence[str]) -> list[str]:
     """Return those of `marks` under which every one of `texts` is a number."""
     return [mark for mark in marks if all(map(_PATTERNS[mark].fullmatch, texts))]
@@ -44,14 +40,15 @@ def first_marked(texts: Sequence[str]) -> str | None:
     return next((text for text in texts if "." in text or "," in text), None)
 
 
-def plain(texts: Sequence[str], mark: str) -> list[str]:
-    """Rewrite numbers as Python reads them."""
-    return [text.translate(_PLAIN[mark]) for text in texts]
+def _plain(texts: Sequence[str], mark: str) -> list[str]:
+    """Rewrite numbers as Python reads them. One long text translates faster than many short ones."""
+    return "\n".join(texts).translate(_PLAIN[mark]).split()
 
 
-def value_marks(texts: Sequence[str], marks: Sequence[str], place: Callable[[str], str]) -> list[str]:
-    """Return the `marks` that suit a column of values, or raise an error at the `place` of a text."""
-    numbers = [text for text in texts if text.lower() not in _GAPS]
+def value_marks(column: Texts, decimal: str | None) -> list[str]:
+    """Return the decimal marks that suit a column of values, or raise an error that says why none does."""
+    marks, place = MARKS if decimal is None else [decimal], column.place
+    numbers = [text for text in column.distinct if text.lower() not in _GAPS]
     if fitting := fitting_marks(numbers, marks):
         return fitting
     misfits = [next(text for text in numbers if not _PATTERNS[mark].fullmatch(text)) for mark in marks]
@@ -65,19 +62,20 @@ def value_marks(texts: Sequence[str], marks: Sequence[str], place: Callable[[str
     raise ValueError(f"the values mix decimal marks: {comma} has a comma, and {point} a point")
 
 
-def as_values(texts: Sequence[str], marks: Sequence[str], place: Callable[[str], str]) -> np.ndarray:
+def as_values(column: Texts, marks: Sequence[str]) -> np.ndarray:
     """Convert a column that `marks` suit, with NaN for gaps. It is an error if the mark would matter."""
+    texts, place = column.distinct, column.place
     if len(marks) > 1 and (text := first_marked(texts)):
         mark, other = MARKS if "." in text else MARKS[::-1]
         raise ValueError(
             f"{place(text)}: {quote(text)} is ambiguous, since {mark!r} is always followed by three digits; "
             f"set decimal to {mark!r} if it is the decimal mark, or to {other!r} if it separates thousands"
         )
-    values = np.array(plain(["nan" if text.lower() in _GAPS else text for text in texts], marks[0]), float)
+    values = np.array(_plain(["nan" if text.lower() in _GAPS else text for text in texts], marks[0]), float)
     if np.isinf(values).any():
         text = texts[np.isinf(values).argmax()]
         raise ValueError(f"{place(text)}: {quote(text)} is too large for float64")
-    return values
+    return column.replaced(values)
 
 
 def as_labels(texts: Sequence[str], marks: Sequence[str]) -> np.ndarray | None:
@@ -85,7 +83,7 @@ def as_labels(texts: Sequence[str], marks: Sequence[str]) -> np.ndarray | None:
     fitting = fitting_marks(texts, marks)
     if not fitting or (len(fitting) > 1 and first_marked(texts)) or any(map(_CODE.match, texts)):
         return None
-    numbers = plain(texts, fitting[0])
+    numbers = _plain(texts, fitting[0])
     try:
         labels = np.array(list(map(int, numbers)), np.int64)
     except OverflowError:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from sketchtt.io.text import coordinates, matrix_market, tensor_toolbox
 from sketchtt.io.text.entries import TextOptions
-from sketchtt.io.text.lines import open_lines
+from sketchtt.io.text.files import open_text
+from sketchtt.io.text.lines import Lines
 from sketchtt.sparse_tensor import SparseTensor, checked_shape
 
 
@@ -20,7 +21,9 @@ def read_text(
 ) -> SparseTensor | NDArray[Any]:
     """Read MatrixMarket, Tensor Toolbox or plain coordinate text."""
     options = TextOptions(None if shape is None else checked_shape(shape), index_base, decimal)
-    with open_lines(path) as lines:
+    # Code pages differ from UTF-8 only outside the numbers.
+    with open_text(path, "utf-8", "replace") as text:
+        lines = Lines(path, text)
         first = lines.peek(keep=matrix_market.BANNER) or ""
         if matrix_market.BANNER.match(first):
             return matrix_market.read(lines, options)

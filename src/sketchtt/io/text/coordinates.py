@@ -3,6 +3,7 @@
 from sketchtt.io.notices import warn_about
 from sketchtt.io.text.entries import TextOptions, given_bases, shift_to_zero
 from sketchtt.io.text.fields import find_delimiter, read_rows, split_fields
+from sketchtt.io.text.files import quote
 from sketchtt.io.text.headings import (
     LAYOUT,
     MOST_LINES,
@@ -10,7 +11,7 @@ from sketchtt.io.text.headings import (
     require_coordinates,
     take_headings,
 )
-from sketchtt.io.text.lines import Lines, quote
+from sketchtt.io.text.lines import Lines
 from sketchtt.sparse_tensor import MAX_ORDER, SparseTensor
 
 

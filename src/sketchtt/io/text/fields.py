@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sketchtt._kernels.text import FieldError, Parser
-from sketchtt.io.text.lines import Lines, quote
+from sketchtt.io.text.files import quote
+from sketchtt.io.text.lines import Lines
 from sketchtt.sparse_tensor import MAX_MODE_SIZE
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([ed][+-]?[0-9]+)?", re.IGNORECASE)
@@ -140,7 +141,7 @@ def _parse(
 
 def _explain(error: FieldError, block: bytes, delimiter: str, mark: str, columns: int) -> str:
     cause, number, column, offset = error.args
-    line = block[block.rfind(b"\n", 0, offset) + 1 : block.index(b"\n", offset)].decode(errors="replace")
+    line = block[block.rfind(b"\n", 0, offset) + 1 : block.index(b"\n", offset)].decode()
     fields = split_fields(line[:100_000], delimiter)
     # A column of text is the likelier cause of a field too many, or of a value that is taken for an index.
     if columns and (text := [place for place, field in enumerate(fields) if is_text(field)]):

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from sketchtt.io.text.fields import find_delimiter, is_number, split_fields
-from sketchtt.io.text.lines import Lines, quote
+from sketchtt.io.text.files import quote
+from sketchtt.io.text.lines import Lines
 from sketchtt.io.text.matrix_market import BANNER
 
 # Each line, with its number.

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from sketchtt.io.text.entries import TextOptions, declared_shape, read_declared_entries
 from sketchtt.io.text.fields import Rows, read_numbers
-from sketchtt.io.text.lines import Lines, quote
+from sketchtt.io.text.files import quote
+from sketchtt.io.text.lines import Lines
 from sketchtt.sparse_tensor import SparseTensor
 
 # Generous, because without its banner the line of sizes would pass for an entry.
