@@ -1,4 +1,4 @@
-"""Tensor-train compression by proximal alternating least squares with TensorSketch."""
+"""Fast compression of large arrays into tensor trains and small files."""
 
 import sys as _sys
 

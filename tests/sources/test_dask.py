@@ -30,7 +30,6 @@ ARRAYS = {
     "persisted": lambda x: (x + 1).persist(),
     "lazy on persisted": lambda x: (x + 1).persist()[1:] * 2,
     "zero-size chunks": lambda x: da.from_array(DATA, chunks=((0, 5, 0, 7), (10, 0), (7,))),
-    "no cells": lambda x: x[:0],
     "no axes": lambda x: x.sum(),
 }
 

@@ -80,7 +80,7 @@ def decompose(
     max_sweeps : int, optional
         The most sweeps to run, each of which updates every core; 100 by default.
     init : TensorTrain, Fit, "random" or "zeros", optional
-        Where the sweeps begin; by default, at a train found from a sketch. With ``"auto"`` it selects
+        Where the sweeps begin; by default, at a quick first fit. With ``"auto"`` it selects
         ``"tt-als"``. A train's ranks serve as `rank` if neither that nor `tol` is given.
     rng : int or numpy.random.Generator, optional
         The source of randomness. The same `rng` and `workers` give the same bits.

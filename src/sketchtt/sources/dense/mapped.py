@@ -3,14 +3,13 @@
 import itertools
 import mmap
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
-from sketchtt._support.prefetch import prefetch
 from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, box_offset, storage_order, tile
 from sketchtt.arrays import Missing, array_with_gaps
 from sketchtt.sources.dense.array import StoredSource
@@ -24,8 +23,8 @@ _HUGE_PAGE_BYTES = 2 << 20
 class MappedSource(StoredSource):
     """A memory map, or any view of one, handed out as views that span at most a third of `memory` each.
 
-    A thread faults in the next block, and finished pages go back to the system's file cache. Pages of a
-    copy-on-write map are left to the system, since they may hold changes that exist nowhere else.
+    Finished pages go back to the system's file cache. Pages of a copy-on-write map are left to the system,
+    since they may hold changes that exist nowhere else.
     """
 
     def __init__(
@@ -48,20 +47,14 @@ class MappedSource(StoredSource):
 
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """Yield views of the map in storage order, from number `start` on."""
+        boxes = tile(self.shape, _cells_within(self._array, self._span), self.block_order)
         try:
-            with closing(prefetch(self._resident_blocks(start))) as blocks:
-                for offset, block in blocks:
-                    yield offset, block
-                    self._release(block)
+            for box in itertools.islice(boxes, start, None):
+                block = self._array[(*box, ...)]
+                yield box_offset(box), block
+                self._release(block)
         finally:
             self._release(self._array)
-
-    def _resident_blocks(self, start: int) -> Iterator[Block]:
-        boxes = tile(self.shape, _cells_within(self._array, self._span), self.block_order)
-        for box in itertools.islice(boxes, start, None):
-            block = self._array[box] if box else self._array
-            _touch_pages(np.asarray(block))
-            yield box_offset(box), block
 
     def _release(self, view: np.ndarray) -> None:
         """Drop the pages under `view` from this process."""
@@ -110,9 +103,3 @@ def _cells_within(array: np.ndarray, span: int) -> int:
         if count < length:
             break
     return max(1, min(cells, span // array.itemsize))
-
-
-def _touch_pages(block: np.ndarray) -> None:
-    """Read about one cell a page. Unlike ``mmap.madvise``, NumPy waits for the disk without the GIL."""
-    steps = (max(1, mmap.PAGESIZE // max(1, abs(stride))) for stride in block.strides)
-    block[tuple(slice(None, None, step) for step in steps)].copy(order="K")
