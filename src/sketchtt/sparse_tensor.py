@@ -12,7 +12,7 @@ from sketchtt._kernels.sorting import first_of_each_cell, is_sorted, sort_entrie
 from sketchtt._support.axes import MOST_AXES, cells_key
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers, run_parallel, threads_for
-from sketchtt.arrays import Missing
+from sketchtt.arrays import Missing, is_a
 from sketchtt.arrays.masks import GAP_ADVICE
 from sketchtt.labels import Labels
 
@@ -147,12 +147,10 @@ def as_sparse(obj: Any, missing: Missing | None = None) -> SparseTensor | None:
             raise ValueError(f"the cell at {tuple(obj.gaps[:, 0].tolist())} has no value; {GAP_ADVICE}")
         return obj
     make: Any = with_gaps if missing and missing.has_nan else SparseTensor
-    # Looking at the class keeps containers that invent attributes, such as data frames, out of it.
-    packages = {base.__module__.partition(".")[0] for base in type(obj).__mro__}
-    if "scipy" in packages and hasattr(obj, "tocoo"):
+    if is_a(obj, "scipy") and hasattr(obj, "tocoo"):
         entries = obj.tocoo()
         return make(entries.coords, entries.data, entries.shape)
-    if "sparse" in packages and hasattr(obj, "asformat"):
+    if is_a(obj, "sparse") and hasattr(obj, "asformat"):
         if obj.fill_value != 0 and not (missing and missing.covers_unlisted(obj.fill_value)):
             raise ValueError(
                 f"a sparse array must have the fill value 0, not {obj.fill_value}; "
@@ -160,7 +158,7 @@ def as_sparse(obj: Any, missing: Missing | None = None) -> SparseTensor | None:
             )
         entries = obj.asformat("coo")
         return make(entries.coords, entries.data, entries.shape)
-    if "pyttb" in packages and hasattr(obj, "subs") and hasattr(obj, "vals") and not hasattr(obj, "tshape"):
+    if is_a(obj, "pyttb", "sptensor"):
         return make(obj.subs.reshape(-1, len(obj.shape)).T, obj.vals.reshape(-1), obj.shape)
     return None
 

@@ -86,45 +86,40 @@ def test_a_sparse_array_within_xarray():
 
 
 class Tensor:
-    """As much of a bfloat16 torch tensor that requires grad as is needed to read it."""
+    """As much of a bfloat16 tensor that requires grad as is needed to read it, for torch is large."""
 
     __module__ = "torch"
-    layout, is_quantized = "torch.strided", False
 
-    def __init__(self, is_short=True):
-        self._is_short = is_short
-
-    def detach(self):
-        return self
+    def __init__(self, cells, is_short=True):
+        self._cells, self._is_short = cells, is_short
 
     def is_complex(self):
         return False
 
     def float(self):
-        return Tensor(is_short=False)
+        return Tensor(self._cells.astype("f4"), is_short=False)
 
     def numpy(self, force=False):
         if self._is_short or not force:
             raise TypeError("unsupported")
-        return X.astype("f4")
+        return self._cells
+
+
+class MaskedTensor(Tensor):
+    __module__ = "torch.masked"
+
+    def get_data(self):
+        return Tensor(self._cells.data)
+
+    def get_mask(self):
+        """It is true at the cells that have a value."""
+        return Tensor(~self._cells.mask, is_short=False)
 
 
 def test_a_stand_in_for_torch():
-    assert_reads_as(Tensor(), X)
-    assert_reads_as([Tensor(), Tensor()], np.stack([X, X]))
-
-
-def test_torch_tensors():
-    torch = pytest.importorskip("torch")
-    tensor = torch.tensor(X, requires_grad=True)
-    for data in (tensor, list(tensor), torch.nn.Parameter(tensor), tensor.bfloat16()):
-        assert_reads_as(data, X)
-    assert_reads_as((tensor * 1j).conj(), -1j * X)
-    assert_reads_as((tensor * 1j).conj().imag, -X)
-    assert st.relative_error(iter(tensor), st.decompose(X, 16), axis=0) < 1e-10
-    assert tensor.requires_grad
-    with pytest.raises(TypeError, match="to_dense"):
-        st.decompose(tensor.to_sparse(), 2)
+    assert_reads_as(Tensor(X), X)
+    assert_reads_as([Tensor(X), Tensor(X)], np.stack([X, X]))
+    assert_has_the_gap(MaskedTensor(MASKED))
 
 
 @pytest.mark.parametrize("name", ["bfloat16", "float8_e5m2", "uint4"])

@@ -8,6 +8,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
+import sketchtt as st
 from sketchtt._support.archive import write_archive
 from sketchtt.io import read
 
@@ -111,7 +112,26 @@ def test_packed_values_give_a_warning(path):
     with h5py.File(path, "w") as file:
         file.create_dataset("x", data=CUBE).attrs["scale_factor"] = 0.1
     with pytest.warns(UserWarning, match="scale_factor"):
-        read(path)
+        assert isinstance(read(path), h5py.Dataset)
+    with pytest.warns(UserWarning, match=r"data\.bin.*scale_factor") as caught:
+        st.decompose(path, 2)
+    assert len(caught) == 1
+
+
+def test_a_damaged_chunk_names_its_file(path):
+    with h5py.File(path, "w") as file:
+        chunk = file.create_dataset("x", data=CUBE, compression="gzip").id.get_chunk_info(0)
+    with path.open("rb+") as stream:
+        stream.seek(chunk.byte_offset)
+        stream.write(bytes(chunk.size))
+    with pytest.raises(ValueError, match=r"data\.bin, which may be damaged"):
+        st.decompose(path, 2)
+
+
+def test_the_gaps_of_a_view_become_nan_in_an_array(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("x", data=np.int8([-56, -1])).attrs.update(_Unsigned="true", _FillValue=-1)
+    np.testing.assert_array_equal(np.asarray(read(path)), [200, np.nan])
 
 
 @pytest.mark.parametrize("array", [CUBE, np.asfortranarray(CUBE, ">i2")])

@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import warnings
 
 import numpy as np
 import psutil
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tensors import low_rank
 
 import sketchtt as st
+from sketchtt.io.opening import open_variable
 from sketchtt.io.writers import write_expanded
 
 netCDF4 = pytest.importorskip("netCDF4")
@@ -21,6 +23,7 @@ DIMS = ("time", "y", "x")
 X = 280 + low_rank((12, 9, 10), 2)
 LAND = np.random.default_rng(0).random(X.shape[1:]) < 0.2
 SEA = np.where(LAND, np.nan, X)
+PACKED = {"dtype": "i2", "_FillValue": -1, "scale_factor": 1e-3, "add_offset": 260}
 CLASSIC = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"]
 
 
@@ -56,11 +59,7 @@ def save(dataset, path, kind="NETCDF4", **options):
 @pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF4_CLASSIC", *CLASSIC, "zarr2", "zarr3"])
 @pytest.mark.parametrize(
     "encoding",
-    [
-        {},
-        {"dtype": "f4", "_FillValue": 1e20},
-        {"dtype": "i2", "_FillValue": -1, "scale_factor": 1e-3, "add_offset": 260},
-    ],
+    [{}, {"dtype": "f4", "_FillValue": 1e20}, PACKED],
 )
 def test_the_one_real_variable_is_decoded_with_its_labels(tmp_path, kind, encoding):
     # No suffix: the content tells.
@@ -176,20 +175,83 @@ def test_the_file_is_closed_afterwards(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["NETCDF4", "zarr2"])
-def test_indexing_masks_the_fill_value(tmp_path, kind):
-    array = st.read(save(ocean(), tmp_path / kind, kind, encoding={"sst": {"_FillValue": -9.0}}))
+@pytest.mark.parametrize("encoding", [{"_FillValue": -9.0}, PACKED])
+def test_indexing_masks_the_fill_value(tmp_path, kind, encoding):
+    path = save(ocean(), tmp_path / kind, kind, encoding={"sst": encoding})
+    array = st.read(path)
     assert (len(array), array.attrs["units"]) == (12, "K")
     assert_array_equal(array[0].mask, LAND)
-    assert_array_equal(array[0].data, SEA[0])
+    with xr.open_dataset(
+        path, **({"engine": "zarr", "consolidated": False} if "zarr" in kind else {})
+    ) as file:
+        assert_array_equal(array[0].data, file["sst"].values[0], strict=True)
 
 
-def test_without_its_libraries(tmp_path, monkeypatch):
-    pytest.importorskip("h5py")
-    new, old = (save(ocean(), tmp_path / f"{kind}.nc", kind) for kind in ("NETCDF4", CLASSIC[0]))
-    monkeypatch.setitem(sys.modules, "xarray", None)
-    assert_array_equal(st.read(new, key="sst"), SEA)
-    with pytest.raises(ImportError, match="pip install xarray"):
-        st.read(old)
+def test_a_whole_scale_factor_does_not_overflow(tmp_path):
+    dataset = xr.Dataset({"v": (("y", "x"), np.int16([[1, 30000]]), {"scale_factor": np.int16(10)})})
+    assert np.asarray(st.read(save(dataset, tmp_path / "v.nc"))).tolist() == [[10, 300000]]
+
+
+def test_a_dask_array_of_what_was_read_is_not_unpacked_again(tmp_path):
+    array = st.read(save(ocean(), tmp_path / "ocean.nc", encoding={"sst": PACKED}))
+    chunked = pytest.importorskip("dask.array").from_array(array, chunks=-1)
+    assert st.relative_error(chunked, st.decompose(X, 9)) < 1e-5
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", CLASSIC[0], "zarr2"])
+def test_a_variable_carries_the_rest_of_its_file_as_it_was_stored(tmp_path, kind):
+    halves = {"dtype": "i1", "scale_factor": 0.5, "_FillValue": -128}
+    dataset = ocean().assign(ice=(DIMS, np.where(SEA > 0, 1.5, np.nan)))
+    path = save(dataset, tmp_path / "ocean", kind, encoding={"sst": PACKED, "ice": halves})
+    for variable in (open_variable(path, key="sst"), open_variable(st.read(path, key="sst"))):
+        conventions, (groups, group, name) = variable.conventions, variable.file
+        assert (conventions.stored, conventions.fills) == (np.int16, (-1,))
+        assert conventions.packing == {"scale_factor": 1e-3, "add_offset": 260}
+        assert (list(groups), group, name) == (["/"], "/", "sst")
+        file = groups["/"]
+        assert not any(file.variables[other]._in_memory for other in ("sst", "ice", "area", "time_bnds"))
+        assert (set(file.variables), file.sizes, file.attrs) == (
+            set(dataset.variables),
+            dataset.sizes,
+            dataset.attrs,
+        )
+        assert_array_equal(file["ice"].values, np.where(SEA > 0, 3, -128).astype("i1"), strict=True)
+        assert (file["ice"].attrs["scale_factor"], file["ice"].attrs["_FillValue"]) == (0.5, -128)
+        assert (file["sst"].dtype, file["sst"].attrs["coordinates"]) == (np.int16, "lat depth")
+        assert (file["time"].values[1], file["time"].attrs["units"]) == (30, "days since 2000-01-01")
+
+
+def test_a_variable_carries_the_groups_beside_its_own(tmp_path):
+    path = save(xr.Dataset(attrs={"title": "top"}), tmp_path / "groups.nc")
+    for group in ("model", "observed"):
+        save(ocean(), path, group=group, mode="a")
+    groups, group, name = open_variable(path, key="observed/sst").file
+    assert (set(groups), group, name) == ({"/", "/model", "/observed"}, "/observed", "sst")
+    assert groups["/"].attrs == {"title": "top"}
+    assert_array_equal(groups["/model"]["sst"], SEA)
+
+
+@pytest.mark.parametrize("is_decoded", [True, False])
+def test_a_variable_of_a_dataset_knows_how_it_was_stored(tmp_path, is_decoded):
+    path = save(ocean(), tmp_path / "ocean.nc", encoding={"sst": PACKED})
+    with (
+        xr.open_dataset(path, mask_and_scale=is_decoded) as dataset,
+        warnings.catch_warnings(action="ignore"),
+    ):
+        variable = open_variable(dataset, key="sst")
+        assert variable.file.groups["/"] is dataset and not dataset["sst"].variable._in_memory
+    conventions = variable.conventions
+    assert (conventions.stored, conventions.fills, conventions.is_unpacked) == (np.int16, (-1,), is_decoded)
+    assert conventions.packing == {"scale_factor": 1e-3, "add_offset": 260}
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", CLASSIC[0]])
+@pytest.mark.parametrize("package", ["xarray", "netCDF4"])
+def test_a_missing_library_is_asked_for(tmp_path, monkeypatch, kind, package):
+    path = save(ocean(), tmp_path / "ocean.nc", kind)
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(ImportError, match=f"pip install {package}"):
+        st.read(path)
 
 
 @pytest.mark.parametrize("calendar", ["standard", "360_day", "noleap"])

@@ -29,42 +29,66 @@ class Gap(NamedTuple):
     reason: str
 
 
-class Encoding(NamedTuple):
-    """How to understand what indexing an array gives. `packing` names attributes that nobody applies."""
+class Conventions(NamedTuple):
+    """What the numbers that an array gives stand for, and how its file holds them."""
 
+    # The type of those numbers, once they have their right sign, and the tests that find gaps among them.
     dtype: np.dtype
     gaps: tuple[Gap, ...] = ()
-    packing: tuple[str, ...] = ()
+    # Whether NaN marks a gap too, as it does in NetCDF and in xarray.
+    has_nan: bool = False
+    # The type in the file, if it is known, with the file's fill values, ``scale_factor`` and ``add_offset``.
+    stored: np.dtype | None = None
+    fills: tuple[Any, ...] = ()
+    packing: Mapping[str, Any] = {}
+    # Either the array's library has applied the packing, or `unpack` will, or the numbers stay packed.
+    is_unpacked: bool = False
+    unpack: Callable[[np.ndarray], np.ndarray] | None = None
+
+    @property
+    def ignored_packing(self) -> list[str]:
+        """The names of the attributes that nobody applies."""
+        return [] if self.is_unpacked or self.unpack else list(self.packing)
+
+    def changes(self, array: Any) -> bool:
+        """Say whether decoding would mask or convert what `array` gives."""
+        return bool(self.gaps or self.unpack) or self.dtype != getattr(array, "dtype", None)
 
 
-def parse_encoding(
+def parse_conventions(
     attributes: Mapping[str, Any],
     stored: np.dtype,
     is_netcdf: bool = False,
-    unpack: Callable[[np.ndarray], np.ndarray] | None = None,
-) -> Encoding:
-    """Interpret `attributes`. If the array's library converts `stored` numbers, `unpack` does the same."""
+    applied: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> Conventions:
+    """Interpret `attributes`. If the array's library converts `stored` numbers, `applied` does the same."""
     dtype = signed_dtype(attributes, stored)
     if dtype.kind not in "iufc":
-        return Encoding(dtype)
+        return Conventions(dtype, has_nan=is_netcdf, stored=stored)
     fills = [
         (value, f"equals its {name} ({value!s})")
         for name in _FILL_NAMES
-        for value in _numbers(attributes.get(name), dtype)
+        for value in numbers_in(attributes.get(name), dtype)
     ]
     if is_netcdf and "_FillValue" not in attributes and dtype == stored and dtype.str[1:] in DEFAULT_FILLS:
         fills.append((DEFAULT_FILLS[dtype.str[1:]], "equals NetCDF's default _FillValue for unwritten cells"))
-    convert = unpack or np.asarray
+    convert = applied or np.asarray
     with np.errstate(over="ignore"):
         gaps = [
             Gap(np.equal if cell == cell else is_nan, convert(np.array([cell], dtype))[0], reason)
             for value, reason in fills
             for cell in _cells_equal_to(value, stored, dtype)
         ]
-        gaps += _outside_range(attributes, stored, dtype, unpack)
-    if unpack is None:
-        return Encoding(dtype, tuple(gaps), tuple(packing_of(attributes)))
-    return Encoding(unpack(np.zeros(1, dtype)).dtype, tuple(gaps))
+        gaps += _outside_range(attributes, stored, dtype, convert)
+    return Conventions(
+        convert(np.zeros(1, dtype)).dtype,
+        tuple(gaps),
+        has_nan=is_netcdf,
+        stored=stored,
+        fills=tuple(value for value, _ in fills),
+        packing=packing_of(attributes),
+        is_unpacked=applied is not None,
+    )
 
 
 def signed_dtype(attributes: Mapping[str, Any], stored: np.dtype) -> np.dtype:
@@ -78,8 +102,15 @@ def signed_dtype(attributes: Mapping[str, Any], stored: np.dtype) -> np.dtype:
 
 def packing_of(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """Return ``scale_factor`` and ``add_offset``, where they change anything."""
-    found = {name: _numbers(attributes.get(name)) for name in PACKING}
+    found = {name: numbers_in(attributes.get(name)) for name in PACKING}
     return {name: values[0] for name, values in found.items() if any(v != PACKING[name] for v in values)}
+
+
+def unpacked(packing: Mapping[str, Any], dtype: np.dtype | None, cells: np.ndarray) -> np.ndarray:
+    """Scale `cells` with the roundings of NetCDF's libraries, so that the results can be compared exactly."""
+    cells = np.asarray(cells, dtype)
+    cells = np.asarray(cells * packing.get("scale_factor", 1), dtype)
+    return np.asarray(cells + packing.get("add_offset", 0), dtype)
 
 
 def is_nan(cells: np.ndarray, _: Any) -> np.ndarray:
@@ -99,7 +130,7 @@ def _items(attribute: Any) -> list[Any]:
     return [] if attribute is None else [attribute]
 
 
-def _numbers(attribute: Any, dtype: np.dtype | None = None) -> list[Any]:
+def numbers_in(attribute: Any, dtype: np.dtype | None = None) -> list[Any]:
     """Return the numbers in an attribute, whether or not they are written as text."""
     numbers = []
     for item in _items(attribute):
@@ -144,9 +175,9 @@ def _cells_equal_to(value: Any, stored: np.dtype, dtype: np.dtype) -> set[Any]:
 
 
 def _outside_range(
-    attributes: Mapping[str, Any], stored: np.dtype, dtype: np.dtype, unpack: Callable[..., Any] | None
+    attributes: Mapping[str, Any], stored: np.dtype, dtype: np.dtype, convert: Callable[..., Any]
 ) -> Iterator[Gap]:
-    whole, least, most = (_numbers(attributes.get(name)) for name in RANGE_NAMES)
+    whole, least, most = (numbers_in(attributes.get(name)) for name in RANGE_NAMES)
     given = whole if len(whole) == 2 else least[:1] + most[:1]
     if not given or dtype.kind == "c":
         return
@@ -168,6 +199,6 @@ def _outside_range(
         limits = np.iinfo(dtype)
         low, high = (min(limits.max, max(limits.min, end)) for end in (low, high))
         low, high = math.ceil(low), math.floor(high)
-    low, high = np.sort((unpack or np.asarray)(np.array([low, high], dtype)))
+    low, high = np.sort(convert(np.array([low, high], dtype)))
     yield Gap(np.less, low, reason)
     yield Gap(np.greater, high, reason)

@@ -1,65 +1,96 @@
-"""Applying an encoding to blocks as they are read."""
+"""Applying conventions to blocks as they are read."""
 
 import math
+import zlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sketchtt.arrays.conventions import Encoding
+from sketchtt._support.long_integers import with_nan
+from sketchtt._support.printable import printable_errors
+from sketchtt.arrays.conventions import Conventions
 from sketchtt.arrays.kinds import as_values
 from sketchtt.arrays.masks import first_true, with_gaps
 
 
-def decode(block: Any, encoding: Encoding, origin: tuple[int, ...] | None = None) -> np.ndarray:
+def decode(block: Any, conventions: Conventions, origin: tuple[int, ...] | None = None) -> np.ndarray:
     """Return the values of a stored `block` at `origin`, as a masked array if any are gaps."""
     array = as_values(np.asanyarray(block))
     values = np.asarray(array)
     mask: Any = np.ma.getmask(array)
-    if {values.dtype.kind, encoding.dtype.kind} == {"i", "u"}:
-        values = values.astype(encoding.dtype)
-    for gap in encoding.gaps:
+    if {values.dtype.kind, conventions.dtype.kind} == {"i", "u"}:
+        values = values.astype(conventions.dtype)
+    for gap in conventions.gaps:
         if (found := gap.test(values, gap.value)).any():
             mask = mask | found
+    result = values
+    if conventions.unpack:
+        with np.errstate(over="ignore"):  # a fill value may lie at the end of its type
+            result = conventions.unpack(values)
     if not mask.any():
-        return values
+        return result
     first = first_true(mask)
-    reasons = [gap.reason for gap in encoding.gaps if gap.test(values[first], gap.value)]
+    reasons = [gap.reason for gap in conventions.gaps if gap.test(values[first], gap.value)]
     # A library that masks and scales leaves other numbers under its mask.
-    causes = " or ".join(dict.fromkeys(gap.reason for gap in encoding.gaps))
+    causes = " or ".join(dict.fromkeys(gap.reason for gap in conventions.gaps))
     reason = reasons[0] if reasons else f"is masked, as is any that {causes}" if causes else "is masked"
-    return with_gaps(values, mask, tuple(np.add(first, origin or 0).tolist()), reason)
+    return with_gaps(result, mask, tuple(np.add(first, origin or 0).tolist()), reason)
 
 
 class DecodedArray:
-    """A lazy view of a stored array. Indexing gives its values, with declared gaps masked."""
+    """A lazy view of the values of a `stored` array.
 
-    # Whether NaN marks a gap too.
-    declares_nan = False
+    Gaps are masked in what indexing gives, with NaN beneath the mask of floats. `numpy.asarray` gives NaN.
+    A reader adds the `path`, which errors name, and any `Labels` and `StoredFile` that its format has.
+    """
 
-    def __init__(self, stored: Any, encoding: Encoding) -> None:
-        self._stored, self._encoding = stored, encoding
-        self.shape, self.dtype = tuple(stored.shape), encoding.dtype
+    def __init__(
+        self,
+        stored: Any,
+        conventions: Conventions,
+        path: Path | None = None,
+        labels: Any = None,
+        chunks: tuple[int, ...] | None = None,
+        file: Any = None,
+    ) -> None:
+        self.stored, self.conventions = stored, conventions
+        self.path, self.labels, self.file = path, labels, file
+        self.shape, self.dtype = tuple(stored.shape), conventions.dtype
+        if conventions.unpack:
+            self.dtype = conventions.unpack(np.zeros(1, self.dtype)).dtype
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
-        self.attrs = getattr(stored, "attrs", {})
-        self.chunks = getattr(stored, "chunks", None)
+        self.attrs = getattr(labels or stored, "attrs", {})
+        self.chunks = chunks or getattr(stored, "chunks", None)
         self.order = (
             "F" if isinstance(stored, np.ndarray) and np.isfortran(stored) else getattr(stored, "order", "C")
         )
-        if hasattr(type(stored), "chunking") and isinstance(chunks := stored.chunking(), list):
-            self.chunks = tuple(chunks)
+        if hasattr(type(stored), "chunking") and isinstance(sides := stored.chunking(), list):
+            self.chunks = tuple(sides)
 
     def __getitem__(self, index: Any) -> Any:
-        origin = None
-        if isinstance(index, tuple) and len(index) == self.ndim:
-            starts = [side.start or 0 for side in index if isinstance(side, slice) and side.step in (None, 1)]
-            origin = tuple(starts) if len(starts) == self.ndim and min(starts, default=0) >= 0 else None
-        block = decode(self._stored[index], self._encoding, origin)
+        block: Any = decode(self._read(index), self.conventions, self._origin(index))
+        if np.ma.is_masked(block) and block.dtype.kind in "fc":
+            block = with_gaps(block.filled(np.nan), block.mask, *block.first_gap)
         return block if block.ndim else block[()]
 
-    def simplest(self) -> Any:
-        """Return the stored ndarray if there is nothing to decode, and otherwise this view."""
-        is_plain = isinstance(self._stored, np.ndarray) and not self._encoding.gaps
-        return self._stored if is_plain and self._stored.dtype == self.dtype else self
+    @printable_errors()
+    def _read(self, index: Any) -> np.ndarray:
+        try:
+            return np.asanyarray(self.stored[index])
+        except (OSError, EOFError, RuntimeError, zlib.error, ValueError) as error:
+            if self.path is None:
+                raise
+            # A ValueError may also be about the index.
+            cause = "" if isinstance(error, ValueError) else ", which may be damaged"
+            raise ValueError(f"cannot read {self.path}{cause}: {error}") from error
+
+    def _origin(self, index: Any) -> tuple[int, ...] | None:
+        """Return the first cell of `index`, if it is a box."""
+        if not isinstance(index, tuple) or len(index) != self.ndim:
+            return None
+        starts = [side.start or 0 for side in index if isinstance(side, slice) and side.step in (None, 1)]
+        return tuple(starts) if len(starts) == self.ndim and min(starts, default=0) >= 0 else None
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -67,7 +98,9 @@ class DecodedArray:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
             raise ValueError("an array in a file cannot be read without a copy")
-        return np.asarray(self[...], dtype)
+        values = decode(self._read(...), self.conventions)
+        return np.asarray(with_nan(values) if np.ma.is_masked(values) else values, dtype)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(shape={self.shape}, dtype={self.dtype})"
+        path = f"{str(self.path)!r}, " if self.path else ""
+        return f"DecodedArray({path}shape={self.shape}, dtype={self.dtype})"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt.arrays.conventions import parse_encoding
+from sketchtt.arrays.conventions import parse_conventions
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Missing:
         """Return where the block at `offset`, which may be masked, has gaps; ``None`` if it has none."""
         values, found = np.asarray(block), [np.ma.getmask(block)]
         if self.value is not None:
-            tests = parse_encoding({"missing_value": self.value}, values.dtype).gaps
+            tests = parse_conventions({"missing_value": self.value}, values.dtype).gaps
             found += [gap.test(values, gap.value) for gap in tests]
         if self.has_nan and with_nan and values.dtype.kind in "fc":
             found.append(np.isnan(values))

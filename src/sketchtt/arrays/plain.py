@@ -32,7 +32,7 @@ def _load(values: Any, subject: str, is_nested: bool) -> np.ndarray:
     if is_nested:
         values, join = [_load(item, subject, holds_containers(item)) for item in values], stack
     elif type(values) not in (np.ndarray, float, int):
-        values = unwrap(values)
+        values, _ = unwrap(values)
     # Converting these would drop their masks.
     if isinstance(values, DecodedArray) or is_a(values, "netCDF4", "Variable"):
         values = values[...]

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from sketchtt._support.archive import archive_kind
 from sketchtt._support.printable import printable_errors
-from sketchtt.arrays import is_a
+from sketchtt.arrays import DecodedArray, is_a
 from sketchtt.io.envi import header_beside, other_of_pair, read_envi
 from sketchtt.io.hdf5 import files_linked_from, read_hdf5
 from sketchtt.io.image import read_image
@@ -146,8 +146,15 @@ def read(
     """
     given: dict[str, Any] = {"key": key, "shape": shape, "index_base": index_base, "decimal": decimal}
     given |= {"dtype": dtype, "columns": columns, "value": value, "date_format": date_format}
-    options = {name: option for name, option in given.items() if option is not None}
-    if decimal not in (None, ".", ","):
+    array = read_file(path, {name: option for name, option in given.items() if option is not None})
+    # A plain HDF5 or Zarr array is of more use as its library's own object, if that gives the right numbers.
+    is_plain = isinstance(array, DecodedArray) and array.labels is None and array.dtype == array.stored.dtype
+    return array.stored if is_plain else array
+
+
+def read_file(path: Any, options: dict[str, Any]) -> Any:
+    """Do the work of `read`, with the `options` that were given, and keep every array's conventions."""
+    if (decimal := options.get("decimal")) not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     if is_a(path, "pandas", "DataFrame"):
         if others := [name for name in options if name not in _TABLE_OPTIONS]:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.optional import import_optional
-from sketchtt.arrays.conventions import parse_encoding
-from sketchtt.io.labelled import LabelledArray
+from sketchtt.arrays import DecodedArray
+from sketchtt.arrays.conventions import parse_conventions
 from sketchtt.labels import Labels
 
 _DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".hyspex", ".sli")
@@ -33,7 +33,7 @@ def other_of_pair(path: Path) -> list[Path]:
     return [header] if (header := header_beside(path)) else []
 
 
-def read_envi(path: Path) -> LabelledArray:
+def read_envi(path: Path) -> DecodedArray:
     """Map the scene as lines × samples × bands, given its header or its data file."""
     envi, header = import_optional("spectral.io.envi", "reading ENVI"), header_beside(path)
     with warnings.catch_warnings():
@@ -52,27 +52,19 @@ def read_envi(path: Path) -> LabelledArray:
     if (size := Path(image.filename).stat().st_size) != needed:
         raise ValueError(f"its header describes {needed} bytes, but {image.filename} has {size}")
     cells = image.open_memmap(interleave="bip")
-    scale = None if image.scale_factor == 1 else partial(_divided, image.scale_factor)
-    encoding = parse_encoding({"nodata": image.metadata.get("data ignore value")}, cells.dtype, unpack=scale)
+    conventions = parse_conventions({"nodata": image.metadata.get("data ignore value")}, cells.dtype)
+    if (factor := image.scale_factor) != 1:
+        conventions = conventions._replace(
+            packing={"scale_factor": 1 / factor}, unpack=partial(_over, factor)
+        )
     # Blocks of whole lines or whole bands are contiguous in the file.
     slowest = 2 if interleave.lower() == "bsq" else 0
     chunks = tuple(1 if axis == slowest else length for axis, length in enumerate(cells.shape))
-    stored = _Scaled(cells, image.scale_factor) if scale else cells
-    return LabelledArray(path, stored, encoding, _labels(image.metadata, cells.shape[2]), chunks)
+    return DecodedArray(cells, conventions, path, _labels(image.metadata, cells.shape[2]), chunks)
 
 
-def _divided(factor: float, cells: np.ndarray) -> np.ndarray:
+def _over(factor: float, cells: np.ndarray) -> np.ndarray:
     return np.divide(cells, factor, dtype=np.promote_types(cells.dtype, np.float32))
-
-
-class _Scaled:
-    """Stored numbers over the header's reflectance scale factor."""
-
-    def __init__(self, cells: np.ndarray, factor: float) -> None:
-        self._cells, self._factor, self.shape = cells, factor, cells.shape
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return _divided(self._factor, np.asarray(self._cells[index]))
 
 
 def _labels(header: dict[str, Any], bands: int) -> Labels:

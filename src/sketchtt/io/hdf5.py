@@ -6,17 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from sketchtt._support.optional import import_optional
-from sketchtt.arrays import opened_array, value_dtype
+from sketchtt.arrays import DecodedArray, value_dtype
+from sketchtt.arrays.containers import lazy_values
 from sketchtt.arrays.hdf5_storage import linked_files
 from sketchtt.io.selection import choose_key, holds_numbers
 
 
-def read_hdf5(path: Path, key: str | int | None = None) -> Any:
-    """Return an ``h5py.Dataset``, or a view that decodes one. Its file stays open for as long as it lives."""
+def read_hdf5(path: Path, key: str | int | None = None) -> DecodedArray:
+    """Return a dataset, whose file stays open for as long as the result lives."""
     with open_hdf5(path) as file:
         # A key may name a link, which a walk does not visit, and spares the walk of a large file.
         dataset: Any = file.get(str(key)) if key else None
-        return opened_array(dataset if _is_tensor(dataset) else file[_choose_dataset(file, key)], path)
+        return lazy_values(dataset if _is_tensor(dataset) else file[_choose_dataset(file, key)], path)
 
 
 def files_linked_from(path: Path) -> list[Path]:
@@ -28,7 +29,7 @@ def files_linked_from(path: Path) -> list[Path]:
 def _choose_dataset(file: Any, key: str | int | None) -> str:
     shapes: dict[str, tuple[int, ...]] = {}
     file.visititems(lambda name, item: shapes.update({name: item.shape} if _is_tensor(item) else {}))
-    # NetCDF-4 keeps a dataset for each dimension beside its variables.
+    # Dimension scales only label other datasets.
     variables = [name for name in shapes if not file[name].is_scale] or list(shapes)
     if key is None and len(variables) == 1:
         return variables[0]

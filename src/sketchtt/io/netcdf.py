@@ -4,42 +4,34 @@ import posixpath
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from importlib.util import find_spec
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sketchtt._support.optional import import_optional
-from sketchtt.arrays.attributes import encoding_of
-from sketchtt.arrays.conventions import Encoding, packing_of
+from sketchtt.arrays import Conventions, DecodedArray
+from sketchtt.arrays.conventions import unpacked
 from sketchtt.arrays.hdf5_storage import require_readable
-from sketchtt.io.hdf5 import read_hdf5
-from sketchtt.io.labelled import LabelledArray
+from sketchtt.arrays.libraries import conventions_of
+from sketchtt.io.cf_roles import choose_variable
 from sketchtt.io.netcdf_classic import require_whole
-from sketchtt.io.variables import choose_variable
-from sketchtt.labels.with_xarray import labels_of_array
+from sketchtt.io.variable import StoredFile
+from sketchtt.labels.with_xarray import labels_of
 
 _PURPOSE = "reading NetCDF"
 # Each must be turned off by name, since ``open_groups`` overlooks ``decode_cf``.
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters")
 
 
-def read_netcdf(path: Path, key: str | int | None = None) -> Any:
+def read_netcdf(path: Path, key: str | int | None = None) -> DecodedArray:
     """Return a variable of the file, which stays open for as long as the result lives."""
-    with path.open("rb") as stream:
-        is_classic = stream.read(3) == b"CDF"
-    if is_classic:
-        require_whole(path)
-    # NetCDF-4 is HDF5, so h5py still gives the stored numbers, and opens files that only bear the suffix.
-    has_fallback = not is_classic and find_spec("h5py") is not None
+    require_whole(path)
+    import_optional("netCDF4", _PURPOSE)
+    groups = open_groups(str(path.absolute()), engine="netcdf4")
     try:
-        import_optional("netCDF4", _PURPOSE)
-        groups = open_groups(str(path.absolute()), engine="netcdf4")
-    except (ImportError, OSError, ValueError, RuntimeError, AttributeError):
-        if not has_fallback:
-            raise
-        return read_hdf5(path, key)
-    try:
-        return read_variable(path, groups, key)
+        return read_groups(path, groups, key)
     except BaseException:
         for dataset in groups.values():
             dataset.close()
@@ -56,7 +48,7 @@ def open_groups(store: Any, **options: Any) -> dict[str, Any]:
     return {posixpath.normpath("/" + posixpath.relpath(name, top)): group for name, group in groups.items()}
 
 
-def read_variable(path: Path, groups: Mapping[str, Any], key: str | int | None) -> LabelledArray:
+def read_groups(path: Path, groups: Mapping[str, Any], key: str | int | None) -> DecodedArray:
     """Choose a variable, and decode it by the CF conventions."""
     group, name = choose_variable(groups, key)
     xarray = import_optional("xarray", _PURPOSE)
@@ -70,12 +62,16 @@ def read_variable(path: Path, groups: Mapping[str, Any], key: str | int | None) 
         array = array.assign_coords(
             {coord: _with_dates(xarray, coord, array[coord].variable) for coord in array.coords}
         )
-        labels = labels_of_array(array, {**groups.get("/", dataset).attrs, **dataset.attrs})
-    # Unless numbers must be unpacked, masking them ourselves keeps their type and saves a copy.
-    variable = array.variable if packing_of(stored.attrs) else stored
+        labels = labels_of(array, {**groups.get("/", dataset).attrs, **dataset.attrs})
+    # Gaps are found among the stored numbers, which is exact and keeps their type unless they are packed.
+    conventions = conventions_of(stored) or Conventions(stored.dtype)
+    if conventions.packing:
+        # xarray's choice of type holds for real floats. It would scale by a whole number without widening.
+        is_float = array.dtype.kind == "f" and conventions.dtype.kind != "c"
+        dtype = array.dtype if is_float else np.promote_types(conventions.dtype, float)
+        conventions = conventions._replace(unpack=partial(unpacked, conventions.packing, dtype))
     chunks = stored.encoding.get("chunksizes") or stored.encoding.get("chunks")
-    encoding = encoding_of(variable) or Encoding(variable.dtype)
-    return LabelledArray(path, variable, encoding, labels, chunks, declares_nan=True)
+    return DecodedArray(stored, conventions, path, labels, chunks, StoredFile(groups, group, name))
 
 
 def _with_inherited_coordinates(groups: Mapping[str, Any], group: str) -> Any:

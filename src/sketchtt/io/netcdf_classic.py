@@ -10,9 +10,11 @@ _SIZES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), 1))
 
 
 def require_whole(path: Path) -> None:
-    """Raise ``ValueError`` if the file ends before the last value that its header promises."""
+    """Raise ``ValueError`` if a NetCDF-3 file ends before the last value that its header promises."""
     size = path.stat().st_size
     with path.open("rb") as stream:
+        if stream.read(3) != b"CDF":  # HDF5 checks the length of a NetCDF-4 file
+            return
         try:
             needed = _Header(stream, size).end_of_data()
         except (KeyError, IndexError):
@@ -24,7 +26,7 @@ def require_whole(path: Path) -> None:
 class _Header:
     def __init__(self, stream: IO[bytes], size: int) -> None:
         self._stream, self._size = stream, size
-        version = self._number(4) & 0xFF
+        version = self._number(1)
         self._count_bytes, self._offset_bytes = 8 if version == 5 else 4, 4 if version == 1 else 8
 
     def end_of_data(self) -> int:

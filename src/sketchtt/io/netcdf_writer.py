@@ -12,7 +12,7 @@ import numpy as np
 from sketchtt._support.files import require_room_to_grow
 from sketchtt._support.optional import import_optional
 from sketchtt._support.tiling import Box
-from sketchtt.io.variables import REFERENCES
+from sketchtt.io.cf_roles import REFERENCES
 from sketchtt.labels import Labels
 from sketchtt.labels.with_xarray import xarray_coords
 

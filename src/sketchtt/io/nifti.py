@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.optional import import_optional
-from sketchtt.arrays.conventions import Encoding
-from sketchtt.io.labelled import LabelledArray
+from sketchtt.arrays import Conventions, DecodedArray, numeric_dtype
+from sketchtt.arrays.conventions import packing_of
 from sketchtt.labels import Labels
 
 # The standard's names for the axes of voxels. Only the affine matrix relates them to the body.
 _DIMS = ("i", "j", "k", "t", "u", "v", "w")
 
 
-def read_nifti(path: Path) -> LabelledArray:
+def read_nifti(path: Path) -> DecodedArray:
     """Return the voxels, scaled as the header says."""
     nibabel = import_optional("nibabel", "reading NIfTI")
     # A compressed file that is opened again for each block would be unpacked from its start each time.
@@ -28,23 +28,10 @@ def read_nifti(path: Path) -> LabelledArray:
     if file.suffix.lower() in (".nii", ".img") and (size := file.stat().st_size) < needed:
         raise ValueError(f"it is truncated: shape {voxels.shape} needs {needed} bytes, but it has {size}")
     # The type after scaling is nibabel's choice.
-    dtype = voxels[(slice(1),) * voxels.ndim].dtype
-    return LabelledArray(path, _Voxels(voxels, path), Encoding(dtype), _labels(image))
-
-
-class _Voxels:
-    """nibabel's proxy, which reports a file that ends early as a bare ``ValueError``."""
-
-    order = "F"
-
-    def __init__(self, proxy: Any, path: Path) -> None:
-        self._proxy, self._path, self.shape = proxy, path, proxy.shape
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        try:
-            return self._proxy[index]
-        except ValueError as error:
-            raise ValueError(f"cannot read {self._path}: {error}") from error
+    dtype = numeric_dtype(voxels[(slice(1),) * voxels.ndim].dtype, "it")
+    packing = packing_of({"scale_factor": voxels.slope, "add_offset": voxels.inter})
+    conventions = Conventions(dtype, stored=voxels.dtype, packing=packing, is_unpacked=True)
+    return DecodedArray(voxels, conventions, path, _labels(image))
 
 
 def _labels(image: Any) -> Labels:

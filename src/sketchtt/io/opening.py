@@ -13,14 +13,15 @@ from sketchtt._support.axes import cells_key
 from sketchtt._support.memory import require_memory
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.printable import printable_errors
-from sketchtt.arrays import Missing, is_a
-from sketchtt.io.dispatch import read
-from sketchtt.io.labelled import LabelledArray
+from sketchtt.arrays import Conventions, DecodedArray, Missing, is_a
+from sketchtt.arrays.kinds import SEQUENCES
+from sketchtt.arrays.libraries import conventions_of
+from sketchtt.io.cf_roles import choose_variable
+from sketchtt.io.dispatch import read_file
 from sketchtt.io.missing import checked_missing
 from sketchtt.io.saved import is_saved, read_saved
-from sketchtt.io.variable import Slices, Variable
-from sketchtt.io.variables import choose_variable
-from sketchtt.labels.with_xarray import labels_of_array
+from sketchtt.io.variable import Slices, StoredFile, Variable
+from sketchtt.labels.with_xarray import labels_of
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.sparse_tensor import SparseTensor, as_sparse
 from sketchtt.train import TensorTrain
@@ -41,14 +42,16 @@ def open_variable(
     if missing is not None:
         _require_cells(given.values, axis)
     rule = checked_missing(missing, given.labels) if takes_gaps else None
-    if rule is not None and arrays.declares_nan(given.values):
+    values, conventions = arrays.unwrap(given.values)
+    conventions = given.conventions or conventions
+    if rule is not None and (declared := conventions or _first_conventions(values)) and declared.has_nan:
         rule = replace(rule, has_nan=True)
-    values, rule = _unwrapped(given.values, rule, axis)
+    values, rule = _as_known_kind(values, rule, axis)
     if axis is not None and not isinstance(values, Slices):
         warn_caller("axis has no effect here: this input is not an iterator of slices")
     if rule is not None and rule.mask is not None:
         rule = rule.fitted_to(tuple(values.shape))
-    return given._replace(values=values, missing=rule)
+    return given._replace(values=values, missing=rule, conventions=conventions)
 
 
 @printable_errors()
@@ -57,20 +60,19 @@ def read_variable(data: Any, **read_options: Any) -> Variable:
     options = {name: value for name, value in read_options.items() if value is not None}
     is_path = isinstance(data, str | os.PathLike)
     if (is_path and not is_saved(data)) or (options and is_a(data, "pandas", "DataFrame")):
-        data, is_path, options = read(data, **options), False, {}
+        data, is_path, options = read_file(data, options), False, {}
     elif is_a(data, "xarray", "Dataset") and options.keys() <= {"key"}:
-        array = data[_variable_of(data, options.get("key"))]
-        return Variable(array, labels_of_array(array, data.attrs))
+        name = _variable_of(data, options.get("key"))
+        return Variable(
+            data[name], labels_of(data[name], data.attrs), file=StoredFile({"/": data}, "/", name)
+        )
     if options:
         raise ValueError(f"{next(iter(options))} applies only to the path of a data file")
     if is_path:
         return read_saved(data)
     if isinstance(data, Variable):
         return data
-    if is_a(data, "xarray", "DataArray", "Variable"):
-        return Variable(data, labels_of_array(data))
-    has_labels = isinstance(data, LabelledArray | SparseTensor) or is_a(data, "sketchtt", "Compressed")
-    return Variable(data, data.labels if has_labels else None)
+    return Variable(data, labels_of(data), file=data.file if isinstance(data, DecodedArray) else None)
 
 
 def as_dense(variable: Variable) -> Variable:
@@ -79,8 +81,9 @@ def as_dense(variable: Variable) -> Variable:
     if isinstance(data, Sketch):
         raise TypeError("a Sketch does not hold the cells that compress needs; give it to decompose")
     if isinstance(data, TensorTrain):
-        lazy = _Expanding(data)
-        return variable._replace(values=Blanked(lazy, variable.gaps) if variable.gaps else lazy, gaps=None)
+        # As a lazy array, it is expanded block by block.
+        lazy = Blanked(data, variable.gaps) if variable.gaps else DecodedArray(data, Conventions(data.dtype))
+        return variable._replace(values=lazy, gaps=None)
     if not isinstance(data, SparseTensor):
         return variable
     nbytes = math.prod(data.shape) * (data.dtype.itemsize + 1)
@@ -92,14 +95,9 @@ def as_dense(variable: Variable) -> Variable:
     return variable._replace(values=values, missing=replace(missing, is_unlisted=False))
 
 
-class _Expanding:
-    """A train as a lazy array, so that it is read in blocks."""
-
-    def __init__(self, train: TensorTrain) -> None:
-        self._train, self.shape, self.dtype = train, train.shape, train.dtype
-
-    def __getitem__(self, box: Any) -> np.ndarray:
-        return np.asarray(self._train[box])
+def _first_conventions(data: Any) -> Conventions | None:
+    """The first item of a list says for all whether NaN is a gap."""
+    return _first_conventions(data[0]) if isinstance(data, SEQUENCES) and data else conventions_of(data)
 
 
 def _variable_of(dataset: Any, key: str | None) -> Any:
@@ -120,11 +118,11 @@ def _require_cells(data: Any, axis: int | None) -> None:
         )
 
 
-def _unwrapped(data: Any, missing: Missing | None, axis: int | None) -> tuple[Any, Missing | None]:
-    """Take `data` out of any other library's container."""
+def _as_known_kind(data: Any, missing: Missing | None, axis: int | None) -> tuple[Any, Missing | None]:
+    """Return `data` as one of the kinds of values that a `Variable` holds."""
     if isinstance(data, Sketch):
         return data, missing
-    data = TensorTrain(data) if is_a(data, "tensorly", "TTTensor") else arrays.unwrap(data)
+    data = TensorTrain(data) if is_a(data, "tensorly", "TTTensor") else data
     if (sparse := as_sparse(data, missing)) is not None:
         if missing and missing.covers_unlisted(getattr(data, "fill_value", 0)):
             missing = replace(missing, is_unlisted=True)

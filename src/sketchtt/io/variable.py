@@ -1,9 +1,9 @@
 """An input, once it has been opened."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from sketchtt.arrays import Missing
+from sketchtt.arrays import Conventions, Missing
 from sketchtt.labels import Labels
 from sketchtt.train.gaps.gap_map import GapMap
 
@@ -15,8 +15,21 @@ class Slices(NamedTuple):
     axis: int
 
 
+class StoredFile(NamedTuple):
+    """Everything in the file or the Dataset from which the variable `name` of the `group` was taken.
+
+    `groups` maps a path, such as ``"/"`` or ``"/model"``, to an xarray Dataset. Those of a file are lazy, and
+    have its numbers and attributes as they were stored. A user's Dataset is held as it is, so what xarray has
+    decoded is noted in each ``encoding``. Only the chosen variable has passed `require_readable`.
+    """
+
+    groups: Mapping[str, Any]
+    group: str
+    name: Any
+
+
 class Variable(NamedTuple):
-    """Values with their labels and gaps.
+    """Values with their labels, gaps and conventions.
 
     From `open_variable`, `values` is an ndarray, a lazy array, a Dask array, a sequence with ``slices``,
     `Slices`, a `SparseTensor`, a `TensorTrain` or a `Sketch`. Cells that it declares missing are masked.
@@ -28,3 +41,7 @@ class Variable(NamedTuple):
     gaps: GapMap | None = None
     # What else counts as a gap. With ``None``, any gap is refused.
     missing: Missing | None = None
+    # How the values were stored, if their container says so. They have been decoded by these already.
+    conventions: Conventions | None = None
+    # For NetCDF, a Zarr group from xarray and a Dataset, all that lies beside the values.
+    file: StoredFile | None = None

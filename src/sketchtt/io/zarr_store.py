@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from sketchtt._support.optional import import_optional
-from sketchtt.arrays import opened_array
-from sketchtt.io.netcdf import open_groups, read_variable
+from sketchtt.arrays import DecodedArray
+from sketchtt.arrays.containers import lazy_values
+from sketchtt.io.netcdf import open_groups, read_groups
 from sketchtt.io.selection import choose_key, holds_numbers
 
 _METADATA_FILES = ("zarr.json", ".zarray", ".zgroup")
@@ -26,8 +27,8 @@ def zipped_root(path: Path) -> str | None:
     return posixpath.commonpath(roots) if roots else None
 
 
-def read_zarr(path: Path, key: str | int | None = None) -> Any:
-    """Return a read-only ``zarr.Array`` or a view that decodes it: the store's own, or one of its group."""
+def read_zarr(path: Path, key: str | int | None = None) -> DecodedArray:
+    """Return the store's own array, or one of its group."""
     if path.is_dir() and not any((path / name).is_file() for name in _METADATA_FILES):
         raise ValueError("it is a folder without zarr.json, .zarray or .zgroup")
     zarr = import_optional("zarr", "reading Zarr")
@@ -40,14 +41,14 @@ def read_zarr(path: Path, key: str | int | None = None) -> Any:
         arrays = dict(_walk(node))
         if arrays and all(map(_names_dimensions, arrays.values())) and find_spec("xarray"):
             groups = open_groups(store, engine="zarr", group=root or None, consolidated=False)
-            return read_variable(path, groups, key)
+            return read_groups(path, groups, key)
         arrays = {name: array for name, array in arrays.items() if array.shape and holds_numbers(array.dtype)}
         node = arrays[choose_key({name: array.shape for name, array in arrays.items()}, key)]
     elif key is not None:
         raise ValueError("key does not apply, since it is one array and not a group")
     elif not holds_numbers(node.dtype):
         raise ValueError(f"it holds values of type {node.dtype}, not numbers")
-    return opened_array(node, path)
+    return lazy_values(node, path)
 
 
 def _names_dimensions(array: Any) -> bool:

@@ -19,8 +19,10 @@ _LARGEST_COORDINATE = 64 << 20
 _STALE = (*GAP_NAMES, "fill_value", "_Unsigned")
 
 
-def labels_of_array(array: Any, file_attrs: Mapping[str, Any] | None = None) -> Labels:
-    """Copy the labels of a DataArray or a Variable, without reading its values."""
+def labels_of(array: Any, file_attrs: Mapping[str, Any] | None = None) -> Labels | None:
+    """Return the labels of one of our own arrays, or copy those of xarray's without reading its values."""
+    if not is_a(array, "xarray", "DataArray", "Variable"):
+        return getattr(array, "labels", None) if is_a(array, "sketchtt") else None
     kept = {}
     coords = array.coords.variables if hasattr(array, "coords") else {}
     # A Zarr store lists them in any order.
