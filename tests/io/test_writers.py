@@ -1,10 +1,11 @@
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from sketchtt.io import read, writers
-from sketchtt.io.writers import check_writable_as, write_expanded
+from sketchtt.io.writers import pixels, write_expanded
 
 for package in ("av", "PIL", "tifffile"):
     pytest.importorskip(package)
@@ -32,6 +33,7 @@ def eight_bit(array):
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(writers, "_BLOCK_CELLS", 50)
+    monkeypatch.setattr(pixels, "_VIDEO_BLOCK_CELLS", 200)
 
 
 @pytest.mark.parametrize(
@@ -142,13 +144,23 @@ def test_a_video_carries_the_tags_of_its_conversion(tmp_path, name, side):
 )
 def test_refusals_come_before_any_work(tmp_path, name, shape, dtype, error, message):
     with pytest.raises(error, match=message):
-        check_writable_as(shape, dtype, tmp_path / name)
+        write_expanded(SimpleNamespace(shape=shape, dtype=dtype), tmp_path / name)
 
 
-def test_a_missing_package_is_found_up_front(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "av", None)
-    with pytest.raises(ImportError, match="pip install av"):
-        check_writable_as((4, 4, 3, 2), float, tmp_path / "a.mp4")
+@pytest.mark.parametrize(
+    ("name", "shape", "module", "package"),
+    [
+        ("a.mp4", (4, 4, 3, 2), "av", "av"),
+        ("a.png", (4, 4), "PIL.Image", "pillow"),
+        ("a.tif", (4, 4), "tifffile", "tifffile"),
+        ("a.nc", (4, 4), "xarray", "xarray"),
+    ],
+)
+def test_a_missing_package_is_found_up_front(tmp_path, monkeypatch, name, shape, module, package):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=f"pip install {package}"):
+        write_expanded(SimpleNamespace(shape=shape, dtype=float), tmp_path / name)
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.tif", "a.mp4"])

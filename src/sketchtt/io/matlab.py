@@ -12,7 +12,7 @@ from sketchtt.arrays.hdf5_storage import require_readable
 from sketchtt.arrays.kinds import as_values, value_dtype
 from sketchtt.io.hdf5 import open_hdf5
 from sketchtt.io.lazy import LazyArray
-from sketchtt.io.matlab_headers import Variable, list_variables
+from sketchtt.io.matlab_headers import Header, list_variables
 from sketchtt.io.selection import choose_key, holds_numbers, require_room
 from sketchtt.io.stored_matrix import from_stored_matrix
 from sketchtt.sparse_tensor import SparseTensor
@@ -51,7 +51,7 @@ def read_matlab(path: Path, key: str | int | None = None) -> NDArray[Any] | Matl
         if version == 1:
             variables = list_variables(stream)
         else:
-            variables = {name: Variable(shape, kind) for name, shape, kind in matlab.whosmat(stream)}
+            variables = {name: Header(shape, kind) for name, shape, kind in matlab.whosmat(stream)}
         name = _choose_variable(variables, key)
         shape, kind, fields = variables[name]
         if kind in _NUMERIC_CLASSES:
@@ -67,7 +67,7 @@ def read_matlab(path: Path, key: str | int | None = None) -> NDArray[Any] | Matl
     return array if array.dtype.kind == "c" else array.astype(_NUMERIC_CLASSES[kind], copy=False)
 
 
-def _choose_variable(variables: dict[str, Variable], key: str | int | None) -> str:
+def _choose_variable(variables: dict[str, Header], key: str | int | None) -> str:
     shapes: dict[str, Any] = {}
     for name, (shape, kind, fields) in variables.items():
         if kind in _NUMERIC_CLASSES or kind == "sparse":
@@ -106,16 +106,16 @@ def _read_version_73(path: Path, key: str | int | None) -> NDArray[Any] | Matlab
         return _read_item(path, file[name])
 
 
-def _describe(item: Any) -> Variable:
+def _describe(item: Any) -> Header:
     if "MATLAB_sparse" in item.attrs:
-        return Variable((int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1), "sparse")
+        return Header((int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1), "sparse")
     kind = item.attrs.get("MATLAB_class", "unknown")
     kind = kind.decode() if isinstance(kind, bytes) else str(kind)
     if not hasattr(item, "shape"):
         # The fields of an array of structs are references, which have no class.
-        return Variable((), kind, frozenset(name for name in item if "MATLAB_class" in item[name].attrs))
+        return Header((), kind, frozenset(name for name in item if "MATLAB_class" in item[name].attrs))
     # An empty array stores its shape in place of its values.
-    return Variable(item.shape[::-1], f"empty {kind}" if item.attrs.get("MATLAB_empty") else kind)
+    return Header(item.shape[::-1], f"empty {kind}" if item.attrs.get("MATLAB_empty") else kind)
 
 
 def _read_item(path: Path, item: Any) -> Any:

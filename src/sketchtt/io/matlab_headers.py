@@ -19,7 +19,7 @@ _CLASSES = (
 )
 
 
-class Variable(NamedTuple):
+class Header(NamedTuple):
     """A variable's shape, its MATLAB class, and the fields of a single struct or object."""
 
     shape: tuple[int, ...]
@@ -27,12 +27,12 @@ class Variable(NamedTuple):
     fields: frozenset[str] = frozenset()
 
 
-def list_variables(stream: IO[bytes]) -> dict[str, Variable]:
+def list_variables(stream: IO[bytes]) -> dict[str, Header]:
     """Return the variables that the user saved, by name."""
     size = stream.seek(0, io.SEEK_END)
     stream.seek(_FILE_HEADER_BYTES - 2)
     order = "<" if stream.read(2) == b"IM" else ">"
-    variables: dict[str, Variable] = {}
+    variables: dict[str, Header] = {}
     while tag := stream.read(8):
         element, length = struct.unpack(f"{order}2I", tag.ljust(8))
         end = stream.tell() + length
@@ -49,21 +49,21 @@ def list_variables(stream: IO[bytes]) -> dict[str, Variable]:
     return variables
 
 
-def _describe(parts: Iterator[bytes], order: str) -> tuple[str, Variable]:
+def _describe(parts: Iterator[bytes], order: str) -> tuple[str, Header]:
     (flags,) = struct.unpack_from(f"{order}I", next(parts))
     kind = dict(enumerate(_CLASSES.split())).get(flags & 0xFF, "unknown")
     if kind == "opaque":
         name, _, kind = (next(parts).decode("latin-1") for _ in range(3))
-        return name, Variable((), kind)
+        return name, Header((), kind)
     shape = tuple(size for (size,) in struct.iter_unpack(f"{order}i", next(parts)))
     name = next(parts).decode("latin-1")
     if kind not in ("struct", "object"):
-        return name, Variable(shape, "logical" if flags & _LOGICAL_FLAG and kind != "sparse" else kind)
+        return name, Header(shape, "logical" if flags & _LOGICAL_FLAG and kind != "sparse" else kind)
     if kind == "object":
         kind = next(parts).decode("latin-1")
     next(parts)  # the length to which each field name is padded
     fields = next(parts, b"").decode("latin-1").replace("\0", " ").split()
-    return name, Variable(shape, kind, frozenset(fields if shape == (1, 1) else ()))
+    return name, Header(shape, kind, frozenset(fields if shape == (1, 1) else ()))
 
 
 def _elements(data: bytes, order: str) -> Iterator[bytes]:

@@ -11,12 +11,10 @@ import numpy as np
 
 from sketchtt._support.files import require_room_to_grow
 from sketchtt._support.optional import import_optional
-from sketchtt._support.tiling import Box
 from sketchtt.io.cf_roles import REFERENCES
-from sketchtt.labels import Labels
-from sketchtt.labels.with_xarray import xarray_coords
+from sketchtt.io.writers.expansion import Expansion
+from sketchtt.labels.with_xarray import labels_or_default, xarray_coords
 
-MOST_AXES = 32
 _CHUNK_CELLS = 1 << 20
 _PROBE_BYTES = 8 << 20
 # NetCDF allows 256 bytes. The rest is for telling equal names apart.
@@ -25,22 +23,10 @@ _LONGEST_NAME = 240
 _RESERVED = re.compile(r"_.*|CLASS|NAME|DIMENSION_LIST|REFERENCE_LIST|coordinates")
 
 
-def import_libraries() -> tuple[Any, Any]:
-    """Return xarray and netCDF4."""
-    return import_optional("xarray", "writing NetCDF"), import_optional("netCDF4", "writing NetCDF")
-
-
-def write_netcdf(
-    path: Path,
-    shape: tuple[int, ...],
-    dtype: np.dtype,
-    blocks: Iterable[tuple[Box, np.ndarray]],
-    labels: Labels,
-    has_gaps: bool = False,
-    tiles: tuple[int, ...] | None = None,
-) -> None:
-    """Write one variable and its coordinates. The blocks may be made of whole `tiles`, and gaps are NaN."""
-    xarray, netcdf = import_libraries()
+def write_netcdf(cells: Expansion, path: Path) -> None:
+    """Write one variable and its coordinates. Gaps are NaN."""
+    xarray, netcdf = import_optional("xarray", "writing NetCDF"), import_optional("netCDF4", "writing NetCDF")
+    shape, tiles, labels = cells.shape, cells.chunks, labels_or_default(cells.labels, len(cells.shape))
     names = _legal_names([*labels.dims, *labels.coords])
     coords = {}
     for name, coord in xarray_coords(labels).items():
@@ -62,9 +48,9 @@ def write_netcdf(
                     file.createDimension(names[dim], length)
             variable = file.createVariable(
                 title,
-                _stored_type(np.dtype(dtype)),
+                _stored_type(cells.dtype),
                 [names[dim] for dim in labels.dims],
-                fill_value=np.nan if has_gaps else False,
+                fill_value=np.nan if cells.has_gaps else False,
                 # HDF5 would read and rewrite the stretches between the rows of a block.
                 chunksizes=_chunks_within(tiles) if tiles and tiles != shape and all(shape) else None,
             )
@@ -73,7 +59,7 @@ def write_netcdf(
             others = [names[name] for name in labels.coords if name not in labels.dims]
             if others := [name for name in others if name != labels.attrs.get("grid_mapping")]:
                 variable.coordinates = " ".join(others)
-            for box, block in blocks:
+            for box, block in cells.blocks():
                 variable[box] = block
     except (RuntimeError, OSError) as error:
         # The library reports a lack of room as an "HDF error", or as a lack of permission.
