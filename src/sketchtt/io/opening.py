@@ -34,11 +34,12 @@ def open_variable(
     data: Any, missing: Any = None, axis: int | None = None, takes_gaps: bool = True, **read_options: Any
 ) -> Variable:
     """Open any input without reading its cells. Unless the caller `takes_gaps`, they will be refused."""
+    options = _given(read_options)
     # The commonest input is told apart first, since on a small one the other tests would show in the time.
     is_plain = type(data) is np.ndarray and data.dtype.kind in "iuf" and data.dtype.isbuiltin == 1
-    if is_plain and missing is None and axis is None and not read_options:
+    if is_plain and missing is None and axis is None and not options:
         return Variable(data, None, None, _DECLARED if takes_gaps else None)
-    given = read_variable(data, **read_options)
+    given = read_variable(data, **options)
     if missing is not None:
         _require_cells(given.values, axis)
     rule = checked_missing(missing, given.labels) if takes_gaps else None
@@ -57,7 +58,7 @@ def open_variable(
 @printable_errors()
 def read_variable(data: Any, **read_options: Any) -> Variable:
     """Take the first step of `open_variable`: a path, a table or a Dataset gives its values and labels."""
-    options = {name: value for name, value in read_options.items() if value is not None}
+    options = _given(read_options)
     is_path = isinstance(data, str | os.PathLike)
     if (is_path and not is_saved(data)) or (options and is_a(data, "pandas", "DataFrame")):
         data, is_path, options = read_file(data, options), False, {}
@@ -93,6 +94,10 @@ def as_dense(variable: Variable) -> Variable:
     cells[listed], mask[listed], mask[cells_key(data.gaps, data.shape)] = data.values, False, True
     values = np.ma.array(cells, mask=mask) if mask.any() else cells
     return variable._replace(values=values, missing=replace(missing, is_unlisted=False))
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def _first_conventions(data: Any) -> Conventions | None:
