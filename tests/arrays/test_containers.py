@@ -89,6 +89,7 @@ class Tensor:
     """As much of a bfloat16 tensor that requires grad as is needed to read it, for torch is large."""
 
     __module__ = "torch"
+    is_quantized = False
 
     def __init__(self, cells, is_short=True):
         self._cells, self._is_short = cells, is_short

@@ -24,9 +24,10 @@ def unwrap(data: Any) -> tuple[Any, Conventions | None]:
     if is_a(data, "xarray", "Dataset", "DataTree"):
         raise TypeError("an xarray Dataset holds several arrays; choose one, as in dataset['name']")
     if isinstance(data, DecodedArray):
-        # A memory map can be read in place.
-        is_plain = isinstance(data.stored, np.ndarray) and not data.conventions.changes(data.stored)
-        return data.stored if is_plain else data, data.conventions
+        # Solvers need only the mask, and read a memory map in place.
+        if isinstance(data.stored, np.ndarray) and not data.conventions.changes(data.stored):
+            return data.stored, data.conventions
+        return DecodedArray(data.stored, data.conventions, data.path, chunks=data.chunks), data.conventions
     conventions = _checked_conventions(data, "the data")
     inside = container_of(data).inside(data)
     if conventions and is_a(inside, "xarray", "Variable"):

@@ -41,8 +41,9 @@ def decode(block: Any, conventions: Conventions, origin: tuple[int, ...] | None 
 class DecodedArray:
     """A lazy view of the values of a `stored` array.
 
-    Gaps are masked in what indexing gives, with NaN beneath the mask of floats. `numpy.asarray` gives NaN.
-    A reader adds the `path`, which errors name, and any `Labels` and `StoredFile` that its format has.
+    Gaps are masked in what indexing gives, and `numpy.asarray` gives NaN for them. A reader adds the `path`,
+    which errors name, and any `Labels` and `StoredFile` that its format has. An array with `labels` is meant
+    for users, and also puts NaN beneath the mask of floats, which costs a copy.
     """
 
     def __init__(
@@ -70,7 +71,7 @@ class DecodedArray:
 
     def __getitem__(self, index: Any) -> Any:
         block: Any = decode(self._read(index), self.conventions, self._origin(index))
-        if np.ma.is_masked(block) and block.dtype.kind in "fc":
+        if self.labels and np.ma.is_masked(block) and block.dtype.kind in "fc":
             block = with_gaps(block.filled(np.nan), block.mask, *block.first_gap)
         return block if block.ndim else block[()]
 

@@ -98,6 +98,7 @@ def _from_xarray(array: Any) -> Any:
 
 
 def _from_torch(tensor: Any) -> np.ndarray:
+    tensor = tensor.dequantize() if tensor.is_quantized else tensor
     try:
         return tensor.numpy(force=True)
     except TypeError:  # NumPy lacks bfloat16 and the other short types
