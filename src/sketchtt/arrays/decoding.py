@@ -56,7 +56,7 @@ class DecodedArray:
         file: Any = None,
     ) -> None:
         self.stored, self.conventions = stored, conventions
-        self.path, self.labels, self.file = path, labels, file
+        self.path, self.labels, self.stored_file = path, labels, file
         self.shape, self.dtype = tuple(stored.shape), conventions.dtype
         if conventions.unpack:
             self.dtype = conventions.unpack(np.zeros(1, self.dtype)).dtype

@@ -73,7 +73,7 @@ def read_variable(data: Any, **read_options: Any) -> Variable:
         return read_saved(data)
     if isinstance(data, Variable):
         return data
-    return Variable(data, labels_of(data), file=data.file if isinstance(data, DecodedArray) else None)
+    return Variable(data, labels_of(data), file=data.stored_file if isinstance(data, DecodedArray) else None)
 
 
 def as_dense(variable: Variable) -> Variable:

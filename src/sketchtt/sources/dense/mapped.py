@@ -50,7 +50,7 @@ class MappedSource(StoredSource):
         boxes = tile(self.shape, _cells_within(self._array, self._span), self.block_order)
         try:
             for box in itertools.islice(boxes, start, None):
-                block = self._array[(*box, ...)]
+                block = self._array[box] if box else self._array
                 yield box_offset(box), block
                 self._release(block)
         finally:
