@@ -1,5 +1,6 @@
-"""The cache of tiles that were read in part."""
+"""The cache of tiles that were read in part, and the cost of scattered cells."""
 
+import tracemalloc
 from collections import OrderedDict
 from dataclasses import replace
 
@@ -39,3 +40,17 @@ def test_the_cache_keeps_the_tiles_used_last_that_fit(monkeypatch):
     for tile in (0, 1, 2, 3, 4, 2, 5):
         assert reader[4 * tile + 1, 2] == 6
     assert [row for row, _ in reader._cache] == [4, 2, 5]
+
+
+def test_scattered_cells_cost_their_tiles_and_not_their_outer_product():
+    tile = np.add.outer(np.arange(50.0), np.arange(50.0))
+    one = from_bytes(st.compress(tile, max_error=0, rng=0).to_bytes())
+    entries = {place: one.entries[0, 0] for place in np.ndindex(40, 40)}
+    reader = reading.TileReader(replace(one, header=one.header._replace(shape=(2000, 2000)), entries=entries))
+    diagonal = np.random.default_rng(0).permutation(2000)
+    tracemalloc.start()
+    cells = reader[diagonal, diagonal]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_array_equal(cells, 2 * (diagonal % 50))
+    assert peak < 8 * 2000**2 / 4

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.keys import Selection, check_bounds, parse_key
 from sketchtt._support.long_integers import with_nan
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import map_parallel, resolve_workers
@@ -37,8 +38,12 @@ class TileReader:
         self._lock = threading.Lock()
 
     def __getitem__(self, key: Any) -> Any:
-        wanted, rest = _split_key(key, self.shape)
-        return self.outer(wanted)[rest]
+        selection = parse_key(key, self.shape)
+        if 0 in selection.shape:
+            return np.empty(selection.shape, self.dtype)
+        ranges = selection.rising(self.shape)
+        cells = self._batch(selection, ranges) if selection.arrays else self.outer(ranges)
+        return selection.arranged(cells, are_rising=True)
 
     def outer(
         self, wanted: Sequence[Indices], is_masked: bool = False, workers: int | None = None
@@ -56,13 +61,12 @@ class TileReader:
             _by_tile(indices, side) for indices, side in zip(wanted, self.chunks, strict=True) if out.size
         ]
         parts = list(itertools.product(*along)) if out.size else []
-        workers = resolve_workers(workers)
-        threads = max(1, min(workers, len(parts), _MOST_THREADS))
+        threads, workers = _share_workers(workers, len(parts))
 
         def copy(part: tuple[Any, ...]) -> None:
             place, in_tile, in_out = zip(*part, strict=True) if part else ((), (), ())
             target = out[in_out]
-            cells, marks = self._tile(place, target.size, workers // threads)
+            cells, marks = self._tile(place, target.size, workers)
             target[...] = _select(cells, in_tile)
             for mask, value in marks if self._is_corrected else ():
                 where = _select(np.broadcast_to(mask, cells.shape), in_tile)
@@ -73,6 +77,44 @@ class TileReader:
 
         map_parallel(copy, parts, threads)
         return (out if gaps is None else np.ma.array(out, mask=gaps)).reshape(shape)
+
+    def _batch(self, selection: Selection, ranges: Sequence[range]) -> np.ndarray:
+        """Return the cells in `ranges` at each position of the index arrays, which come first."""
+        count, arrays = math.prod(selection.batch), {}
+        nbytes = math.prod(selection.shape) * self.dtype.itemsize + 8 * count
+        require_memory(nbytes, f"an array of shape {selection.shape}", "take a slice")
+        for axis, index in selection.arrays.items():
+            check_bounds(index, axis, self.shape[axis])
+            arrays[axis] = index.astype(np.intp) % self.shape[axis]
+        if math.prod(index.size for index in arrays.values()) == count:
+            return self._picked(arrays, ranges, None)
+
+        # Most combinations of these indices are not wanted, so only one tile's are formed at a time.
+        arrays = {axis: np.broadcast_to(index, selection.batch).ravel() for axis, index in arrays.items()}
+        sliced = [axis for axis in range(len(ranges)) if axis not in arrays]
+        out = np.empty((count, *(len(ranges[axis]) for axis in sliced)), self.dtype)
+        along = ([places for _, _, places in _by_tile(ranges[axis], self.chunks[axis])] for axis in sliced)
+        parts = list(itertools.product(_points_by_tile(arrays, self.chunks), *along))
+        threads, workers = _share_workers(None, len(parts))
+
+        def copy(part: tuple[Any, ...]) -> None:
+            own, box = {axis: index[part[0]] for axis, index in arrays.items()}, list(ranges)
+            for axis, places in zip(sliced, part[1:], strict=True):
+                box[axis] = ranges[axis][places]
+            out[part] = self._picked(own, box, workers)
+
+        map_parallel(copy, parts, threads)
+        return out
+
+    def _picked(self, arrays: dict[int, np.ndarray], box: Sequence[range], workers: int | None) -> np.ndarray:
+        """Read every combination of the indices in `arrays`, and pick those that stand together in them."""
+        wanted: list[Indices] = list(box)
+        rows = np.zeros((), np.intp)
+        for axis, index in arrays.items():
+            wanted[axis], places = np.unique(index, return_inverse=True)
+            rows = rows * len(wanted[axis]) + places.reshape(index.shape)
+        cells = np.moveaxis(self.outer(wanted, workers=workers), list(arrays), range(len(arrays)))
+        return cells.reshape(-1, *cells.shape[len(arrays) :])[rows.ravel()]
 
     def _tile(self, place: tuple[int, ...], wanted: int, workers: int) -> Tile:
         with self._lock:
@@ -90,6 +132,22 @@ class TileReader:
                 while len(self._cache) > 1 and self._cached_bytes > _CACHED_BYTES:
                     self._cached_bytes -= self._cache.popitem(last=False)[1].cells.nbytes
         return tile
+
+
+def _share_workers(workers: int | None, tiles: int) -> tuple[int, int]:
+    """Return how many tiles to decode at once, and the workers of each."""
+    workers = resolve_workers(workers)
+    threads = max(1, min(workers, tiles, _MOST_THREADS))
+    return threads, workers // threads
+
+
+def _points_by_tile(arrays: dict[int, np.ndarray], tile: Sequence[int]) -> list[np.ndarray]:
+    """Return, for each tile that holds some, the positions in these vectors of indices."""
+    numbers = np.zeros((), np.intp)
+    for axis, index in arrays.items():
+        numbers = numbers * (index.max() // tile[axis] + 1) + index // tile[axis]
+    order = np.argsort(numbers, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
 
 
 def _by_tile(indices: Indices, side: int) -> list[tuple[int, Any, slice]]:
@@ -114,51 +172,3 @@ def _select(array: np.ndarray, key: tuple[Any, ...]) -> np.ndarray:
     for axis, item in enumerate(key):
         array = array if isinstance(item, slice) else array[(*[slice(None)] * axis, item)]
     return array
-
-
-def _split_key(key: Any, shape: tuple[int, ...]) -> tuple[list[Indices], tuple[Any, ...]]:
-    """Return the indices that a NumPy key touches, and the key that picks its result from just those."""
-    items = [_checked_item(item) for item in (key if isinstance(key, tuple) else (key,))]
-    widths = [0 if item is None or item is ... else item.ndim if _is_mask(item) else 1 for item in items]
-    if sum(widths) > len(shape):
-        raise IndexError(f"{sum(widths)} indices are too many for {len(shape)} axes")
-    if sum(item is ... for item in items) > 1:
-        raise IndexError("an index can have only one '...'")
-    wanted: list[Indices] = []
-    rest: list[Any] = []
-    for item, width in zip(items, widths, strict=True):
-        lengths = shape[len(wanted) :][: len(shape) - sum(widths) if item is ... else width]
-        if not width:
-            wanted += map(range, lengths)
-            rest.append(item)
-        elif isinstance(item, slice):
-            chosen = range(lengths[0])[item]
-            wanted.append(chosen if chosen.step > 0 else chosen[::-1])
-            rest.append(slice(None, None, 1 if chosen.step > 0 else -1))
-        else:
-            if _is_mask(item) and item.shape != lengths:
-                raise IndexError(f"a mask of shape {item.shape} does not match axes of lengths {lengths}")
-            for indices, length in zip(item.nonzero() if _is_mask(item) else [item], lengths, strict=True):
-                if (beyond := indices[(indices < -length) | (indices >= length)]).size:
-                    raise IndexError(f"index {beyond[0]} is out of range for an axis of size {length}")
-                unique, places = np.unique(indices.astype(np.int64) % max(length, 1), return_inverse=True)
-                wanted.append(unique if indices.ndim else range(unique[0], unique[0] + 1))
-                rest.append(places.reshape(indices.shape) if indices.ndim else 0)
-    return [*wanted, *map(range, shape[len(wanted) :])], tuple(rest)
-
-
-def _checked_item(item: Any) -> Any:
-    if item is None or item is ... or isinstance(item, slice):
-        return item
-    array = np.asarray(item)
-    if array.dtype.kind in "iu" or (array.dtype == bool and array.ndim):
-        return array
-    if not array.size:
-        return array.astype(np.intp)
-    raise IndexError(
-        f"an index must be an integer, a slice, '...', None, or an integer or boolean array, not {item!r}"
-    )
-
-
-def _is_mask(item: Any) -> bool:
-    return isinstance(item, np.ndarray) and item.dtype == bool

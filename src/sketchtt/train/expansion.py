@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sketchtt._kernels.entries import evaluate
+from sketchtt._support.keys import check_bounds
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers, run_parallel, split_range
@@ -104,13 +105,6 @@ def entries(cores: Cores, indices: Sequence[np.ndarray]) -> np.ndarray:
     for first in range(0, len(parts), workers):
         run_parallel(fill, parts[first : first + workers])
     return values
-
-
-def check_bounds(index: int | np.ndarray, mode: int, size: int) -> None:
-    """Raise ``IndexError`` unless ``-size <= index < size`` throughout."""
-    for extreme in (index,) if isinstance(index, int) else (index.min(initial=0), index.max(initial=0)):
-        if not -size <= int(extreme) < size:
-            raise IndexError(f"index {extreme} is out of bounds for axis {mode} with size {size}")
 
 
 def expand_batch(cores: Cores, indices: dict[int, np.ndarray]) -> np.ndarray:
