@@ -45,7 +45,7 @@ def test_the_cache_keeps_the_tiles_used_last_that_fit(monkeypatch):
 def test_scattered_cells_cost_their_tiles_and_not_their_outer_product():
     tile = np.add.outer(np.arange(50.0), np.arange(50.0))
     one = from_bytes(st.compress(tile, max_error=0, rng=0).to_bytes())
-    entries = {place: one.entries[0, 0] for place in np.ndindex(40, 40)}
+    entries = dict.fromkeys(np.ndindex(40, 40), one.entries[0, 0])
     reader = reading.TileReader(replace(one, header=one.header._replace(shape=(2000, 2000)), entries=entries))
     diagonal = np.random.default_rng(0).permutation(2000)
     tracemalloc.start()

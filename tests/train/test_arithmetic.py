@@ -81,7 +81,7 @@ def test_norm_of_a_small_difference():
         (lambda t: t.mode_product(np.ones((2, 3)), 1), ValueError, r"\(m, 4\)"),
         (lambda t: t.mode_product(np.full((2, 3), np.inf), 0), ValueError, "matrix holds inf"),
         (lambda t: t.orthogonalize(2), ValueError, "center"),
-        (lambda t: t.round(), ValueError, "a rank, a tol"),
+        (lambda t: t.round(), ValueError, "rank, tol or both"),
     ],
 )
 def test_refusals(action, error, message):

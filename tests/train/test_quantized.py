@@ -42,7 +42,7 @@ def test_a_train_unfolds():
         (lambda: quantize([1, 2], 1), "base"),
         (lambda: quantize([1, 2], 2.5), "base"),
         (lambda: quantize([]), "positive"),
-        (lambda: quantize(3.0), "positive"),
+        (lambda: quantize(3.0), "at least one mode"),
         (lambda: quantize([1, 2], axes=1), "out of bounds"),
         (lambda: dequantize(np.ones((2, 2)), 8), r"folds to \(2, 2, 2\)"),
     ],

@@ -41,7 +41,7 @@ class Selection(NamedTuple):
         """Return the result, from the `cells` of the slices at each position of the batch in turn."""
         result, axes = cells.reshape((*self.batch, *self.others)), range(len(self.batch))
         if are_rising and self.backward:
-            result = np.flip(result, [len(axes) + axis for axis in self.backward])
+            result = np.flip(result, tuple(len(axes) + axis for axis in self.backward))
         if self.position:
             result = np.moveaxis(result, axes, [self.position + axis for axis in axes])
         return result[()] if self.is_scalar else result

@@ -5,24 +5,18 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sketchtt._support.magnitude import (
-    Energy,
-    Peak,
-    clamp_exponent,
-    exponent_near,
-    measure_in_range,
-    summarize,
-)
+from sketchtt._support.magnitude import Energy, clamp_exponent, exponent_near
 from sketchtt.sketching.data.entries import hash_entries, real_planes
-from sketchtt.sketching.data.fibres import FibreSums
+from sketchtt.sketching.data.fibres import FibreSums, measure_block
 from sketchtt.sketching.scheme import Scheme
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train.cores import core_type
-from sketchtt.train.scaling import exponent_of
+from sketchtt.train.scaling import exponent_of, split_number
 
 
 @dataclass
@@ -42,19 +36,13 @@ class Contents:
 
     def add_dense(self, block: np.ndarray, corner: tuple[int, ...], open_length: int, workers: int) -> None:
         """Add a block whose first cell is at `corner`, and which reaches `open_length` on an open mode."""
-
-        def peak() -> Peak:
-            return summarize(Peak(), block, corner, workers)
-
-        def apart(exponent: int) -> FibreSums:
-            empty = FibreSums(self.scheme.grouping, self.scheme.hashings, exponent, open_length)
-            return summarize(empty, block, corner, workers)
-
         # A large block is sketched apart, which checks it in the same read. A small one is checked first.
         if self.dtype is None or 2 * block.size > self.fibres.nbytes:
-            self.include(measure_in_range(apart, peak)[0], block.dtype, open_length, is_shared=False)
+            empty = partial(FibreSums, self.scheme.grouping, self.scheme.hashings, open_length=open_length)
+            apart = measure_block(empty, block, corner, workers)[0]
+            self.include(apart, block.dtype, open_length, is_shared=False)
             return
-        check, exponent = measure_in_range(lambda e: summarize(Energy(e), block, corner, workers), peak)
+        check, exponent = measure_block(Energy, block, corner, workers)
         with self._updating(block.dtype, open_length):
             if check.energy:
                 self._cover(exponent)
@@ -95,18 +83,16 @@ class Contents:
     def normalized(self) -> tuple[list[np.ndarray], int]:
         """Return copies of the sketches with a norm near 1, and the power of two taken out of the tensor."""
         matrices = self.fibres.matrices()
-        shift = exponent_of(matrices[0]) if matrices[0].size else 0
-        return [
-            matrix * 2.0 ** -clamp_exponent(shift) for matrix in matrices
-        ], self.fibres.exponent + clamp_exponent(shift)
+        shift = clamp_exponent(exponent_of(matrices[0])) if matrices[0].size else 0
+        return [matrix * 2.0**-shift for matrix in matrices], self.fibres.exponent + shift
 
     def scale(self, factor: complex, power: int = 0) -> None:
         """Multiply the tensor by ``factor * 2 ** power``."""
         if self.dtype is None:
             return
         fibres = self.fibres
-        peak = max(float(np.abs(matrix).max(initial=0)) for plane in fibres.planes for matrix in plane)
-        mantissa, shift = split_power(factor)
+        peak = max(float(np.abs(matrix).max(initial=0)) for matrix in fibres.parts())
+        mantissa, shift = split_number(factor)
         shift += power
         exponent = fibres.exponent + math.frexp(peak)[1] + shift if peak and factor else 0
         if exponent > 1100:
@@ -122,7 +108,7 @@ class Contents:
                 for x, y in zip(fibres.plane(0), fibres.plane(1), strict=True):
                     x[...], y[...] = real * x - imaginary * y, real * y + imaginary * x
             else:
-                for matrix in (matrix for plane in fibres.planes for matrix in plane):
+                for matrix in fibres.parts():
                     matrix *= real
 
     @contextmanager
@@ -141,11 +127,5 @@ class Contents:
             self.fibres.rescale(max(exponent, self.fibres.exponent) if _has_values(self.fibres) else exponent)
 
 
-def split_power(number: complex) -> tuple[complex, int]:
-    """Return a mantissa near 1 in magnitude and a power of two, whose product is `number`."""
-    power = math.frexp(max(abs(number.real), abs(number.imag)))[1]
-    return complex(math.ldexp(number.real, -power), math.ldexp(number.imag, -power)), power
-
-
 def _has_values(fibres: FibreSums) -> bool:
-    return any(matrix.any() for plane in fibres.planes for matrix in reversed(plane))
+    return any(matrix.any() for matrix in reversed(fibres.parts()))

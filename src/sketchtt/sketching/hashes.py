@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -16,16 +15,6 @@ LARGEST_SIZE = 1 << 28
 _LONGEST_RUN = 256
 
 Tables = tuple[np.ndarray, np.ndarray]
-
-
-class Hash(Protocol):
-    """A bucket below `size` and a sign for each index."""
-
-    @property
-    def size(self) -> int: ...
-
-    def at(self, indices: np.ndarray) -> Tables:
-        """Return the int32 buckets and the float64 signs of a vector of indices."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +32,7 @@ class PolynomialHash:
     stride: int = 1
 
     def at(self, indices: np.ndarray) -> Tables:
+        """Return the int32 buckets and the float64 signs of a vector of indices."""
         buckets, signs = np.empty(len(indices), np.int32), np.empty(len(indices))
         hash_indices(
             np.ascontiguousarray(indices, np.int64),
@@ -67,6 +57,10 @@ class TableHash:
 
     def at(self, indices: np.ndarray) -> Tables:
         return self.buckets[indices], self.signs[indices]
+
+
+# A bucket below `size` and a sign for each index.
+Hash = PolynomialHash | TableHash
 
 
 def draw_hashes(

@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -29,13 +28,13 @@ class Probe:
         self,
         grouping: Grouping,
         hashing: Hashing,
-        sketch: Any,
+        sketch: np.ndarray,
         extent: Sequence[int],
         energy: float | None,
         workers: int,
     ) -> None:
         self._grouping = grouping
-        self._sketch = _as_vector(sketch)
+        self._sketch = sketch[0]
         self._energy = energy
         tables = grouping.tables(hashing.hashes, extent)
         self._chains = Chains(tables, hashing.size, sketch.dtype, workers)
@@ -45,10 +44,10 @@ class Probe:
         """The squared norm of the data, or an estimate of it."""
         return squared_norm(self._sketch) if self._energy is None else self._energy
 
-    def of_part(self, sketch: Any) -> "Probe":
+    def of_part(self, sketch: np.ndarray) -> "Probe":
         """Return a probe for the `sketch` of a part of the data, whose errors are relative to the whole."""
         part = copy.copy(self)
-        part._sketch, part._energy = _as_vector(sketch), self.energy
+        part._sketch, part._energy = sketch[0], self.energy
         return part
 
     def error(self, cores: Sequence[np.ndarray]) -> float:
@@ -71,7 +70,3 @@ class Probe:
     def _sketch_of(self, cores: Sequence[np.ndarray]) -> np.ndarray:
         is_merged = len(cores) == len(self._grouping.groups)
         return self._chains.whole(cores if is_merged else self._grouping.merge(cores))
-
-
-def _as_vector(sketch: Any) -> np.ndarray:
-    return (sketch if isinstance(sketch, np.ndarray) else sketch.toarray())[0]

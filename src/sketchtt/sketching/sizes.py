@@ -7,13 +7,14 @@ beyond, which is why small modes are merged.
 """
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from numbers import Real
 from typing import Any
 
 from sketchtt._support.checks import positive_integer
 from sketchtt._support.memory import require_memory
-from sketchtt.sketching.hashes import LARGEST_SIZE
+from sketchtt.sketching.hashes import LARGEST_INDEX, LARGEST_SIZE
 from sketchtt.sketching.transforms import fast_size
 
 # Rows for each unknown. One pass aims at 9% more squared error: 1/16 from the middle, 1/80 from each end.
@@ -25,6 +26,17 @@ FEWEST_ROWS = 2
 SMALLEST_SIZE = 512
 # Enough for a relative error to be estimated within a few percent.
 PROBE_SIZE = 8192
+
+
+def checked_modes(shape: Any, may_be_open: bool = False) -> tuple[Any, ...]:
+    """Return a user's `shape`, whose modes must be short enough to hash, or ``None`` if they may be open."""
+    if not isinstance(shape, Iterable):
+        raise TypeError(f"shape must be a sequence of mode sizes, not {shape!r}")
+    if not (sizes := tuple(shape)):
+        raise ValueError("shape must have at least one mode")
+    return tuple(
+        n if n is None and may_be_open else positive_integer(n, "a mode size", LARGEST_INDEX) for n in sizes
+    )
 
 
 def checked_size(sketch_size: Any, slices: int) -> int:

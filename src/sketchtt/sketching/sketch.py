@@ -1,6 +1,5 @@
 """A linear summary of a tensor, built in pieces and decomposed later."""
 
-import cmath
 import copy
 import os
 from collections.abc import Iterable, Sequence
@@ -9,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt._support.checks import Seed, generator, one_of, positive_integer
+from sketchtt._support.checks import Seed, generator, one_of
 from sketchtt._support.threads import resolve_workers
 from sketchtt.arrays import plain_array
-from sketchtt.sketching.contents import Contents, split_power
+from sketchtt.sketching.contents import Contents
 from sketchtt.sketching.data.fibres import sketch_bytes
 from sketchtt.sketching.grouping import OPEN_TILE, Shape
 from sketchtt.sketching.hashes import FAMILIES, LARGEST_INDEX
 from sketchtt.sketching.scheme import Scheme, Sizes
-from sketchtt.sketching.sizes import checked_size
+from sketchtt.sketching.sizes import checked_modes, checked_size
 from sketchtt.sketching.storage import contents_from_members, stored_members, write_sketch
 from sketchtt.sparse_tensor import as_sparse
+from sketchtt.train.scaling import split_number
 
 DEFAULT_RANK = 20
 # Its index is merged with those of up to four neighbouring cells before it is hashed.
@@ -69,8 +69,7 @@ class Sketch:
         rng: Seed = None,
         hashes: str = "contiguous",
     ) -> None:
-        scheme = _scheme(shape, sketch_size, rank, rng, hashes)
-        self._contents = Contents.empty(scheme)
+        self._contents = Contents.empty(_scheme(shape, sketch_size, rank, rng, hashes))
 
     @staticmethod
     def memory_needed(
@@ -207,7 +206,7 @@ class Sketch:
     def __mul__(self, factor: complex) -> "Sketch":
         if not isinstance(factor, Number):
             return NotImplemented
-        return self._scaled(_finite(factor), 0)
+        return self._scaled(*split_number(factor))
 
     __rmul__ = __mul__
 
@@ -215,7 +214,7 @@ class Sketch:
         if not isinstance(divisor, Number):
             return NotImplemented
         # The inverse of a tiny divisor would overflow.
-        mantissa, power = split_power(_finite(divisor))
+        mantissa, power = split_number(divisor)
         return self._scaled(1 / mantissa, -power)
 
     def __getstate__(self) -> dict[str, np.ndarray]:
@@ -275,31 +274,18 @@ def place_block(shape: Shape, block_shape: tuple[int, ...], offset: Any) -> tupl
     return corner, open_length
 
 
-def _finite(number: complex) -> complex:
-    if not cmath.isfinite(number):
-        raise ValueError(f"a sketch can be scaled only by a finite number, not {number}")
-    return complex(number)
-
-
 def _scheme(shape: Any, sketch_size: Any, rank: Any, rng: Seed, family: str) -> Scheme:
-    if not isinstance(shape, Iterable):
-        raise TypeError(f"shape must be a sequence of mode sizes, not {shape!r}")
-    sizes = tuple(n if n is None else positive_integer(n, "a mode size", LARGEST_INDEX) for n in shape)
-    if not sizes:
-        raise ValueError("shape must have at least one mode")
+    sizes = checked_modes(shape, may_be_open=True)
     if sizes.count(None) > 1:
         raise ValueError(f"only one mode may be open-ended (None), but the shape is {sizes}")
     one_of(family, "hashes", FAMILIES)
     if sketch_size is None:
-        return (
-            Sizes.for_rank(sizes, DEFAULT_RANK if rank is None else rank)
-            .or_whole()
-            .draw(generator(rng), family)
-        )
-    if rank is not None:
+        chosen = Sizes.for_rank(sizes, DEFAULT_RANK if rank is None else rank).or_whole()
+    elif rank is None:
+        chosen = Sizes.given(sizes, checked_size(sketch_size, sum(n or OPEN_TILE for n in sizes)))
+    else:
         raise ValueError("give sketch_size or rank, not both")
-    size = checked_size(sketch_size, sum(n or OPEN_TILE for n in sizes))
-    return Sizes.given(sizes, size).draw(generator(rng), family)
+    return chosen.draw(generator(rng), family)
 
 
 def _require_same_hashes(first: Scheme, second: Scheme) -> None:

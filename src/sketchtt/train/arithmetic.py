@@ -1,15 +1,15 @@
 """Sums, products and contractions of trains, core by core."""
 
-import cmath
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
+from numbers import Complex
 from typing import Any
 
 import numpy as np
 
 from sketchtt._support.memory import require_memory
 from sketchtt.linalg.products import matmul
-from sketchtt.train.cores import Cores, core_times, core_type, shape_of, times_core
-from sketchtt.train.scaling import into_range, normalize, scale_by_power_of_two, to_number
+from sketchtt.train.cores import Cores, core_times, core_type, in_type, shape_of, times_core
+from sketchtt.train.scaling import into_range, normalize, scale_by_power_of_two, split_number, to_number
 
 _ADVICE = "round the operands first"
 
@@ -30,29 +30,36 @@ def add(first: Cores, second: Cores) -> Cores:
     return [np.concatenate([first[0], second[0]], axis=2), *inner, np.concatenate([first[-1], second[-1]])]
 
 
+def subtract(first: Cores, second: Cores) -> Cores:
+    """Return the difference."""
+    return add(first, [*second[:-1], -second[-1]])
+
+
 def scale(cores: Cores, number: Any, divide: bool = False) -> Cores:
     """Return the train multiplied, or divided, by a finite number."""
-    mantissa, shift = _split_number(number)
+    mantissa, shift = split_number(number)
     if divide and not mantissa:
         raise ZeroDivisionError("cannot divide a train by zero")
     # Python numbers adopt the train's precision and NumPy's keep their own, as they do with arrays.
     dtype = core_type(np.result_type(cores[0].dtype, number if isinstance(number, np.generic) else mantissa))
-    safe, exponent = into_range(_cast(cores, dtype))
+    safe, exponent = into_range(in_type(cores, dtype))
     safe[-1] = safe[-1] / mantissa if divide else safe[-1] * mantissa
     return scale_by_power_of_two(safe, exponent - shift if divide else exponent + shift)
 
 
-def constant_like(cores: Cores, number: Any) -> Cores:
-    """Return the train of rank 1 and the same shape whose entries all equal `number`."""
-    return scale([np.ones((1, size, 1), cores[0].dtype) for size in shape_of(cores)], number)
+def as_term(cores: Cores, other: object) -> Cores | None:
+    """Return the train of rank 1 and the same shape whose entries all equal `other`, if that is a number."""
+    number = as_number(other)
+    ones = [np.ones((1, size, 1), cores[0].dtype) for size in shape_of(cores)]
+    return None if number is None else scale(ones, number)
 
 
 def convert(cores: Cores, dtype: np.dtype[Any]) -> Cores:
     """Return the cores in another type, sharing out their scale if that type has less range."""
     if np.finfo(dtype).maxexp >= np.finfo(cores[0].dtype).maxexp:
-        return _cast(cores, dtype)
+        return in_type(cores, dtype)
     safe, exponent = into_range(cores, dtype)
-    return scale_by_power_of_two(_cast(safe, dtype), exponent)
+    return scale_by_power_of_two(in_type(safe, dtype), exponent)
 
 
 def inner_product(first: Cores, second: Cores) -> Any:
@@ -100,14 +107,10 @@ def mode_product(cores: Cores, matrix: np.ndarray, axis: int) -> Cores:
         )
     dtype = core_type(cores[0].dtype, matrix.dtype)
     require_memory(2 * left * len(matrix) * right * dtype.itemsize, "this mode product")
-    safe, exponent = into_range(_cast(cores, dtype))
+    safe, exponent = into_range(in_type(cores, dtype))
     matrix, shift = normalize(matrix.astype(dtype, copy=False))
     safe[axis] = matrix @ safe[axis]
     return scale_by_power_of_two(safe, exponent + shift)
-
-
-def _cast(cores: Sequence[np.ndarray], dtype: np.dtype[Any]) -> Cores:
-    return [core.astype(dtype, copy=False) for core in cores]
 
 
 def matched(first: Cores, second: Cores) -> tuple[Cores, Cores]:
@@ -115,15 +118,15 @@ def matched(first: Cores, second: Cores) -> tuple[Cores, Cores]:
     if shape_of(first) != shape_of(second):
         raise ValueError(f"the trains have different shapes, {shape_of(first)} and {shape_of(second)}")
     dtype = core_type(first[0].dtype, second[0].dtype)
-    return _cast(first, dtype), _cast(second, dtype)
+    return in_type(first, dtype), in_type(second, dtype)
 
 
-def _split_number(number: Any) -> tuple[complex, int]:
-    if isinstance(number, int):
-        # Cell counts can be beyond the range of a float.
-        return number / (1 << number.bit_length()), number.bit_length()
-    value = complex(number) if np.iscomplexobj(number) else float(number)
-    if not cmath.isfinite(value):
-        raise ValueError(f"a train cannot be combined with {number}; the number must be finite")
-    mantissa, exponent = normalize(np.array(value))
-    return mantissa.item(), exponent
+def as_number(value: object) -> Any:
+    """Return `value` if it is a number, and otherwise ``None``."""
+    if isinstance(value, np.ndarray):
+        if value.ndim:
+            raise TypeError(
+                "a train and an array cannot be combined; use to_array() on one or decompose() on the other"
+            )
+        value = value[()]
+    return value if isinstance(value, Complex | np.bool_) else None

@@ -25,14 +25,28 @@ def shape_of(cores: Sequence[np.ndarray]) -> tuple[int, ...]:
 
 
 def ranks_of(cores: Sequence[np.ndarray]) -> tuple[int, ...]:
-    """Return the d + 1 ranks."""
-    return (1, *(core.shape[2] for core in cores))
+    """Return the d + 1 ranks, of a tensor or of a matrix."""
+    return (1, *(core.shape[-1] for core in cores))
+
+
+def reverse(cores: Sequence[np.ndarray]) -> Cores:
+    """Return the train with its modes in the opposite order."""
+    return [core.T for core in reversed(cores)]
+
+
+def joined(cores: Sequence[np.ndarray]) -> Cores:
+    """Return the cores with all the axes between their ranks taken as one mode."""
+    return [core.reshape(len(core), -1, core.shape[-1]) for core in cores]
+
+
+def in_type(cores: Sequence[np.ndarray], dtype: np.dtype[Any]) -> Cores:
+    """Return the cores in `dtype`. Those that have it are not copied."""
+    return [core.astype(dtype, copy=False) for core in cores]
 
 
 def as_double(cores: Sequence[np.ndarray]) -> Cores:
     """Return the cores in double precision. Those that have it are not copied."""
-    dtype = np.result_type(float, *{core.dtype for core in cores})
-    return [core.astype(dtype, copy=False) for core in cores]
+    return in_type(cores, np.result_type(float, *{core.dtype for core in cores}))
 
 
 def times_core(matrix: np.ndarray, core: np.ndarray, workers: int | None = None) -> np.ndarray:
@@ -130,7 +144,8 @@ def check_chain(cores: Sequence[np.ndarray], modes: Sequence[str] = TENSOR_MODES
 def checked_cores(cores: Iterable[ArrayLike], modes: Sequence[str] = TENSOR_MODES) -> Cores:
     """Return C-contiguous copies of `cores` in one floating type, or say which core is at fault."""
     if isinstance(cores, np.ndarray) and cores.dtype != object and cores.ndim != 3 + len(modes):
-        raise TypeError("cores must be a list of arrays, not one array; decompose() makes a train from data")
+        maker = "decompose()" if modes == TENSOR_MODES else "TrainMatrix.from_array()"
+        raise TypeError(f"cores must be a list of arrays, not one array; {maker} makes a train from data")
     try:
         items = iter(cores)
     except TypeError:

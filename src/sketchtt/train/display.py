@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from sketchtt._support.memory import format_bytes
+from sketchtt.labels.record import html_table
 from sketchtt.train.cores import Cores, ranks_of, shape_of
 from sketchtt.train.ranks import count_parameters
 
@@ -37,13 +38,12 @@ def as_html(cores: Cores) -> str:
     facts = {
         "shape": _abridged(shape_of(cores)),
         "ranks": _abridged(ranks_of(cores)),
-        "dtype": cores[0].dtype,
+        "dtype": cores[0].dtype.name,
         "parameters": f"{count:,} ({format_bytes(count * cores[0].itemsize)})",
         "expanded": format_bytes(math.prod(shape_of(cores)) * cores[0].itemsize),
         "compression": _compression(cores, count),
     }
-    rows = "".join(f"<tr><th>{name}</th><td>{value}</td></tr>" for name, value in facts.items())
-    return f"<table><caption>TensorTrain of order {len(cores)}</caption>{rows}</table>"
+    return html_table(f"TensorTrain of order {len(cores)}", list(facts.items()))
 
 
 def _abridged(values: Sequence[int]) -> str:

@@ -11,7 +11,7 @@ from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers, run_parallel, split_range
 from sketchtt.linalg.products import distance_from_product
-from sketchtt.train.cores import Cores, check_chain, ranks_of, shape_of
+from sketchtt.train.cores import Cores, check_chain, ranks_of, reverse, shape_of
 from sketchtt.train.scaling import balance, is_in_range, ldexp
 
 _ADVICE = "take a part of the train by indexing it"
@@ -32,10 +32,10 @@ def expand(cores: Cores) -> np.ndarray:
     if len(cores) == 1:
         return cores[0].flatten()
     if is_in_range(cores):
-        return _contract(cores, split).reshape(-1)
+        return np.matmul(*_halves(cores, split)).reshape(-1)
 
     balanced, exponent = balance(cores)
-    values = _contract(balanced, split).reshape(-1)
+    values = np.matmul(*_halves(balanced, split)).reshape(-1)
     limits = np.finfo(values.dtype)
     for start in range(0, len(values), _SCRATCH):
         part = values[start : start + _SCRATCH]
@@ -43,14 +43,14 @@ def expand(cores: Cores) -> np.ndarray:
         faint = np.flatnonzero(np.abs(part) < limits.tiny / limits.eps)
         part[:] = ldexp(part, exponent)
         if exponent > 0 and len(faint):
-            part[faint] = entries(cores, _unravel(start + faint, shape))
+            part[faint] = entries(cores, unravel(start + faint, shape))
     return values
 
 
 def squared_distance(cells: np.ndarray, scale: float, cores: Cores, workers: int) -> tuple[float, float]:
     """Return the squared norms of contiguous ``scale * cells``, and of their difference from a train."""
     if not cells.flags.c_contiguous:
-        cells, cores = cells.T, [core.T for core in reversed(cores)]
+        cells, cores = cells.T, reverse(cores)
     with np.errstate(over="ignore", invalid="ignore"):
         if len(cores) > 1 and cells.dtype.kind != "c" and cores[0].dtype == float and is_in_range(cores):
             left, right = _halves(cores, _plan(cells.shape, ranks_of(cores))[0])
@@ -65,7 +65,7 @@ def fill_gaps(cells: np.ndarray, gaps: np.ndarray, cores: Cores, workers: int) -
     The two arrays are contiguous in one order. The cells are finite and floating, and the cores in range.
     """
     if not cells.flags.c_contiguous:
-        cells, gaps, cores = cells.T, gaps.T, [core.T for core in reversed(cores)]
+        cells, gaps, cores = cells.T, gaps.T, reverse(cores)
     cores = [np.ones((1, 1, 1)), *cores] if len(cores) == 1 else cores
     left, right = _halves(cores, _plan(shape_of(cores), ranks_of(cores))[0])
     cells, gaps = cells.reshape(len(left), -1), gaps.reshape(len(left), -1)
@@ -138,7 +138,7 @@ def expand_batch(cores: Cores, indices: dict[int, np.ndarray]) -> np.ndarray:
             core.transpose(1, 0, 2)[indices[k].flat[part], :, None] if k in indices else core
             for k, core in enumerate(cores)
         ]
-        values[part] = _contract(stacks, split).reshape(-1, cells)
+        values[part] = np.matmul(*_halves(stacks, split)).reshape(-1, cells)
     return values
 
 
@@ -159,10 +159,6 @@ def _plan(sizes: Sequence[int], ranks: Sequence[int]) -> tuple[int, int]:
     return best_split, cells + 2 * (left + right)
 
 
-def _contract(cores: Cores, split: int) -> np.ndarray:
-    return np.matmul(*_halves(cores, split))
-
-
 def _halves(cores: Cores, split: int) -> tuple[np.ndarray, np.ndarray]:
     """Multiply inwards from both ends to the bond `split`. Any core may have a leading batch axis."""
     left = cores[0][..., 0, :, :]
@@ -176,8 +172,8 @@ def _halves(cores: Cores, split: int) -> tuple[np.ndarray, np.ndarray]:
     return left, right
 
 
-def _unravel(positions: np.ndarray, shape: Sequence[int]) -> list[np.ndarray]:
-    # NumPy's own stops at 64 axes.
+def unravel(positions: np.ndarray, shape: Sequence[int]) -> list[np.ndarray]:
+    """Do as `numpy.unravel_index` does, which stops at 64 axes."""
     indices, zeros = [], np.zeros_like(positions)
     for size in reversed(shape):
         positions, index = np.divmod(positions, size) if size > 1 else (positions, zeros)

@@ -1,37 +1,24 @@
 """The cores of a matrix, shaped (r, rows, columns, r'): from arrays, to arrays, and times arrays."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sketchtt._support.memory import require_memory
 from sketchtt.train import splitting
-from sketchtt.train.cores import MATRIX_MODES, Cores, checked_cores, checked_shape, core_type, numeric_array
+from sketchtt.train.cores import Cores, checked_shape, core_type, in_type, joined, numeric_array
 from sketchtt.train.expansion import expand
 from sketchtt.train.ranks import NO_CAP, checked_limits
 from sketchtt.train.scaling import into_range, ldexp
 
 
-def joined(cores: Cores) -> Cores:
-    """Return the cores of the train whose modes are pairs of a row and a column."""
-    return [core.reshape(len(core), -1, core.shape[-1]) for core in cores]
-
-
 def parted(cores: Cores, row_shape: Sequence[int]) -> Cores:
-    """Undo `joined`."""
+    """Undo `joined`, which makes each pair of a row and a column one index."""
     return [
         core.reshape(len(core), rows, -1, core.shape[-1]) for core, rows in zip(cores, row_shape, strict=True)
     ]
-
-
-def checked(cores: Iterable[ArrayLike]) -> Cores:
-    """Return C-contiguous copies of `cores` in one floating type, or say which core is at fault."""
-    if isinstance(cores, np.ndarray) and cores.ndim == 2:
-        raise TypeError("cores must be a list of arrays; TrainMatrix.from_array() decomposes a matrix")
-    return checked_cores(cores, MATRIX_MODES)
 
 
 def of_factor(factor: Any, name: str) -> np.ndarray:
@@ -85,7 +72,7 @@ def times_array(cores: Cores, array: np.ndarray) -> np.ndarray:
             f"the array has shape {array.shape}, but it needs ({length},), ({length}, k) or {columns}"
         )
     dtype = core_type(cores[0].dtype, array.dtype)
-    safe, exponent = into_range([core.astype(dtype, copy=False) for core in joined(cores)])
+    safe, exponent = into_range(in_type(joined(cores), dtype))
     if not array.size:
         return np.zeros(shape, dtype)
     # Its axes are the rank, the columns that are left, those of the array, and the rows that are done.

@@ -34,6 +34,14 @@ def shift_left(cores: Cores, k: int, workers: int | None = None) -> None:
     cores[k], cores[k - 1] = q.T.reshape(-1, size, right), core_times(cores[k - 1], r.T, workers)
 
 
+def move_center(cores: Cores, start: int, stop: int) -> None:
+    """Make each core from `start` up to `stop` orthogonal, and push its factor towards `stop`."""
+    for k in range(start, stop):
+        shift_right(cores, k)
+    for k in range(start, stop, -1):
+        shift_left(cores, k)
+
+
 def right_orthogonalize(cores: Sequence[np.ndarray]) -> tuple[Cores, int]:
     """Make all cores but the first right-orthogonal, and give the first entries of magnitude near 1.
 
@@ -41,8 +49,7 @@ def right_orthogonalize(cores: Sequence[np.ndarray]) -> tuple[Cores, int]:
     """
     result, exponent = into_range(cores)
     with blas_threads_for(cores):
-        for k in range(len(result) - 1, 0, -1):
-            shift_left(result, k)
+        move_center(result, len(result) - 1, 0)
     result[0], rest = normalize(result[0])
     return result, exponent + rest
 
@@ -51,10 +58,8 @@ def orthogonalize(cores: Sequence[np.ndarray], center: int) -> Cores:
     """Make the cores before `center` left-orthogonal and those after it right-orthogonal."""
     result, exponent = into_range(cores)
     with blas_threads_for(cores):
-        for k in range(center):
-            shift_right(result, k)
-        for k in range(len(result) - 1, center, -1):
-            shift_left(result, k)
+        for end in (0, len(result) - 1):
+            move_center(result, end, center)
     limits, magnitude = np.finfo(result[0].dtype), exponent_of(result[center]) + exponent
     if result[center].any() and not limits.minexp <= magnitude <= limits.maxexp:
         raise OverflowError(

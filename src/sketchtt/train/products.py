@@ -16,11 +16,10 @@ from sketchtt._support.threads import resolve_workers, run_parallel, serial_blas
 from sketchtt.linalg.products import matmul
 from sketchtt.linalg.qr import qr, triangular_factor
 from sketchtt.train.arithmetic import convert, matched
-from sketchtt.train.cores import Cores, core_type
+from sketchtt.train.cores import Cores, core_type, in_type, joined, reverse
 from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.rounding import round_orthogonal
 from sketchtt.train.scaling import frobenius, into_range, normalize, scale_by_power_of_two, to_number
-from sketchtt.train.splitting import reverse
 
 _FIRST_WIDTH = 24
 # The least and the most by which an attempt widens the sketches of the last.
@@ -60,7 +59,7 @@ class Product:
     def rounded(self, caps: Sequence[int], tol: float | None, rng: np.random.Generator) -> Cores:
         """Return the product within `tol`, or at the d + 1 ranks `caps`, without forming its cores."""
         double, order = np.promote_types(self.dtype, float), len(self.shape)
-        factors = [[core.astype(double, copy=False) for core in cores] for cores in (self.first, self.second)]
+        factors = [in_type(cores, double) for cores in (self.first, self.second)]
         forward = _Chain(*factors)
         backward = _Chain(*([core.swapaxes(0, 4) for core in reversed(cores)] for cores in factors))
         # Ranks beyond those that are kept let the truncation choose the best ones.
@@ -210,5 +209,5 @@ class _Chain:
 
 
 def _in_range(cores: Cores, dtype: np.dtype) -> tuple[Cores, int]:
-    safe, exponent = into_range([core.reshape(len(core), -1, core.shape[-1]).astype(dtype) for core in cores])
+    safe, exponent = into_range([core.astype(dtype) for core in joined(cores)])
     return [new.reshape(core.shape) for new, core in zip(safe, cores, strict=True)], exponent

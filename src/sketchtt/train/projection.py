@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from sketchtt.linalg.qr import qr
-from sketchtt.train.cores import Cores, as_double, core_type, numeric_array, shape_of, times_core
+from sketchtt.train.cores import Cores, as_double, core_type, numeric_array, reverse, shape_of, times_core
 from sketchtt.train.scaling import frobenius, ldexp, normalize
-from sketchtt.train.splitting import reverse
 
 _BLOCK_CELLS = 1 << 22
 
@@ -18,7 +17,7 @@ class _Side:
 
     def __init__(self, cores: Cores, precision: float) -> None:
         self._bases, factor, self.exponent = [], np.ones((1, 1)), 0
-        for core in as_double(cores) if cores else []:
+        for core in as_double(cores):
             joined = times_core(factor, core)
             basis, factor = qr(joined.reshape(-1, core.shape[2]))
             factor, shift = normalize(factor)

@@ -9,18 +9,17 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
 from sketchtt._support.memory import require_memory
+from sketchtt.train.cores import checked_shape
 from sketchtt.train.tensor_train import TensorTrain
 
 
 class _Folding:
     """The digits of every axis in turn, and the order that interleaves them."""
 
-    def __init__(self, shape: tuple[Any, ...], base: int, axes: Any) -> None:
+    def __init__(self, shape: Any, base: int, axes: Any) -> None:
         if not isinstance(base, int | np.integer) or base < 2:
             raise ValueError(f"base must be an integer of at least 2, not {base!r}")
-        if not shape or not all(isinstance(size, int | np.integer) and size > 0 for size in shape):
-            raise ValueError(f"the shape must be one or more positive integers, not {shape}")
-        self.shape: tuple[int, ...] = tuple(int(size) for size in shape)
+        self.shape = shape = checked_shape(shape, "shape")
         chosen = range(len(shape)) if axes is None else normalize_axis_tuple(axes, len(shape), "axes")
         groups = [_digits(size, int(base)) if k in chosen else [size] for k, size in enumerate(self.shape)]
         # A digit's place counts back from the units at -1, and an axis that stays whole sorts after them.
@@ -105,7 +104,7 @@ def dequantize(
     numpy.ndarray
         A new array of shape `shape`.
     """
-    folding = _Folding(tuple(shape) if np.iterable(shape) else (shape,), base, axes)
+    folding = _Folding(shape, base, axes)
     source = folded if isinstance(folded, TensorTrain) else np.asarray(folded)
     if source.shape != folding.folded_shape:
         raise ValueError(

@@ -61,13 +61,16 @@ def check_tolerance(tol: object) -> float:
     return float(tol)
 
 
+def optional_tolerance(tol: object) -> float | None:
+    """Return `tol` as `check_tolerance` does, unless it is ``None``."""
+    return None if tol is None else check_tolerance(tol)
+
+
 def checked_limits(shape: Sequence[int], rank: Any, tol: object) -> tuple[tuple[int, ...], float | None]:
     """Return d + 1 caps on the ranks, and the tolerance. At least one of the two must be given."""
     if rank is None and tol is None:
         raise ValueError("give rank, tol or both")
-    return feasible_ranks(shape, NO_CAP if rank is None else rank), None if tol is None else check_tolerance(
-        tol
-    )
+    return feasible_ranks(shape, NO_CAP if rank is None else rank), optional_tolerance(tol)
 
 
 def _written_ranks(order: int, rank: Any) -> list[int]:

@@ -10,7 +10,7 @@ from sketchtt.linalg.svd import ExactSvd, GramSvd, gram_floor
 from sketchtt.linalg.truncation import rank_within
 from sketchtt.train.budget import uneven_shares
 from sketchtt.train.cores import Cores, ranks_of, shape_of, times_core
-from sketchtt.train.orthogonal import blas_threads_for, right_orthogonalize, shift_left
+from sketchtt.train.orthogonal import blas_threads_for, move_center, right_orthogonalize
 from sketchtt.train.ranks import count_parameters
 from sketchtt.train.scaling import frobenius, ldexp, scale_by_power_of_two
 
@@ -40,8 +40,7 @@ def round_orthogonal(orthogonal: Cores, caps: Sequence[int], tol: float | None) 
             rounded = _truncate_to_tolerance(orthogonal, caps, tol)
         # A deep cut at one bond can leave the bond before it with more rank than it can use.
         if any(left > size * right for left, size, right in map(np.shape, rounded)):
-            for k in range(len(rounded) - 1, 0, -1):
-                shift_left(rounded, k)
+            move_center(rounded, len(rounded) - 1, 0)
     return rounded
 
 

@@ -1,5 +1,6 @@
 """Powers of two kept apart from the cores, so that long products stay in range. All of it is exact."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -51,6 +52,18 @@ def normalize(array: np.ndarray) -> tuple[np.ndarray, int]:
     """Split `array` into a part of magnitude near 1 and a power of two."""
     exponent = exponent_of(array)
     return ldexp(array, -exponent), exponent
+
+
+def split_number(number: complex) -> tuple[Any, int]:
+    """Do as `normalize` does, for a finite number. A real one stays real."""
+    if isinstance(number, int):
+        # Cell counts can be beyond the range of a float.
+        return number / (1 << number.bit_length()), number.bit_length()
+    value = complex(number) if np.iscomplexobj(number) else float(number.real)
+    if not cmath.isfinite(value):
+        raise ValueError(f"the number must be finite, not {number}")
+    mantissa, exponent = normalize(np.array(value))
+    return mantissa.item(), exponent
 
 
 def is_in_range(cores: Sequence[np.ndarray], dtype: np.dtype[Any] | None = None) -> bool:

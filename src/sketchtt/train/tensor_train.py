@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
-from numbers import Complex
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ from sketchtt.train.cores import (
 from sketchtt.train.cross.solve import MAX_CALLS, cross_cores
 from sketchtt.train.expansion import entries
 from sketchtt.train.products import elementwise
-from sketchtt.train.ranks import check_tolerance, checked_limits, count_parameters, feasible_ranks
+from sketchtt.train.ranks import checked_limits, count_parameters, optional_tolerance
 from sketchtt.train.scaling import frobenius
 
 
@@ -330,7 +329,7 @@ class TensorTrain:
         order = range(self.ndim)[::-1] if given is None else normalize_axis_tuple(given, self.ndim, "axes")
         if len(order) != self.ndim:
             raise ValueError(f"axes must name each of the {self.ndim} axes once, not {given!r}")
-        return TensorTrain(splitting.transpose(self.cores, order, _optional(tol)))
+        return TensorTrain(splitting.transpose(self.cores, order, optional_tolerance(tol)))
 
     def reshape(self, *shape: Any, order: str = "C", tol: float | None = None) -> "TensorTrain":
         """Give the same cells another shape, by joining and cutting cores. `numpy.reshape` calls this.
@@ -349,7 +348,7 @@ class TensorTrain:
         TensorTrain
         """
         sizes = completed_shape(shape[0] if len(shape) == 1 else shape, self.size)
-        tol = _optional(tol)
+        tol = optional_tolerance(tol)
         if one_of(order, "order", ("C", "F")) == "F":
             return self.transpose().reshape(sizes[::-1], tol=tol).transpose()
         return TensorTrain(splitting.reshape(self.cores, sizes, tol))
@@ -409,10 +408,7 @@ class TensorTrain:
         -------
         TensorTrain
         """
-        if rank is None and tol is None:
-            raise ValueError("round needs a rank, a tol, or both")
-        caps = self.ranks if rank is None else feasible_ranks(self.shape, rank)
-        return TensorTrain(rounding.round_cores(self.cores, caps, _optional(tol)))
+        return TensorTrain(rounding.round_cores(self.cores, *checked_limits(self.shape, rank, tol)))
 
     def singular_values(self) -> list[np.ndarray]:
         """Compute the singular values at each bond.
@@ -447,18 +443,14 @@ class TensorTrain:
         return TensorTrain([*self.cores[:-1], -self.cores[-1]])
 
     def __add__(self, other: "TensorTrain | complex") -> "TensorTrain":
-        term = self._term(other)
+        term = other.cores if isinstance(other, TensorTrain) else arithmetic.as_term(self.cores, other)
         return NotImplemented if term is None else TensorTrain(arithmetic.add(self.cores, term))
 
     __radd__ = __add__
 
     def __sub__(self, other: "TensorTrain | complex") -> "TensorTrain":
-        term = self._term(other)
-        return (
-            NotImplemented
-            if term is None
-            else TensorTrain(arithmetic.add(self.cores, [*term[:-1], -term[-1]]))
-        )
+        term = other.cores if isinstance(other, TensorTrain) else arithmetic.as_term(self.cores, other)
+        return NotImplemented if term is None else TensorTrain(arithmetic.subtract(self.cores, term))
 
     def __rsub__(self, other: complex) -> "TensorTrain":
         return (-self).__add__(other)
@@ -466,18 +458,15 @@ class TensorTrain:
     def __mul__(self, other: "TensorTrain | complex") -> "TensorTrain":
         if isinstance(other, TensorTrain):
             return TensorTrain(elementwise(self.cores, other.cores).exact("this elementwise product"))
-        number = as_number(other)
+        number = arithmetic.as_number(other)
         return NotImplemented if number is None else TensorTrain(arithmetic.scale(self.cores, number))
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: complex) -> "TensorTrain":
-        number = as_number(other)
-        return (
-            NotImplemented
-            if number is None
-            else TensorTrain(arithmetic.scale(self.cores, number, divide=True))
-        )
+        if (number := arithmetic.as_number(other)) is None:
+            return NotImplemented
+        return TensorTrain(arithmetic.scale(self.cores, number, divide=True))
 
     def __reduce__(self) -> tuple[type, tuple[Cores]]:
         return type(self), (self.cores,)
@@ -488,20 +477,7 @@ class TensorTrain:
     def _repr_html_(self) -> str:
         return display.as_html(self.cores)
 
-    def _term(self, other: object) -> Cores | None:
-        if isinstance(other, TensorTrain):
-            return other.cores
-        number = as_number(other)
-        return None if number is None else arithmetic.constant_like(self.cores, number)
-
-    def _reduce(
-        self,
-        axis: int | Sequence[int] | None,
-        dtype: DTypeLike | None,
-        out: None,
-        keepdims: bool,
-        average: bool,
-    ) -> "TensorTrain | float | complex":
+    def _reduce(self, axis: Any, dtype: DTypeLike | None, out: None, keepdims: bool, average: bool) -> Any:
         if out is not None:
             raise TypeError("a train cannot be reduced into out; use to_array() on the result")
         axes = range(self.ndim) if axis is None else normalize_axis_tuple(axis, self.ndim)
@@ -519,18 +495,3 @@ def train_of(cores: Cores) -> TensorTrain:
     train = TensorTrain.__new__(TensorTrain)
     train.cores = cores
     return train
-
-
-def _optional(tol: object) -> float | None:
-    return None if tol is None else check_tolerance(tol)
-
-
-def as_number(value: object) -> Any:
-    """Return `value` if it is a number, and otherwise ``None``."""
-    if isinstance(value, np.ndarray):
-        if value.ndim:
-            raise TypeError(
-                "a train and an array cannot be combined; use to_array() on one or decompose() on the other"
-            )
-        value = value[()]
-    return value if isinstance(value, Complex | np.bool_) else None

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, DTypeLike
 from sketchtt._support.checks import Seed, generator
 from sketchtt._support.optional import import_optional
 from sketchtt.train import display, matrix_cores, storage
-from sketchtt.train.cores import Cores, numeric_array
+from sketchtt.train.arithmetic import as_number
+from sketchtt.train.cores import MATRIX_MODES, Cores, checked_cores, joined, numeric_array, ranks_of, shape_of
 from sketchtt.train.products import Product
 from sketchtt.train.ranks import checked_limits
-from sketchtt.train.tensor_train import TensorTrain, as_number
+from sketchtt.train.tensor_train import TensorTrain
 
 
 class TrainMatrix:
@@ -47,9 +48,8 @@ class TrainMatrix:
     __array_ufunc__ = None
 
     def __init__(self, cores: "Iterable[ArrayLike] | TrainMatrix") -> None:
-        self.cores: list[np.ndarray] = matrix_cores.checked(
-            cores.cores if isinstance(cores, TrainMatrix) else cores
-        )
+        given = cores.cores if isinstance(cores, TrainMatrix) else cores
+        self.cores: list[np.ndarray] = checked_cores(given, MATRIX_MODES)
 
     @classmethod
     def from_array(
@@ -98,7 +98,7 @@ class TrainMatrix:
     @property
     def row_shape(self) -> tuple[int, ...]:
         """The d mode sizes of the rows."""
-        return tuple(core.shape[1] for core in self.cores)
+        return shape_of(self.cores)
 
     @property
     def column_shape(self) -> tuple[int, ...]:
@@ -113,7 +113,7 @@ class TrainMatrix:
     @property
     def ranks(self) -> tuple[int, ...]:
         """The d + 1 ranks, which begin and end with 1."""
-        return (1, *(core.shape[3] for core in self.cores))
+        return ranks_of(self.cores)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -242,7 +242,7 @@ class TrainMatrix:
         path : str or path-like
             The exact name: no suffix is added, and an existing file is replaced.
         """
-        storage.write_matrix(path, self.cores)
+        storage.write_train(path, self.cores, kind=storage.MATRIX_KIND)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
@@ -292,7 +292,7 @@ class TrainMatrix:
         return display.matrix_as_text(self.cores)
 
     def _as_train(self) -> TensorTrain:
-        return TensorTrain(matrix_cores.joined(self.cores))
+        return TensorTrain(joined(self.cores))
 
     def _like(self, train: TensorTrain) -> "TrainMatrix":
         return TrainMatrix(matrix_cores.parted(train.cores, self.row_shape))

@@ -8,7 +8,6 @@ import numpy as np
 
 from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.threads import run_parallel, split_range, sum_in_parallel, threads_for
-from sketchtt.sketching.data.fibres import empty_sketch
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashes import Hash
 from sketchtt.sketching.hashing import Hashing
@@ -38,7 +37,10 @@ class HashedEntries:
 
     def add_to(self, out: np.ndarray, keep: int | None, values: np.ndarray, threads: int = 1) -> None:
         """Add the entries, with real `values`, to the sketch that keeps group `keep`."""
-        index, codes = self._kept(keep)
+        if keep is None:
+            index, codes = np.zeros(len(values), np.int32), np.zeros(1, np.int32)
+        else:
+            index, codes = self._indices[keep], self._codes[keep]
         values = np.ascontiguousarray(values)
 
         def add(part: slice, total: np.ndarray) -> None:
@@ -46,20 +48,15 @@ class HashedEntries:
 
         sum_in_parallel(add, len(values), threads, out)
 
-    def as_sparse(self, keep: int | None, values: np.ndarray) -> Any:
+    def as_sparse(self, keep: int, values: np.ndarray) -> Any:
         """Return the sketch that keeps group `keep` as a SciPy sparse array."""
         from scipy.sparse import csr_array
 
-        index, codes = self._kept(keep)
+        index, codes = self._indices[keep], self._codes[keep]
         own = codes[index]
         buckets = ((self._totals >> 1) - (own >> 1)) % self._size
         signed = np.where((self._totals ^ own) & 1, -values, values)
         return csr_array((signed, (index, buckets)), shape=(len(codes), self._size))
-
-    def _kept(self, keep: int | None) -> tuple[np.ndarray, np.ndarray]:
-        if keep is None:
-            return np.zeros(len(self._totals), np.int32), np.zeros(1, np.int32)
-        return self._indices[keep], self._codes[keep]
 
 
 def hash_entries(
@@ -86,23 +83,23 @@ def sketch_entries(
     values: np.ndarray,
     workers: int,
 ) -> list[Any]:
-    """Return the sketch for each hashing: an array, or a sparse array if it would be mostly zeros."""
+    """Return the sketch for each hashing: an array, or a sparse array for a matrix of mostly zeros."""
     rows = grouping.rows()
     hashed = hash_entries(grouping, hashings, coords, rows, workers)
     threads = threads_for(8 * len(values) * len(hashings), workers)
     # Threads share out the entries if each can afford its own copy of a sketch, and else the sketches.
     shares_entries = all(threads * math.prod(hashing.shape(rows)) <= len(values) for hashing in hashings)
+    most_dense = max(_DENSE_CELLS_PER_ENTRY * len(values), _ALWAYS_DENSE)
 
     def sketch(number: int) -> Any:
         hashing = hashings[number]
-        count, size = hashing.shape(rows)
-        if count * size > max(_DENSE_CELLS_PER_ENTRY * len(values), _ALWAYS_DENSE):
+        if hashing.keep is not None and math.prod(hashing.shape(rows)) > most_dense:
             return hashed[number].as_sparse(hashing.keep, values)
         planes = []
         for part in real_planes(values):
-            planes.append(empty_sketch(hashing, rows))
+            planes.append(hashing.zeros(rows))
             hashed[number].add_to(planes[-1], hashing.keep, part, threads if shares_entries else 1)
-        return planes[0] if len(planes) == 1 else planes[0] + 1j * planes[1]
+        return from_planes(planes)
 
     shares = split_range(len(hashings), 1 if shares_entries else threads)
     numbers = range(len(hashings))
@@ -114,6 +111,11 @@ def sketch_entries(
 def real_planes(values: np.ndarray) -> list[np.ndarray]:
     """Return `values` alone, or their real and imaginary parts."""
     return [values.real, values.imag] if values.dtype.kind == "c" else [values]
+
+
+def from_planes(planes: Sequence[np.ndarray]) -> np.ndarray:
+    """Undo `real_planes`."""
+    return planes[0] if len(planes) == 1 else planes[0] + 1j * planes[1]
 
 
 def _codes(hash_: Hash, count: int) -> np.ndarray:

@@ -1,28 +1,26 @@
 """The fibre sketches of a dense tensor, summed over its blocks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Self
 
 import numpy as np
 
+from sketchtt._support.magnitude import AnyMeasured, Peak, measure_in_range, summarize
 from sketchtt._support.memory import require_memory
 from sketchtt._support.pieces import pieces
-from sketchtt.sketching.data.layout import Layout
+from sketchtt.sketching.data.entries import from_planes
+from sketchtt.sketching.data.layout import LineGrid
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashing import Hashing
+
+_ADVICE = "lower sketch_size or rank"
 
 
 def sketch_bytes(hashings: Sequence[Hashing], rows: Sequence[int]) -> int:
     """Return the memory that the sketches of real data take."""
     return 8 * sum(math.prod(hashing.shape(rows)) for hashing in hashings)
-
-
-def empty_sketch(hashing: Hashing, rows: Sequence[int], dtype: type = float, layout: str = "C") -> np.ndarray:
-    """Return zeros, laid out so that data in the memory order `layout` adds to them in contiguous runs."""
-    line = len(rows) - 1 if layout == "C" else 0
-    return np.zeros(hashing.shape(rows), dtype, "F" if hashing.keep == line else "C")
 
 
 class FibreSums:
@@ -49,8 +47,8 @@ class FibreSums:
         self.energy = 0.0
         self.planes: list[list[np.ndarray]] = []
         self.origin = origin or (0,) * len(grouping.shape)
-        self._zeros = partial(empty_sketch, dtype=dtype, layout=layout)
-        self.plane(0)
+        self._zeros = partial(Hashing.zeros, dtype=dtype, layout=layout)
+        self.reserve(self.rows)
 
     @property
     def nbytes(self) -> int:
@@ -59,23 +57,23 @@ class FibreSums:
 
     def plane(self, number: int) -> list[np.ndarray]:
         """Return the real (0) or the imaginary (1) parts."""
-        if number == len(self.planes):
-            require_memory(sketch_bytes(self.hashings, self.rows), "the sketch", "lower sketch_size or rank")
-            self.planes.append([self._zeros(hashing, self.rows) for hashing in self.hashings])
+        self.reserve(self.rows, number + 1)
         return self.planes[number]
+
+    def parts(self) -> list[np.ndarray]:
+        """Return the real and the imaginary parts together."""
+        return [matrix for plane in self.planes for matrix in plane]
 
     def matrices(self) -> list[np.ndarray]:
         """Return each sketch as one real or complex matrix."""
-        if len(self.planes) == 1:
-            return self.planes[0]
-        return [real + 1j * imaginary for real, imaginary in zip(*self.planes, strict=True)]
+        return [from_planes(planes) for planes in zip(*self.planes, strict=True)]
 
     def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
         offset = tuple(start + shift for start, shift in zip(offset, self.origin, strict=True))
         for piece in pieces(block, offset):
             for number, plane in enumerate(piece.planes()):
-                layout = Layout(plane, self.grouping)
-                self.energy += layout.add_to(self.hashings, self.plane(number), 2.0**-self.exponent, workers)
+                grid = LineGrid(plane, self.grouping)
+                self.energy += grid.add_to(self.hashings, self.plane(number), 2.0**-self.exponent, workers)
 
     def merge(self, other: Self) -> None:
         self.reserve(other.rows, len(other.planes))
@@ -94,7 +92,8 @@ class FibreSums:
         planes = max(planes, len(self.planes))
         if (grown, planes) == (self.rows, len(self.planes)):
             return
-        require_memory(planes * sketch_bytes(self.hashings, grown) - self.nbytes, "the enlarged sketch")
+        more = planes * sketch_bytes(self.hashings, grown) - self.nbytes
+        require_memory(more, "the enlarged sketch" if self.planes else "the sketch", _ADVICE)
 
         def extended(hashing: Hashing, matrix: np.ndarray) -> np.ndarray:
             if hashing.shape(grown) == matrix.shape:
@@ -114,8 +113,18 @@ class FibreSums:
         if shift:
             with np.errstate(under="ignore", over="ignore"):
                 self.energy = float(np.ldexp(self.energy, 2 * shift))
-                for matrix in (matrix for plane in self.planes for matrix in plane):
+                for matrix in self.parts():
                     if abs(shift) < 1000:
                         matrix *= 2.0**shift
                     else:
                         np.ldexp(matrix, shift, out=matrix)
+
+
+def measure_block(
+    empty: Callable[[int], AnyMeasured], block: np.ndarray, corner: tuple[int, ...], workers: int
+) -> tuple[AnyMeasured, int]:
+    """Return the summary of one block, and the exponent for `empty` that keeps it in range."""
+    return measure_in_range(
+        lambda exponent: summarize(empty(exponent), block, corner, workers),
+        lambda: summarize(Peak(), block, corner, workers),
+    )

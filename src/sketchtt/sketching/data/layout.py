@@ -20,7 +20,7 @@ _SLOW_TILE = 32
 _SHORTEST_SHARE = 128
 
 
-class Layout:
+class LineGrid:
     """A piece seen as the kernel's grid of lines: its last group is the line, and the one before is fast."""
 
     def __init__(self, piece: Piece, grouping: Grouping) -> None:
@@ -99,7 +99,7 @@ class Layout:
         wanted = threads_for(self._data.size * len(hashings), workers)
 
         def merit(axes: list[list[int]]) -> tuple[int, int]:
-            copied = sum(len(self._rows_of(t)) * t.size for t in hashings if [t.keep] not in axes)
+            copied = sum(len(self._rows_of(own)) * own.size for own in hashings if [own.keep] not in axes)
             affordable = 1 + self._data.size // (4 * copied + 1)
             shares = [self._count(axis) // (_SHORTEST_SHARE if axis == [self._line] else 1) for axis in axes]
             return min(wanted, affordable, *shares), -copied

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sketchtt._kernels.dispatch import kernels
-from sketchtt.sketching.data.entries import real_planes
+from sketchtt.sketching.data.entries import from_planes, real_planes
 from sketchtt.sketching.grouping import Grouping, small_groups
 from sketchtt.sketching.hashes import TableHash, Tables, combine
 from sketchtt.sketching.hashing import Hashing
@@ -41,4 +41,4 @@ def _keep_one_mode(sketch: np.ndarray, tables: Sequence[Tables], keep: int) -> n
     for plane in real_planes(sketch):
         planes.append(np.zeros((lengths[keep], size), plane.dtype))
         kernels().add_shifted_rows(np.ascontiguousarray(plane), rows, shifts, signs, planes[-1])
-    return planes[0] if len(planes) == 1 else planes[0] + 1j * planes[1]
+    return from_planes(planes)

@@ -9,7 +9,7 @@ from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.checks import Seed, positive_integer
 from sketchtt._support.memory import require_memory
 from sketchtt.sketching.hashes import LARGEST_SIZE
-from sketchtt.sketching.operators.tables import as_double, draw_tables, explicit_matrix
+from sketchtt.sketching.operators.tables import draw_tables, explicit_matrix, for_kernel
 from sketchtt.train.cores import core_type, numeric_array
 
 
@@ -111,7 +111,7 @@ class CountSketch:
                 f"axis {axis} of x has length {array.shape[axis]}, but the operator takes {length}"
             )
         before, after = array.shape[:axis], array.shape[axis + 1 :]
-        core = as_double(array).reshape(math.prod(before), length, math.prod(after))
+        core = for_kernel(array).reshape(math.prod(before), length, math.prod(after))
         require_memory(core.nbytes // length * size, "the sketch")
         out = np.empty((len(core), core.shape[2], size), core.dtype)
         if out.size:

@@ -5,25 +5,21 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sketchtt._support.checks import Seed, generator, one_of, positive_integer
+from sketchtt._support.checks import Seed, generator, one_of
 from sketchtt._support.memory import require_memory
-from sketchtt.sketching.hashes import FAMILIES, LARGEST_INDEX, Tables, combine, draw_hashes, whole_tables
+from sketchtt.sketching.hashes import FAMILIES, Tables, combine, draw_hashes, whole_tables
+from sketchtt.sketching.sizes import checked_modes
 
 
 def draw_tables(shape: Iterable[int], size: int, rng: Seed, family: str) -> list[Tables]:
     """Check a user's arguments, and draw the tables of each mode."""
-    if not isinstance(shape, Iterable):
-        raise TypeError(f"shape must be a sequence of mode sizes, not {shape!r}")
-    lengths = [positive_integer(length, "a mode size", LARGEST_INDEX) for length in shape]
-    if not lengths:
-        raise ValueError("shape must have at least one mode")
+    lengths = checked_modes(shape)
     require_memory(20 * sum(lengths), "the hash tables")
-    return whole_tables(
-        draw_hashes(lengths, size, generator(rng), one_of(family, "hashes", FAMILIES)), lengths
-    )
+    hashes = draw_hashes(lengths, size, generator(rng), one_of(family, "hashes", FAMILIES))
+    return whole_tables(hashes, lengths)
 
 
-def as_double(array: np.ndarray) -> np.ndarray:
+def for_kernel(array: np.ndarray) -> np.ndarray:
     """Return `array` as aligned float64 or complex128, which the kernels that apply tables take."""
     return np.require(array, complex if array.dtype.kind == "c" else float, "A")
 

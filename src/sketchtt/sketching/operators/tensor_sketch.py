@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,18 @@ from numpy.typing import ArrayLike
 
 from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.checks import Seed, positive_integer
-from sketchtt._support.magnitude import Peak, measure_in_range, summarize
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers
 from sketchtt.arrays import plain_array
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.data.entries import sketch_entries
-from sketchtt.sketching.data.fibres import FibreSums
+from sketchtt.sketching.data.fibres import FibreSums, measure_block
 from sketchtt.sketching.data.modes import sketch_every_mode
 from sketchtt.sketching.grouping import Grouping, each_mode
 from sketchtt.sketching.hashes import LARGEST_SIZE, TableHash, combine
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.operators.count_sketch import CountSketch
-from sketchtt.sketching.operators.tables import as_double, draw_tables, explicit_matrix
+from sketchtt.sketching.operators.tables import draw_tables, explicit_matrix, for_kernel
 from sketchtt.sparse_tensor import as_sparse
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import core_type, numeric_array
@@ -142,8 +142,7 @@ class TensorSketch:
             return ldexp(self._chains(x.dtype).whole(cores), exponent).astype(x.dtype)
         if (sparse := as_sparse(x)) is not None:
             self._check_shape(sparse.shape)
-            (vector,) = self._sketch_sparse(sparse, [None], 1)
-            return (vector if isinstance(vector, np.ndarray) else vector.toarray())[0].astype(sparse.dtype)
+            return self._sketch_sparse(sparse, [None], 1)[0][0].astype(sparse.dtype)
         array = numeric_array(x, "x")
         if array.shape == self.mode_sizes:
             array = array.reshape(-1)
@@ -179,7 +178,7 @@ class TensorSketch:
         exponent = 0
         for operator, array in zip(self.factors, arrays, strict=True):
             # Powers of two are kept apart, so that no partial product leaves the range.
-            (product, carried), (factor, own) = normalize(product), normalize(as_double(array))
+            (product, carried), (factor, own) = normalize(product), normalize(for_kernel(array))
             exponent += carried + own
             spectrum = chains.spectrum((operator @ factor).reshape(self._size, -1).T)
             wider = np.empty((len(product), *spectrum.shape), complex)
@@ -238,10 +237,7 @@ class TensorSketch:
         corner = (0,) * array.ndim
 
         def sketch(grouping: Grouping, hashings: Sequence[Hashing]) -> list[np.ndarray]:
-            fibres, _ = measure_in_range(
-                lambda exponent: summarize(FibreSums(grouping, hashings, exponent), array, corner, threads),
-                lambda: summarize(Peak(), array, corner, threads),
-            )
+            fibres, _ = measure_block(partial(FibreSums, grouping, hashings), array, corner, threads)
             fibres.rescale(0)
             return fibres.matrices()
 
@@ -271,5 +267,5 @@ class TensorSketch:
         hashes = tuple(TableHash(self._size, *tables) for tables in self._tables)
         hashings = [Hashing(hashes, keep) for keep in kept]
         return sketch_entries(
-            each_mode(sparse.shape), hashings, sparse.coords, as_double(sparse.values), workers
+            each_mode(sparse.shape), hashings, sparse.coords, for_kernel(sparse.values), workers
         )

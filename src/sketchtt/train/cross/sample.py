@@ -7,11 +7,11 @@ import numpy as np
 
 from sketchtt._kernels.entries import evaluate
 from sketchtt._kernels.leverage import draw, score
-from sketchtt.train.cores import Cores, ranks_of
+from sketchtt.train.cores import Cores, ranks_of, reverse
 from sketchtt.train.cross.oracle import Oracle
+from sketchtt.train.expansion import unravel
 from sketchtt.train.orthogonal import right_orthogonalize
 from sketchtt.train.scaling import frobenius
-from sketchtt.train.splitting import reverse
 
 _LEVERAGE_SHARE = 0.75
 _UNIFORM_MODES = (0, 2)
@@ -100,7 +100,6 @@ def _root_mean_square(values: np.ndarray) -> float:
 
 
 def uniform_cells(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> np.ndarray:
-    sizes = np.array(shape, np.intp)[:, None]
     if (total := math.prod(shape)) <= count:
-        return np.arange(total) // (total // sizes.cumprod(axis=0)) % sizes
-    return (rng.random((len(shape), count)) * sizes).astype(np.intp)
+        return np.array(unravel(np.arange(total), shape))
+    return (rng.random((len(shape), count)) * np.array(shape)[:, None]).astype(np.intp)
