@@ -117,3 +117,14 @@ def test_no_budget_lets_half_a_peak_pass_for_converged():
 )
 def test_a_smooth_function_pays_little_for_the_hunt(function, shape, tol, most):
     assert max(st.cross(function, shape, tol=tol, rng=seed).calls for seed in range(3)) <= most
+
+
+def test_a_well_is_found_whose_tail_is_far_below_the_error_of_another():
+    def function(cells):
+        a, b = cells / 3.75 - 3.1, cells / 3.75 - 0.9
+        coupled = (a * a).sum(axis=0) + 0.1 * (a[1:] * a[:-1]).sum(axis=0)
+        return np.exp(-3 * coupled) + np.exp(-10 * (b * b).sum(axis=0))
+
+    for seed in range(3):
+        train = st.cross(function, (16,) * 12, tol=1e-3, rng=seed).train
+        assert train[(3,) * 12] == pytest.approx(function(np.full((12, 1), 3))[0], rel=0.1)

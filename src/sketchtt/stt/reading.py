@@ -22,6 +22,8 @@ Indices = range | np.ndarray
 
 _CACHED_BYTES = 128 << 20
 _MOST_THREADS = 8
+# Index arrays that want at least one in so many of their combinations are read in one piece.
+_DENSE = 4
 
 
 class TileReader:
@@ -86,7 +88,7 @@ class TileReader:
         for axis, index in selection.arrays.items():
             check_bounds(index, axis, self.shape[axis])
             arrays[axis] = index.astype(np.intp) % self.shape[axis]
-        if math.prod(index.size for index in arrays.values()) == count:
+        if math.prod(min(index.size, self.shape[axis]) for axis, index in arrays.items()) <= _DENSE * count:
             return self._picked(arrays, ranges, None)
 
         # Most combinations of these indices are not wanted, so only one tile's are formed at a time.

@@ -8,7 +8,7 @@ import numpy as np
 from sketchtt._support.memory import require_memory
 from sketchtt.linalg.products import matmul
 from sketchtt.linalg.qr import triangular_factor
-from sketchtt.linalg.svd import ExactSvd
+from sketchtt.linalg.svd import ExactSvd, left_singular_pairs
 from sketchtt.linalg.truncation import rank_within
 from sketchtt.train.cores import Cores, merge_cores, reverse, shape_of
 from sketchtt.train.orthogonal import blas_threads_for, move_center, right_orthogonalize
@@ -33,17 +33,19 @@ class _Cutter:
     def cut(self, matrix: np.ndarray, cap: int = NO_CAP) -> tuple[np.ndarray, np.ndarray]:
         """Return orthonormal columns and their coefficients. `matrix` holds the tensor's whole norm."""
         size, noise = frobenius(matrix) or 1.0, (_NOISE * float(np.finfo(matrix.dtype).eps)) ** 2
-        # A wide matrix has the singular values and the left vectors of a small triangle.
-        is_wide = matrix.shape[1] > 2 * len(matrix)
-        svd = ExactSvd(triangular_factor(matrix.T).T if is_wide else matrix)
-        energies = np.square(svd.spectrum / size)
+        if is_wide := matrix.shape[1] > 2 * len(matrix):
+            spectrum, vectors = left_singular_pairs(triangular_factor(matrix.T).T)
+        else:
+            spectrum = (svd := ExactSvd(matrix)).spectrum
+        energies = np.square(spectrum / size)
         rank = min(cap, rank_within(energies, max(self._allowance / self._cuts - noise, noise)))
         dropped = float(energies[rank:].sum())
         self._allowance, self._cuts = self._allowance - dropped, self._cuts - 1
         self.spent += math.sqrt(dropped)
-        basis, coefficients = svd.factors(rank)
-        basis = basis.astype(matrix.dtype, copy=False)
-        return basis, matmul(basis.conj().T, matrix) if is_wide else coefficients
+        if not is_wide:
+            return svd.factors(rank)
+        basis = vectors[:, :rank].astype(matrix.dtype)
+        return basis, matmul(basis.conj().T, matrix)
 
 
 def reshape(cores: Cores, shape: Sequence[int], tol: float | None, caps: Sequence[int] = ()) -> Cores:

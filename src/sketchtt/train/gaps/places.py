@@ -98,7 +98,6 @@ def _without_repeats(mask: np.ndarray) -> np.ndarray:
     """Keep one slice of each axis along which `mask` is constant."""
     for axis in range(mask.ndim):
         slices = mask.swapaxes(0, axis)
-        # The last slice rules out most axes at little cost.
-        if np.array_equal(slices[0], slices[-1]) and (slices == slices[:1]).all():
+        if (slices == slices[:1]).all():
             mask = slices[:1].swapaxes(0, axis)
     return mask
