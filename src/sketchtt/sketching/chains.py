@@ -14,6 +14,7 @@ from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import run_parallel, split_range, threads_for
 from sketchtt.sketching.hashes import Tables
 from sketchtt.sketching.transforms import frequencies, transform
+from sketchtt.train.environments import Environments
 
 # Numbers transformed at a time, so that a batch stays in the second-level cache.
 _BATCH = 1 << 15
@@ -21,8 +22,8 @@ _BATCH = 1 << 15
 _SHORT_MODE = 16
 
 
-class Chains:
-    """The chains of one TensorSketch, kept during a left-to-right sweep so that it is linear in the order.
+class Chains(Environments):
+    """The left and right chains of one TensorSketch.
 
     `dtype` is the type of the sketches that they make, and sets their precision.
     """
@@ -36,24 +37,31 @@ class Chains:
         self._workers = workers
         self._frequencies = frequencies(size, self._is_complex)
         self._phases: dict[int, np.ndarray] = {}
-        self.forget()
+        self._ones = np.ones((1, self._frequencies), self._spectral_type)
+        super().__init__(self._ones, self._ones)
 
-    def forget(self) -> None:
-        """Drop the chains, since the cores have changed."""
-        ones = np.ones((1, self._frequencies), self._spectral_type)
-        self._left, self._right = [ones], [ones]
+    def extend_left(self, chain: np.ndarray, core: np.ndarray, mode: int) -> np.ndarray:
+        """Return the slice-wise product of `chain` and the transformed CountSketch of `core`."""
+        core = core.astype(self.dtype, copy=False)
+        rank, length, next_rank = core.shape
+        if length <= _SHORT_MODE and rank > 1:
+            return self._extend_short(chain, core, mode)
 
-    def left(self, cores: Sequence[np.ndarray], k: int) -> np.ndarray:
-        """Return the chain of the cores before `k`."""
-        for mode in range(len(self._left) - 1, k):
-            self._left.append(self._extend(self._left[-1], cores[mode], mode))
-        return self._left[k]
+        def total(batches: list[slice]) -> np.ndarray:
+            out = np.zeros((next_rank, self._frequencies), self._spectral_type)
+            for batch in batches:
+                forward = transform(len(core[batch]) * next_rank, self.size, self.dtype)
+                sketched = forward.input.reshape(-1, next_rank, self.size)
+                kernels().count_sketch_core(core[batch], *self._tables[mode], sketched)
+                forward.execute()
+                kernels().add_slicewise_product(chain[batch], forward.output.reshape(-1, *out.shape), out)
+            return out
 
-    def right(self, cores: Sequence[np.ndarray], k: int) -> np.ndarray:
-        """Return the chain of the cores after `k`."""
-        for mode in range(len(cores) - len(self._right), k, -1):
-            self._right.append(self._extend(self._right[-1], cores[mode].T, mode))
-        return self._right[len(cores) - 1 - k]
+        first, *others = run_parallel(total, self._batches(rank, next_rank))
+        return sum(others, first)
+
+    def extend_right(self, chain: np.ndarray, core: np.ndarray, mode: int) -> np.ndarray:
+        return self.extend_left(chain, core.T, mode)
 
     def design(self, left: np.ndarray, right: np.ndarray, dtype: np.dtype | None = None) -> np.ndarray:
         """Return the transposed sketch of the design matrix, one row for each pair of ranks."""
@@ -99,7 +107,7 @@ class Chains:
     def whole(self, cores: Sequence[np.ndarray]) -> np.ndarray:
         """Return the sketch of the whole train, a vector."""
         self.forget()
-        return self.product(self.left(cores, len(cores)), self._right[0])[0]
+        return self.product(self.left(cores, len(cores)), self._ones)[0]
 
     @cached_property
     def _parseval_weights(self) -> np.ndarray:
@@ -117,28 +125,8 @@ class Chains:
         nbytes = (16 if self._is_complex else 8) * unknowns * (self.size + 3 * unknowns)
         require_memory(nbytes, f"a sketched update with {unknowns} unknowns a slice", "lower the rank")
 
-    def _extend(self, chain: np.ndarray, core: np.ndarray, mode: int) -> np.ndarray:
-        """Return the slice-wise product of `chain` and the transformed CountSketch of `core`."""
-        core = core.astype(self.dtype, copy=False)
-        rank, length, next_rank = core.shape
-        if length <= _SHORT_MODE and rank > 1:
-            return self._extend_short(chain, core, mode)
-
-        def total(batches: list[slice]) -> np.ndarray:
-            out = np.zeros((next_rank, self._frequencies), self._spectral_type)
-            for batch in batches:
-                forward = transform(len(core[batch]) * next_rank, self.size, self.dtype)
-                sketched = forward.input.reshape(-1, next_rank, self.size)
-                kernels().count_sketch_core(core[batch], *self._tables[mode], sketched)
-                forward.execute()
-                kernels().add_slicewise_product(chain[batch], forward.output.reshape(-1, *out.shape), out)
-            return out
-
-        first, *others = run_parallel(total, self._batches(rank, next_rank))
-        return sum(others, first)
-
     def _extend_short(self, chain: np.ndarray, core: np.ndarray, mode: int) -> np.ndarray:
-        """The same sum in the other order: over the rank first, then over the mode's few indices."""
+        """The sum of `extend_left` in the other order: over the rank first, then over the mode's few indices."""
         rank, length, next_rank = core.shape
         if mode not in self._phases:
             buckets, signs = self._tables[mode]

@@ -5,32 +5,27 @@ import numpy as np
 from sketchtt._support.memory import require_memory
 from sketchtt.sources.sparse.entry_products import Vectors, sum_products
 from sketchtt.train.cores import Cores
+from sketchtt.train.environments import Environments
 
 
-class SampledRows:
-    """The rows at the cells `indices` (d, m), for each core in turn, in time linear in the order."""
+class SampledRows(Environments):
+    """The rows at the cells `indices` (d, m), for cores of `dtype`."""
 
-    def __init__(self, indices: np.ndarray, workers: int) -> None:
+    def __init__(self, indices: np.ndarray, dtype: np.dtype, workers: int) -> None:
+        ones = np.ones((indices.shape[1], 1), dtype)
+        super().__init__(ones, ones)
         self._indices = indices.astype(np.int32)
-        self._each = np.arange(indices.shape[1], dtype=np.int32)
+        self._each = np.arange(len(ones), dtype=np.int32)
         self._workers = workers
-        self._left = np.empty(0)
-        self._right: list[np.ndarray] = []
+
+    def extend_left(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        return sum_products(Vectors(product, self._each), core, self._indices[k], self._each, self._workers)
+
+    def extend_right(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        return self.extend_left(product, core.T, k)
 
     def design(self, cores: Cores, k: int) -> np.ndarray:
         """Return the sampled design matrix of core `k`, transposed."""
-        if k == 0:
-            self._left = np.ones((len(self._each), 1), cores[0].dtype)
-            self._right = [self._left]
-            for mode in range(len(cores) - 1, 0, -1):
-                self._right.append(self._advance(self._right[-1], cores[mode].T, mode))
-        else:
-            self._left = self._advance(self._left, cores[k - 1], k - 1)
-        left, right = self._left.T, self._right.pop().T
-        require_memory(len(left) * right.nbytes, "the sampled update", "lower the rank or sketch_size")
-        return (left[:, None] * right).reshape(-1, len(self._each))
-
-    def _advance(self, products: np.ndarray, core: np.ndarray, mode: int) -> np.ndarray:
-        return sum_products(
-            Vectors(products, self._each), core, self._indices[mode], self._each, self._workers
-        )
+        left, right = self.sides(cores, k)
+        require_memory(left.shape[1] * right.nbytes, "the sampled update", "lower the rank or sketch_size")
+        return (left.T[:, None] * right.T).reshape(-1, len(self._each))

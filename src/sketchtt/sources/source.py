@@ -4,7 +4,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Final, NamedTuple, Protocol, Self
+from typing import Any, Final, NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from sketchtt.sources.facts import Gaps, Survey, Traits
 from sketchtt.sources.units import Units
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, core_type
+from sketchtt.train.environments import Environments
 from sketchtt.train.orthogonal import norm
 from sketchtt.train.scaling import in_units
 
@@ -168,9 +169,10 @@ class Repeatable(Source):
         return self.error(in_units(train.cores, self.units.exponent, self.double))
 
 
-class Contractions(Protocol):
-    """The data contracted with all cores but one, for the cores in turn from left to right."""
+class Contractions(Environments):
+    """The data contracted with all cores but one."""
 
+    @abstractmethod
     def around(self, cores: Cores, k: int) -> np.ndarray:
         """Return the contraction with the conjugates of all cores but `k`, shaped like core `k`."""
 

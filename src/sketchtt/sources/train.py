@@ -10,7 +10,7 @@ from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.sources.facts import Survey, Traits
 from sketchtt.sources.sampled_rows import SampledRows
-from sketchtt.sources.source import Complete, Reading
+from sketchtt.sources.source import Complete, Contractions, Reading
 from sketchtt.train.arithmetic import add
 from sketchtt.train.cores import Cores, by_slice, core_times, ranks_of, shape_of, times_core
 from sketchtt.train.orthogonal import norm, right_orthogonalize
@@ -45,17 +45,15 @@ class TrainSource(Complete):
         def sketch(chains: Chains, keep: int | None) -> np.ndarray:
             if keep is None:
                 return chains.whole(merged)[None]
-            return by_slice(merged[keep]) @ chains.design(
-                chains.left(merged, keep), chains.right(merged, keep)
-            )
+            return by_slice(merged[keep]) @ chains.design(*chains.sides(merged, keep))
 
         return [sketch(shared[hashing.hashes], hashing.keep) for hashing in hashings]
 
     def sample(self, indices: np.ndarray) -> list[np.ndarray]:
-        rows = SampledRows(indices, self.workers)
+        rows = SampledRows(indices, self.double, self.workers)
         return [by_slice(core) @ rows.design(self.cores, k) for k, core in enumerate(self.cores)]
 
-    def contractions(self) -> "_TrainContractions":
+    def contractions(self) -> Contractions:
         self.reading.passes += 1
         return _TrainContractions(self.cores)
 
@@ -63,23 +61,21 @@ class TrainSource(Complete):
         return norm(add(self.cores, [-cores[0], *cores[1:]])) ** 2
 
 
-class _TrainContractions:
+class _TrainContractions(Contractions):
     """Inner products of the leading and the trailing parts of two trains."""
 
     def __init__(self, data: Cores) -> None:
+        super().__init__(np.ones((1, 1)), np.ones((1, 1)))
         self._data = data
-        self._left = np.ones((1, 1))
-        self._right = [self._left]
+
+    def extend_left(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        own = times_core(product, self._data[k])
+        return core.reshape(-1, core.shape[2]).conj().T @ own.reshape(-1, own.shape[2])
+
+    def extend_right(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        own = core_times(self._data[k], product)
+        return own.reshape(len(own), -1) @ core.reshape(len(core), -1).conj().T
 
     def around(self, cores: Cores, k: int) -> np.ndarray:
-        if k == 0:
-            for own, other in zip(self._data[:0:-1], cores[:0:-1], strict=True):
-                self._right.append(_flat(core_times(own, self._right[-1])) @ _flat(other).conj().T)
-        else:
-            own, other = times_core(self._left, self._data[k - 1]), cores[k - 1]
-            self._left = other.reshape(-1, other.shape[2]).conj().T @ own.reshape(-1, own.shape[2])
-        return core_times(times_core(self._left, self._data[k]), self._right.pop())
-
-
-def _flat(core: np.ndarray) -> np.ndarray:
-    return core.reshape(len(core), -1)
+        left, right = self.sides(cores, k)
+        return core_times(times_core(left, self._data[k]), right)

@@ -25,7 +25,7 @@ class SampledSubproblems:
         source = self._source
         indices = self._rng.integers(np.array(source.shape)[:, None], size=(len(source.shape), self._size))
         self._fibres = source.sample(indices)
-        self._rows = SampledRows(indices, source.workers)
+        self._rows = SampledRows(indices, source.double, source.workers)
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:
         shape = self._source.shape

@@ -37,7 +37,7 @@ class SketchedSubproblems:
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:
         chains, sketch = self.chains[k], self.sketches[k]
-        left, right = chains.left(cores, k), chains.right(cores, k)
+        left, right = chains.sides(cores, k)
         unknowns = len(left) * len(right)
         if not isinstance(sketch, np.ndarray):
             return normal_equations(chains.design(left, right), sketch, self._workers)

@@ -6,35 +6,51 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sketchtt.sources.dense.summaries import Frames
-from sketchtt.train.cores import Cores, merge_cores
+from sketchtt.sources.source import Contractions
+from sketchtt.train.cores import Cores
 
 
-class HalfContractions:
-    """Two reads serve a whole sweep: one for the cores left of a middle bond, and one for the others."""
+class HalfContractions(Contractions):
+    """Two reads serve a whole sweep: one for the cores left of a middle bond, and one for the others.
+
+    A product short of that bond is a frame: a matrix between its cells and its rank. One that reaches the
+    bond is the data projected on that frame, which each further core shrinks.
+    """
 
     def __init__(self, shape: tuple[int, ...], project: Callable[[Frames], np.ndarray]) -> None:
+        super().__init__(np.ones((1, 1)), np.ones((1, 1)))
         self._shape, self._project = shape, project
         bonds = range(1, len(shape)) or [1]
         self._middle = min(bonds, key=lambda bond: math.prod(shape[:bond]) + math.prod(shape[bond:]))
-        # The half being swept: its first core's left rank, its modes still to come, and its right rank.
-        self._half = np.empty(0)
+
+    def extend_left(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        columns = core.conj().reshape(-1, core.shape[2])
+        if k >= self._middle:
+            return columns.T @ product.reshape(len(columns), -1)
+        frame = (product @ columns.reshape(len(core), -1)).reshape(-1, core.shape[2]) if k else columns
+        if k + 1 < self._middle:
+            return frame
+        return self._project(Frames(left=frame.reshape(*self._shape[: k + 1], -1)))
+
+    def extend_right(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        rows = core.conj().reshape(len(core), -1)
+        if k < self._middle:
+            return product.reshape(-1, rows.shape[1]) @ rows.T
+        is_last = k == len(self._shape) - 1
+        frame = rows if is_last else (rows.reshape(-1, len(product)) @ product).reshape(len(core), -1)
+        if k > self._middle:
+            return frame
+        return self._project(Frames(right=frame.T.reshape(*self._shape[k:], -1)))
 
     def around(self, cores: Cores, k: int) -> np.ndarray:
-        shape, middle = self._shape, self._middle
-        if k == 0:
-            right = merge_cores(cores[middle:])[..., 0].T.conj() if cores[middle:] else None
-            frames = Frames(right=None if right is None else right.reshape(*shape[middle:], -1))
-            self._half = self._project(frames)
-        elif k == middle:
-            left = merge_cores(cores[:middle]).conj().reshape(*shape[:middle], -1)
-            self._half = self._project(Frames(left=left))
+        if len(cores) == 1:
+            return self._project(Frames()).reshape(cores[0].shape)
+        left, right = self.sides(cores, k)
+        # At either end the frame is the number 1, and a product with it would only copy a core.
+        if k < self._middle:
+            result = left.T @ right.reshape(len(left), -1) if k else right
         else:
-            done = cores[k - 1].reshape(-1, cores[k].shape[0])
-            self._half = done.conj().T @ self._half.reshape(len(done), -1)
-        # From the far end inwards, so that each product shrinks the array.
-        result = self._half
-        for core in reversed(cores[k + 1 : middle if k < middle else len(cores)]):
-            result = result.reshape(-1, core[0].size) @ core.reshape(len(core), -1).conj().T
+            result = left.reshape(-1, right.shape[1]) @ right.T if k < len(cores) - 1 else left
         return result.reshape(cores[k].shape)
 
 

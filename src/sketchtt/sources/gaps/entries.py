@@ -20,6 +20,7 @@ from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sources.units import Units
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train.cores import Cores
+from sketchtt.train.environments import Environments
 from sketchtt.train.gaps.gap_map import GapMap
 from sketchtt.train.gaps.places import listed
 
@@ -110,8 +111,8 @@ class KnownEntries(Incomplete):
         return sort_entries(np.stack(coords), numbers, shape, threads, run_parallel)
 
 
-class EntryProblems:
-    """The problems of one sweep, for the cores in turn from left to right.
+class EntryProblems(Environments):
+    """The problems of one sweep, from the products of the cores along each prefix and each suffix.
 
     They are weighted by one over the `share` of known cells, so that their Gram matrices are near the
     identity if the known cells are spread evenly.
@@ -122,19 +123,19 @@ class EntryProblems:
     ) -> None:
         self._prefixes, self._suffixes, self._modes = prefixes, suffixes, modes
         self._weight, self._workers = share**-0.5, workers
-        self._rights: list[np.ndarray] = []
+        ones = np.ones((1, 1), modes[0].values.dtype)
+        super().__init__(ones * self._weight, ones)
+
+    def extend_left(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        return self._prefixes.extend(product, core, k)
+
+    def extend_right(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        return self._suffixes.extend(product, core.T, len(self._modes) - 1 - k)
 
     def improve(self, cores: Cores, k: int, sigma: float, reduction: float, most_steps: int) -> np.ndarray:
         """Return core `k` after conjugate gradients on each slice, with a proximal term of weight `sigma`."""
-        if k == 0:
-            self._left = np.full((1, 1), self._weight, cores[0].dtype)
-            self._rights = [np.ones_like(self._left)]
-            for level, core in enumerate(cores[:0:-1]):
-                self._rights.append(self._suffixes.extend(self._rights[-1], core.T, level))
-        else:
-            self._left = self._prefixes.extend(self._left, cores[k - 1], k - 1)
         starts, near, far, values, is_mirrored = self._modes[k]
-        first, second = (self._left, self._rights.pop())[:: -1 if is_mirrored else 1]
+        first, second = self.sides(cores, k)[:: -1 if is_mirrored else 1]
         axes = (1, 2, 0) if is_mirrored else (1, 0, 2)
         slices = np.multiply(cores[k].transpose(axes), 1 / self._weight, order="C")
 

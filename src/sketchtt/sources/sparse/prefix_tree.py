@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt._support.threads import threads_for
+from sketchtt.sources.source import Contractions
 from sketchtt.sources.sparse.entry_products import Vectors, share_slices, sum_outer_products, sum_products
 from sketchtt.train.cores import Cores
 
@@ -69,18 +70,18 @@ class PrefixTree:
         return self._numbers[: len(self._levels[k].indices)]
 
 
-class TreeContractions:
-    """The right-hand sides of one exact sweep, with the partial contractions on both sides cached."""
+class TreeContractions(Contractions):
+    """Each prefix has the product of the cores along it, and the sum over the entries that begin with it."""
 
     def __init__(self, tree: PrefixTree, values: np.ndarray) -> None:
+        super().__init__(np.ones((1, 1), values.dtype), values[:, None])
         self._tree = tree
-        self._products = np.ones((1, 1), values.dtype)
-        self._sums = [values[:, None]]
+
+    def extend_left(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        return self._tree.extend(product, core.conj(), k)
+
+    def extend_right(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
+        return self._tree.gather(product, core.conj(), k)
 
     def around(self, cores: Cores, k: int) -> np.ndarray:
-        if k == 0:
-            for mode in range(len(cores) - 1, 0, -1):
-                self._sums.append(self._tree.gather(self._sums[-1], cores[mode].conj(), mode))
-        else:
-            self._products = self._tree.extend(self._products, cores[k - 1].conj(), k - 1)
-        return self._tree.contract(self._products, self._sums.pop(), k)
+        return self._tree.contract(*self.sides(cores, k), k)
