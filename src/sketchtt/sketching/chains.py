@@ -126,7 +126,7 @@ class Chains(Environments):
         require_memory(nbytes, f"a sketched update with {unknowns} unknowns a slice", "lower the rank")
 
     def _extend_short(self, chain: np.ndarray, core: np.ndarray, mode: int) -> np.ndarray:
-        """The sum of `extend_left` in the other order: over the rank first, then over the mode's few indices."""
+        """`extend_left` in the other order: over the rank first, then over the mode's few indices."""
         rank, length, next_rank = core.shape
         if mode not in self._phases:
             buckets, signs = self._tables[mode]

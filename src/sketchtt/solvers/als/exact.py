@@ -4,12 +4,17 @@ import numpy as np
 
 from sketchtt._support.magnitude import relative, squared_norm
 from sketchtt.linalg.least_squares import NormalEquations
+from sketchtt.solvers.als.control import Rules
+from sketchtt.solvers.als.stopping import steps_are_small
+from sketchtt.solvers.als.sweep import Subproblems
 from sketchtt.sources.source import Complete
 from sketchtt.train.cores import Cores
 
 
-class ExactSubproblems:
+class ExactSubproblems(Subproblems):
     """H has orthonormal columns, so each problem is only its right-hand side."""
+
+    rules = Rules(steps_are_small)
 
     def __init__(self, source: Complete) -> None:
         self._source = source

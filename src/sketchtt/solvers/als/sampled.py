@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 
 from sketchtt.linalg.least_squares import NormalEquations, normal_equations
+from sketchtt.solvers.als.control import AVERAGING
+from sketchtt.solvers.als.sweep import Subproblems
 from sketchtt.solvers.settings import Settings
 from sketchtt.sources.sampled_rows import SampledRows
 from sketchtt.sources.source import Complete
 from sketchtt.train.cores import Cores
 
 
-class SampledSubproblems:
+class SampledSubproblems(Subproblems):
     """Each sweep draws `size` cells. A core is fitted to the fibres of its mode through them."""
+
+    rules = AVERAGING
 
     def __init__(self, source: Complete, size: int, settings: Settings) -> None:
         self._source = source

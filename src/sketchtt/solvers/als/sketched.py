@@ -10,6 +10,9 @@ from sketchtt.linalg.least_squares import NormalEquations, normal_equations
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.hashes import draw_hashes, whole_tables
 from sketchtt.sketching.sizes import FEWEST_ROWS
+from sketchtt.solvers.als.control import AVERAGING, Rules
+from sketchtt.solvers.als.stopping import error_has_stalled
+from sketchtt.solvers.als.sweep import Subproblems
 from sketchtt.solvers.settings import Settings
 from sketchtt.sources.source import Complete
 from sketchtt.train.cores import Cores
@@ -20,8 +23,10 @@ def _hides_single(error: float) -> bool:
     return tuning.Sweeps.single_from_error < error < 0.9
 
 
-class SketchedSubproblems:
+class SketchedSubproblems(Subproblems):
     """One sketch ``Y_k`` for each core, dense or sparse and shaped (n, m), with the chains of its hashes."""
+
+    rules = Rules(error_has_stalled)
 
     def __init__(self, sketches: Sequence[Any], chains: Sequence[Chains], workers: int) -> None:
         self.sketches = sketches
@@ -57,8 +62,10 @@ class SketchedSubproblems:
         return normal_equations(chains.spectral_design(left, right), self._spectral[k], self._workers)
 
 
-class ResketchedSubproblems:
+class ResketchedSubproblems(Subproblems):
     """A new TensorSketch for every sweep, which costs one read of the data."""
+
+    rules = AVERAGING
 
     def __init__(self, source: Complete, size: int, settings: Settings) -> None:
         self._source = source

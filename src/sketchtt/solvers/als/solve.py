@@ -1,19 +1,43 @@
 """A whole run of sweeps, from its start to its outcome."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from sketchtt import tuning
 from sketchtt.sketching.probe import Probe
+from sketchtt.solvers.als import outcomes
 from sketchtt.solvers.als.control import Control
 from sketchtt.solvers.als.exact import ExactSubproblems
-from sketchtt.solvers.als.starts import users_start
+from sketchtt.solvers.als.history import History
+from sketchtt.solvers.als.starts import first_cores
 from sketchtt.solvers.als.sweep import Subproblems, proximal_als
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import is_unresolved
 from sketchtt.sources.source import Complete
+from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, as_double, ranks_of
-from sketchtt.train.orthogonal import norm
+
+
+def run_sweeps(
+    start: Cores,
+    subproblems: Subproblems,
+    measure: Callable[[Cores], float],
+    as_train: Callable[[Cores], TensorTrain],
+    settings: Settings,
+    start_error: float = math.inf,
+) -> Outcome:
+    """Return the best train by `measure`. That may be `start` itself, if its error is given."""
+    history = History(start, start_error, settings)
+    control = Control(history, subproblems.rules, measure, as_train)
+    proximal_als(start, subproblems, control, settings.workers)
+    return Outcome(history.cores, history.error, False, "tt-als", str(control.stop_reason), history.sweeps)
+
+
+def exact_sweeps(source: Complete, start: Cores, settings: Settings) -> Outcome:
+    """Run plain proximal ALS."""
+    subproblems = ExactSubproblems(source)
+    return run_sweeps(start, subproblems, subproblems.error, source.units.restore, settings)
 
 
 def sweep(
@@ -30,47 +54,32 @@ def sweep(
     are judged by `probe`, if there is one.
     """
     start = start and replace(start, cores=as_double(start.cores))
-    ranks = ranks_of(start.cores) if start else settings.ranks
-    cores = users_start(source, ranks, settings) or (start.cores if start else [])
-
-    measure = probe.error if probe else source.error
+    cores = first_cores(source, start, settings)
     if noisy is None:
-        control = exact_sweeps(source, cores, settings)
+        outcome = exact_sweeps(source, cores, settings)
     else:
-        control = Control(settings, measure, source.units.restore, "fresh")
-        control.offer(cores, start.error if start and start.is_estimate and cores is start.cores else None)
-        proximal_als(cores, noisy(ranks), control, settings.workers)
+        measure = probe.error if probe else source.error
+        error = start.error if start and start.is_estimate and cores is start.cores else measure(cores)
+        outcome = run_sweeps(cores, noisy(ranks_of(cores)), measure, source.units.restore, settings, error)
+    outcome = replace(outcome, method=method, is_estimate=probe is not None)
 
-    # An estimate cannot vouch for a tolerance.
     tol = settings.tol_for(source)
-    is_estimate = probe is not None and tol is None
-    error = control.error
-    if is_unresolved(error, source) or (probe and not is_estimate):
-        error = (measure if is_estimate else source.error)(source.units.as_stored(control.cores))
-    outcome = Outcome(control.cores, error, is_estimate, method, str(control.stop_reason), control.history)
+    if not probe:
+        outcome = outcomes.resolved(outcome, source)
+    elif tol is not None:
+        # An estimate cannot vouch for a tolerance.
+        outcome = outcomes.measured(outcome, source)
+    elif is_unresolved(outcome.error, source):
+        outcome = replace(outcome, error=probe.error(source.units.as_stored(outcome.cores)))
 
-    is_worse = start and tol and error > max(tol, start.error)
-    if start is not None and (is_worse or control.cores is start.cores):
-        made = start if start.method else outcome
-        remark = "no sweep improved on the start, so that was kept"
-        made = replace(made, stop_reason=outcome.stop_reason, history=outcome.history)
-        outcome = replace(made, remark=remark, excess=0.0)
-    if probe and outcome.is_estimate and not control.is_final:
-        return no_worse_than_zeros(outcome, probe)
+    if start and start.method:
+        outcome = outcomes.no_worse_than_start(outcome, start, tol)
+    if start and outcome.cores is start.cores:
+        outcome = outcomes.with_sweeps_of(outcome, start) if start.method else outcome
+        outcome = replace(outcome, remark="no sweep improved on the start, so that was kept", excess=0.0)
+    if probe and outcome.is_estimate and not outcomes.is_final(outcome, settings):
+        return outcomes.no_worse_than_zeros(outcome, probe)
     return outcome
-
-
-def no_worse_than_zeros(outcome: Outcome, probe: Probe) -> Outcome:
-    """Scale a train down if the probe cannot vouch that it is nearer to the data than a train of zeros."""
-    # An estimate this far below 1 leaves no doubt.
-    if outcome.error < 0.9:
-        return outcome
-    overlap, energy = probe.least_overlap(outcome.cores), norm(outcome.cores) ** 2
-    if 2 * overlap >= energy or not energy:
-        return outcome
-    cores = [*outcome.cores[:-1], outcome.cores[-1] * (max(overlap, 0) / energy)]
-    remark = "the fit was mostly the noise of the sketch or sample, so it was scaled down"
-    return replace(outcome, cores=cores, error=probe.error(cores) if overlap > 0 else 1.0, remark=remark)
 
 
 def refine(source: Complete, start: Outcome, settings: Settings) -> Outcome:
@@ -79,11 +88,3 @@ def refine(source: Complete, start: Outcome, settings: Settings) -> Outcome:
     outcome = sweep(source, start, "tt-als", None, None, settings._replace(steering=steering))
     remark = "noise or equal singular values may have raised its error, so exact sweeps followed"
     return replace(outcome, remark=remark)
-
-
-def exact_sweeps(source: Complete, start: Cores, settings: Settings) -> Control:
-    """Run plain proximal ALS."""
-    subproblems = ExactSubproblems(source)
-    control = Control(settings, subproblems.error, source.units.restore, "exact")
-    proximal_als(start, subproblems, control, settings.workers)
-    return control

@@ -4,21 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sketchtt.solvers.settings import Settings
+from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.sources.source import Source
-from sketchtt.train.cores import Cores
+from sketchtt.train.cores import Cores, ranks_of
 from sketchtt.train.orthogonal import right_orthogonalize
 from sketchtt.train.resizing import with_ranks
 
 NAMED_STARTS = ("random", "zeros")
 
 
-def users_start(source: Source, ranks: Sequence[int], settings: Settings) -> Cores | None:
-    """Return the start that `init` asks for, with these `ranks`; ``None`` without `init`."""
-    init = settings.steering.init
+def first_cores(source: Source, start: Outcome | None, settings: Settings) -> Cores:
+    """Return the cores that `init` asks for, or else those of `start`, whose ranks hold in either case."""
+    init, ranks = settings.steering.init, ranks_of(start.cores) if start else settings.ranks
     if isinstance(init, str):
         return named_start(init, source.shape, ranks, source.double, settings.rng)
-    return None if init is None else with_ranks(source.units.adopt(init), ranks, settings.rng)
+    if init is not None:
+        return with_ranks(source.units.adopt(init), ranks, settings.rng)
+    assert start is not None
+    return start.cores
 
 
 def named_start(

@@ -1,14 +1,14 @@
 """Proximal alternating least squares: the one loop behind every sweeping method."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.least_squares import NormalEquations, times_inverse
 from sketchtt.linalg.products import matmul
-from sketchtt.solvers.als.control import Control
+from sketchtt.solvers.als.control import Control, Rules
 from sketchtt.train.cores import Cores, by_slice
 from sketchtt.train.orthogonal import shift_left, shift_right
 
@@ -16,31 +16,33 @@ from sketchtt.train.orthogonal import shift_left, shift_right
 Problem = NormalEquations | Callable[[float], np.ndarray]
 
 
-class Subproblems(Protocol):
-    """A way to pose the least-squares problem of each core."""
+class Subproblems(ABC):
+    """A way to pose the least-squares problem of each core, and the `rules` by which such sweeps go."""
 
+    rules: Rules
+
+    @abstractmethod
     def begin_sweep(self, error: float) -> None:
         """Draw the sketch or sample, if any, for a sweep from a train with relative `error`."""
 
+    @abstractmethod
     def pose(self, cores: Cores, k: int) -> Problem:
         """Return the problem of core `k`, with a row for each slice; k = 0, 1, ... in turn.
 
         A problem without a Gram matrix has a target that is shaped like the core.
         """
 
+    def extrapolate(self, cores: Cores) -> Cores:
+        """Return the result of a sweep, which momentum may carry further."""
+        return cores
 
-def proximal_als(
-    start: Cores,
-    subproblems: Subproblems,
-    control: Control,
-    workers: int,
-    extrapolate: Callable[[Cores], Cores] = list,
-) -> None:
+
+def proximal_als(start: Cores, subproblems: Subproblems, control: Control, workers: int) -> None:
     """Algorithm 1 of Chen, Jiang, Yu and Qi, when `subproblems` draws fresh TensorSketches.
 
     The cores on both sides of the one being updated are kept orthogonal. So the design matrix H has
     orthonormal columns, σ is free of the data's scale, and a core's step is as long as the tensor's.
-    `control` sets σ, decides when to stop, and keeps the result. `extrapolate` may carry each sweep further.
+    `control` takes the result of each sweep, sets σ, and decides when to stop.
     """
     cores = list(start)
     while control.stop_reason is None:
@@ -54,7 +56,7 @@ def proximal_als(
             squared_steps += squared_norm(step)
             if k < len(cores) - 1:
                 shift_right(cores, k, workers)
-        cores = extrapolate(cores)
+        cores = subproblems.extrapolate(cores)
         control.record(list(cores), squared_steps)
 
 

@@ -4,9 +4,12 @@ import math
 from functools import partial
 
 from sketchtt import tuning
-from sketchtt.solvers.als.control import Control
-from sketchtt.solvers.als.starts import users_start
-from sketchtt.solvers.als.sweep import Problem, proximal_als
+from sketchtt.solvers.als.control import Rules
+from sketchtt.solvers.als.outcomes import measured, no_worse_than_start
+from sketchtt.solvers.als.solve import run_sweeps
+from sketchtt.solvers.als.starts import first_cores
+from sketchtt.solvers.als.stopping import error_has_stalled
+from sketchtt.solvers.als.sweep import Problem, Subproblems
 from sketchtt.solvers.gaps.spectral_start import spectral_start
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import allowed_error, rounding_error
@@ -21,20 +24,21 @@ def complete(source: KnownEntries, settings: Settings) -> Outcome:
     """Fit the entries of `source`, with ranks that grow to those asked for, or to meet a tolerance."""
     tol = settings.tol_for(source)
     aim = tol and allowed_error(source, tol)
-    found = _within(source, aim, settings) if aim else None
-    ranks = ranks_of(found.cores) if found else settings.ranks
-    start = users_start(source, ranks, settings) or (found or _grown(source, settings)).cores
-    control = _sweep(source, start, settings)
-    is_worse = found and aim and control.error > max(aim, found.error)
-    cores = found.cores if found and is_worse else control.cores
-    error = source.stored_error(cores)
-    return Outcome(cores, error, False, "tt-als", str(control.stop_reason), control.history)
+    if not aim:
+        grown = _grown(source, settings) if settings.steering.init is None else None
+        return measured(_sweep(source, first_cores(source, grown, settings), settings), source)
+    found = _within(source, aim, settings)
+    swept = _sweep(source, first_cores(source, found, settings), settings)
+    return measured(no_worse_than_start(swept, found, aim), source)
 
 
-class _Subproblems:
+class _Subproblems(Subproblems):
     """Each slice is fitted to its own entries, by conjugate gradients."""
 
-    def __init__(self, source: KnownEntries, settings: Settings) -> None:
+    # A small σ keeps slices with few entries solvable.
+    rules = Rules(error_has_stalled, tuning.Sweeps.least_sigma)
+
+    def __init__(self, source: KnownEntries) -> None:
         self._source = source
 
     def begin_sweep(self, error: float) -> None:
@@ -50,13 +54,11 @@ class _Subproblems:
         )
 
 
-def _sweep(source: KnownEntries, start: Cores, settings: Settings) -> Control:
-    control = Control(settings, source.error, source.units.restore, "entries")
-    proximal_als(start, _Subproblems(source, settings), control, settings.workers)
-    return control
+def _sweep(source: KnownEntries, start: Cores, settings: Settings) -> Outcome:
+    return run_sweeps(start, _Subproblems(source), source.error, source.units.restore, settings)
 
 
-def _briefly(source: KnownEntries, start: Cores, settings: Settings) -> Control:
+def _briefly(source: KnownEntries, start: Cores, settings: Settings) -> Outcome:
     steering = Steering(max_sweeps=tuning.Completion.sweeps_each, stop_tol=tuning.Completion.stop_tol)
     return _sweep(source, start, settings._replace(steering=steering))
 
@@ -65,7 +67,7 @@ def _capped(rank: int, source: KnownEntries, settings: Settings) -> tuple[int, .
     return feasible_ranks(source.shape, [min(rank, cap) for cap in settings.ranks])
 
 
-def _widened(source: KnownEntries, cores: Cores, ranks: tuple[int, ...], settings: Settings) -> Control:
+def _widened(source: KnownEntries, cores: Cores, ranks: tuple[int, ...], settings: Settings) -> Outcome:
     """Sweep from `cores` with more ranks, and also from a spectral start if that explains too little."""
     runs = [_briefly(source, with_ranks(cores, ranks, settings.rng), settings)]
     if runs[0].error ** 2 > tuning.Completion.unexplained * source.survey.spread**2:
@@ -73,7 +75,7 @@ def _widened(source: KnownEntries, cores: Cores, ranks: tuple[int, ...], setting
     return min(runs, key=lambda run: run.error)
 
 
-def _grown(source: KnownEntries, settings: Settings) -> Control:
+def _grown(source: KnownEntries, settings: Settings) -> Outcome:
     """Double the ranks from 1, so that heavy components settle before light ones can disturb them."""
     cores, rank = source.constant(), 1
     while (ranks := _capped(rank, source, settings)) != settings.ranks:
@@ -81,7 +83,7 @@ def _grown(source: KnownEntries, settings: Settings) -> Control:
     return _widened(source, cores, ranks, settings)
 
 
-def _within(source: KnownEntries, aim: float, settings: Settings) -> Control:
+def _within(source: KnownEntries, aim: float, settings: Settings) -> Outcome:
     """Raise all ranks until the error is within `aim`, and then lower those that can spare it."""
     cores, rank = source.constant(), 1
     while True:

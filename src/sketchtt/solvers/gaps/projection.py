@@ -12,9 +12,10 @@ from typing import NamedTuple
 from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.truncation import Budget
+from sketchtt.solvers.als.outcomes import resolved
 from sketchtt.solvers.gaps.refill import refill
 from sketchtt.solvers.settings import Outcome, Settings, Steering
-from sketchtt.solvers.svd.solve import fast_svd, is_unresolved
+from sketchtt.solvers.svd.solve import fast_svd
 from sketchtt.solvers.svd.two_pass import Bases, find_bases, sketch_for
 from sketchtt.sources.gaps.dense import DenseGaps
 from sketchtt.train.ranks import feasible_ranks
@@ -56,11 +57,10 @@ def refill_projection(
     steering = Steering(stop_tol=tuning.Refill.projected_stop_tol)
     settings = settings.aiming_at(rest, ranks)._replace(steering=steering)
     outcome = refill(small, settings, fast_svd, tuning.Refill.step, must_sweep=False)
-    cores, error = list(outcome.cores), whole(outcome.error)
+    cores = list(outcome.cores)
     cores[mode] = basis @ cores[mode]
-    error = source.stored_error(cores) if is_unresolved(error, source) else error
     history = [replace(sweep, error=whole(sweep.error)) for sweep in outcome.history]
-    if tol and error > tol:
-        return refill_all()
     remark = "they are constant along one mode, which was compressed first"
-    return replace(outcome, cores=cores, error=error, history=history, remark=remark)
+    outcome = replace(outcome, cores=cores, error=whole(outcome.error), history=history, remark=remark)
+    outcome = resolved(outcome, source)
+    return refill_all() if tol and outcome.error > tol else outcome

@@ -14,11 +14,14 @@ import numpy as np
 from sketchtt import tuning
 from sketchtt._support.magnitude import relative
 from sketchtt.linalg.least_squares import NormalEquations
-from sketchtt.solvers.als.control import Control, SweepState
-from sketchtt.solvers.als.starts import users_start
-from sketchtt.solvers.als.sweep import proximal_als
+from sketchtt.solvers.als.control import Rules, SweepState
+from sketchtt.solvers.als.outcomes import measured, no_worse_than_start, resolved
+from sketchtt.solvers.als.solve import run_sweeps
+from sketchtt.solvers.als.starts import first_cores
+from sketchtt.solvers.als.stopping import gaps_have_settled
+from sketchtt.solvers.als.sweep import Subproblems
 from sketchtt.solvers.settings import Outcome, Settings, Steering
-from sketchtt.solvers.svd.solve import is_unresolved, rounding_error
+from sketchtt.solvers.svd.solve import rounding_error
 from sketchtt.sources.dense.contractions import numbers_in_halves
 from sketchtt.sources.source import Incomplete
 from sketchtt.train.arithmetic import add
@@ -36,15 +39,14 @@ def refill(source: Incomplete, settings: Settings, svd: Svd, step: float, must_s
     With a tolerance, sweeps follow only if they `must_sweep`, or if the caps on the ranks are in the way.
     """
     if (tol := settings.tol_for(source)) is None:
-        start = users_start(source, settings.ranks, settings)
-        start = start or _truncate(source, source.constant(), settings, svd).cores
-        return _swept(source, start, settings)
+        has_init = settings.steering.init is not None
+        start = None if has_init else _truncate(source, source.constant(), settings, svd)
+        return resolved(_sweep(source, first_cores(source, start, settings), settings), source)
     found = _within(source, tol, settings, svd, step)
     if found.error <= tol and not must_sweep:
         return found
-    swept = _swept(source, users_start(source, ranks_of(found.cores), settings) or found.cores, settings)
-    is_worse = swept.error > max(tol, found.error)
-    return replace(found, stop_reason=swept.stop_reason, history=swept.history) if is_worse else swept
+    swept = resolved(_sweep(source, first_cores(source, found, settings), settings), source)
+    return no_worse_than_start(swept, found, tol)
 
 
 def _truncate(source: Incomplete, cores: Cores, settings: Settings, svd: Svd) -> Outcome:
@@ -92,15 +94,14 @@ def _within(source: Incomplete, tol: float, settings: Settings, svd: Svd, step: 
         sizes = list(map(_size, found))
         if len(sizes) > 2 and min(sizes) >= (1 - tuning.Refill.least_saving) * min(sizes[:-2]):
             break
-    best = min(reversed(found), key=_size)
-    return replace(best, error=source.stored_error(best.cores), is_estimate=False)
+    return measured(min(reversed(found), key=_size), source)
 
 
 def _size(outcome: Outcome) -> int:
     return count_parameters(shape_of(outcome.cores), ranks_of(outcome.cores))
 
 
-def _settled(source: Incomplete, start: Cores, error: float, enough: float, settings: Settings) -> Control:
+def _settled(source: Incomplete, start: Cores, error: float, enough: float, settings: Settings) -> Outcome:
     """Sweep from a start with at most this `error`, until it is small `enough`, or falls only slowly."""
 
     def is_done(state: SweepState) -> bool:
@@ -108,11 +109,13 @@ def _settled(source: Incomplete, start: Cores, error: float, enough: float, sett
         return state.error <= enough or min(errors[-2:]) > tuning.Refill.headway * errors[-3]
 
     errors = [math.inf, error]
-    return _sweeps(source, start, settings._replace(steering=Steering(stop="never", callback=is_done)))
+    return _sweep(source, start, settings._replace(steering=Steering(stop="never", callback=is_done)))
 
 
-class _Refilled:
+class _Refilled(Subproblems):
     """Exact subproblems on the filled tensor, and Nesterov's momentum between sweeps."""
+
+    rules = Rules(gaps_have_settled)
 
     def __init__(self, source: Incomplete, settings: Settings) -> None:
         self._source, self._settings = source, settings
@@ -133,7 +136,7 @@ class _Refilled:
         return error
 
     def begin_sweep(self, error: float) -> None:
-        pass
+        """`error` has begun it."""
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:
         return NormalEquations(None, self._contractions.around(cores, k) if k else self._first)
@@ -159,16 +162,7 @@ def _aligned(cores: Cores, other: Cores) -> Cores:
     return [*aligned, times_core(overlap, cores[-1])]
 
 
-def _sweeps(source: Incomplete, start: Cores, settings: Settings) -> Control:
+def _sweep(source: Incomplete, start: Cores, settings: Settings) -> Outcome:
     subproblems = _Refilled(source, settings)
-    control = Control(settings, subproblems.error, source.units.restore, "refilled")
-    control.offer(start)
-    proximal_als(start, subproblems, control, settings.workers, subproblems.extrapolate)
-    return control
-
-
-def _swept(source: Incomplete, start: Cores, settings: Settings) -> Outcome:
-    control = _sweeps(source, start, settings)
-    error = control.error
-    error = source.stored_error(control.cores) if is_unresolved(error, source) else error
-    return Outcome(control.cores, error, False, "tt-als", str(control.stop_reason), control.history)
+    start_error = subproblems.error(start)
+    return run_sweeps(start, subproblems, subproblems.error, source.units.restore, settings, start_error)

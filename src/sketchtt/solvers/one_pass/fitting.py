@@ -10,12 +10,11 @@ from sketchtt import tuning
 from sketchtt.linalg.products import sum_of_squares
 from sketchtt.sketching.probe import Probe
 from sketchtt.sketching.scheme import Sizes
-from sketchtt.solvers.als.control import Control
 from sketchtt.solvers.als.sketched import SketchedSubproblems
+from sketchtt.solvers.als.solve import run_sweeps
 from sketchtt.solvers.als.starts import named_start
-from sketchtt.solvers.als.sweep import proximal_als
 from sketchtt.solvers.one_pass.start import leading_vectors, spectral_start
-from sketchtt.solvers.settings import Settings, Steering
+from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, core_times, ranks_of, times_core
 from sketchtt.train.orthogonal import orthogonalize, shift_right
@@ -47,14 +46,14 @@ class Fitter:
         """Return cores read off the sketch, at the ranks that were asked for."""
         return spectral_start(self.problems, self.sizes.bond_ranks(self.settings.ranks), self.settings)
 
-    def fit(self, init: Cores | None = None) -> tuple[Cores, Control]:
-        """Return the fitted cores and the run that made them."""
+    def fit(self, init: Cores | None = None) -> Outcome:
+        """Return the fit, whose error is the estimate from before its noise is filtered out."""
         settings = self.settings
         wanted = self.sizes.bond_ranks(settings.ranks)
         limits = [2 * rank + 4 for rank in wanted]
         if not settings.target.measure:
-            control = self._sweep(self._widest(wanted, limits, tuning.OnePass.rows_when_widened), init)
-            return self._denoised(control.cores, control.error), control
+            swept = self._sweep(self._widest(wanted, limits, tuning.OnePass.rows_when_widened), init)
+            return replace(swept, cores=self._denoised(swept.cores, swept.error))
 
         # The ranks rise until the fit is well within the tolerance.
         aim, lowest = settings.target.value / tuning.OnePass.estimate_margin / 2, [1] * len(wanted)
@@ -74,11 +73,11 @@ class Fitter:
             )
             if bonds == tried:
                 break
-            control = self._sweep(bonds, init)
-            best = control if best is None or control.error < best.error else best
+            swept = self._sweep(bonds, init)
+            best = swept if best is None or swept.error < best.error else best
             tried, rank = bonds, rank * 3 // 2
         assert best is not None
-        return best.cores, best
+        return best
 
     @property
     def _lengths(self) -> list[int]:
@@ -105,7 +104,7 @@ class Fitter:
         ends = (sketches[0], bonds[1]), (sketches[-1], bonds[-2])
         return max(leading_vectors(sketch, rank, self.settings)[1] for sketch, rank in ends)
 
-    def _sweep(self, bonds: Sequence[int], init: Cores | None) -> Control:
+    def _sweep(self, bonds: Sequence[int], init: Cores | None) -> Outcome:
         settings = self.settings
         if init is not None:
             start = with_ranks(self.sizes.grouping.merge(init), bonds, settings.rng)
@@ -113,12 +112,10 @@ class Fitter:
             start = named_start(name, self._lengths, bonds, self.problems.sketches[0].dtype, settings.rng)
         else:
             start = spectral_start(self.problems, bonds, settings)
-        control = Control(settings, self.probe.error, self.as_train, "fixed")
-        control.offer(start)
+        error = self.probe.error(start)
         if self._is_start_enough(bonds):
-            control.stop_reason = "direct"
-        proximal_als(start, self.problems, control, settings.workers)
-        return control
+            return Outcome(start, error, True, None)
+        return run_sweeps(start, self.problems, self.probe.error, self.as_train, settings, error)
 
     def _is_start_enough(self, bonds: Sequence[int]) -> bool:
         if self.settings.steering.given or len(self._lengths) != 3:

@@ -13,8 +13,8 @@ from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.hashes import TableHash
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.scheme import Sizes
+from sketchtt.solvers.als.outcomes import is_final, no_worse_than_zeros, with_sweeps_of
 from sketchtt.solvers.als.sketched import SketchedSubproblems
-from sketchtt.solvers.als.solve import no_worse_than_zeros
 from sketchtt.solvers.one_pass.fitting import Fitter
 from sketchtt.solvers.one_pass.heavy_cells import peak_energy, peel
 from sketchtt.solvers.one_pass.start import leading_vectors
@@ -71,14 +71,12 @@ class OnePassSolver:
         """Fit the sketch as the settings ask, from the user's start, or else from `init` if given."""
         if isinstance(self._settings.steering.init, TensorTrain):
             init = self._source.units.adopt(self._settings.steering.init)
-        merged, control = self._fitter.fit(init)
-        outcome = self._outcome(merged)
-        if not control.is_final:
-            outcome = self._or_with_heavy_cells(outcome, lambda rest: rest.fit()[0])
+        swept = self._fitter.fit(init)
+        outcome = self._outcome(swept.cores)
+        if not is_final(swept, self._settings):
+            outcome = self._or_with_heavy_cells(outcome, lambda rest: rest.fit().cores)
             outcome = no_worse_than_zeros(outcome, self.probe)
-        return replace(
-            outcome, method="one-pass", stop_reason=str(control.stop_reason), history=control.history
-        )
+        return replace(with_sweeps_of(swept, outcome), method="one-pass")
 
     def _or_with_heavy_cells(self, plain: Outcome, fit: Callable[[Fitter], Cores]) -> Outcome:
         """Return the heavy cells plus a `fit` of the rest, if there are any and that beats `plain`."""
