@@ -58,9 +58,6 @@ class OnePass:
     # With three groups the start already solves each least-squares problem once, and a sweep gains
     # about 0.2%. Unless the user steers the sweeps, it is skipped above this many flops.
     most_sweep_flops = 2e9
-    # Where a fit holds little of the tensor, rounding drops most of its noise, and a full filter takes
-    # the signal too. So the filter acts on the share of the noise that the fit holds, but at least this.
-    least_filter = 0.3
     # The estimate must be this far below a tolerance, since it may be a few percent low.
     estimate_margin = 1.06
 
@@ -94,16 +91,12 @@ class Refill:
     least_share = 0.3
     # Between those rounds, sweeps go on while two of them lower the error to this share.
     headway = 0.9
-    # The gaps move on by this share of their last step. With much more, they overshoot.
-    momentum = 0.6
     # Rounds at the tolerance end when they save less than this share of the parameters,
     least_saving = 0.02
     # or after this many.
     most_rounds = 12
     # The projection of a mode along which the gaps are constant aims to lose this share of a tolerance.
     basis_share = 0.1
-    # Its sweeps cost so little that they go on through plateaus, beyond which a few percent may lie.
-    projected_stop_tol = 0.009
 
 
 class Completion:

@@ -54,8 +54,7 @@ def refill_projection(
 
     rest = math.sqrt((tol**2 - lost) / (1 - lost)) if tol else None
     ranks = feasible_ranks(small.shape, settings.ranks)
-    steering = Steering(stop_tol=tuning.Refill.projected_stop_tol)
-    settings = settings.aiming_at(rest, ranks)._replace(steering=steering)
+    settings = settings.aiming_at(rest, ranks)._replace(steering=Steering())
     outcome = refill(small, settings, fast_svd, tuning.Refill.step, must_sweep=False)
     cores = list(outcome.cores)
     cores[mode] = basis @ cores[mode]

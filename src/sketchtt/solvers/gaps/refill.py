@@ -24,7 +24,6 @@ from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import rounding_error
 from sketchtt.sources.dense.contractions import numbers_in_halves
 from sketchtt.sources.source import Incomplete
-from sketchtt.train.arithmetic import add
 from sketchtt.train.cores import Cores, as_double, ranks_of, shape_of, times_core
 from sketchtt.train.orthogonal import shift_left
 from sketchtt.train.ranks import count_parameters, degrees_of_freedom
@@ -53,11 +52,6 @@ def _truncate(source: Incomplete, cores: Cores, settings: Settings, svd: Svd) ->
     """Return TT-SVD of the data with `cores` in its gaps."""
     outcome = svd(source.filled(cores).source, settings)
     return replace(outcome, cores=as_double(outcome.cores), excess=0.0)
-
-
-def _extrapolated(cores: Cores, before: Cores, weight: float) -> Cores:
-    """Return ``cores + weight * (cores - before)``, with the sum of their ranks."""
-    return add([cores[0] * (1 + weight), *cores[1:]], [before[0] * -weight, *before[1:]])
 
 
 def _within(source: Incomplete, tol: float, settings: Settings, svd: Svd, step: float) -> Outcome:
@@ -89,8 +83,7 @@ def _within(source: Incomplete, tol: float, settings: Settings, svd: Svd, step: 
             model, level = settled.cores, min(level, settled.error)
     found = [truncate(model, tol)]
     while len(found) < tuning.Refill.most_rounds:
-        before, model = model, found[-1].cores
-        found.append(truncate(_extrapolated(model, before, tuning.Refill.momentum * (len(found) > 1)), tol))
+        found.append(truncate(found[-1].cores, tol))
         sizes = list(map(_size, found))
         if len(sizes) > 2 and min(sizes) >= (1 - tuning.Refill.least_saving) * min(sizes[:-2]):
             break

@@ -4,10 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from sketchtt import tuning
-from sketchtt.linalg.products import sum_of_squares
 from sketchtt.sketching.probe import Probe
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.solvers.als.sketched import SketchedSubproblems
@@ -16,8 +13,7 @@ from sketchtt.solvers.als.starts import named_start
 from sketchtt.solvers.one_pass.start import leading_vectors, spectral_start
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.train import TensorTrain
-from sketchtt.train.cores import Cores, core_times, ranks_of, times_core
-from sketchtt.train.orthogonal import orthogonalize, shift_right
+from sketchtt.train.cores import Cores
 from sketchtt.train.ranks import feasible_ranks, unknowns
 from sketchtt.train.resizing import with_ranks
 
@@ -47,36 +43,30 @@ class Fitter:
         return spectral_start(self.problems, self.sizes.bond_ranks(self.settings.ranks), self.settings)
 
     def fit(self, init: Cores | None = None) -> Outcome:
-        """Return the fit, whose error is the estimate from before its noise is filtered out."""
-        settings = self.settings
-        wanted = self.sizes.bond_ranks(settings.ranks)
+        """Return the fit of the sketch, from `init` if that is given."""
+        wanted = self.sizes.bond_ranks(self.settings.ranks)
         limits = [2 * rank + 4 for rank in wanted]
-        if not settings.target.measure:
-            swept = self._sweep(self._widest(wanted, limits, tuning.OnePass.rows_when_widened), init)
-            return replace(swept, cores=self._denoised(swept.cores, swept.error))
+        if self.settings.target.measure:
+            return self._within(self.settings.target.value, limits, init)
+        return self._sweep(self._widest(wanted, limits, tuning.OnePass.rows_when_widened), init)
 
-        # The ranks rise until the fit is well within the tolerance.
-        aim, lowest = settings.target.value / tuning.OnePass.estimate_margin / 2, [1] * len(wanted)
-        best, tried, rank = None, None, tuning.OnePass.first_rank
-        widest = self._widest(lowest, limits, tuning.OnePass.rows_at_most_rank)
-        if (
-            max(unknowns(widest)) > tuning.OnePass.quick_unknowns
-            and self._least_error(widest) > tuning.OnePass.hopeless * settings.target.value
-        ):
-            limits = list(
-                self._widest(lowest, limits, tuning.OnePass.rows_at_most_rank, tuning.OnePass.quick_unknowns)
-            )
-            rank = max(limits)
-        while best is None or (best.error > aim and best.stop_reason != "callback"):
-            bonds = self._widest(
-                lowest, [min(rank, limit) for limit in limits], tuning.OnePass.rows_at_most_rank
-            )
-            if bonds == tried:
+    def _within(self, tol: float, limits: Sequence[int], init: Cores | None) -> Outcome:
+        """Raise the ranks, up to `limits`, until the fit is well within the tolerance."""
+        lowest, rows = [1] * len(limits), tuning.OnePass.rows_at_most_rank
+        widest, quick = self._widest(lowest, limits, rows), tuning.OnePass.quick_unknowns
+        if max(unknowns(widest)) > quick and self._least_error(widest) > tuning.OnePass.hopeless * tol:
+            return self._sweep(self._widest(lowest, limits, rows, quick), init)
+
+        def capped(rank: int) -> Sequence[int]:
+            return self._widest(lowest, [min(rank, limit) for limit in limits], rows)
+
+        rank = tuning.OnePass.first_rank
+        best = self._sweep(tried := capped(rank), init)
+        while best.error > tol / tuning.OnePass.estimate_margin / 2 and best.stop_reason != "callback":
+            rank = rank * 3 // 2
+            if (bonds := capped(rank)) == tried:
                 break
-            swept = self._sweep(bonds, init)
-            best = swept if best is None or swept.error < best.error else best
-            tried, rank = bonds, rank * 3 // 2
-        assert best is not None
+            best, tried = min(best, self._sweep(bonds, init), key=lambda fit: fit.error), bonds
         return best
 
     @property
@@ -123,30 +113,3 @@ class Fitter:
         count = bonds[1] * bonds[2]
         flops = self.sizes.inner * count * (count + 2 * self._lengths[1])
         return flops > tuning.OnePass.most_sweep_flops
-
-    def _denoised(self, cores: Cores, error: float) -> Cores:
-        """Shrink each pair of rank indices of the inner cores by the share of it that is the sketch's noise.
-
-        The noise is the same for every pair, but in the singular bases the signal is not.
-        """
-        size, counts = self.sizes.inner, unknowns(ranks_of(cores))[1:-1]
-        if not counts or max(counts) >= size:
-            return cores
-        residual = error**2 * self.probe.energy / (1 + sum(count / (size - count) for count in counts))
-        residual *= max(1 - error**2, tuning.OnePass.least_filter)
-        cores, workers = orthogonalize(cores, 1), self.settings.workers
-        for k, count in enumerate(counts, 1):
-            if k > 1:
-                shift_right(cores, k - 1, workers)
-            cores[k] = _shrunk(cores[k], residual / (size - count), workers)
-        return cores
-
-
-def _shrunk(core: np.ndarray, noise: float, workers: int) -> np.ndarray:
-    """Apply a Wiener filter, given the energy of the `noise` in each fibre ``core[a, :, b]``."""
-    rows, columns = core.reshape(len(core), -1), core.reshape(-1, core.shape[2])
-    left, right = np.linalg.eigh(rows @ rows.conj().T)[1], np.linalg.eigh(columns.conj().T @ columns)[1]
-    rotated = core_times(times_core(left.conj().T, core, workers), right, workers)
-    energies = sum_of_squares(rotated, workers)[:, None]
-    gains = np.maximum(energies - noise, 0) / np.maximum(energies, np.finfo(float).tiny)
-    return core_times(times_core(left, rotated * gains, workers), right.conj().T, workers)

@@ -36,11 +36,7 @@ def spectral_start(problems: SketchedSubproblems, ranks: Sequence[int], settings
     for k in range(1, last - 1):
         cores[k] = _correlated_core(problems, cores, k, rng, workers)
     centre = max(1, last - 1)
-    # Bases that lie on few indices collide, and the problem is then close to singular. A ridge at the ratio
-    # of noise to signal keeps the solution bounded, and the factor undoes its bias elsewhere.
-    count = ranks[centre] * ranks[centre + 1]
-    ridge = error**2 / max(1 - error**2, error**2) * count / problems.chains[centre].size
-    cores[centre] = (1 + ridge) * proximal_step(problems.pose(cores, centre), cores[centre], ridge, workers)
+    cores[centre] = proximal_step(problems.pose(cores, centre), cores[centre], 0.0, workers)
     return cores
 
 
@@ -63,8 +59,6 @@ def _correlated_core(
     chains, sketch = problems.chains[k], problems.sketches[k]
     rank, length, next_rank = cores[k].shape
     left = chains.left(cores, k)
-    # A few frequencies would otherwise outweigh all the others.
-    left = left / np.maximum(np.linalg.norm(left, axis=0), np.finfo(float).tiny)
     right = chains.spectrum(rng.standard_normal((next_rank, chains.size)))
     for remaining in reversed(range(4)):
         image = times_adjoint(sketch, chains.design(left, right), workers).reshape(length, rank, next_rank)
