@@ -119,3 +119,7 @@ class Outcome:
     history: Sequence[Sweep] = ()
     remark: str = ""
     excess: float = 0.0
+
+    @property
+    def n_parameters(self) -> int:
+        return sum(core.size for core in self.cores)

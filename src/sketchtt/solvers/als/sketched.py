@@ -62,27 +62,22 @@ class SketchedSubproblems(Subproblems):
         return normal_equations(chains.spectral_design(left, right), self._spectral[k], self._workers)
 
 
-class ResketchedSubproblems(Subproblems):
+class ResketchedSubproblems(SketchedSubproblems):
     """A new TensorSketch for every sweep, which costs one read of the data."""
 
     rules = AVERAGING
 
     def __init__(self, source: Complete, size: int, settings: Settings) -> None:
+        super().__init__([], [], source.workers)
         self._source = source
         self._size = size
         self._settings = settings
-        self._current: SketchedSubproblems | None = None
 
     def begin_sweep(self, error: float) -> None:
         source, size, settings = self._source, self._size, self._settings
         # The old sketch goes before the new one is made.
-        self._current = None
+        self.sketches, self.chains, self._spectral = [], [], {}
         tables = whole_tables(draw_hashes(source.shape, size, settings.rng, settings.hashes), source.shape)
-        sketches = source.sketch_modes(tables, size, _hides_single(error))
-        chains = [Chains(tables, size, sketches[0].dtype, source.workers)] * len(tables)
-        self._current = SketchedSubproblems(sketches, chains, source.workers)
-        self._current.begin_sweep(error)
-
-    def pose(self, cores: Cores, k: int) -> NormalEquations:
-        assert self._current is not None
-        return self._current.pose(cores, k)
+        self.sketches = source.sketch_modes(tables, size, _hides_single(error))
+        self.chains = [Chains(tables, size, self.sketches[0].dtype, source.workers)] * len(tables)
+        super().begin_sweep(error)

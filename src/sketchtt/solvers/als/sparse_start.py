@@ -49,9 +49,8 @@ def best_of_rank(cores: Cores, ranks: tuple[int, ...], settings: Settings) -> Co
         ]
         steering = Steering(max_sweeps=tuning.SparseStart.sweeps_each, stop_tol=tuning.SparseStart.stop_tol)
         quiet = settings._replace(steering=steering, progress=Progress(), workers=1)
-        best = min(
-            (exact_sweeps(model, start, quiet) for start in [best, *starts]), key=lambda c: c.error
-        ).cores
+        runs = (exact_sweeps(model, start, quiet) for start in [best, *starts])
+        best = min(runs, key=lambda run: run.error).cores
     best[0] = best[0] * 2.0**model.units.exponent
     return [core if basis is None else basis @ core for basis, core in zip(bases, best, strict=True)]
 

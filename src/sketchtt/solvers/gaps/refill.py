@@ -24,9 +24,9 @@ from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import rounding_error
 from sketchtt.sources.dense.contractions import numbers_in_halves
 from sketchtt.sources.source import Incomplete
-from sketchtt.train.cores import Cores, as_double, ranks_of, shape_of, times_core
+from sketchtt.train.cores import Cores, as_double, ranks_of, times_core
 from sketchtt.train.orthogonal import shift_left
-from sketchtt.train.ranks import count_parameters, degrees_of_freedom
+from sketchtt.train.ranks import degrees_of_freedom
 
 # TT-SVD of the filled tensor.
 Svd = Callable[[Any, Settings], Outcome]
@@ -84,14 +84,10 @@ def _within(source: Incomplete, tol: float, settings: Settings, svd: Svd, step: 
     found = [truncate(model, tol)]
     while len(found) < tuning.Refill.most_rounds:
         found.append(truncate(found[-1].cores, tol))
-        sizes = list(map(_size, found))
+        sizes = [outcome.n_parameters for outcome in found]
         if len(sizes) > 2 and min(sizes) >= (1 - tuning.Refill.least_saving) * min(sizes[:-2]):
             break
-    return measured(min(reversed(found), key=_size), source)
-
-
-def _size(outcome: Outcome) -> int:
-    return count_parameters(shape_of(outcome.cores), ranks_of(outcome.cores))
+    return measured(min(reversed(found), key=lambda outcome: outcome.n_parameters), source)
 
 
 def _settled(source: Incomplete, start: Cores, error: float, enough: float, settings: Settings) -> Outcome:

@@ -25,8 +25,8 @@ from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 from sketchtt.train.arithmetic import add
-from sketchtt.train.cores import Cores, merge_cores, ranks_of, shape_of
-from sketchtt.train.ranks import count_parameters, feasible_ranks
+from sketchtt.train.cores import Cores, merge_cores, ranks_of
+from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.scaling import scale_by_power_of_two
 
@@ -112,8 +112,7 @@ class OnePassSolver:
 
     def _cost(self, outcome: Outcome) -> tuple[float, int]:
         """Order trains by their error, and those within a tolerance by their size."""
-        size = count_parameters(shape_of(outcome.cores), ranks_of(outcome.cores))
-        return max(outcome.error, self._aim), size
+        return max(outcome.error, self._aim), outcome.n_parameters
 
     def _outcome(self, merged: Cores) -> Outcome:
         tol = self._settings.tol_for(self._source)
