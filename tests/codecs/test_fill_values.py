@@ -177,7 +177,7 @@ def test_refusals_of_encoding():
         ({"max_error": 0.1}, r"max_error=\{'heat': \.\.\."),
         ({}, "give one of"),
         ({"rmse": {"heta": 1}}, "names 'heta'"),
-        ({"rmse": {"heat": 1}, "tol": {"heat": 0.1}}, "'heat': give one of"),
+        ({"rmse": {"heat": 1}, "tol": {"heat": 0.1}}, "'heat': give only one of"),
         ({"rmse": {"heat": 1}, "bounds": {"rain": (0, None)}}, "'rain', which has no goal"),
         ({"rmse": {"raw": 1}}, "'raw': its values are still packed"),
         ({"rmse": {"names": 1}}, "'names'.*cannot be compressed"),

@@ -11,6 +11,7 @@ from stt.samples import field
 from zarr_arrays import FORMATS, HAS_ZARR_3, NEEDS_ZARR_3, create, stored_bytes, zarr
 
 import sketchtt as st
+from sketchtt import tuning
 from sketchtt.codecs import recent
 
 SEEDS = range(int(os.environ.get("SKETCHTT_WRITE_SEEDS", 1)))
@@ -135,7 +136,7 @@ def test_three_cells_that_stay_keep_their_values(version, dtype):
 
 @NEEDS_ZARR_3
 def test_more_chunks_in_one_batch_than_are_kept_after_use(monkeypatch):
-    monkeypatch.setattr(recent, "_MOST_DROPPED_BYTES", 0)
+    monkeypatch.setattr(tuning.Chunks, "most_dropped_bytes", 0)
     x = field((3, 30 * 12, 12), 0.5)
     with zarr.config.set({"codec_pipeline.batch_size": 30}):
         array = create({}, 3, {"rmse": 0.2}, shape=x.shape, chunks=(3, 12, 12), dtype="f8")
@@ -149,7 +150,9 @@ def test_more_chunks_in_one_batch_than_are_kept_after_use(monkeypatch):
     ("name", "is_forgotten"), [("max_error", False), ("max_error", True), ("rmse", False)]
 )
 def test_appending_behind_a_cast(monkeypatch, name, is_forgotten):
-    monkeypatch.setattr(recent, "_MOST_DROPPED_BYTES", 0 if is_forgotten else recent._MOST_DROPPED_BYTES)
+    monkeypatch.setattr(
+        tuning.Chunks, "most_dropped_bytes", 0 if is_forgotten else tuning.Chunks.most_dropped_bytes
+    )
     x, cast = (
         field((6, 30, 40), 0.8).astype("f4").astype("f8"),
         pytest.importorskip("zarr.codecs.numcodecs").AsType,

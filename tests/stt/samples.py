@@ -48,7 +48,7 @@ def compressed():
     }
     with (
         mock.patch("sketchtt.tuning.Tiles.smallest_tile_cells", 1000),
-        mock.patch("sketchtt.stt.integers._SEGMENT_WORK", 100),
+        mock.patch("sketchtt.tuning.Entropy.segment_work", 100),
     ):
         made["tiles"] = st.compress(field((35, 51), 1), rmse=0.01, memory=1, rng=0)
     return made

@@ -3,8 +3,6 @@
 import math
 import sys
 import zlib
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +25,7 @@ def chunk_bytes(chunk: Chunk, layout: int) -> bytes:
     data, dtype = Writer(MAGIC), chunk.background.dtype
     data.counts(VERSION, layout + _UNSTAMPED * chunk.has_unstamped, DTYPES.index(dtype), len(chunk.shape))
     data.counts(*chunk.shape)
-    data.extend(_cell_bytes([chunk.background], dtype))
+    data.cells([chunk.background], dtype)
     data.counts(1 + chunk.stamp.lifts_zeros if chunk.stamp else 0)
     if chunk.stamp:
         data.counts(chunk.stamp.width, chunk.stamp.salt)
@@ -38,7 +36,7 @@ def chunk_bytes(chunk: Chunk, layout: int) -> bytes:
         data.counts(*layer.offset, _MULTIPLES if layer.multiples else _STAMPED * layer.is_stamped)
         if layer.multiples:
             data.counts(len(layer.multiples.exact))
-            data.extend(_cell_bytes([*layer.multiples[:3], *layer.multiples.exact], dtype))
+            data.cells([*layer.multiples[:3], *layer.multiples.exact], dtype)
         _write_spent(data, layer.spent)
     _write_spent(data, chunk.spent)
     data.counts(len(chunk.places))
@@ -75,7 +73,7 @@ def parse_chunk(data: bytes) -> tuple[Chunk, int]:
 def _read_chunk(reader: Reader, has_unstamped: bool) -> Chunk:
     dtype = DTYPES[reader.count(len(DTYPES) - 1)]
     shape = tuple(reader.count(2**62) for _ in range(reader.count(MOST_AXES)))
-    (background,), stamp, layers = _read_cells(reader, 1, dtype), None, []
+    (background,), stamp, layers = reader.cells(1, dtype), None, []
     if stamping := reader.count(2 if dtype.kind == "f" else 0):
         width, salt, exponent = reader.count(np.finfo(dtype).nmant), reader.count(2**32 - 1), reader.signed()
         require(abs(exponent) < 2**11, "its stamp is out of range")
@@ -113,7 +111,7 @@ def _read_layer(reader: Reader) -> Layer:
 
 
 def _read_multiples(reader: Reader, dtype: np.dtype) -> Multiples:
-    step, low, high, *exact = _read_cells(reader, 3 + reader.count(), dtype).tolist()
+    step, low, high, *exact = reader.cells(3 + reader.count(), dtype).tolist()
     require(step > 0, "a layer has no step")
     return Multiples(step, low, high, tuple(exact))
 
@@ -136,14 +134,6 @@ def _read_patches(
     places = np.cumsum(inflate(reader.string(), [count], np.dtype(f"u{width}")).astype(np.intp) + 1) - 1
     require(places.min() >= 0 and places.max() < math.prod(shape), "a patch lies outside it")
     return places, inflate(reader.string(), [count], bits)
-
-
-def _cell_bytes(values: Sequence[Any], dtype: np.dtype) -> bytes:
-    return np.array(values, dtype.newbyteorder("<")).tobytes()
-
-
-def _read_cells(reader: Reader, count: int, dtype: np.dtype) -> np.ndarray:
-    return np.frombuffer(reader.take(count * dtype.itemsize), dtype.newbyteorder("<"))
 
 
 def _write_spent(data: Writer, spent: Spent) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from sketchtt.codecs.chunk_format import BIG_ENDIAN, FORTRAN, chunk_bytes, parse_chunk
 from sketchtt.codecs.error_budget import check_clipping, forgotten_errors, left_for_new_cells, most_spent
 from sketchtt.codecs.layers import Chunk, Painted, Spent, painted
-from sketchtt.codecs.new_layer import new_layer
+from sketchtt.codecs.new_layer import with_new_layer
 from sketchtt.codecs.options import Options
 from sketchtt.codecs.recent import Decoded, Earlier, recall, remember
 from sketchtt.codecs.stamps import Stamp, bits_of
@@ -76,23 +76,26 @@ def _encoded(written: Written, blank: Chunk) -> Chunk:
         loose = Spent.total([loose, forgotten, written.clipping, *strays])
         norm = left_for_new_cells(written, ~is_same, Spent.total([loose, *spent]).norm)
 
-    if not is_same.all():
-        layers.append(new_layer(written, ~is_same, is_kept, old, norm))
-    is_useful = _useful(layers, cells)
-    useful = list(itertools.compress(layers, is_useful))
-    loose = Spent.total([loose, *(part for part, stays in zip(spent, is_useful, strict=False) if not stays)])
+    def patched(*new: Painted) -> tuple[Chunk, np.ndarray]:
+        """Return the chunk with any `new` layer, and the cells that it decodes to."""
+        is_useful = _useful([*layers, *new], cells)
+        useful = list(itertools.compress([*layers, *new], is_useful))
+        decoded = old.composed(useful)
+        # New cells that no layer holds are patched like those that are kept.
+        is_exact = is_kept | (not all(is_useful[len(layers) :]))
+        places = np.flatnonzero((is_exact | written.is_wrong(decoded)) & (bits_of(decoded) != bits_of(cells)))
+        dropped = (part for part, stays in zip(spent, is_useful, strict=False) if not stays)
+        chunk = old._replace(
+            layers=[part.layer for part in useful],
+            places=places,
+            patches=bits_of(decoded).take(places) ^ bits_of(cells).take(places),
+            spent=Spent.total([loose, *dropped]),
+            has_unstamped=any(source.chunk.has_unstamped for source, _ in earlier.chunks),
+        )
+        decoded.put(places, cells.take(places))
+        return chunk, decoded
 
-    decoded = old.composed(useful)
-    # New cells that no layer holds are patched like those that are kept.
-    is_exact = is_kept | (not is_same.all() and not is_useful[-1])
-    places = np.flatnonzero((is_exact | written.is_wrong(decoded)) & (bits_of(decoded) != bits_of(cells)))
-    return old._replace(
-        layers=[part.layer for part in useful],
-        places=places,
-        patches=bits_of(decoded).take(places) ^ bits_of(cells).take(places),
-        spent=loose,
-        has_unstamped=any(source.chunk.has_unstamped for source, _ in earlier.chunks),
-    )
+    return patched()[0] if is_same.all() else with_new_layer(written, ~is_same, stamp, norm, patched)
 
 
 def _starting_point(

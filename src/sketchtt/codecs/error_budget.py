@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.tiling import bounding_box
 from sketchtt.codecs.layers import Spent, norm_of
 from sketchtt.codecs.options import Options
 from sketchtt.codecs.stamps import Stamp
 from sketchtt.codecs.written import Written
 
-# A count that is so many standard deviations above its mean is not chance.
-_DEVIATIONS = 8
 _ADVICE = "write new values to whole chunks, or use max_error, which holds for any write"
 
 
@@ -41,7 +40,7 @@ def forgotten_errors(written: Written, stamp: Stamp, is_stamped: np.ndarray, is_
     """Return the errors of stamped cells whose origin is not known, unless chance explains them."""
     cells, is_unknown = written.cells, written.is_free & ~is_known
     count, expected = np.count_nonzero(is_stamped & is_unknown), stamp.chances(cells[is_unknown])
-    if count <= expected + _DEVIATIONS * (math.sqrt(expected) + 1):
+    if count <= expected + tuning.Chunks.deviations * (math.sqrt(expected) + 1):
         return Spent()
     if (written.is_free & ~is_stamped).sum() > len(written.exact):
         raise ValueError(

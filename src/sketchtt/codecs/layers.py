@@ -103,14 +103,9 @@ def painted(layer: Layer) -> Painted:
     """Decode a layer."""
     header, workers = layer.container.header, resolve_workers(None)
     cells = np.empty(header.shape or 1, header.dtype)
-    is_shown, is_rough = np.ones(cells.shape, bool), np.ones(cells.shape, bool)
+    is_shown, is_rough = np.empty(cells.shape, bool), np.empty(cells.shape, bool)
     for place in header.places():
-        box, (values, marks) = header.box(place), layer.container.decode(place, workers)
-        cells[box] = values
-        for mask, value in marks:
-            np.copyto(is_rough[box], False, where=mask)
-            if value is None:
-                np.copyto(is_shown[box], False, where=mask)
-            else:
-                np.copyto(cells[box], value, where=mask)
+        box, tile = header.box(place), layer.container.decode(place, workers)
+        tile.paint(cells[box])
+        is_shown[box], is_rough[box] = ~tile.is_gap, ~tile.is_marked
     return Painted(layer, layer.multiples.cells_of(cells) if layer.multiples else cells, is_shown, is_rough)

@@ -28,7 +28,7 @@ class Options(NamedTuple):
 
     def may_gain_zeros(self, dtype: np.dtype) -> bool:
         """Say whether small values may come back as 0. It must not be a gap, nor hide a part of an RMSE."""
-        is_cellwise = self.target.measure == "max_error" or dtype.kind != "f"
+        is_cellwise = self.target.is_bound or dtype.kind != "f"
         return is_cellwise and self.missing not in (None, 0) and self.target.low <= 0 <= self.target.high
 
     def fill_value(self, dtype: np.dtype) -> np.generic | None:

@@ -11,11 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt.codecs.layers import Chunk
 from sketchtt.codecs.stamps import bits_of
-
-# A filter or a compressed shard copies a decoded array and drops it, so some are kept beyond that.
-_MOST_DROPPED, _MOST_DROPPED_BYTES = 512, 64 << 20
 
 
 class Decoded(NamedTuple):
@@ -37,7 +35,7 @@ class Earlier(NamedTuple):
 
 
 _in_use: dict[int, Decoded] = {}
-_dropped: deque[Decoded] = deque(maxlen=_MOST_DROPPED)
+_dropped: deque[Decoded] = deque(maxlen=tuning.Chunks.most_dropped)
 
 
 def remember(decoded: Decoded, owner: np.ndarray) -> None:
@@ -50,7 +48,7 @@ def _drop(decoded: Decoded) -> None:
     _dropped.append(decoded)
     del _in_use[id(decoded)]
     with suppress(IndexError):
-        while sum(kept.cells.nbytes for kept in _dropped.copy()) > _MOST_DROPPED_BYTES:
+        while sum(kept.cells.nbytes for kept in _dropped.copy()) > tuning.Chunks.most_dropped_bytes:
             _dropped.popleft()
 
 

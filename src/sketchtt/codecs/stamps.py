@@ -15,7 +15,8 @@ from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.codecs.options import Options
 
 # A wider stamp takes more of the error, and a narrower one is borne by more cells by chance.
-_SHARE_OF_GOAL = {"max_error": 1 / 6, "rmse": 1 / 2, "tol": 1 / 2}
+# Stored chunks are recognised by their stamps, so these must not change.
+_SHARE_OF_TARGET = {"max_error": 1 / 6, "rmse": 1 / 2, "tol": 1 / 2}
 _UNLIMITED = 1024
 
 
@@ -38,7 +39,7 @@ class Stamp(NamedTuple):
     @classmethod
     def for_chunk(cls, options: Options, shape: tuple[int, ...], dtype: np.dtype) -> "Stamp":
         name, value, digits = str(options.target.measure), options.target.value, np.finfo(dtype).nmant
-        width, exponent = digits // 2 + 1, math.frexp(_SHARE_OF_GOAL[name] * value or 5e-324)[1] - 1
+        width, exponent = digits // 2 + 1, math.frexp(_SHARE_OF_TARGET[name] * value or 5e-324)[1] - 1
         if name == "tol":
             width, exponent = min(max(digits + exponent, 0), width), _UNLIMITED
         salt = zlib.crc32(repr((name, value, shape)).encode())

@@ -8,15 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.notices import warn_caller
 from sketchtt.codecs.layers import Spent, norm_of
 from sketchtt.codecs.options import Options
+from sketchtt.coding.marking import wild_values
 from sketchtt.coding.settings import held_in
-from sketchtt.coding.wild_values import wild_values
 from sketchtt.target import Target
-
-_MOST_COMMON = 3
-_FEW, _WHOLE_SHARE = 16, 1 / 256
 
 
 class Written:
@@ -58,7 +56,8 @@ class Written:
         if decoded.dtype.kind == "f":
             # So may a whole number amid the data, unless they are so many that they must be data.
             is_whole = self.options.missing is None and self.is_free & (np.rint(self.cells) == self.cells)
-            if 0 < np.count_nonzero(is_whole) <= _FEW + _WHOLE_SHARE * decoded.size:
+            few = tuning.Chunks.few_whole + tuning.Chunks.whole_share * decoded.size
+            if 0 < np.count_nonzero(is_whole) <= few:
                 is_wrong |= is_whole | np.isin(decoded, np.unique(self.cells[is_whole]))
             low, high = self._range
             is_wrong |= (decoded < low) | (decoded > high)
@@ -94,7 +93,7 @@ class Written:
         for value in beyond if self.options.missing is None else ():
             if value not in common and max(low - float(value), float(value) - high) > reach:
                 raise ValueError(
-                    f"the target cannot be met, because the value {value} lies outside "
+                    f"the goal cannot be met, because the value {value} lies outside "
                     f"bounds=({low:g}, {high:g}); if it stands for a gap, give it as missing="
                 )
         return list(dict.fromkeys(known + common + [value for value in outer if low <= value <= high]))
@@ -116,8 +115,9 @@ class Written:
 
 def _common(counts: np.ndarray) -> np.ndarray:
     """Return the places of the few counts that are more than twice any other, as those of padding are."""
-    counts = np.append(counts, np.zeros(_MOST_COMMON + 1, int))
-    top = np.argpartition(-counts, _MOST_COMMON)[: _MOST_COMMON + 1]
+    most = tuning.Chunks.most_common
+    counts = np.append(counts, np.zeros(most + 1, int))
+    top = np.argpartition(-counts, most)[: most + 1]
     top = top[np.argsort(-counts[top], kind="stable")]
     steps = np.flatnonzero(counts[top[:-1]] > 2 * counts[top[1:]] + 1)
     return top[: steps.max(initial=-1) + 1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_SMOOTHING_ROUNDS = 4
+from sketchtt import tuning
 
 
 def filled(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
@@ -20,7 +20,7 @@ def filled(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     for axis in axes:
         coarse = coarse.take(np.arange(values.shape[axis]) // 2, axis)
     result = np.where(gaps, coarse, values)
-    for _ in range(_SMOOTHING_ROUNDS):
+    for _ in range(tuning.Coding.smoothing_rounds):
         for axis in axes:
             np.copyto(result, _smoothed(result, axis), where=gaps)
     return result

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.checks import Seed
-from sketchtt.stt.cells import Errors, range_of
+from sketchtt.stt.cells import range_of
 from sketchtt.target import Target
-
-# The manual promises 1%, and whoever checks that may add in single precision.
-_BIAS_SHARE = 0.008
 
 
 class Effort(NamedTuple):
@@ -28,14 +26,10 @@ def held_in(dtype: np.dtype, target: Target) -> Target:
     return target._replace(low=low, high=high)
 
 
-def error_in(errors: Errors, target: Target) -> float:
-    """Return the one of `errors` that a tile's target limits."""
-    return errors.largest if target.is_bound else errors.rmse
-
-
-def bias_allowed(errors: Errors, target: Target) -> float:
-    """Return how far the mean of floats may move."""
-    return _BIAS_SHARE * (target.value if target.is_bound else errors.rmse)
+def bias_allowed(target: Target, rmse: float, is_stamped: bool = False) -> float:
+    """Return how far the mean of floats may move, in cells that have come back with this `rmse`."""
+    share = tuning.Balancing.stamped_bias_share if is_stamped else tuning.Balancing.bias_share
+    return share * (target.value if target.is_bound else rmse)
 
 
 def _inward(bound: float, direction: int, dtype: np.dtype) -> float:

@@ -1,7 +1,8 @@
-"""A tile as a train: the search for the step that spends the error allowed."""
+"""A tile as a train: centre and fill its cells, factorize, round, correct and balance, and write."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -10,149 +11,148 @@ from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.coding.balancing import balanced, centred
 from sketchtt.coding.filling import filled
-from sketchtt.coding.search import Fitted, NoiseRule, fit_train
+from sketchtt.coding.original import Candidate, Original
+from sketchtt.coding.search import Fitted, fit_train
+from sketchtt.coding.secants import Secants
 from sketchtt.coding.settings import Effort
-from sketchtt.coding.subject import Attempt, Subject
 from sketchtt.stt.cells import Scaling
 from sketchtt.stt.estimates import Energies, rounding_bits
-from sketchtt.stt.exact import Method
 from sketchtt.stt.fields import Writer, shortened
 from sketchtt.stt.integers import LARGEST_INDEX, ArrayEncoder, line_order
 from sketchtt.stt.tile_decoder import DOUBLE, SINGLE
 from sketchtt.stt.train import expanded
 
 # Noises are relative to the squared error that is asked for.
-_NOISES = np.geomspace(1 / 16, 2**24, 225)
-_MOST_TRIALS, _MOST_FITS = 8, 4
-# A slice of the middle core with nothing above this share of the step is not worth its levels.
-_NEGLIGIBLE = 0.65
-# A train made for one step is made again if the step has moved by this factor, and its model likewise.
-_REFIT_BEYOND, _REMODEL_BEYOND = 1.5, 1.12
-# The bits that the trellis and the model lose on a coefficient that is kept.
-_OVERHEAD = 0.1
-_LARGE_CORE = 1 << 17
+_NOISES = np.geomspace(*tuning.Coding.noises)
 
 
 class OutOfRangeError(Exception):
     """The error asked for is too small beside the data for double precision."""
 
 
-class TrainEncoder:
-    """Makes trains of `subject`, in a `unit` near the error that it may have."""
+def trains(original: Original, to_beat: float, effort: Effort) -> Iterator[Candidate]:
+    """Propose trains, which need a mark to keep zeros."""
+    original = original if original.zeros is None else original.with_zeros_marked
+    if to_beat - original.bytes_of_marks <= tuning.Coding.constant_bytes:
+        return
+    is_exact = original.dtype.kind != "f" and original.limit < tuning.Coding.exact_integers_below
+    with suppress(OutOfRangeError):
+        yield from (_within_bound if original.target.is_bound or is_exact else _within_rmse)(original, effort)
 
-    def __init__(self, subject: Subject, gaps: np.ndarray | None, unit: float, effort: Effort) -> None:
-        if not (subject.high - subject.low < min(1e15 * unit, 1e300) and unit > 1e-300):
-            raise OutOfRangeError
-        self._subject, self._unit, self._effort = subject, unit, effort
-        digits = max(0, math.frexp(subject.mean / unit)[1]) + 6
-        # Taking out a mean raises the ranks by one, which only a large mean repays.
-        mean = subject.mean if 4 * abs(subject.mean) > subject.spread else 0.0
-        self._offset = shortened(min(max(mean, subject.low), subject.high), min(digits, 53))
-        self._kind = SINGLE if subject.spread < tuning.Coding.single_up_to * unit else DOUBLE
-        values = np.empty(subject.cells.shape, np.float32 if self._kind == SINGLE else float)
-        limits = subject.low, subject.high
-        codec_kernels().centre_cells(
-            subject.cells.reshape(-1), *limits, self._offset, 1 / unit, values.reshape(-1)
-        )
-        self._values = values if gaps is None else filled(values, gaps)
 
-    def within_bound(self, bound: float) -> Attempt | None:
-        """Return a train whose errors are a fraction of `bound`, with corrections for the cells beyond it."""
-        rounder = self._fit(self._noise_for_bound)
-        scaling, train, values = rounder.at(rounder.planned_step)
-        del rounder, self._values
-        step = self._subject.correction_step(bound)
-        if not (found := balanced(self._subject, values, scaling._replace(correction_step=step), bound)):
-            return None
-        return self._subject.attempt(self._kind, found, train, Method())
+def _within_bound(original: Original, effort: Effort) -> Iterator[Candidate]:
+    """Propose a train whose errors are a fraction of the bound, with corrections for the cells beyond it."""
+    bound = original.limit
+    values, scaling = _centred_and_filled(original, original.correction_step(bound) / 2)
+    rounder = _Rounder(fit_train(values, partial(_noise_for_bound, values.size), effort), scaling, effort)
+    scaling, train, values = rounder.at(rounder.planned_step)
+    del rounder
+    scaling = scaling._replace(correction_step=original.correction_step(bound, has_train=True))
+    if trial := balanced(original, values, scaling, bound):
+        yield from original.written(trial, train=train, kind=_kind_of(values))
 
-    def within_rmse(self, rmse: float) -> Iterator[Attempt]:
-        """Yield trains whose errors close in on `rmse`, from either side."""
-        rule: NoiseRule = self._noise_for_rmse
-        for _ in range(_MOST_FITS):
-            rounder = self._fit(rule)
-            step = yield from self._close_in(rounder, rmse)
-            if 1 / _REFIT_BEYOND < step / rounder.planned_step < _REFIT_BEYOND:
-                return
-            rule = partial(_fixed, tuning.Coding.noise_per_squared_step * step * rounder.planned_step)
 
-    def _close_in(self, rounder: "_Rounder", rmse: float) -> Generator[Attempt, None, float]:
-        """Search the step by secants, within the steps known to be too fine and too coarse."""
-        step, slope = rounder.planned_step, rounder.slope()
-        slack = 0.006 if rounder.size > _LARGE_CORE else 0.002
-        fine, coarse, before = 0.0, math.inf, None
-        for trial in range(2 * _MOST_TRIALS):
-            scaling, train, values = rounder.at(step)
-            found = centred(self._subject, values, scaling)
-            yield self._subject.attempt(self._kind, found, train, Method())
-            miss = math.log(max(found.errors.rmse / rmse, 1e-3))
-            fine, coarse = (step, coarse) if miss <= 0 else (fine, step)
-            is_near = -slack * min(1, 2 * slope) <= miss <= 0 or coarse < fine * (1 + slack)
-            is_far = not 1 / 4 < step / rounder.planned_step < 4
-            if is_near or is_far or (fine and trial + 1 >= _MOST_TRIALS):
+def _within_rmse(original: Original, effort: Effort) -> Iterator[Candidate]:
+    """Propose trains at steps whose errors close in on the RMSE, from either side."""
+    rules = tuning.Steps
+    values, scaling = _centred_and_filled(original, _rmse_of_train(original))
+    noise_for = partial(_noise_for_rmse, values.size)
+    for _ in range(rules.most_fits):
+        rounder = _Rounder(fit_train(values, noise_for, effort), scaling, effort)
+        planned, slack = rounder.planned_step, rules.wide_slack if rounder.is_large else rules.slack
+        search = Secants(planned, rules.slope, slack, rules.stride, rules.tries)
+        for step in search:
+            rounded, train, decoded = rounder.at(step)
+            trial = centred(original, decoded, rounded)
+            yield from original.written(trial, train=train, kind=_kind_of(decoded))
+            search.report(trial.errors.rmse / original.limit)
+            if not _is_near(step, planned, rules.give_up_beyond):
                 break
-            if before and abs(math.log(step / before[0])) > 0.01:
-                slope = min(max((miss - before[1]) / math.log(step / before[0]), 0.02), 1.5)
-            before = step, miss
-            step *= math.exp(min(max(-(miss + slack * min(0.5, slope)) / slope, -0.7), 0.7))
-            step = step if fine < step < coarse else math.sqrt(fine * coarse)
-        return step if fine else min(step, rounder.planned_step / 2)
+        step = step if search.within else min(step, planned / rules.stride)
+        if _is_near(step, planned, rules.refit_beyond):
+            return
+        noise_for = partial(_fixed, tuning.Coding.noise_per_squared_step * step * planned)
 
-    def _fit(self, rule: NoiseRule) -> "_Rounder":
-        scaling = Scaling(self._subject.low, self._subject.high, self._offset, self._unit)
-        return _Rounder(fit_train(self._values, rule, self._effort), scaling, self._effort)
 
-    def _noise_for_rmse(self, energies: Energies) -> float:
-        return math.exp(np.interp(self._values.size, energies.errors(_NOISES), np.log(_NOISES)))
+def _rmse_of_train(original: Original) -> float:
+    """Rounding to integers, and the bounds, each take their part of the error."""
+    is_integer = original.dtype.kind != "f"
+    taken = math.hypot(original.floor.rmse, is_integer / math.sqrt(12))
+    least = tuning.Steps.least_share_of_integers if is_integer else tuning.Steps.least_share
+    return original.limit * math.sqrt(max(1 - (taken / original.limit) ** 2, least) if taken else 1)
 
-    def _noise_for_bound(self, energies: Energies) -> float:
-        """Take more than the usual noise only where the errors are so even that their bits can be told."""
-        usual = tuning.Coding.noise_per_squared_bound
-        noises = np.array([usual, *_NOISES[usual < _NOISES][::2]])
-        deviations = np.sqrt(energies.errors(noises) / self._values.size)
-        bits = energies.bits(noises, _OVERHEAD) + self._values.size * rounding_bits(deviations / 2)
-        is_even = (deviations <= 1.1 * deviations[0]) | (deviations**2 > np.minimum(noises, 4) / 2)
-        return float(noises[np.argmin(np.where(is_even, bits, math.inf))])
+
+def _centred_and_filled(original: Original, unit: float) -> tuple[np.ndarray, Scaling]:
+    """Return the values to factorize, in a `unit` near the error allowed, and how they become cells."""
+    low, high, (_, mean, spread, *_) = original.low, original.high, original.moments
+    if not (high - low < min(1e15 * unit, 1e300) and unit > 1e-300):
+        raise OutOfRangeError
+    digits = max(0, math.frexp(mean / unit)[1]) + tuning.Coding.offset_digits
+    mean = mean if abs(mean) > tuning.Coding.least_mean * spread else 0.0
+    offset = shortened(min(max(mean, low), high), min(digits, 53))
+    values = np.empty(
+        original.cells.shape, np.float32 if spread < tuning.Coding.single_up_to * unit else float
+    )
+    codec_kernels().centre_cells(original.cells.reshape(-1), low, high, offset, 1 / unit, values.reshape(-1))
+    if 0 < original.moments.known < values.size:
+        values = filled(values, original.tile.is_marked)
+    return values, Scaling(low, high, offset, unit)
+
+
+def _kind_of(values: np.ndarray) -> int:
+    return SINGLE if values.dtype == np.float32 else DOUBLE
+
+
+def _noise_for_rmse(cells: int, energies: Energies) -> float:
+    return math.exp(np.interp(cells, energies.errors(_NOISES), np.log(_NOISES)))
+
+
+def _noise_for_bound(cells: int, energies: Energies) -> float:
+    """Take more than the usual noise only where the errors are so even that their bits can be told."""
+    usual = tuning.Coding.noise_per_squared_bound
+    noises = np.array([usual, *_NOISES[usual < _NOISES][::2]])
+    deviations = np.sqrt(energies.errors(noises) / cells)
+    bits = energies.bits(noises, tuning.Coding.overhead_bits) + cells * rounding_bits(deviations / 2)
+    is_even = (deviations <= 1.1 * deviations[0]) | (deviations**2 > np.minimum(noises, 4) / 2)
+    return float(noises[np.argmin(np.where(is_even, bits, math.inf))])
 
 
 def _fixed(noise: float, _: Energies) -> float:
     return noise
 
 
+def _is_near(step: float, other: float, factor: float) -> bool:
+    return 1 / factor < step / other < factor
+
+
 class _Rounder:
     """Rounds the middle core of one train, at any step. The step of `scaling` is the train's unit."""
 
     def __init__(self, fitted: Fitted, scaling: Scaling, effort: Effort) -> None:
-        self._fitted, self._scaling, self._workers = fitted, scaling, effort.workers
+        self._basis, self._middle = fitted.layout, fitted.middle
+        self._scaling, self._workers = scaling, effort.workers
         self.planned_step = math.sqrt(fitted.noise / tuning.Coding.noise_per_squared_step)
-        self.size, self._head, self._modelled_step = fitted.middle.size, Writer(), math.inf
-        fitted.layout.write(self._head)
-        self._peaks = _slice_peaks(fitted.middle)
+        self.is_large = fitted.middle.size > tuning.Steps.large_core
+        self._head, self._modelled_step = Writer(), math.inf
+        self._basis.write(self._head)
+        self._peaks = _slice_peaks(self._middle)
 
-    def slope(self) -> float:
-        """Return about how the logarithm of the error grows with that of the step."""
-        lower, upper = self._fitted.energies.errors(self._fitted.noise * np.array([0.5, 2])) + 1e-30
-        return max(math.log2(upper / lower) / 2, 0.02)
-
-    def at(self, step: float) -> tuple[Scaling, Writer, np.ndarray]:
+    def at(self, step: float) -> tuple[Scaling, bytes, np.ndarray]:
         """Return the scaling, the bytes, and the values that they decode to."""
-        scaling = self._scaling._replace(step=shortened(step * self._scaling.step, 14))
+        scaling = self._scaling._replace(step=shortened(step * self._scaling.step, tuning.Coding.step_digits))
         step = scaling.step / self._scaling.step
         if self._peaks[0].max() >= LARGEST_INDEX * step:
             raise OutOfRangeError
-        if not 1 / _REMODEL_BEYOND < step / self._modelled_step < _REMODEL_BEYOND:
-            self._extents = [
-                np.flatnonzero(peak > _NEGLIGIBLE * step).max(initial=0) + 1 for peak in self._peaks
-            ]
-            corner = self._fitted.middle[tuple(map(slice, self._extents))].transpose(
-                line_order(self._extents)
-            )
+        if not _is_near(step, self._modelled_step, tuning.Steps.remodel_beyond):
+            least = tuning.Coding.negligible * step
+            self._extents = [np.flatnonzero(peak > least).max(initial=0) + 1 for peak in self._peaks]
+            corner = self._middle[tuple(map(slice, self._extents))].transpose(line_order(self._extents))
             self._encoder, self._modelled_step = ArrayEncoder(np.ascontiguousarray(corner), step, True), step
         coded, train = self._encoder.encode(step, self._workers), Writer(self._head)
         train.counts(*self._extents)
         train.extend(coded.data)
         middle = coded.rounded.transpose(np.argsort(line_order(self._extents)))
-        return scaling, train, expanded(self._fitted.layout, middle, self._workers)
+        return scaling, bytes(train), expanded(self._basis, middle, self._workers)
 
 
 def _slice_peaks(array: np.ndarray) -> list[np.ndarray]:

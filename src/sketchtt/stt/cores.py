@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.stt.fields import Reader, Writer, require
 from sketchtt.stt.integers import ArrayEncoder, read_array, read_list, write_list
@@ -18,8 +19,6 @@ from sketchtt.stt.model import scales_of
 # The diagonal of the normals is 2 ** (level / 2).
 LARGEST_LEVEL = 96
 _LARGEST_RANK = 1024
-# Rounding toward zero a little saves more bits than it loses.
-_ROUNDING = 0.4
 
 
 class OuterCore(NamedTuple):
@@ -50,7 +49,7 @@ def rounded_core(axes: tuple[int, ...], vectors: np.ndarray, levels: np.ndarray,
     normals = np.zeros((len(levels), len(vectors)))
     np.fill_diagonal(normals, scales_of(4 * levels))
     columns = np.array(vectors[:, : len(levels)], float, order="C")
-    codec_kernels().round_reflections(columns, _ROUNDING, normals, np.empty(len(levels)))
+    codec_kernels().round_reflections(columns, tuning.Entropy.basis_rounding, normals, np.empty(len(levels)))
     np.fill_diagonal(normals, 0)
     return OuterCore(axes, rank, levels, normals)
 

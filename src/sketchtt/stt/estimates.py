@@ -10,15 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt.stt.sampling import even_places, systematic_sample
 from sketchtt.stt.transforms import as_fibres
 
-BUNDLE = 8
-_SAMPLED_CELLS = 1 << 17
-_FEWEST_BUNDLES = 24
 _BITS_PER_NAT = 1 / math.log(2)
-# The coder's contexts see single coefficients too, so this share of a cost is taken from them.
-_SINGLE_SHARE = 0.2
 
 
 class Energies(NamedTuple):
@@ -48,9 +44,9 @@ class Energies(NamedTuple):
 
 def sampled_energies(array: np.ndarray, dropped: float, entries: float) -> Energies:
     """Sample the bundles of `array` evenly."""
-    size = min(BUNDLE, array.size)
+    size = min(tuning.Estimates.bundle, array.size)
     bundles = array.reshape(-1)[: array.size // size * size].reshape(-1, size)
-    if (count := 2 * _SAMPLED_CELLS // BUNDLE) < len(bundles):
+    if (count := 2 * tuning.Estimates.sampled_cells // tuning.Estimates.bundle) < len(bundles):
         bundles = bundles.take((even_places(count) * (len(bundles) / count)).astype(np.intp), axis=0)
     squares = np.sort(np.einsum("ij,ij->i", bundles, bundles)).astype(float) / size
     return Energies(squares, array.size / len(squares), dropped, entries)
@@ -74,9 +70,7 @@ class FibreSample(NamedTuple):
         """Return for each row its bits, plus its squared error at what that is worth in bits."""
         variances = self.variances(noise)
         nats = (np.minimum(variances, 1) + np.log(np.maximum(variances, 1))) * (self.fibres.shape[1] / 2)
-        # NumPy vectorises log on more processors than log1p, and the digits that it loses do not count here.
-        alone = np.log(np.square(self.fibres) * (1 / noise) + 1).sum(axis=1) / 2
-        return (nats + _SINGLE_SHARE * (alone - nats)) @ self.counts * _BITS_PER_NAT
+        return nats @ self.counts * _BITS_PER_NAT
 
     def cost_of(self, fibres: np.ndarray, noise: float) -> float:
         """Return the whole cost of the same fibres in other coordinates."""
@@ -100,14 +94,15 @@ class Fibres:
     def __init__(self, array: np.ndarray, axis: int, noise: float) -> None:
         self._cells = as_fibres(array, axis)
         outer, self.length, inner = self._cells.shape
-        self.count, self._size = outer * inner, min(BUNDLE, outer * inner)
+        self.count, self._size = outer * inner, min(tuning.Estimates.bundle, outer * inner)
         energies = np.einsum("anb,anb->ab", self._cells, self._cells).reshape(-1)
         bundles = energies[: self.count // self._size * self._size].reshape(-1, self._size)
         self._importance = np.log1p(np.einsum("gb->g", bundles) * (2 / (noise * self._size * self.length)))
 
     def sample(self, count: int | None = None) -> FibreSample:
         """Return about so many fibres; by default, enough to estimate their bits."""
-        bundles = max(_FEWEST_BUNDLES, (count or _SAMPLED_CELLS // self.length) // self._size)
+        count = count or tuning.Estimates.sampled_cells // self.length
+        bundles = max(tuning.Estimates.fewest_bundles, count // self._size)
         chosen, counts = systematic_sample(self._importance, bundles)
         rows, columns = np.divmod(chosen * self._size + np.arange(self._size)[:, None], self._cells.shape[2])
         return FibreSample(np.ascontiguousarray(np.moveaxis(self._cells[rows, :, columns], 2, 0)), counts)
@@ -129,7 +124,7 @@ def _rounding_table() -> tuple[np.ndarray, np.ndarray]:
 
 def integer_bits(array: np.ndarray) -> float:
     """Return about the bits of an array of whole numbers."""
-    size = min(2 * BUNDLE, array.size)
+    size = min(2 * tuning.Estimates.bundle, array.size)
     bundles = np.abs(array.reshape(-1)[: array.size // size * size]).reshape(-1, size)
     means = np.einsum("gb->g", bundles).astype(float) / size + 1e-30
     # A geometric distribution, and a sign for each number that is not zero.

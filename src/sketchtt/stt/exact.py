@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt.stt.deflated import deflate, inflate
 from sketchtt.stt.estimates import integer_bits
 from sketchtt.stt.fields import Reader, Writer, require
@@ -12,8 +13,6 @@ from sketchtt.stt.integers import ArrayEncoder, line_order, read_array
 from sketchtt.stt.sampling import sampled_boxes, sampled_runs
 
 _WIDTHS = (1, 2, 4, 8)
-# zlib is slow, so it must promise to save this share of the bits.
-_DEFLATE_GAIN = 0.25
 
 
 class Method(NamedTuple):
@@ -34,7 +33,7 @@ def best_method(boxes: list[np.ndarray], runs: list[np.ndarray]) -> tuple[Method
                 axes.append(axis)
                 boxes, bits = trial, fewer
     deflated = 8 * sum(len(deflate(_narrowest(run), 1)) for run in runs) / sum(run.size for run in runs)
-    is_deflated = deflated < (1 - _DEFLATE_GAIN) * bits
+    is_deflated = deflated < (1 - tuning.Entropy.deflate_gain) * bits
     return (Method(is_deflated=True), deflated) if is_deflated else (Method(tuple(axes)), bits)
 
 

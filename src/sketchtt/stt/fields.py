@@ -1,6 +1,10 @@
 """Numbers and byte strings, written one after another in few bytes."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 _LONGEST_NUMBER = 10
 
@@ -46,6 +50,10 @@ class Writer(bytearray):
         self.counts(len(data))
         self.extend(data)
 
+    def cells(self, values: Sequence[Any] | np.ndarray, dtype: np.dtype) -> None:
+        """Append numbers of one type, with the lowest byte of each first."""
+        self.extend(np.asarray(values, dtype.newbyteorder("<")).tobytes())
+
 
 class Reader:
     """Takes the fields of a `Writer` from bytes that may be damaged."""
@@ -85,3 +93,6 @@ class Reader:
 
     def string(self) -> memoryview:
         return self.take(self.count())
+
+    def cells(self, count: int, dtype: np.dtype) -> np.ndarray:
+        return np.frombuffer(self.take(count * dtype.itemsize), dtype.newbyteorder("<"))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt._support.threads import map_parallel
 from sketchtt.stt.fields import Reader, Writer, require
@@ -23,12 +24,6 @@ from sketchtt.stt.priors import priors
 
 # The indices that the kernels take are below this.
 LARGEST_INDEX = 2.0**50
-# What a bit is worth in squared error, in half steps.
-_RATE_WEIGHT = 0.36
-# Smaller arrays cannot repay the weights of their neighbours.
-_NEIGHBOURS_FROM = 1024
-# Threads take a segment each. Every segment learns its probabilities anew, which costs some hundred bytes.
-_SEGMENT_WORK, _MOST_SEGMENTS = 1 << 18, 8
 # These two are part of the format.
 _SHORT_LINE, _SHORTEST_LINE = 48, 16
 _NO_NEIGHBOURS = np.zeros(0, np.int64), np.ones(4, np.float32)
@@ -65,7 +60,7 @@ class ArrayEncoder:
         write_list(self._head, np.concatenate([np.diff(part, prepend=0) for part in levels]))
         self._model = Model(*scales, *_NO_NEIGHBOURS, 1, has_trellis, is_triangular)
         stored, passes = np.zeros(0, np.uint8), 0
-        if array.size >= _NEIGHBOURS_FROM:
+        if array.size >= tuning.Entropy.neighbours_from:
             distances = neighbour_distances(array.shape)
             stored, passes = fit_weights(self._lines, step, scales, distances)
             self._model = _with_neighbours(self._model, distances, stored, passes)
@@ -149,13 +144,14 @@ def _with_neighbours(model: Model, distances: np.ndarray, stored: np.ndarray, pa
 def _segment_edges(line_scales: np.ndarray, column_scales: np.ndarray) -> list[int]:
     """Cut the lines into runs of about equal work. Zeros are quick."""
     work = np.cumsum(len(column_scales) * np.clip(8 * line_scales * column_scales.mean(dtype=float), 0.1, 1))
-    count = min(1 << int(2 * work[-1] / _SEGMENT_WORK).bit_length() >> 1, _MOST_SEGMENTS)
+    power_of_two = 1 << int(2 * work[-1] / tuning.Entropy.segment_work).bit_length() >> 1
+    count = min(power_of_two, tuning.Entropy.most_segments)
     inner = np.searchsorted(work, work[-1] * np.arange(1, count) / max(count, 1))
     return sorted({0, *inner.tolist(), len(line_scales)})
 
 
 def _encode_lines(model: Model, first: int, lines: np.ndarray, step: float, rounded: np.ndarray) -> Writer:
-    encoder = codec_kernels().Encoder(model, first, len(lines), priors(), _RATE_WEIGHT)
+    encoder = codec_kernels().Encoder(model, first, len(lines), priors(), tuning.Entropy.rate_weight)
     state, words, raw = encoder.encode(lines, step, rounded)
     stream = Writer()
     stream.counts(state, len(words) // 4)

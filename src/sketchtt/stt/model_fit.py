@@ -5,15 +5,10 @@ from functools import reduce
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.stt.model import LARGEST_WEIGHT, grouping, weight_units
 from sketchtt.stt.sampling import systematic_sample
-
-_SCALE_ROUNDS, _WEIGHT_ROUNDS = 3, 12
-_SAMPLED_CELLS = 1 << 14
-# A second pass must save this share of the bits, since it also shortens the trellis.
-_SECOND_PASS_GAIN = 0.01
-_ROUNDED_TO_ZERO = 0.6
 
 
 def fit_levels(array: np.ndarray, step: float, is_triangular: bool) -> list[np.ndarray]:
@@ -22,7 +17,7 @@ def fit_levels(array: np.ndarray, step: float, is_triangular: bool) -> list[np.n
     starts = [np.arange(0, length, grouping(shape, axis)[0]) for axis, length in enumerate(shape)]
     factors = [np.ones(len(part)) for part in starts]
     by_line, spare = np.empty((2, len(lines))), np.empty((2, shape[-1]), np.float32)
-    for _ in range(_SCALE_ROUNDS):
+    for _ in range(tuning.Entropy.scale_rounds):
         full = [np.repeat(part, grouping(shape, k)[0])[: shape[k]] for k, part in enumerate(factors)]
         scales = [np.clip(part, 2.0**-30, 2.0**52) for part in (_outer(full[:-1]), full[-1])]
         by_column = np.zeros_like(spare)
@@ -60,13 +55,14 @@ def fit_weights(
     lines: np.ndarray, step: float, scales: tuple[np.ndarray, np.ndarray], distances: np.ndarray
 ) -> tuple[np.ndarray, int]:
     """Return the stored weights of the neighbours, and the number of passes."""
-    lines, line_scales, column_scales = lines[:, :_SAMPLED_CELLS], scales[0], scales[1][:_SAMPLED_CELLS]
+    cells = tuning.Entropy.sampled_cells
+    lines, line_scales, column_scales = lines[:, :cells], scales[0], scales[1][:cells]
     typical = line_scales * column_scales.mean()
-    chosen, counts = systematic_sample(typical / (0.5 + typical), max(1, _SAMPLED_CELLS // lines.shape[1]))
+    chosen, counts = systematic_sample(typical / (0.5 + typical), max(1, cells // lines.shape[1]))
 
     def magnitudes(numbers: np.ndarray) -> np.ndarray:
         sizes = np.abs(lines[numbers] / step).astype(np.float32)
-        return np.where(sizes > _ROUNDED_TO_ZERO, np.maximum(sizes, 1), 0)
+        return np.where(sizes > tuning.Entropy.rounded_to_zero, np.maximum(sizes, 1), 0)
 
     indices, prior = magnitudes(chosen), np.outer(line_scales[chosen], column_scales)
     features = [np.ones_like(prior)]
@@ -80,7 +76,7 @@ def fit_weights(
 
     own, odd = indices / prior, slice(1, None, 2)
     blend, _, cost = fit.best([expected, _beside(own, 1) / 2, _beside(own, 3) / 2], odd)
-    passes = 1 + (cost < (1 - 2 * _SECOND_PASS_GAIN) * fit.cost(expected, odd))
+    passes = 1 + (cost < (1 - 2 * tuning.Entropy.second_pass_gain) * fit.cost(expected, odd))
     plain = np.concatenate([weights / [1, *[1, 5] * len(distances)], blend / [1, 2, 2]])
     stored = np.minimum(np.rint(np.sqrt(plain / weight_units(len(distances)))), LARGEST_WEIGHT)
     stored[[0, -3]] = np.maximum(stored[[0, -3]], 1)
@@ -107,7 +103,7 @@ class _Likelihood:
         terms = np.stack([(feature[:, columns] * prior).ravel() for feature in features])
         counts, seen = np.broadcast_to(self._counts, indices.shape).ravel(), indices.ravel()
         weights = np.full(len(features), 1 / len(features), np.float32)
-        for _ in range(_WEIGHT_ROUNDS):
+        for _ in range(tuning.Entropy.weight_rounds):
             means = weights @ terms + 1e-6
             shares = counts / (1 + means)
             weights *= ((terms @ (shares * seen / means) + 1e-3) / (terms @ shares + 1e-3)).clip(

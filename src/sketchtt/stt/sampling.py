@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from sketchtt import tuning
+
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_PARTS, _PART_CELLS = 8, 1 << 14
 
 
 def even_places(count: int) -> np.ndarray:
@@ -15,21 +16,23 @@ def even_places(count: int) -> np.ndarray:
 
 def sampled_boxes(array: np.ndarray) -> list[np.ndarray]:
     """Return some boxes from all over `array`, or all of it if it is small."""
-    if array.size <= _PARTS * _PART_CELLS:
+    parts, cells = tuning.Estimates.parts, tuning.Estimates.part_cells
+    if array.size <= parts * cells:
         return [array]
     sides = np.array(array.shape)
-    while sides.prod() > _PART_CELLS:
+    while sides.prod() > cells:
         sides[sides.argmax()] = (sides.max() + 1) // 2
-    shares = np.outer(np.arange(_PARTS) + 0.5, [1 / _PARTS, *_GOLDEN ** -np.arange(1, array.ndim)]) % 1
+    shares = np.outer(np.arange(parts) + 0.5, [1 / parts, *_GOLDEN ** -np.arange(1, array.ndim)]) % 1
     corners = (shares * (array.shape - sides)).astype(int)
     return [array[tuple(map(slice, corner, corner + sides))] for corner in corners]
 
 
 def sampled_runs(array: np.ndarray) -> list[np.ndarray]:
     """Return some runs of cells that follow one another in a contiguous array."""
-    count = max(1, min(_PARTS // 2, array.size // _PART_CELLS))
-    starts = ((np.arange(count) + 0.5) / count * max(array.size - _PART_CELLS, 0)).astype(int)
-    return [array.reshape(-1)[start : start + _PART_CELLS] for start in starts]
+    cells = tuning.Estimates.part_cells
+    count = max(1, min(tuning.Estimates.parts // 2, array.size // cells))
+    starts = ((np.arange(count) + 0.5) / count * max(array.size - cells, 0)).astype(int)
+    return [array.reshape(-1)[start : start + cells] for start in starts]
 
 
 def systematic_sample(importance: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -14,8 +14,11 @@ from sketchtt.stt.transforms import NONE, analyse, multiply, synthesise, transfo
 _LARGEST_BASIS = 1 << 20
 
 
-class Layout(NamedTuple):
-    """All of a train but its middle core. The `cores` are listed from the ends of the train inward."""
+class TrainBasis(NamedTuple):
+    """All of a train but its middle core, which holds the coefficients.
+
+    The `cores` are listed from the ends of the train inward.
+    """
 
     shape: tuple[int, ...]
     transforms: tuple[int, ...]
@@ -40,15 +43,18 @@ class Layout(NamedTuple):
             core.write(writer)
 
 
-def read_layout(reader: Reader, shape: tuple[int, ...]) -> Layout:
-    """Decode what `Layout.write` wrote."""
-    layout = Layout(shape, tuple(reader.count() for _ in shape))
-    pairs = zip(layout.transforms, shape, strict=True)
+Layout = TrainBasis
+
+
+def read_basis(reader: Reader, shape: tuple[int, ...]) -> TrainBasis:
+    """Decode what `TrainBasis.write` wrote."""
+    basis = TrainBasis(shape, tuple(reader.count() for _ in shape))
+    pairs = zip(basis.transforms, shape, strict=True)
     require(all(kind in transforms_for(length) for kind, length in pairs), "a transform is unknown")
     for _ in range(reader.count(2 * len(shape))):
-        core = read_core(reader, layout.middle()[0], max(_LARGEST_BASIS, int(np.prod(shape))))
-        layout = layout._replace(cores=(*layout.cores, core))
-    return layout
+        core = read_core(reader, basis.middle()[0], max(_LARGEST_BASIS, int(np.prod(shape))))
+        basis = basis._replace(cores=(*basis.cores, core))
+    return basis
 
 
 def transformed(
@@ -65,26 +71,26 @@ def projected(array: np.ndarray, axes: Sequence[int], basis: np.ndarray, workers
     return multiply(basis.T, joined(array, axes), axes[0], workers)
 
 
-def read_middle(reader: Reader, layout: Layout, dtype: type, workers: int) -> np.ndarray:
+def read_middle(reader: Reader, basis: TrainBasis, dtype: type, workers: int) -> np.ndarray:
     """Decode the leading corner of the middle core that is not all zero, in the order of its lines."""
-    extents = [reader.count(length, 1) for length in layout.middle()[0]]
+    extents = [reader.count(length, 1) for length in basis.middle()[0]]
     order = line_order(extents)
     lines = read_array(reader, [extents[axis] for axis in order], dtype, workers, has_trellis=True)
     return lines.transpose(np.argsort(order))
 
 
-def expanded(layout: Layout, middle: np.ndarray, workers: int) -> np.ndarray:
+def expanded(basis: TrainBasis, middle: np.ndarray, workers: int) -> np.ndarray:
     """Return every cell of the train, given a leading corner of its middle core."""
-    *stages, (shape, transforms) = layout.stages()
+    *stages, (shape, transforms) = basis.stages()
     # The axes that grow least go first, so that the array is small for longest.
     for axis in sorted(range(len(shape)), key=lambda k: (shape[k] / middle.shape[k], k)):
-        if not any(axis == core.axes[0] for core in layout.cores):
+        if not any(axis == core.axes[0] for core in basis.cores):
             middle = synthesise(middle, axis, transforms[axis], shape[axis], workers)
-    for core, (shape, transforms) in zip(layout.cores[::-1], stages[::-1], strict=True):
+    for core, (shape, transforms) in zip(basis.cores[::-1], stages[::-1], strict=True):
         lengths, first = [shape[axis] for axis in core.axes], core.axes[0]
-        basis = core.basis()[:, : middle.shape[first]].reshape(*lengths, -1)
+        vectors = core.basis()[:, : middle.shape[first]].reshape(*lengths, -1)
         for k, axis in enumerate(core.axes):
-            basis = synthesise(basis, k, transforms[axis], lengths[k])
-        middle = multiply(basis.reshape(-1, basis.shape[-1]), middle, first, workers)
+            vectors = synthesise(vectors, k, transforms[axis], lengths[k])
+        middle = multiply(vectors.reshape(-1, vectors.shape[-1]), middle, first, workers)
         middle = separated(middle, core.axes, lengths)
     return np.ascontiguousarray(middle)

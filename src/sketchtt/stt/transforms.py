@@ -5,14 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt._support.threads import run_parallel, split_range, threads_for
 
 NONE, COSINE, WAVELET = range(3)
 # The cosine transform is a product with its matrix, because the bits of an FFT depend on the processor.
 LONGEST_COSINE = 1024
-# The product's kernel works on rows of at least about this length.
-_SHORT_ROW = 24
 
 
 def transforms_for(length: int) -> tuple[int, ...]:
@@ -42,7 +41,7 @@ def multiply(matrix: np.ndarray, array: np.ndarray, axis: int, workers: int = 1)
     """Apply `matrix`, rounded to the type of `array`, to each fibre along `axis`."""
     source = as_fibres(array, axis)
     outer, terms, inner = source.shape
-    if 1 < inner < _SHORT_ROW:
+    if 1 < inner < tuning.Coding.short_row:
         product = multiply(matrix, source.transpose(0, 2, 1), 2, workers)
         return np.ascontiguousarray(product.transpose(0, 2, 1)).reshape(_with(array.shape, axis, -1))
     out = np.empty((outer, len(matrix), inner), array.dtype)

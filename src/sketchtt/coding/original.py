@@ -1,0 +1,187 @@
+"""The cells of a tile that is being encoded, against which each candidate is measured."""
+
+import copy
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchtt.coding.settings import bias_allowed
+from sketchtt.stt.cells import (
+    LARGEST_EXACT_INTEGER,
+    Errors,
+    Scaling,
+    corrections_for,
+    errors_of,
+    finished,
+    moments_of,
+    range_of,
+    wide_type,
+)
+from sketchtt.stt.exact import Method, compact_mask
+from sketchtt.stt.fields import shortened
+from sketchtt.stt.tile_decoder import SINGLE, Mark, Tile, scaled_tile
+from sketchtt.target import Target
+
+_AS_THEY_ARE = Method()
+
+
+class Trial(NamedTuple):
+    """What a scaling and its corrections decode to, before any bytes are spent on them."""
+
+    scaling: Scaling
+    corrections: np.ndarray | None
+    errors: Errors
+    keeps_zeros: bool
+
+
+class Candidate(NamedTuple):
+    """The bytes of a whole tile, and the errors of what they decode to."""
+
+    data: bytes
+    errors: Errors
+
+
+class Original:
+    """The cells of a `tile` that are not marked. `cells` holds them as floats, and NaN elsewhere."""
+
+    def __init__(self, tile: Tile, target: Target, workers: int) -> None:
+        given, marks = tile.cells, [Mark(compact_mask(mask), value) for mask, value in tile.marks]
+        self.tile, self.dtype, self.workers = Tile(given, marks), given.dtype.newbyteorder("="), workers
+        known = given.size - sum(int(np.count_nonzero(m)) * (given.size // m.size) for m, _ in marks)
+        if not known:
+            # Something must be stored under the marks, and a constant costs least.
+            given, marks = np.full(given.shape, min(max(0, target.low), target.high), given.dtype), []
+        self.given, self._count = given, known or given.size
+        cells = np.array(given, wide_type(self.dtype), order="C", copy=bool(marks) or None)
+        self.cells = np.require(cells, requirements="A")
+        for mask, _ in marks:
+            np.copyto(self.cells, np.nan, where=mask)
+        self.moments = moments = moments_of(self.cells, self._count, workers)._replace(known=known)
+        self._asked = target
+        self.target = target.as_rmse(target.value * moments.size) if target.measure == "tol" else target
+        self._unit, self.marks_zeros = max(self.target.value, moments.peak * 2.0**-60, 1e-300), False
+        self._has_whole_steps = self.dtype.kind != "f" and moments.peak < LARGEST_EXACT_INTEGER
+        self._lost_digits: np.ndarray | None = None
+        least, most = moments.least, moments.most
+        if self.dtype.kind != "f" and not self._has_whole_steps:
+            least, most = self._hold_long_integers(given)
+        # Values beyond the data's own range could only be further off.
+        self.low, self.high = (min(max(end, target.low), target.high) for end in (least, most))
+        # The errors that the bounds alone make.
+        is_clipped = least < target.low or most > target.high
+        self.floor = self.errors(np.clip(self.cells, self.low, self.high)) if is_clipped else Errors()
+
+    def _hold_long_integers(self, given: np.ndarray) -> tuple[float, float]:
+        """Keep what doubles lose of `given`. Return the doubles at the ends of its range, or just inside."""
+        is_known, top = ~np.isnan(self.cells), range_of(self.dtype)[1]
+        np.minimum(self.cells, top, out=self.cells)
+        rounded = np.where(is_known, self.cells, 0).astype(self.dtype)
+        self._lost_digits = np.where(is_known, (given - rounded).astype(np.int64), np.nan).astype(float, "C")
+        first, last = int(given[is_known].min()), int(given[is_known].max())
+        least = float(first) if float(first) >= first else math.nextafter(first, math.inf)
+        most = float(last) if float(last) <= last else math.nextafter(last, -math.inf)
+        return min(least, most), most
+
+    @cached_property
+    def zeros(self) -> np.ndarray | None:
+        """The cells that must come back as 0, if there are any. Among signed integers 0 is not special."""
+        if not self.low <= 0 <= self.high or (self.dtype.kind != "f" and self.low < 0):
+            return None
+        zeros = self.cells == 0
+        return zeros if zeros.any() else None
+
+    @cached_property
+    def marks(self) -> list[bytes]:
+        """The marks as they are written."""
+        return [mark.to_bytes(self.workers) for mark in self.tile.marks]
+
+    @property
+    def bytes_of_marks(self) -> int:
+        return sum(map(len, self.marks))
+
+    @property
+    def limit(self) -> float:
+        """The error to stay within: that of the target, or as near to it as the bounds allow."""
+        value, floor = self.target.value, self.error_in(self.floor)
+        if floor <= value:
+            return value
+        return floor if self.target.is_bound else math.hypot(floor, value / 4)
+
+    def with_marks(self, marks: list[Mark]) -> "Original":
+        """Measure again, without the cells of some more `marks`."""
+        tile = Tile(self.tile.cells, self.tile.marks + marks)
+        return Original(tile, self._asked, self.workers) if marks else self
+
+    @cached_property
+    def with_zeros_marked(self) -> "Original":
+        """The same cells, with a mark that sets their zeros right whatever is decoded there."""
+        assert self.zeros is not None
+        marked, mark = copy.copy(self), Mark(compact_mask(self.zeros), self.dtype.type(0))
+        marked.marks, marked.marks_zeros = [*self.marks, mark.to_bytes(self.workers)], True
+        return marked
+
+    def error_in(self, errors: Errors) -> float:
+        """Return the one of `errors` that the target limits."""
+        return errors.largest if self.target.is_bound else errors.rmse
+
+    def errors(self, decoded: np.ndarray) -> Errors:
+        if self._lost_digits is not None:
+            return errors_of(self._lost_digits, decoded - self.cells, self._count, self._unit, self.workers)
+        return errors_of(self.cells, decoded, self._count, self._unit, self.workers)
+
+    def bias_of(self, trial: Trial) -> float:
+        """Return how far the mean has risen above the one that is to be kept."""
+        return trial.errors.bias - (0 if self.target.repays_clipping else self.floor.bias)
+
+    def keeps_totals(self, trial: Trial) -> bool:
+        """Say whether the zeros come back, and the mean of floats nearly."""
+        is_balanced = abs(self.bias_of(trial)) <= bias_allowed(self.target, trial.errors.rmse)
+        return trial.keeps_zeros and (is_balanced or self.dtype.kind != "f")
+
+    def correction_step(self, bound: float, has_train: bool = False) -> float:
+        """Return the largest step whose multiples bring every cell within `bound`, in the data's type."""
+        if self._has_whole_steps:
+            return 2.0 * math.floor(min(bound, self.high - self.low + 1)) + 1
+        # Rounding to the type adds half a unit in the last place, but never doubles an error.
+        # The values of a train are rounded once more, before their corrections are found.
+        precision = float(np.finfo(self.dtype if self.dtype.kind == "f" else float).eps)
+        rounding = self.moments.peak * ((1 + has_train) * precision / 2 + 4 * float(np.finfo(float).eps))
+        step = shortened(min(max(2 * (bound - rounding), 0.99 * bound), 1e308), 16)
+        return step if self.dtype.kind == "f" else float(max(math.floor(step), 1))
+
+    def trial(self, values: np.ndarray | None, scaling: Scaling, bound: float = math.inf) -> Trial:
+        """Decode the values of a train, if any, and correct the cells that are beyond `bound`."""
+        if not (step := scaling.correction_step):
+            return self.measured(values, scaling, None)
+        # Doubles that stand for long integers are off by up to half a unit in their last place.
+        bound -= (self._lost_digits is not None) * math.ulp(self.moments.peak)
+        decoded = self._decoded(values, scaling, None)
+        return self.measured(values, scaling, corrections_for(self.cells, decoded, bound, step, self.workers))
+
+    def measured(self, values: np.ndarray | None, scaling: Scaling, corrections: np.ndarray | None) -> Trial:
+        decoded = self._decoded(values, scaling, corrections)
+        keeps_zeros = self.marks_zeros or self.zeros is None or not np.logical_and(decoded, self.zeros).any()
+        return Trial(scaling, corrections, self.errors(decoded), keeps_zeros)
+
+    def written(
+        self, trial: Trial, method: Method = _AS_THEY_ARE, train: bytes = b"", kind: int = SINGLE
+    ) -> Iterator[Candidate]:
+        """Yield a trial as a candidate, unless it cannot be written, or loses zeros or the mean."""
+        scaling, corrections = trial.scaling, np.zeros(1) if trial.corrections is None else trial.corrections
+        largest = max(-corrections.min(), corrections.max())
+        is_writable = largest * 2 ** len(method.axes) < 2 ** min(np.finfo(corrections.dtype).nmant, 50)
+        if is_writable and self.keeps_totals(trial):
+            needed = corrections if largest else None
+            data = scaled_tile(kind, self.marks, scaling, train, needed, method, self.workers)
+            yield Candidate(data, trial.errors)
+
+    def _decoded(
+        self, values: np.ndarray | None, scaling: Scaling, corrections: np.ndarray | None
+    ) -> np.ndarray:
+        decoded = finished(values, scaling, corrections, np.empty_like(self.cells), self.dtype, self.workers)
+        if self.marks_zeros:
+            np.copyto(decoded, 0, where=self.zeros)
+        return decoded
