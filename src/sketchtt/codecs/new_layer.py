@@ -43,7 +43,7 @@ class _Part:
     """The box around the new cells. The free cells in it that stay are gaps."""
 
     def __init__(self, written: Written, is_new: np.ndarray) -> None:
-        self._written, self._target, self._box = written, written.target, bounding_box(is_new)
+        self._target, self._box = written.target, bounding_box(is_new)
         self._cells = cells = written.cells[self._box]
         is_free, is_new = written.is_free[self._box], is_new[self._box]
         self._gaps, self.is_rough, self._not_finite = is_free & ~is_new, is_free & is_new, []

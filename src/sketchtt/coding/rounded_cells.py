@@ -22,26 +22,26 @@ def rounded_cells(original: Original, to_beat: float, effort: Effort) -> Iterato
     """Propose the coarsest rounding that was found to meet the target, if it is likely to be smaller."""
     if (to_beat := to_beat - original.bytes_of_marks) <= tuning.Coding.constant_bytes:
         return
-    grid, limit, span, rules = _Grid(original), original.limit, original.high - original.low, tuning.Rounding
+    rules, limit = tuning.Rounding, original.limit
+    grid, span = _Grid(original), original.high - original.low
     start = limit if original.target.is_bound else grid.bound_for(limit)
     search, best = Secants(start, 1, rules.slack, rules.stride, rules.tries), None
+    errors: dict[Scaling, float] = {}
     for bound in search:
-        scaling = grid.scaling(bound)
-        if not span < scaling.correction_step * 2.0**50:
-            break
-        method, size = grid.estimate(scaling)
-        if size > rules.doubt * to_beat:
-            break
-        trial = balanced(original, None, scaling, bound)
-        # A finer grid has less bias to cancel.
-        error = original.error_in(trial.errors) if trial else math.inf
-        if trial and error <= limit:
-            best = trial, method
-            if original.target.is_bound or bound > span:
+        # Many bounds give integers the same grid.
+        if (scaling := grid.scaling(bound)) not in errors:
+            if not span < scaling.correction_step * 2.0**50:
                 break
-        if not limit:
+            method, size = grid.estimate(scaling)
+            if size > rules.doubt * to_beat:
+                break
+            trial = balanced(original, None, scaling, bound)
+            # A finer grid has less bias to cancel.
+            errors[scaling] = original.error_in(trial.errors) if trial else math.inf
+            best = (trial, method) if trial and errors[scaling] <= limit else best
+        if not limit or (best and (original.target.is_bound or bound > span)):
             break
-        search.report(error / limit)
+        search.report(errors[scaling] / limit)
     if best:
         yield from original.written(*best)
 

@@ -22,7 +22,7 @@ class Secants:
     def __iter__(self) -> Iterator[float]:
         for _ in range(self._tries):
             yield self.value
-            is_near = -self._near <= self._misses[-1][1] <= 0
+            is_near = -self._slack <= self._misses[-1][1] <= 0
             if is_near or self._beyond < self.within * tuning.Secants.narrowest:
                 return
             self.value = self._next()
@@ -38,11 +38,6 @@ class Secants:
         else:
             self._beyond = self.value
 
-    @property
-    def _near(self) -> float:
-        """Where the result hardly grows, a little of it is worth much of the value, so the slack shrinks."""
-        return self._slack * min(1, 2 * self._slope)
-
     def _next(self) -> float:
         """Follow the secant of the logarithms to the middle of the slack, or else bisect."""
         (before, missed), (value, miss) = self._misses[-2:][0], self._misses[-1]
@@ -50,6 +45,6 @@ class Secants:
             least, most = tuning.Secants.slopes
             self._slope = min(max((miss - missed) / run, least), most)
         longest = math.log(self._stride)
-        value *= math.exp(min(max(-(miss + self._near / 2) / self._slope, -longest), longest))
+        value *= math.exp(min(max(-(miss + self._slack / 2) / self._slope, -longest), longest))
         is_between = self.within < value < self._beyond
         return value if is_between else math.sqrt(self.within) * math.sqrt(self._beyond)

@@ -59,8 +59,7 @@ def _within_rmse(original: Original, effort: Effort) -> Iterator[Candidate]:
     noise_for = partial(_noise_for_rmse, values.size)
     for _ in range(rules.most_fits):
         rounder = _Rounder(fit_train(values, noise_for, effort), scaling, effort)
-        planned, slack = rounder.planned_step, rules.wide_slack if rounder.is_large else rules.slack
-        search = Secants(planned, rules.slope, slack, rules.stride, rules.tries)
+        planned, search = rounder.planned_step, rounder.search()
         for step in search:
             rounded, train, decoded = rounder.at(step)
             trial = centred(original, decoded, rounded)
@@ -129,13 +128,20 @@ class _Rounder:
     """Rounds the middle core of one train, at any step. The step of `scaling` is the train's unit."""
 
     def __init__(self, fitted: Fitted, scaling: Scaling, effort: Effort) -> None:
-        self._basis, self._middle = fitted.layout, fitted.middle
-        self._scaling, self._workers = scaling, effort.workers
+        self._fitted, self._scaling, self._workers = fitted, scaling, effort.workers
         self.planned_step = math.sqrt(fitted.noise / tuning.Coding.noise_per_squared_step)
-        self.is_large = fitted.middle.size > tuning.Steps.large_core
         self._head, self._modelled_step = Writer(), math.inf
-        self._basis.write(self._head)
-        self._peaks = _slice_peaks(self._middle)
+        fitted.layout.write(self._head)
+        self._peaks = _slice_peaks(fitted.middle)
+
+    def search(self) -> Secants:
+        """Start a search for the step. The energies tell about how the error grows with it."""
+        fitted, rules = self._fitted, tuning.Steps
+        lower, upper = fitted.energies.errors(fitted.noise * np.array([0.5, 2])) + 1e-30
+        slope = max(math.log2(upper / lower) / 2, tuning.Secants.slopes[0])
+        slack = rules.wide_slack if fitted.middle.size > rules.large_core else rules.slack
+        # Where the error hardly grows, a little of it is worth much of the step.
+        return Secants(self.planned_step, slope, slack * min(1, 2 * slope), rules.stride, rules.tries)
 
     def at(self, step: float) -> tuple[Scaling, bytes, np.ndarray]:
         """Return the scaling, the bytes, and the values that they decode to."""
@@ -146,13 +152,14 @@ class _Rounder:
         if not _is_near(step, self._modelled_step, tuning.Steps.remodel_beyond):
             least = tuning.Coding.negligible * step
             self._extents = [np.flatnonzero(peak > least).max(initial=0) + 1 for peak in self._peaks]
-            corner = self._middle[tuple(map(slice, self._extents))].transpose(line_order(self._extents))
-            self._encoder, self._modelled_step = ArrayEncoder(np.ascontiguousarray(corner), step, True), step
+            corner = self._fitted.middle[tuple(map(slice, self._extents))]
+            lines = np.ascontiguousarray(corner.transpose(line_order(self._extents)))
+            self._encoder, self._modelled_step = ArrayEncoder(lines, step, True), step
         coded, train = self._encoder.encode(step, self._workers), Writer(self._head)
         train.counts(*self._extents)
         train.extend(coded.data)
         middle = coded.rounded.transpose(np.argsort(line_order(self._extents)))
-        return scaling, bytes(train), expanded(self._basis, middle, self._workers)
+        return scaling, bytes(train), expanded(self._fitted.layout, middle, self._workers)
 
 
 def _slice_peaks(array: np.ndarray) -> list[np.ndarray]:

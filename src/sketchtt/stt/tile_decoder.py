@@ -42,7 +42,7 @@ class Tile(NamedTuple):
     @property
     def is_marked(self) -> Any:
         """A mask that broadcasts to the cells."""
-        return reduce(np.logical_or, [mask for mask, _ in self.marks] or [np.False_])
+        return reduce(np.logical_or, [mask for mask, _ in self.marks]) if self.marks else np.False_
 
     @property
     def is_gap(self) -> Any:

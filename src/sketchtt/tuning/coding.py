@@ -22,7 +22,7 @@ class Secants:
     narrowest = 1.002
     # Two values show a slope only if their logarithms are this far apart, and then one within these.
     shortest_run = 0.01
-    slopes = 0.02, 1.5
+    slopes = 0.02, 3
     # A result counts as within this factor of its limit, since 0 and infinity have no logarithm.
     farthest = 1000
 
@@ -51,8 +51,7 @@ class Steps:
     slack = 0.002
     wide_slack = 0.006
     large_core = 1 << 17
-    # The error usually grows as this power of the step. It flattens at both ends, so the search never leaps.
-    slope = 0.6
+    # The error flattens out at both ends, so the search never leaps.
     stride = 2
     tries = 10
     # Where the error allowed is near the data's noise, the step found is far from the one that the ranks were
@@ -97,7 +96,7 @@ class Coding:
     exact_integers_below = 0.25
     # A constant takes at most so many bytes beside its marks, which leaves other kinds nothing to gain.
     constant_bytes = 35
-    # Gaps are relaxed toward their neighbours so often on each grid, which leaves no edge worth any bits.
+    # Gaps are relaxed toward their neighbours so often on each grid. Without that, files grow by a fifth.
     smoothing_rounds = 4
     # The kernel of a product along an axis is fast on rows of at least about this length.
     short_row = 24
@@ -194,7 +193,7 @@ class Chunks:
     # Stamping adds to the errors, so a layer gets this share of an RMSE. If it misses, it gets these of that.
     stamped_rmse = 0.985
     shares = 1, 0.95, 0.8, 0.4
-    # A bound leaves room for the stamps of this share of the cells. Patching the others costs less.
+    # A bound leaves room for the stamps of this share of the cells, lest a few large ones take it all.
     usual_share = 0.98
     # Cells that bear the stamp by chance are patched. Beyond this share of them, nothing is gained by a loss.
     most_by_chance = 1 / 4
