@@ -70,7 +70,9 @@ class FibreSample(NamedTuple):
         """Return for each row its bits, plus its squared error at what that is worth in bits."""
         variances = self.variances(noise)
         nats = (np.minimum(variances, 1) + np.log(np.maximum(variances, 1))) * (self.fibres.shape[1] / 2)
-        return nats @ self.counts * _BITS_PER_NAT
+        # NumPy vectorises log on more processors than log1p, and the digits that it loses do not count here.
+        alone = np.log(np.square(self.fibres) * (1 / noise) + 1).sum(axis=1) / 2
+        return (nats + tuning.Estimates.single_share * (alone - nats)) @ self.counts * _BITS_PER_NAT
 
     def cost_of(self, fibres: np.ndarray, noise: float) -> float:
         """Return the whole cost of the same fibres in other coordinates."""

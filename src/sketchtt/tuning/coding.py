@@ -147,6 +147,8 @@ class Estimates:
 
     # So many neighbouring coefficients are taken to share a variance, as the coder's contexts do.
     bundle = 8
+    # The contexts see single coefficients too, so this share of a cost is taken from them.
+    single_share = 0.2
     # The cells of a sample of fibres, and the fewest bundles, lest a few long fibres decide.
     sampled_cells = 1 << 17
     fewest_bundles = 24
