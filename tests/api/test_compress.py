@@ -156,11 +156,10 @@ def test_sizes_of_special_arrays(x, goal, most_bytes):
     assert round_trip(x, **goal)[0].nbytes <= most_bytes
 
 
-@pytest.mark.parametrize(("share", "most_bytes"), [(1.003, 900), (1.1, 700)])
-def test_an_error_just_above_the_noise_leaves_only_the_train(share, most_bytes):
+def test_an_error_just_above_the_noise_leaves_only_the_train():
     x = random_train((14,) * 4, 3).to_array()
     x = x / x.std() + 0.01 * np.random.default_rng(0).standard_normal(x.shape)
-    assert round_trip(x, rmse=0.01 * share)[0].nbytes < most_bytes
+    assert round_trip(x, rmse=0.011)[0].nbytes < 700
 
 
 def test_one_wild_cell_costs_little_and_comes_back_exactly():

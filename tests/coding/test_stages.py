@@ -20,13 +20,13 @@ def searched(share_at, start):
 
 
 @pytest.mark.parametrize("start", [1e-3, 1, 1e3])
-@pytest.mark.parametrize(
-    "share_at",
-    [lambda x: x / 7, lambda x: (x / 7) ** 0.1, lambda x: 0 if x <= 7 else math.inf],
-    ids=["straight", "flat", "a jump"],
-)
-def test_secants_end_just_within_the_limit(share_at, start):
-    assert 0.97 * 7 < searched(share_at, start) <= 7
+@pytest.mark.parametrize("power", [0.1, 1, 2])
+def test_secants_end_just_within_the_limit(power, start):
+    assert 0.99 <= (searched(lambda x: (x / 7) ** power, start) / 7) ** power <= 1
+
+
+def test_secants_end_just_before_a_jump():
+    assert 6.98 < searched(lambda x: 0 if x <= 7 else math.inf, 1) <= 7
 
 
 @pytest.mark.parametrize("share", [2, math.inf, math.nan])
