@@ -101,6 +101,30 @@ class SmallFiles:
     track_bytes.unit = "bytes"
 
 
+class StructuredData:
+    """Data on which parts of the encoder gain that smooth fields leave idle."""
+
+    params = ("exact train", "train at its noise", "repeated pattern", "showers", "few cells")
+    param_names = ("data",)
+
+    def setup(self, name):
+        rng, field = np.random.default_rng(0), cases.power_law((12, 40, 50), 1.0)
+        train = cases.random_train((14,) * 4, 3, rng).to_array()
+        showers = rng.gamma(0.5, 3, field.shape) * (rng.random(field.shape) > 0.3)
+        self.data, self.goal = {
+            "exact train": (train, {"tol": 1e-6}),
+            "train at its noise": (train + 0.05 * rng.standard_normal(train.shape), {"rmse": 0.05}),
+            "repeated pattern": (np.tile(rng.standard_normal(500), 60), {"max_error": 1e-3}),
+            "showers": (showers - 1e-4 * (field > field.std()), {"rmse": 0.4}),
+            "few cells": (field / field.std() * (rng.random(field.shape) < 0.05), {"rmse": 0.05}),
+        }[name]
+
+    def track_bytes(self, name):
+        return st.compress(self.data, **self.goal, rng=0, progress=False).nbytes
+
+    track_bytes.unit = "bytes"
+
+
 class Cross:
     params = ("Ackley", "Rosenbrock", "piston")
     param_names = ("function",)
