@@ -19,7 +19,6 @@ from sketchtt.stt.transforms import analyse, as_fibres, multiply, synthesise
 
 # The fields of a core and its model, and of each of its columns.
 _CORE_BITS, _COLUMN_BITS = 200, 12
-_PARTIAL_COUNTS = (2, 8, 32)
 
 
 class Directions(NamedTuple):
@@ -31,13 +30,12 @@ class Directions(NamedTuple):
 
 
 class Bond(NamedTuple):
-    """A candidate for an outer core. Only its first `fitted` columns follow the data."""
+    """A candidate for an outer core."""
 
     saving: float
     axes: tuple[int, ...]
     transforms: tuple[int, ...]
     rank: int
-    fitted: int
     # The vectors in the coordinates of `transforms`, their levels, and the entries that are not zero.
     vectors: np.ndarray
     levels: np.ndarray
@@ -107,7 +105,6 @@ def best_bond(
     lengths: Sequence[int],
     options: Sequence[tuple[int, ...]],
     noise: float,
-    effort: Effort,
 ) -> Bond:
     """Return the best core for the fibres of `sample`.
 
@@ -130,16 +127,5 @@ def best_bond(
         bits, entries = column_bits(vectors, levels)
         rank = int(np.argmin(costs + np.cumsum(bits))) + 1
         saving = without - costs[rank - 1] - doubt * bits[:rank].sum()
-        found.append(Bond(saving, axes, transforms, rank, rank, vectors, levels, entries[:rank].sum()))
-        if transforms == plain and rows <= tuning.Coding.longest_exact_basis:
-            # A few vectors may take what the transform misses, and leave the rest to it.
-            for count in (count for count in _PARTIAL_COUNTS if 2 * count <= rank):
-                cost = sample.cost_of(multiply(completed(vectors[:, :count]).T, fibres, 0), noise)
-                saving = without - cost - doubt * bits[:count].sum()
-                found.append(Bond(saving, axes, transforms, rows, count, vectors, levels, 0))
+        found.append(Bond(saving, axes, transforms, rank, vectors, levels, entries[:rank].sum()))
     return max(found, key=lambda bond: bond.saving)
-
-
-def completed(vectors: np.ndarray) -> np.ndarray:
-    """Return the square basis that the reflections for `vectors` give."""
-    return np.linalg.qr(vectors, mode="complete")[0]

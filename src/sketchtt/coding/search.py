@@ -145,19 +145,14 @@ class _Search:
                 for kind in (NONE, COSINE, WAVELET)
             ),
         ]
-        bond = bonds.best_bond(sample, directions, axes, lengths, options, noise, effort)
+        bond = bonds.best_bond(sample, directions, axes, lengths, options, noise)
         return _Candidate(bond._replace(is_sampled=is_sampled), directions)
 
     def _project(self, bond: Bond, directions: Directions) -> None:
-        if bond.fitted == bond.rank:
-            # The noise is not yet final, so some vectors are kept to spare.
-            kept = bond.rank + bond.rank // 4 + 2
-            basis = directions.vectors[:, :kept]
-            self._dropped += directions.beyond + float(directions.energies[kept:].sum())
-        else:
-            lengths = [self.array.shape[axis] for axis in bond.axes]
-            change = bonds.converted(np.eye(bond.rank), lengths, self._transforms(bond.axes), bond.transforms)
-            basis = change.T @ bonds.completed(bond.vectors[:, : bond.fitted])
+        # The noise is not yet final, so some vectors are kept to spare.
+        kept = bond.rank + bond.rank // 4 + 2
+        self._dropped += directions.beyond + float(directions.energies[kept:].sum())
+        basis = directions.vectors[:, :kept]
         self.array = projected(self.array, bond.axes, basis, self._effort.workers)
         for axis, kind in zip(bond.axes, bond.transforms, strict=True):
             if axis in self._modes:
@@ -182,7 +177,7 @@ def _with_core(
     """Round a bond's basis, and project on it. The `planned` middle core, if it has the bond, refines it."""
     lengths = [values.shape[axis] for axis in bond.axes]
     rows, plain = math.prod(lengths), (NONE,) * len(lengths)
-    vectors, levels, count = bond.vectors, bond.levels, bond.fitted
+    vectors, levels, count = bond.vectors, bond.levels, bond.rank
     # A bond within this one has been rounded since its vectors were found.
     if bond.is_sampled or any(core.axes[0] in bond.axes for core in layout.cores):
         found = bonds.leading_directions(values, bond.axes, values.size // rows, effort).vectors
@@ -192,11 +187,10 @@ def _with_core(
         levels = bonds.precision_levels(sample, noise, rows, tuning.Coding.basis_precision)[
             : vectors.shape[1]
         ]
-        if count == bond.rank:
-            bits = np.cumsum(bonds.column_bits(vectors, levels)[0])
-            count = int(np.argmin(sample.truncated_costs(noise)[: len(bits)] + bits)) + 1
+        bits = np.cumsum(bonds.column_bits(vectors, levels)[0])
+        count = int(np.argmin(sample.truncated_costs(noise)[: len(bits)] + bits)) + 1
     count = min(count, vectors.shape[1])
-    core = rounded_core(bond.axes, vectors, levels[:count], count if bond.fitted == bond.rank else rows)
+    core = rounded_core(bond.axes, vectors, levels[:count], count)
     analysis = core.basis()
     if rows <= tuning.Coding.longest_exact_basis:
         # Transforming a short basis is less work than transforming the data.

@@ -77,19 +77,12 @@ class Svd:
 class Tolerance:
     """The sharing of a tolerance among the bonds."""
 
-    # A bond that is trimmed later first takes this part of its share. The best rank is seldom higher.
+    # Iteration finds the vectors for this part of a bond's share. The best last rank is seldom higher.
     generous = 0.7
-    # No bond takes more than this many even shares, lest the later ones be left with too little.
-    most_weight = 1.6
     # A rank that was planned from estimates is raised by this factor, for the trimming to undo.
     spare = 1.04
     # If the cuts lose this share of the budget more than a sketch foretold, they are made without it.
     surprise = 0.04
-    # A second sweep must promise to save this share of the parameters.
-    least_gain = 0.01
-    # It starts from a remainder that was kept: one of so many cells, or of this share of the input's.
-    kept_cells = 1 << 18
-    kept_share = 1 / 16
 
 
 class Costs:

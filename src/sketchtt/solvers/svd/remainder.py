@@ -49,7 +49,7 @@ class End:
 
 @dataclass(frozen=True)
 class Remainder:
-    """The tensor between the cores of two ends. Nothing is changed in place, so a search can go back."""
+    """The tensor between the cores of two ends."""
 
     source: ArraySource
     settings: Settings
