@@ -5,7 +5,7 @@ import pytest
 from kernels.conftest import build  # noqa: F401
 from numpy.testing import assert_allclose
 
-from sketchtt.linalg.eigen import Eigensystem
+from sketchtt.linalg.eigen import eigenspectrum
 
 SPECTRA = {
     "falling": lambda n: 0.5 ** np.arange(n),
@@ -37,9 +37,9 @@ def assert_leading(gram, values, vectors):
 @pytest.mark.parametrize("name", SPECTRA)
 def test_all_values_and_then_some_vectors(name):
     for gram, values, count in problems(name):
-        system = Eigensystem(gram)
-        assert_allclose(system.values, values, rtol=0, atol=1e-14 * values.sum())
-        assert_leading(gram, values, system.leading(count))
+        found = eigenspectrum(gram)
+        assert_allclose(found.energies, values, rtol=0, atol=1e-14 * values.sum())
+        assert_leading(gram, values, found.left_basis(count))
 
 
 @pytest.mark.parametrize("name", SPECTRA)

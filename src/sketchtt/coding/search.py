@@ -11,20 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt import tuning
+from sketchtt._support.checks import generator
 from sketchtt._support.threads import map_parallel, threads_for
 from sketchtt.coding import bonds
-from sketchtt.coding.bonds import Bond, Directions
+from sketchtt.coding.bonds import Bond
 from sketchtt.coding.settings import Effort
+from sketchtt.linalg.spectrum import Spectrum
+from sketchtt.solvers.svd.any_axes import spectrum_along, vectors_for
 from sketchtt.stt.cores import joined, rounded_core
 from sketchtt.stt.estimates import Energies, Fibres, FibreSample, sampled_energies
 from sketchtt.stt.train import Layout, projected, transformed
-from sketchtt.stt.transforms import COSINE, NONE, WAVELET, analyse, synthesise, transforms_for
+from sketchtt.stt.transforms import NONE, analyse, synthesise, transforms_for
 
 # Gives the squared error that coding should leave in a coefficient.
 NoiseRule = Callable[[Energies], float]
-
-_FEWEST_FIBRES = 2048
-_INNER_SHARE = 0.2
 
 
 class Fitted(NamedTuple):
@@ -46,11 +46,14 @@ class _Mode(NamedTuple):
 
 class _Candidate(NamedTuple):
     bond: Bond
-    directions: Directions
+    spectrum: Spectrum
 
 
 def fit_train(values: np.ndarray, noise_for: NoiseRule, effort: Effort) -> Fitted:
-    """Return the train that codes `values` in the fewest bytes, as far as estimates can tell."""
+    """Return the train that codes `values` in the fewest bytes, as far as estimates can tell.
+
+    They are in units of the error allowed, so the train loses an energy of about their number.
+    """
     search = _Search(values, effort)
     while search.cut_bond(noise_for(search.energies())):
         pass
@@ -114,9 +117,6 @@ class _Search:
     def _rows(self, axes: tuple[int, ...]) -> int:
         return math.prod(self.array.shape[axis] for axis in axes)
 
-    def _transforms(self, axes: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(self.chosen[axis] if axis in self._modes else NONE for axis in axes)
-
     def _judge_mode(self, noise: float, axis: int) -> _Mode:
         fibres = Fibres(self.array, axis, noise)
         sample, kinds = fibres.sample(), transforms_for(fibres.length)
@@ -126,34 +126,23 @@ class _Search:
         )
 
     def _judge_group(self, noise: float, judged: dict[int, _Mode], axes: tuple[int, ...]) -> _Candidate:
-        merged, effort = np.ascontiguousarray(joined(self.array, axes)), self._effort._replace(workers=1)
+        merged = np.ascontiguousarray(joined(self.array, axes))
         fibres = judged[axes[0]].fibres if len(axes) == 1 else Fibres(merged, axes[0], noise)
         sample = judged[axes[0]].sample if len(axes) == 1 else fibres.sample()
-        is_long = fibres.length > tuning.Coding.longest_exact_basis
-        vectors = tuning.Coding.rank_of_long_bases if is_long else fibres.length
-        enough = max(tuning.Coding.fibres_per_vector * vectors, _FEWEST_FIBRES)
+        enough = max(tuning.Coding.fibres_per_vector * vectors_for(fibres.length), tuning.Bonds.fewest_fibres)
         is_sampled = fibres.count > 3 * enough
         cells, along = (fibres.sample(enough).weighted(), 0) if is_sampled else (merged, axes[0])
-        directions = bonds.leading_directions(cells, [along], fibres.count, effort)
+        spectrum = spectrum_along(cells, [along], merged.size, generator(self._effort.seed), workers=1)
         lengths = [self.array.shape[axis] for axis in axes]
-        allowed = [transforms_for(n) if k in judged else (NONE,) for k, n in zip(axes, lengths, strict=True)]
-        options = [
-            self._transforms(axes),
-            tuple(judged[axis].transform if axis in judged else NONE for axis in axes),
-            *(
-                tuple(kind if kind in kinds else kinds[-1] for kinds in allowed)
-                for kind in (NONE, COSINE, WAVELET)
-            ),
-        ]
-        bond = bonds.best_bond(sample, directions, axes, lengths, options, noise)
-        return _Candidate(bond._replace(is_sampled=is_sampled), directions)
+        given = tuple(self.chosen[axis] if axis in judged else NONE for axis in axes)
+        best = tuple(judged[axis].transform if axis in judged else NONE for axis in axes)
+        vectors = spectrum.left_basis(len(spectrum.energies))
+        bond = bonds.judged_bond(sample, vectors, axes, lengths, given, best, noise)
+        return _Candidate(bond._replace(is_sampled=is_sampled), spectrum)
 
-    def _project(self, bond: Bond, directions: Directions) -> None:
-        # The noise is not yet final, so some vectors are kept to spare.
-        kept = bond.rank + bond.rank // 4 + 2
-        self._dropped += directions.beyond + float(directions.energies[kept:].sum())
-        basis = directions.vectors[:, :kept]
-        self.array = projected(self.array, bond.axes, basis, self._effort.workers)
+    def _project(self, bond: Bond, spectrum: Spectrum) -> None:
+        self.array = projected(self.array, bond.axes, spectrum.left_basis(bond.rank), self._effort.workers)
+        self._dropped += spectrum.tail(bond.rank)
         for axis, kind in zip(bond.axes, bond.transforms, strict=True):
             if axis in self._modes:
                 self.chosen[axis] = kind
@@ -168,7 +157,7 @@ def _next_bond(candidates: list[_Candidate]) -> _Candidate | None:
     if best is None or best.bond.saving <= 0:
         return None
     inner = _next_bond([other for other in candidates if set(other.bond.axes) < set(best.bond.axes)])
-    return inner if inner and inner.bond.saving > _INNER_SHARE * best.bond.saving else best
+    return inner if inner and inner.bond.saving > tuning.Bonds.inner_share * best.bond.saving else best
 
 
 def _with_core(
@@ -180,15 +169,12 @@ def _with_core(
     vectors, levels, count = bond.vectors, bond.levels, bond.rank
     # A bond within this one has been rounded since its vectors were found.
     if bond.is_sampled or any(core.axes[0] in bond.axes for core in layout.cores):
-        found = bonds.leading_directions(values, bond.axes, values.size // rows, effort).vectors
-        vectors = bonds.converted(found, lengths, plain, bond.transforms)
+        found = spectrum_along(values, bond.axes, values.size, generator(effort.seed), effort.workers)
+        vectors = bonds.converted(found.left_basis(rows), lengths, plain, bond.transforms)
     if planned is not None:
         sample = Fibres(planned, bond.axes[0], noise).sample()
-        levels = bonds.precision_levels(sample, noise, rows, tuning.Coding.basis_precision)[
-            : vectors.shape[1]
-        ]
-        bits = np.cumsum(bonds.column_bits(vectors, levels)[0])
-        count = int(np.argmin(sample.truncated_costs(noise)[: len(bits)] + bits)) + 1
+        levels = bonds.precision_levels(sample, noise, rows)[: vectors.shape[1]]
+        count = bonds.cheapest_rank(sample.truncated_costs(noise), bonds.column_bits(vectors, levels)[0])
     count = min(count, vectors.shape[1])
     core = rounded_core(bond.axes, vectors, levels[:count], count)
     analysis = core.basis()
@@ -197,6 +183,5 @@ def _with_core(
         analysis = bonds.converted(np.eye(rows), lengths, plain, bond.transforms).T @ analysis
     else:
         values = transformed(values, bond.axes, layout.middle()[1], effort.workers)
-    return layout._replace(cores=(*layout.cores, core)), projected(
-        values, bond.axes, analysis, effort.workers
-    )
+    values = projected(values, bond.axes, analysis, effort.workers)
+    return layout._replace(cores=(*layout.cores, core)), values

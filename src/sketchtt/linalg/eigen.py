@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal, lapack, svd
 
 from sketchtt.linalg.products import routine
+from sketchtt.linalg.spectrum import Spectrum, columns_of
 
 # On a smaller matrix, one call for all the vectors costs less than four calls for a few.
 _FEW_FROM = 13
@@ -22,43 +23,35 @@ def eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(values[::-1], 0), np.ascontiguousarray(vectors[:, ::-1])
 
 
-class Eigensystem:
-    """All the `values` at once, and later only the vectors that are wanted, which halves the work.
+def eigenspectrum(gram: np.ndarray) -> Spectrum:
+    """Find all the values at once, and later only the vectors that are wanted, which halves the work.
 
     LAPACK's own driver for a few vectors must be told their number first, and its bits depend on the
     alignment of its workspace.
     """
+    if len(gram) >= _FEW_FROM and gram.dtype == float:
+        reflectors, diagonal, beside, tau, _ = lapack.dsytrd(gram.T, 1, _BLOCK * len(gram))
+        rising, failed = lapack.dsterf(diagonal, beside)
 
-    def __init__(self, gram: np.ndarray) -> None:
-        self._gram = gram
-        self._vectors: np.ndarray | None = None
-        failed = len(gram) < _FEW_FROM or gram.dtype != float
+        def leading(count: int) -> np.ndarray:
+            vectors = _of_tridiagonal(diagonal, beside, rising[-count:])
+            room = (_BLOCK + count) * 2 * _BLOCK + 2 * _BLOCK * (_BLOCK + 1)
+            vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], tau, vectors[1:], room)[0]
+            return np.ascontiguousarray(vectors[:, ::-1])
+
         if not failed:
-            self._reflectors, *self._bands, self._tau, _ = lapack.dsytrd(gram.T, 1, _BLOCK * len(gram))
-            self._rising, failed = lapack.dsterf(*self._bands)
-            self.values = np.maximum(self._rising[::-1], 0)
-        if failed:
-            self.values, self._vectors = eigenpairs(gram)
+            return Spectrum(np.maximum(rising[::-1], 0), leading)
+    values, vectors = eigenpairs(gram)
+    return Spectrum(values, columns_of(vectors))
 
-    def leading(self, count: int) -> np.ndarray:
-        """Return the first `count` vectors as columns."""
-        if self._vectors is not None:
-            return self._vectors[:, :count]
-        vectors = self._of_tridiagonal(count)
-        room = (_BLOCK + count) * 2 * _BLOCK + 2 * _BLOCK * (_BLOCK + 1)
-        vectors[1:] = lapack.dormqr("L", "N", self._reflectors[1:, :-1], self._tau, vectors[1:], room)[0]
-        return np.ascontiguousarray(vectors[:, ::-1])
 
-    def _of_tridiagonal(self, count: int) -> np.ndarray:
-        side, top = len(self._gram), self._rising[-1]
-        if _FEW * count <= side and top > 0:
-            # The whole matrix is one block, of norm 1, since the routine's tolerances are absolute.
-            blocks = np.ones(side, np.intc)
-            ends = blocks * side
-            diagonal, beside = self._bands
-            vectors, failed = lapack.dstein(
-                diagonal / top, beside / top, self._rising[-count:] / top, blocks, ends
-            )
-            if not failed:
-                return vectors
-        return eigh_tridiagonal(*self._bands, check_finite=False)[1][:, -count:]
+def _of_tridiagonal(diagonal: np.ndarray, beside: np.ndarray, largest: np.ndarray) -> np.ndarray:
+    """Return the vectors for the `largest` values, which rise."""
+    side, top = len(diagonal), largest[-1]
+    if _FEW * len(largest) <= side and top > 0:
+        # The whole matrix is one block, of norm 1, since the routine's tolerances are absolute.
+        blocks = np.ones(side, np.intc)
+        vectors, failed = lapack.dstein(diagonal / top, beside / top, largest / top, blocks, blocks * side)
+        if not failed:
+            return vectors
+    return eigh_tridiagonal(diagonal, beside, check_finite=False)[1][:, -len(largest) :]

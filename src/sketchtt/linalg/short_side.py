@@ -1,23 +1,15 @@
 """A matrix M with few rows, reduced in one read to a square that has the same left singular vectors."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from sketchtt.linalg.eigen import Eigensystem
+from sketchtt.linalg.eigen import eigenspectrum
 from sketchtt.linalg.products import gram_and_energy
 from sketchtt.linalg.qr import triangle_and_energy, triangular_factor
+from sketchtt.linalg.spectrum import Spectrum, columns_of
 from sketchtt.linalg.svd import left_singular_pairs
-
-
-class Pairs(NamedTuple):
-    """Leading squared singular values, what gives so many of their vectors, and the sum of the others."""
-
-    energies: np.ndarray
-    leading: Callable[[int], np.ndarray]
-    beyond: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -44,11 +36,10 @@ class Gram:
         half = (basis.conj().T @ self.square.reshape(len(basis), -1)).reshape(side, -1)
         return Gram((basis.conj().T @ half.conj().T.reshape(len(basis), -1)).reshape(side, side))
 
-    def pairs(self, rows: int) -> Pairs:
+    def spectrum(self, rows: int) -> Spectrum:
         """Return the spectrum of M reshaped to fewer `rows`."""
         folds = len(self.square) // rows
-        system = Eigensystem(self.square.reshape(rows, folds, rows, folds).trace(axis1=1, axis2=3))
-        return Pairs(system.values, system.leading)
+        return eigenspectrum(self.square.reshape(rows, folds, rows, folds).trace(axis1=1, axis2=3))
 
 
 @dataclass(frozen=True)
@@ -73,12 +64,12 @@ class Factor:
         reduced = basis.conj().T @ self.square.reshape(len(basis), -1)
         return Factor(reduced.reshape(-1, self.square.shape[1]))
 
-    def pairs(self, rows: int) -> Pairs:
+    def spectrum(self, rows: int) -> Spectrum:
         folded = self.square.reshape(rows, -1)
         values, vectors = left_singular_pairs(
             triangular_factor(folded.T).T if folded.size > rows**2 else folded
         )
-        return Pairs(values**2, lambda count: vectors[:, :count])
+        return Spectrum(values**2, columns_of(vectors))
 
 
 ShortSide = Gram | Factor

@@ -2,53 +2,22 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from sketchtt import tuning
 from sketchtt._support.memory import require_memory
-from sketchtt.linalg.eigen import Eigensystem, eigenpairs
+from sketchtt.linalg.eigen import eigenpairs, eigenspectrum
 from sketchtt.linalg.matrices import Matrix
 from sketchtt.linalg.products import matmul
 from sketchtt.linalg.qr import orthonormalize, qr, triangle_and_energy
+from sketchtt.linalg.spectrum import Spectrum, columns_of
 from sketchtt.linalg.svd import left_singular_pairs
 from sketchtt.linalg.truncation import Budget
 
 # A guess at the rank that proves too low is raised by a factor within these. Where the vectors are many
 # and the full solver is still far off, too many cost more than another guess, and the factor is halved.
 _LEAST_GROWTH, _MOST_GROWTH, _MANY = 1.2, 5, 100
-
-
-@dataclass
-class Spectrum:
-    """Leading squared singular values, the sum `beyond` of the others, and their vectors."""
-
-    matrix: Matrix
-    # Gives so many vectors of the short side.
-    leading: Callable[[int], np.ndarray]
-    energies: np.ndarray
-    beyond: float
-    # The precision in which products with the matrix may be taken.
-    dtype: np.dtype
-    # The squared residuals of the leading vectors, as eigenvectors of the Gram matrix.
-    residuals: np.ndarray | float = 0.0
-
-    def tail(self, rank: int) -> float:
-        """Return the energy that truncation to `rank` discards."""
-        return self.beyond + float(self.energies[rank:].sum())
-
-    def left_basis(self, rank: int) -> np.ndarray:
-        """Return the first `rank` left singular vectors."""
-        if self.matrix.is_wide:
-            return self.leading(rank)
-        return orthonormalize(self.matrix.times(self.leading(rank), self.dtype), self.matrix.workers)
-
-    def right_basis(self, rank: int) -> np.ndarray:
-        """Return the first `rank` right singular vectors."""
-        if not self.matrix.is_wide:
-            return self.leading(rank)
-        return orthonormalize(_across(self.matrix, self.leading(rank), self.dtype), self.matrix.workers)
 
 
 def find_spectrum(
@@ -58,36 +27,88 @@ def find_spectrum(
     weight: float = 1.0,
     spare: Callable[[int], int] | None = None,
     most_steps: int | None = None,
+    transposed: bool = False,
 ) -> Spectrum:
-    """Find the vectors that the next bond of `budget` keeps at `weight`, and ``spare(rank)`` more."""
+    """Find the vectors that the next bond of `budget` keeps at `weight`, and ``spare(rank)`` more.
+
+    If `transposed`, they are those of the matrix's transpose.
+    """
     spare = spare or (lambda rank: max(tuning.Subspace.spare, rank // 5))
+    found = _of_short_side(matrix, budget, rng, weight, spare, most_steps or tuning.Subspace.most_steps)
+
+    def left_basis(count: int) -> np.ndarray:
+        vectors = found.left_basis(count)
+        if matrix.is_wide == transposed:
+            vectors = orthonormalize(_across(matrix, vectors, found.dtype), matrix.workers)
+        return vectors.conj() if transposed else vectors
+
+    return found._replace(left_basis=left_basis)
+
+
+def krylov_spectrum(
+    matrix: Matrix,
+    times: Callable[[np.ndarray], np.ndarray],
+    width: int,
+    steps: int,
+    rng: np.random.Generator,
+) -> Spectrum:
+    """Find left vectors in a block Krylov space, where `times` multiplies by an estimate of the Gram matrix.
+
+    Plain iteration would also find the large negative eigenvalues that an estimate can have.
+    """
+    side, dtype = matrix.shape[0], matrix.double
+    if side <= width * steps:
+        basis = np.eye(side, dtype=dtype)
+        images = [times(basis[:, first : first + width]) for first in range(0, side, width)]
+    else:
+        basis, images = np.empty((side, 0), dtype), [rng.standard_normal((side, width))]
+        for _ in range(steps):
+            block = orthonormalize(np.hstack([basis, images[-1]]), matrix.workers)[:, -width:]
+            basis = np.hstack([basis, block])
+            images.append(times(block))
+        del images[0]
+    small = basis.conj().T @ np.hstack(images)
+    energies, rotation = eigenpairs((small + small.conj().T) / 2)
+    return Spectrum(energies, lambda count: basis @ rotation[:, :count])
+
+
+def _of_short_side(
+    matrix: Matrix,
+    budget: Budget,
+    rng: np.random.Generator,
+    weight: float,
+    spare: Callable[[int], int],
+    most_steps: int,
+) -> Spectrum:
+    """Raise the precision and the guess at the rank until they suffice."""
     side = min(matrix.shape)
     rank = budget.caps[0] if budget.allowance is None else min(budget.caps[0], tuning.Subspace.first_guess)
     single = np.dtype(np.complex64 if matrix.double.kind == "c" else np.float32)
     is_large = matrix.shape[0] * matrix.shape[1] >= tuning.Subspace.single_from_cells
-    dtype = single if is_large and budget.hides_single(budget.total) else matrix.double
+    most_lost = budget.total if budget.caps[0] < side else 0.0
+    dtype = single if is_large and budget.hides_single(most_lost) else matrix.double
     iteration = _Iteration(matrix, budget, weight, dtype, rng)
     while True:
         count = min(side, rank + spare(rank))
         require_memory(
             3 * count * sum(matrix.shape) * dtype.itemsize, "a basis for an unfolding", "lower the rank"
         )
-        spectrum = iteration.estimate(rank, count, most_steps or tuning.Subspace.most_steps)
+        spectrum = iteration.estimate(rank, count, most_steps)
         lost = spectrum.tail(budget.rank(spectrum.energies, spectrum.beyond, weight))
         if spectrum.dtype == single and not budget.hides_single(lost):
             iteration = _Iteration(matrix, budget, weight, matrix.double, rng)
             continue
         if budget.cancels(lost):
-            spectrum = _without_cancellation(spectrum, count)
+            spectrum = _without_cancellation(matrix, spectrum, count)
         needed, found = budget.rank(spectrum.energies, spectrum.beyond, weight), len(spectrum.energies)
         if needed <= rank or min(side, needed + spare(needed) // 2) <= found:
             return spectrum
         rank = min(
-            budget.caps[0], needed if needed < found else _extrapolated(spectrum, budget.share(weight))
+            budget.caps[0], needed if needed < found else _extrapolated(spectrum, side, budget.share(weight))
         )
 
 
-def _extrapolated(spectrum: Spectrum, share: float) -> int:
+def _extrapolated(spectrum: Spectrum, side: int, share: float) -> int:
     """Guess the rank that discards `share`, as if the tail went on as a power of the rank."""
     found = len(spectrum.energies)
     if not 0 < share < spectrum.beyond:
@@ -95,7 +116,7 @@ def _extrapolated(spectrum: Spectrum, share: float) -> int:
     # The last values are the least converged, and too low.
     sound = found * 2 // 3
     power = max(sound * spectrum.energies[sound] / spectrum.tail(sound), 0.1)
-    most = _MOST_GROWTH / (2 if _MANY < found < min(spectrum.matrix.shape) / 15 else 1)
+    most = _MOST_GROWTH / (2 if _MANY < found < side / 15 else 1)
     growth = math.exp(min(math.log(spectrum.beyond / share) / power, math.log(most)))
     return math.ceil(found * max(growth, _LEAST_GROWTH))
 
@@ -139,8 +160,8 @@ class _Iteration:
             if budget.is_reference or side <= max(
                 tuning.Subspace.full_solver_up_to * wanted, tuning.Subspace.tiny_side
             ):
-                self._gram, system = gram, Eigensystem(gram.astype(matrix.double, copy=False))
-                return Spectrum(matrix, system.leading, system.values, 0.0, self._dtype)
+                self._gram = gram
+                return eigenspectrum(gram.astype(matrix.double, copy=False))._replace(dtype=self._dtype)
             self._gram = gram.astype(self._dtype, copy=False)
         return self._iterate(rank, count, most_steps)
 
@@ -193,20 +214,15 @@ class _Iteration:
         self._vectors = vectors
         # The vectors are one step further than those that were tested.
         shrinkage = energies[-1] / np.maximum(energies[:kept], np.finfo(float).tiny)
-        return Spectrum(matrix, _columns_of(vectors), energies, beyond, dtype, residuals * shrinkage)
+        return Spectrum(energies, columns_of(vectors), beyond, dtype, residuals * shrinkage)
 
 
-def _columns_of(vectors: np.ndarray) -> Callable[[int], np.ndarray]:
-    return lambda count: vectors[:, :count]
-
-
-def _without_cancellation(rough: Spectrum, count: int) -> Spectrum:
+def _without_cancellation(matrix: Matrix, rough: Spectrum, count: int) -> Spectrum:
     """Refine `count` vectors by products and QR alone, which resolve singular values down to rounding."""
-    matrix, dtype = rough.matrix, rough.matrix.double
-    side = min(matrix.shape)
+    side, dtype = min(matrix.shape), matrix.double
     # All of them cost little more than most, and leave no loss to be guessed.
     count = side if 4 * count > 3 * side else count
-    vectors = np.eye(side, dtype=dtype) if count == side else rough.leading(count)
+    vectors = np.eye(side, dtype=dtype) if count == side else rough.left_basis(count)
     for _ in range(0 if count == side else 2):
         vectors = qr(_back(matrix, orthonormalize(_across(matrix, vectors, dtype)), dtype))[0]
     triangle = triangle_and_energy(_across(matrix, vectors, dtype).T, 1.0, matrix.workers)[0]
@@ -214,4 +230,4 @@ def _without_cancellation(rough: Spectrum, count: int) -> Spectrum:
     energies = values**2
     # What lies beyond cannot be had by subtraction, but no value there exceeds the last one found.
     beyond = min(float(energies[-1]) * (side - count), rough.tail(count) + 1e-14 * matrix.energy)
-    return Spectrum(matrix, _columns_of(vectors @ rotation), energies, beyond, dtype)
+    return Spectrum(energies, columns_of(vectors @ rotation), beyond, dtype)

@@ -85,6 +85,15 @@ class Tolerance:
     surprise = 0.04
 
 
+class Bonds:
+    """The encoder's choice of bonds."""
+
+    # However short the fibres are, a sample for their basis has this many.
+    fewest_fibres = 2048
+    # A bond within the best one goes first if it saves this share as much, since that basis then shrinks.
+    inner_share = 0.2
+
+
 class Costs:
     """What the machine charges."""
 

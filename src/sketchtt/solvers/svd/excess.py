@@ -12,7 +12,7 @@ import numpy as np
 from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.matrices import ArrayMatrix
-from sketchtt.linalg.subspace import Spectrum
+from sketchtt.linalg.spectrum import Spectrum
 from sketchtt.solvers.settings import Settings
 
 # This much of a slice is enough to tell noise from structure.

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sketchtt.linalg.products import row_gram
-from sketchtt.linalg.short_side import Gram, Pairs, ShortSide
+from sketchtt.linalg.short_side import Gram, ShortSide
+from sketchtt.linalg.spectrum import Spectrum
 from sketchtt.linalg.subspace import find_spectrum
 from sketchtt.linalg.truncation import Budget, Precision, rank_within
 from sketchtt.solvers.costs import COSTS, Read
@@ -101,24 +102,21 @@ class Remainder:
             chosen = chosen._projected()
         return chosen._with_short_side(read or chosen._plan(turn, None)) if is_short else chosen
 
-    def spectrum(self, budget: Budget, weight: float) -> Pairs:
+    def spectrum(self, budget: Budget, weight: float) -> Spectrum:
         """Return the spectrum of the next bond, at least as far as `budget` keeps it at `weight`."""
         if self.short_side is not None:
-            return self.short_side.pairs(self.side(self.turn))
+            return self.short_side.spectrum(self.side(self.turn))
         end = self.ends[self.turn]
         matrix = self.source.unfolding(len(self.source.shape) - end.axes - 1 if self.turn else end.axes + 1)
-        found = find_spectrum(matrix, budget, self.settings.rng, weight)
+        found = find_spectrum(matrix, budget, self.settings.rng, weight, transposed=self.turn == RIGHT)
 
-        def leading(count: int) -> np.ndarray:
-            if self.turn == LEFT:
-                vectors = found.left_basis(count)
-            else:
-                vectors = found.right_basis(count).conj()[self._inwards(RIGHT, end.axes + 1)]
+        def left_basis(count: int) -> np.ndarray:
+            vectors = found.left_basis(count)[self._inwards(self.turn, end.axes + 1)]
             if end.frame is None:
                 return vectors
             return (end.frame.conj().T @ vectors.reshape(len(end.frame), -1)).reshape(-1, count)
 
-        return Pairs(found.energies, leading, found.beyond)
+        return found._replace(left_basis=left_basis)
 
     def cut(self, basis: np.ndarray) -> "Remainder":
         """Split off the core whose unfolding is `basis`."""

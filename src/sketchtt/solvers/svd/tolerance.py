@@ -11,7 +11,7 @@ import numpy as np
 
 from sketchtt import tuning
 from sketchtt.linalg.products import sum_of_squares
-from sketchtt.linalg.short_side import Pairs
+from sketchtt.linalg.spectrum import Spectrum
 from sketchtt.linalg.truncation import CANCELLED_BELOW, Budget, Precision
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.remainder import LEFT, Remainder
@@ -58,16 +58,16 @@ def _cut_bonds(remainder: Remainder, budget: Budget, lengths: Sequence[int]) -> 
         if remainder.precision.may_sketch and not remainder.is_sketched and kept:
             budget = _corrected(budget, remainder.energy)
         own = budget._replace(caps=(budget.caps[bond],) * bonds, committed=0.0 if bond else budget.committed)
-        pairs = remainder.spectrum(own, tuning.Tolerance.generous)
+        spectrum = remainder.spectrum(own, tuning.Tolerance.generous)
         if bonds > 1:
-            rank = own.rank(pairs.energies, pairs.beyond)
+            rank = own.rank(spectrum.energies, spectrum.beyond)
         else:
-            rank = _last_rank(pairs, own, bond, kept, lengths)
-        kept[bond] = pairs.energies[:rank]
-        budget = budget._replace(spent=budget.spent + pairs.beyond + float(pairs.energies[rank:].sum()))
+            rank = _last_rank(spectrum, own, bond, kept, lengths)
+        kept[bond] = spectrum.energies[:rank]
+        budget = budget._replace(spent=budget.spent + spectrum.tail(rank))
         if remainder.short_side is None:
             budget = budget._replace(resolution=max(budget.resolution or 0.0, 10 * CANCELLED_BELOW))
-        remainder = remainder.cut(pairs.leading(rank))
+        remainder = remainder.cut(spectrum.left_basis(rank))
     cores, centre = remainder.cores(), len(remainder.ends[LEFT].cores)
     table = sum_of_squares(cores[centre], remainder.source.workers)
     if remainder.precision.gram == remainder.source.single:
@@ -77,17 +77,17 @@ def _cut_bonds(remainder: Remainder, budget: Budget, lengths: Sequence[int]) -> 
 
 
 def _last_rank(
-    pairs: Pairs, budget: Budget, bond: int, kept: dict[int, np.ndarray], lengths: Sequence[int]
+    spectrum: Spectrum, budget: Budget, bond: int, kept: dict[int, np.ndarray], lengths: Sequence[int]
 ) -> int:
     """Return a rank for the last bond that leaves the others room to give up more of what they `kept`."""
-    least = budget.rank(pairs.energies, pairs.beyond)
-    spectra = [kept.get(k, pairs.energies) for k in range(len(kept) + 1)]
+    least = budget.rank(spectrum.energies, spectrum.beyond)
+    spectra = [kept.get(k, spectrum.energies) for k in range(len(kept) + 1)]
     caps = [1, *map(len, spectra), 1]
     caps[bond + 1] = min(caps[bond + 1], budget.caps[0])
     ranks = [*caps[: bond + 1], least, *caps[bond + 2 :]]
-    plan = cheapest_ranks(spectra, lengths, ranks, caps, budget.left - pairs.beyond) or ranks
+    plan = cheapest_ranks(spectra, lengths, ranks, caps, budget.left - spectrum.beyond) or ranks
     rank = max(least, plan[bond + 1])
-    return min(math.ceil(rank * tuning.Tolerance.spare), max(rank, budget.rank(pairs.energies, 0.0, 0)))
+    return min(math.ceil(rank * tuning.Tolerance.spare), max(rank, budget.rank(spectrum.energies, 0.0, 0)))
 
 
 def _trimmed(

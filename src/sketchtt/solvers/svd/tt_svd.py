@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt._support.memory import require_memory
-from sketchtt.linalg.subspace import Spectrum, find_spectrum
+from sketchtt.linalg.subspace import find_spectrum
 from sketchtt.linalg.truncation import Budget
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.excess import excess_of_vectors
@@ -43,7 +43,7 @@ def tt_svd(source: DenseSource, budget: Budget, settings: Settings, shape: Seque
     frames = Frames(left=basis.conj().reshape(*source.shape[:axes], rank))
     slices = source.project(frames, spectrum.dtype)
     remainder = Intermediate(slices, source.workers)
-    lost = _lost(spectrum, rank, remainder.energy, budget)
+    lost = _lost(spectrum.tail(rank), source.energy - remainder.energy, budget)
     rest = tt_svd(remainder, budget.after(1, lost), settings, (rank * shape[split], *shape[split + 1 :]))
     first = rest.cores[0].reshape(rank, shape[split], -1)
     cores = [*leading_cores(shape[:split], basis), first, *rest.cores[1:]]
@@ -79,8 +79,9 @@ def sparse_tt_svd(
         rank = budget.rank(spectrum.energies, spectrum.beyond)
         basis = spectrum.left_basis(rank)
         cores.append(basis.reshape(-1, length, rank).astype(source.double))
-        matrix = matrix.remainder(matrix.project(basis, spectrum.dtype))
-        budget = budget.after(1, _lost(spectrum, rank, matrix.energy, budget))
+        rest = matrix.remainder(matrix.project(basis, spectrum.dtype))
+        budget = budget.after(1, _lost(spectrum.tail(rank), matrix.energy - rest.energy, budget))
+        matrix = rest
     cores.append(matrix.times(np.ones((1, 1)), source.double).reshape(-1, shape[-1], 1))
     return Truncated([core.T for core in reversed(cores)] if mirrored else cores, budget)
 
@@ -119,6 +120,6 @@ def _exact_cores(source: DenseSource, shape: Sequence[int], caps: Sequence[int])
     ]
 
 
-def _lost(spectrum: Spectrum, rank: int, kept: float, budget: Budget) -> float:
-    tail = spectrum.tail(rank)
-    return tail if budget.cancels(tail) else max(0.0, spectrum.matrix.energy - kept)
+def _lost(tail: float, difference: float, budget: Budget) -> float:
+    """Return a cut's loss: the `difference` of the energies, or where that cancels, the spectrum's `tail`."""
+    return tail if budget.cancels(tail) else max(0.0, difference)

@@ -9,7 +9,8 @@ import numpy as np
 from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.memory import require_memory
-from sketchtt.linalg.subspace import Spectrum, find_spectrum
+from sketchtt.linalg.spectrum import Spectrum
+from sketchtt.linalg.subspace import find_spectrum
 from sketchtt.linalg.truncation import SINGLE_PROJECTION_FROM, Budget
 from sketchtt.sketching.probe import Probe
 from sketchtt.solvers.costs import COSTS
@@ -161,9 +162,8 @@ def _left_basis(
     rank = budget.rank(spectrum.energies, spectrum.beyond, weight)
     width = min(len(spectrum.energies), 2 * rank + tuning.Svd.spare)
     if not generous:
-        width = _least_width(
-            spectrum, rank, width, tuning.Svd.noise_allowed * (budget.spent + spectrum.tail(rank))
-        )
+        allowed = tuning.Svd.noise_allowed * (budget.spent + spectrum.tail(rank))
+        width = _least_width(spectrum, rank, width, allowed * sketch.shape[1])
     if budget.cancels(spectrum.tail(width)) and width > tuning.Svd.nearly_whole * len(sketch):
         width = len(spectrum.energies)
     basis = spectrum.left_basis(width)
@@ -194,14 +194,14 @@ def _right_frame(cores: Cores) -> np.ndarray:
 
 
 def _least_width(spectrum: Spectrum, rank: int, most: int, allowed: float) -> int:
-    """Return how many vectors hold the data's `rank` best, at a cost of `allowed` to the sketch's noise.
+    """Return how many vectors hold the data's `rank` best, if the noise of m columns may cost `allowed` / m.
 
     To first order the noise tilts vector i towards a later vector j at a cost of
     ``λ_i λ_j / (m (λ_i - λ_j))``. Tilts within the basis are undone by the exact SVD of the projection.
     """
-    energies, rows = spectrum.energies, spectrum.matrix.shape[1]
+    energies = spectrum.energies
     for width in range((rank + 5) // 4 * 4, most, 4):
         gaps = np.maximum(1 - energies[width] / np.maximum(energies[:rank], 1e-300), 1e-3)
-        if spectrum.tail(width) * np.sum(1 / gaps) / rows <= allowed:
+        if spectrum.tail(width) * np.sum(1 / gaps) <= allowed:
             return width
     return most
