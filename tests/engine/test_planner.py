@@ -47,7 +47,8 @@ def chosen(of, method="auto", rank=10, tol=None, sketch_size=None, given=()):
 
 def spelled(plan):
     """Name a plan, the one within it, and the choices that it has made."""
-    inner = [spelled(part) for part in vars(plan).values() if isinstance(part, plans.Plan)]
+    parts = [part for name, part in vars(plan).items() if name != "otherwise"]
+    inner = [spelled(part) for part in parts if isinstance(part, plans.Plan)]
     inner += [name for name in ("pilot", "load", "projection") if getattr(plan, name, None)]
     return type(plan).__name__ + (f"({', '.join(inner)})" if inner else "")
 
@@ -110,6 +111,11 @@ def test_plans(of, asked, expected):
     choice = chosen(of, **asked)
     assert "load, " * choice.load + spelled(choice.plan) == expected
     assert choice.reason and choice == chosen(of, **asked)
+
+
+@pytest.mark.parametrize(("of", "is_in_memory"), [(LONG, True), (FILE, False), (DASK, False)])
+def test_two_passes_end_in_the_tt_svd_that_suits_the_data(of, is_in_memory):
+    assert chosen(of, tol=0.1).plan.otherwise == plans.DenseSvd(is_in_memory)
 
 
 @pytest.mark.parametrize(

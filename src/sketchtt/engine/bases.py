@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sketchtt import tuning
+from sketchtt.engine.reads import short_side_cost
 from sketchtt.linalg.truncation import Precision
 from sketchtt.sketching.sizes import rows_for
-from sketchtt.solvers.costs import COSTS
 from sketchtt.solvers.gaps.projection import Projection
 from sketchtt.solvers.svd.two_pass import Bases
 from sketchtt.sources.dense.contractions import numbers_in_halves
@@ -89,7 +89,7 @@ def saves_time(bases: Bases, traits: Traits, tol: float | None) -> bool:
         return kept > tuning.TwoPasses.gram_side
     # A tolerance lets TT-SVD begin at either end.
     precision = Precision.of(tol**2, len(shape) - 1, np.dtype(float), may_use_single=True)
-    return COSTS.short_side(min(shape[0], shape[-1]), precision) > tuning.TwoPasses.sketch_cost
+    return short_side_cost(min(shape[0], shape[-1]), precision) > tuning.TwoPasses.sketch_cost
 
 
 def sweep_fits(traits: Traits, ranks: Sequence[int]) -> bool:

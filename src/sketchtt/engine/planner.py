@@ -79,18 +79,17 @@ def _fastest_svd(traits: Traits, request: Request) -> tuple[plans.Plan, str]:
         return plans.SmallSvd(), "the array is small, so TT-SVD runs on all of it"
     attempts, usual = range(tuning.Svd.attempts if must_sketch else 1), tuning.TwoPasses.usual_rank
     guesses = [[min(cap, usual * 4**k) for cap in caps] for k in attempts] if has_tol else [caps]
-    bases = tuple(plan_bases(traits, guess, request.sketch_size) for guess in guesses)
-    if bases[0] is None or not (
-        must_sketch or saves_time(bases[0], traits, None if wants_sketch else request.tol)
-    ):
-        return plans.DenseSvd(), "a sketch would hardly shrink the array, so TT-SVD runs on all of it"
+    bases = tuple(filter(None, (plan_bases(traits, guess, request.sketch_size) for guess in guesses)))
+    whole = plans.DenseSvd(is_in_memory=traits.memory is None)
+    if not bases or not (must_sketch or saves_time(bases[0], traits, None if wants_sketch else request.tol)):
+        return whole, "a sketch would hardly shrink the array, so TT-SVD runs on all of it"
     if request.method == "two-pass":
         reason = "method 'two-pass' was asked for"
     elif must_sketch:
         reason = "the data is read in blocks, and a sketch and a projection take only two reads"
     else:
         reason = "a sketch is much smaller than the array, so it gives the basis for a projection"
-    return plans.TwoPasses(bases), reason
+    return plans.TwoPasses(bases, whole), reason
 
 
 def _is_small(traits: Traits, ranks: tuple[int, ...]) -> bool:

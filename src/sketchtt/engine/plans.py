@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from sketchtt import tuning
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import serial_blas
+from sketchtt.engine.reads import cheapest_read
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.sketching.sizes import rows_for
 from sketchtt.solvers.als.sampled import SampledSubproblems
@@ -23,7 +25,16 @@ from sketchtt.solvers.gaps.refill import refill
 from sketchtt.solvers.one_pass.solve import OnePassSolver
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.small import small_svd
-from sketchtt.solvers.svd.solve import fast_svd, reference_svd, rounding, sparse_svd
+from sketchtt.solvers.svd.solve import (
+    Attempt,
+    from_either_end,
+    from_the_left,
+    meet_target,
+    reference_svd,
+    rounding,
+    sparse_svd,
+    two_pass_svd,
+)
 from sketchtt.solvers.svd.two_pass import Bases
 from sketchtt.sources.dense.array import ArraySource
 from sketchtt.sources.dense.source import DenseSource
@@ -85,15 +96,23 @@ class SmallSvd(Plan):
 class DenseSvd(Plan):
     """TT-SVD of the data itself."""
 
+    is_in_memory: bool = True
+
+    def attempt(self, source: Any, settings: Settings) -> Attempt:
+        if self.is_in_memory:
+            return partial(from_either_end, source, settings, cheapest_read)
+        return partial(from_the_left, source, settings)
+
     def solve(self, source: DenseSource, settings: Settings) -> Outcome:
-        return fast_svd(source, settings, ())
+        return meet_target(source, settings, [self.attempt(source, settings)])
 
 
 @dataclass(frozen=True)
 class TwoPasses(Plan):
-    """A sketch, a projection and TT-SVD of that. A tolerance may need an attempt with each of `bases`."""
+    """A sketch, a projection and TT-SVD of that. A tolerance may need all `bases`, then `otherwise`."""
 
-    bases: tuple[Bases | None, ...]
+    bases: tuple[Bases, ...]
+    otherwise: DenseSvd
 
     @property
     def uses(self) -> frozenset[str]:
@@ -104,7 +123,8 @@ class TwoPasses(Plan):
         return self.bases[0]
 
     def solve(self, source: DenseSource, settings: Settings) -> Outcome:
-        return fast_svd(source, settings, self.bases)
+        otherwise = self.otherwise.attempt(source, settings)
+        return two_pass_svd(source, settings, self.bases, cheapest_read, otherwise)
 
 
 @dataclass(frozen=True)

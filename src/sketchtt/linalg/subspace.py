@@ -1,6 +1,5 @@
 """The leading singular vectors of one unfolding, by the cheapest method that is accurate enough."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,10 +13,6 @@ from sketchtt.linalg.qr import orthonormalize, qr, triangle_and_energy
 from sketchtt.linalg.spectrum import Spectrum, columns_of
 from sketchtt.linalg.svd import left_singular_pairs
 from sketchtt.linalg.truncation import Budget
-
-# A guess at the rank that proves too low is raised by a factor within these. Where the vectors are many
-# and the full solver is still far off, too many cost more than another guess, and the factor is halved.
-_LEAST_GROWTH, _MOST_GROWTH, _MANY = 1.2, 5, 100
 
 
 def find_spectrum(
@@ -103,22 +98,7 @@ def _of_short_side(
         needed, found = budget.rank(spectrum.energies, spectrum.beyond, weight), len(spectrum.energies)
         if needed <= rank or min(side, needed + spare(needed) // 2) <= found:
             return spectrum
-        rank = min(
-            budget.caps[0], needed if needed < found else _extrapolated(spectrum, side, budget.share(weight))
-        )
-
-
-def _extrapolated(spectrum: Spectrum, side: int, share: float) -> int:
-    """Guess the rank that discards `share`, as if the tail went on as a power of the rank."""
-    found = len(spectrum.energies)
-    if not 0 < share < spectrum.beyond:
-        return 2 * found
-    # The last values are the least converged, and too low.
-    sound = found * 2 // 3
-    power = max(sound * spectrum.energies[sound] / spectrum.tail(sound), 0.1)
-    most = _MOST_GROWTH / (2 if _MANY < found < side / 15 else 1)
-    growth = math.exp(min(math.log(spectrum.beyond / share) / power, math.log(most)))
-    return math.ceil(found * max(growth, _LEAST_GROWTH))
+        rank = min(budget.caps[0], needed if needed < found else 2 * found)
 
 
 def _across(matrix: Matrix, vectors: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -186,9 +166,6 @@ class _Iteration:
         side, energy = min(matrix.shape), matrix.energy
         vectors = self._start(count)
         for _ in range(most_steps):
-            if self._gram is not None:
-                # A step on a Gram matrix costs much less than the test that follows it.
-                vectors = orthonormalize(self._apply(vectors), workers)
             image = self._apply(vectors)
             energies, rotation = eigenpairs(matmul(vectors.conj().T, image, workers))
             beyond = max(0.0, energy - float(energies.sum())) if count < side else 0.0

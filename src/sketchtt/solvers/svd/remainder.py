@@ -1,11 +1,13 @@
 """What is left of a dense tensor while cores are split off its two ends.
 
-The data is read as seldom as the counted costs allow. One read gives the short side of several modes, and so
-the spectra of several bonds; the bases found there wait in a frame until a projection is needed.
+One read can give the short side of several modes, and so the spectra of several bonds. The bases found there
+wait in a frame until the next read.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +15,7 @@ from sketchtt.linalg.products import row_gram
 from sketchtt.linalg.short_side import Gram, ShortSide
 from sketchtt.linalg.spectrum import Spectrum
 from sketchtt.linalg.subspace import find_spectrum
-from sketchtt.linalg.truncation import Budget, Precision, rank_within
-from sketchtt.solvers.costs import COSTS, Read
+from sketchtt.linalg.truncation import Budget, Precision
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.sides import COPIES, sketch_sides
 from sketchtt.sources.dense.array import ArraySource, Intermediate
@@ -22,6 +23,19 @@ from sketchtt.sources.dense.summaries import Frames
 from sketchtt.train.cores import Cores
 
 LEFT, RIGHT = 0, 1
+
+
+class Read(NamedTuple):
+    """The next spectra at an `end` come from the short side of so many `modes`, or if 0, by iteration."""
+
+    end: int
+    modes: int
+    # The short side is that of a sketch of this size, unless it is 0.
+    sketch_size: int = 0
+
+
+# Chooses the next read. Before the first it is also told the share of the energy that a bond may lose.
+ReadRule = Callable[["Remainder", float | None], Read]
 
 
 @dataclass(frozen=True)
@@ -38,14 +52,9 @@ class End:
         return self.cores[-1].shape[2] if self.cores else 1
 
     @property
-    def stored_rank(self) -> int:
-        """What stands in the source in place of the rank."""
-        return self.rank if self.frame is None else len(self.frame)
-
-    @property
     def is_lossy(self) -> bool:
         """Whether the frame does more than rotate."""
-        return self.rank < self.stored_rank
+        return self.frame is not None and self.rank < len(self.frame)
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,10 @@ class Remainder:
         return self.source.shape[self.ends[LEFT].axes : len(self.source.shape) - self.ends[RIGHT].axes]
 
     @property
+    def cells(self) -> int:
+        return self.ends[LEFT].rank * math.prod(self.modes) * self.ends[RIGHT].rank
+
+    @property
     def bond(self) -> int:
         """The number, from 0, of the bond that is cut next."""
         return len(self.ends[LEFT].cores) + (len(self.modes) - 2 if self.turn == RIGHT else 0)
@@ -80,27 +93,16 @@ class Remainder:
         """Return the rows of the unfolding that splits the next core off `end`."""
         return self.ends[end].rank * self.modes[-end]
 
-    def prepared(self, share: float | None = None) -> "Remainder":
-        """Choose the end of the next cut, and make the reads that it needs.
-
-        That is the end with the shorter side. Given the `share` of the energy that a bond may lose, samples
-        of large data tell instead which end shrinks it at less cost.
-        """
+    def prepared(self, rule: ReadRule, share: float | None = None) -> "Remainder":
+        """Make the read that `rule` chooses for the next cut, unless the last one still serves."""
         if self.short_side is not None:
             return self
-        costs = COSTS
-        turn, opposite = sorted((LEFT, RIGHT), key=self.side)
-        share = share if self._cells >= costs.sampled_from else None
-        read = self._plan(turn, share) if share else None
-        if read and len(self.modes) > 2 and costs.is_short(self.side(opposite), self._cells, self.precision):
-            rival = self._plan(opposite, share)
-            turn, read = (opposite, rival) if rival.cost * costs.clear_gain < read.cost else (turn, read)
-        chosen = replace(self, turn=turn)
-        own, other = chosen.ends[chosen.turn], chosen.ends[1 - chosen.turn]
-        is_short = costs.is_short(chosen.side(chosen.turn), chosen._cells, self.precision)
-        if other.is_lossy or (own.is_lossy and not (is_short and chosen._can_wait())):
-            chosen = chosen._projected()
-        return chosen._with_short_side(read or chosen._plan(turn, None)) if is_short else chosen
+        read = rule(self, share)
+        chosen = replace(self, turn=read.end)
+        if any(end.is_lossy for end in self.ends):
+            values, ends = self._projection(rotations=False)
+            chosen = replace(chosen, source=Intermediate(values, self.source.workers), ends=ends)
+        return chosen._with_short_side(read) if read.modes else chosen
 
     def spectrum(self, budget: Budget, weight: float) -> Spectrum:
         """Return the spectrum of the next bond, at least as far as `budget` keeps it at `weight`."""
@@ -136,10 +138,6 @@ class Remainder:
         centre = self._projection(rotations=True)[0].reshape(left.rank, -1, right.rank)
         return [*left.cores, centre, *(core.T for core in reversed(right.cores))]
 
-    @property
-    def _cells(self) -> int:
-        return self.ends[LEFT].rank * math.prod(self.modes) * self.ends[RIGHT].rank
-
     def _lengths(self, end: int, axes: int) -> tuple[int, ...]:
         """Return the lengths of the outer `axes` of the source, from the outside inwards."""
         return self.source.shape[:: -1 if end else 1][:axes]
@@ -149,39 +147,6 @@ class Remainder:
         lengths = self._lengths(end, axes)
         positions = np.arange(math.prod(lengths))
         return positions.reshape(lengths[::-1]).T.reshape(-1) if end else positions
-
-    def _can_wait(self) -> bool:
-        """Say whether the next short side is had more cheaply from the source than from its projection."""
-        end, costs = self.ends[self.turn], COSTS
-        length, cells = self.modes[-self.turn], math.prod(self.source.shape)
-        later = costs.short_side(end.rank * length, self.precision) + costs.projection(
-            end.rank, end.rank * length
-        )
-        at_once = costs.short_side(end.stored_rank * length, self.precision) + costs.projection(
-            end.rank, math.inf
-        )
-        in_turn = costs.projection(end.rank, end.stored_rank) + end.rank / end.stored_rank * later
-        return at_once <= in_turn + costs.call / cells
-
-    def _plan(self, end: int, share: float | None) -> Read:
-        """Choose the next read from `end`. Only ranks that were sampled may size a sketch."""
-        costs, own = COSTS, self.ends[end]
-        inner = self.modes[:: -1 if end else 1]
-
-        def rank(count: int) -> float:
-            axes = own.axes + count
-            side, usual = math.prod(self._lengths(end, axes)), max(4.0, 1.25 * own.rank)
-            if not share or side <= usual:
-                return usual
-            split = len(self.source.shape) - axes if end else axes
-            if (energies := self.source.sampled_energies(split, costs.sampled_side)) is None:
-                return usual
-            # The more of a sample's rows are needed, the more the rank grows with the rows.
-            found = rank_within(energies, share)
-            return found * (side / len(energies)) ** (found / len(energies))
-
-        precision = self.precision if share else self.precision._replace(may_sketch=False)
-        return costs.cheapest_read(own.stored_rank, inner, rank, self._cells, precision)
 
     def _with_short_side(self, read: Read) -> "Remainder":
         end, source = self.ends[self.turn], self.source
@@ -211,7 +176,3 @@ class Remainder:
                 frames[number] = np.moveaxis(frame.T, 0, -1) if number else frame
                 ends[number] = End(end.cores, axes=1)
         return self.source.project(Frames(*frames), self.precision.projection), (ends[LEFT], ends[RIGHT])
-
-    def _projected(self) -> "Remainder":
-        values, ends = self._projection(rotations=False)
-        return replace(self, source=Intermediate(values, self.source.workers), ends=ends)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sketchtt._support.memory import require_memory
 from sketchtt.linalg.truncation import CANCELLED_BELOW, Budget
 from sketchtt.sketching.probe import Probe
 from sketchtt.solvers.settings import Outcome, Settings
+from sketchtt.solvers.svd.remainder import LEFT, RIGHT, Read, ReadRule, Remainder
 from sketchtt.solvers.svd.tolerance import within_tolerance
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, sparse_tt_svd, tt_svd
 from sketchtt.solvers.svd.two_pass import Bases, sketch_for, two_pass
@@ -25,47 +27,55 @@ from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.rounding import round_cores
 
-# Takes a budget for unit energy and the number of the attempt. Gives the result, any probe, and the method.
-Attempt = Callable[[Budget, int], tuple[Truncated, Probe | None, str]]
+# The result, any probe, and the method.
+Attempted = tuple[Truncated, Probe | None, str]
+# Takes a budget for unit energy.
+Attempt = Callable[[Budget], Attempted]
 
 
 def reference_svd(source: DenseSource, settings: Settings) -> Outcome:
     """Textbook TT-SVD: exact spectra, and an equal share of a tolerance at each bond."""
 
-    def attempt(budget: Budget, number: int) -> tuple[Truncated, None, str]:
+    def attempt(budget: Budget) -> Attempted:
         share = budget.allowance and budget.allowance / max(1, len(budget.caps))
         budget = budget._replace(is_reference=True, even_share=share, may_use_single=False)
-        return _on_data(source, budget, settings._replace(randomness=Randomness(0)))
+        return from_the_left(source, settings._replace(randomness=Randomness(0)), budget)
 
-    return _meet_target(source, settings, attempt)
+    return meet_target(source, settings, [attempt])
 
 
-def fast_svd(source: DenseSource, settings: Settings, bases: Sequence[Bases | None] = ()) -> Outcome:
-    """Two passes in each attempt that has `bases`. In any other, TT-SVD by Gram matrices and iteration."""
+def _shorter_end(remainder: Remainder, share: float | None) -> Read:
+    end = min(LEFT, RIGHT, key=remainder.side)
+    return Read(end, modes=int(remainder.side(end) <= tuning.Costs.longest_side))
+
+
+def fast_svd(source: ArraySource, settings: Settings, rule: ReadRule = _shorter_end) -> Outcome:
+    """TT-SVD of an array in memory, by Gram matrices and iteration."""
+    return meet_target(source, settings, [partial(from_either_end, source, settings, rule)])
+
+
+def two_pass_svd(
+    source: DenseSource, settings: Settings, bases: Sequence[Bases], rule: ReadRule, otherwise: Attempt
+) -> Outcome:
+    """Two passes with each of `bases` in turn until the target is met, and `otherwise` after them."""
     # An absolute tolerance needs the norm, which the first sketch gives without a read of its own.
-    needs_norm = settings.target.measure == "rmse" and not source.is_surveyed
-    taken = settings.first_sketch or []
-    if needs_norm and bases and bases[0]:
-        taken = [sketch_for(source, bases[0], settings)]
+    if settings.target.measure == "rmse" and not source.is_surveyed:
+        settings = settings._replace(first_sketch=[sketch_for(source, bases[0], settings)])
 
-    def attempt(budget: Budget, number: int) -> tuple[Truncated, Probe | None, str]:
-        if number < len(bases) and (chosen := bases[number]):
-            return *two_pass(source, chosen, budget, settings, taken), "two-pass"
-        if budget.allowance is None or len(source.shape) == 1 or not isinstance(source, ArraySource):
-            return _on_data(source, budget, settings)
-        return within_tolerance(source, budget, settings), None, "tt-svd"
+    def attempt(chosen: Bases, budget: Budget) -> Attempted:
+        return *two_pass(source, chosen, budget, settings, rule), "two-pass"
 
-    return _meet_target(source, settings, attempt)
+    return meet_target(source, settings, [*(partial(attempt, chosen) for chosen in bases), otherwise])
 
 
 def sparse_svd(source: SparseSource, settings: Settings) -> Outcome:
     """TT-SVD on sparse unfoldings."""
 
-    def attempt(budget: Budget, number: int) -> tuple[Truncated, None, str]:
+    def attempt(budget: Budget) -> Attempted:
         budget = budget.rescaled(source.energy)
         return sparse_tt_svd(source, budget, settings.rng), None, "tt-svd"
 
-    return _meet_target(source, settings, attempt)
+    return meet_target(source, settings, [attempt])
 
 
 def rounding(source: TrainSource, settings: Settings) -> Outcome:
@@ -102,7 +112,14 @@ def allowed_error(source: Source, tol: float) -> float:
     return math.sqrt(max(0.997 * tol**2 - (2 * rounding_error(source)) ** 2, tol**2 / 4))
 
 
-def _on_data(source: DenseSource, budget: Budget, settings: Settings) -> tuple[Truncated, None, str]:
+def from_either_end(source: ArraySource, settings: Settings, rule: ReadRule, budget: Budget) -> Attempted:
+    """Run TT-SVD in memory. A tolerance leaves the order of the cuts free, for `rule` to choose."""
+    if budget.allowance is None or len(source.shape) == 1:
+        return from_the_left(source, settings, budget)
+    return within_tolerance(source, budget, settings, rule), None, "tt-svd"
+
+
+def from_the_left(source: DenseSource, settings: Settings, budget: Budget) -> Attempted:
     """Run TT-SVD, but refuse before any read if its first truncation would not fit in memory."""
     if (split := first_split(source.shape, budget)) is not None:
         rows, columns = math.prod(source.shape[:split]), math.prod(source.shape[split:])
@@ -113,8 +130,11 @@ def _on_data(source: DenseSource, budget: Budget, settings: Settings) -> tuple[T
     return tt_svd(source, budget.rescaled(source.energy), settings), None, "tt-svd"
 
 
-def _meet_target(source: Complete, settings: Settings, attempt: Attempt) -> Outcome:
-    """Make an attempt, and a stricter one if it missed a tolerance that the caps on the ranks allow."""
+def meet_target(source: Complete, settings: Settings, attempts: Sequence[Attempt]) -> Outcome:
+    """Make an attempt, and a stricter one if it missed a tolerance that the caps on the ranks allow.
+
+    The last of `attempts` is repeated.
+    """
     tol, tightening = settings.tol_for(source), 1.0
     may_use_single = math.prod(source.shape) >= tuning.Subspace.single_from_cells
     outcomes: list[Outcome] = []
@@ -122,7 +142,7 @@ def _meet_target(source: Complete, settings: Settings, attempt: Attempt) -> Outc
         allowance = tol and allowed_error(source, tol) ** 2 * tightening
         unit = Budget(settings.ranks[1:-1], allowance=allowance, may_use_single=may_use_single)
         unit = unit._replace(floor=_rounding_floor(source) * tightening)
-        (cores, budget), probe, method = attempt(unit, number)
+        (cores, budget), probe, method = attempts[min(number, len(attempts) - 1)](unit)
         ranks = settings.ranks if tol is None else feasible_ranks(source.shape, ranks_of(cores))
         if ranks_of(cores) != ranks:
             cores = with_ranks(as_double(cores), ranks, settings.rng)

@@ -14,7 +14,7 @@ from sketchtt.linalg.products import sum_of_squares
 from sketchtt.linalg.spectrum import Spectrum
 from sketchtt.linalg.truncation import CANCELLED_BELOW, Budget, Precision
 from sketchtt.solvers.settings import Settings
-from sketchtt.solvers.svd.remainder import LEFT, Remainder
+from sketchtt.solvers.svd.remainder import LEFT, ReadRule, Remainder
 from sketchtt.solvers.svd.tt_svd import Truncated
 from sketchtt.sources.dense.array import ArraySource
 from sketchtt.train.budget import cheapest_ranks
@@ -25,6 +25,7 @@ def within_tolerance(
     source: ArraySource,
     budget: Budget,
     settings: Settings,
+    rule: ReadRule,
     total: float | None = None,
     lengths: Sequence[int] = (),
 ) -> Truncated:
@@ -39,9 +40,9 @@ def within_tolerance(
 
     def decompose(precision: Precision) -> Truncated:
         # The first read also measures the energy.
-        start = Remainder(source, settings, precision).prepared(budget.share(1.0))
+        start = Remainder(source, settings, precision).prepared(rule, budget.share(1.0))
         own = budget.rescaled(source.energy if total is None else total)
-        return _cut_bonds(start, own, lengths or source.shape)
+        return _cut_bonds(start, own, rule, lengths or source.shape)
 
     result = decompose(precision)
     if result.budget.excess > tuning.Tolerance.surprise * (result.budget.allowance or 0.0):
@@ -49,11 +50,11 @@ def within_tolerance(
     return Truncated(result.cores, result.budget._replace(excess=0.0))
 
 
-def _cut_bonds(remainder: Remainder, budget: Budget, lengths: Sequence[int]) -> Truncated:
+def _cut_bonds(remainder: Remainder, budget: Budget, rule: ReadRule, lengths: Sequence[int]) -> Truncated:
     """Give each bond an even share of what is left. `excess` receives the losses that sketches overlooked."""
     kept: dict[int, np.ndarray] = {}
     while (bonds := len(remainder.modes) - 1) > 0:
-        remainder = remainder.prepared()
+        remainder = remainder.prepared(rule)
         bond = remainder.bond
         if remainder.precision.may_sketch and not remainder.is_sketched and kept:
             budget = _corrected(budget, remainder.energy)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from sketchtt.linalg.spectrum import Spectrum
 from sketchtt.linalg.subspace import find_spectrum
 from sketchtt.linalg.truncation import SINGLE_PROJECTION_FROM, Budget
 from sketchtt.sketching.probe import Probe
-from sketchtt.solvers.costs import COSTS
 from sketchtt.solvers.settings import Settings
 from sketchtt.solvers.svd.excess import later_excess, noise_of_sketch
+from sketchtt.solvers.svd.remainder import ReadRule
 from sketchtt.solvers.svd.sides import COPIES, sketch_sides
 from sketchtt.solvers.svd.tolerance import within_tolerance
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, leading_cores, tt_svd
@@ -38,6 +39,11 @@ class Bases:
     # Whether the second read fills a probe, should the error be too small to be had by subtraction.
     may_probe: bool
 
+    def lengths(self, shape: Sequence[int]) -> list[int]:
+        """Return `shape` with the modes of each basis as one."""
+        edges = sorted({0, *range(self.left, self.right + 1), len(shape)})
+        return [math.prod(shape[start:stop]) for start, stop in pairwise(edges)]
+
 
 def sketch_for(
     source: DenseSource, bases: Bases, settings: Settings, may_use_single: bool = False
@@ -50,34 +56,20 @@ def sketch_for(
 
 
 def two_pass(
-    source: DenseSource, bases: Bases, budget: Budget, settings: Settings, taken: list[list[np.ndarray]]
+    source: DenseSource, bases: Bases, budget: Budget, settings: Settings, rule: ReadRule
 ) -> tuple[Truncated, Probe | None]:
-    """Decompose the data in two reads. `budget` is for a tensor of unit energy.
-
-    If the first read has been made, its sketches are popped from `taken`.
-    """
-    shape = source.shape
-    may_use_single = not taken and _is_rough(source, bases, budget, settings)
-    sketches = taken.pop() if taken else sketch_for(source, bases, settings, may_use_single)
-    head, tail = find_bases(source, sketches, bases, budget, settings)
-    predicted = head.budget.spent + tail.budget.spent
-    if (
-        may_use_single
-        and budget.allowance is None
-        and predicted < SINGLE_PROJECTION_FROM / 10 * source.energy
-    ):
-        # The sample has misled, and the rounding of the sketch would show.
-        return two_pass(source, bases, budget._replace(may_use_single=False), settings, taken)
-    budget = budget.rescaled(source.energy)
+    """Decompose the data in two reads. `budget` is for a tensor of unit energy."""
+    sketches, head, tail = _first_pass(source, bases, budget, settings)
+    budget, predicted = budget.rescaled(source.energy), head.budget.spent + tail.budget.spent
     frames = Frames(
-        merge_cores(head.cores).conj().reshape(*shape[: bases.left], -1) if head.cores else None,
+        merge_cores(head.cores).conj().reshape(*source.shape[: bases.left], -1) if head.cores else None,
         _right_frame(tail.cores) if tail.cores else None,
     )
-
     dtype = source.single if budget.hides_single(predicted) else source.double
     sides = (frames.left, bases.left, sketches[0]), (frames.right, bases.right, sketches[-1])
+    cells = math.prod(source.shape)
     noise = [
-        (frame, noise_of_sketch(sketch, math.prod(shape), frame, budget.caps[bond - 1], dtype, settings))
+        (frame, noise_of_sketch(sketch, cells, frame, budget.caps[bond - 1], dtype, settings))
         for frame, bond, sketch in sides
         if frame is not None and budget.estimates_excess
     ]
@@ -92,35 +84,57 @@ def two_pass(
     lost = predicted if budget.cancels(predicted) else max(0.0, budget.total - remainder.energy)
     caps = budget.caps[max(bases.left - 1, 0) : bases.right]
     budget = budget._replace(caps=caps, spent=lost, committed=min(lost, head.budget.committed))
-    if budget.allowance is None or projected.ndim == 1 or not budget.total:
-        cores, budget = tt_svd(remainder, budget, settings)
-    else:
-        lengths = list(projected.shape)
-        lengths[0] = math.prod(shape[: bases.left]) if head.cores else lengths[0]
-        lengths[-1] = math.prod(shape[bases.right :]) if tail.cores else lengths[-1]
-        unit = budget.rescaled(1 / budget.total)
-        cores, budget = within_tolerance(remainder, unit, settings, budget.total, lengths)
-        budget = budget._replace(resolution=None) if budget.cancels(0.0) else budget
+    cores, budget = _decompose_projection(remainder, bases.lengths(source.shape), budget, settings, rule)
     for frame, (own, stakes) in noise:
         slices = projected if frame is frames.left else np.moveaxis(frame, -1, 0)
         excess = (own + later_excess(stakes, slices, budget.spent)) / COPIES
         budget = budget._replace(excess=budget.excess + excess)
-    if head.cores:
-        cores = [*head.cores[:-1], core_times(head.cores[-1], cores[0][0]), *cores[1:]]
-    if tail.cores:
-        cores = [*cores[:-1], times_core(cores[-1][..., 0], tail.cores[0]), *tail.cores[1:]]
-    return Truncated(cores, budget), probe
+    return Truncated(_joined(head.cores, cores, tail.cores), budget), probe
 
 
-def _is_rough(source: DenseSource, bases: Bases, budget: Budget, settings: Settings) -> bool:
+def _first_pass(
+    source: DenseSource, bases: Bases, budget: Budget, settings: Settings
+) -> tuple[list[np.ndarray], Truncated, Truncated]:
+    """Return the sketches and the two bases. If the read has been made, `settings` has the sketches."""
+    taken = settings.first_sketch
+    in_single = not taken and _is_rough(source, bases, budget)
+    sketches = taken.pop() if taken else sketch_for(source, bases, settings, in_single)
+    head, tail = find_bases(source, sketches, bases, budget, settings)
+    predicted = head.budget.spent + tail.budget.spent
+    if in_single and budget.allowance is None and predicted < SINGLE_PROJECTION_FROM / 10 * source.energy:
+        # The sample has misled, and the rounding of the sketch would show.
+        return _first_pass(source, bases, budget._replace(may_use_single=False), settings)
+    return sketches, head, tail
+
+
+def _decompose_projection(
+    remainder: Intermediate, lengths: Sequence[int], budget: Budget, settings: Settings, rule: ReadRule
+) -> Truncated:
+    if budget.allowance is None or len(lengths) == 1 or not budget.total:
+        return tt_svd(remainder, budget, settings)
+    unit = budget.rescaled(1 / budget.total)
+    cores, budget = within_tolerance(remainder, unit, settings, rule, budget.total, lengths)
+    return Truncated(cores, budget._replace(resolution=None) if budget.cancels(0.0) else budget)
+
+
+def _joined(head: Cores, cores: Cores, tail: Cores) -> Cores:
+    """Put the bases in place of the outer modes of the projection's train."""
+    if head:
+        cores = [*head[:-1], core_times(head[-1], cores[0][0]), *cores[1:]]
+    if tail:
+        cores = [*cores[:-1], times_core(cores[-1][..., 0], tail[0]), *tail[1:]]
+    return cores
+
+
+def _is_rough(source: DenseSource, bases: Bases, budget: Budget) -> bool:
     """Say whether the loss is expected to hide the rounding of a sketch in single precision."""
     if not budget.may_use_single or source.reading.memory is not None:
         return False
     if budget.allowance is not None:
         return budget.allowance > SINGLE_PROJECTION_FROM
-    side = COSTS.sampled_side
-    energies = source.sampled_energies(bases.left or bases.right, side)
-    return energies is not None and energies[min(bases.width, 3 * side // 4) :].sum() > SINGLE_PROJECTION_FROM
+    energies = source.sampled_energies(bases.left or bases.right)
+    kept = min(bases.width, 3 * tuning.Costs.sampled_side // 4)
+    return energies is not None and energies[kept:].sum() > SINGLE_PROJECTION_FROM
 
 
 def find_bases(

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.axes import cells_key
 from sketchtt._support.magnitude import AnyMeasured, squared_norm
 from sketchtt._support.pieces import is_ready, readable, runs_as_fortran
@@ -76,10 +77,10 @@ class ArraySource(BlockSource):
         summary = self._measure(partial(ShortSideSum, modes, dtype), dtype == self.single, blocks)
         return summary.in_units(self._exponent)
 
-    def sampled_energies(self, split: int, side: int) -> np.ndarray | None:
+    def sampled_energies(self, split: int) -> np.ndarray | None:
         # The same cells every time, since they only guide the choice of a method.
         rng, halves = np.random.default_rng(0), (self.shape[:split], self.shape[split:])
-        counts = [math.prod(half) for half in halves]
+        side, counts = tuning.Costs.sampled_side, [math.prod(half) for half in halves]
         rows, columns = (
             np.unravel_index(rng.choice(count, min(count, side * (1 + (count > other))), replace=False), half)
             for half, count, other in zip(halves, counts, counts[::-1], strict=True)

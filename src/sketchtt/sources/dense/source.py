@@ -66,8 +66,8 @@ class DenseSource(Complete):
         projection, fibres = self.reduce(partial(Together, *makers)).parts
         return projection.values, self.as_probe(grouping, hashing, fibres.matrices()[0])
 
-    def sampled_energies(self, split: int, side: int) -> np.ndarray | None:
-        """Return, with no read, the spectrum of about `side` rows and columns of an unfolding, in shares.
+    def sampled_energies(self, split: int) -> np.ndarray | None:
+        """Return, with no read, the spectrum of a few dozen rows and columns of an unfolding, in shares.
 
         ``None`` stands for data that cannot be sampled so, or a sample that shows nothing.
         """
