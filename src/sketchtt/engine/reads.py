@@ -39,6 +39,19 @@ def _is_short(side: int, remainder: Remainder) -> bool:
     return side <= tuning.Costs.longest_side and short_side_cost(side, remainder.precision) <= iteration
 
 
+def _likely_rank(remainder: Remainder, end: int, count: int, share: float | None) -> float:
+    """Guess the rank after `count` modes from `end`. With a `share`, nothing has been cut yet."""
+    modes, usual = remainder.modes, max(4.0, 1.25 * remainder.ends[end].rank)
+    side = math.prod(modes[-count:] if end else modes[:count])
+    if not share or side <= usual:
+        return usual
+    if (energies := remainder.source.sampled_energies(len(modes) - count if end else count)) is None:
+        return usual
+    # The more of a sample's rows are needed, the more the rank grows with the rows.
+    found = rank_within(energies, share)
+    return found * (side / len(energies)) ** (found / len(energies))
+
+
 def _cheapest_from(end: int, remainder: Remainder, share: float | None) -> tuple[float, Read]:
     """Choose how to shrink the data from `end`, and return the cost too.
 
@@ -55,10 +68,7 @@ def _cheapest_from(end: int, remainder: Remainder, share: float | None) -> tuple
         is_long = side**2 > cells or not _is_short(side, remainder)
         if min(exact, costs.sketch if may_sketch else exact) > least or (count > 1 and is_long):
             break
-        rank = max(4.0, 1.25 * remainder.ends[end].rank)
-        if share and side > rank:
-            energies = remainder.source.sampled_energies(len(modes) - count if end else count)
-            rank = rank if energies is None else rank_within(energies, share)
+        rank = _likely_rank(remainder, end, count, share)
         size = math.ceil(costs.sketch_columns * max(rank, side / 12))
         sketched = costs.sketch + (size * side * (side + 4 * costs.write) + 3 * costs.call) / cells
         step, size = (sketched, size) if may_sketch and sketched < exact else (exact, 0)

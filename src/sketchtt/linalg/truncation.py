@@ -56,8 +56,6 @@ class Budget(NamedTuple):
     total: float = 1.0
     spent: float = 0.0
     allowance: float | None = None
-    # The part of `spent` that the next bond has already taken from its own share.
-    committed: float = 0.0
     # An estimate of how much of `spent` exact TT-SVD would have kept.
     excess: float = 0.0
     # For the textbook algorithm: exact spectra, and this same share at every bond.
@@ -71,9 +69,7 @@ class Budget(NamedTuple):
 
     def after(self, bonds: int, lost: float = 0.0) -> "Budget":
         """Return the budget once `bonds` more bonds are done and have discarded `lost`."""
-        if not bonds and not lost:
-            return self
-        return self._replace(caps=self.caps[bonds:], spent=self.spent + lost, committed=0.0)
+        return self._replace(caps=self.caps[bonds:], spent=self.spent + lost)
 
     def rescaled(self, factor: float) -> "Budget":
         """Return the budget for a tensor with `factor` times the energy."""
@@ -82,7 +78,6 @@ class Budget(NamedTuple):
             spent=self.spent * factor,
             excess=self.excess * factor,
             floor=self.floor * factor,
-            committed=self.committed * factor,
             allowance=self.allowance and self.allowance * factor,
             even_share=self.even_share and self.even_share * factor,
         )
@@ -117,7 +112,7 @@ class Budget(NamedTuple):
 
     def share(self, weight: float) -> float:
         """Return what the next bond may discard at `weight`."""
-        return self.even_share or weight * (self.left + self.committed) / len(self.caps) - self.committed
+        return self.even_share or weight * self.left / len(self.caps)
 
     def hides_single(self, lost: float) -> bool:
         """Say whether single precision will do, if `lost` more is discarded."""

@@ -50,8 +50,6 @@ class Subspace:
 class Svd:
     """TT-SVD, in one read for each bond or in two passes."""
 
-    # The least that a bond is offered, in equal shares. With less, the train is seldom smaller.
-    least_weight = 0.7
     # A tolerance that four ever stricter attempts miss is beyond the precision or the memory.
     attempts = 4
     # A probe's estimate is trusted to this factor.
@@ -77,7 +75,7 @@ class Svd:
 class Tolerance:
     """The sharing of a tolerance among the bonds."""
 
-    # Iteration finds the vectors for this part of a bond's share. The best last rank is seldom higher.
+    # A bond that is trimmed later first takes this part of its share. The best rank is seldom higher.
     generous = 0.7
     # A rank that was planned from estimates is raised by this factor, for the trimming to undo.
     spare = 1.04

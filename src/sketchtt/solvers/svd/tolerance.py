@@ -1,7 +1,7 @@
 """TT-SVD to a tolerance: cut bonds from both ends, and share the error so that few parameters remain.
 
 Every cut is an orthogonal projection of what is left, so in any order their losses add up to the squared
-error. The last bond keeps more than it must, and the centre core is then trimmed to the best pair of ranks.
+error. The two bonds of the last core are cut generously, and then trimmed to the best pair of ranks.
 """
 
 import math
@@ -18,21 +18,15 @@ from sketchtt.solvers.svd.remainder import LEFT, ReadRule, Remainder
 from sketchtt.solvers.svd.tt_svd import Truncated
 from sketchtt.sources.dense.array import ArraySource
 from sketchtt.train.budget import cheapest_ranks
-from sketchtt.train.cores import Cores, ranks_of
+from sketchtt.train.cores import Cores, ranks_of, shape_of
 
 
 def within_tolerance(
-    source: ArraySource,
-    budget: Budget,
-    settings: Settings,
-    rule: ReadRule,
-    total: float | None = None,
-    lengths: Sequence[int] = (),
+    source: ArraySource, budget: Budget, settings: Settings, rule: ReadRule, total: float | None = None
 ) -> Truncated:
     """Decompose an array in memory. `budget` is for a tensor of unit energy.
 
-    If the array is the projection of a larger tensor, that one's energy is `total`, and the modes count as
-    `lengths` towards the size of the train.
+    If the array is the projection of a larger tensor, that one's energy is `total`.
     """
     assert budget.allowance is not None
     precision = Precision.of(budget.allowance, len(budget.caps), source.double, budget.may_use_single)
@@ -42,7 +36,7 @@ def within_tolerance(
         # The first read also measures the energy.
         start = Remainder(source, settings, precision).prepared(rule, budget.share(1.0))
         own = budget.rescaled(source.energy if total is None else total)
-        return _cut_bonds(start, own, rule, lengths or source.shape)
+        return _cut_bonds(start, own, rule)
 
     result = decompose(precision)
     if result.budget.excess > tuning.Tolerance.surprise * (result.budget.allowance or 0.0):
@@ -50,20 +44,18 @@ def within_tolerance(
     return Truncated(result.cores, result.budget._replace(excess=0.0))
 
 
-def _cut_bonds(remainder: Remainder, budget: Budget, rule: ReadRule, lengths: Sequence[int]) -> Truncated:
+def _cut_bonds(remainder: Remainder, budget: Budget, rule: ReadRule) -> Truncated:
     """Give each bond an even share of what is left. `excess` receives the losses that sketches overlooked."""
+    shape = remainder.modes
     kept: dict[int, np.ndarray] = {}
     while (bonds := len(remainder.modes) - 1) > 0:
         remainder = remainder.prepared(rule)
         bond = remainder.bond
         if remainder.precision.may_sketch and not remainder.is_sketched and kept:
             budget = _corrected(budget, remainder.energy)
-        own = budget._replace(caps=(budget.caps[bond],) * bonds, committed=0.0 if bond else budget.committed)
+        own = budget._replace(caps=(budget.caps[bond],) * bonds)
         spectrum = remainder.spectrum(own, tuning.Tolerance.generous)
-        if bonds > 1:
-            rank = own.rank(spectrum.energies, spectrum.beyond)
-        else:
-            rank = _last_rank(spectrum, own, bond, kept, lengths)
+        rank = _rank(spectrum, own, remainder) if bonds > 1 else _last_rank(spectrum, own, bond, kept, shape)
         kept[bond] = spectrum.energies[:rank]
         budget = budget._replace(spent=budget.spent + spectrum.tail(rank))
         if remainder.short_side is None:
@@ -74,11 +66,18 @@ def _cut_bonds(remainder: Remainder, budget: Budget, rule: ReadRule, lengths: Se
     if remainder.precision.gram == remainder.source.single:
         # Energies are summed in double precision, so their difference is the better measure.
         budget = budget._replace(spent=max(0.0, budget.total - float(table.sum())))
-    return _trimmed(cores, centre, table, budget, lengths)
+    return _trimmed(cores, centre, table, budget)
+
+
+def _rank(spectrum: Spectrum, budget: Budget, remainder: Remainder) -> int:
+    """Return the rank of any bond but the last. It is generous if the bond will be trimmed."""
+    rank = budget.rank(spectrum.energies, spectrum.beyond)
+    is_trimmed = len(budget.caps) == 2 and remainder.side(1 - remainder.turn) <= rank * remainder.modes[1]
+    return budget.rank(spectrum.energies, spectrum.beyond, tuning.Tolerance.generous) if is_trimmed else rank
 
 
 def _last_rank(
-    spectrum: Spectrum, budget: Budget, bond: int, kept: dict[int, np.ndarray], lengths: Sequence[int]
+    spectrum: Spectrum, budget: Budget, bond: int, kept: dict[int, np.ndarray], shape: Sequence[int]
 ) -> int:
     """Return a rank for the last bond that leaves the others room to give up more of what they `kept`."""
     least = budget.rank(spectrum.energies, spectrum.beyond)
@@ -86,14 +85,12 @@ def _last_rank(
     caps = [1, *map(len, spectra), 1]
     caps[bond + 1] = min(caps[bond + 1], budget.caps[0])
     ranks = [*caps[: bond + 1], least, *caps[bond + 2 :]]
-    plan = cheapest_ranks(spectra, lengths, ranks, caps, budget.left - spectrum.beyond) or ranks
+    plan = cheapest_ranks(spectra, shape, ranks, caps, budget.left - spectrum.beyond) or ranks
     rank = max(least, plan[bond + 1])
     return min(math.ceil(rank * tuning.Tolerance.spare), max(rank, budget.rank(spectrum.energies, 0.0, 0)))
 
 
-def _trimmed(
-    cores: Cores, centre: int, table: np.ndarray, budget: Budget, lengths: Sequence[int]
-) -> Truncated:
+def _trimmed(cores: Cores, centre: int, table: np.ndarray, budget: Budget) -> Truncated:
     """Keep the corner of the `centre` core that meets the budget with the fewest parameters.
 
     `table` has that core's energy for each pair of rank indices.
@@ -103,7 +100,7 @@ def _trimmed(
     lost = _tails(table.sum(axis=1))[:, None] + right_of.cumsum(axis=0)
     ranks = [np.array(rank) for rank in ranks_of(cores)]
     ranks[centre], ranks[centre + 1] = np.ogrid[1 : len(table) + 1, 1 : table.shape[1] + 1]
-    sizes = sum(n * ranks[k] * ranks[k + 1] for k, n in enumerate(lengths))
+    sizes = sum(n * ranks[k] * ranks[k + 1] for k, n in enumerate(shape_of(cores)))
     is_allowed = lost <= max(0.0, budget.left)
     left, right = np.unravel_index(np.where(is_allowed, sizes, np.inf).argmin(), lost.shape)
     cores = list(cores)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -38,11 +37,6 @@ class Bases:
     width: int
     # Whether the second read fills a probe, should the error be too small to be had by subtraction.
     may_probe: bool
-
-    def lengths(self, shape: Sequence[int]) -> list[int]:
-        """Return `shape` with the modes of each basis as one."""
-        edges = sorted({0, *range(self.left, self.right + 1), len(shape)})
-        return [math.prod(shape[start:stop]) for start, stop in pairwise(edges)]
 
 
 def sketch_for(
@@ -83,8 +77,8 @@ def two_pass(
     remainder = Intermediate(projected, source.workers)
     lost = predicted if budget.cancels(predicted) else max(0.0, budget.total - remainder.energy)
     caps = budget.caps[max(bases.left - 1, 0) : bases.right]
-    budget = budget._replace(caps=caps, spent=lost, committed=min(lost, head.budget.committed))
-    cores, budget = _decompose_projection(remainder, bases.lengths(source.shape), budget, settings, rule)
+    budget = budget._replace(caps=caps, spent=lost)
+    cores, budget = _decompose_projection(remainder, budget, settings, rule)
     for frame, (own, stakes) in noise:
         slices = projected if frame is frames.left else np.moveaxis(frame, -1, 0)
         excess = (own + later_excess(stakes, slices, budget.spent)) / COPIES
@@ -108,12 +102,12 @@ def _first_pass(
 
 
 def _decompose_projection(
-    remainder: Intermediate, lengths: Sequence[int], budget: Budget, settings: Settings, rule: ReadRule
+    remainder: Intermediate, budget: Budget, settings: Settings, rule: ReadRule
 ) -> Truncated:
-    if budget.allowance is None or len(lengths) == 1 or not budget.total:
+    if budget.allowance is None or len(remainder.shape) == 1 or not budget.total:
         return tt_svd(remainder, budget, settings)
     unit = budget.rescaled(1 / budget.total)
-    cores, budget = within_tolerance(remainder, unit, settings, rule, budget.total, lengths)
+    cores, budget = within_tolerance(remainder, unit, settings, rule, budget.total)
     return Truncated(cores, budget._replace(resolution=None) if budget.cancels(0.0) else budget)
 
 
@@ -165,15 +159,13 @@ def _left_basis(
         sketch = rest.reshape(-1, sketch.shape[1])
     else:
         budget = budget.after(len(shape) - 1)
-    weight = tuning.Svd.least_weight if len(budget.caps) > 1 else 1.0
     spectrum = find_spectrum(
         Intermediate(sketch, settings.workers).unfolding(1),
         budget,
         settings.rng,
-        weight,
-        lambda rank: tuning.Svd.spare + (rank if generous else rank // 3),
+        spare=lambda rank: tuning.Svd.spare + (rank if generous else rank // 3),
     )
-    rank = budget.rank(spectrum.energies, spectrum.beyond, weight)
+    rank = budget.rank(spectrum.energies, spectrum.beyond)
     width = min(len(spectrum.energies), 2 * rank + tuning.Svd.spare)
     if not generous:
         allowed = tuning.Svd.noise_allowed * (budget.spent + spectrum.tail(rank))
@@ -182,8 +174,7 @@ def _left_basis(
         width = len(spectrum.energies)
     basis = spectrum.left_basis(width)
     cores = [*cores, basis.reshape(-1, shape[-1], width)] if cores else leading_cores(shape, basis)
-    lost = spectrum.tail(width)
-    return Truncated(cores, budget.after(0, lost).rescaled(1 / COPIES)._replace(committed=lost / COPIES))
+    return Truncated(cores, budget.after(0, spectrum.tail(width)).rescaled(1 / COPIES))
 
 
 def _right_basis(
