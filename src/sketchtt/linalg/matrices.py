@@ -8,6 +8,9 @@ import numpy as np
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.products import left_product, right_product, row_gram
 
+# Below this size a plain product in double precision beats threads and kernels.
+_SMALL_CELLS = 1 << 16
+
 
 class Matrix(ABC):
     """A matrix M with the squared norm `energy`. In its methods, `dtype` is a precision that suffices."""
@@ -43,15 +46,23 @@ class ArrayMatrix(Matrix):
     def __init__(self, array: np.ndarray, energy: float, workers: int) -> None:
         super().__init__((len(array), array.shape[1]), energy, array.dtype, workers)
         self._array = array
+        self._is_small = array.size < _SMALL_CELLS
 
     def times(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        if self._is_small:
+            return self._array @ basis
         return right_product(self._array, basis, dtype, self.workers)
 
     def project(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        if self._is_small:
+            return basis.conj().T @ self._array
         return left_product(basis.conj(), self._array, dtype, self.workers)
 
     def gram(self, dtype: np.dtype) -> np.ndarray:
-        gram = row_gram(self._array if self.is_wide else self._array.T, 1.0, dtype, self.workers)
+        rows = self._array if self.is_wide else self._array.T
+        if self._is_small:
+            rows = rows.astype(self.double, copy=False)
+        gram = rows @ rows.conj().T if self._is_small else row_gram(rows, 1.0, dtype, self.workers)
         return gram if self.is_wide else gram.conj()
 
 

@@ -98,7 +98,7 @@ def _of_short_side(
         needed, found = budget.rank(spectrum.energies, spectrum.beyond, weight), len(spectrum.energies)
         if needed <= rank or min(side, needed + spare(needed) // 2) <= found:
             return spectrum
-        rank = min(budget.caps[0], needed if needed < found else 2 * found)
+        rank = min(budget.caps[0], needed if needed < found else tuning.Subspace.growth * found)
 
 
 def _across(matrix: Matrix, vectors: np.ndarray, dtype: np.dtype) -> np.ndarray:

@@ -34,8 +34,9 @@ class Subspace:
     miss_allowed = 4e-3
     # Only a flat spectrum needs more steps, and there any vectors are about as good.
     most_steps = 30
-    # For a tolerance, the search for the rank begins here and doubles.
+    # For a tolerance, the search for the rank begins here and grows by this factor.
     first_guess = 24
+    growth = 3
     # Extra vectors widen the gap on which the speed of iteration depends.
     spare = 6
     # Up to this multiple of the vectors wanted, or on a side this short, a full eigensolver is fastest.
@@ -50,6 +51,8 @@ class Subspace:
 class Svd:
     """TT-SVD, in one read for each bond or in two passes."""
 
+    # The least that a bond is offered, in equal shares. With less, the train is seldom smaller.
+    least_weight = 0.7
     # A tolerance that four ever stricter attempts miss is beyond the precision or the memory.
     attempts = 4
     # A probe's estimate is trusted to this factor.

@@ -159,13 +159,15 @@ def _left_basis(
         sketch = rest.reshape(-1, sketch.shape[1])
     else:
         budget = budget.after(len(shape) - 1)
+    weight = tuning.Svd.least_weight if len(budget.caps) > 1 else 1.0
     spectrum = find_spectrum(
         Intermediate(sketch, settings.workers).unfolding(1),
         budget,
         settings.rng,
-        spare=lambda rank: tuning.Svd.spare + (rank if generous else rank // 3),
+        weight,
+        lambda rank: tuning.Svd.spare + (rank if generous else rank // 3),
     )
-    rank = budget.rank(spectrum.energies, spectrum.beyond)
+    rank = budget.rank(spectrum.energies, spectrum.beyond, weight)
     width = min(len(spectrum.energies), 2 * rank + tuning.Svd.spare)
     if not generous:
         allowed = tuning.Svd.noise_allowed * (budget.spent + spectrum.tail(rank))
