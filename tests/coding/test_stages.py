@@ -8,7 +8,7 @@ import pytest
 from sketchtt.coding.original import Original
 from sketchtt.coding.secants import Secants
 from sketchtt.stt.cells import Scaling
-from sketchtt.stt.tile_decoder import Tile
+from sketchtt.stt.tile import Tile
 from sketchtt.target import Target
 
 

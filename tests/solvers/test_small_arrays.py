@@ -12,8 +12,8 @@ from sketchtt.solvers.svd import small
 @pytest.fixture
 def handed_on(monkeypatch):
     """A list that receives an entry whenever the general route takes over."""
-    calls, general = [], small.fast_svd
-    monkeypatch.setattr(small, "fast_svd", lambda *arguments: calls.append(1) or general(*arguments))
+    calls, general = [], small.meet_target
+    monkeypatch.setattr(small, "meet_target", lambda *arguments: calls.append(1) or general(*arguments))
     return calls
 
 

@@ -132,7 +132,7 @@ def _source_for(
 
 def _measured(source: Source, train: TensorTrain) -> tuple[Source, float]:
     """Return the known cells and the train's relative error on them, which means nothing if all are zero."""
-    source, error = known_cells(source, lambda stored: stored.error_of(train))
+    source, error = known_cells(source, lambda dense: dense.error_of(train))
     if error is None:
         error = math.nan if source.is_surveyed and not source.energy else source.error_of(train)
     return source, error

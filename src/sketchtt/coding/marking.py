@@ -6,7 +6,7 @@ import numpy as np
 
 from sketchtt import tuning
 from sketchtt.coding.original import Original
-from sketchtt.stt.tile_decoder import MOST_MARKS, Mark
+from sketchtt.stt.tile import MOST_MARKS, Mark
 
 
 def with_negative_zeros_marked(original: Original) -> Original:

@@ -22,7 +22,7 @@ from sketchtt.stt.cells import (
 )
 from sketchtt.stt.exact import Method, compact_mask
 from sketchtt.stt.fields import shortened
-from sketchtt.stt.tile_decoder import SINGLE, Mark, Tile, scaled_tile
+from sketchtt.stt.tile import SINGLE, Mark, Tile, scaled_tile
 from sketchtt.target import Target
 
 _AS_THEY_ARE = Method()

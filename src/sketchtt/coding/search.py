@@ -20,7 +20,7 @@ from sketchtt.linalg.spectrum import Spectrum
 from sketchtt.solvers.svd.any_axes import spectrum_along, vectors_for
 from sketchtt.stt.cores import joined, rounded_core
 from sketchtt.stt.estimates import Energies, Fibres, FibreSample, sampled_energies
-from sketchtt.stt.train import Layout, projected, transformed
+from sketchtt.stt.train import TrainBasis, projected, transformed
 from sketchtt.stt.transforms import NONE, analyse, synthesise, transforms_for
 
 # Gives the squared error that coding should leave in a coefficient.
@@ -30,7 +30,7 @@ NoiseRule = Callable[[Energies], float]
 class Fitted(NamedTuple):
     """A train whose middle core is not yet rounded, and the noise and the energies that it was made for."""
 
-    layout: Layout
+    layout: TrainBasis
     middle: np.ndarray
     noise: float
     energies: Energies
@@ -59,7 +59,7 @@ def fit_train(values: np.ndarray, noise_for: NoiseRule, effort: Effort) -> Fitte
         pass
     energies = search.energies()
     noise = noise_for(energies)
-    layout = Layout(values.shape, tuple(search.chosen))
+    layout = TrainBasis(values.shape, tuple(search.chosen))
     if not search.bonds:
         return Fitted(layout, search.array, noise, energies)
     for number, bond in enumerate(search.bonds):
@@ -161,8 +161,13 @@ def _next_bond(candidates: list[_Candidate]) -> _Candidate | None:
 
 
 def _with_core(
-    layout: Layout, values: np.ndarray, bond: Bond, planned: np.ndarray | None, noise: float, effort: Effort
-) -> tuple[Layout, np.ndarray]:
+    layout: TrainBasis,
+    values: np.ndarray,
+    bond: Bond,
+    planned: np.ndarray | None,
+    noise: float,
+    effort: Effort,
+) -> tuple[TrainBasis, np.ndarray]:
     """Round a bond's basis, and project on it. The `planned` middle core, if it has the bond, refines it."""
     lengths = [values.shape[axis] for axis in bond.axes]
     rows, plain = math.prod(lengths), (NONE,) * len(lengths)

@@ -14,7 +14,7 @@ from sketchtt.coding.settings import Effort
 from sketchtt.coding.train_encoder import trains
 from sketchtt.stt.cells import Moments, Scaling
 from sketchtt.stt.integers import line_order
-from sketchtt.stt.tile_decoder import Tile, verbatim_tile
+from sketchtt.stt.tile import Tile, verbatim_tile
 from sketchtt.target import Target
 
 # A kind of tile proposes candidates. It is told the bytes to beat, so that it can spare itself the work.

@@ -19,7 +19,7 @@ from sketchtt.stt.cells import Scaling
 from sketchtt.stt.estimates import Energies, rounding_bits
 from sketchtt.stt.fields import Writer, shortened
 from sketchtt.stt.integers import LARGEST_INDEX, ArrayEncoder, line_order
-from sketchtt.stt.tile_decoder import DOUBLE, SINGLE
+from sketchtt.stt.tile import DOUBLE, SINGLE
 from sketchtt.stt.train import expanded
 
 # Noises are relative to the squared error that is asked for.

@@ -94,7 +94,7 @@ def saves_time(bases: Bases, traits: Traits, tol: float | None) -> bool:
 
 def sweep_fits(traits: Traits, ranks: Sequence[int]) -> bool:
     """Say whether the two halves of an exact sweep stay within the budget."""
-    return numbers_in_halves(traits.shape, ranks) <= _summary_budget(traits)
+    return traits.memory is None or numbers_in_halves(traits.shape, ranks) <= _summary_budget(traits)
 
 
 def _summary_budget(traits: Traits) -> float:

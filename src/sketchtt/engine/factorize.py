@@ -16,7 +16,7 @@ from sketchtt.sketching.hashes import LARGEST_INDEX
 from sketchtt.sketching.sizes import checked_size
 from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.solve import rounding_error
-from sketchtt.solvers.svd.two_pass import sketch_for
+from sketchtt.solvers.svd.two_pass import first_sketch
 from sketchtt.sources.opening import known_cells, open_source
 from sketchtt.sources.source import Source
 from sketchtt.sources.units import require_shape
@@ -123,13 +123,13 @@ def _planned(
         tol = tuning.Absolute.usual_tol if is_rough else settings.tol_for(source)
         return choose(source.traits, Request(method, settings.ranks, tol, settings.sketch_size, given))
 
-    def first_sketch(source: Any) -> list[Any]:
+    def first_read(source: Any) -> list[Any]:
         bases = choice.plan.first_bases
-        return [sketch_for(source, bases, settings)] if bases else []
+        return [first_sketch(source, bases, settings)] if bases else []
 
     choice = plan(source)
     loaded = source.load() if choice.load else source
-    known, taken = known_cells(loaded, first_sketch)
+    known, taken = known_cells(loaded, first_read)
     choice = choice if known is loaded else plan(known)
     return (
         known,

@@ -14,6 +14,7 @@ from sketchtt._support.threads import serial_blas
 from sketchtt.engine.reads import cheapest_read
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.sketching.sizes import rows_for
+from sketchtt.solvers.als.outcomes import measured
 from sketchtt.solvers.als.sampled import SampledSubproblems
 from sketchtt.solvers.als.sketched import ResketchedSubproblems
 from sketchtt.solvers.als.solve import refine, sweep
@@ -248,8 +249,7 @@ class OnePassOfTrain(OnePass):
 
     def solve(self, source: TrainSource, settings: Settings) -> Outcome:  # type: ignore[override]
         start = None if settings.steering.init else rounding(source, settings).cores
-        outcome = OnePassSolver(source, self.sizes, settings).solve(start)
-        return replace(outcome, error=source.stored_error(outcome.cores), is_estimate=False)
+        return measured(OnePassSolver(source, self.sizes, settings).solve(start), source)
 
 
 @dataclass(frozen=True)
@@ -287,8 +287,10 @@ class Refilling(Plan):
             return refill(whole, settings, self.svd.solve, self.step, self.must_sweep)
 
         if self.projection:
-            return _with_mean_slices(refill_projection(source, self.projection, refill_all, settings), source)
-        return _with_mean_slices(refill_all(), source)
+            outcome = refill_projection(source, self.projection, DenseSvd().solve, refill_all, settings)
+        else:
+            outcome = refill_all()
+        return _with_mean_slices(outcome, source)
 
 
 def _with_mean_slices(outcome: Outcome, source: Incomplete) -> Outcome:

@@ -51,19 +51,17 @@ def open_source(variable: Variable, memory: int | None, workers: int, progress: 
     return source
 
 
-def known_cells(
-    source: Source, first_read: Callable[[Any], Result] | None = None
-) -> tuple[Source, Result | None]:
+def known_cells(source: Source, first_read: Callable[[Any], Result]) -> tuple[Source, Result | None]:
     """Return `source` if it has no gaps, and otherwise the source of its known cells.
 
-    Dense data must be read to find out. If it is stored, a `first_read` that was due anyway serves for
-    that, and its result is returned too unless there are gaps.
+    Dense data must be read to find out. A `first_read` that was due anyway serves for that, and its
+    result is returned too unless there are gaps.
     """
     result = None
     if isinstance(source, BlockSource):
         if source.missing is None:
             return source, None
-        result = first_read(source) if first_read and source.reading.memory else None
+        result = first_read(source)
         if source.survey.gaps:
             source, result = DenseGaps(source), None
     if source.is_surveyed and source.survey.gaps and not source.survey.gaps.known:

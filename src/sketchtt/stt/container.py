@@ -18,7 +18,7 @@ from sketchtt._support.memory import require_memory
 from sketchtt._support.printable import printable
 from sketchtt.stt.fields import CorruptError, Reader, Writer, require
 from sketchtt.stt.store import IN_MEMORY_BYTES, Store
-from sketchtt.stt.tile_decoder import Tile, decode_tile
+from sketchtt.stt.tile import Tile, decode_tile
 
 MAGIC = b"\x89STT"
 VERSION = 1

@@ -15,7 +15,7 @@ from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import map_parallel, resolve_workers
 from sketchtt.stt.cells import wide_type
 from sketchtt.stt.container import Container
-from sketchtt.stt.tile_decoder import Tile
+from sketchtt.stt.tile import Tile
 
 # For one axis: the indices wanted, rising. A range takes no memory, and copies fastest.
 Indices = range | np.ndarray

@@ -43,9 +43,6 @@ class TrainBasis(NamedTuple):
             core.write(writer)
 
 
-Layout = TrainBasis
-
-
 def read_basis(reader: Reader, shape: tuple[int, ...]) -> TrainBasis:
     """Decode what `TrainBasis.write` wrote."""
     basis = TrainBasis(shape, tuple(reader.count() for _ in shape))

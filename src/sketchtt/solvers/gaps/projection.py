@@ -13,9 +13,8 @@ from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.truncation import Budget
 from sketchtt.solvers.als.outcomes import resolved
-from sketchtt.solvers.gaps.refill import refill
+from sketchtt.solvers.gaps.refill import Svd, refill
 from sketchtt.solvers.settings import Outcome, Settings, Steering
-from sketchtt.solvers.svd.solve import fast_svd
 from sketchtt.solvers.svd.two_pass import Bases, find_bases, sketch_for
 from sketchtt.sources.gaps.dense import DenseGaps
 from sketchtt.train.ranks import feasible_ranks
@@ -30,9 +29,9 @@ class Projection(NamedTuple):
 
 
 def refill_projection(
-    source: DenseGaps, projection: Projection, refill_all: Callable[[], Outcome], settings: Settings
+    source: DenseGaps, projection: Projection, svd: Svd, refill_all: Callable[[], Outcome], settings: Settings
 ) -> Outcome:
-    """Refill the projection, or all the data if its sketch or its result shows that too much is lost."""
+    """Refill the projection with `svd`, or all the data if the projection turns out to lose too much."""
     bases, most_vectors, most_lost = projection
     tol, mode = settings.tol_for(source), 0 if bases.left else len(source.shape) - 1
     caps = tuple(min(cap, most_vectors) for cap in settings.ranks[1:-1])
@@ -40,9 +39,8 @@ def refill_projection(
     (sketch,) = sketch_for(source.zero_filled, bases, settings)
     head, tail = find_bases(source.zero_filled, [sketch], bases, budget, settings)
     basis = (tail.cores[0][..., 0].T if mode else head.cores[0][0])[:, :most_vectors]
-    if tol and squared_norm(sketch - basis @ (basis.conj().T @ sketch)) > most_lost * tol**2 * squared_norm(
-        sketch
-    ):
+    missed = sketch - basis @ (basis.conj().T @ sketch)
+    if tol and squared_norm(missed) > most_lost * tol**2 * squared_norm(sketch):
         return refill_all()
     small = source.projected(basis.astype(source.double), mode)
     lost = max(0.0, 1 - small.energy / source.energy)
@@ -55,7 +53,7 @@ def refill_projection(
     rest = math.sqrt((tol**2 - lost) / (1 - lost)) if tol else None
     ranks = feasible_ranks(small.shape, settings.ranks)
     settings = settings.aiming_at(rest, ranks)._replace(steering=Steering())
-    outcome = refill(small, settings, fast_svd, tuning.Refill.step, must_sweep=False)
+    outcome = refill(small, settings, svd, tuning.Refill.step, must_sweep=False)
     cores = list(outcome.cores)
     cores[mode] = basis @ cores[mode]
     history = [replace(sweep, error=whole(sweep.error)) for sweep in outcome.history]

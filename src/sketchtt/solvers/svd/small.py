@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from sketchtt._support.threads import serial_blas
 from sketchtt.linalg.products import gram_and_energy, left_product, right_product
 from sketchtt.linalg.truncation import SINGLE_PROJECTION_FROM
 from sketchtt.solvers.settings import Outcome, Settings
-from sketchtt.solvers.svd.solve import fast_svd, is_unresolved, rounding_error
+from sketchtt.solvers.svd.solve import from_the_left, is_unresolved, meet_target, rounding_error
 from sketchtt.sources.dense.array import ArraySource
 from sketchtt.train.cores import Cores, as_double
 from sketchtt.train.expansion import squared_distance
@@ -43,7 +44,7 @@ def small_svd(source: ArraySource, settings: Settings) -> Outcome:
     if outcome := _if_beyond_doubt(source, settings):
         return outcome
     with serial_blas():
-        return fast_svd(source, settings)
+        return meet_target(source, settings, [partial(from_the_left, source, settings)])
 
 
 def _if_beyond_doubt(source: ArraySource, settings: Settings) -> Outcome | None:

@@ -13,7 +13,7 @@ from sketchtt._support.memory import require_memory
 from sketchtt.linalg.truncation import CANCELLED_BELOW, Budget
 from sketchtt.sketching.probe import Probe
 from sketchtt.solvers.settings import Outcome, Settings
-from sketchtt.solvers.svd.remainder import LEFT, RIGHT, Read, ReadRule, Remainder
+from sketchtt.solvers.svd.remainder import ReadRule
 from sketchtt.solvers.svd.tolerance import within_tolerance
 from sketchtt.solvers.svd.tt_svd import Truncated, first_split, sparse_tt_svd, tt_svd
 from sketchtt.solvers.svd.two_pass import Bases, sketch_for, two_pass
@@ -42,16 +42,6 @@ def reference_svd(source: DenseSource, settings: Settings) -> Outcome:
         return from_the_left(source, settings._replace(randomness=Randomness(0)), budget)
 
     return meet_target(source, settings, [attempt])
-
-
-def _shorter_end(remainder: Remainder, share: float | None) -> Read:
-    end = min(LEFT, RIGHT, key=remainder.side)
-    return Read(end, modes=int(remainder.side(end) <= tuning.Costs.longest_side))
-
-
-def fast_svd(source: ArraySource, settings: Settings, rule: ReadRule = _shorter_end) -> Outcome:
-    """TT-SVD of an array in memory, by Gram matrices and iteration."""
-    return meet_target(source, settings, [partial(from_either_end, source, settings, rule)])
 
 
 def two_pass_svd(

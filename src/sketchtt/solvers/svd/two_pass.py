@@ -49,6 +49,16 @@ def sketch_for(
     return sketch_sides(source, bases.left, bases.right, bases.sketch_size, settings, may_use_single)
 
 
+def first_sketch(source: DenseSource, bases: Bases, settings: Settings) -> list[np.ndarray]:
+    """Make the first pass ahead of `two_pass`, in the precision that it would choose."""
+    may_use_single = (
+        not source.reading.memory and math.prod(source.shape) >= tuning.Subspace.single_from_cells
+    )
+    tol = settings.tol_for(source) if may_use_single else None
+    budget = Budget(settings.ranks[1:-1], allowance=tol and tol**2, may_use_single=may_use_single)
+    return sketch_for(source, bases, settings, _is_rough(source, bases, budget))
+
+
 def two_pass(
     source: DenseSource, bases: Bases, budget: Budget, settings: Settings, rule: ReadRule
 ) -> tuple[Truncated, Probe | None]:
@@ -91,8 +101,8 @@ def _first_pass(
 ) -> tuple[list[np.ndarray], Truncated, Truncated]:
     """Return the sketches and the two bases. If the read has been made, `settings` has the sketches."""
     taken = settings.first_sketch
-    in_single = not taken and _is_rough(source, bases, budget)
-    sketches = taken.pop() if taken else sketch_for(source, bases, settings, in_single)
+    sketches = taken.pop() if taken else sketch_for(source, bases, settings, _is_rough(source, bases, budget))
+    in_single = sketches[0].dtype == source.single
     head, tail = find_bases(source, sketches, bases, budget, settings)
     predicted = head.budget.spent + tail.budget.spent
     if in_single and budget.allowance is None and predicted < SINGLE_PROJECTION_FROM / 10 * source.energy:

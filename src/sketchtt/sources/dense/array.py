@@ -86,7 +86,7 @@ class ArraySource(BlockSource):
             for half, count, other in zip(halves, counts, counts[::-1], strict=True)
         )
         key = cells_key([*(index[:, None] for index in rows), *columns], self.shape)
-        sample = self._array[key].astype(self.double)
+        sample = np.asarray(self._array)[key].astype(self.double)
         peak = float(np.abs(sample).max())
         if not 0 < peak < math.inf:
             return None

@@ -1,0 +1,522 @@
+"""Every tuning constant of the planner, the solvers and the encoder, with its reason.
+
+Limits that follow from the precision of floating-point numbers stand beside their algorithms in `linalg`, the
+default sizes of a `Sketch` in `sketching.sizes`, and the constants of the file format in `stt`.
+"""
+
+
+class Memory:
+    """What may be held at once."""
+
+    # Stored data this small is read once into memory, and a summary this small is allowed under any budget.
+    small_bytes = 32 << 20
+    # Every worker sends a summary over the network, so Dask's are kept small whatever the budget.
+    largest_dask_summary = 64 << 20
+
+
+class Density:
+    """Whether sparse data is made dense."""
+
+    # A sparse sweep spends on one entry what a dense route spends on this many cells for each unit of rank,
+    cells_per_entry_and_rank = 24
+    # and on no more than this many. A method that needs dense data may take as many for each entry.
+    cells_per_entry = 128
+    # Up to this many cells, the dense route is over before sparse sweeps have begun.
+    always_dense_cells = 1 << 16
+    # A dense copy of this many cells (128 MiB) is harmless. To save time, `auto` makes one of up to 512 MiB.
+    harmless_cells = 1 << 24
+    most_densified_cells = 1 << 26
+
+
+class Gaps:
+    """Which solver takes data with gaps."""
+
+    # Below this share of known cells, refilling needs so many rounds that sweeps on those cells alone are
+    # faster.
+    few_known = 0.3
+    # Those sweeps hold about this many bytes for each entry and mode, besides their products.
+    entry_bytes = 48
+    # Projecting a mode along which the gaps are constant takes two reads, so it must shrink this many times.
+    gap_shrinkage = 2
+    # It may lose this share of a squared tolerance. More would make the train larger than it need be,
+    projection_loss_loaded = 0.5
+    # which is still better than reading a large file dozens of times.
+    projection_loss_stored = 0.9
+
+
+class Absolute:
+    """Errors in the data's units."""
+
+    # An absolute tolerance is planned for as this relative one, if the norm is not known before the first
+    # read.
+    usual_tol = 0.01
+    # Expanding a train adds a few times the rounding error of its cores. An RMSE below this many times that
+    # error gets cores in double precision.
+    double_below = 40
+
+
+class Rows:
+    """The sizes of sketches, in rows for each unknown. `sketching.sizes` has the law behind them."""
+
+    # A fresh sketch may be noisy, since the sweeps average it. That of sparse data costs the same at any
+    # size.
+    fresh_rows = 6
+    fresh_sparse_rows = 24
+    # The basis of two passes aims at less than 1% more squared error.
+    basis_rows = 192
+    # The sweeps soon forget their start, so its sketch needs only this share of the rows of one pass.
+    pilot_share = 0.25
+
+
+class Small:
+    """Small arrays."""
+
+    # Up to this many cells and this short side, whole Gram matrices beat sketches and iteration.
+    small_cells = 1 << 21
+    small_side = 200
+
+
+class TwoPasses:
+    """Whether two passes are made, and with what bases."""
+
+    # For a tolerance the ranks are unknown. The first attempt plans for this one, and each later attempt for
+    # four times more. One pass has no second attempt, and plans for twice as much.
+    usual_rank = 20
+    # In memory a sketch saves time only if it shrinks the long side this many times,
+    least_shrinkage = 3
+    # and only beyond this short side, up to which an exact Gram matrix costs no more.
+    gram_side = 48
+    # For a tolerance, a sketch and the spare vectors that it needs cost about this much, in the unit of
+    # `Costs`.
+    sketch_cost = 600
+    # A basis that shrinks its modes less than this many times leaves a large remainder, so it takes in more.
+    basis_shrinkage = 8
+
+    # The promise of 1% more error than TT-SVD is 2% of the squared error. Sweeps or a warning follow a little
+    # sooner, since the estimate of the excess is rough: twice the truth on scenes, but low on even spectra.
+    excess_allowed = 0.016
+
+
+class Subspace:
+    """The leading vectors of an unfolding."""
+
+    # Iteration ends one step after the vectors miss less than this share of the squared error.
+    miss_allowed = 4e-3
+    # Only a flat spectrum needs more steps, and there any vectors are about as good.
+    most_steps = 30
+    # For a tolerance, the search for the rank begins here and grows by this factor.
+    first_guess = 24
+    growth = 3
+    # Extra vectors widen the gap on which the speed of iteration depends.
+    spare = 6
+    # Up to this multiple of the vectors wanted, or on a side this short, a full eigensolver is fastest.
+    full_solver_up_to = 3
+    tiny_side = 64
+    # Up to this multiple, iterating on a Gram matrix is faster than on the data.
+    gram_up_to = 10
+    # On a smaller matrix, single precision saves less than a failed try of it costs.
+    single_from_cells = 1 << 18
+
+
+class Svd:
+    """TT-SVD, in one read for each bond or in two passes."""
+
+    # The least that a bond is offered, in equal shares. With less, the train is seldom smaller.
+    least_weight = 0.7
+    # A tolerance that four ever stricter attempts miss is beyond the precision or the memory.
+    attempts = 4
+    # A probe's estimate is trusted to this factor.
+    probe_margin = 1.15
+    # The share of the squared error that the noise of a sketch may cost, out of the 2% that is promised.
+    noise_allowed = 0.007
+    # Spare vectors let the second pass undo what that noise has mixed.
+    spare = 8
+    # A loss too small to be measured is known only from the sketch, which understates it. So a basis with
+    # this share of all vectors then takes the rest too.
+    nearly_whole = 0.75
+    # Squared singular values this close are ties: rounding in single precision decides between them.
+    tie = 1e-4
+    # The least gap, relative to a kept energy, that the estimate of a sketch's noise reckons with.
+    least_gap = 0.4
+    # This share of the squared error is not worth a look at the slices.
+    negligible = 5e-4
+    # A slice is no white noise if its spectrum is this far from that of noise, in units of one over the
+    # root of its size. Noise varies by about 2 of them.
+    structure = 8
+
+
+class Tolerance:
+    """The sharing of a tolerance among the bonds."""
+
+    # A bond that is trimmed later first takes this part of its share. The best rank is seldom higher.
+    generous = 0.7
+    # A rank that was planned from estimates is raised by this factor, for the trimming to undo.
+    spare = 1.04
+    # If the cuts lose this share of the budget more than a sketch foretold, they are made without it.
+    surprise = 0.04
+
+
+class Bonds:
+    """The encoder's choice of bonds."""
+
+    # However short the fibres are, a sample for their basis has this many.
+    fewest_fibres = 2048
+    # A bond within the best one goes first if it saves this share as much, since that basis then shrinks.
+    inner_share = 0.2
+
+
+class Costs:
+    """What the machine charges."""
+
+    # Measured on two cores with AVX2, in the time of one flop of a product in single precision.
+    read = 40
+    write = 40
+    call = 2e7
+    # Double precision takes twice as long. QR needs twice the flops of a Gram matrix, at half the speed.
+    double = 2
+    qr = 8
+    # Two sketches take the time of this much. With so many columns for each vector that is kept, they add
+    # 1% to its loss.
+    sketch = 90
+    sketch_columns = 100
+    # Beyond this cost for a cell, a few passes of subspace iteration are cheaper than the short side,
+    iteration = 640
+    # and beyond this side so is its eigensolver.
+    longest_side = 320
+    # A sample of an unfolding with this many rows takes a third of a millisecond,
+    sampled_side = 48
+    # which a better choice of the first cut repays from this many cells on.
+    sampled_from = 1 << 21
+    # Its ranks are rough, so the end with the longer side must look cheaper by this factor.
+    clear_gain = 1.2
+
+
+class Sweeps:
+    """When sweeps stop, and their precision."""
+
+    # Without gaps, runs from a good start end within twenty sweeps. This stops one that never would.
+    max_sweeps = 100
+    # A step below this share of the error changes the error in its fourth digit.
+    converged = 2e-4**0.5
+    # Sweeps that only have to catch up with TT-SVD end at a step that gains less than 0.5% of the error.
+    refined = 0.025
+    # The threshold of the published rule on cores.
+    core_change = 1e-6
+    # Averaging ends when the noise left is this share of the error, which then adds about 1% to it.
+    averaged = 0.025**0.5
+    # A sweep that leaves more of the error than this makes no headway against the noise.
+    headway = 0.93
+    # On a fixed sketch, a gain below this share is within the noise of the estimate.
+    stalled = 2e-3
+    # From an uninformed start the error may idle for this many sweeps before it falls.
+    plateau = 8
+    # Enough to keep a singular subproblem solvable, and too little to slow the sweeps.
+    least_sigma = 0.02
+    # Single precision is worth its conversions on an update of this many flops,
+    single_from_flops = 1 << 29
+    # and harmless above this error, where the noise of the sketch is far larger than its rounding.
+    single_from_error = 1e-3
+
+
+class SparseStart:
+    """The start of sweeps on sparse data."""
+
+    # Sweeps follow, so one step of subspace iteration is enough.
+    steps = 1
+    # The wider train is taken only up to this size. Beyond it, its memory would dwarf the result's.
+    most_numbers = 1 << 20
+    # If rounding the wider train loses less than this, there is no choice of components to make.
+    no_choice = 0.05
+    # A few short, loose runs tell the good choices from the bad.
+    random_starts = 5
+    sweeps_each = 10
+    stop_tol = 0.03
+
+
+class OnePass:
+    """The fit of one fixed sketch."""
+
+    # Ranks are raised for the fit while every sketch keeps this many rows for each unknown. With fewer,
+    # the noise of the extra unknowns outweighs the smaller residual.
+    rows_when_widened = 9
+    # To meet a tolerance they are raised further, until the noise adds half to the squared error,
+    rows_at_most_rank = 3
+    # or until solving for the unknowns of a slice would take seconds.
+    most_unknowns = 4096
+    # If even those ranks must miss it by this factor, a fit that takes a fraction of a second will do.
+    hopeless = 3
+    quick_unknowns = 1024
+    # Fits below this rank cost almost nothing, so the search for a tolerance begins here.
+    first_rank = 8
+    # With three groups the start already solves each least-squares problem once, and a sweep gains
+    # about 0.2%. Unless the user steers the sweeps, it is skipped above this many flops.
+    most_sweep_flops = 2e9
+    # The estimate must be this far below a tolerance, since it may be a few percent low.
+    estimate_margin = 1.06
+
+
+class HeavyCells:
+    """The cells that stand out in a fixed sketch."""
+
+    # A peak has this many times the mean energy of its row's background. Noise reaches that once in 10¹².
+    prominence = 50
+    # Few cells share a bucket, so this many steps of least squares settle their values.
+    steps = 20
+    # The first rounds find nearly all the energy. They end sooner if one takes less than `least_share`.
+    rounds = 12
+    # Cells with less than this share of a plain fit's squared error are not worth a second fit,
+    least_share = 0.05
+    # and neither are any if its error is within this factor of a lower bound,
+    near_best = 1.08
+    # or within this many units of rounding.
+    exact_below = 1000
+
+
+class Refill:
+    """Refilling gaps."""
+
+    # A tight tolerance would keep whatever stands in the gaps. So each round on the way to it removes
+    # only this much of the squared error, times the share of known cells.
+    step = 0.65
+    # Larger steps give larger trains, but each round reads stored data several times.
+    stored_step = 0.8
+    # Where fewer cells are known they lie together, as a sea does, and show as much as this share would.
+    least_share = 0.3
+    # Between those rounds, sweeps go on while two of them lower the error to this share.
+    headway = 0.9
+    # Rounds at the tolerance end when they save less than this share of the parameters,
+    least_saving = 0.02
+    # or after this many.
+    most_rounds = 12
+    # The projection of a mode along which the gaps are constant aims to lose this share of a tolerance.
+    basis_share = 0.1
+
+
+class Completion:
+    """Sweeps on known entries."""
+
+    # The other cores will change anyway, so a slice's gradient need only shrink by this factor,
+    reduction = 0.2
+    # and a slice that needs more steps than this has too few entries for them to mean much.
+    most_steps = 10
+    # While the ranks grow, each of them gets a short, loose run.
+    sweeps_each = 5
+    stop_tol = 0.03
+    # For a tolerance they grow by this factor, and otherwise they double.
+    growth = 1.3
+    # Growth finds components in the order of their weight, and can stall among equal ones. If it leaves
+    # this share of the variance, a spectral start is tried too,
+    unexplained = 0.05
+    # whose vectors come from so many products with a block of so many spare columns.
+    spare = 4
+    krylov_steps = 5
+
+
+class Tiles:
+    """The tiles of a small file."""
+
+    # Data of up to this many cells is one tile, since every tile must store bases of its own.
+    whole_cells = 1 << 24
+    # Larger data has tiles of this many, so that a slice decodes little and every thread has a tile.
+    tile_cells = 1 << 23
+    # A small budget lowers that, down to where a tile's fixed costs begin to show.
+    smallest_tile_cells = 1 << 16
+    # Encoding a tile holds about this many bytes for each of its cells, beside the tile itself.
+    working_bytes = 32
+    # Threads that each have this many tiles in a batch seldom wait for one another.
+    tiles_a_thread = 4
+    # However much of an RMSE earlier tiles have overdrawn, the next keep this share of it.
+    least_allowance = 0.5
+
+
+class Secants:
+    """Any search for the value that just meets a limit."""
+
+    # Values closer than this factor differ only by the noise of rounding, so the limit lies at a jump.
+    narrowest = 1.002
+    # Two values show a slope only if their logarithms are this far apart, and then one within these.
+    shortest_run = 0.01
+    slopes = 0.02, 3
+    # A result counts as within this factor of its limit, since 0 and infinity have no logarithm.
+    farthest = 1000
+
+
+class Ratio:
+    """The search for the error at which a file has a ratio."""
+
+    # It starts from the precision that noise would have, up to so many bits, times what real data gains.
+    most_first_bits = 40
+    gain_over_noise = 8
+    # Every try encodes all the data, so it ends this near to the bytes allowed, and may leap.
+    slack = 0.02
+    tries = 12
+    stride = 150
+    # At an RMSE of twice the data's spread, a constant will do.
+    least_precision = 0.5
+
+
+class Steps:
+    """The search for the step at which a train spends an RMSE."""
+
+    # The train keeps this share of the squared error, whatever the bounds or rounding to integers take.
+    least_share = 0.05
+    least_share_of_integers = 0.5
+    # It ends this near to the RMSE, or less near if the middle core is so large that a try is slow.
+    slack = 0.002
+    wide_slack = 0.006
+    large_core = 1 << 17
+    # The error flattens out at both ends, so the search never leaps.
+    stride = 2
+    tries = 10
+    # Where the error allowed is near the data's noise, the step found is far from the one that the ranks were
+    # chosen for. These factors end the search, make the train again, and fit the coder's model again.
+    give_up_beyond = 4
+    refit_beyond = 1.5
+    remodel_beyond = 1.12
+    most_fits = 4
+
+
+class Coding:
+    """The train of a tile."""
+
+    # Up to this length, all the singular vectors of an unfolding cost less than coding it does.
+    longest_exact_basis = 512
+    # A longer mode gets this many at most, by iteration.
+    rank_of_long_bases = 64
+    # So many sampled fibres for each vector of a basis show whether it is worth finding.
+    fibres_per_vector = 16
+    # In theory an entry of a basis should lose as much as one of the middle core, which this gives.
+    basis_precision = 0.4
+    # Estimates favour bases, which also fit their sample, so a basis must save its bits so many times.
+    basis_doubt = 1.4
+    # The mean squared error that the trellis leaves.
+    noise_per_squared_step = 0.06
+    # With less, the train grows faster than the corrections shrink. From 0.45 to 1 the sum changes by 2%.
+    noise_per_squared_bound = 0.6
+    # Single precision serves while the data's spread is at most so many errors.
+    single_up_to = 3000
+    # The least and the greatest noise, in squared errors allowed, and how many are tried between them.
+    noises = 1 / 16, 2**24, 225
+    # The bits that the trellis and the model lose on a coefficient that is kept.
+    overhead_bits = 0.1
+    # A slice of the middle core with nothing above this share of the step is not worth its levels.
+    negligible = 0.65
+    # Taking out a mean raises the ranks by one, which only a mean above this share of the spread repays.
+    least_mean = 0.25
+    # Binary digits of the step, and of the offset below the error. More would take bytes and gain nothing.
+    step_digits = 14
+    offset_digits = 6
+    # Below this RMSE, integers take fewer bits exactly than approximately.
+    exact_integers_below = 0.25
+    # A constant takes at most so many bytes beside its marks, which leaves other kinds nothing to gain.
+    constant_bytes = 35
+    # Gaps are relaxed toward their neighbours so often on each grid. Without that, files grow by a fifth.
+    smoothing_rounds = 4
+    # The kernel of a product along an axis is fast on rows of at least about this length.
+    short_row = 24
+
+
+class Rounding:
+    """A tile of rounded cells."""
+
+    # Rounding is tried if an estimate puts it within this factor of the train.
+    doubt = 1.1
+    # Errors that are spread evenly up to a bound have a root mean square of the bound over √3.
+    bound_per_rmse = 1.7
+    # A sample shows whether a bound this much wider would do.
+    widening = 1.25
+    # The search for the bound that spends an RMSE. The error jumps as cells change levels, so it is coarse.
+    slack = 0.03
+    stride = 1.5
+    tries = 8
+
+
+class Balancing:
+    """Keeping the mean."""
+
+    # The manual promises 1% of the error, and whoever checks that may add in single precision.
+    bias_share = 0.008
+    # The stamps of a Zarr chunk move the mean after its tiles are balanced, and may use most of the rest.
+    stamped_bias_share = 0.0095
+    # Without corrections the bias is nearly linear in the offset, so a few secants find its zero or none do.
+    most_secants = 8
+    # With them it is not, and shifts of up to the bound are tried at so many places on either side.
+    places = 8
+    # This share of the bound is spared, so that cells near a threshold may round either way.
+    spare = 1 / 120
+
+
+class WildValues:
+    """Values that stand apart, and are kept exactly."""
+
+    # The manual promises so many at each end of the range, if they are so many times the others' range away.
+    most_at_an_end = 6
+    apart = 4
+    # A sample of this size shows the usual range, for much less than a pass over the cells.
+    sampled_cells = 4093
+
+
+class Estimates:
+    """Estimates of bits from samples, which must take much less time than coding does."""
+
+    # So many neighbouring coefficients are taken to share a variance, as the coder's contexts do.
+    bundle = 8
+    # The contexts see single coefficients too, so this share of a cost is taken from them.
+    single_share = 0.2
+    # The cells of a sample of fibres, and the fewest bundles, lest a few long fibres decide.
+    sampled_cells = 1 << 17
+    fewest_bundles = 24
+    # Whole numbers are judged on so many boxes, each large enough to show what its neighbours predict.
+    parts = 8
+    part_cells = 1 << 14
+
+
+class Entropy:
+    """The coding of integers, and the fit of its model."""
+
+    # What a bit is worth in squared error, in half steps.
+    rate_weight = 0.36
+    # Rounding a basis toward zero a little saves more bits than it loses.
+    basis_rounding = 0.4
+    # Levels and weights are stored coarsely, so a few rounds on a sample of so many cells settle them.
+    scale_rounds = 3
+    weight_rounds = 12
+    sampled_cells = 1 << 14
+    # The trellis rounds what is below this share of a step to zero.
+    rounded_to_zero = 0.6
+    # Smaller arrays cannot repay the weights of their neighbours.
+    neighbours_from = 1024
+    # A second pass must save this share of the bits, since it also shortens the trellis.
+    second_pass_gain = 0.01
+    # Threads take a segment each. Every segment learns its probabilities anew, at some hundred bytes.
+    segment_work = 1 << 18
+    most_segments = 8
+    # zlib is slow, so it must promise to save this share of the bits.
+    deflate_gain = 0.25
+
+
+class Chunks:
+    """The chunks of a Zarr array."""
+
+    # Padding and fill values are among so many values that are far commoner than any other.
+    most_common = 3
+    # Whole numbers amid floats may stand for gaps, unless they are more than so many plus this share.
+    few_whole = 16
+    whole_share = 1 / 256
+    # The cells of a rarer value take fewer bytes as patches than as a mark, of which a tile has few.
+    fewest_marked = 16
+    most_marked = 8
+    # Stamping adds to the errors, so a layer gets this share of an RMSE. If it misses, it gets these of that.
+    stamped_rmse = 0.985
+    shares = 1, 0.95, 0.8, 0.4
+    # A bound leaves room for the stamps of this share of the cells, lest a few large ones take it all.
+    usual_share = 0.98
+    # Cells that bear the stamp by chance are patched. Beyond this share of them, nothing is gained by a loss.
+    most_by_chance = 1 / 4
+    # A count of stamped cells that is so many standard deviations above its mean is not chance.
+    deviations = 8
+    # Beyond this share, cells that will be patched would sway the mean that a layer keeps.
+    most_patched = 1 / 1000
+    # A filter or a compressed shard copies a decoded array and drops it, so some are kept beyond that.
+    most_dropped = 512
+    most_dropped_bytes = 64 << 20
