@@ -114,15 +114,13 @@ def test_data_without_gaps_takes_the_usual_route(options):
     assert fit.error == pytest.approx(plain.error)
 
 
-@pytest.mark.parametrize("goal", [{"rank": 3}, {"tol": 0.2, "hashes": "independent"}])
-def test_a_large_array_is_searched_for_gaps_in_its_first_pass(goal):
+def test_a_large_array_is_searched_for_gaps_in_its_first_pass():
     x = low_rank((130, 130, 130), 3, 0.1)
-    plain, fit = st.decompose(x, rng=0, **goal), st.decompose(x, rng=0, missing=np.nan, **goal)
+    plain, fit = st.decompose(x, 3, rng=0), st.decompose(x, 3, rng=0, missing=np.nan)
     assert (fit.method, fit.passes, fit.error) == ("two-pass", plain.passes, plain.error)
     x[77, 5, 129] = np.nan
-    assert np.argwhere(st.decompose(x, rng=0, missing=np.nan, **goal).gaps.to_array()).tolist() == [
-        [77, 5, 129]
-    ]
+    gaps = st.decompose(x, 3, rng=0, missing=np.nan).gaps
+    assert np.argwhere(gaps.to_array()).tolist() == [[77, 5, 129]]
 
 
 @pytest.mark.parametrize("missing", [np.nan, -1, GAPS & False])

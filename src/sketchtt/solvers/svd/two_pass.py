@@ -51,9 +51,8 @@ def sketch_for(
 
 def first_sketch(source: DenseSource, bases: Bases, settings: Settings) -> list[np.ndarray]:
     """Make the first pass ahead of `two_pass`, in the precision that it would choose."""
-    may_use_single = (
-        not source.reading.memory and math.prod(source.shape) >= tuning.Subspace.single_from_cells
-    )
+    is_large = math.prod(source.shape) >= tuning.Subspace.single_from_cells
+    may_use_single = is_large and source.reading.memory is None
     tol = settings.tol_for(source) if may_use_single else None
     budget = Budget(settings.ranks[1:-1], allowance=tol and tol**2, may_use_single=may_use_single)
     return sketch_for(source, bases, settings, _is_rough(source, bases, budget))
