@@ -163,6 +163,8 @@ class Bonds:
     fewest_fibres = 2048
     # A bond within the best one goes first if it saves this share as much, since that basis then shrinks.
     inner_share = 0.2
+    # So few vectors may take what a transform misses, and leave the rest to it. That saves up to 3%.
+    few = 8
 
 
 class Costs:
@@ -509,8 +511,6 @@ class Chunks:
     # Stamping adds to the errors, so a layer gets this share of an RMSE. If it misses, it gets these of that.
     stamped_rmse = 0.985
     shares = 1, 0.95, 0.8, 0.4
-    # A bound leaves room for the stamps of this share of the cells, lest a few large ones take it all.
-    usual_share = 0.98
     # Cells that bear the stamp by chance are patched. Beyond this share of them, nothing is gained by a loss.
     most_by_chance = 1 / 4
     # A count of stamped cells that is so many standard deviations above its mean is not chance.

@@ -99,14 +99,12 @@ class _Part:
         """Leave the stamp room within the target and within the data's range, if there is any."""
         least, most = rough.min(), rough.max()
         low, high = float(least) + stamp.spacing(least) / 2, float(most) - stamp.spacing(most) / 2
-        is_narrow = high - low <= max(stamp.spacing(least), stamp.spacing(most))
+        widest = max(stamp.spacing(least), stamp.spacing(most))
+        is_narrow = high - low <= widest
         if is_narrow or stamp.chances(rough[rough != 0]) > tuning.Chunks.most_by_chance * rough.size:
             return None
-        # The largest cells have the widest stamps, and are patched if those take them beyond the bound.
-        sample = np.abs(rough[:: 1 + rough.size // tuning.WildValues.sampled_cells])
-        usual = np.quantile(sample, tuning.Chunks.usual_share, method="higher")
         if self._target.is_bound:
-            target = Target("max_error", self._target.value - stamp.spacing(usual) / 2)
+            target = Target("max_error", self._target.value - widest / 2)
         else:
             target = Target("rmse", tuning.Chunks.stamped_rmse * norm / math.sqrt(rough.size))
         return held_in(rough.dtype, target._replace(low=low, high=high, repays_clipping=True))

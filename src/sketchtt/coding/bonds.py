@@ -28,6 +28,8 @@ class Bond(NamedTuple):
     entries: float
     # Whether the vectors come from a sample of the fibres, and so should be found again.
     is_sampled: bool = False
+    # Whether the basis is completed to a square one beyond its `rank`, so that nothing is dropped.
+    is_completed: bool = False
 
 
 def converted(rows: np.ndarray, lengths: Sequence[int], old: Sequence[int], new: Sequence[int]) -> np.ndarray:
@@ -75,7 +77,8 @@ def judged_bond(
     Both are in the `given` transforms. With or without a core, the modes are stored in `transforms`.
     """
     rows = math.prod(lengths)
-    without = sample.cost_of(converted(sample.fibres, lengths, given, transforms), noise) - _CORE_BITS
+    fibres = converted(sample.fibres, lengths, given, transforms)
+    without = sample.cost_of(fibres, noise) - _CORE_BITS
     rotated = sample._replace(fibres=multiply(vectors.T, sample.fibres, 0))
     levels = precision_levels(rotated, noise, rows)
     costs = rotated.truncated_costs(noise)
@@ -86,7 +89,19 @@ def judged_bond(
     bits, entries = column_bits(vectors, levels)
     rank = cheapest_rank(costs, bits)
     saving = without - costs[rank - 1] - tuning.Coding.basis_doubt * bits[:rank].sum()
-    return Bond(saving, axes, transforms, rank, vectors, levels, entries[:rank].sum())
+    bond, few = Bond(saving, axes, transforms, rank, vectors, levels, entries[:rank].sum()), tuning.Bonds.few
+    if rank < 2 * few or rows > tuning.Coding.longest_exact_basis:
+        return bond
+    cost = sample.cost_of(multiply(completed(vectors[:, :few]).T, fibres, 0), noise)
+    saving = without - cost - tuning.Coding.basis_doubt * bits[:few].sum()
+    return (
+        bond._replace(saving=saving, rank=few, entries=0, is_completed=True) if saving > bond.saving else bond
+    )
+
+
+def completed(vectors: np.ndarray) -> np.ndarray:
+    """Return the square basis that the reflections for `vectors` give."""
+    return np.linalg.qr(vectors, mode="complete")[0]
 
 
 def cheapest_rank(costs: np.ndarray, bits: np.ndarray) -> int:

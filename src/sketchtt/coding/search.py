@@ -141,8 +141,16 @@ class _Search:
         return _Candidate(bond._replace(is_sampled=is_sampled), spectrum)
 
     def _project(self, bond: Bond, spectrum: Spectrum) -> None:
-        self.array = projected(self.array, bond.axes, spectrum.left_basis(bond.rank), self._effort.workers)
-        self._dropped += spectrum.tail(bond.rank)
+        if bond.is_completed:
+            lengths = [self.array.shape[axis] for axis in bond.axes]
+            given = [self.chosen[axis] if axis in self._modes else NONE for axis in bond.axes]
+            change = bonds.converted(np.eye(len(bond.vectors)), lengths, given, bond.transforms)
+            basis = change.T @ bonds.completed(bond.vectors[:, : bond.rank])
+        else:
+            # The noise is not yet final, so some vectors are kept to spare.
+            kept = bond.rank + bond.rank // 4 + 2
+            basis, self._dropped = spectrum.left_basis(kept), self._dropped + spectrum.tail(kept)
+        self.array = projected(self.array, bond.axes, basis, self._effort.workers)
         for axis, kind in zip(bond.axes, bond.transforms, strict=True):
             if axis in self._modes:
                 self.chosen[axis] = kind
@@ -179,9 +187,10 @@ def _with_core(
     if planned is not None:
         sample = Fibres(planned, bond.axes[0], noise).sample()
         levels = bonds.precision_levels(sample, noise, rows)[: vectors.shape[1]]
-        count = bonds.cheapest_rank(sample.truncated_costs(noise), bonds.column_bits(vectors, levels)[0])
+        if not bond.is_completed:
+            count = bonds.cheapest_rank(sample.truncated_costs(noise), bonds.column_bits(vectors, levels)[0])
     count = min(count, vectors.shape[1])
-    core = rounded_core(bond.axes, vectors, levels[:count], count)
+    core = rounded_core(bond.axes, vectors, levels[:count], rows if bond.is_completed else count)
     analysis = core.basis()
     if rows <= tuning.Coding.longest_exact_basis:
         # Transforming a short basis is less work than transforming the data.
