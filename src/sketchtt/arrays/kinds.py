@@ -16,11 +16,12 @@ _COMPLEX_FIELDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", 
 
 def is_a(data: Any, package: str, *names: str) -> bool:
     """Say whether `data` is an instance of a class of `package`, with one of `names` if any are given."""
-    return _descends(type(data), package, names)  # type: ignore[arg-type]
+    return descends(type(data), package, names)  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=1024)
-def _descends(kind: type, package: str, names: tuple[str, ...]) -> bool:
+def descends(kind: type, package: str, names: tuple[str, ...]) -> bool:
+    """Answer `is_a` for a class."""
     return any(
         str(base.__module__).partition(".")[0] == package and (not names or base.__name__ in names)
         for base in kind.__mro__

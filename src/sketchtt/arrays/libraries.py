@@ -1,7 +1,7 @@
 """The table of other libraries' containers: where each keeps its numbers, and what it declares about them."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from sketchtt.arrays.conventions import (
     signed_dtype,
     unpacked,
 )
-from sketchtt.arrays.kinds import is_a
+from sketchtt.arrays.kinds import descends, is_a
 
 
 def _known(attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -168,7 +168,12 @@ def _values(array: Any, has_nan: bool) -> Conventions:
 
 def container_of(data: Any) -> Container:
     """Return the row of the table for `data`. Anything unknown is its own array, and declares nothing."""
-    return next((row for row in _CONTAINERS if is_a(data, row.package, *row.classes)), _BARE)
+    return _row_of(type(data))  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=256)
+def _row_of(kind: type) -> Container:
+    return next((row for row in _CONTAINERS if descends(kind, row.package, row.classes)), _BARE)
 
 
 def conventions_of(data: Any) -> Conventions | None:

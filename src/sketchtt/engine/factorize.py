@@ -35,7 +35,7 @@ def factorize(variable: Variable, method: str, settings: Settings, memory: int |
     settings = settings._replace(target=saved.for_all_cells(target)) if saved else settings
 
     trimmed = source.trimmed(1 if asked.ranks is None else max(target.ranks))
-    source, settings = trimmed, _refitted(settings, source, trimmed)
+    source, settings = trimmed, _refitted(settings, source.shape, trimmed)
     source, choice, settings = _planned(source, method, given, settings)
     settings.progress.stage("decomposing", None)
     source, outcome = _in_enough_precision(choice.plan, source, settings)
@@ -104,9 +104,9 @@ def _feasible(target: Target, source: Source) -> Target:
     return target._replace(ranks=ranks)
 
 
-def _refitted(settings: Settings, before: Source, after: Source) -> Settings:
-    """Lower the ranks if slices were dropped, or if a stream has turned out short."""
-    return settings if after is before else settings._replace(target=_feasible(settings.target, after))
+def _refitted(settings: Settings, shape: tuple[int, ...], source: Source) -> Settings:
+    """Lower ranks that were for `shape`, if slices were dropped, or if a stream has turned out short."""
+    return settings if source.shape == shape else settings._replace(target=_feasible(settings.target, source))
 
 
 def _planned(
@@ -127,15 +127,12 @@ def _planned(
         bases = choice.plan.first_bases
         return [first_sketch(source, bases, settings)] if bases else []
 
-    choice = plan(source)
+    choice, shape = plan(source), source.shape
     loaded = source.load() if choice.load else source
     known, taken = known_cells(loaded, first_read)
     choice = choice if known is loaded else plan(known)
-    return (
-        known,
-        choice,
-        _refitted(settings._replace(first_sketch=taken) if taken else settings, source, known),
-    )
+    settings = settings._replace(first_sketch=taken) if taken else settings
+    return known, choice, _refitted(settings, shape, known)
 
 
 def _has_norm(source: Source) -> bool:
