@@ -83,7 +83,7 @@ def sum_in_parallel(
 ) -> None:
     """Share a sum over ``range(length)`` among threads. The first adds to `out`, the others to their own."""
     parts = split_range(length, threads)
-    totals = [out, *(np.zeros(out.shape, out.dtype, "F" if np.isfortran(out) else "C") for _ in parts[1:])]
+    totals = [out, *(np.zeros(out.shape, out.dtype, "F" if out.flags.fnc else "C") for _ in parts[1:])]
     run_parallel(lambda i: add(parts[i], totals[i]), range(len(parts)))
     for total in totals[1:]:
         out += total

@@ -64,7 +64,7 @@ class DecodedArray:
         self.attrs = getattr(labels or stored, "attrs", {})
         self.chunks = chunks or getattr(stored, "chunks", None)
         self.order = (
-            "F" if isinstance(stored, np.ndarray) and np.isfortran(stored) else getattr(stored, "order", "C")
+            "F" if isinstance(stored, np.ndarray) and stored.flags.fnc else getattr(stored, "order", "C")
         )
         if hasattr(type(stored), "chunking") and isinstance(sides := stored.chunking(), list):
             self.chunks = tuple(sides)

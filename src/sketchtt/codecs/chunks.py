@@ -42,7 +42,7 @@ def encode_chunk(
 
     A chunk that `was_flat` has been given its shape afterwards.
     """
-    layout = FORTRAN * np.isfortran(array) + BIG_ENDIAN * (array.dtype.str[0] == ">")
+    layout = FORTRAN * array.flags.fnc + BIG_ENDIAN * (array.dtype.str[0] == ">")
     cells = np.array(array, checked_dtype(array.dtype), order="C", ndmin=1)
     nothing = np.zeros(0, np.intp)
     blank = Chunk(array.shape, cells.dtype.type(0), None, [], nothing, nothing)
