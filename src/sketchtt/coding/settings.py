@@ -1,7 +1,7 @@
 """What the encoder of a tile is asked for."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,15 @@ from sketchtt._support.checks import Seed
 from sketchtt.stt.cells import range_of
 from sketchtt.target import Target
 
+Level = Literal["fast", "default", "best"]
+
 
 class Effort(NamedTuple):
     """The means of encoding one tile."""
 
     seed: Seed
     workers: int
+    level: Level = "default"
 
 
 def held_in(dtype: np.dtype, target: Target) -> Target:
