@@ -6,7 +6,7 @@ SKETCHTT_FUZZ_ROUNDS=20000 scripts/sanitize tests/stt/test_damage.py
 import zlib
 
 import numpy as np
-from stt.plain_decoder import Fields
+from stt.plain_decoder import Fields, opened
 
 import sketchtt as st
 from sketchtt.stt.fields import Writer
@@ -15,29 +15,42 @@ TELLING_BYTES = [0, 1, 2, 3, 17, 63, 64, 127, 128, 129, 254, 255]
 
 
 def parts_of(data):
-    """Return the header's fields before its list of tiles, and the tiles."""
-    file = Fields(data)
-    file.take(5)
-    header = Fields(file.string())
-    file.take(4)
-    header.counts(2 * header.counts(3)[2])
-    header.take(24)
-    header.string()
-    fields, tiles = header.data[: header.at], []
-    while header.at < len(header.data):
-        tiles.append(file.take(header.count()))
-        header.take(4)
+    """Return the fields that describe the variable, without its index, and the tiles.
+
+    The fields go by their tags. Version 1 has one run of them, which is given the tag 0.
+    """
+    *_, index, rest = opened(data)
+    fields, tiles = {0 if data[4] == 1 else 4: index.data[: index.at]}, []
+    while index.at < len(index.data):
+        tiles.append(rest.take(index.count()))
+        index.take(4)
+    if data[4] == 2:
+        fields = Fields(Fields(data[17 + rest.at :]).record()[2]).record() | fields
     return fields, tiles
 
 
 def sealed(fields, tiles):
     """Return a file with the right lengths and checksums."""
-    header, start = Writer(fields), Writer(b"\x89STT\x01")
+    index, start = Writer(), Writer(b"\x89STT\x01")
     for tile in tiles:
-        header.counts(len(tile))
-        header.extend(zlib.crc32(tile).to_bytes(4, "little"))
-    start.string(header)
+        index.counts(len(tile))
+        index.extend(zlib.crc32(tile).to_bytes(4, "little"))
+    if 0 not in fields:
+        return framed(record({2: record(fields | {4: fields[4] + index})}), b"".join(tiles))
+    start.string(fields[0] + index)
     return bytes(start) + zlib.crc32(start).to_bytes(4, "little") + b"".join(tiles)
+
+
+def record(fields):
+    data = Writer()
+    data.record(dict(sorted(fields.items())))
+    return bytes(data)
+
+
+def framed(directory, tiles, flags=0):
+    """Return a file of version 2 with the right root."""
+    root = b"\x89STT\x02" + bytes([flags]) + (17 + len(tiles)).to_bytes(7, "little")
+    return root + zlib.crc32(root + directory).to_bytes(4, "little") + tiles + directory
 
 
 def altered(data, rng):
@@ -60,19 +73,28 @@ def altered(data, rng):
     return bytes(data)
 
 
-def outcome(data, rng):
-    """Decode an altered copy of a file. Return "decoded" or "refused"; anything else is raised."""
-    fields, tiles = parts_of(data)
-    if rng.random() < 0.15:
-        fields = altered(fields, rng)
+def altered_file(data, rng):
+    (fields, tiles), choice = parts_of(data), rng.random()
+    if choice < 0.05 and data[4] == 2:
+        body = b"".join(tiles)
+        return framed(altered(data[17 + len(body) :], rng), body)
+    if choice < 0.15:
+        tag = int(rng.choice(list(fields)))
+        fields[tag] = altered(fields[tag], rng)
     else:
         number = rng.integers(len(tiles))
         tiles[number] = altered(tiles[number], rng)
+    return sealed(fields, tiles)
+
+
+def outcome(data, rng):
+    """Decode an altered copy of a file. Return "decoded" or "refused"; anything else is raised."""
+    damaged = altered_file(data, rng)
     try:
-        sample = st.Compressed(sealed(fields, tiles))
+        sample = st.Compressed(damaged)
         cells, labels = sample.to_array(workers=1), sample.labels
     except ValueError as error:
-        assert "corrupt" in str(error)
+        assert "corrupt" in str(error) or "upgrade" in str(error)
         return "refused"
     assert (cells.shape, cells.dtype) == (sample.shape, sample.dtype)
     assert labels is None or len(labels.dims) == cells.ndim

@@ -41,6 +41,13 @@ class Fields:
     def string(self):
         return self.take(self.count())
 
+    def record(self):
+        inner, fields = Fields(self.string()), {}
+        while inner.at < len(inner.data):
+            tag = inner.count()
+            fields[tag] = inner.string()
+        return fields
+
     def checksum(self):
         return int.from_bytes(self.take(4), "little")
 
@@ -357,23 +364,52 @@ def tile(fields, shape, dtype, marks_only=False):
     return cells
 
 
-def decode(data, marks_only=False):
-    """Return the cells of a file as `tile` does."""
-    file = Fields(data)
-    assert file.take(5) == b"\x89STT\x01"
+def array_field(fields):
+    dtype, _, d = TYPES[fields.count()], *fields.counts(2)
+    return dtype, fields.counts(d)
+
+
+def file_1(file):
+    """Return the type, the shape, the coding, the sides, the index, and the bytes of the tiles."""
     header = Fields(file.string())
-    assert zlib.crc32(data[: file.at]) == file.checksum()
-    dtype, _, d = TYPES[header.count()], *header.counts(2)
-    shape, sides = header.counts(d), header.counts(d)
+    assert zlib.crc32(file.data[: file.at]) == file.checksum()
+    dtype, shape = array_field(header)
+    sides = header.counts(len(shape))
     struct.unpack("<3d", header.take(24))
     header.string()
-    out = np.ma.zeros(shape or 1, dtype)
+    return dtype, shape, 1, sides, header, Fields(file.data[file.at :])
+
+
+def file_2(file):
+    assert file.take(1) == b"\0"
+    offset = int.from_bytes(file.take(7), "little")
+    assert zlib.crc32(file.data[:13] + file.data[offset:]) == file.checksum()
+    tiles, directory = Fields(file.take(offset - 17)), file.record()
+    variables = Fields(directory.pop(2))
+    variable = variables.record()
+    dtype, shape = array_field(Fields(variable.pop(2)))
+    index = Fields(variable.pop(4))
+    assert all(tag % 2 for tag in [*directory, *variable])
+    assert (file.at, variables.at) == (len(file.data), len(variables.data))
+    return dtype, shape, index.count(), index.counts(len(shape)), index, tiles
+
+
+def opened(data):
+    file = Fields(data)
+    assert file.take(4) == b"\x89STT"
+    return {1: file_1, 2: file_2}[file.take(1)[0]](file)
+
+
+def decode(data, marks_only=False):
+    """Return the cells of a file as `tile` does."""
+    dtype, shape, coding, sides, index, tiles = opened(data)
+    out, decoder = np.ma.zeros(shape or 1, dtype), {1: tile}[coding]
     for corner in itertools.product(*(range(0, n, side) for n, side in zip(shape, sides, strict=True))):
         box = tuple(slice(i, i + side) for i, side in zip(corner, sides, strict=True))
-        part = file.take(header.count())
-        assert zlib.crc32(part) == header.checksum()
+        part = tiles.take(index.count())
+        assert zlib.crc32(part) == index.checksum()
         out[box] = in_line_order(
-            out[box].shape, lambda lines, part=part: tile(Fields(part), lines, dtype, marks_only)
+            out[box].shape, lambda lines, part=part: decoder(Fields(part), lines, dtype, marks_only)
         )
-    assert file.at == len(data)
+    assert tiles.at == len(tiles.data)
     return out.reshape(shape)

@@ -2,31 +2,44 @@
 
 import os
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from stt import fuzzing
+from stt import fuzzing, plain_decoder
 
 import sketchtt as st
 from sketchtt._kernels.dispatch import available_instruction_sets
 from sketchtt.stt import container, integers
 from sketchtt.stt.fields import CorruptError, Reader, Writer
+from sketchtt.stt.header import CODING
 from sketchtt.stt.integers import ArrayEncoder, read_array
 
 FOLDER = Path(__file__).parents[1] / "stored" / "stt-v1"
 ROUNDS = int(os.environ.get("SKETCHTT_FUZZ_ROUNDS", 60))
 
 
+def in_version(version, data):
+    """Return a file of version 1 as it is, or with the same tiles in a file of version 2."""
+    return data if version == 1 else b"".join(replace(container.from_bytes(data)).pieces())
+
+
+@pytest.fixture(params=[1, 2])
+def version(request):
+    return request.param
+
+
 @pytest.fixture
-def data():
-    return (FOLDER / "tiles.stt").read_bytes()
+def data(version):
+    return in_version(version, (FOLDER / "tiles.stt").read_bytes())
 
 
-def header_for(shape, tile):
-    fields = Writer()
-    fields.counts(11, 0, len(shape), *shape, *tile)
-    return bytes(fields) + bytes(25)
+def header_for(shape, tile, version=2, coding=1, dtype=11):
+    array, sides = Writer(), Writer()
+    array.counts(dtype, 0, len(shape), *shape)
+    sides.counts(*tile)
+    return {0: array + sides + bytes(25)} if version == 1 else {2: array, 4: bytes([coding]) + sides}
 
 
 def test_every_truncation_and_every_altered_byte_is_refused(data, tmp_path):
@@ -41,13 +54,73 @@ def test_every_truncation_and_every_altered_byte_is_refused(data, tmp_path):
 
 
 def test_a_newer_version_is_named(data):
-    with pytest.raises(ValueError, match=r"version 2 .* upgrade"):
-        st.Compressed(data[:4] + b"\x02" + data[5:])
+    with pytest.raises(ValueError, match=r"version 3 .* upgrade"):
+        st.Compressed(data[:4] + b"\x03" + data[5:])
+
+
+def test_no_other_value_of_a_byte_of_the_root_is_taken_for_an_upgrade_alone(data):
+    for at in range(4, 17):
+        for value in set(range(256)) - {data[at]}:
+            with pytest.raises(ValueError, match="corrupt"):
+                st.Compressed(data[:at] + bytes([value]) + data[at + 1 :])
+
+
+def test_a_file_is_saved_again_as_it_was(data):
+    sample = st.Compressed(data)
+    assert (sample.to_bytes(), sample.nbytes) == (data, len(data))
+
+
+def test_the_fingerprint_that_pickles_hold_of_version_1_stays():
+    data = (FOLDER / "tiles.stt").read_bytes()
+    end = len(data) - sum(map(len, fuzzing.parts_of(data)[1]))
+    assert container.from_bytes(data).fingerprint == int.from_bytes(data[end - 4 : end], "little")
+
+
+def test_optional_fields_are_skipped_and_kept():
+    data = st.compress(np.arange(9), max_error=0).to_bytes()
+    fields, tiles = fuzzing.parts_of(data)
+    richer = fuzzing.sealed(fields | {5: b"goal", 301: b"more"}, tiles)
+    np.testing.assert_array_equal(st.Compressed(richer).to_array(), np.arange(9))
+    np.testing.assert_array_equal(plain_decoder.decode(richer), np.arange(9))
+    assert st.Compressed(richer).to_bytes() == richer
+
+
+def test_what_is_reserved_asks_for_an_upgrade():
+    empty = header_for((0,), (1,))
+    variable = fuzzing.record(empty)
+    assert st.Compressed(fuzzing.framed(fuzzing.record({2: variable, 3: b"x"}), b"")).shape == (0,)
+    for data, cause in [
+        (fuzzing.sealed(empty | {6: b"x"}, []), "tag 6"),
+        (fuzzing.sealed(header_for((0,), (1,), coding=99), []), "coding 99"),
+        (fuzzing.sealed(header_for((0,), (1,), dtype=12), []), "type 12"),
+        (fuzzing.framed(fuzzing.record({2: variable, 4: b"x"}), b""), "tag 4"),
+        (fuzzing.framed(fuzzing.record({2: 2 * variable}), b""), "several variables"),
+        (fuzzing.framed(fuzzing.record({2: variable}), b"", flags=1) + b"more", "flags 1"),
+    ]:
+        with pytest.raises(ValueError, match=f"{cause}.*upgrade"):
+            st.Compressed(data)
+
+
+def test_a_directory_must_be_well_formed():
+    empty = header_for((0,), (1,))
+    variable = fuzzing.record(empty)
+    twice = 2 * fuzzing.record({2: variable})[1:]
+    for data in [
+        fuzzing.framed(bytes([len(twice)]) + twice, b""),
+        fuzzing.framed(fuzzing.record({}), b""),
+        fuzzing.framed(fuzzing.record({2: variable}), b"stray"),
+        fuzzing.sealed(empty | {1: bytes(23)}, []),
+        fuzzing.sealed(empty | {2: empty[2] + b"x"}, []),
+        fuzzing.sealed(header_for((0,), (1,), coding=0), []),
+    ]:
+        with pytest.raises(ValueError, match="corrupt"):
+            st.Compressed(data)
 
 
 def test_a_large_file_is_checked_tile_by_tile(data, tmp_path, monkeypatch):
     monkeypatch.setattr(container, "IN_MEMORY_BYTES", 0)
-    (tmp_path / "bad.stt").write_bytes(data[:-1] + bytes([data[-1] ^ 1]))
+    at = max(container.from_bytes(data).entries.values()).offset
+    (tmp_path / "bad.stt").write_bytes(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
     sample = st.load(tmp_path / "bad.stt")
     assert sample[0, 0] == st.Compressed(data)[0, 0]
     for use in (sample.to_array, sample.to_bytes, lambda: sample.save(tmp_path / "copy.stt")):
@@ -60,22 +133,24 @@ def test_a_large_file_is_checked_tile_by_tile(data, tmp_path, monkeypatch):
     ("shape", "tile"),
     [((2**40, 2**40), (2**40, 2**40)), ((2**40, 2**40), (1, 1)), ((0, 2**61, 2**61), (1, 1, 1))],
 )
-def test_a_header_that_claims_too_much(shape, tile):
+def test_a_header_that_claims_too_much(shape, tile, version):
     with pytest.raises(ValueError, match="claims"):
-        st.Compressed(fuzzing.sealed(header_for(shape, tile), [b"\x01"] * all(shape)))
+        st.Compressed(fuzzing.sealed(header_for(shape, tile, version), [b"\x01"] * all(shape)))
 
 
 def test_an_honest_file_larger_than_memory_is_refused_whole_but_can_be_sliced():
     (zeros,) = fuzzing.parts_of(st.compress(np.zeros(9), max_error=0).to_bytes())[1]
-    sample = st.Compressed(fuzzing.sealed(header_for((2**15, 2**23), (1, 2**23)), [zeros] * 2**15))
+    sample = st.Compressed(
+        fuzzing.sealed(header_for((2**15, 2**23), (1, 2**23), coding=CODING), [zeros] * 2**15)
+    )
     with pytest.raises(MemoryError, match=r"2\.0 TiB"):
         sample.to_array()
     assert sample[7, 7] == 0
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.stt")), ids=lambda path: path.stem)
-def test_fuzzed_files(path, monkeypatch):
-    rng, data, outcomes = fuzzing.seeded(path.name), path.read_bytes(), Counter()
+def test_fuzzed_files(path, version, monkeypatch):
+    rng, data, outcomes = fuzzing.seeded(path.name), in_version(version, path.read_bytes()), Counter()
     assert fuzzing.sealed(*fuzzing.parts_of(data)) == data
     for _ in range(ROUNDS):
         monkeypatch.setenv("SKETCHTT_INSTRUCTION_SET", str(rng.choice(available_instruction_sets())))

@@ -10,9 +10,10 @@ from sketchtt._support.axes import MOST_AXES
 from sketchtt._support.memory import require_memory
 from sketchtt.codecs.layers import Chunk, Layer, Spent
 from sketchtt.codecs.stamps import Multiples, Stamp
-from sketchtt.stt.container import DTYPES, from_bytes
+from sketchtt.stt.container import from_bytes
 from sketchtt.stt.deflated import deflate, inflate
 from sketchtt.stt.fields import CorruptError, Reader, Writer, require, shortened
+from sketchtt.stt.header import DTYPES
 
 MAGIC = b"\x89STC"
 VERSION = 2

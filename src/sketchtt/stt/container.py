@@ -1,68 +1,29 @@
-"""The ``.stt`` file: a header with a checksum, and then the tiles, each with its own."""
+"""The ``.stt`` file of any version: a header, and tiles that each have a checksum."""
 
 import io
-import itertools
 import math
 import os
-import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sketchtt._support.axes import MOST_AXES
 from sketchtt._support.memory import require_memory
 from sketchtt._support.printable import printable
-from sketchtt.stt.fields import CorruptError, Reader, Writer, require
+from sketchtt.stt.container_v1 import read_version_1
+from sketchtt.stt.directory import VERSION, frame_of, read_version_2
+from sketchtt.stt.fields import CorruptError, NewerError, require
+from sketchtt.stt.header import DTYPES, Entries, Entry, Frame
+from sketchtt.stt.header import MAGIC as MAGIC
+from sketchtt.stt.header import Header as Header
 from sketchtt.stt.store import IN_MEMORY_BYTES, Store
 from sketchtt.stt.tile import Tile, decode_tile
 
-MAGIC = b"\x89STT"
-VERSION = 1
-DTYPES = tuple(map(np.dtype, ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"]))
-LARGEST_TILE_CELLS = 1 << 26
-_ERRORS, _CHECKSUM = struct.Struct("<3d"), struct.Struct("<I")
-# The magic, the version and the longest way to write the header's length.
-_LONGEST_START = len(MAGIC) + 1 + 10
 # Decoding a tile holds about this many bytes for each cell.
 _DECODING_BYTES = 24
-
-
-class Header(NamedTuple):
-    """What a file says of its data. The errors were measured when it was written."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    tile: tuple[int, ...]
-    has_gaps: bool
-    error: float
-    rmse: float
-    max_error: float
-    labels: bytes = b""
-
-    @property
-    def grid(self) -> tuple[int, ...]:
-        """The number of tiles along each axis."""
-        return tuple(-(-length // side) for length, side in zip(self.shape, self.tile, strict=True))
-
-    def places(self) -> Iterator[tuple[int, ...]]:
-        """Yield the place of each tile, in the order of the file."""
-        return itertools.product(*map(range, self.grid)) if all(self.shape) else iter(())
-
-    def box(self, place: tuple[int, ...]) -> tuple[slice, ...]:
-        sides = zip(place, self.tile, self.shape, strict=True)
-        return tuple(slice(i * side, min((i + 1) * side, length)) for i, side, length in sides)
-
-
-class Entry(NamedTuple):
-    """Where a tile's bytes lie in a store."""
-
-    offset: int
-    length: int
-    checksum: int
 
 
 @dataclass(frozen=True)
@@ -70,57 +31,51 @@ class Container:
     """A header and its tiles. Errors call it by its `name`."""
 
     header: Header
-    entries: dict[tuple[int, ...], Entry]
+    entries: Entries
     store: Store
     name: str = "the compressed data"
 
+    @cached_property
+    def _frame(self) -> Frame:
+        return frame_of(self.header, self.entries)
+
     @property
     def nbytes(self) -> int:
-        return len(self._start()) + sum(entry.length for entry in self.entries.values())
+        before, after, _ = self._frame
+        return len(before) + sum(entry.length for entry in self.entries.values()) + len(after)
 
     @property
     def fingerprint(self) -> int:
-        """The checksum of the header, which covers those of the tiles."""
-        return zlib.crc32(self._start()[: -_CHECKSUM.size])
+        """A checksum that covers the header and those of the tiles."""
+        return self._frame.checksum
 
     def pieces(self) -> Iterator[bytes]:
         """Yield the bytes of the file."""
-        yield self._start()
+        yield self._frame.before
         yield from map(self.bytes_of, self.header.places())
+        yield self._frame.after
 
     def bytes_of(self, place: tuple[int, ...]) -> bytes:
         offset, length, checksum = self.entries[place]
         require_memory(length, f"reading a tile of {self.name}")
         data = self.store.read(offset, length)
-        with _naming(self.name):
-            require(zlib.crc32(data) == checksum and len(data) == length, f"tile {place} fails its checksum")
+        if len(data) != length or zlib.crc32(data) != checksum:
+            raise _damaged(self.name, f"tile {place} fails its checksum")
         return data
 
     def decode(self, place: tuple[int, ...], workers: int, is_corrected: bool = True) -> Tile:
         """Return a tile. That of an array without axes has one."""
-        shape = tuple(side.stop - side.start for side in self.header.box(place)) or (1,)
+        header = self.header
+        shape = tuple([side.stop - side.start for side in header.box(place)]) or (1,)
         require_memory(_DECODING_BYTES * math.prod(shape), f"decoding a tile of {self.name}")
-        data = self.bytes_of(place)
-        with _naming(self.name), np.errstate(all="ignore"):
-            tile = decode_tile(data, shape, self.header.dtype, workers, is_corrected)
-            require(
-                self.header.has_gaps or all(mark.value is not None for mark in tile.marks), "a tile has gaps"
-            )
+        data, decoder = self.bytes_of(place), {1: decode_tile}[header.coding]
+        try:
+            with np.errstate(all="ignore"):
+                tile = decoder(data, shape, header.dtype, workers, is_corrected)
+            require(header.has_gaps or all(mark.value is not None for mark in tile.marks), "a tile has gaps")
+        except CorruptError as error:
+            raise _damaged(self.name, error) from None
         return tile
-
-    def _start(self) -> bytes:
-        header, fields, start = self.header, Writer(), Writer(MAGIC)
-        fields.counts(
-            DTYPES.index(header.dtype), header.has_gaps, len(header.shape), *header.shape, *header.tile
-        )
-        fields.extend(_ERRORS.pack(header.error, header.rmse, header.max_error))
-        fields.string(header.labels)
-        for place in header.places():
-            fields.counts(self.entries[place].length)
-            fields.extend(_CHECKSUM.pack(self.entries[place].checksum))
-        start.append(VERSION)
-        start.string(fields)
-        return bytes(start + _CHECKSUM.pack(zlib.crc32(start)))
 
 
 def stored(store: Store, data: bytes) -> Entry:
@@ -158,54 +113,30 @@ def from_bytes(data: bytes, name: str = Container.name) -> Container:
 
 
 def _parse(store: Store, name: str) -> Container:
-    start = store.read(0, _LONGEST_START)
+    start = store.read(0, len(MAGIC) + 1)
     if not start.startswith(MAGIC):
         cause = "it is truncated" if MAGIC.startswith(start) else "it does not begin as an .stt file does"
         raise ValueError(f"{name} is not a sketchtt file: {cause if start else 'it is empty'}")
-    with _naming(name):
-        reader = Reader(start)
-        version = reader.take(len(MAGIC) + 1)[-1]
-        if version > VERSION:
-            raise ValueError(
-                f"{name} is corrupt, or in version {version} of the .stt format, which is newer than this "
-                f"sketchtt reads (up to {VERSION}); upgrade sketchtt"
-            )
-        length = reader.count()
-        end = reader.position + length + _CHECKSUM.size
-        require(end <= store.size, "it ends within its header")
-        require_memory(2 * end, f"reading the header of {name}")
-        whole = memoryview(store.read(0, end))
-        body, checksum = whole[: -_CHECKSUM.size], whole[-_CHECKSUM.size :]
-        require(version and _CHECKSUM.pack(zlib.crc32(body)) == checksum, "its header fails its checksum")
-        return replace(_parse_fields(Reader(body[reader.position :]), store, end), name=name)
-
-
-def _parse_fields(reader: Reader, store: Store, offset: int) -> Container:
-    dtype, has_gaps, order = DTYPES[reader.count(len(DTYPES) - 1)], reader.count(1), reader.count(MOST_AXES)
-    shape = tuple(reader.count(2**62) for _ in range(order))
-    tile = tuple(reader.count(max(length, 1), 1) for length in shape)
-    error, rmse, max_error = _ERRORS.unpack(reader.take(_ERRORS.size))
-    header = Header(shape, dtype, tile, bool(has_gaps), error, rmse, max_error, bytes(reader.string()))
-    require(math.prod(tile) <= LARGEST_TILE_CELLS, f"its header claims tiles of shape {tile}")
-    require(
-        math.prod(header.grid) <= reader.left, f"its header claims the shape {shape}, but lists fewer tiles"
-    )
-    require(math.prod(filter(None, shape)) < 2**59, f"its header claims the shape {shape}")
-    entries = {}
-    for place in header.places():
-        entries[place] = Entry(offset, reader.count(), *_CHECKSUM.unpack(reader.take(_CHECKSUM.size)))
-        offset += entries[place].length
-    require(not reader.left, "its header is too long")
-    require(offset == store.size, f"it has {store.size:,} bytes, but should have {offset:,}")
-    return Container(header, entries, store)
-
-
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
+    if (version := int.from_bytes(start[len(MAGIC) :])) > VERSION:
+        raise ValueError(
+            f"{name} is corrupt, or in version {version} of the .stt format, which is newer than this "
+            f"sketchtt reads (up to {VERSION}); upgrade sketchtt"
+        )
     try:
-        yield
+        require(version, "it has no version")
+        header, entries, frame = (read_version_1 if version == 1 else read_version_2)(store, name)
     except CorruptError as error:
-        raise ValueError(f"{name} is truncated or corrupt: {error}") from None
+        raise _damaged(name, error) from None
+    except NewerError as error:
+        raise ValueError(f"{name} has {error}, which this sketchtt cannot read; upgrade sketchtt") from None
+    container = Container(header, entries, store, name)
+    # A file that was read is written again byte for byte, in its own version and with any unknown fields.
+    vars(container)["_frame"] = frame
+    return container
+
+
+def _damaged(name: str, fault: object) -> ValueError:
+    return ValueError(f"{name} is truncated or corrupt: {fault}")
 
 
 def checked_dtype(dtype: np.dtype) -> np.dtype:

@@ -1,16 +1,20 @@
 """Numbers and byte strings, written one after another in few bytes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-_LONGEST_NUMBER = 10
+LONGEST_COUNT = 10
 
 
 class CorruptError(ValueError):
     """The bytes are not what an encoder writes."""
+
+
+class NewerError(ValueError):
+    """The bytes are whole, but hold something that only a later release reads. The message names it."""
 
 
 def require(condition: object, fault: str) -> None:
@@ -50,6 +54,15 @@ class Writer(bytearray):
         self.counts(len(data))
         self.extend(data)
 
+    def record(self, fields: Mapping[int, bytes | bytearray]) -> None:
+        """Append a string of named fields, by their rising tags. Empty ones are left out."""
+        record = Writer()
+        for tag, content in fields.items():
+            if content:
+                record.counts(tag, len(content))
+                record += content
+        self.string(record)
+
     def cells(self, values: Sequence[Any] | np.ndarray, dtype: np.dtype) -> None:
         """Append numbers of one type, with the lowest byte of each first."""
         self.extend(np.asarray(values, dtype.newbyteorder("<")).tobytes())
@@ -67,19 +80,26 @@ class Reader:
         return len(self._data) - self.position
 
     def take(self, length: int) -> memoryview:
-        require(length <= self.left, "a field runs past the end")
-        self.position += length
-        return self._data[self.position - length : self.position]
+        start = self.position
+        if start + length > len(self._data):
+            raise CorruptError("a field runs past the end")
+        self.position = start + length
+        return self._data[start : start + length]
 
     def count(self, most: int = 2**64 - 1, least: int = 0) -> int:
-        value = 0
-        for place in range(_LONGEST_NUMBER):
-            byte = self.take(1)[0]
-            value |= (byte & 127) << 7 * place
-            if byte < 128:
-                require(least <= value <= most, f"a field is {value}, not from {least} to {most}")
-                return value
-        raise CorruptError("a number does not end")
+        data, at = self._data, self.position
+        try:
+            value, shift = data[at] & 127, 7
+            while data[at] > 127:
+                require(shift < 7 * LONGEST_COUNT, "a number does not end")
+                at += 1
+                value, shift = value | (data[at] & 127) << shift, shift + 7
+        except IndexError:
+            raise CorruptError("a field runs past the end") from None
+        if not least <= value <= most:
+            raise CorruptError(f"a field is {value}, not from {least} to {most}")
+        self.position = at + 1
+        return value
 
     def signed(self) -> int:
         value = self.count()
@@ -93,6 +113,17 @@ class Reader:
 
     def string(self) -> memoryview:
         return self.take(self.count())
+
+    def record(self, tags: Sequence[int]) -> list[memoryview]:
+        """Return the fields with these tags, empty where absent. Of others, only odd ones may be skipped."""
+        record, fields, tag = Reader(self.string()), dict.fromkeys(tags, self._data[:0]), 0
+        while record.left:
+            tag, content = record.count(least=tag + 1), record.string()
+            if tag in fields:
+                fields[tag] = content
+            elif tag % 2 == 0:
+                raise NewerError(f"a required field with the tag {tag}")
+        return list(fields.values())
 
     def cells(self, count: int, dtype: np.dtype) -> np.ndarray:
         return np.frombuffer(self.take(count * dtype.itemsize), dtype.newbyteorder("<"))

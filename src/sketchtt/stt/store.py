@@ -50,7 +50,8 @@ class Store:
 
     def _adopt(self, file: BinaryIO) -> None:
         self._file, self.size = file, file.seek(0, os.SEEK_END)
-        weakref.finalize(self, _close, file)
+        if not isinstance(file, io.BytesIO):
+            weakref.finalize(self, _close, file)
 
 
 def _close(file: BinaryIO) -> None:
