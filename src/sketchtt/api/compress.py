@@ -7,7 +7,8 @@ from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.inputs import InputOptions, checked_memory, open_input, showing_input_options
-from sketchtt.coding.settings import Effort
+from sketchtt.coding.levels import checked_level
+from sketchtt.coding.settings import Effort, Level
 from sketchtt.engine.encode import encode
 from sketchtt.target import checked_target
 
@@ -23,6 +24,7 @@ def compress(
     ratio: float | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     missing: Any = None,
+    effort: Level = "default",
     rng: Seed = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -57,6 +59,10 @@ def compress(
         range, so this matters only for data that itself strays outside.
     missing : number, array_like of bool or "unlisted", optional
         As for `decompose`. Gaps are stored, and come back as NaN.
+    effort : {"fast", "default", "best"}, optional
+        How hard to look for a small file; the goal holds at each. "fast" only predicts cells from their
+        neighbours, and never builds a train. "default" decides from a sample of each tile whether a train
+        is worth building. "best" tries both kinds, and keeps the smaller.
     rng : int or numpy.random.Generator, optional
         The source of randomness. The same `rng`, `workers` and `memory` give the same bytes.
     workers, progress, axis : optional
@@ -92,7 +98,7 @@ def compress(
     (True, True)
     """
     target = checked_target(bounds=bounds, max_error=max_error, rmse=rmse, tol=tol, psnr=psnr, ratio=ratio)
-    effort = Effort(int(generator(rng).integers(2**63)), resolve_workers(workers))
+    means = Effort(int(generator(rng).integers(2**63)), resolve_workers(workers), checked_level(effort))
     with Progress(progress) as bar:
         variable = open_input(data, missing, options)
-        return Compressed(encode(variable, target, effort, checked_memory(memory), bar))
+        return Compressed(encode(variable, target, means, checked_memory(memory), bar))

@@ -30,8 +30,8 @@ def decode_chunk(data: bytes, options: Options | None = None) -> np.ndarray:
     is_ours = chunk.stamp in (None, options and _stamp_for(options, chunk.shape, cells.dtype))
     is_remembered = bool(options and is_ours and (chunk.stamp or chunk.has_unstamped))
     result = cells.reshape(chunk.shape).astype(dtype, "F" if layout & FORTRAN else "C", copy=is_remembered)
-    if is_remembered:
-        remember(Decoded((options, cells.shape, cells.dtype), chunk, cells), result)
+    if options and is_remembered:
+        remember(Decoded((options.promise, cells.shape, cells.dtype), chunk, cells), result)
     return result
 
 
@@ -63,7 +63,7 @@ def _encoded(written: Written, blank: Chunk) -> Chunk:
     """Keep what can be kept of an earlier chunk, add a layer for the new cells, and patch what is wrong."""
     cells, stamp, nowhere = written.cells, blank.stamp, np.zeros(written.cells.shape, bool)
     is_stamped = stamp.is_on(cells, written.may_be_stamped) if stamp else nowhere
-    earlier, key = Earlier([], nowhere), (written.options, cells.shape, cells.dtype)
+    earlier, key = Earlier([], nowhere), (written.options.promise, cells.shape, cells.dtype)
     if not written.is_lossless:
         earlier = recall(key, cells, written.is_free, is_stamped)
     old, is_same, strays = _starting_point(earlier, blank, cells)

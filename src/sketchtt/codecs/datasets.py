@@ -9,6 +9,8 @@ import numpy as np
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays.conventions import PACKING, RANGE_NAMES, packing_of
 from sketchtt.codecs.options import NO_FILL, checked_options
+from sketchtt.coding.levels import checked_level
+from sketchtt.coding.settings import Level
 from sketchtt.stt.container import checked_dtype
 
 _PURPOSE = "codecs.encoding"
@@ -24,6 +26,7 @@ def encoding(
     rmse: float | Mapping[Hashable, float] | None = None,
     tol: float | Mapping[Hashable, float] | None = None,
     bounds: Any = None,
+    effort: Level = "default",
     zarr_format: int | None = None,
 ) -> dict[Hashable, dict[str, Any]]:
     """Return the ``encoding`` for ``dataset.to_zarr`` that stores each variable within its goal.
@@ -39,6 +42,8 @@ def encoding(
         would store them. A number will do for a Dataset that has one data variable.
     bounds : dict, optional
         A pair ``(low, high)`` for some of those variables, or one pair for them all.
+    effort : {"fast", "default", "best"}, optional
+        As for `sketchtt.compress`, for all of those variables.
     zarr_format : {2, 3}, optional
         The format that is passed to ``to_zarr``. By default it is the one that Zarr chooses.
 
@@ -58,13 +63,13 @@ def encoding(
     limits = bounds if isinstance(bounds, Mapping) else dict.fromkeys(goals, bounds)
     if unknown := [name for name in limits if name not in goals]:
         raise ValueError(f"bounds names {unknown[0]!r}, which has no goal")
-    result = {}
+    result, level = {}, checked_level(effort)
     for name, options in goals.items():
         try:
             conversion, arguments = _stored_form(dataset.variables[name], options, limits.get(name))
         except (TypeError, ValueError) as error:
             raise type(error)(f"variable {name!r}: {error}") from None
-        result[name] = conversion | _codec_entry(arguments, zarr_format)
+        result[name] = conversion | _codec_entry(arguments | {"effort": level}, zarr_format)
     return result
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from sketchtt._support.optional import import_optional
 from sketchtt.codecs.chunks import decode_chunk, encode_chunk
 from sketchtt.codecs.options import checked_options
+from sketchtt.coding.settings import Level
 
 abc: Any = import_optional("numcodecs.abc", "NumCodec")
 compat: Any = import_optional("numcodecs.compat", "NumCodec")
@@ -25,6 +26,8 @@ class NumCodec(abc.Codec):
         The number that stands for a gap, such as xarray's ``_FillValue``. Cells that hold it come back
         exactly, and no others come back with it. Giving this also says that the stored numbers are the data
         itself. Until then, integers and arrays of one axis are stored without loss. `encoding` sets it.
+    effort : {"fast", "default", "best"}, optional
+        As for `sketchtt.compress`.
     """
 
     codec_id = "sketchtt"
@@ -37,9 +40,10 @@ class NumCodec(abc.Codec):
         tol: float | None = None,
         bounds: tuple[float | None, float | None] | None = None,
         missing: float | str | None = None,
+        effort: Level = "default",
     ) -> None:
         # numcodecs takes the public attributes as the configuration.
-        self.__dict__.update(checked_options(max_error, rmse, tol, bounds, missing).as_json())
+        self.__dict__.update(checked_options(max_error, rmse, tol, bounds, missing, effort).as_json())
 
     def encode(self, buf: Any) -> bytes:
         """Return the bytes for an array."""

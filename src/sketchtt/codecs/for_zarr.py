@@ -9,6 +9,7 @@ import numpy as np
 from sketchtt._support.optional import import_optional
 from sketchtt.codecs.chunks import decode_chunk, encode_chunk
 from sketchtt.codecs.options import Options, checked_options
+from sketchtt.coding.settings import Level
 from sketchtt.stt.container import checked_dtype
 
 abc: Any = import_optional("zarr.abc.codec", "ZarrCodec", "'zarr>=3'")
@@ -32,6 +33,8 @@ class ZarrCodec(abc.ArrayBytesCodec):
         The number that stands for a gap, such as xarray's ``_FillValue``. Cells that hold it come back
         exactly, and no others come back with it. Giving this also says that the stored numbers are the data
         itself. Until then, integers and arrays of one axis are stored without loss. `encoding` sets it.
+    effort : {"fast", "default", "best"}, optional
+        As for `sketchtt.compress`.
     """
 
     max_error: float | None = None
@@ -39,6 +42,7 @@ class ZarrCodec(abc.ArrayBytesCodec):
     tol: float | None = None
     bounds: tuple[float | None, float | None] | None = None
     missing: float | str | None = None
+    effort: Level = "default"
 
     is_fixed_size = False
 
@@ -89,7 +93,7 @@ class ZarrCodec(abc.ArrayBytesCodec):
         return chunk_spec.prototype.nd_buffer.from_numpy_array(cells)
 
     def _options(self) -> Options:
-        return checked_options(self.max_error, self.rmse, self.tol, self.bounds, self.missing)
+        return checked_options(self.max_error, self.rmse, self.tol, self.bounds, self.missing, self.effort)
 
 
 def _dtype_of(spec: Any) -> np.dtype:

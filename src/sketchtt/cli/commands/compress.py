@@ -15,6 +15,7 @@ from sketchtt.api.decompose import decompose
 from sketchtt.cli import files, options, values
 from sketchtt.cli.facts import describe, describe_fit, describe_labels
 from sketchtt.cli.messages import report
+from sketchtt.coding.levels import LEVELS
 from sketchtt.engine.planner import METHODS
 from sketchtt.io import read
 from sketchtt.sketching.hashes import FAMILIES
@@ -43,6 +44,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--plot", type=values.output, metavar="FILE", help="also draw the result: PNG, PDF, SVG"
+    )
+    parser.add_argument(
+        "--effort",
+        choices=LEVELS,
+        help="for a small file: fast only predicts cells from their neighbours, default builds a train where "
+        "a sample says that it pays, and best tries both and keeps the smaller",
     )
     options.add_json(parser)
     options.add_progress(parser)
@@ -123,7 +130,7 @@ def _write_stt(args: Namespace) -> None:
         # The format chooses its own ranks, so a rank stands for the error that its train has.
         error = decompose(data, args.rank, **shared).rmse
         goal = {"rmse": error} if error else {"max_error": 0}
-    compressed = compress(data, **goal, bounds=args.bounds, **shared)
+    compressed = compress(data, **goal, bounds=args.bounds, effort=args.effort or "default", **shared)
     compressed.save(args.output)
     # The ratio is to a plain array, and a packed or compressed input is smaller than that.
     given_size = {"input_bytes": args.input.stat().st_size if args.input.is_file() else None}
@@ -132,6 +139,8 @@ def _write_stt(args: Namespace) -> None:
 
 
 def _check_train_options(args: Namespace) -> None:
+    if args.effort:
+        raise options.UsageError("--effort applies only to an .stt file, not to a train")
     errors = _given(args, *_TRAIN_ERRORS)
     if args.rank is None and not errors and not isinstance(args.init, Path):
         raise options.UsageError(
