@@ -23,7 +23,8 @@ def decode(block: Any, conventions: Conventions, origin: tuple[int, ...] | None 
         values = values.astype(conventions.dtype)
     for gap in conventions.gaps:
         if (found := gap.test(values, gap.value)).any():
-            mask = mask | found
+            # NumPy is slow to join an array of flags with a single one.
+            mask = found if mask is np.ma.nomask else mask | found
     result = values
     if conventions.unpack:
         with np.errstate(over="ignore"):  # a fill value may lie at the end of its type
