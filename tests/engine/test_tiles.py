@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from sketchtt._support.tiling import box_offset, grid_overlaps, tile
+from sketchtt.arrays import Missing
 from sketchtt.engine.tiling import Arrival, plan_tiles
+from sketchtt.sources.dense.tiles import cut_tiles
 
 MEMORY = 512 << 20
 
@@ -48,3 +51,24 @@ def test_waiting_tiles_fit_in_half_of_the_budget(shape, chunks, order, block_cel
             if not waiting[place]:
                 del waiting[place]
     assert not waiting and 4 * most * math.prod(sides) <= 1.2 * MEMORY / 2
+
+
+@pytest.mark.parametrize("may_keep", [False, True])
+def test_gaps_are_masked_cells_and_nan_and_other_cells_must_be_finite(may_keep):
+    data = np.ma.array(np.ones((4, 6)), mask=False)
+
+    def gaps(missing):
+        blocks = [((0, 0), data[:2]), ((2, 0), data[2:])]
+        cuts = cut_tiles(blocks, data.shape, (4, 2), data.dtype, missing, may_keep)
+        return [None if cut.gaps is None else np.argwhere(cut.gaps).tolist() for cut in cuts]
+
+    data[2, 0] = np.inf
+    data[2, 0] = np.ma.masked
+    assert gaps(Missing()) == gaps(Missing(has_nan=True)) == [[[2, 0]], None, None]
+    data[3, 1] = data[1, 5] = np.nan
+    assert gaps(Missing(has_nan=True)) == [[[2, 0], [3, 1]], None, [[1, 1]]]
+    with pytest.raises(ValueError, match=r"nan at position \(1, 5\)"):
+        gaps(Missing())
+    data[3, 4] = -np.inf
+    with pytest.raises(ValueError, match=r"-inf at position \(3, 4\)"):
+        gaps(Missing(has_nan=True))

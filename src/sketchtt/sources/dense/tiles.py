@@ -50,10 +50,15 @@ def cut_tiles(
     for offset, block in blocks:
         if not np.can_cast(block.dtype, dtype):
             raise TypeError(f"the block at {offset} has dtype {block.dtype}, but the first one has {dtype}")
+        # A whole block is the quickest to search, but one that may be kept can be all of the data.
+        all_gaps = None if may_keep else _checked_gaps(block, offset, missing)
         for place, in_block, in_tile in grid_overlaps(offset, block.shape, tile):
-            corner = tuple(start + side.start for start, side in zip(offset, in_block, strict=True))
-            gaps, cells = missing.gaps_of(block[in_block], corner), np.asarray(block)[in_block]
-            _require_finite(cells, gaps, corner)
+            cells, gaps = np.asarray(block)[in_block], None
+            if may_keep:
+                corner = tuple(start + side.start for start, side in zip(offset, in_block, strict=True))
+                gaps = _checked_gaps(block[in_block], corner, missing)
+            elif all_gaps is not None and all_gaps[in_block].any():
+                gaps = all_gaps[in_block]
             sides = tuple(
                 side if length is None else min(side, length - i * side)
                 for i, side, length in zip(place, tile, shape, strict=True)
@@ -66,6 +71,8 @@ def cut_tiles(
             pending[place].take(in_tile, cells, gaps)
             if pending[place].count == math.prod(sides):
                 yield Cut(place, pending[place].cells, pending.pop(place).gaps)
+        # The reader begins another block as soon as the next is taken, so this one must be gone by then.
+        del block, all_gaps, cells, gaps
     # A stream has ended within these.
     for place, last in pending.items():
         axis = shape.index(None)
@@ -73,14 +80,25 @@ def cut_tiles(
         yield Cut(place, last.cells[box], None if last.gaps is None else last.gaps[box])
 
 
-def _require_finite(cells: np.ndarray, gaps: np.ndarray | None, corner: tuple[int, ...]) -> None:
+def _checked_gaps(part: np.ndarray, corner: tuple[int, ...], missing: Missing) -> np.ndarray | None:
+    """Return the gaps of a block or of a part of one, once all other cells are known to be finite."""
+    cells, gaps = np.asarray(part), missing.gaps_of(part, corner, with_nan=False)
     if cells.dtype.kind != "f":
-        return
-    is_fine = np.isfinite(cells) if gaps is None else np.isfinite(cells) | gaps
-    if not is_fine.all():
-        local = np.unravel_index(is_fine.argmin(), is_fine.shape)
-        position = tuple(start + int(i) for start, i in zip(corner, local, strict=True))
-        raise ValueError(
-            f"the data holds {cells[local]} at position {position}; every value must be finite; "
-            "if such cells are gaps, say so with missing=, as in missing=np.nan"
-        )
+        return gaps
+    is_fine = np.isfinite(cells)
+    if gaps is not None:
+        is_fine |= gaps
+    # Usually no NaN lies outside the other gaps, which saves a pass.
+    if is_fine.all():
+        return gaps
+    if missing.has_nan:
+        is_nan = np.isnan(cells)
+        is_fine |= is_nan
+        if is_fine.all():
+            return is_nan if gaps is None else is_nan | gaps
+    local = np.unravel_index(is_fine.argmin(), is_fine.shape)
+    position = tuple(start + int(i) for start, i in zip(corner, local, strict=True))
+    raise ValueError(
+        f"the data holds {cells[local]} at position {position}; every value must be finite; "
+        "if such cells are gaps, say so with missing=, as in missing=np.nan"
+    )
