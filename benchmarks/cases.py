@@ -118,10 +118,52 @@ def power_law(shape, slope):
     return np.fft.ifftn(np.fft.fftn(rng.standard_normal(shape)) * squares**-slope).real.copy()
 
 
-def ball(n):
-    """A smooth field, with a jump at the surface of a ball."""
-    x, y, z = np.ix_(*[np.linspace(-1, 1, n)] * 3)
-    return (np.sin(2 * x + y) * np.cos(z) + 2 * (x**2 + y**2 + z**2 < 0.5)).astype(np.float32)
+def red_noise(shape, seed, cutoff=np.inf):
+    """A Gaussian field of unit variance. Amplitudes fall as 1 / frequency, and fade beyond `cutoff`."""
+    along = [*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1])]
+    frequency = np.sqrt(sum(np.square(waves) for waves in np.ix_(*along)))
+    gain = np.exp(-np.square(frequency / cutoff)) / np.where(frequency, frequency, np.inf)
+    real, imaginary = np.random.default_rng(seed).standard_normal((2, *gain.shape))
+    field = np.fft.irfftn(gain * (real + 1j * imaginary), shape, range(len(shape)))
+    return field / field.std()
+
+
+def spheres(side=128, count=24):
+    """Sharp edges: balls are painted over a smooth background, and each holds a wave and a bowl."""
+    rng = np.random.default_rng(0)
+    x, y, z = axes = np.ix_(*[np.linspace(0, 1, side)] * 3)
+    field = 0.2 * np.cos(4 * y - z) + 0.3 * np.sin(3 * x + 2 * y * z)
+    for _ in range(count):
+        centre, (radius, height) = rng.random(3), rng.uniform([0.08, -2], [0.25, 2])
+        phase = sum(4 * slope * axis for slope, axis in zip(rng.standard_normal(3), axes, strict=True))
+        bowl = sum(np.square(axis - middle) for axis, middle in zip(axes, centre, strict=True)) / radius**2
+        np.copyto(field, height + 0.3 * (np.sin(phase) + bowl), where=bowl < 1)
+    return field
+
+
+def blast(side=128):
+    """The density after an explosion: it climbs to 6 at an uneven front, and is 1 outside."""
+    axes = np.ix_(*(np.linspace(-1, 1, side) - middle for middle in (0.1, -0.05, 0)))
+    front = 0.75 + 0.04 * red_noise((side,) * 3, seed=1, cutoff=0.03)
+    reach = np.sqrt(sum(map(np.square, axes))) / front
+    return np.where(reach >= 1, 1, 5.95 * reach**6 + 0.05)
+
+
+def series(length=2**21):
+    """One long axis, with drift, periodic parts, a rising tone, occasional jumps and white noise."""
+    rng, time = np.random.default_rng(0), np.arange(length)
+    jumps = (rng.random(length) < 2e-5) * rng.standard_normal(length)
+    tones = [(1, time / 229.2), (0.3, time / 11.3), (0.5, time**2 / 4e7)]
+    signal = sum(amplitude * np.sin(phase) for amplitude, phase in tones) + jumps.cumsum()
+    return signal + 2 * red_noise((length,), seed=2) + 0.003 * rng.standard_normal(length)
+
+
+def short_axes(shape=(6, 5, 7, 6, 8, 5, 6, 7)):
+    """A network of six tanh units with random weights, tabulated on a coarse grid of its inputs."""
+    axes, table = np.ix_(*(np.linspace(-1, 1, length) for length in shape)), np.zeros(shape)
+    for height, *weights, bias in np.random.default_rng(0).standard_normal((6, len(shape) + 2)):
+        table += height * np.tanh(bias + 0.6 * sum(w * axis for w, axis in zip(weights, axes, strict=True)))
+    return table
 
 
 # Each name gives a function that makes the tensor, and its ranks.
@@ -174,13 +216,15 @@ STORED = {
     "hybrid height": lambda: met_office("hybrid_height.nc", "air_potential_temperature"),
     "Indian Pines": lambda: pines().astype(np.uint16),
     "turbulence 128³": lambda: turbulence(128).astype(np.float32),
-    "video30": video,
     "vorticity": lambda: raw_field("vorticity.f32", (41, 128, 128)),
     "wmag": lambda: raw_field("wmag.f32", (91, 91, 91)),
     "CAM rain": lambda: variable(SHARED_DATA / "fields" / "cam_rain.nc", "PRECT"),
     "CAM temperature": lambda: variable(SHARED_DATA / "fields" / "cam_temperature.nc", "T"),
     "ERA wind": lambda: variable(SHARED_DATA / "fields" / "eraint_uvz.nc", "u"),
-    "ball with a sharp edge": lambda: ball(96),
-    "random walks": lambda: np.random.default_rng(0).standard_normal((1000, 1000), np.float32).cumsum(axis=1),
-    "white noise": lambda: np.random.default_rng(0).standard_normal((100,) * 3, np.float32),
+    "CAM chunk": lambda: STORED["CAM temperature"]().reshape(-1, 192, 288)[:73, :48, :72].copy(),
+    "CAM map": lambda: STORED["CAM temperature"]()[0, 20].copy(),
+    "spheres": lambda: spheres().astype(np.float32),
+    "blast": lambda: blast().astype(np.float32),
+    "series": lambda: series().astype(np.float32),
+    "eight short axes": lambda: short_axes().astype(np.float32),
 }

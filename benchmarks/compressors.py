@@ -45,20 +45,23 @@ def views(x):
     return [x.reshape(shape) for shape in joined]
 
 
+def all_views(x):
+    """Those of `views`, and every way to join neighbouring axes into two."""
+    forms = views(x)
+    return forms + [forms[0].reshape(math.prod(x.shape[:k]), -1) for k in range(1, x.ndim) if x.ndim > 2]
+
+
+def folded(x):
+    """Give one long axis a second one, which SPERR needs."""
+    return x.reshape(math.gcd(x.size, 1024), -1) if x.ndim == 1 else x
+
+
 def relative_error(x, y):
     return float(np.linalg.norm(y.astype(float) - x) / np.linalg.norm(x.astype(float)))
 
 
 def largest_error(x, y):
     return float(np.abs(y.astype(float) - x).max())
-
-
-def bounded(name, x, bound):
-    """Return the bytes, the view and the options of a peer's smallest result for a bound on each cell."""
-    options = FILTERS[name](bound)
-    return min(
-        ((encode(view, options).nbytes, view, options) for view in views(x)), key=lambda found: found[0]
-    )
 
 
 def tuned(name, x, error_of, goal, start, steps):

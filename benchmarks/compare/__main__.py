@@ -14,7 +14,9 @@ BENCHMARKS = Path(__file__).resolve().parents[1]
 SECTIONS = (
     "dense",
     "tolerance",
+    "codec",
     "small-files",
+    "large-file",
     "zarr-stores",
     "small",
     "limits",

@@ -21,7 +21,12 @@ TITLES = {
 
 
 def draw_charts(folder):
-    charts = {"dense": time_against_error, "tolerance": speed_at_a_tolerance, "small-files": file_sizes}
+    charts = {
+        "dense": time_against_error,
+        "tolerance": speed_at_a_tolerance,
+        "codec": size_and_speed,
+        "small-files": file_sizes,
+    }
     for section, draw in charts.items():
         if (path := folder / f"{section}.json").exists():
             figure = draw(json.loads(path.read_text()))
@@ -72,17 +77,26 @@ def speed_at_a_tolerance(points):
 
 
 def file_sizes(points):
+    figure = Figure(figsize=(WIDTH, 0.2 * len(points) + 0.8), layout="constrained")
+    ratios = {"{data}, tol {value:g}".format(**point): [point["peer"] / point["ours"]] for point in points}
+    draw_ratios(figure.add_subplot(xlabel="the best other compressor's bytes over ours"), ratios)
+    return figure
+
+
+def size_and_speed(points):
+    """Each field has a bar for the median of its bounds, and a line across them."""
     panels = {
-        "tol": ("At the same relative error", "{data}, tol {value:g}"),
-        "max_error": ("At the same bound on every cell, as a share of the range", "{data}, {value:.1%}"),
+        "the better of SZ3's and SPERR's bytes over ours": lambda point: point["peer"] / point["ours"],
+        "our speed of encoding over SZ3's": lambda point: point["encode"],
+        "our speed of decoding over SZ3's": lambda point: point["decode"],
     }
-    groups = {goal: [point for point in points if point["goal"] == goal] for goal in panels}
-    figure = Figure(figsize=(WIDTH, 0.2 * len(points) + 1.2), layout="constrained")
-    grid = figure.subplots(len(panels), sharex=True, height_ratios=[len(own) for own in groups.values()])
-    for axes, (goal, (heading, label)) in zip(grid, panels.items(), strict=True):
-        draw_ratios(axes, {label.format(**point): [point["peer"] / point["ours"]] for point in groups[goal]})
+    fields = dict.fromkeys(point["data"] for point in points)
+    figure = Figure(figsize=(WIDTH, len(panels) * (0.2 * len(fields) + 0.6)), layout="constrained")
+    for axes, (heading, ratio) in zip(figure.subplots(len(panels), sharex=True), panels.items(), strict=True):
+        draw_ratios(
+            axes, {name: [ratio(point) for point in points if point["data"] == name] for name in fields}
+        )
         axes.set_title(heading, fontsize="medium")
-    grid[-1].set_xlabel("the best other compressor's bytes over ours")
     return figure
 
 
