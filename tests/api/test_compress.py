@@ -122,7 +122,7 @@ def test_the_search_for_a_ratio_does_not_depend_on_the_scale(scale):
 
 def test_a_ratio_that_costs_nothing_or_cannot_be_met():
     assert round_trip(np.arange(6000).reshape(60, 100), ratio=3)[0].max_error == 0
-    with pytest.raises(ValueError, match=r"ratio=1e\+06 cannot be reached: the best ratio is 100,"):
+    with pytest.raises(ValueError, match=r"ratio=1e\+06 cannot be reached: the best ratio is 80.8,"):
         st.compress(field((30, 30)), ratio=1e6)
 
 
