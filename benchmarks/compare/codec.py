@@ -37,7 +37,9 @@ EFFORTS, SHARE_FOR_EFFORTS = ("fast", "default", "best"), 1e-3
 WORKS = ("encode", "decode")
 # The least speeds over SZ3's, for each of the works.
 SPEED_TARGETS = {"avx512": (1.5, 1.3), "avx2": (1.1, 1)}
-ROUNDS_SECONDS = 0.6
+ROUNDS_SECONDS = 0.5
+# One timing may be off by this factor.
+NEAR = 3
 
 
 class Result(NamedTuple):
@@ -102,16 +104,24 @@ def compare(report, options, name, x, share, earlier):
 def best_of_sz3(x, bound):
     """Return SZ3's fewest bytes on any view of `x`, and its quickest call on any for each work.
 
-    It is five times slower if an axis has 42 cells or fewer, which must not flatter us.
+    It is five times slower on some views, as when an axis has 42 cells or fewer, which must not flatter us.
     """
-    sizes, calls = [], {work: [] for work in WORKS}
+    sizes, encodings, decodings = [], [], []
     for view in compressors.all_views(x):
         encode = partial(compressors.encode, view, compressors.FILTERS["SZ3"](bound))
-        stored = encode()
+        seconds, stored = timed(encode)
+        decode = partial(compressors.decode, stored)
         sizes.append(stored.nbytes)
-        calls["encode"].append(encode)
-        calls["decode"].append(partial(compressors.decode, stored))
-    return min(sizes), {work: min(calls[work], key=least_seconds) for work in WORKS}
+        encodings.append((seconds, encode))
+        decodings.append((timed(decode)[0], decode))
+    return min(sizes), {"encode": quickest(encodings), "decode": quickest(decodings)}
+
+
+def quickest(timings):
+    """Return the quickest of some calls that were timed once. Those that came near are timed again."""
+    least = min(seconds for seconds, _ in timings)
+    near = [call for seconds, call in timings if seconds <= NEAR * least]
+    return min(near, key=least_seconds) if len(near) > 1 else near[0]
 
 
 def least_seconds(call):
