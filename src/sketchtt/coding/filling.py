@@ -1,43 +1,49 @@
 """Values for the gaps of a tile. They are never seen, and the smoother they are the fewer bits they take."""
 
+import math
+
 import numpy as np
 
 from sketchtt import tuning
+from sketchtt._kernels.dispatch import codec_kernels
 
 
 def filled(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Return `values` with a smooth surface in `gaps`, which broadcast to them and leave some cell.
 
-    Each grid takes its gaps from one that is half as fine, and then relaxes them toward their neighbours.
+    Slices that share their gaps are each filled alone, and all alike, which keeps their rank.
     """
-    axes = [axis for axis, length in enumerate(gaps.shape) if length > 1]
-    known = (~gaps).astype(values.dtype)
-    sums, counts = np.where(gaps, 0, values), known
-    for axis in axes:
-        sums, counts = _halved(sums, axis), _halved(counts, axis)
-    coarse = sums / np.maximum(counts, 1)
-    coarse = coarse if counts.all() else filled(coarse, counts == 0)
-    for axis in axes:
-        coarse = coarse.take(np.arange(values.shape[axis]) // 2, axis)
-    result = np.where(gaps, coarse, values)
-    for _ in range(tuning.Coding.smoothing_rounds):
-        for axis in axes:
-            np.copyto(result, _smoothed(result, axis), where=gaps)
-    return result
+    order = np.argsort(np.array(gaps.shape) > 1, kind="stable")
+    ordered, gaps = np.ascontiguousarray(values.transpose(order)), np.ascontiguousarray(gaps.squeeze())
+    slices = _filled(ordered.reshape(-1, gaps.size // gaps.shape[-1], gaps.shape[-1]), gaps)
+    return np.ascontiguousarray(slices.reshape(ordered.shape).transpose(np.argsort(order)))
 
 
-def _halved(array: np.ndarray, axis: int) -> np.ndarray:
-    along = array.swapaxes(0, axis)
-    total = along[::2].copy("K")
-    total[: len(along) // 2] += along[1::2]
-    return total.swapaxes(0, axis)
+def _filled(fine: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Take the gaps from a grid that is half as fine, and then relax them toward their neighbours."""
+    kernels, known = codec_kernels(), (~gaps).astype(fine.dtype).reshape(fine.shape[1:])
+    halves = [(length + 1) // 2 for length in gaps.shape]
+    parents, neighbours = _related_lines(gaps.shape[:-1])
+    coarse = np.zeros((len(fine), math.prod(halves[:-1]), halves[-1]), fine.dtype)
+    counts = np.zeros_like(coarse[:1])
+    kernels.add_known_cells(fine, known, parents, coarse)
+    kernels.add_known_cells(known[None], known, parents, counts)
+    coarse *= 1 / np.maximum(counts, 1)
+    coarse = coarse if counts.all() else _filled(coarse, counts.reshape(halves) == 0)
+    out, spare = np.empty_like(fine), np.empty(2 * halves[-1], fine.dtype)
+    kernels.fill_gaps(fine, known, parents, coarse, neighbours, tuning.Coding.smoothing_rounds, out, spare)
+    return out
 
 
-def _smoothed(array: np.ndarray, axis: int) -> np.ndarray:
-    along = array.swapaxes(0, axis)
-    total = along.copy("K")
-    total[1:] += along[:-1]
-    total[:-1] += along[1:]
-    total[[0, -1]] += along[[0, -1]]
-    total *= 1 / 3
-    return total.swapaxes(0, axis)
+def _related_lines(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return for each line of a grid the coarse line that covers it, and its neighbours along each axis."""
+    lines = np.arange(math.prod(shape))
+    parents, stride = np.zeros_like(lines), len(lines)
+    neighbours = np.empty((len(lines), len(shape), 2), np.intp)
+    for axis, length in enumerate(shape):
+        stride //= length
+        places = lines // stride % length
+        parents = parents * ((length + 1) // 2) + places // 2
+        neighbours[:, axis, 0] = lines - stride * (places > 0)
+        neighbours[:, axis, 1] = lines + stride * (places < length - 1)
+    return parents, neighbours.reshape(len(lines), -1)
