@@ -4,6 +4,8 @@ Limits that follow from the precision of floating-point numbers stand beside the
 default sizes of a `Sketch` in `sketching.sizes`, and the constants of the file format in `stt`.
 """
 
+from typing import NamedTuple
+
 
 class Memory:
     """What may be held at once."""
@@ -156,15 +158,52 @@ class Tolerance:
     surprise = 0.04
 
 
+class Search(NamedTuple):
+    """How hard the encoder looks for a tile's train."""
+
+    # A transform or a bond is judged on a sample of so many cells, or fibres, lest a few long ones decide.
+    judged_cells: int
+    judged_fibres: int
+    # A basis is found from so many fibres for each of its vectors, and from at least so many.
+    fibres_per_vector: int
+    fewest_fibres: int
+    # Up to this length, all the vectors of a basis are found at once, however small the tile is.
+    unscreened_rows: int
+    # Otherwise the first vectors must save this share of the bits for more to be sought.
+    least_promise: float
+    # A bond that saves this share of the bits is cut without a look at longer runs of axes.
+    decisive_saving: float
+    # The share of the bits that a product must save for each term that it adds to every cell.
+    price_of_term: float
+    # The bonds are cut again if the noise has moved by more than this factor since the first one was.
+    recut_beyond: float
+
+
 class Bonds:
     """The encoder's choice of bonds."""
 
-    # However short the fibres are, a sample for their basis has this many.
-    fewest_fibres = 2048
+    # The thorough search takes nearly twice as long, for about 1% of the bytes.
+    quick = Search(1 << 15, 128, 12, 512, 128, 0.03, 0.25, 5e-5, 1.25)
+    thorough = Search(1 << 17, 384, 96, 8192, 512, 0, 1, 0, 1.1)
+    # Modes begin with the wavelet, but with cosines up to this length, where it would inflate the noise.
+    short_mode = 24
+    # Up to this length a basis may have all its vectors. A longer one gets this many at most.
+    longest_whole_basis = 512
+    rank_of_long_bases = 64
+    # A tile repays the time to find them all if it has so many cells for each entry of the basis.
+    cells_per_entry = 64
+    # Otherwise so many come first. More follow if they gain, or if the last has this share of the energy
+    # of the middle one, since a gain shows only at the end of a flat spectrum.
+    first_vectors = 16
+    flat = 0.4
+    # After a cut the other axes are judged again, so it is charged as a product of so many more terms.
+    terms_of_cut = 40
     # A bond within the best one goes first if it saves this share as much, since that basis then shrinks.
     inner_share = 0.2
-    # So few vectors may take what a transform misses, and leave the rest to it. That saves up to 3%.
-    few = 8
+    # In theory an entry of a basis should lose as much as one of the middle core, which about this gives.
+    basis_precision = 0.3
+    # Estimates favour bases, which also fit their sample, so a basis must save its bits so many times.
+    basis_doubt = 1.4
 
 
 class Costs:
@@ -381,16 +420,6 @@ class Steps:
 class Coding:
     """The train of a tile."""
 
-    # Up to this length, all the singular vectors of an unfolding cost less than coding it does.
-    longest_exact_basis = 512
-    # A longer mode gets this many at most, by iteration.
-    rank_of_long_bases = 64
-    # So many sampled fibres for each vector of a basis show whether it is worth finding.
-    fibres_per_vector = 16
-    # In theory an entry of a basis should lose as much as one of the middle core, which this gives.
-    basis_precision = 0.4
-    # Estimates favour bases, which also fit their sample, so a basis must save its bits so many times.
-    basis_doubt = 1.4
     # The mean squared error that the trellis leaves.
     noise_per_squared_step = 0.06
     # With less, the train grows faster than the corrections shrink. From 0.45 to 1 the sum changes by 2%.
@@ -413,7 +442,7 @@ class Coding:
     # A constant takes at most so many bytes beside its marks, which leaves other kinds nothing to gain.
     constant_bytes = 35
     # Gaps are relaxed toward their neighbours so often on each grid. Without that, files grow by a fifth.
-    smoothing_rounds = 4
+    smoothing_rounds = 3
     # The kernel of a product along an axis is fast on rows of at least about this length.
     short_row = 24
 
@@ -465,9 +494,6 @@ class Estimates:
     bundle = 8
     # The contexts see single coefficients too, so this share of a cost is taken from them.
     single_share = 0.2
-    # The cells of a sample of fibres, and the fewest bundles, lest a few long fibres decide.
-    sampled_cells = 1 << 17
-    fewest_bundles = 24
     # Whole numbers are judged on so many boxes, each large enough to show what its neighbours predict.
     parts = 8
     part_cells = 1 << 14

@@ -1,27 +1,22 @@
 """The choice of a tile's train: a transform for each mode, and the bonds that save bytes.
 
-Bonds are cut one at a time, as in TT-SVD, but always the one that saves most, and only while one does.
+Bonds are cut one at a time, as in TT-SVD, but in any order, and only while one saves bytes.
+Each basis is rounded before the array is projected on it, so the array that is left is the middle core.
 """
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt._support.checks import generator
-from sketchtt._support.threads import map_parallel, threads_for
-from sketchtt.coding import bonds
-from sketchtt.coding.bonds import Bond
+from sketchtt.coding.bonds import Bond, Unfolding
 from sketchtt.coding.settings import Effort
-from sketchtt.linalg.spectrum import Spectrum
-from sketchtt.solvers.svd.any_axes import spectrum_along, vectors_for
-from sketchtt.stt.cores import joined, rounded_core
-from sketchtt.stt.estimates import Energies, Fibres, FibreSample, sampled_energies
-from sketchtt.stt.train import TrainBasis, projected, transformed
-from sketchtt.stt.transforms import NONE, analyse, synthesise, transforms_for
+from sketchtt.stt.cores import OuterCore, rounded_core
+from sketchtt.stt.estimates import Energies, sampled_energies
+from sketchtt.stt.train import TrainBasis, projected, retransformed
+from sketchtt.stt.transforms import COSINE, NONE, WAVELET, transforms_for
 
 # Gives the squared error that coding should leave in a coefficient.
 NoiseRule = Callable[[Energies], float]
@@ -36,72 +31,82 @@ class Fitted(NamedTuple):
     energies: Energies
 
 
-class _Mode(NamedTuple):
-    """The fibres of a mode, a sample of them, and the mode's best transform if it gets no core."""
-
-    fibres: Fibres
-    sample: FibreSample
-    transform: int
-
-
-class _Candidate(NamedTuple):
-    bond: Bond
-    spectrum: Spectrum
-
-
 def fit_train(values: np.ndarray, noise_for: NoiseRule, effort: Effort) -> Fitted:
     """Return the train that codes `values` in the fewest bytes, as far as estimates can tell.
 
     They are in units of the error allowed, so the train loses an energy of about their number.
     """
-    search = _Search(values, effort)
-    while search.cut_bond(noise_for(search.energies())):
-        pass
-    energies = search.energies()
-    noise = noise_for(energies)
-    layout = TrainBasis(values.shape, tuple(search.chosen))
-    if not search.bonds:
-        return Fitted(layout, search.array, noise, energies)
-    for number, bond in enumerate(search.bonds):
-        is_outermost = not any(bond.axes[0] in later.axes for later in search.bonds[number + 1 :])
-        layout, values = _with_core(
-            layout, values, bond, search.array if is_outermost else None, noise, effort
-        )
-    middle = transformed(values, range(values.ndim), layout.middle()[1], effort.workers)
-    return Fitted(layout, np.ascontiguousarray(middle), noise, energies)
+    rules = tuning.Bonds.thorough if effort.level == "best" else tuning.Bonds.quick
+    given = [WAVELET if n > tuning.Bonds.short_mode else COSINE if n > 1 else NONE for n in values.shape]
+    coefficients = retransformed(values, [NONE] * values.ndim, given, effort.workers)
+    search = _Search(coefficients, given, list(given), rules, effort.workers)
+    first = noise = noise_for(search.energies)
+    while bond := search.next_bond(noise):
+        search.cut(bond)
+        noise = noise_for(search.energies)
+    # The better the energy is gathered, the more noise an error allows, and the coarser a basis may be.
+    if search.cores and max(noise / first, first / noise) > rules.recut_beyond:
+        cores, search = search.cores, _Search(coefficients, given, search.chosen, rules, effort.workers)
+        for core in cores:
+            search.cut(search.bond_for(core.axes, noise))
+    search.finish(noise, may_overwrite=search.array is not values)
+    layout = TrainBasis(values.shape, tuple(search.chosen), tuple(search.cores))
+    return Fitted(layout, np.ascontiguousarray(search.array), noise_for(search.energies), search.energies)
 
 
 class _Search:
-    """The middle core so far, with bases that are not yet rounded."""
+    """The outer cores so far, and the array that is left. Its axes have the transforms `given`.
 
-    def __init__(self, values: np.ndarray, effort: Effort) -> None:
-        self._effort = effort
-        self.chosen = [transforms_for(length)[-1] for length in values.shape]
-        self.array = transformed(values, range(values.ndim), self.chosen, effort.workers)
-        self.bonds: list[Bond] = []
-        # The axes that are still modes, and those for which a core has proved useless.
-        self._modes = {axis for axis, length in enumerate(values.shape) if length > 1}
+    A mode gets the transform that was `chosen` for it only at the end, when the array is smallest.
+    """
+
+    def __init__(
+        self, array: np.ndarray, given: list[int], chosen: list[int], rules: tuning.Search, workers: int
+    ) -> None:
+        self._given, self.chosen, self._rules, self._workers = given, chosen, rules, workers
+        self.array, self._cells = array, array.size
+        self.energies = sampled_energies(array, 2 * rules.judged_cells, 0, 0)
+        self.cores: list[OuterCore] = []
+        # The axes that are still modes, and those whose transform was chosen on the present array.
+        self._modes = {axis for axis, length in enumerate(array.shape) if length > 1}
+        self._judged: set[int] = set()
         self._useless: set[tuple[int, ...]] = set()
-        self._dropped = 0.0
 
-    def energies(self) -> Energies:
-        return sampled_energies(self.array, self._dropped, sum(bond.entries for bond in self.bonds))
+    def next_bond(self, noise: float) -> Bond | None:
+        """Judge every mode, and then runs of axes from the shortest on, until some bond is decisive."""
+        bonds: list[Bond] = []
+        for axes in sorted(self._groups(), key=lambda axes: (len(axes) > 1, self._rows(axes), axes)):
+            if len(axes) > 1 and any(bond.saving > self._rules.decisive_saving for bond in bonds):
+                break
+            bonds.append(self.bond_for(axes, noise))
+        self._useless |= {bond.axes for bond in bonds if bond.saving <= 0}
+        return _best_of(bonds)
 
-    def cut_bond(self, noise: float) -> bool:
-        """Give each mode its best transform, and cut the best bond. Return whether there was one."""
-        threads = threads_for(8 * self.array.size, self._effort.workers)
-        modes = sorted(self._modes)
-        judged = dict(zip(modes, map_parallel(partial(self._judge_mode, noise), modes, threads), strict=True))
-        groups = sorted(self._groups(), key=lambda axes: (-self._rows(axes), axes))
-        candidates = map_parallel(partial(self._judge_group, noise, judged), groups, threads)
-        self._useless |= {bond.axes for bond, _ in candidates if bond.saving <= 0}
-        if best := _next_bond(candidates):
-            self._project(*best)
-        for axis in sorted(self._modes):
-            if (new := judged[axis].transform) != (old := self.chosen[axis]):
-                plain = synthesise(self.array, axis, old, self.array.shape[axis], self._effort.workers)
-                self.array, self.chosen[axis] = analyse(plain, axis, new, self._effort.workers), new
-        return best is not None
+    def bond_for(self, axes: tuple[int, ...], noise: float) -> Bond:
+        return self._unfolding(axes, noise).best_bond(self._stored(axes))
+
+    def cut(self, bond: Bond) -> None:
+        """Round the basis of `bond`, and project the array on it."""
+        axes, (rows, rank) = bond.axes, bond.vectors.shape
+        core = rounded_core(axes, bond.vectors, bond.levels, rank)
+        if rows > tuning.Bonds.longest_whole_basis:
+            self._transform(self._modes.intersection(axes), may_overwrite=False)
+        basis, given = core.basis(), tuple(self._given[axis] for axis in axes)
+        if given != self._stored(axes):
+            # Transforming a short basis is less work than transforming the array.
+            identity = np.eye(rows).reshape(*(self.array.shape[axis] for axis in axes), rows)
+            basis = retransformed(identity, given, self._stored(axes)).reshape(rows, rows).T @ basis
+        new = [NONE if axis in axes else kind for axis, kind in enumerate(self._given)]
+        self._become(projected(self.array, axes, basis, self._workers), new, bond.dropped, bond.entries)
+        self.cores.append(core)
+        self._modes, self._judged = self._modes - set(axes), set()
+        self._useless = {other for other in self._useless if not set(other) & set(axes)}
+
+    def finish(self, noise: float, may_overwrite: bool) -> None:
+        """Give the modes that are left their best transforms."""
+        for axis in self._modes - self._judged:
+            self._unfolding((axis,), noise)
+        self._transform(self._modes, may_overwrite)
 
     def _groups(self) -> set[tuple[int, ...]]:
         """Return each mode, and the shortest and the longest run of axes at either end of the train."""
@@ -111,91 +116,42 @@ class _Search:
             runs = [tuple(sorted(order[:count])) for count in range(2, len(order) - 1)]
             runs = [run for run in runs if self._rows(run) ** 2 <= self.array.size]
             groups |= {*runs[:1], *runs[-1:]}
-        # A basis for the longer side of an unfolding would be larger than what it replaces.
-        return {axes for axes in groups - self._useless if self._rows(axes) ** 2 <= 2 * self.array.size}
+        # A basis for the longer side of an unfolding seldom pays, unless cores have shrunk the other side.
+        longest = max(math.isqrt(2 * self.array.size), tuning.Bonds.longest_whole_basis if self.cores else 0)
+        return {axes for axes in groups - self._useless if self._rows(axes) <= longest}
 
     def _rows(self, axes: tuple[int, ...]) -> int:
         return math.prod(self.array.shape[axis] for axis in axes)
 
-    def _judge_mode(self, noise: float, axis: int) -> _Mode:
-        fibres = Fibres(self.array, axis, noise)
-        sample, kinds = fibres.sample(), transforms_for(fibres.length)
-        plain = synthesise(sample.fibres, 0, self.chosen[axis], fibres.length)
-        return _Mode(
-            fibres, sample, min(kinds, key=lambda kind: sample.cost_of(analyse(plain, 0, kind), noise))
-        )
+    def _stored(self, axes: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the transforms in which a basis for `axes` is stored."""
+        return tuple(self.chosen[axis] if axis in self._modes else NONE for axis in axes)
 
-    def _judge_group(self, noise: float, judged: dict[int, _Mode], axes: tuple[int, ...]) -> _Candidate:
-        merged = np.ascontiguousarray(joined(self.array, axes))
-        fibres = judged[axes[0]].fibres if len(axes) == 1 else Fibres(merged, axes[0], noise)
-        sample = judged[axes[0]].sample if len(axes) == 1 else fibres.sample()
-        enough = max(tuning.Coding.fibres_per_vector * vectors_for(fibres.length), tuning.Bonds.fewest_fibres)
-        is_sampled = fibres.count > 3 * enough
-        cells, along = (fibres.sample(enough).weighted(), 0) if is_sampled else (merged, axes[0])
-        spectrum = spectrum_along(cells, [along], merged.size, generator(self._effort.seed), workers=1)
-        lengths = [self.array.shape[axis] for axis in axes]
-        given = tuple(self.chosen[axis] if axis in judged else NONE for axis in axes)
-        best = tuple(judged[axis].transform if axis in judged else NONE for axis in axes)
-        vectors = spectrum.left_basis(len(spectrum.energies))
-        bond = bonds.judged_bond(sample, vectors, axes, lengths, given, best, noise)
-        return _Candidate(bond._replace(is_sampled=is_sampled), spectrum)
+    def _unfolding(self, axes: tuple[int, ...], noise: float) -> Unfolding:
+        """Sample the fibres along `axes`. For a single mode, also choose its transform."""
+        given = [self._given[axis] for axis in axes]
+        unfolding = Unfolding(self.array, axes, given, noise, self._cells, self._rules)
+        if len(axes) == 1:
+            kinds = transforms_for(self._rows(axes))
+            self.chosen[axes[0]] = min(kinds, key=lambda kind: unfolding.cost_in((kind,)))
+            self._judged.add(axes[0])
+        return unfolding
 
-    def _project(self, bond: Bond, spectrum: Spectrum) -> None:
-        if bond.is_completed:
-            lengths = [self.array.shape[axis] for axis in bond.axes]
-            given = [self.chosen[axis] if axis in self._modes else NONE for axis in bond.axes]
-            change = bonds.converted(np.eye(len(bond.vectors)), lengths, given, bond.transforms)
-            basis = change.T @ bonds.completed(bond.vectors[:, : bond.rank])
-        else:
-            # The noise is not yet final, so some vectors are kept to spare.
-            kept = bond.rank + bond.rank // 4 + 2
-            basis, self._dropped = spectrum.left_basis(kept), self._dropped + spectrum.tail(kept)
-        self.array = projected(self.array, bond.axes, basis, self._effort.workers)
-        for axis, kind in zip(bond.axes, bond.transforms, strict=True):
-            if axis in self._modes:
-                self.chosen[axis] = kind
-        self._modes -= set(bond.axes)
-        self._useless = {axes for axes in self._useless if not set(axes) & set(bond.axes)}
-        self.bonds.append(bond)
+    def _transform(self, modes: set[int], may_overwrite: bool) -> None:
+        new = [self.chosen[axis] if axis in modes else kind for axis, kind in enumerate(self._given)]
+        if new != self._given:
+            self._become(retransformed(self.array, self._given, new, self._workers, may_overwrite), new)
+
+    def _become(self, array: np.ndarray, given: list[int], dropped: float = 0, entries: float = 0) -> None:
+        dropped, entries = self.energies.dropped + dropped, self.energies.entries + entries
+        self.energies = sampled_energies(array, 2 * self._rules.judged_cells, dropped, entries)
+        self.array, self._given = array, given
 
 
-def _next_bond(candidates: list[_Candidate]) -> _Candidate | None:
+def _best_of(bonds: list[Bond]) -> Bond | None:
     """Return the bond that saves most, or first a good one within it, which makes its basis smaller."""
-    best = max(candidates, key=lambda candidate: candidate.bond.saving, default=None)
-    if best is None or best.bond.saving <= 0:
+    best = max(bonds, key=lambda bond: bond.saving, default=None)
+    if best is None or best.saving <= 0:
         return None
-    inner = _next_bond([other for other in candidates if set(other.bond.axes) < set(best.bond.axes)])
-    return inner if inner and inner.bond.saving > tuning.Bonds.inner_share * best.bond.saving else best
-
-
-def _with_core(
-    layout: TrainBasis,
-    values: np.ndarray,
-    bond: Bond,
-    planned: np.ndarray | None,
-    noise: float,
-    effort: Effort,
-) -> tuple[TrainBasis, np.ndarray]:
-    """Round a bond's basis, and project on it. The `planned` middle core, if it has the bond, refines it."""
-    lengths = [values.shape[axis] for axis in bond.axes]
-    rows, plain = math.prod(lengths), (NONE,) * len(lengths)
-    vectors, levels, count = bond.vectors, bond.levels, bond.rank
-    # A bond within this one has been rounded since its vectors were found.
-    if bond.is_sampled or any(core.axes[0] in bond.axes for core in layout.cores):
-        found = spectrum_along(values, bond.axes, values.size, generator(effort.seed), effort.workers)
-        vectors = bonds.converted(found.left_basis(rows), lengths, plain, bond.transforms)
-    if planned is not None:
-        sample = Fibres(planned, bond.axes[0], noise).sample()
-        levels = bonds.precision_levels(sample, noise, rows)[: vectors.shape[1]]
-        if not bond.is_completed:
-            count = bonds.cheapest_rank(sample.truncated_costs(noise), bonds.column_bits(vectors, levels)[0])
-    count = min(count, vectors.shape[1])
-    core = rounded_core(bond.axes, vectors, levels[:count], rows if bond.is_completed else count)
-    analysis = core.basis()
-    if rows <= tuning.Coding.longest_exact_basis:
-        # Transforming a short basis is less work than transforming the data.
-        analysis = bonds.converted(np.eye(rows), lengths, plain, bond.transforms).T @ analysis
-    else:
-        values = transformed(values, bond.axes, layout.middle()[1], effort.workers)
-    values = projected(values, bond.axes, analysis, effort.workers)
-    return layout._replace(cores=(*layout.cores, core)), values
+    inner = _best_of([other for other in bonds if set(other.axes) < set(best.axes)])
+    return inner if inner and inner.saving > tuning.Bonds.inner_share * best.saving else best

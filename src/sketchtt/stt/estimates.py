@@ -5,16 +5,18 @@ leaves the same squared error, the noise, in every bundle that has more than tha
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt.stt.sampling import even_places, systematic_sample
+from sketchtt._kernels.dispatch import codec_kernels
+from sketchtt.stt.sampling import even_places
 from sketchtt.stt.transforms import as_fibres
 
 _BITS_PER_NAT = 1 / math.log(2)
+_even_places = lru_cache(2)(even_places)
 
 
 class Energies(NamedTuple):
@@ -42,12 +44,12 @@ class Energies(NamedTuple):
         return self.cells * (sums[above] / 2 + above * (overhead - np.log2(noises) / 2))
 
 
-def sampled_energies(array: np.ndarray, dropped: float, entries: float) -> Energies:
-    """Sample the bundles of `array` evenly."""
+def sampled_energies(array: np.ndarray, cells: int, dropped: float, entries: float) -> Energies:
+    """Sample the bundles of `array` evenly, to about so many `cells`."""
     size = min(tuning.Estimates.bundle, array.size)
     bundles = array.reshape(-1)[: array.size // size * size].reshape(-1, size)
-    if (count := 2 * tuning.Estimates.sampled_cells // tuning.Estimates.bundle) < len(bundles):
-        bundles = bundles.take((even_places(count) * (len(bundles) / count)).astype(np.intp), axis=0)
+    if (count := cells // tuning.Estimates.bundle) < len(bundles):
+        bundles = bundles.take((_even_places(count) * (len(bundles) / count)).astype(np.intp), axis=0)
     squares = np.sort(np.einsum("ij,ij->i", bundles, bundles)).astype(float) / size
     return Energies(squares, array.size / len(squares), dropped, entries)
 
@@ -62,32 +64,24 @@ class FibreSample(NamedTuple):
         """Return a matrix whose Gram matrix estimates that of all the fibres."""
         return (self.fibres * np.sqrt(self.counts).astype(self.fibres.dtype)).reshape(len(self.fibres), -1)
 
-    def variances(self, noise: float) -> np.ndarray:
-        """Return the mean square of each row in each bundle, over `noise`."""
-        return np.einsum("nbg,nbg->ng", self.fibres, self.fibres) / (self.fibres.shape[1] * noise)
+    def costs_of(self, fibres: np.ndarray, noise: float) -> "RowCosts":
+        """Judge the same fibres in any coordinates, whose rows are those of `fibres`."""
+        cells = np.ascontiguousarray(fibres).reshape(len(fibres), *self.fibres.shape[1:])
+        variances, bits = np.zeros((2, len(cells), len(self.counts)), np.float32)
+        codec_kernels().bundle_bits(cells, noise, tuning.Estimates.single_share, variances, bits)
+        dropped = variances @ self.counts * (cells.shape[1] / 2 * _BITS_PER_NAT)
+        return RowCosts(bits @ self.counts, dropped, variances)
 
-    def row_costs(self, noise: float) -> np.ndarray:
-        """Return for each row its bits, plus its squared error at what that is worth in bits."""
-        variances = self.variances(noise)
-        nats = (np.minimum(variances, 1) + np.log(np.maximum(variances, 1))) * (self.fibres.shape[1] / 2)
-        # NumPy vectorises log on more processors than log1p, and the digits that it loses do not count here.
-        alone = np.log(np.square(self.fibres) * (1 / noise) + 1).sum(axis=1) / 2
-        return (nats + tuning.Estimates.single_share * (alone - nats)) @ self.counts * _BITS_PER_NAT
 
-    def cost_of(self, fibres: np.ndarray, noise: float) -> float:
-        """Return the whole cost of the same fibres in other coordinates."""
-        return float(FibreSample(fibres.reshape(self.fibres.shape), self.counts).row_costs(noise).sum())
+class RowCosts(NamedTuple):
+    """For each row, its bits plus its squared error at what that is worth in bits: if `kept`, if `dropped`.
 
-    def truncated_costs(self, noise: float) -> np.ndarray:
-        """Return the whole cost if only the first row is kept, the first two, and so on."""
-        costs = np.cumsum(self.row_costs(noise))
-        # Summed from the small end, since a difference of energies would lose all the digits that matter.
-        costs[:-1] += np.cumsum(self.dropping_costs(noise)[:0:-1])[::-1]
-        return costs
+    `variances` has the mean square of each row in each bundle, over the noise.
+    """
 
-    def dropping_costs(self, noise: float) -> np.ndarray:
-        """Return what `row_costs` would be for rows that are dropped."""
-        return self.variances(noise) @ self.counts * (self.fibres.shape[1] / 2 * _BITS_PER_NAT)
+    kept: np.ndarray
+    dropped: np.ndarray
+    variances: np.ndarray
 
 
 class Fibres:
@@ -97,17 +91,28 @@ class Fibres:
         self._cells = as_fibres(array, axis)
         outer, self.length, inner = self._cells.shape
         self.count, self._size = outer * inner, min(tuning.Estimates.bundle, outer * inner)
-        energies = np.einsum("anb,anb->ab", self._cells, self._cells).reshape(-1)
-        bundles = energies[: self.count // self._size * self._size].reshape(-1, self._size)
-        self._importance = np.log1p(np.einsum("gb->g", bundles) * (2 / (noise * self._size * self.length)))
+        energies = np.zeros(-(-self.count // self._size) * self._size, array.dtype)
+        codec_kernels().add_fibre_energies(self._cells, energies[: self.count].reshape(outer, inner))
+        scale = np.full(self._size, 2 / (noise * self._size * self.length), array.dtype)
+        variances = (energies.reshape(-1, self._size) @ scale).astype(float) + 1e-30
+        # Bits grow with the logarithm of a variance, and what a basis misses grows with the variance itself.
+        bits = np.log1p(variances)
+        self._importance = bits / bits.sum() + variances / variances.sum()
 
-    def sample(self, count: int | None = None) -> FibreSample:
-        """Return about so many fibres; by default, enough to estimate their bits."""
-        count = count or tuning.Estimates.sampled_cells // self.length
-        bundles = max(tuning.Estimates.fewest_bundles, count // self._size)
-        chosen, counts = systematic_sample(self._importance, bundles)
-        rows, columns = np.divmod(chosen * self._size + np.arange(self._size)[:, None], self._cells.shape[2])
-        return FibreSample(np.ascontiguousarray(np.moveaxis(self._cells[rows, :, columns], 2, 0)), counts)
+    def sample(self, count: int) -> FibreSample:
+        """Return about so many fibres, drawn systematically in proportion to their importance."""
+        chances, wanted = self._importance, max(count // self._size, 1)
+        chances = chances if wanted < len(chances) else np.ones_like(chances)
+        # What the heaviest bundles have beyond certainty goes to the others.
+        for _ in range(3):
+            chances = np.minimum(chances * (wanted / chances.sum()), 1)
+        ends = np.cumsum(chances)
+        chosen = np.searchsorted(ends, np.arange(0.5, ends[-1]))
+        fibres = np.empty((self.length, self._size, len(chosen)), self._cells.dtype)
+        codec_kernels().gather_bundles(self._cells, chosen, fibres)
+        # The last bundle of the array may be short.
+        fibres[:, self.count - chosen[-1] * self._size :, -1] = 0
+        return FibreSample(fibres, 1 / chances[chosen])
 
 
 def rounding_bits(deviations: np.ndarray) -> np.ndarray:

@@ -54,12 +54,15 @@ def read_basis(reader: Reader, shape: tuple[int, ...]) -> TrainBasis:
     return basis
 
 
-def transformed(
-    array: np.ndarray, axes: Sequence[int], transforms: Sequence[int], workers: int
+def retransformed(
+    array: np.ndarray, old: Sequence[int], new: Sequence[int], workers: int = 1, may_overwrite: bool = False
 ) -> np.ndarray:
-    """Analyse `array` along `axes`, each with its own entry of `transforms`."""
-    for axis in axes:
-        array = analyse(array, axis, transforms[axis], workers)
+    """Change the transforms of the leading axes of `array` from the `old` ones to the `new`."""
+    kept = None if may_overwrite else array
+    for axis, length in enumerate(array.shape[: len(old)]):
+        if old[axis] != new[axis]:
+            array = synthesise(array, axis, old[axis], length, workers, array is not kept)
+            array = analyse(array, axis, new[axis], workers, array is not kept)
     return array
 
 
@@ -79,10 +82,11 @@ def read_middle(reader: Reader, basis: TrainBasis, dtype: type, workers: int) ->
 def expanded(basis: TrainBasis, middle: np.ndarray, workers: int) -> np.ndarray:
     """Return every cell of the train, given a leading corner of its middle core."""
     *stages, (shape, transforms) = basis.stages()
+    given = middle
     # The axes that grow least go first, so that the array is small for longest.
     for axis in sorted(range(len(shape)), key=lambda k: (shape[k] / middle.shape[k], k)):
         if not any(axis == core.axes[0] for core in basis.cores):
-            middle = synthesise(middle, axis, transforms[axis], shape[axis], workers)
+            middle = synthesise(middle, axis, transforms[axis], shape[axis], workers, middle is not given)
     for core, (shape, transforms) in zip(basis.cores[::-1], stages[::-1], strict=True):
         lengths, first = [shape[axis] for axis in core.axes], core.axes[0]
         vectors = core.basis()[:, : middle.shape[first]].reshape(*lengths, -1)

@@ -19,19 +19,25 @@ def transforms_for(length: int) -> tuple[int, ...]:
     return (NONE, *[COSINE] * (1 < length <= LONGEST_COSINE), *[WAVELET] * (length > 8))
 
 
-def analyse(array: np.ndarray, axis: int, transform: int, workers: int = 1) -> np.ndarray:
+def analyse(
+    array: np.ndarray, axis: int, transform: int, workers: int = 1, may_overwrite: bool = False
+) -> np.ndarray:
     """Return the coefficients along `axis`, the coarsest first."""
     if transform == COSINE:
         return multiply(_cosines(array.shape[axis]).T, array, axis, workers)
-    return array if transform == NONE else _wavelet(array, axis, array.shape[axis], False, workers)
+    if transform == WAVELET:
+        return _wavelet(array, axis, array.shape[axis], False, workers, may_overwrite)
+    return array
 
 
-def synthesise(array: np.ndarray, axis: int, transform: int, length: int, workers: int = 1) -> np.ndarray:
+def synthesise(
+    array: np.ndarray, axis: int, transform: int, length: int, workers: int = 1, may_overwrite: bool = False
+) -> np.ndarray:
     """Undo `analyse` for a mode of this `length`. Coefficients beyond those given are zero."""
     if transform == COSINE:
         return multiply(_cosines(length)[:, : array.shape[axis]], array, axis, workers)
     if transform == WAVELET:
-        return _wavelet(array, axis, length, True, workers)
+        return _wavelet(array, axis, length, True, workers, may_overwrite)
     if array.shape[axis] == length:
         return array
     return np.pad(array, [(0, (length - given) * (k == axis)) for k, given in enumerate(array.shape)])
@@ -69,9 +75,12 @@ def _with(shape: tuple[int, ...], axis: int, length: int) -> tuple[int, ...]:
     return (*shape[:axis], length, *shape[axis + 1 :])
 
 
-def _wavelet(array: np.ndarray, axis: int, length: int, is_inverse: bool, workers: int) -> np.ndarray:
+def _wavelet(
+    array: np.ndarray, axis: int, length: int, is_inverse: bool, workers: int, may_overwrite: bool
+) -> np.ndarray:
     source = as_fibres(array, axis)
-    out = np.empty(_with(source.shape, 1, length), array.dtype)
+    shape = _with(source.shape, 1, length)
+    out = source if may_overwrite and shape == source.shape else np.empty(shape, array.dtype)
     parts = split_range(out.size // length, threads_for(4 * out.size, workers))
     run_parallel(lambda part: codec_kernels().wavelet(source, out, is_inverse, part.start, part.stop), parts)
     return out.reshape(_with(array.shape, axis, length))
