@@ -410,10 +410,9 @@ class Steps:
     stride = 2
     tries = 10
     # Where the error allowed is near the data's noise, the step found is far from the one that the ranks were
-    # chosen for. These factors end the search, make the train again, and fit the coder's model again.
+    # chosen for. These factors end the search, and make the train again.
     give_up_beyond = 4
     refit_beyond = 1.5
-    remodel_beyond = 1.12
     most_fits = 4
 
 
@@ -441,25 +440,66 @@ class Coding:
     exact_integers_below = 0.25
     # A constant takes at most so many bytes beside its marks, which leaves other kinds nothing to gain.
     constant_bytes = 35
+    # zlib is slow, and is tried only if the other kinds have made the cells less than this much smaller.
+    deflated_gain = 8
     # Gaps are relaxed toward their neighbours so often on each grid. Without that, files grow by a fifth.
     smoothing_rounds = 3
     # The kernel of a product along an axis is fast on rows of at least about this length.
     short_row = 24
 
 
-class Rounding:
-    """A tile of rounded cells."""
+class Forecast:
+    """The choice between predicted cells and a train, from a sample of the tile."""
 
-    # Rounding is tried if an estimate puts it within this factor of the train.
-    doubt = 1.1
+    # The sample is this share of the tile, or so many cells. It is split in two if each box gets so many.
+    share = 1 / 24
+    fewest_cells = 1 << 12
+    most_cells = 1 << 18
+    box_cells = 1 << 14
+    # A box has cosines along axes up to this length, and the wavelet along longer ones.
+    longest_cosines = 128
+    # Its coefficients are rounded to this many bounds, and toward 0 by so much of that.
+    step = 2.4
+    dead_zone = 0.15
+    # What a number that is not zero costs beside its digits, and a change in the mask of zeros.
+    number_bits = 2.5
+    change_bits = 3
+    # Corrections are sparse, which makes each of them so much dearer than that.
+    correction_weight = 2.5
+    # The bases of a whole tile serve more cells than those of a box, so only this share of their bits counts.
+    basis_share = 0.6
+    # A whole tile shows more of a low rank than a box does, so the gain of the bases counts to this power.
+    rank_power = 2
+    # A box is small for predicting, and flatters a train by this power of e over 1 plus the bits of a cell.
+    flattery = 0.8
+    # A train takes several times as long. With these least gains it is built where it saves about a tenth.
+    gain_within_bound = 0.84
+    gain_within_rmse = 1.25
+
+
+class Prediction:
+    """A tile of predicted cells. The constants of its passes are beside the kernel's code."""
+
+    # Threads take a slab each. Slabs of so many cells and slices lose about 1% at their faces.
+    slab_cells = 1 << 22
+    thinnest_slab = 32
+    # Single precision serves while its rounding takes at most this share of the bound.
+    single_share = 1 / 32
+    # Cells that are all multiples of at least this share of the step take fewer bits exactly.
+    exact_from = 0.9
     # Errors that are spread evenly up to a bound have a root mean square of the bound over √3.
-    bound_per_rmse = 1.7
-    # A sample shows whether a bound this much wider would do.
-    widening = 1.25
-    # The search for the bound that spends an RMSE. The error jumps as cells change levels, so it is coarse.
-    slack = 0.03
-    stride = 1.5
+    step_per_rmse = 3.47
+    # The search for the step that spends an RMSE.
+    slack = 0.015
+    stride = 3
     tries = 8
+    # The mean of small tiles is restored by an offset. It gets room for so many standard errors at first, and
+    # then these shares of the bound.
+    standard_errors = 2.5
+    margins = 1 / 16, 1 / 4, 1 / 2
+    # A mask is stored as runs if it has so few, or if they are so long on average.
+    few_runs = 64
+    long_run = 2048
 
 
 class Balancing:
@@ -484,7 +524,7 @@ class WildValues:
     most_at_an_end = 6
     apart = 4
     # A sample of this size shows the usual range, for much less than a pass over the cells.
-    sampled_cells = 4093
+    sampled_cells = 1021
 
 
 class Estimates:
@@ -494,33 +534,26 @@ class Estimates:
     bundle = 8
     # The contexts see single coefficients too, so this share of a cost is taken from them.
     single_share = 0.2
-    # Whole numbers are judged on so many boxes, each large enough to show what its neighbours predict.
-    parts = 8
-    part_cells = 1 << 14
 
 
 class Entropy:
     """The coding of integers, and the fit of its model."""
 
-    # What a bit is worth in squared error, in half steps.
-    rate_weight = 0.36
+    # What a bit is worth in squared steps of error.
+    rate_weight = 0.07
     # Rounding a basis toward zero a little saves more bits than it loses.
     basis_rounding = 0.4
-    # Levels and weights are stored coarsely, so a few rounds on a sample of so many cells settle them.
-    scale_rounds = 3
-    weight_rounds = 12
-    sampled_cells = 1 << 14
-    # The trellis rounds what is below this share of a step to zero.
-    rounded_to_zero = 0.6
     # Smaller arrays cannot repay the weights of their neighbours.
     neighbours_from = 1024
-    # A second pass must save this share of the bits, since it also shortens the trellis.
-    second_pass_gain = 0.01
+    # Stored weights: the constant, and two for the nearest line along each of two axes. Fitting them to each
+    # array would gain under 2%. Where few numbers are not zero they cluster, which a second pass follows.
+    sparse_below = 0.15
+    sparse_weights = 6, 3, 8
+    dense_weights = 8, 2, 7
+    second_pass_weights = 9, 9, 4
     # Threads take a segment each. Every segment learns its probabilities anew, at some hundred bytes.
     segment_work = 1 << 18
     most_segments = 8
-    # zlib is slow, so it must promise to save this share of the bits.
-    deflate_gain = 0.25
 
 
 class Chunks:

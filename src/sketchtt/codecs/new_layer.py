@@ -17,7 +17,8 @@ from sketchtt.coding.settings import Effort, bias_allowed, held_in
 from sketchtt.engine.encode import encode_tiles
 from sketchtt.engine.tiles import tiles_of_array
 from sketchtt.sources.opening import default_budget
-from sketchtt.stt.tile import Mark, Tile
+from sketchtt.stt.marks import Mark
+from sketchtt.stt.tile import Tile
 from sketchtt.target import Target
 
 # Lays a layer on the chunk and patches what is wrong. It returns the result and its cells.

@@ -82,7 +82,7 @@ class Written:
         if not len(values):
             return list(dict.fromkeys(known))
         ends, low, high = (float(values[0]), float(values[-1])), self.target.low, self.target.high
-        outer = [*values[np.isin(values, wild_values(values.astype(float), ends))]]
+        outer = [*values[np.isin(values, wild_values(values.astype(float), np.array(ends)))]]
         outer += [values[0], values[-1]] * (self.options.missing is None)
         reach = self.options.target.value * (
             max(map(abs, ends)) if self.options.target.measure == "tol" else 1

@@ -1,5 +1,6 @@
 """The offset at which a tile keeps its mean."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,28 +10,33 @@ from sketchtt.coding.original import Original, Trial
 from sketchtt.stt.cells import Scaling
 
 
-def centred(original: Original, values: np.ndarray | None, scaling: Scaling) -> Trial:
-    """Shift values that get no corrections, until their errors cancel or the secants are spent."""
-    trial, slope = original.trial(values, scaling), 1.0
+def centred(original: Original, trial_at: Callable[[float], Trial], offset: float) -> Trial:
+    """Move the `offset` of cells without corrections, until their errors cancel or the secants are spent."""
+    trial, slope = trial_at(offset), 1.0
     for _ in range(tuning.Balancing.most_secants):
-        if original.keeps_totals(trial) or not trial.keeps_zeros:
+        if original.keeps_totals(trial) or not original.keeps_zeros(trial):
             break
         # Cells that are clipped or marked do not follow the offset, so the slope can be far below 1.
         before, shift = original.bias_of(trial), -original.bias_of(trial) / slope
-        trial = original.trial(values, trial.scaling._replace(offset=trial.scaling.offset + shift))
+        trial = trial_at(trial.scaling.offset + shift)
         slope = min(max((original.bias_of(trial) - before) / shift, slope / 4), 1)
     return trial
 
 
-def balanced(original: Original, values: np.ndarray | None, scaling: Scaling, bound: float) -> Trial | None:
+def centred_values(original: Original, values: np.ndarray | None, scaling: Scaling) -> Trial:
+    """Centre the values of a train, or a constant."""
+    return centred(original, lambda at: original.trial(values, scaling._replace(offset=at)), scaling.offset)
+
+
+def balanced(original: Original, values: np.ndarray, scaling: Scaling, bound: float) -> Trial | None:
     """Return a trial with corrections that keeps the totals, at the least shift of the offset that does.
 
     Corrections keep the bound at any shift. As the shift passes through one step, each cell's error takes
     every value within the bound, so unless cells are clipped their sum crosses zero somewhere.
     """
     trial = original.trial(values, scaling, bound)
-    if original.keeps_totals(trial) or not trial.keeps_zeros:
-        return trial if trial.keeps_zeros else None
+    if original.keeps_totals(trial) or not original.keeps_zeros(trial):
+        return trial if original.keeps_zeros(trial) else None
     search = _Shifts(original, values, scaling, bound)
     inner = dict.fromkeys((-1, 1), _Point(0.0, original.bias_of(trial)))
     if original.keeps_totals(trial := search.at(-original.bias_of(trial))):
@@ -40,7 +46,7 @@ def balanced(original: Original, values: np.ndarray | None, scaling: Scaling, bo
             shift = side * bound * place / tuning.Balancing.places
             if original.keeps_totals(trial := search.at(shift)):
                 return trial
-            if not trial.keeps_zeros:
+            if not original.keeps_zeros(trial):
                 del inner[side]
                 continue
             inner[side] = point = _Point(shift, original.bias_of(trial))
@@ -59,19 +65,15 @@ class _Point(NamedTuple):
 class _Shifts:
     """Trials at shifted offsets. Their step leaves a little of the bound to spare."""
 
-    def __init__(self, original: Original, values: np.ndarray | None, scaling: Scaling, bound: float) -> None:
+    def __init__(self, original: Original, values: np.ndarray, scaling: Scaling, bound: float) -> None:
         self._original, self._values, self._spare = original, values, tuning.Balancing.spare * bound
         self._bound = bound - self._spare
-        step = original.correction_step(self._bound, has_train=values is not None)
+        step = original.correction_step(self._bound, has_train=True)
         self._scaling = scaling._replace(correction_step=step)
 
     def at(self, shift: float) -> Trial:
-        low, high, offset, _, step = self._scaling
-        offset += shift
-        if self._values is None:
-            # The same levels can be counted from any of them, and the offset itself would be clipped.
-            offset += step * ((offset < low) - (offset > high))
-        return self._original.trial(self._values, self._scaling._replace(offset=offset), self._bound)
+        scaling = self._scaling._replace(offset=self._scaling.offset + shift)
+        return self._original.trial(self._values, scaling, self._bound)
 
     def between(self, one: _Point, other: _Point) -> Trial:
         """Close in from two points whose biases have opposite signs."""

@@ -6,12 +6,12 @@ import numpy as np
 
 from sketchtt import tuning
 from sketchtt.coding.original import Original
-from sketchtt.stt.tile import MOST_MARKS, Mark
+from sketchtt.stt.marks import MOST_MARKS, Mark
 
 
 def with_negative_zeros_marked(original: Original) -> Original:
     """Keep the minus sign of zeros, if nothing may be lost."""
-    if original.target.value or original.zeros is None:
+    if original.target.value or not original.has_zeros:
         return original
     negative = original.zeros & np.signbit(original.cells)
     return original.with_marks([Mark(negative, original.dtype.type(-0.0))] if negative.any() else [])
@@ -20,7 +20,7 @@ def with_negative_zeros_marked(original: Original) -> Original:
 def with_wild_values_marked(original: Original) -> Original:
     """Keep the values that would spoil a train, and loosen a relative target."""
     marks = []
-    for value in wild_values(original.cells, (original.moments.least, original.moments.most)):
+    for value in wild_values(original.cells, original.extremes.values):
         mask = original.cells == value
         # A double may stand for several long integers, and 0 has two signs.
         held = original.given[mask]
@@ -30,17 +30,19 @@ def with_wild_values_marked(original: Original) -> Original:
     return original.with_marks(marks[: MOST_MARKS - 1 - len(original.tile.marks)])
 
 
-def wild_values(cells: np.ndarray, ends: tuple[float, float]) -> list[float]:
-    """Return the few values at the `ends` of the range of `cells` that stand apart, the outermost first.
+def wild_values(cells: np.ndarray, extremes: np.ndarray) -> list[float]:
+    """Return the few values at the ends of the range of `cells` that stand apart, the outermost first.
 
     They are much further from the others than those are apart, as a glitch or an undeclared fill value is.
+    The `extremes` are some of the cells, with the least and the greatest.
     """
     most, apart = tuning.WildValues.most_at_an_end, tuning.WildValues.apart
-    sample = _distinct(cells.reshape(-1)[:: 1 + cells.size // tuning.WildValues.sampled_cells])
+    spread = cells.reshape(-1)[:: 1 + cells.size // tuning.WildValues.sampled_cells]
+    sample = _distinct(np.concatenate([spread, extremes]))
     if len(sample) > 2 * most + 1:
         low, high = sample[most], sample[-1 - most]
         # What the sample rules out costs no pass over the cells.
-        if max(low - ends[0], ends[1] - high) <= apart * (high - low):
+        if max(low - sample[0], sample[-1] - high) <= apart * (high - low):
             return []
         cells = cells[(cells <= low) | (cells >= high)]
     values = _distinct(cells)

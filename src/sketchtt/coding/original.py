@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,17 +14,16 @@ from sketchtt.stt.cells import (
     Scaling,
     corrections_for,
     errors_of,
+    extremes_of,
     finished,
     moments_of,
     range_of,
     wide_type,
 )
-from sketchtt.stt.exact import Method, compact_mask
 from sketchtt.stt.fields import shortened
-from sketchtt.stt.tile import SINGLE, Mark, Tile, scaled_tile
+from sketchtt.stt.marks import Mark, compact_mask
+from sketchtt.stt.tile import Tile
 from sketchtt.target import Target
-
-_AS_THEY_ARE = Method()
 
 
 class Trial(NamedTuple):
@@ -34,7 +32,6 @@ class Trial(NamedTuple):
     scaling: Scaling
     corrections: np.ndarray | None
     errors: Errors
-    keeps_zeros: bool
 
 
 class Candidate(NamedTuple):
@@ -59,7 +56,10 @@ class Original:
         self.cells = np.require(cells, requirements="A")
         for mask, _ in marks:
             np.copyto(self.cells, np.nan, where=mask)
-        self.moments = moments = moments_of(self.cells, self._count, workers)._replace(known=known)
+        self.extremes = extremes_of(self.cells, workers)
+        self.moments = moments = moments_of(self.cells, self._count, self.extremes, workers)._replace(
+            known=known
+        )
         self._asked = target
         self.target = target.as_rmse(target.value * moments.size) if target.measure == "tol" else target
         self._unit, self.marks_zeros = max(self.target.value, moments.peak * 2.0**-60, 1e-300), False
@@ -85,13 +85,15 @@ class Original:
         most = float(last) if float(last) <= last else math.nextafter(last, -math.inf)
         return min(least, most), most
 
+    @property
+    def has_zeros(self) -> bool:
+        """Whether any cells must come back as 0. Among signed integers 0 is not special."""
+        is_special = self.dtype.kind == "f" or self.low >= 0
+        return self.extremes.has_zeros and is_special and self.low <= 0 <= self.high
+
     @cached_property
-    def zeros(self) -> np.ndarray | None:
-        """The cells that must come back as 0, if there are any. Among signed integers 0 is not special."""
-        if not self.low <= 0 <= self.high or (self.dtype.kind != "f" and self.low < 0):
-            return None
-        zeros = self.cells == 0
-        return zeros if zeros.any() else None
+    def zeros(self) -> np.ndarray:
+        return self.cells == 0
 
     @cached_property
     def marks(self) -> list[bytes]:
@@ -118,7 +120,6 @@ class Original:
     @cached_property
     def with_zeros_marked(self) -> "Original":
         """The same cells, with a mark that sets their zeros right whatever is decoded there."""
-        assert self.zeros is not None
         marked, mark = copy.copy(self), Mark(compact_mask(self.zeros), self.dtype.type(0))
         marked.marks, marked.marks_zeros = [*self.marks, mark.to_bytes(self.workers)], True
         return marked
@@ -129,17 +130,21 @@ class Original:
 
     def errors(self, decoded: np.ndarray) -> Errors:
         if self._lost_digits is not None:
-            return errors_of(self._lost_digits, decoded - self.cells, self._count, self._unit, self.workers)
+            errors = errors_of(self._lost_digits, decoded - self.cells, self._count, self._unit, self.workers)
+            return errors._replace(keeps_zeros=not decoded[self.zeros].any())
         return errors_of(self.cells, decoded, self._count, self._unit, self.workers)
 
     def bias_of(self, trial: Trial) -> float:
         """Return how far the mean has risen above the one that is to be kept."""
         return trial.errors.bias - (0 if self.target.repays_clipping else self.floor.bias)
 
+    def keeps_zeros(self, trial: Trial) -> bool:
+        return trial.errors.keeps_zeros or not self.has_zeros
+
     def keeps_totals(self, trial: Trial) -> bool:
         """Say whether the zeros come back, and the mean of floats nearly."""
         is_balanced = abs(self.bias_of(trial)) <= bias_allowed(self.target, trial.errors.rmse)
-        return trial.keeps_zeros and (is_balanced or self.dtype.kind != "f")
+        return self.keeps_zeros(trial) and (is_balanced or self.dtype.kind != "f")
 
     def correction_step(self, bound: float, has_train: bool = False) -> float:
         """Return the largest step whose multiples bring every cell within `bound`, in the data's type."""
@@ -162,21 +167,7 @@ class Original:
         return self.measured(values, scaling, corrections_for(self.cells, decoded, bound, step, self.workers))
 
     def measured(self, values: np.ndarray | None, scaling: Scaling, corrections: np.ndarray | None) -> Trial:
-        decoded = self._decoded(values, scaling, corrections)
-        keeps_zeros = self.marks_zeros or self.zeros is None or not np.logical_and(decoded, self.zeros).any()
-        return Trial(scaling, corrections, self.errors(decoded), keeps_zeros)
-
-    def written(
-        self, trial: Trial, method: Method = _AS_THEY_ARE, train: bytes = b"", kind: int = SINGLE
-    ) -> Iterator[Candidate]:
-        """Yield a trial as a candidate, unless it cannot be written, or loses zeros or the mean."""
-        scaling, corrections = trial.scaling, np.zeros(1) if trial.corrections is None else trial.corrections
-        largest = max(-corrections.min(), corrections.max())
-        is_writable = largest * 2 ** len(method.axes) < 2 ** min(np.finfo(corrections.dtype).nmant, 50)
-        if is_writable and self.keeps_totals(trial):
-            needed = corrections if largest else None
-            data = scaled_tile(kind, self.marks, scaling, train, needed, method, self.workers)
-            yield Candidate(data, trial.errors)
+        return Trial(scaling, corrections, self.errors(self._decoded(values, scaling, corrections)))
 
     def _decoded(
         self, values: np.ndarray | None, scaling: Scaling, corrections: np.ndarray | None

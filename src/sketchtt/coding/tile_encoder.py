@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchtt.coding.balancing import centred
+from sketchtt import tuning
+from sketchtt.coding.balancing import centred_values
+from sketchtt.coding.forecast import Forecast, forecast
 from sketchtt.coding.marking import with_negative_zeros_marked, with_wild_values_marked
 from sketchtt.coding.original import Candidate, Original
-from sketchtt.coding.rounded_cells import rounded_cells, rounded_cells_between_zeros
+from sketchtt.coding.prediction import predictions
 from sketchtt.coding.settings import Effort
 from sketchtt.coding.train_encoder import trains
-from sketchtt.stt.cells import Moments, Scaling
-from sketchtt.stt.integers import line_order
-from sketchtt.stt.tile import Tile, verbatim_tile
+from sketchtt.stt.cells import Moments, Scaling, finished
+from sketchtt.stt.deflated import deflate
+from sketchtt.stt.lines import line_order
+from sketchtt.stt.tile import Tile, constant_tile, verbatim_tile
 from sketchtt.target import Target
 
 # A kind of tile proposes candidates. It is told the bytes to beat, so that it can spare itself the work.
@@ -47,15 +50,37 @@ def encode_tile(tile: Tile, target: Target, effort: Effort) -> EncodedTile:
 
 
 def _smallest(original: Original, effort: Effort) -> Candidate:
-    """Try each kind, the quickest to rule out the others first. The last one always meets the target."""
-    kinds: list[Kind] = [_constants, trains, rounded_cells, rounded_cells_between_zeros, _verbatim]
-    best = None
-    for kind in kinds:
-        for candidate in kind(original, len(best.data) if best else math.inf, effort):
-            if original.error_in(candidate.errors) <= original.limit:
-                best = min(best or candidate, candidate, key=lambda each: (len(each.data), each.errors))
-    assert best is not None
-    return best
+    """Try the kinds that `effort` calls for. The last one always meets the target."""
+    contest = _Contest(original, effort)
+    contest.enter(_constants)
+    if contest.fewest_bytes - original.bytes_of_marks > tuning.Coding.constant_bytes:
+        expected = forecast(original) if effort.level == "default" else Forecast(effort.level == "best")
+        if expected.favours_train:
+            contest.enter(trains)
+        if contest.fewest_bytes > expected.predicted_bytes:
+            contest.enter(predictions)
+        contest.enter(_verbatim)
+    assert contest.best is not None
+    return contest.best
+
+
+class _Contest:
+    """The smallest candidate so far that meets the target."""
+
+    def __init__(self, original: Original, effort: Effort) -> None:
+        self._original, self._effort = original, effort
+        self.best: Candidate | None = None
+
+    @property
+    def fewest_bytes(self) -> float:
+        return len(self.best.data) if self.best else math.inf
+
+    def enter(self, kind: Kind) -> None:
+        for candidate in kind(self._original, self.fewest_bytes, self._effort):
+            if self._original.error_in(candidate.errors) <= self._original.limit:
+                self.best = min(
+                    self.best or candidate, candidate, key=lambda each: (len(each.data), each.errors)
+                )
 
 
 def _constants(original: Original, to_beat: float, effort: Effort) -> Iterator[Candidate]:
@@ -65,15 +90,22 @@ def _constants(original: Original, to_beat: float, effort: Effort) -> Iterator[C
         return
     # The mean of integers need not be kept, and the middle of their range is within a bound more often.
     level = low / 2 + high / 2 if is_bound and original.dtype.kind != "f" else original.moments.mean
-    for each in [original] if original.zeros is None else [original, original.with_zeros_marked]:
-        yield from each.written(centred(each, None, Scaling(low, high, level)))
+    for each in [original, original.with_zeros_marked] if original.has_zeros else [original]:
+        if each.keeps_totals(trial := centred_values(each, None, Scaling(low, high, level))):
+            (cell,) = finished(None, trial.scaling, None, np.empty(1, each.cells.dtype), each.dtype, 1)
+            yield Candidate(constant_tile(each.marks, cell.astype(each.dtype)), trial.errors)
 
 
 def _verbatim(original: Original, to_beat: float, effort: Effort) -> Iterator[Candidate]:
-    """Propose the cells as they are, but for the bounds, unless another kind has halved them."""
+    """Propose the cells as they are, but for the bounds, if a run of them deflates well enough."""
     cells, dtype, target = original.given, original.dtype, original.target
-    if 2 * (to_beat - original.bytes_of_marks) <= cells.nbytes:
+    to_beat -= original.bytes_of_marks
+    if tuning.Coding.deflated_gain * to_beat <= cells.nbytes:
         return
+    if cells.size > (count := max(cells.size // 64, tuning.Forecast.fewest_cells // 4)):
+        run = cells.flat[(cells.size - count) // 2 : (cells.size + count) // 2]
+        if len(deflate(run, 1)) * cells.size / count > 1.25 * to_beat:
+            return
     cells = np.where(original.tile.is_marked, dtype.type(0), cells)
     if original.floor.largest:
         ends = (dtype.type(end) if math.isfinite(end) else None for end in (target.low, target.high))

@@ -9,17 +9,18 @@ import numpy as np
 
 from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
-from sketchtt.coding.balancing import balanced, centred
+from sketchtt.coding.balancing import balanced, centred_values
 from sketchtt.coding.filling import filled
-from sketchtt.coding.original import Candidate, Original
+from sketchtt.coding.original import Candidate, Original, Trial
 from sketchtt.coding.search import Fitted, fit_train
 from sketchtt.coding.secants import Secants
 from sketchtt.coding.settings import Effort
 from sketchtt.stt.cells import Scaling
 from sketchtt.stt.estimates import Energies, rounding_bits
-from sketchtt.stt.fields import Writer, shortened
-from sketchtt.stt.integers import LARGEST_INDEX, ArrayEncoder, line_order
-from sketchtt.stt.tile import DOUBLE, SINGLE
+from sketchtt.stt.fields import shortened
+from sketchtt.stt.integers import LARGEST_INDEX
+from sketchtt.stt.middle import as_lines, corner_of
+from sketchtt.stt.tile import RoundedTrain, train_tile
 from sketchtt.stt.train import expanded
 
 # Noises are relative to the squared error that is asked for.
@@ -32,7 +33,7 @@ class OutOfRangeError(Exception):
 
 def trains(original: Original, to_beat: float, effort: Effort) -> Iterator[Candidate]:
     """Propose trains, which need a mark to keep zeros."""
-    original = original if original.zeros is None else original.with_zeros_marked
+    original = original.with_zeros_marked if original.has_zeros else original
     if to_beat - original.bytes_of_marks <= tuning.Coding.constant_bytes:
         return
     is_exact = original.dtype.kind != "f" and original.limit < tuning.Coding.exact_integers_below
@@ -49,7 +50,7 @@ def _within_bound(original: Original, effort: Effort) -> Iterator[Candidate]:
     del rounder
     scaling = scaling._replace(correction_step=original.correction_step(bound, has_train=True))
     if trial := balanced(original, values, scaling, bound):
-        yield from original.written(trial, train=train, kind=_kind_of(values))
+        yield from _written(original, trial, train)
 
 
 def _within_rmse(original: Original, effort: Effort) -> Iterator[Candidate]:
@@ -59,14 +60,17 @@ def _within_rmse(original: Original, effort: Effort) -> Iterator[Candidate]:
     noise_for = partial(_noise_for_rmse, values.size)
     for _ in range(rules.most_fits):
         rounder = _Rounder(fit_train(values, noise_for, effort), scaling, effort)
-        planned, search = rounder.planned_step, rounder.search()
+        planned, search, best = rounder.planned_step, rounder.search(), None
         for step in search:
             rounded, train, decoded = rounder.at(step)
-            trial = centred(original, decoded, rounded)
-            yield from original.written(trial, train=train, kind=_kind_of(decoded))
+            trial = centred_values(original, decoded, rounded)
+            if trial.errors.rmse <= original.limit and original.keeps_totals(trial):
+                best = trial, train
             search.report(trial.errors.rmse / original.limit)
             if not _is_near(step, planned, rules.give_up_beyond):
                 break
+        if best:
+            yield from _written(original, *best)
         step = step if search.within else min(step, planned / rules.stride)
         if _is_near(step, planned, rules.refit_beyond):
             return
@@ -98,8 +102,15 @@ def _centred_and_filled(original: Original, unit: float) -> tuple[np.ndarray, Sc
     return values, Scaling(low, high, offset, unit)
 
 
-def _kind_of(values: np.ndarray) -> int:
-    return SINGLE if values.dtype == np.float32 else DOUBLE
+def _written(original: Original, trial: Trial, train: RoundedTrain) -> Iterator[Candidate]:
+    """Yield a trial as a candidate, unless its corrections are too large to be whole numbers."""
+    corrections = np.zeros(1) if trial.corrections is None else trial.corrections
+    largest = max(-corrections.min(), corrections.max())
+    if largest < 2 ** min(np.finfo(corrections.dtype).nmant, 50):
+        needed = corrections if largest else None
+        yield Candidate(
+            train_tile(original.marks, trial.scaling, train, needed, original.workers), trial.errors
+        )
 
 
 def _noise_for_rmse(cells: int, energies: Energies) -> float:
@@ -130,8 +141,6 @@ class _Rounder:
     def __init__(self, fitted: Fitted, scaling: Scaling, effort: Effort) -> None:
         self._fitted, self._scaling, self._workers = fitted, scaling, effort.workers
         self.planned_step = math.sqrt(fitted.noise / tuning.Coding.noise_per_squared_step)
-        self._head, self._modelled_step = Writer(), math.inf
-        fitted.layout.write(self._head)
         self._peaks = _slice_peaks(fitted.middle)
 
     def search(self) -> Secants:
@@ -143,23 +152,22 @@ class _Rounder:
         # Where the error hardly grows, a little of it is worth much of the step.
         return Secants(self.planned_step, slope, slack * min(1, 2 * slope), rules.stride, rules.tries)
 
-    def at(self, step: float) -> tuple[Scaling, bytes, np.ndarray]:
-        """Return the scaling, the bytes, and the values that they decode to."""
+    def at(self, step: float) -> tuple[Scaling, RoundedTrain, np.ndarray]:
+        """Return the scaling, the rounded train, and its values."""
         scaling = self._scaling._replace(step=shortened(step * self._scaling.step, tuning.Coding.step_digits))
-        step = scaling.step / self._scaling.step
+        step, (layout, middle, *_) = scaling.step / self._scaling.step, self._fitted
         if self._peaks[0].max() >= LARGEST_INDEX * step:
             raise OutOfRangeError
-        if not _is_near(step, self._modelled_step, tuning.Steps.remodel_beyond):
-            least = tuning.Coding.negligible * step
-            self._extents = [np.flatnonzero(peak > least).max(initial=0) + 1 for peak in self._peaks]
-            corner = self._fitted.middle[tuple(map(slice, self._extents))]
-            lines = np.ascontiguousarray(corner.transpose(line_order(self._extents)))
-            self._encoder, self._modelled_step = ArrayEncoder(lines, step, True), step
-        coded, train = self._encoder.encode(step, self._workers), Writer(self._head)
-        train.counts(*self._extents)
-        train.extend(coded.data)
-        middle = coded.rounded.transpose(np.argsort(line_order(self._extents)))
-        return scaling, bytes(train), expanded(self._fitted.layout, middle, self._workers)
+        least = tuning.Coding.negligible * step
+        extents = [int(np.flatnonzero(peak > least).max(initial=0)) + 1 for peak in self._peaks]
+        lines = as_lines(middle[tuple(map(slice, extents))])
+        indices, length = np.zeros(lines.shape, lines.dtype), lines.shape[-1]
+        codec_kernels().trellis_indices(
+            lines.reshape(-1, length), step, tuning.Entropy.rate_weight, indices.reshape(-1, length)
+        )
+        out = np.empty_like(lines) if np.may_share_memory(lines, middle) else lines
+        values = expanded(layout, corner_of(indices, extents, out), self._workers)
+        return scaling, RoundedTrain(layout, extents, indices), values
 
 
 def _slice_peaks(array: np.ndarray) -> list[np.ndarray]:

@@ -18,7 +18,8 @@ from sketchtt.io.variable import Variable
 from sketchtt.sources.dense.tiles import cut_tiles
 from sketchtt.sources.opening import default_budget, open_source
 from sketchtt.stt.container import checked_dtype
-from sketchtt.stt.tile import Mark, Tile
+from sketchtt.stt.marks import Mark
+from sketchtt.stt.tile import Tile
 
 # A tile, after its place in the grid.
 Placed = tuple[tuple[int, ...], Tile]

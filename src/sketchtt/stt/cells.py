@@ -14,6 +14,7 @@ Result = TypeVar("Result")
 
 # Double precision holds every integer up to here.
 LARGEST_EXACT_INTEGER = 2**53
+_INTERLEAVED = 256
 
 
 class Errors(NamedTuple):
@@ -22,6 +23,7 @@ class Errors(NamedTuple):
     rmse: float = 0.0
     largest: float = 0.0
     bias: float = 0.0
+    keeps_zeros: bool = True
 
 
 class Moments(NamedTuple):
@@ -132,15 +134,35 @@ def errors_of(cells: np.ndarray, decoded: np.ndarray, known: int, unit: float, w
         # The squares have underflowed.
         return errors_of(cells, decoded, known, max(largest, 1e-300), workers)
     total, energy = (sum(part[k] for part in parts) for k in (0, 1))
-    return Errors(unit * math.sqrt(energy / known), largest, unit * (total / known))
+    return Errors(
+        unit * math.sqrt(energy / known), largest, unit * (total / known), all(part[3] for part in parts)
+    )
 
 
-def moments_of(cells: np.ndarray, known: int, workers: int) -> Moments:
-    """Measure the `known` cells, which are not NaN."""
-    if not known:
-        return Moments()
+class Extremes(NamedTuple):
+    """The least and the greatest cells of many interleaved parts, and whether any cell is 0."""
+
+    values: np.ndarray
+    has_zeros: bool
+
+
+def extremes_of(cells: np.ndarray, workers: int) -> Extremes:
+    """Go through the cells that are not NaN."""
     flat = cells.reshape(-1)
-    least, most = float(np.fmin.reduce(flat)), float(np.fmax.reduce(flat))
+
+    def search(part: slice) -> tuple[np.ndarray, bool]:
+        ends = np.empty((2, _INTERLEAVED), cells.dtype)
+        ends[0], ends[1] = np.inf, -np.inf
+        return ends, codec_kernels().extremes(flat[part], *ends)
+
+    ends, have_zeros = zip(*_in_parts(search, cells.size, workers), strict=True)
+    values = np.concatenate(ends, axis=None)
+    return Extremes(values[np.isfinite(values)], any(have_zeros))
+
+
+def moments_of(cells: np.ndarray, known: int, extremes: Extremes, workers: int) -> Moments:
+    """Measure the `known` cells, which are not NaN. There must be some."""
+    flat, least, most = cells.reshape(-1), float(extremes.values.min()), float(extremes.values.max())
     centre, unit = least / 2 + most / 2, max(most / 2 - least / 2, 1e-300)
     parts = _in_parts(lambda part: codec_kernels().moments(flat[part], centre, 1 / unit), cells.size, workers)
     mean, square = (np.sum(parts, axis=0) / known).tolist()

@@ -21,6 +21,7 @@ from sketchtt.stt.header import MAGIC as MAGIC
 from sketchtt.stt.header import Header as Header
 from sketchtt.stt.store import IN_MEMORY_BYTES, Store
 from sketchtt.stt.tile import Tile, decode_tile
+from sketchtt.stt.tile_v1 import decode_version_1
 
 # Decoding a tile holds about this many bytes for each cell.
 _DECODING_BYTES = 24
@@ -68,13 +69,15 @@ class Container:
         header = self.header
         shape = tuple([side.stop - side.start for side in header.box(place)]) or (1,)
         require_memory(_DECODING_BYTES * math.prod(shape), f"decoding a tile of {self.name}")
-        data, decoder = self.bytes_of(place), {1: decode_tile}[header.coding]
+        data, decoder = self.bytes_of(place), {1: decode_version_1, 2: decode_tile}[header.coding]
         try:
             with np.errstate(all="ignore"):
                 tile = decoder(data, shape, header.dtype, workers, is_corrected)
             require(header.has_gaps or all(mark.value is not None for mark in tile.marks), "a tile has gaps")
         except CorruptError as error:
             raise _damaged(self.name, error) from None
+        except NewerError as error:
+            raise _newer(self.name, error) from None
         return tile
 
 
@@ -128,7 +131,7 @@ def _parse(store: Store, name: str) -> Container:
     except CorruptError as error:
         raise _damaged(name, error) from None
     except NewerError as error:
-        raise ValueError(f"{name} has {error}, which this sketchtt cannot read; upgrade sketchtt") from None
+        raise _newer(name, error) from None
     container = Container(header, entries, store, name)
     # A file that was read is written again byte for byte, in its own version and with any unknown fields.
     vars(container)["_frame"] = frame
@@ -137,6 +140,10 @@ def _parse(store: Store, name: str) -> Container:
 
 def _damaged(name: str, fault: object) -> ValueError:
     return ValueError(f"{name} is truncated or corrupt: {fault}")
+
+
+def _newer(name: str, novelty: object) -> ValueError:
+    return ValueError(f"{name} has {novelty}, which this sketchtt cannot read; upgrade sketchtt")
 
 
 def checked_dtype(dtype: np.dtype) -> np.dtype:

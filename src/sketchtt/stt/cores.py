@@ -12,8 +12,8 @@ import numpy as np
 
 from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
-from sketchtt.stt.fields import Reader, Writer, require
-from sketchtt.stt.integers import ArrayEncoder, read_array, read_list, write_list
+from sketchtt.stt.fields import require
+from sketchtt.stt.integers import NORMALS, NumberReader, NumberWriter
 from sketchtt.stt.model import scales_of
 
 # The diagonal of the normals is 2 ** (level / 2).
@@ -37,11 +37,11 @@ class OuterCore(NamedTuple):
         codec_kernels().apply_reflections(normals, basis, np.empty(self.rank))
         return basis
 
-    def write(self, writer: Writer) -> None:
+    def write(self, writer: NumberWriter) -> None:
         writer.counts(len(self.axes), *self.axes, self.rank, len(self.levels))
         writer.counts(self.levels[0])
-        write_list(writer, np.diff(self.levels, prepend=self.levels[0]))
-        writer.extend(ArrayEncoder(self.normals, is_triangular=True).encode().data)
+        writer.integers(np.diff(self.levels, prepend=self.levels[0]))
+        writer.array(self.normals, NORMALS)
 
 
 def rounded_core(axes: tuple[int, ...], vectors: np.ndarray, levels: np.ndarray, rank: int) -> OuterCore:
@@ -54,16 +54,16 @@ def rounded_core(axes: tuple[int, ...], vectors: np.ndarray, levels: np.ndarray,
     return OuterCore(axes, rank, levels, normals)
 
 
-def read_core(reader: Reader, shape: Sequence[int], most_cells: int) -> OuterCore:
+def read_core(reader: NumberReader, shape: Sequence[int], most_cells: int) -> OuterCore:
     """Decode a core for an array of this shape."""
     axes = tuple(reader.count(len(shape) - 1) for _ in range(reader.count(len(shape), 1)))
     require(list(axes) == sorted(set(axes)), "the axes of a core are out of order")
     rows = math.prod(shape[axis] for axis in axes)
     rank = reader.count(min(rows, most_cells // rows, _LARGEST_RANK), 1)
     count = reader.count(rank, 1)
-    levels = reader.count(LARGEST_LEVEL) + np.cumsum(read_list(reader, count))
+    levels = reader.count(LARGEST_LEVEL) + np.cumsum(reader.integers(count))
     require(levels.min() >= 0 and levels.max() <= LARGEST_LEVEL, "a level is out of range")
-    return OuterCore(axes, rank, levels, read_array(reader, (count, rows), float, is_triangular=True))
+    return OuterCore(axes, rank, levels, reader.array((count, rows), float, NORMALS))
 
 
 def joined(array: np.ndarray, axes: Sequence[int]) -> np.ndarray:

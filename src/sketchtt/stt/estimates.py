@@ -127,13 +127,3 @@ def _rounding_table() -> tuple[np.ndarray, np.ndarray]:
     edges = np.vectorize(math.erf)(np.arange(-6.5, 7)[:, None] / (math.sqrt(2) * deviations))
     shares = np.diff(edges, axis=0) / 2 + 1e-300
     return deviations, -(shares * np.log2(shares)).sum(axis=0)
-
-
-def integer_bits(array: np.ndarray) -> float:
-    """Return about the bits of an array of whole numbers."""
-    size = min(2 * tuning.Estimates.bundle, array.size)
-    bundles = np.abs(array.reshape(-1)[: array.size // size * size]).reshape(-1, size)
-    means = np.einsum("gb->g", bundles).astype(float) / size + 1e-30
-    # A geometric distribution, and a sign for each number that is not zero.
-    bits = (np.log1p(means) + means * np.log1p(1 / means)) * _BITS_PER_NAT + means / (1 + means)
-    return float(bits.mean() * array.size)

@@ -13,7 +13,7 @@ from sketchtt.stt.fields import CorruptError, Reader, require
 
 MAGIC = b"\x89STT"
 # The version of a tile's bytes that the encoder writes. It and all earlier ones are read.
-CODING = 1
+CODING = 2
 DTYPES = tuple(map(np.dtype, ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"]))
 LARGEST_TILE_CELLS = 1 << 26
 ERRORS, CHECKSUM = struct.Struct("<3d"), struct.Struct("<I")

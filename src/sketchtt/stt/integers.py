@@ -1,9 +1,9 @@
-"""An array is rounded to multiples of a step and entropy-coded, and decoded again."""
+"""Lists and arrays of whole numbers, entropy-coded beside the other fields of a train."""
 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,161 +11,129 @@ from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt._support.threads import map_parallel
 from sketchtt.stt.fields import Reader, Writer, require
-from sketchtt.stt.model import (
-    Model,
-    grouping,
-    line_and_column_scales,
-    neighbour_distances,
-    scales_of,
-    weight_units,
-)
-from sketchtt.stt.model_fit import fit_levels, fit_weights
-from sketchtt.stt.priors import priors
+from sketchtt.stt.lines import with_lines
+from sketchtt.stt.model import Model, flat_model, level_counts, model_of, read_weights
+from sketchtt.stt.model_fit import chosen_weights, fit_levels
+from sketchtt.stt.streams import new_stream, read_stream, require_spent, stream_bytes
 
-# The indices that the kernels take are below this.
+# The numbers that the kernels take are below this.
 LARGEST_INDEX = 2.0**50
-# These two are part of the format.
-_SHORT_LINE, _SHORTEST_LINE = 48, 16
-_NO_NEIGHBOURS = np.zeros(0, np.int64), np.ones(4, np.float32)
+# What an array holds. Each has tables of its own in a stream, and the indices of a trellis have two sets.
+INDICES, NORMALS, CORRECTIONS, _LISTS = 0, 2, 3, 4
+# A segment has a multiple of so many lines, after which the paths of a trellis begin again.
+_SEGMENT_LINES = 256
+_MOST_SEGMENTS = 64
 
 
-class Coded(NamedTuple):
-    """The bytes, and the numbers of steps that they decode to."""
+class NumberWriter(Writer):
+    """Fields, and one stream for the numbers that go with them."""
 
-    data: Writer
-    rounded: np.ndarray
+    def __init__(self, workers: int = 1) -> None:
+        self._stream, self._workers = new_stream(), workers
 
+    def integers(self, values: np.ndarray) -> None:
+        """Append small integers that are all of about one size."""
+        line = values.astype(np.float32)[None]
+        level = min(max(round(2 * math.log2(np.minimum(np.abs(line), 8).mean() + 1e-3)) + 8, 0), 31)
+        self.counts(level)
+        _encode(flat_model(level, len(values)), _LISTS, self._stream, 0, line)
 
-def line_order(shape: Sequence[int]) -> list[int]:
-    """Return the order of axes that makes lines long: a short last axis gives way to the longest."""
-    longest = max(reversed(range(len(shape))), key=shape.__getitem__)
-    last = len(shape) - 1 if shape[-1] >= min(_SHORT_LINE, shape[longest]) else longest
-    return [*(axis for axis in range(len(shape)) if axis != last), last]
+    def array(self, numbers: np.ndarray, content: int) -> None:
+        """Append a contiguous floating array of whole numbers."""
+        shape = with_lines(numbers.shape)
+        lines = numbers.reshape(-1, shape[-1])
+        levels = fit_levels(lines, shape, content == NORMALS, 1 if content == CORRECTIONS else 2)
+        self.integers(np.concatenate([np.diff(part, prepend=0) for part in levels]))
+        model = model_of(shape, levels, content == INDICES, content == NORMALS)
+        weights, passes = chosen_weights(shape, _density(model))
+        self.counts(passes)
+        self.extend(weights)
+        model = read_weights(Reader(weights), model, shape, passes)
+        edges = _segment_edges(model)
+        self.counts(len(edges) - 2, *(edge // _SEGMENT_LINES for edge in edges[1:-1]))
 
+        def encode(segment: tuple[int, int]) -> bytes:
+            first, stop = segment
+            stream = new_stream() if first else self._stream
+            _encode(model, content, stream, first, lines[first:stop])
+            return stream_bytes(stream) if first else b""
 
-class ArrayEncoder:
-    """Fits a model to `array` at one `step`, and codes the array at that step or a similar one.
+        self.extend(b"".join(map_parallel(encode, list(pairwise(edges)), self._workers)))
 
-    With a trellis, the results are multiples of half a step. Without, they are the nearest whole steps.
-    """
-
-    def __init__(
-        self, array: np.ndarray, step: float = 1.0, has_trellis: bool = False, is_triangular: bool = False
-    ) -> None:
-        self._shape, array = array.shape, array.reshape(_with_lines(array.shape))
-        self._lines = array.reshape(-1, array.shape[-1])
-        levels = fit_levels(array, step, is_triangular)
-        scales = line_and_column_scales(array.shape, levels)
-        self._head = Writer()
-        write_list(self._head, np.concatenate([np.diff(part, prepend=0) for part in levels]))
-        self._model = Model(*scales, *_NO_NEIGHBOURS, 1, has_trellis, is_triangular)
-        stored, passes = np.zeros(0, np.uint8), 0
-        if array.size >= tuning.Entropy.neighbours_from:
-            distances = neighbour_distances(array.shape)
-            stored, passes = fit_weights(self._lines, step, scales, distances)
-            self._model = _with_neighbours(self._model, distances, stored, passes)
-        self._edges = _segment_edges(*scales)
-        self._head.counts(passes + 3 * (len(self._edges) - 2), *np.diff(self._edges)[:-1])
-        self._head.extend((stored[::2] | stored[1::2] << 4).tobytes())
-
-    def encode(self, step: float = 1.0, workers: int = 1) -> Coded:
-        rounded = np.empty_like(self._lines)
-
-        def encode_segment(edges: tuple[int, int]) -> Writer:
-            part = slice(*edges)
-            return _encode_lines(self._model, part.start, self._lines[part], step, rounded[part])
-
-        streams = map_parallel(encode_segment, list(pairwise(self._edges)), workers)
-        return Coded(Writer(b"".join([self._head, *streams])), rounded.reshape(self._shape))
+    def finished(self) -> bytes:
+        """Return the stream, and then the fields."""
+        return stream_bytes(self._stream) + self
 
 
-def read_array(
-    reader: Reader,
-    shape: Sequence[int],
-    dtype: Any,
-    workers: int = 1,
-    has_trellis: bool = False,
-    is_triangular: bool = False,
-) -> np.ndarray:
-    """Decode what `ArrayEncoder` wrote, in steps."""
-    full = _with_lines(shape)
-    counts = [-(-length // grouping(full, axis)[0]) for axis, length in enumerate(full)]
-    changes = np.split(read_list(reader, sum(counts)), np.cumsum(counts)[:-1])
-    scales = line_and_column_scales(full, [np.cumsum(part) for part in changes])
-    model = Model(*scales, *_NO_NEIGHBOURS, 1, has_trellis, is_triangular)
-    lines = np.empty((len(model.line_scales), full[-1]), dtype)
-    more, passes = divmod(reader.count(3 * 64 - 1), 3)
-    edges = [0, *np.cumsum([reader.count(len(lines), 1) for _ in range(more)], dtype=int), len(lines)]
-    require(edges[-2] < edges[-1], "the segments of an array are too long")
-    if passes:
-        distances = neighbour_distances(full)
-        packed = np.frombuffer(reader.take(len(distances) + 2), np.uint8)
-        require(packed[0] & 15, "a weight is zero")
-        model = _with_neighbours(model, distances, np.stack([packed & 15, packed >> 4], 1).ravel(), passes)
-    segments = [(first, _take_streams(reader), lines[first:stop]) for first, stop in pairwise(edges)]
-    map_parallel(lambda segment: _decode_lines(model, *segment), segments, workers)
-    return lines.reshape(shape)
+class NumberReader(Reader):
+    """Takes what a `NumberWriter` wrote from all that is left in a `reader`."""
+
+    def __init__(self, reader: Reader, workers: int = 1) -> None:
+        super().__init__(reader.take(reader.left))
+        self._stream, self._workers = read_stream(self), workers
+
+    def integers(self, length: int) -> np.ndarray:
+        line = np.empty((1, length), np.float32)
+        _decode(flat_model(self.count(31), length), _LISTS, self._stream, 0, line)
+        return small_integers(line[0])
+
+    def array(self, shape: Sequence[int], dtype: Any, content: int) -> np.ndarray:
+        full = with_lines(shape)
+        model = read_weights(self, self._scales(full, content), full, self.count(2))
+        lines = np.empty((len(model.line_scales), full[-1]), dtype)
+        edges = [
+            0,
+            *(_SEGMENT_LINES * self.count() for _ in range(self.count(_MOST_SEGMENTS - 1))),
+            len(lines),
+        ]
+        require(all(first < stop for first, stop in pairwise(edges)), "the segments of an array overlap")
+        streams = [self._stream, *(read_stream(self) for _ in edges[2:])]
+        map_parallel(
+            lambda k: _decode(model, content, streams[k], edges[k], lines[edges[k] : edges[k + 1]]),
+            range(len(streams)),
+            self._workers,
+        )
+        for stream in streams[1:]:
+            require_spent(stream)
+        return lines.reshape(shape)
+
+    def require_end(self) -> None:
+        require(not self.left, "a tile has bytes after its end")
+        require_spent(self._stream)
+
+    def _scales(self, shape: tuple[int, ...], content: int) -> Model:
+        counts = level_counts(shape)
+        changes = np.split(self.integers(sum(counts)), np.cumsum(counts)[:-1])
+        return model_of(shape, [np.cumsum(part) for part in changes], content == INDICES, content == NORMALS)
 
 
-def write_list(writer: Writer, values: np.ndarray) -> None:
-    """Append small integers that are all of about one size."""
-    line = values.astype(np.float32)[None]
-    level = min(max(round(2 * math.log2(np.minimum(np.abs(line), 8).mean() + 1e-3)) + 8, 0), 31)
-    writer.counts(level)
-    writer.extend(_encode_lines(_flat_model(level, len(values)), 0, line, 1.0, np.empty_like(line)))
+def small_integers(values: np.ndarray) -> np.ndarray:
+    require(np.abs(values).max() < 2**16, "a level is out of range")
+    return values.astype(np.int64)
 
 
-def read_list(reader: Reader, length: int) -> np.ndarray:
-    """Decode what `write_list` wrote."""
-    line = np.empty((1, length), np.float32)
-    _decode_lines(_flat_model(reader.count(31), length), 0, _take_streams(reader), line)
-    require(np.abs(line).max() < 2**16, "a level is out of range")
-    return line[0].astype(np.int64)
+def _density(model: Model) -> float:
+    """Return about the share of the numbers that are not zero."""
+    scales = np.outer(*(part[:: 1 + len(part) // 61] for part in (model.line_scales, model.column_scales)))
+    return float((scales / (1 + scales)).mean())
 
 
-def _with_lines(shape: Sequence[int]) -> tuple[int, ...]:
-    """Drop the leading axes of length 1, and join very short lines. At least two axes remain."""
-    leading, length = [length for length in shape[:-1] if length > 1], shape[-1]
-    while length < _SHORTEST_LINE and len(leading) > 1:
-        length *= leading.pop()
-    return (*(leading or [1]), length)
-
-
-def _flat_model(level: int, length: int) -> Model:
-    scale = scales_of(np.array([4 * (level - 8)])).astype(np.float32)
-    return Model(scale, np.ones(length, np.float32), *_NO_NEIGHBOURS)
-
-
-def _with_neighbours(model: Model, distances: np.ndarray, stored: np.ndarray, passes: int) -> Model:
-    weights = stored.astype(np.float32) ** 2 * weight_units(len(distances))
-    return model._replace(distances=distances, weights=weights, passes=passes)
-
-
-def _segment_edges(line_scales: np.ndarray, column_scales: np.ndarray) -> list[int]:
+def _segment_edges(model: Model) -> list[int]:
     """Cut the lines into runs of about equal work. Zeros are quick."""
+    line_scales, column_scales, rules = model.line_scales, model.column_scales, tuning.Entropy
+    if len(line_scales) * len(column_scales) < rules.segment_work:
+        return [0, len(line_scales)]
     work = np.cumsum(len(column_scales) * np.clip(8 * line_scales * column_scales.mean(dtype=float), 0.1, 1))
-    power_of_two = 1 << int(2 * work[-1] / tuning.Entropy.segment_work).bit_length() >> 1
-    count = min(power_of_two, tuning.Entropy.most_segments)
+    count = min(1 << int(2 * work[-1] / rules.segment_work).bit_length() >> 1, rules.most_segments)
     inner = np.searchsorted(work, work[-1] * np.arange(1, count) / max(count, 1))
-    return sorted({0, *inner.tolist(), len(line_scales)})
+    return sorted({0, *(inner // _SEGMENT_LINES * _SEGMENT_LINES).tolist(), len(line_scales)})
 
 
-def _encode_lines(model: Model, first: int, lines: np.ndarray, step: float, rounded: np.ndarray) -> Writer:
-    encoder = codec_kernels().Encoder(model, first, len(lines), priors(), tuning.Entropy.rate_weight)
-    state, words, raw = encoder.encode(lines, step, rounded)
-    stream = Writer()
-    stream.counts(state, len(words) // 4)
-    stream.extend(np.frombuffer(words, np.uint32).astype("<u4").tobytes())
-    stream.string(raw)
-    return stream
+def _encode(model: Model, content: int, stream: Any, first: int, lines: np.ndarray) -> None:
+    kernels = codec_kernels()
+    kernels.encode_lines(kernels.LineCoder(model, first, len(lines)), content, stream, lines)
 
 
-def _take_streams(reader: Reader) -> tuple[int, np.ndarray, np.ndarray]:
-    state = reader.count()
-    words = np.frombuffer(reader.take(4 * reader.count()), "<u4").astype(np.uint32)
-    return state, words, np.frombuffer(reader.string(), np.uint8)
-
-
-def _decode_lines(model: Model, first: int, streams: tuple[Any, ...], lines: np.ndarray) -> None:
-    decoder = codec_kernels().Decoder(model, first, len(lines), priors())
-    require(decoder.decode(*streams, lines), "a stream does not end where it should")
+def _decode(model: Model, content: int, stream: Any, first: int, lines: np.ndarray) -> None:
+    kernels = codec_kernels()
+    kernels.decode_lines(kernels.LineCoder(model, first, len(lines)), content, stream, lines)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchtt.stt.fields import Reader, require
+
 # Levels are eighths of a factor of two. These are 2 ** (k / 8) in 1024ths.
 _EIGHTHS = np.array([1024, 1117, 1218, 1328, 1448, 1579, 1722, 1878]) / 1024
 _LINE_LEVELS, _COLUMN_LEVELS = (-24 * 8, 52 * 8), (-30 * 8, 30 * 8)
 # A level covers at least this many integers, so that it saves more than it costs.
 _LEAST_COVER = 96
-LARGEST_WEIGHT = 15
 
 
 class Model(NamedTuple):
@@ -21,8 +22,8 @@ class Model(NamedTuple):
     line_scales: np.ndarray
     column_scales: np.ndarray
     # How many lines back each neighbouring line lies.
-    distances: np.ndarray
-    weights: np.ndarray
+    distances: np.ndarray = np.zeros(0, np.int64)
+    weights: np.ndarray = np.ones(4, np.float32)
     # With two passes, the odd columns are coded after the even ones, and know them.
     passes: int = 1
     has_trellis: bool = False
@@ -41,7 +42,17 @@ def grouping(shape: Sequence[int], axis: int) -> tuple[int, int]:
     return -(-_LEAST_COVER // cover), 1 if cover >= 2048 else 2 if cover >= 128 else 4
 
 
-def line_and_column_scales(shape: Sequence[int], levels: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def level_counts(shape: Sequence[int]) -> list[int]:
+    """Return how many levels are stored for each axis."""
+    return [-(-length // grouping(shape, axis)[0]) for axis, length in enumerate(shape)]
+
+
+def flat_model(level: int, length: int) -> Model:
+    """Return the model of one line whose numbers are all of one size."""
+    return Model(scales_of(np.array([4 * (level - 8)])).astype(np.float32), np.ones(length, np.float32))
+
+
+def model_of(shape: Sequence[int], levels: list[np.ndarray], has_trellis: bool, is_triangular: bool) -> Model:
     """Expand the stored levels of each axis. An integer's scale is the product over its indices."""
     full = []
     for axis, stored in enumerate(levels):
@@ -49,7 +60,19 @@ def line_and_column_scales(shape: Sequence[int], levels: list[np.ndarray]) -> tu
         full.append(np.repeat(stored * unit, group)[: shape[axis]])
     by_line = reduce(lambda outer, inner: np.add.outer(outer, inner).ravel(), full[:-1])
     lines, columns = np.clip(by_line, *_LINE_LEVELS), np.clip(full[-1], *_COLUMN_LEVELS)
-    return scales_of(lines).astype(np.float32), scales_of(columns).astype(np.float32)
+    line_scales, column_scales = (scales_of(part).astype(np.float32) for part in (lines, columns))
+    return Model(line_scales, column_scales, has_trellis=has_trellis, is_triangular=is_triangular)
+
+
+def read_weights(reader: Reader, model: Model, shape: Sequence[int], passes: int) -> Model:
+    """Give `model` its neighbours and their stored weights. It has none if `passes` is 0."""
+    if not passes:
+        return model
+    distances = neighbour_distances(shape)
+    packed = np.frombuffer(reader.take(len(distances) + 2), np.uint8)
+    require(packed[0] & 15, "a weight is zero")
+    weights = np.stack([packed & 15, packed >> 4], 1).ravel().astype(np.float32) ** 2
+    return model._replace(distances=distances, weights=weights * weight_units(len(distances)), passes=passes)
 
 
 def neighbour_distances(shape: Sequence[int]) -> np.ndarray:

@@ -1,10 +1,9 @@
-"""Samples that favour the parts of an array which will take most of its bits."""
+"""Samples of an array, from which the encoder judges it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-
-from sketchtt import tuning
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -14,34 +13,20 @@ def even_places(count: int) -> np.ndarray:
     return np.arange(count) + np.arange(1, count + 1) * _GOLDEN % 1
 
 
-def sampled_boxes(array: np.ndarray) -> list[np.ndarray]:
-    """Return some boxes from all over `array`, or all of it if it is small."""
-    parts, cells = tuning.Estimates.parts, tuning.Estimates.part_cells
-    if array.size <= parts * cells:
-        return [array]
-    sides = np.array(array.shape)
-    while sides.prod() > cells:
-        sides[sides.argmax()] = (sides.max() + 1) // 2
-    shares = np.outer(np.arange(parts) + 0.5, [1 / parts, *_GOLDEN ** -np.arange(1, array.ndim)]) % 1
-    corners = (shares * (array.shape - sides)).astype(int)
-    return [array[tuple(map(slice, corner, corner + sides))] for corner in corners]
-
-
-def sampled_runs(array: np.ndarray) -> list[np.ndarray]:
-    """Return some runs of cells that follow one another in a contiguous array."""
-    cells = tuning.Estimates.part_cells
-    count = max(1, min(tuning.Estimates.parts // 2, array.size // cells))
-    starts = ((np.arange(count) + 0.5) / count * max(array.size - cells, 0)).astype(int)
-    return [array.reshape(-1)[start : start + cells] for start in starts]
-
-
-def systematic_sample(importance: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return at most `size` indices, drawn in proportion to `importance`, and how many each stands for."""
-    if len(importance) <= size:
-        return np.arange(len(importance)), np.ones(len(importance))
-    chances = importance.astype(float) + 1e-30
-    for _ in range(3):
-        chances = np.minimum(chances * (size / chances.sum()), 1)
-    drawn = np.searchsorted(np.cumsum(np.where(chances < 1, chances, 0)), even_places(size))
-    chosen = np.union1d(drawn[drawn < len(chances)], np.flatnonzero(chances == 1))
-    return chosen, 1 / chances[chosen]
+def sampled_boxes(shape: Sequence[int], cells: int, count: int) -> list[tuple[slice, ...]]:
+    """Return `count` boxes of up to so many `cells`, from all over an array. One box lies in its middle."""
+    sides = list(shape)
+    # Long lines are quick to code, and the rank of a matrix shows only beside a longer side.
+    weights = [1] * (len(sides) - 1) + [4 if sum(side > 1 for side in sides) == 2 else 2]
+    while math.prod(sides) > cells:
+        axis = max(range(len(sides)), key=lambda k: (sides[k] > 1) * sides[k] / weights[k])
+        sides[axis] = sides[axis] * 9 // 10
+    strides = [1 / count, *(_GOLDEN**-k for k in range(1, len(sides)))]
+    boxes = []
+    for number in range(count):
+        shares = [(number + 0.5) * stride % 1 if count > 1 else 0.5 for stride in strides]
+        starts = [
+            int(share * (length - side)) for share, length, side in zip(shares, shape, sides, strict=True)
+        ]
+        boxes.append(tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True)))
+    return boxes

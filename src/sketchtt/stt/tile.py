@@ -1,36 +1,22 @@
 """The bytes of one tile, written and decoded. `docs/stt-format.md` describes them."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sketchtt.stt.cells import Scaling, finished, read_scaling, wide_type
 from sketchtt.stt.deflated import deflate, inflate
-from sketchtt.stt.exact import Method, read_exact, read_mask, write_exact, write_mask
-from sketchtt.stt.fields import Reader, Writer, require
-from sketchtt.stt.integers import line_order
-from sketchtt.stt.train import expanded, read_basis, read_middle
+from sketchtt.stt.fields import NewerError, Reader, Writer, require
+from sketchtt.stt.integers import CORRECTIONS, INDICES, NumberReader, NumberWriter
+from sketchtt.stt.lines import inverse_order, line_order
+from sketchtt.stt.marks import MOST_MARKS, Mark, any_of, read_mark
+from sketchtt.stt.middle import read_middle
+from sketchtt.stt.predicted import Prediction, Rule, finished_values, read_prediction, read_rule, write_rule
+from sketchtt.stt.train import TrainBasis, expanded, read_basis
 
-# How the cells are stored: as they are, or scaled, with any train in single or in double precision.
-VERBATIM, SINGLE, DOUBLE = range(3)
-MOST_MARKS = 16
-
-
-class Mark(NamedTuple):
-    """Cells that are not approximated: gaps if `value` is ``None``. The mask broadcasts to the tile."""
-
-    mask: np.ndarray
-    value: np.generic | None = None
-
-    def to_bytes(self, workers: int) -> bytes:
-        data = Writer()
-        data.counts(self.value is not None)
-        if self.value is not None:
-            data.cells([self.value], self.value.dtype)
-        write_mask(data, self.mask, workers)
-        return bytes(data)
+# The kinds of tile. Later numbers are free.
+_VERBATIM, _CONSTANT, _PREDICTED, _TRAIN = range(4)
 
 
 class Tile(NamedTuple):
@@ -42,11 +28,11 @@ class Tile(NamedTuple):
     @property
     def is_marked(self) -> Any:
         """A mask that broadcasts to the cells."""
-        return reduce(np.logical_or, [mask for mask, _ in self.marks]) if self.marks else np.False_
+        return any_of(self.marks)
 
     @property
     def is_gap(self) -> Any:
-        return Tile(self.cells, [mark for mark in self.marks if mark.value is None]).is_marked
+        return any_of([mark for mark in self.marks if mark.value is None])
 
     def paint(self, out: np.ndarray) -> None:
         """Fill `out` with the cells, and the values of the marks over them. Gaps hold any value."""
@@ -60,32 +46,53 @@ class Tile(NamedTuple):
         return Tile(self.cells.transpose(order), marks)
 
 
+class RoundedTrain(NamedTuple):
+    """The `indices` are those of the corner of the middle core that has these `extents`."""
+
+    basis: TrainBasis
+    extents: Sequence[int]
+    indices: np.ndarray
+
+
 def verbatim_tile(marks: Sequence[bytes], cells: np.ndarray) -> bytes:
-    """Return the bytes of a tile that holds `cells` as they are. Its axes are in their `line_order`."""
-    return bytes(_head(VERBATIM, marks) + deflate(cells, 3))
+    """Return the bytes of a tile that holds `cells` as they are. Every tile has its axes in `line_order`."""
+    return bytes(_head(_VERBATIM, marks) + deflate(cells, 3))
 
 
-def scaled_tile(
-    kind: int,
+def constant_tile(marks: Sequence[bytes], value: np.generic) -> bytes:
+    data = _head(_CONSTANT, marks)
+    data.cells([value], value.dtype)
+    return bytes(data)
+
+
+def predicted_tile(marks: Sequence[bytes], rule: Rule, prediction: Prediction, workers: int) -> bytes:
+    data = _head(_PREDICTED, marks)
+    write_rule(data, rule)
+    prediction.write(data, workers)
+    return bytes(data)
+
+
+def train_tile(
     marks: Sequence[bytes],
     scaling: Scaling,
-    train: bytes,
+    train: RoundedTrain,
     corrections: np.ndarray | None,
-    method: Method,
     workers: int,
 ) -> bytes:
-    """Return the bytes of any other tile. Its `train` may be empty."""
-    data = _head(kind, marks)
+    data, numbers = _head(_TRAIN, marks), NumberWriter(workers)
+    data.counts(train.indices.dtype == float)
     (scaling._replace(correction_step=0.0) if corrections is None else scaling).write(data)
-    data.extend(train)
+    train.basis.write(numbers)
+    numbers.counts(*train.extents)
+    numbers.array(train.indices, INDICES)
     if corrections is not None:
-        write_exact(data, corrections, method, workers)
-    return bytes(data)
+        numbers.array(corrections, CORRECTIONS)
+    return bytes(data + numbers.finished())
 
 
 def _head(kind: int, marks: Sequence[bytes]) -> Writer:
     head = Writer()
-    head.counts(3 * len(marks) + kind)
+    head.counts(kind, len(marks))
     head.extend(b"".join(marks))
     return head
 
@@ -95,33 +102,35 @@ def decode_tile(
 ) -> Tile:
     """Decode a tile, or raise `CorruptError`. Unless it `is_corrected`, a train comes back as it is."""
     reader, order = Reader(data), line_order(shape)
-    shape = tuple(shape[axis] for axis in order)
-    count, kind = divmod(reader.count(3 * MOST_MARKS + 2), 3)
-    marks = []
-    for _ in range(count):
-        value = reader.cells(1, dtype)[0] if reader.count(1) else None
-        marks.append(Mark(read_mask(reader, shape, workers), value))
-    if kind == VERBATIM:
+    shape, kind = tuple([shape[axis] for axis in order]), reader.count()
+    if kind > _TRAIN:
+        raise NewerError(f"a tile of kind {kind}")
+    marks = [read_mark(reader, shape, dtype, workers) for _ in range(reader.count(MOST_MARKS))]
+    if kind == _VERBATIM:
         cells = inflate(reader.take(reader.left), shape, dtype)
+    elif kind == _CONSTANT:
+        cells = np.full(shape, reader.cells(1, dtype)[0], dtype)
+    elif kind == _PREDICTED:
+        rule = read_rule(reader, dtype)
+        cells = finished_values(
+            read_prediction(reader, shape, any_of(marks), rule, workers), rule, dtype, workers
+        )
     else:
-        precision = np.float32 if kind == SINGLE else np.float64
-        cells = _scaled(reader, shape, dtype, precision, workers, is_corrected)
-    return Tile(cells, marks).transposed(np.argsort(order))
-
-
-def _scaled(
-    reader: Reader, shape: tuple[int, ...], dtype: np.dtype, precision: type, workers: int, is_corrected: bool
-) -> np.ndarray:
-    scaling, wide, values, corrections = read_scaling(reader, dtype), wide_type(dtype), None, None
-    if scaling.step:
-        basis = read_basis(reader, shape)
-        values = expanded(basis, read_middle(reader, basis, precision, workers), workers)
-        if not is_corrected:
-            return scaling.offset + scaling.step * values.astype(float)
-    if scaling.correction_step:
-        corrections = read_exact(reader, shape, wide, workers)
+        cells = _train_cells(reader, shape, dtype, workers, is_corrected)
     require(not reader.left, "a tile has bytes after its end")
-    out = values if values is not None and values.dtype == wide else corrections
-    return finished(
-        values, scaling, corrections, np.empty(shape, wide) if out is None else out, dtype, workers
-    )
+    return Tile(cells, marks).transposed(inverse_order(order))
+
+
+def _train_cells(
+    reader: Reader, shape: tuple[int, ...], dtype: np.dtype, workers: int, is_corrected: bool
+) -> np.ndarray:
+    precision, wide = np.float64 if reader.count(1) else np.float32, wide_type(dtype)
+    scaling, numbers = read_scaling(reader, dtype), NumberReader(reader, workers)
+    basis = read_basis(numbers, shape)
+    values = expanded(basis, read_middle(numbers, basis.middle()[0], precision), workers)
+    if not is_corrected:
+        return scaling.offset + scaling.step * values.astype(float)
+    corrections = numbers.array(shape, wide, CORRECTIONS) if scaling.correction_step else None
+    numbers.require_end()
+    out = values if values.dtype == wide else np.empty(shape, wide) if corrections is None else corrections
+    return finished(values, scaling, corrections, out, dtype, workers)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt.stt.cores import OuterCore, joined, joined_shape, read_core, separated
-from sketchtt.stt.fields import Reader, Writer, require
-from sketchtt.stt.integers import line_order, read_array
+from sketchtt.stt.fields import require
+from sketchtt.stt.integers import NumberReader, NumberWriter
 from sketchtt.stt.transforms import NONE, analyse, multiply, synthesise, transforms_for
 
 # No basis of an encoder has more entries than this, or than its tile.
@@ -37,13 +37,13 @@ class TrainBasis(NamedTuple):
         """Return the shape and the transforms of the middle core."""
         return list(self.stages())[-1]
 
-    def write(self, writer: Writer) -> None:
+    def write(self, writer: NumberWriter) -> None:
         writer.counts(*self.transforms, len(self.cores))
         for core in self.cores:
             core.write(writer)
 
 
-def read_basis(reader: Reader, shape: tuple[int, ...]) -> TrainBasis:
+def read_basis(reader: NumberReader, shape: tuple[int, ...]) -> TrainBasis:
     """Decode what `TrainBasis.write` wrote."""
     basis = TrainBasis(shape, tuple(reader.count() for _ in shape))
     pairs = zip(basis.transforms, shape, strict=True)
@@ -69,14 +69,6 @@ def retransformed(
 def projected(array: np.ndarray, axes: Sequence[int], basis: np.ndarray, workers: int) -> np.ndarray:
     """Return the coefficients of `array` in a basis for `axes`."""
     return multiply(basis.T, joined(array, axes), axes[0], workers)
-
-
-def read_middle(reader: Reader, basis: TrainBasis, dtype: type, workers: int) -> np.ndarray:
-    """Decode the leading corner of the middle core that is not all zero, in the order of its lines."""
-    extents = [reader.count(length, 1) for length in basis.middle()[0]]
-    order = line_order(extents)
-    lines = read_array(reader, [extents[axis] for axis in order], dtype, workers, has_trellis=True)
-    return lines.transpose(np.argsort(order))
 
 
 def expanded(basis: TrainBasis, middle: np.ndarray, workers: int) -> np.ndarray:

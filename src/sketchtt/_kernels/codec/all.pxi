@@ -1,10 +1,12 @@
 # A stored file must decode to the same bits everywhere. So these kernels are built without fused
 # multiplication and addition, and what the decoder uses adds its terms in a fixed order.
 
-from libc.math cimport copysign, fabs, fabsf, floor, ldexp, log2f, rint, sqrt
+from libc.math cimport (
+    INFINITY, M_LN2, copysign, copysignf, fabs, fabsf, floor, floorf, ldexp, rint, rintf, sqrt,
+)
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.stdlib cimport calloc, free, malloc, realloc
-from libc.string cimport memcpy, memset
+from libc.stdlib cimport calloc, free, llabs, malloc, realloc
+from libc.string cimport memcpy, memmove, memset
 
 
 cdef extern from "vectors.h" nogil:
@@ -18,6 +20,24 @@ cdef extern from "vectors.h" nogil:
     ctypedef float vfloat
     enum: DOUBLE_LANES, FLOAT_LANES
     double sum_floats(vfloat values)
+    void prefetch(const void* address)
+
+
+cdef extern from "lanes.h" nogil:
+    ctypedef uint32_t vuint
+    enum: INTEGER_LANES
+    void prepare_lanes()
+    vuint gather(const uint32_t* table, vuint places)
+    vuint negative(vuint values)
+    vuint float_bits(vuint values)
+    vuint quotient(vuint dividends, vuint divisors)
+    bint any_lane(vuint values)
+    uint32_t highest_lane(vuint values)
+    int refill(vuint* states, const uint16_t* words)
+    int spill(vuint* states, vuint mask, uint16_t* end)
+    int bit_length(uint64_t value)
+
+prepare_lanes()
 
 ctypedef fused real:
     float
@@ -28,11 +48,19 @@ ctypedef fused wide:
     float
     double
 
+include "arithmetic.pxi"
 include "tables.pxi"
-include "contexts.pxi"
-include "trellis.pxi"
 include "encoder.pxi"
 include "decoder.pxi"
+include "interpolation.pxi"
+include "grid.pxi"
+include "taps.pxi"
+include "steering.pxi"
+include "predictor.pxi"
+include "trellis.pxi"
+include "contexts.pxi"
+include "arrays.pxi"
+include "version_1.pxi"
 include "strips.pxi"
 include "wavelet.pxi"
 include "products.pxi"

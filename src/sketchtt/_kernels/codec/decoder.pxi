@@ -1,126 +1,145 @@
-# The two streams of encoder.pxi become lines again. Any bytes are safe: a stream that ends gives zeros.
+# The stream of encoder.pxi becomes numbers again. Any bytes are safe: a stream that ends gives zeros.
+
+
+cdef struct RawBits:
+    # The bytes are followed by eight zeros.
+    const uint8_t* bytes
+    uint64_t size, position
 
 
 cdef struct Input:
-    uint64_t state
-    const uint32_t* words
-    Py_ssize_t words_left
-    const uint8_t* raw
-    Py_ssize_t raw_bytes
-    uint64_t raw_position
+    Tables* tables
+    uint32_t lanes[LANES]
+    # The words are followed by a zero for each lane.
+    const uint16_t* words
+    uint64_t word_count, word_position
+    RawBits raw
 
 
-cdef inline uint64_t peek_bits(const Input* source) noexcept nogil:
-    """Return at least the next 57 bits."""
-    cdef Py_ssize_t i, place = source.raw_position >> 3
-    cdef const uint8_t* p
-    cdef uint64_t bits = 0
-    if place + 8 <= source.raw_bytes:
-        p = source.raw + place
-        bits = (
-            <uint64_t>p[0] | <uint64_t>p[1] << 8 | <uint64_t>p[2] << 16 | <uint64_t>p[3] << 24
-            | <uint64_t>p[4] << 32 | <uint64_t>p[5] << 40 | <uint64_t>p[6] << 48 | <uint64_t>p[7] << 56
-        )
-    else:
-        for i in range(source.raw_bytes - place):
-            bits |= <uint64_t>source.raw[place + i] << (8 * i)
-    return bits >> (source.raw_position & 7)
-
-
-cdef inline uint64_t take_bits(Input* source, int count) noexcept nogil:
-    cdef uint64_t bits = peek_bits(source) & ((1ULL << count) - 1)
-    source.raw_position += count
+cdef inline uint64_t take_bits(RawBits* raw, int count) noexcept nogil:
+    """Return the next `count` bits, at most 56."""
+    cdef const uint8_t* p = raw.bytes + min(raw.position >> 3, raw.size)
+    cdef uint64_t bits = (
+        <uint64_t>p[0] | <uint64_t>p[1] << 8 | <uint64_t>p[2] << 16 | <uint64_t>p[3] << 24
+        | <uint64_t>p[4] << 32 | <uint64_t>p[5] << 40 | <uint64_t>p[6] << 48 | <uint64_t>p[7] << 56
+    )
+    bits = bits >> (raw.position & 7) & ((1ULL << count) - 1)
+    raw.position += count
     return bits
 
 
-cdef inline int take_symbol(Input* source, Table* table) noexcept nogil:
-    cdef uint32_t slot = source.state & 0xFFFF
-    cdef int symbol = table.guess[slot >> 8]
-    while table.start[symbol + 1] <= slot:
-        symbol += 1
-    slot -= table.start[symbol]
-    source.state = (table.start[symbol + 1] - table.start[symbol]) * (source.state >> PRECISION) + slot
-    if source.state >> 32 == 0 and source.words_left:
-        source.state = source.state << 32 | source.words[0]
-        source.words += 1
-        source.words_left -= 1
-    count_symbol(table, symbol, False)
-    return symbol
+cdef inline bint is_at_end(const RawBits* raw) noexcept nogil:
+    return (raw.position + 7) // 8 == raw.size
 
 
-cdef inline int64_t take_index(Input* source, Table* table, int shift) noexcept nogil:
-    cdef uint64_t index = take_symbol(source, table)
-    cdef int length = 0
-    if index == ESCAPE:
-        while length < 52 and not take_bits(source, 1):
-            length += 1
-        index += (1ULL << length) - 1 + take_bits(source, length)
-    # No encoder writes an index of more than 52 bits.
-    return (index << shift | take_bits(source, shift)) & ((1ULL << 52) - 1)
+cdef inline int64_t unfold(uint64_t folded) noexcept nogil:
+    return -<int64_t>(folded >> 1) if folded & 1 else <int64_t>(folded >> 1)
 
 
-cdef inline double with_sign(Input* source, int64_t point) noexcept nogil:
-    return point * (1 - 2 * <int64_t>take_bits(source, point != 0))
+cdef uint64_t take_raw_folded(RawBits* raw) noexcept nogil:
+    """Undo `put_raw_number`, but for the fold."""
+    cdef int digits = 0, length
+    while not take_bits(raw, 1) and digits < 5:
+        digits += 1
+    length = min(1 << digits | <int>take_bits(raw, digits), 54) - 1
+    return 1ULL << length | take_bits(raw, length) if length else 0
 
 
-cdef int take_pass(Contexts* c, Input* shared, double* points, Py_ssize_t count, int state) noexcept nogil:
-    """Read the points of one pass, and return the state after them."""
-    # A copy stays in registers.
-    cdef Input source = shared[0]
-    cdef Py_ssize_t run, i, start, stop, step = c.passes
-    cdef int context, moves, now
-    cdef int64_t index, any_index = 0
-    cdef Table* tables = c.tables
-    cdef const uint8_t* contexts = c.of_pass
-    for run in range((count + RUN - 1) // RUN):
-        start, stop = run * RUN, min(count, run * RUN + RUN)
-        context = largest_context(contexts + start, stop - start)
-        moves = c.has_trellis and context >= QUIET
-        if context < QUIET:
-            i = start - 1 + take_symbol(&source, tables + RUN_TABLES + context)
-            if not start <= i < stop:
-                continue
-            any_index = 1 + take_index(&source, tables + AFTER_RUN, 0)
-            points[i * step] = with_sign(&source, 2 * any_index)
-            start = i + 1
-        for i in range(start, stop):
-            now, context = state & -moves, contexts[i]
-            index = take_index(&source, tables + table_of(context, now), shift_of(context))
-            points[i * step] = with_sign(&source, point_of(index, now))
-            any_index |= index
-            state = next_state(state, index) if moves else state
-    c.is_empty[c.slot] &= any_index == 0
-    shared[0] = source
-    return state
+cdef void take_run(Input* source, const uint32_t* contexts, real* numbers) noexcept nogil:
+    cdef uint32_t found[LANES]
+    cdef uint32_t tokens[LANES]
+    cdef int32_t small[LANES]
+    cdef const uint16_t* first = source.words + min(source.word_position, source.word_count)
+    cdef const uint16_t* words = first
+    cdef vuint state, table, range_, bits, token, folded, flags
+    cdef uint64_t long_folded
+    cdef Py_ssize_t part, i
+    cdef int count
+    memset(&flags, 0, sizeof(flags))
+    for part in range(LANES // INTEGER_LANES):
+        state = (<vuint*>source.lanes)[part]
+        table = ((<const vuint*>contexts)[part] & 255) * TABLE_PITCH
+        range_ = gather(source.tables.slots, table + (state & (SLOTS - 1)))
+        bits = range_ >> COUNT_PLACE & 7
+        token = range_ >> VALUE_PLACE & (TOKENS - 1)
+        state >>= PRECISION
+        folded = (token - 4 * bits) << bits | (state & ((1 << bits) - 1))
+        state = ((range_ >> WIDTH_PLACE & (SLOTS - 1)) + 1) * (state >> bits) + (range_ & (SLOTS - 1))
+        words += refill(&state, words)
+        (<vuint*>source.lanes)[part], (<vuint*>found)[part], (<vuint*>tokens)[part] = state, range_, token
+        (<vuint*>small)[part] = ((folded >> 1) ^ (0 - (folded & 1))) + (folded & 1)
+        flags |= range_
+    source.word_position += words - first
+    for i in range(LANES):
+        numbers[i] = <real>small[i]
+    if any_lane(flags >> 31):
+        for i in range(LANES):
+            if found[i] >> 31:
+                if tokens[i] == ESCAPE:
+                    long_folded = take_raw_folded(&source.raw)
+                    tokens[i] = token_of(long_folded, contexts[i])
+                else:
+                    count = low_bits_of(tokens[i]) + (contexts[i] >> SHIFT_PLACE)
+                    long_folded = <uint64_t>(tokens[i] - 4 * low_bits_of(tokens[i])) << count
+                    long_folded |= take_bits(&source.raw, count)
+                numbers[i] = <real>unfold(long_folded)
+    learn(source.tables, contexts, tokens)
 
 
-cdef class Decoder(LineCoder):
-    """Decodes the lines of an array from number `first` on."""
+cdef void take_block(Input* source, const uint32_t* given, real* numbers, Py_ssize_t count) noexcept nogil:
+    cdef uint32_t contexts[BLOCK + LANES]
+    cdef uint32_t flag_contexts[LANES]
+    cdef uint32_t highest[LANES]
+    cdef real flags[LANES]
+    cdef Py_ssize_t run
+    if begin_block(source.tables, given, count, contexts, flag_contexts, highest):
+        take_run(source, flag_contexts, flags)
+    for run in range((count + LANES - 1) // LANES):
+        if flag_contexts[run] and flags[run]:
+            wake(contexts + run * LANES, <int32_t>within(flags[run], <real>-8, <real>8))
+        elif flag_contexts[run] or not highest[run]:
+            memset(numbers + run * LANES, 0, LANES * sizeof(real))
+            continue
+        take_run(source, contexts + run * LANES, numbers + run * LANES)
 
-    cdef Py_ssize_t first
 
-    def __init__(self, model, Py_ssize_t first, Py_ssize_t lines, priors):
-        self.prepare(model, first, lines, priors, False)
-        self.first = first
+cdef void take_numbers(
+    Input* source, const uint32_t* contexts, real* numbers, Py_ssize_t count
+) noexcept nogil:
+    """Fill `numbers`, and the rest of their last run with zeros."""
+    cdef Py_ssize_t start = 0
+    while start < count:
+        take_block(source, contexts + start, numbers + start, min(count - start, <Py_ssize_t>BLOCK))
+        start += BLOCK
 
-    def decode(self, uint64_t x, const uint32_t[::1] words, const uint8_t[::1] raw, real[:, ::1] lines):
-        """Fill `lines`, in steps. Return whether both streams ended exactly where they should."""
-        cdef Contexts* c = &self.contexts
-        cdef Input source = Input(x, NULL, words.shape[0], NULL, raw.shape[0], 0)
-        cdef Py_ssize_t line, number, i, first, count, n = c.length
-        cdef double* points = c.points
-        cdef int state = 0
-        source.words = &words[0] if words.shape[0] else NULL
-        source.raw = &raw[0] if raw.shape[0] else NULL
-        with nogil:
-            for line in range(lines.shape[0]):
-                begin_line(c, line)
-                for number in range(c.passes):
-                    first = min(n, number + (self.first + line + 1) * c.is_triangular)
-                    count = begin_pass(c, line, number, first)
-                    state = take_pass(c, &source, points + first, count, state)
-                end_line(c, line)
-                for i in range(n):
-                    lines[line, i] = <real>(0.5 * points[i])
-        is_raw_spent = <Py_ssize_t>(source.raw_position + 7) // 8 == source.raw_bytes
-        return is_raw_spent and not (source.state or source.words_left)
+
+cdef class StreamReader:
+    """Gives the other kernels the numbers in what `StreamWriter.finish` returned."""
+
+    cdef Input source
+    cdef Tables tables
+    cdef bytes held
+
+    def __cinit__(self, const uint32_t[::1] lanes, words, raw):
+        cdef Input* source = &self.source
+        self.held = b"".join([words, bytes(2 * LANES), raw, bytes(8)])
+        memcpy(source.lanes, &lanes[0], sizeof(source.lanes))
+        source.words, source.word_count = <const uint16_t*><const char*>self.held, len(words)
+        source.raw = RawBits(<const uint8_t*>(source.words + source.word_count + LANES), len(raw), 0)
+        source.tables = &self.tables
+        self.tables.slots = <uint32_t*>malloc(TABLES * TABLE_PITCH * sizeof(uint32_t))
+        if not self.tables.slots:
+            raise MemoryError("there is no memory for the coder's tables")
+        make_tables(&self.tables, LEVEL_TABLES - 1)
+
+    def __dealloc__(self):
+        free(self.tables.slots)
+
+    def is_spent(self):
+        """Say whether the lanes, the words and the raw bits all end exactly here."""
+        cdef Input* source = &self.source
+        cdef Py_ssize_t lane
+        for lane in range(LANES):
+            if source.lanes[lane] != FIRST_STATE:
+                return False
+        return source.word_position == source.word_count and is_at_end(&source.raw)

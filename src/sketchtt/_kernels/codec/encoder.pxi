@@ -1,176 +1,191 @@
-# Lines of real numbers become two streams: symbols, coded by range ANS, and bits that are stored as they are.
+# Whole numbers become a stream: words of range ANS in 16 lanes, and raw bits for the few that need them.
 
 
 cdef struct Output:
-    # The start and the width of each symbol's range. ANS codes them in reverse, so they wait until the end.
+    Tables* tables
+    # The range of each number. ANS codes them in reverse, so they wait until the end.
     uint32_t* ranges
-    Py_ssize_t symbols, room
+    Py_ssize_t count, room
     uint8_t* raw
     Py_ssize_t raw_bytes, raw_room
-    uint64_t pending
-    int pending_bits
+    uint64_t pending, pending_bits
+    bint has_failed
 
 
-cdef bint make_room(Output* out, Py_ssize_t count) noexcept nogil:
-    """Make sure that `count` more integers fit, however large they are."""
+cdef inline bint make_room(Output* out) noexcept nogil:
+    """Make sure that one more block fits, however large its numbers are."""
     cdef void* grown
-    if out.symbols + 2 * count + 8 > out.room:
-        out.room = 2 * (out.symbols + 2 * count + 8)
+    if out.count + 2 * BLOCK > out.room:
+        out.room = 2 * out.count + 16 * BLOCK
         grown = realloc(out.ranges, out.room * sizeof(uint32_t))
-        if not grown:
-            return False
-        out.ranges = <uint32_t*>grown
-    if out.raw_bytes + 16 * count + 16 > out.raw_room:
-        out.raw_room = 2 * (out.raw_bytes + 16 * count + 16)
+        out.ranges, out.has_failed = <uint32_t*>grown if grown else out.ranges, out.has_failed or not grown
+    if out.raw_bytes + 16 * BLOCK > out.raw_room:
+        out.raw_room = 2 * out.raw_bytes + 32 * BLOCK
         grown = realloc(out.raw, out.raw_room)
-        if not grown:
-            return False
-        out.raw = <uint8_t*>grown
-    return True
+        out.raw, out.has_failed = <uint8_t*>grown if grown else out.raw, out.has_failed or not grown
+    return not out.has_failed
 
 
 cdef inline void put_bits(Output* out, uint64_t value, int count) noexcept nogil:
     """Append the `count` low bits of `value`, at most 56, the lowest first."""
     cdef uint64_t pending = out.pending | (value & ((1ULL << count) - 1)) << out.pending_bits
+    cdef uint64_t bits = out.pending_bits + count
     cdef uint8_t* raw = out.raw + out.raw_bytes
-    cdef int i, bits = out.pending_bits + count
+    cdef int i
     for i in range(8):
         raw[i] = <uint8_t>(pending >> (8 * i))
     out.raw_bytes += bits >> 3
     out.pending, out.pending_bits = pending >> (bits & 56), bits & 7
 
 
-cdef inline void put_symbol(Output* out, Table* table, int symbol) noexcept nogil:
-    out.ranges[out.symbols] = table.start[symbol] << 16 | (table.start[symbol + 1] - table.start[symbol])
-    out.symbols += 1
-    count_symbol(table, symbol, True)
+cdef inline uint64_t fold(int64_t number) noexcept nogil:
+    return 2 * <uint64_t>llabs(number) + (number < 0)
 
 
-cdef inline void put_index(Output* out, Table* table, int64_t index, int shift) noexcept nogil:
-    cdef int64_t high = index >> shift
-    cdef int length = 0
-    put_symbol(out, table, <int>high if high < ESCAPE else ESCAPE)
-    if high >= ESCAPE:
-        # Elias's gamma code.
-        high -= ESCAPE - 1
-        while high >> (length + 1):
-            length += 1
-        put_bits(out, 1ULL << length, length + 1)
-        put_bits(out, high, length)
-    if shift:
-        put_bits(out, index, shift)
+cdef void put_raw_number(Output* out, int64_t number) noexcept nogil:
+    """Elias's delta code of the folded number, in which 0 takes the place of 1."""
+    cdef uint64_t folded = fold(number) | (number == 0)
+    cdef int length = bit_length(folded), digits = bit_length(length)
+    put_bits(out, 1 << (digits - 1), digits)
+    put_bits(out, length, digits - 1)
+    put_bits(out, folded, length - 1)
 
 
-cdef int put_pass(
-    Contexts* c, Output* out, const int64_t* indices, const double* values, double* points,
-    Py_ssize_t count, int state,
+cdef void put_run(
+    Output* out, const uint32_t* contexts, const int32_t* small, const real* numbers
 ) noexcept nogil:
-    """Write the indices of one pass, note their `points`, and return the state after them."""
-    cdef Py_ssize_t run, i, start, stop, step = c.passes
-    cdef int context, moves, now
-    for run in range((count + RUN - 1) // RUN):
-        start, stop = run * RUN, min(count, run * RUN + RUN)
-        context = largest_context(c.of_pass + start, stop - start)
-        moves = c.has_trellis and context >= QUIET
-        if context < QUIET:
-            i = start
-            while i < stop and not indices[i]:
-                i += 1
-            put_symbol(out, c.tables + RUN_TABLES + context, i - start + 1 if i < stop else 0)
-            if i < stop:
-                put_index(out, c.tables + AFTER_RUN, indices[i] - 1, 0)
-                put_bits(out, values[i * step] < 0, 1)
-                points[i * step] = copysign(2 * indices[i], values[i * step])
-            start = i + 1
-        for i in range(start, stop):
-            now, context = state & -moves, c.of_pass[i]
-            put_index(out, c.tables + table_of(context, now), indices[i], shift_of(context))
-            put_bits(out, values[i * step] < 0, indices[i] != 0)
-            points[i * step] = copysign(point_of(indices[i], now), values[i * step])
-            state = next_state(state, indices[i]) if moves else state
-    return state
+    """Find the ranges of one run. `small` has its numbers as integers, with the large ones clipped."""
+    cdef uint32_t tokens[LANES]
+    cdef uint32_t* ranges = out.ranges + out.count
+    cdef vuint number, sign, folded, token, found, flags
+    cdef Py_ssize_t part, i
+    cdef int table, count
+    memset(&flags, 0, sizeof(flags))
+    for part in range(LANES // INTEGER_LANES):
+        number = (<const vuint*>small)[part]
+        sign = negative(number)
+        folded = (((number ^ sign) - sign) << 1) - sign
+        # From 4 on, a token is the exponent and two more bits of a float.
+        token = (float_bits(folded) >> 21) - 4 * 128
+        token ^= (token ^ folded) & negative(folded - 4)
+        found = gather(out.tables.ranges[0], ((<const vuint*>contexts)[part] & 255) * TOKENS + token)
+        (<vuint*>ranges)[part] = found | (folded & ((1 << (found >> COUNT_PLACE & 7)) - 1)) << VALUE_PLACE
+        (<vuint*>tokens)[part] = token
+        flags |= found
+    if any_lane(flags >> 31):
+        for i in range(LANES):
+            if ranges[i] >> 31:
+                table, tokens[i] = table_of(contexts[i]), token_of(fold(<int64_t>numbers[i]), contexts[i])
+                ranges[i] = out.tables.ranges[table][tokens[i]]
+                if tokens[i] == ESCAPE or ranges[i] >> RANGE_FLAGS_PLACE == 3:
+                    ranges[i] = out.tables.ranges[table][ESCAPE]
+                    put_raw_number(out, <int64_t>numbers[i])
+                else:
+                    count = low_bits_of(tokens[i]) + (contexts[i] >> SHIFT_PLACE)
+                    put_bits(out, fold(<int64_t>numbers[i]), count)
+    out.count += LANES
+    learn(out.tables, contexts, tokens)
 
 
-cdef Py_ssize_t code_symbols(Output* out, uint64_t* state) noexcept nogil:
-    """Replace the last ranges by words, in the order in which they are read. Return the first one's place."""
-    cdef Py_ssize_t i, first = out.symbols
-    cdef uint64_t x = 0, start, width
-    for i in range(out.symbols - 1, -1, -1):
-        start, width = out.ranges[i] >> 16, out.ranges[i] & 0xFFFF
-        if x >> (64 - PRECISION) >= width:
-            first -= 1
-            out.ranges[first] = <uint32_t>x
-            x >>= 32
-        x = (x // width << PRECISION) + x % width + start
-    state[0] = x
-    return first
+cdef inline int32_t flag_of(const int32_t* small) noexcept nogil:
+    cdef vuint any_number = (<const vuint*>small)[0]
+    cdef int32_t part, lane = 0
+    for part in range(1, LANES // INTEGER_LANES):
+        any_number |= (<const vuint*>small)[part]
+    if not any_lane(any_number):
+        return 0
+    while not small[lane]:
+        lane += 1
+    return lane + 1 if lane < 8 else 7 - lane
 
 
-cdef class Encoder(LineCoder):
-    """Rounds and codes the lines of an array from number `first` on."""
+cdef void put_block(Output* out, const uint32_t* given, const real* numbers, Py_ssize_t count) noexcept nogil:
+    cdef uint32_t contexts[BLOCK + LANES]
+    cdef int32_t small[BLOCK + LANES]
+    cdef uint32_t flag_contexts[LANES]
+    cdef uint32_t highest[LANES]
+    cdef int32_t flags[LANES]
+    cdef real wide_flags[LANES]
+    cdef Py_ssize_t i, run, runs = (count + LANES - 1) // LANES
+    for i in range(count):
+        small[i] = <int32_t>within(numbers[i], <real>-16383, <real>16383)
+    memset(small + count, 0, LANES * sizeof(int32_t))
+    if begin_block(out.tables, given, count, contexts, flag_contexts, highest):
+        memset(flags, 0, sizeof(flags))
+        for run in range(runs):
+            if flag_contexts[run]:
+                flags[run] = flag_of(small + run * LANES)
+        for run in range(LANES):
+            wide_flags[run] = flags[run]
+        put_run(out, flag_contexts, flags, wide_flags)
+    for run in range(runs):
+        if flag_contexts[run]:
+            if not flags[run]:
+                continue
+            wake(contexts + run * LANES, flags[run])
+        if highest[run]:
+            put_run(out, contexts + run * LANES, small + run * LANES, numbers + run * LANES)
+
+
+cdef void put_numbers(
+    Output* out, const uint32_t* contexts, const real* numbers, Py_ssize_t count
+) noexcept nogil:
+    """Append whole `numbers` below 2^53. Those whose context is IDLE must be zero."""
+    cdef Py_ssize_t start = 0
+    while start < count and make_room(out):
+        put_block(out, contexts + start, numbers + start, min(count - start, <Py_ssize_t>BLOCK))
+        start += BLOCK
+
+
+cdef uint16_t* code_ranges(Output* out, uint32_t* lanes) noexcept nogil:
+    """Replace the last ranges by words, in the order in which they are read, and return the first."""
+    cdef uint16_t* words = <uint16_t*>(out.ranges + out.count)
+    cdef vuint states[LANES]
+    cdef vuint found, width, bits, is_full, whole
+    cdef Py_ssize_t run, part
+    memcpy(states, lanes, LANES * sizeof(uint32_t))
+    for run in range(out.count // LANES - 1, -1, -1):
+        for part in range(LANES // INTEGER_LANES - 1, -1, -1):
+            found = (<const vuint*>(out.ranges + run * LANES))[part]
+            width = (found >> WIDTH_PLACE & (SLOTS - 1)) + 1
+            bits = found >> COUNT_PLACE & 7
+            is_full = negative(width - 1 - (states[part] >> (32 - PRECISION - bits)))
+            words -= spill(states + part, is_full, words)
+            whole = quotient(states[part], width)
+            states[part] += (found & (SLOTS - 1)) - whole * width
+            states[part] += (whole << bits | (found >> VALUE_PLACE & 63)) << PRECISION
+    memcpy(lanes, states, LANES * sizeof(uint32_t))
+    return words
+
+
+cdef class StreamWriter:
+    """Takes numbers from the other kernels."""
 
     cdef Output out
-    cdef Search search
-    cdef double* values
-    cdef Py_ssize_t first
+    cdef Tables tables
 
-    def __init__(self, model, Py_ssize_t first, Py_ssize_t lines, priors, float rate_weight):
-        self.prepare(model, first, lines, priors, True)
-        cdef Py_ssize_t n = self.contexts.length
-        self.first, self.search.rate_weight = first, rate_weight
-        self.search.choices = <Choice*>malloc(n * sizeof(Choice))
-        self.search.places = <Py_ssize_t*>malloc(n * sizeof(Py_ssize_t))
-        self.search.indices = <int64_t*>malloc(n * sizeof(int64_t))
-        self.values = <double*>malloc(n * sizeof(double))
-        if not (self.search.choices and self.search.places and self.search.indices and self.values):
-            raise MemoryError("there is no memory for the encoder")
+    def __cinit__(self):
+        self.out.tables = &self.tables
+        make_tables(&self.tables, LEVEL_TABLES - 1)
 
     def __dealloc__(self):
-        free(self.search.choices)
-        free(self.search.places)
-        free(self.search.indices)
-        free(self.values)
         free(self.out.ranges)
         free(self.out.raw)
 
-    def encode(self, const real[:, ::1] lines, double step, real[:, ::1] rounded):
-        """Write the multiples of `step` that stand for `lines`, which are below ``2 ** 51 * step``.
-
-        Return the state of ANS, its words, and the raw bits.
-        """
-        cdef Contexts* c = &self.contexts
-        cdef Py_ssize_t line, number, i, first, count, n = c.length
-        cdef double* values = self.values
-        cdef double* points = c.points
-        cdef double inverse = 2 / step
-        cdef int state = 0
-        cdef int64_t any_index
-        cdef uint64_t x = 0
-        cdef bint has_room = True
-        with nogil:
-            for line in range(lines.shape[0]):
-                has_room = make_room(&self.out, n)
-                if not has_room:
-                    break
-                for i in range(n):
-                    values[i] = lines[line, i] * inverse
-                begin_line(c, line)
-                for number in range(c.passes):
-                    first = min(n, number + (self.first + line + 1) * c.is_triangular)
-                    count = begin_pass(c, line, number, first)
-                    choose_indices(c, &self.search, values + first, count, state)
-                    state = put_pass(
-                        c, &self.out, self.search.indices, values + first, points + first, count, state
-                    )
-                    any_index = 0
-                    for i in range(count):
-                        any_index |= self.search.indices[i]
-                    c.is_empty[c.slot] &= any_index == 0
-                end_line(c, line)
-                for i in range(n):
-                    rounded[line, i] = <real>(0.5 * points[i])
-            first = code_symbols(&self.out, &x)
-        if not has_room:
+    def finish(self):
+        """Return the states of the lanes and the words, in this machine's byte order, and the raw bits."""
+        cdef Output* out = &self.out
+        cdef uint32_t lanes[LANES]
+        cdef char* words
+        cdef Py_ssize_t lane
+        if not make_room(out):
             raise MemoryError("there is no memory for the coded stream")
-        words = (<char*>self.out.ranges)[4 * first:4 * self.out.symbols]
-        return x, words, (<char*>self.out.raw)[:self.out.raw_bytes + (self.out.pending_bits > 0)]
+        for lane in range(LANES):
+            lanes[lane] = FIRST_STATE
+        with nogil:
+            words = <char*>code_ranges(out, lanes)
+        return (
+            (<char*>lanes)[:sizeof(lanes)],
+            words[:<char*>(out.ranges + out.count) - words],
+            (<char*>out.raw)[:out.raw_bytes + (out.pending_bits > 0)],
+        )

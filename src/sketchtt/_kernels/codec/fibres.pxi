@@ -1,16 +1,6 @@
 # Samples of the fibres along the middle axis of an array, in bundles of neighbours, and their bits.
 
 
-cdef inline float rough_log2(float number) noexcept nogil:
-    """Within 0.001 for a number of at least 1, and exact at 1."""
-    cdef int32_t bits
-    cdef float rest
-    memcpy(&bits, &number, 4)
-    rest = <float>(bits & 0x7FFFFF) * <float>(1.0 / 0x800000)
-    rest += rest * (<float>1 - rest) * (<float>0.4229 - <float>0.1562 * rest)
-    return <float>((bits >> 23) - 127) + rest
-
-
 def add_fibre_energies(const real[:, :, ::1] cells, real[:, ::1] out):
     """Add to `out` the sum of the squares of each fibre."""
     cdef Py_ssize_t n = cells.shape[1], inner = cells.shape[2], a, row, i
@@ -78,8 +68,8 @@ def bundle_bits(
                     value = cells[g] * scale
                     square = <float>min(value * value, <real>1e37)
                     squares[row * count + g] += share * square
-                    costs[row * count + g] += rough_log2(square + <float>1)
+                    costs[row * count + g] += near_log2(square + <float>1)
         for g in range(fibres.shape[0] * count):
             square = squares[g]
-            together = half * (min(square, <float>1) * <float>1.442695 + rough_log2(max(square, <float>1)))
+            together = half * (min(square, <float>1) * <float>1.442695 + near_log2(max(square, <float>1)))
             costs[g] = together + single_share * (<float>0.5 * costs[g] - together)

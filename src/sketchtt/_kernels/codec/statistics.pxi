@@ -13,13 +13,29 @@ cdef inline double sum_of(const float* values, Py_ssize_t count) noexcept nogil:
     return total + sum_floats(lanes)
 
 
-cdef inline float expected_index(float size) noexcept nogil:
-    """About the index that the encoder gives to a value of this `size`, in steps."""
-    return size if size > <float>0.6 else 0
+def round_and_count(real[::1] values, double step, double dead_zone, float number_bits):
+    """Round `values` to multiples of `step`, toward 0 by `dead_zone` steps, and return about their bits.
+
+    Each that is not zero takes `number_bits` beside its digits.
+    """
+    cdef float bits[COLUMNS]
+    cdef real* restrict batch
+    cdef real size, width = <real>step, per_step = <real>(1 / step), bias = <real>(0.5 - dead_zone)
+    cdef Py_ssize_t i, start = 0
+    memset(bits, 0, sizeof(bits))
+    with nogil:
+        while start < values.shape[0]:
+            batch = &values[start]
+            for i in range(min(<Py_ssize_t>COLUMNS, values.shape[0] - start)):
+                size = whole_below(size_of(batch[i]) * per_step + bias)
+                bits[i] += near_log2(<float>(1 + 2 * size)) + number_bits * <float>lesser(size, <real>1)
+                batch[i] = with_sign_of(size * width, batch[i])
+            start += COLUMNS
+    return sum_of(bits, COLUMNS)
 
 
 def scale_scores(
-    const real[:, ::1] lines, double step, const float[::1] line_scales, const float[::1] column_scales,
+    const real[:, ::1] lines, const float[::1] line_scales, const float[::1] column_scales,
     Py_ssize_t diagonal, double[:, ::1] by_line, float[:, ::1] by_column, float[:, ::1] spare,
 ):
     """Sum ``q / (1 + m)`` and ``m / (1 + m)`` over lines and columns, for indices q and scales m.
@@ -28,7 +44,7 @@ def scale_scores(
     ``l + diagonal``, if that is positive.
     """
     cdef Py_ssize_t line, i, first, n = lines.shape[1]
-    cdef float mean, weight, scale, inverse = <float>(1 / step)
+    cdef float mean, weight, scale
     cdef float* seen = &spare[0, 0]
     cdef float* modelled = &spare[1, 0]
     cdef float* seen_total = &by_column[0, 0]
@@ -39,7 +55,7 @@ def scale_scores(
             for i in range(first, n):
                 mean = scale * column_scales[i]
                 weight = <float>1 / (<float>1 + mean)
-                seen[i] = weight * expected_index(fabsf(<float>lines[line, i]) * inverse)
+                seen[i] = weight * fabsf(<float>lines[line, i])
                 modelled[i] = weight * mean
             for i in range(first, n):
                 seen_total[i] += seen[i]

@@ -1,8 +1,5 @@
 # Fibres along the middle axis of an array are moved to and from a strip, where they lie side by side.
 
-cdef extern from "vectors.h" nogil:
-    void prefetch(const void* address)
-
 
 cdef inline void move_row(real* cells, real* strip, Py_ssize_t count, bint is_back) noexcept nogil:
     cdef real* target = cells if is_back else strip
