@@ -385,15 +385,19 @@ class Secants:
 class Ratio:
     """The search for the error at which a file has a ratio."""
 
-    # It starts from the precision that noise would have, up to so many bits, times what real data gains.
-    most_first_bits = 40
-    gain_over_noise = 8
-    # Every try encodes all the data, so it ends this near to the bytes allowed, and may leap.
+    # The finest error is so many bits below the data's spread.
+    most_bits = 50
+    # What a coefficient that is kept costs beyond the bits of a Gaussian.
+    overhead_bits = 0.3
+    # Every try encodes all the data. The search ends this near to the bytes allowed, or after so many tries.
     slack = 0.02
-    tries = 12
-    stride = 150
-    # At an RMSE of twice the data's spread, a constant will do.
-    least_precision = 0.5
+    tries = 3
+    # Beside the labels, about so many bytes of a file do not change with its error.
+    fixed_bytes = 200
+    # A try aims lower by this share of the last miss.
+    caution = 0.1
+    # A sample misses the largest scales, so from about this ratio on a file shrinks more slowly than foreseen.
+    sluggish_from = 100
 
 
 class Steps:
@@ -475,6 +479,7 @@ class Forecast:
     # A train takes several times as long. With these least gains it is built where it saves about a tenth.
     gain_within_bound = 0.84
     gain_within_rmse = 1.25
+    fewest_bits = 2000
 
 
 class Prediction:

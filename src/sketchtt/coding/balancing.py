@@ -19,7 +19,9 @@ def centred(original: Original, trial_at: Callable[[float], Trial], offset: floa
         # Cells that are clipped or marked do not follow the offset, so the slope can be far below 1.
         before, shift = original.bias_of(trial), -original.bias_of(trial) / slope
         trial = trial_at(trial.scaling.offset + shift)
-        slope = min(max((original.bias_of(trial) - before) / shift, slope / 4), 1)
+        after = original.bias_of(trial)
+        # Where clipping leaves errors of one sign, secants would only come nearer and never arrive.
+        slope = min(max((after - before) / shift, slope / 4), 1) / (2 if after / before > 0.1 else 1)
     return trial
 
 

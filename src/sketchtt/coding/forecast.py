@@ -48,10 +48,14 @@ def forecast(original: Original) -> Forecast:
         gain_of_bases = max((plain + more) / (turned + more), 1)
         return predicted / (plain + more) * gain_of_bases**rules.rank_power > least_gain
 
-    favours_train = is_enough(common) and (
-        not is_bound or is_enough(common + sum(map(_correction_bits, samples)))
-    )
-    return Forecast(favours_train, predicted / 8 * original.moments.known / known / math.sqrt(flattery))
+    if is_bound:
+        favours_train = is_enough(common) and is_enough(common + sum(map(_correction_bits, samples)))
+    else:
+        # A sample of so few bits tells nothing, and at so coarse an RMSE a train is mostly far smaller.
+        favours_train = is_enough(common) or predicted < rules.fewest_bits
+    # The zeros may lie outside the sample, and cost a train more than it shows.
+    fewest_bits = 0 if original.has_zeros else (predicted - _FEW_BITS) / math.sqrt(flattery)
+    return Forecast(favours_train, fewest_bits / 8 * original.moments.known / known)
 
 
 def _predicted_bits(box: np.ndarray, rule: Rule) -> float:

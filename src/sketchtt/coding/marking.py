@@ -9,10 +9,16 @@ from sketchtt.coding.original import Original
 from sketchtt.stt.marks import MOST_MARKS, Mark
 
 
-def with_negative_zeros_marked(original: Original) -> Original:
-    """Keep the minus sign of zeros, if nothing may be lost."""
-    if original.target.value or not original.has_zeros:
+def with_odd_zeros_marked(original: Original) -> Original:
+    """Mark zeros that are too few to repay a place in the rounding, and negative ones if nothing may be lost."""
+    if not original.has_zeros:
         return original
+    if original.target.value:
+        is_rare = original.extremes.zeros * tuning.Prediction.long_run <= original.moments.known
+        is_amid = original.low < 0 < original.high
+        return original.with_marks(
+            [Mark(original.zeros, original.dtype.type(0))] if is_rare and is_amid else []
+        )
     negative = original.zeros & np.signbit(original.cells)
     return original.with_marks([Mark(negative, original.dtype.type(-0.0))] if negative.any() else [])
 

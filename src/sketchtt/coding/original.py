@@ -89,7 +89,7 @@ class Original:
     def has_zeros(self) -> bool:
         """Whether any cells must come back as 0. Among signed integers 0 is not special."""
         is_special = self.dtype.kind == "f" or self.low >= 0
-        return self.extremes.has_zeros and is_special and self.low <= 0 <= self.high
+        return self.extremes.zeros > 0 and is_special and self.low <= 0 <= self.high
 
     @cached_property
     def zeros(self) -> np.ndarray:

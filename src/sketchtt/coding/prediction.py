@@ -28,12 +28,13 @@ class _Attempt(NamedTuple):
 
 def predictions(original: Original, to_beat: float, effort: Effort) -> Iterator[Candidate]:
     """Propose the coarsest steps that were found to meet the target."""
-    rule = first_rule(original)
-    found = None
-    if rule and rule.step != rule.quantum:
+    if not (rule := first_rule(original)):
+        return
+    if rule.step == rule.quantum:
+        found: _Attempt | None = _attempt(original, rule)
+    else:
         found = (_within_bound if original.target.is_bound else _within_rmse)(original, rule)
-        rule = None if found else _exact_rule(original, 0)
-    if found := found or (rule and _attempt(original, rule)):
+    if found:
         data = predicted_tile(original.marks, found.rule, found.prediction, original.workers)
         yield Candidate(data, found.trial.errors)
 

@@ -9,7 +9,7 @@ import numpy as np
 from sketchtt import tuning
 from sketchtt.coding.balancing import centred_values
 from sketchtt.coding.forecast import Forecast, forecast
-from sketchtt.coding.marking import with_negative_zeros_marked, with_wild_values_marked
+from sketchtt.coding.marking import with_odd_zeros_marked, with_wild_values_marked
 from sketchtt.coding.original import Candidate, Original
 from sketchtt.coding.prediction import predictions
 from sketchtt.coding.settings import Effort
@@ -41,7 +41,7 @@ def encode_tile(tile: Tile, target: Target, effort: Effort) -> EncodedTile:
     tile = tile.transposed(line_order(tile.cells.shape))
     original = Original(tile, target, effort.workers)
     values = original.moments
-    original = with_negative_zeros_marked(original)
+    original = with_odd_zeros_marked(original)
     original = with_wild_values_marked(original)
     data, errors = _smallest(original, effort)
     # The cells that were marked here have no error.
@@ -59,6 +59,8 @@ def _smallest(original: Original, effort: Effort) -> Candidate:
             contest.enter(trains)
         if contest.fewest_bytes > expected.predicted_bytes:
             contest.enter(predictions)
+        if not (contest.best or expected.favours_train or effort.level == "fast"):
+            contest.enter(trains)
         contest.enter(_verbatim)
     assert contest.best is not None
     return contest.best

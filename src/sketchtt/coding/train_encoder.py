@@ -58,7 +58,7 @@ def _within_rmse(original: Original, effort: Effort) -> Iterator[Candidate]:
     rules = tuning.Steps
     values, scaling = _centred_and_filled(original, _rmse_of_train(original))
     noise_for = partial(_noise_for_rmse, values.size)
-    for _ in range(rules.most_fits):
+    for fits_left in reversed(range(rules.most_fits)):
         rounder = _Rounder(fit_train(values, noise_for, effort), scaling, effort)
         planned, search, best = rounder.planned_step, rounder.search(), None
         for step in search:
@@ -67,7 +67,7 @@ def _within_rmse(original: Original, effort: Effort) -> Iterator[Candidate]:
             if trial.errors.rmse <= original.limit and original.keeps_totals(trial):
                 best = trial, train
             search.report(trial.errors.rmse / original.limit)
-            if not _is_near(step, planned, rules.give_up_beyond):
+            if fits_left and not _is_near(step, planned, rules.give_up_beyond):
                 break
         if best:
             yield from _written(original, *best)

@@ -2,19 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Callable
-from decimal import ROUND_DOWN, Context
+from collections.abc import Iterator
 
 from sketchtt import tuning
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import map_parallel, serial_blas
 from sketchtt._support.tiling import storage_order
+from sketchtt.coding.boxes import curves_of
 from sketchtt.coding.marking import with_wild_values_marked
 from sketchtt.coding.original import Original
-from sketchtt.coding.secants import Secants
 from sketchtt.coding.settings import Effort, held_in
 from sketchtt.coding.tile_encoder import EncodedTile, encode_tile
 from sketchtt.engine.cautions import warn_above_spread
+from sketchtt.engine.ratio import within_ratio
 from sketchtt.engine.tiles import Placed, Tiles, tiles_of_variable
 from sketchtt.io.variable import Variable
 from sketchtt.labels.record import labels_to_bytes
@@ -39,8 +39,13 @@ def encode(
 
     aim = _for_tiles(target, tiles, effort, progress)
     if target.measure == "ratio":
-        spread = _survey(tiles, effort, progress)[0].spread
-        return _within_ratio(lambda rmse: encoded(target.as_rmse(rmse)), target.value, tiles, spread)
+        moments, curves = Moments(), []
+        for _, usual in _survey(tiles, effort, progress):
+            moments, curves = moments.joined(usual.moments), curves + curves_of(usual)
+        plain_bytes = (tiles.cells or 0) * tiles.dtype.itemsize
+        return within_ratio(
+            lambda rmse: encoded(target.as_rmse(rmse)), target.value, plain_bytes, curves, moments.spread
+        )
     container = encoded(aim)
     header = container.header
     if any(each.reached(header.rmse, header.error, header.max_error) > each.value for each in (target, aim)):
@@ -62,7 +67,9 @@ def _for_tiles(target: Target, tiles: Tiles, effort: Effort, progress: Progress)
         )
     if tiles.cells is None or target.measure not in ("psnr", "tol"):
         return target
-    moments, known = _survey(tiles, effort, progress)
+    moments, known = Moments(), 0
+    for count, usual in _survey(tiles, effort, progress):
+        moments, known = moments.joined(usual.moments), known + count
     if target.measure == "psnr":
         return target.as_rmse(target.rmse_at(moments.peak))
     size = moments.size * math.sqrt(moments.known / max(known, 1))
@@ -71,18 +78,16 @@ def _for_tiles(target: Target, tiles: Tiles, effort: Effort, progress: Progress)
     return target.as_rmse(target.value * size)
 
 
-def _survey(tiles: Tiles, effort: Effort, progress: Progress) -> tuple[Moments, int]:
-    """Read the data once, and return the moments of its usual cells and the number of all known ones.
+def _survey(tiles: Tiles, effort: Effort, progress: Progress) -> Iterator[tuple[int, Original]]:
+    """Read the data once, and yield for each tile the number of its known cells, and its usual ones.
 
     Wild values are kept exactly, and must not loosen the target of the others.
     """
-    usual, known = Moments(), 0
     progress.stage("measuring", tiles.cells)
     for _, tile in tiles.read():
         original = Original(tile.transposed(storage_order(tile.cells)), Target(), effort.workers)
-        usual, known = usual.joined(with_wild_values_marked(original).moments), known + original.moments.known
+        yield original.moments.known, with_wild_values_marked(original)
         progress.advance(tile.cells.size)
-    return usual, known
 
 
 def encode_tiles(tiles: Tiles, target: Target, effort: Effort, progress: Progress) -> Container:
@@ -124,34 +129,3 @@ def _allowance(target: Target, errors: Moments, cells_left: int | None) -> Targe
 def _encode_batch(batch: list[Placed], target: Target, effort: Effort, threads: int) -> list[EncodedTile]:
     each = effort._replace(workers=max(1, effort.workers // min(threads, len(batch))))
     return map_parallel(lambda placed: encode_tile(placed[1], target, each), batch, threads)
-
-
-def _within_ratio(
-    encode: Callable[[float], Container], ratio: float, tiles: Tiles, spread: float
-) -> Container:
-    """Search for the greatest precision, the data's `spread` over the RMSE, whose file is small enough."""
-    whole, fewest, rules = (tiles.cells or 0) * tiles.dtype.itemsize, math.inf, tuning.Ratio
-    start = rules.gain_over_noise * 2 ** min(8 * tiles.dtype.itemsize / ratio, rules.most_first_bits)
-    search = Secants(start, 1, rules.slack, rules.stride, rules.tries)
-    best: Container | None = None
-    for number, precision in enumerate(search, 1):
-        is_last_chance = best is None and (precision <= rules.least_precision or number == rules.tries)
-        tried = encode(spread / (rules.least_precision if is_last_chance else precision))
-        share, fewest = tried.nbytes / max(whole / ratio, 1), min(fewest, tried.nbytes)
-        if share <= 1 and (best is None or tried.header.rmse < best.header.rmse):
-            best = tried
-        if not spread or (not best.header.rmse if best else is_last_chance):
-            break
-        search.report(share)
-    if best is None:
-        labels = f", of which the labels take {len(tried.header.labels):,}" * bool(tried.header.labels)
-        raise ValueError(
-            f"ratio={ratio:g} cannot be reached: the best ratio is {_rounded_down(whole / fewest):g}, "
-            f"since the smallest file has {fewest:,} bytes{labels}; gaps, zeros and labels are always kept"
-        )
-    return best
-
-
-def _rounded_down(number: float) -> float:
-    """Keep three digits, so that a ratio which is shown can be asked for."""
-    return float(Context(3, ROUND_DOWN).create_decimal(number))

@@ -140,24 +140,24 @@ def errors_of(cells: np.ndarray, decoded: np.ndarray, known: int, unit: float, w
 
 
 class Extremes(NamedTuple):
-    """The least and the greatest cells of many interleaved parts, and whether any cell is 0."""
+    """The least and the greatest cells of many interleaved parts, and the number of zeros."""
 
     values: np.ndarray
-    has_zeros: bool
+    zeros: int
 
 
 def extremes_of(cells: np.ndarray, workers: int) -> Extremes:
     """Go through the cells that are not NaN."""
     flat = cells.reshape(-1)
 
-    def search(part: slice) -> tuple[np.ndarray, bool]:
+    def search(part: slice) -> tuple[np.ndarray, int]:
         ends = np.empty((2, _INTERLEAVED), cells.dtype)
         ends[0], ends[1] = np.inf, -np.inf
         return ends, codec_kernels().extremes(flat[part], *ends)
 
-    ends, have_zeros = zip(*_in_parts(search, cells.size, workers), strict=True)
+    ends, zeros = zip(*_in_parts(search, cells.size, workers), strict=True)
     values = np.concatenate(ends, axis=None)
-    return Extremes(values[np.isfinite(values)], any(have_zeros))
+    return Extremes(values[np.isfinite(values)], sum(zeros))
 
 
 def moments_of(cells: np.ndarray, known: int, extremes: Extremes, workers: int) -> Moments:

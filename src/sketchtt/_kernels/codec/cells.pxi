@@ -90,20 +90,20 @@ def distances(const wide[::1] cells, const wide[::1] decoded, double scale):
 def extremes(const wide[::1] cells, wide[::1] lows, wide[::1] highs):
     """Lower `lows` and raise `highs` to the cells whose places are equal modulo their length.
 
-    Cells that are NaN do not count. Return whether any cell is 0.
+    Cells that are NaN do not count. Return the number of zeros.
     """
     cdef Py_ssize_t i, start = 0, count = 0
     cdef wide* restrict low = &lows[0]
     cdef wide* restrict high = &highs[0]
-    cdef int32_t has_zeros = False
+    cdef uint32_t zeros = 0
     with nogil:
         while start + count < cells.shape[0]:
             start += count
             count = min(lows.shape[0], cells.shape[0] - start)
             for i in range(count):
                 low[i], high[i] = lesser(cells[start + i], low[i]), greater(cells[start + i], high[i])
-                has_zeros |= cells[start + i] == 0
-    return bool(has_zeros)
+                zeros += cells[start + i] == 0
+    return zeros
 
 
 def moments(const wide[::1] cells, double centre, double scale):
