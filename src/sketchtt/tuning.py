@@ -457,7 +457,7 @@ class Forecast:
 
     # The sample is this share of the tile, or so many cells. It is split in two if each box gets so many.
     share = 1 / 24
-    fewest_cells = 1 << 12
+    fewest_cells = 1 << 11
     most_cells = 1 << 18
     box_cells = 1 << 14
     # A box has cosines along axes up to this length, and the wavelet along longer ones.
@@ -478,7 +478,7 @@ class Forecast:
     flattery = 0.8
     # A train takes several times as long. With these least gains it is built where it saves about a tenth.
     gain_within_bound = 0.84
-    gain_within_rmse = 1.25
+    gain_within_rmse = 1.45
     fewest_bits = 2000
 
 

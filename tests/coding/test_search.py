@@ -17,7 +17,7 @@ LEVELS = pytest.mark.parametrize("level", ["default", "best"])
 def fitted(values, level="default"):
     """Return the ranks, and the mean square that the train loses before its middle core is rounded."""
     given = values.copy()
-    layout, middle, *_ = fit_train(values, lambda _: 1.0, Effort(0, 1, level))
+    layout, middle, *_ = fit_train(values, lambda _: 1.0, Effort(1, level))
     back = expanded(layout, middle, 1)
     np.testing.assert_array_equal(values, given)
     return [core.rank for core in layout.cores], np.mean(np.square(back - values))

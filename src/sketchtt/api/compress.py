@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack
 
-from sketchtt._support.checks import Seed, generator
+from sketchtt._support.checks import Seed
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt.api.compressed import Compressed
@@ -52,8 +52,8 @@ def compress(
     psnr : float, optional
         The least peak signal-to-noise ratio in decibels, with the peak of `psnr`.
     ratio : float, optional
-        How many times smaller than a plain array of the data the whole file must be. The data is encoded
-        several times, to find the least error that fits.
+        How many times smaller than a plain array of the data the whole file must be. The data is read
+        once to estimate the least error that fits, and encoded up to three times, or until it fits.
     bounds : (low, high), optional
         The range that decoded values stay in; either end may be ``None``. They never leave the data's own
         range, so this matters only for data that itself strays outside.
@@ -64,7 +64,8 @@ def compress(
         neighbours, and never builds a train. "default" decides from a sample of each tile whether a train
         is worth building. "best" tries both kinds, and keeps the smaller.
     rng : int or numpy.random.Generator, optional
-        The source of randomness. The same `rng`, `workers` and `memory` give the same bytes.
+        It changes nothing, since the encoder draws no random numbers. On one machine, the same data,
+        `workers` and `memory` give the same bytes.
     workers, progress, axis : optional
         As for `decompose`.
     memory : int or str, optional
@@ -98,7 +99,7 @@ def compress(
     (True, True)
     """
     target = checked_target(bounds=bounds, max_error=max_error, rmse=rmse, tol=tol, psnr=psnr, ratio=ratio)
-    means = Effort(int(generator(rng).integers(2**63)), resolve_workers(workers), checked_level(effort))
+    means = Effort(resolve_workers(workers), checked_level(effort))
     with Progress(progress) as bar:
         variable = open_input(data, missing, options)
         return Compressed(encode(variable, target, means, checked_memory(memory), bar))

@@ -45,7 +45,7 @@ class _Part:
 
     def __init__(self, written: Written, is_new: np.ndarray) -> None:
         self._target, self._box = written.target, bounding_box(is_new)
-        self._effort = Effort(0, resolve_workers(None), written.options.effort)
+        self._effort = Effort(resolve_workers(None), written.options.effort)
         self._cells = cells = written.cells[self._box]
         is_free, is_new = written.is_free[self._box], is_new[self._box]
         self._gaps, self.is_rough, self._not_finite = is_free & ~is_new, is_free & is_new, []

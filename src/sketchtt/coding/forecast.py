@@ -12,7 +12,6 @@ from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.coding.boxes import Coefficients, boxes_of, known_in
 from sketchtt.coding.original import Original
-from sketchtt.coding.prediction import first_rule
 from sketchtt.stt.predicted import Rule, predict
 from sketchtt.stt.streams import stream_bytes
 
@@ -27,9 +26,9 @@ class Forecast(NamedTuple):
     predicted_bytes: float = 0.0
 
 
-def forecast(original: Original) -> Forecast:
-    """Judge a tile that is not a constant."""
-    rules, is_bound, rule = tuning.Forecast, original.target.is_bound, first_rule(original)
+def forecast(original: Original, rule: Rule | None) -> Forecast:
+    """Judge a tile that is not a constant, and whose cells would be predicted by `rule`, if at all."""
+    rules, is_bound = tuning.Forecast, original.target.is_bound
     # The bound, or one whose errors would have the RMSE.
     unit = original.limit * (1 if is_bound else math.sqrt(3))
     unit = unit if original.dtype.kind == "f" else math.floor(min(unit, 1e300)) + 0.5
@@ -42,7 +41,8 @@ def forecast(original: Original) -> Forecast:
     plain = sum(_rounded_bits(sample.transformed.copy()) for sample in samples)
     turned = sum(_rounded_bits(sample.turned) + rules.basis_share * sample.basis_bits for sample in samples)
     flattery = math.exp(rules.flattery / (1 + predicted / known))
-    least_gain = rules.gain_within_bound * flattery if is_bound else rules.gain_within_rmse
+    # Under an RMSE it is the other way round: a train drops its smallest coefficients, and so gains more.
+    least_gain = rules.gain_within_bound * flattery if is_bound else rules.gain_within_rmse / flattery
 
     def is_enough(more: float) -> bool:
         gain_of_bases = max((plain + more) / (turned + more), 1)

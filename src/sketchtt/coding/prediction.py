@@ -26,10 +26,8 @@ class _Attempt(NamedTuple):
     trial: Trial
 
 
-def predictions(original: Original, to_beat: float, effort: Effort) -> Iterator[Candidate]:
-    """Propose the coarsest steps that were found to meet the target."""
-    if not (rule := first_rule(original)):
-        return
+def predictions(rule: Rule, original: Original, to_beat: float, effort: Effort) -> Iterator[Candidate]:
+    """Propose the coarsest steps that were found to meet the target, beginning with the `first_rule`."""
     if rule.step == rule.quantum:
         found: _Attempt | None = _attempt(original, rule)
     else:

@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt._support.checks import Seed
 from sketchtt.stt.cells import range_of
 from sketchtt.target import Target
 
@@ -16,7 +15,6 @@ Level = Literal["fast", "default", "best"]
 class Effort(NamedTuple):
     """The means of encoding one tile."""
 
-    seed: Seed
     workers: int
     level: Level = "default"
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from sketchtt.coding.balancing import centred_values
 from sketchtt.coding.forecast import Forecast, forecast
 from sketchtt.coding.marking import with_odd_zeros_marked, with_wild_values_marked
 from sketchtt.coding.original import Candidate, Original
-from sketchtt.coding.prediction import predictions
+from sketchtt.coding.prediction import first_rule, predictions
 from sketchtt.coding.settings import Effort
 from sketchtt.coding.train_encoder import trains
 from sketchtt.stt.cells import Moments, Scaling, finished
@@ -54,11 +55,12 @@ def _smallest(original: Original, effort: Effort) -> Candidate:
     contest = _Contest(original, effort)
     contest.enter(_constants)
     if contest.fewest_bytes - original.bytes_of_marks > tuning.Coding.constant_bytes:
-        expected = forecast(original) if effort.level == "default" else Forecast(effort.level == "best")
+        rule = first_rule(original)
+        expected = forecast(original, rule) if effort.level == "default" else Forecast(effort.level == "best")
         if expected.favours_train:
             contest.enter(trains)
-        if contest.fewest_bytes > expected.predicted_bytes:
-            contest.enter(predictions)
+        if rule and contest.fewest_bytes > expected.predicted_bytes:
+            contest.enter(partial(predictions, rule))
         if not (contest.best or expected.favours_train or effort.level == "fast"):
             contest.enter(trains)
         contest.enter(_verbatim)
@@ -104,7 +106,7 @@ def _verbatim(original: Original, to_beat: float, effort: Effort) -> Iterator[Ca
     to_beat -= original.bytes_of_marks
     if tuning.Coding.deflated_gain * to_beat <= cells.nbytes:
         return
-    if cells.size > (count := max(cells.size // 64, tuning.Forecast.fewest_cells // 4)):
+    if cells.size > (count := max(cells.size // 64, tuning.Forecast.fewest_cells // 2)):
         run = cells.flat[(cells.size - count) // 2 : (cells.size + count) // 2]
         if len(deflate(run, 1)) * cells.size / count > 1.25 * to_beat:
             return

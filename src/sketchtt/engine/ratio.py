@@ -51,7 +51,9 @@ def _next_aim(seen: list[tuple[float, float]], allowed: float, ratio: float) -> 
     # From the last try on, it matters more to fit than to come near.
     is_urgent = len(seen) >= rules.tries - 1 and all(found > allowed for _, found in seen)
     caution = rules.caution * (2.5 * 4 ** (len(seen) + 1 - rules.tries) if is_urgent else 1)
-    wanted = allowed * math.exp(-caution * (3 * rules.slack + abs(math.log(size / allowed))))
+    # The size of a small file also jumps about.
+    doubt = 3 * rules.slack + abs(math.log(size / allowed)) + is_urgent * 8 / math.sqrt(allowed)
+    wanted = allowed * math.exp(-caution * doubt)
     if other_aim != aim and other_size != size:
         power = min(max(math.log(other_aim / aim) / math.log(other_size / size), 0.5), 4)
     else:

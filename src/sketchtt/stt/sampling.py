@@ -1,7 +1,7 @@
 """Samples of an array, from which the encoder judges it."""
 
 import math
-from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +13,8 @@ def even_places(count: int) -> np.ndarray:
     return np.arange(count) + np.arange(1, count + 1) * _GOLDEN % 1
 
 
-def sampled_boxes(shape: Sequence[int], cells: int, count: int) -> list[tuple[slice, ...]]:
+@lru_cache(16)
+def sampled_boxes(shape: tuple[int, ...], cells: int, count: int) -> list[tuple[slice, ...]]:
     """Return `count` boxes of up to so many `cells`, from all over an array. One box lies in its middle."""
     sides = list(shape)
     # Long lines are quick to code, and the rank of a matrix shows only beside a longer side.

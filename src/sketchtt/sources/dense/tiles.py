@@ -85,6 +85,9 @@ def _checked_gaps(part: np.ndarray, corner: tuple[int, ...], missing: Missing) -
     cells, gaps = np.asarray(part), missing.gaps_of(part, corner, with_nan=False)
     if cells.dtype.kind != "f":
         return gaps
+    # Two reductions are quicker than a mask.
+    if gaps is None and not missing.has_nan and np.isfinite([cells.min(), cells.max()]).all():
+        return None
     is_fine = np.isfinite(cells)
     if gaps is not None:
         is_fine |= gaps
