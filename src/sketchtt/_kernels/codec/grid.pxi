@@ -70,7 +70,7 @@ cdef void choose_passes(
             return
         for axis in range(grid.axes):
             if points_along(&grid, axis) > 1:
-                bits = bits_between(cells, &grid, axis, step, min(max(points // 128, 32), 1024))
+                bits = bits_between(cells, &grid, axis, step, min(max(points // 256, 32), 512))
                 # Short lines are slow.
                 bits = 1.2 * bits + 0.01 if axis == last and points_along(&grid, axis) <= 32 else bits
                 if bits < fewest:

@@ -23,7 +23,7 @@ cdef enum:
     SHORTEST_SPAN = 10
     LONGEST_SPAN = 15
     # At least so many cells lie between the beginnings of two samples, and at most so many.
-    SPARSEST_SAMPLING = 400
+    SPARSEST_SAMPLING = 800
 
 
 cdef inline Py_ssize_t sample_distance(const Steering* s) noexcept nogil:
