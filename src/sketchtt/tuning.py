@@ -171,7 +171,8 @@ class Search(NamedTuple):
     unscreened_rows: int
     # Otherwise the first vectors must save this share of the bits for more to be sought.
     least_promise: float
-    # A bond that saves this share of the bits is cut without a look at longer runs of axes.
+    # A bond that saves this share of the bits is cut without a look at longer runs of axes, and one that
+    # saves twice that without a look at longer modes.
     decisive_saving: float
     # The share of the bits that a product must save for each term that it adds to every cell.
     price_of_term: float
@@ -550,6 +551,10 @@ class Entropy:
     basis_rounding = 0.4
     # Smaller arrays cannot repay the weights of their neighbours.
     neighbours_from = 1024
+    # Neighbours take time, and gain 2% only if a sample of so many cells shows their sizes to go together
+    # this much more than by chance.
+    sampled_cells = 1 << 16
+    least_clustering = 1.3
     # Stored weights: the constant, and two for the nearest line along each of two axes. Fitting them to each
     # array would gain under 2%. Where few numbers are not zero they cluster, which a second pass follows.
     sparse_below = 0.15

@@ -87,9 +87,8 @@ class _Shifts:
             point = _Point(shift, original.bias_of(trial))
             one, other = (point, other) if (point.bias < 0) == (one.bias < 0) else (one, point)
         # The bias jumps past zero, since many cells are equal. What was spared lets only some of them cross.
-        near, (scaling, far, *_) = self.at(one.shift), self.at(other.shift)
+        near, far = self.at(one.shift), self.at(other.shift).corrections
         assert near.corrections is not None and far is not None
-        far += round((scaling.offset - near.scaling.offset) / scaling.correction_step)
         crossing = np.flatnonzero(near.corrections != far)
         crossing = crossing[: round(len(crossing) * one.bias / (one.bias - other.bias))]
         near.corrections.put(crossing, far.take(crossing))

@@ -9,8 +9,9 @@ from sketchtt._kernels.dispatch import codec_kernels
 
 
 def filled(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """Return `values` with a smooth surface in `gaps`, which broadcast to them and leave some cell.
+    """Return `values`, which may be overwritten, with a smooth surface in `gaps`.
 
+    The gaps broadcast to the values, and leave some cell.
     Slices that share their gaps are each filled alone, and all alike, which keeps their rank.
     """
     order = np.argsort(np.array(gaps.shape) > 1, kind="stable")
@@ -30,9 +31,9 @@ def _filled(fine: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     kernels.add_known_cells(known[None], known, parents, counts)
     coarse *= 1 / np.maximum(counts, 1)
     coarse = coarse if counts.all() else _filled(coarse, counts.reshape(halves) == 0)
-    out, spare = np.empty_like(fine), np.empty(2 * halves[-1], fine.dtype)
-    kernels.fill_gaps(fine, known, parents, coarse, neighbours, tuning.Coding.smoothing_rounds, out, spare)
-    return out
+    spare = np.empty(2 * halves[-1], fine.dtype)
+    kernels.fill_gaps(fine, known, parents, coarse, neighbours, tuning.Coding.smoothing_rounds, spare)
+    return fine
 
 
 def _related_lines(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:

@@ -73,10 +73,11 @@ class _Search:
         self._useless: set[tuple[int, ...]] = set()
 
     def next_bond(self, noise: float) -> Bond | None:
-        """Judge every mode, and then runs of axes from the shortest on, until some bond is decisive."""
+        """Judge the modes and then runs of axes, from the shortest on, until some bond is decisive."""
         bonds: list[Bond] = []
         for axes in sorted(self._groups(), key=lambda axes: (len(axes) > 1, self._rows(axes), axes)):
-            if len(axes) > 1 and any(bond.saving > self._rules.decisive_saving for bond in bonds):
+            decisive = self._rules.decisive_saving * (1 if len(axes) > 1 else 2)
+            if any(bond.saving > decisive for bond in bonds):
                 break
             bonds.append(self.bond_for(axes, noise))
         self._useless |= {bond.axes for bond in bonds if bond.saving <= 0}

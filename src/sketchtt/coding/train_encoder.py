@@ -108,9 +108,9 @@ def _written(original: Original, trial: Trial, train: RoundedTrain) -> Iterator[
     largest = max(-corrections.min(), corrections.max())
     if largest < 2 ** min(np.finfo(corrections.dtype).nmant, 50):
         needed = corrections if largest else None
-        yield Candidate(
-            train_tile(original.marks, trial.scaling, train, needed, original.workers), trial.errors
-        )
+        is_marked = original.tile.is_marked | (original.zeros if original.marks_zeros else False)
+        data = train_tile(original.marks, trial.scaling, train, needed, is_marked, original.workers)
+        yield Candidate(data, trial.errors)
 
 
 def _noise_for_rmse(cells: int, energies: Energies) -> float:

@@ -14,7 +14,7 @@ from sketchtt.stt.fields import Reader, Writer, require
 from sketchtt.stt.lines import with_lines
 from sketchtt.stt.model import Model, flat_model, level_counts, model_of, read_weights
 from sketchtt.stt.model_fit import chosen_weights, fit_levels
-from sketchtt.stt.streams import new_stream, read_stream, require_spent, stream_bytes
+from sketchtt.stt.streams import NO_FLAGS, flags_of, new_stream, read_stream, require_spent, stream_bytes
 
 # The numbers that the kernels take are below this.
 LARGEST_INDEX = 2.0**50
@@ -36,16 +36,17 @@ class NumberWriter(Writer):
         line = values.astype(np.float32)[None]
         level = min(max(round(2 * math.log2(np.minimum(np.abs(line), 8).mean() + 1e-3)) + 8, 0), 31)
         self.counts(level)
-        _encode(flat_model(level, len(values)), _LISTS, self._stream, 0, line)
+        model = flat_model(level, len(values))
+        _code(codec_kernels().encode_lines, model, _LISTS, self._stream, line, NO_FLAGS, slice(0, 1))
 
-    def array(self, numbers: np.ndarray, content: int) -> None:
-        """Append a contiguous floating array of whole numbers."""
-        shape = with_lines(numbers.shape)
+    def array(self, numbers: np.ndarray, content: int, is_marked: Any = False) -> None:
+        """Append a contiguous floating array of whole numbers. Those that `is_marked` covers must be 0."""
+        shape, marked = with_lines(numbers.shape), flags_of(is_marked, numbers.shape)
         lines = numbers.reshape(-1, shape[-1])
-        levels = fit_levels(lines, shape, content == NORMALS, 1 if content == CORRECTIONS else 2)
+        levels = fit_levels(lines, marked, shape, content == NORMALS, 1 if content == CORRECTIONS else 2)
         self.integers(np.concatenate([np.diff(part, prepend=0) for part in levels]))
         model = model_of(shape, levels, content == INDICES, content == NORMALS)
-        weights, passes = chosen_weights(shape, _density(model))
+        weights, passes = chosen_weights(lines, marked, shape)
         self.counts(passes)
         self.extend(weights)
         model = read_weights(Reader(weights), model, shape, passes)
@@ -55,7 +56,7 @@ class NumberWriter(Writer):
         def encode(segment: tuple[int, int]) -> bytes:
             first, stop = segment
             stream = new_stream() if first else self._stream
-            _encode(model, content, stream, first, lines[first:stop])
+            _code(codec_kernels().encode_lines, model, content, stream, lines, marked, slice(first, stop))
             return stream_bytes(stream) if first else b""
 
         self.extend(b"".join(map_parallel(encode, list(pairwise(edges)), self._workers)))
@@ -74,11 +75,12 @@ class NumberReader(Reader):
 
     def integers(self, length: int) -> np.ndarray:
         line = np.empty((1, length), np.float32)
-        _decode(flat_model(self.count(31), length), _LISTS, self._stream, 0, line)
+        model = flat_model(self.count(31), length)
+        _code(codec_kernels().decode_lines, model, _LISTS, self._stream, line, NO_FLAGS, slice(0, 1))
         return small_integers(line[0])
 
-    def array(self, shape: Sequence[int], dtype: Any, content: int) -> np.ndarray:
-        full = with_lines(shape)
+    def array(self, shape: Sequence[int], dtype: Any, content: int, is_marked: Any = False) -> np.ndarray:
+        full, marked, decode = with_lines(shape), flags_of(is_marked, shape), codec_kernels().decode_lines
         model = read_weights(self, self._scales(full, content), full, self.count(2))
         lines = np.empty((len(model.line_scales), full[-1]), dtype)
         edges = [
@@ -89,7 +91,7 @@ class NumberReader(Reader):
         require(all(first < stop for first, stop in pairwise(edges)), "the segments of an array overlap")
         streams = [self._stream, *(read_stream(self) for _ in edges[2:])]
         map_parallel(
-            lambda k: _decode(model, content, streams[k], edges[k], lines[edges[k] : edges[k + 1]]),
+            lambda k: _code(decode, model, content, streams[k], lines, marked, slice(*edges[k : k + 2])),
             range(len(streams)),
             self._workers,
         )
@@ -112,12 +114,6 @@ def small_integers(values: np.ndarray) -> np.ndarray:
     return values.astype(np.int64)
 
 
-def _density(model: Model) -> float:
-    """Return about the share of the numbers that are not zero."""
-    scales = np.outer(*(part[:: 1 + len(part) // 61] for part in (model.line_scales, model.column_scales)))
-    return float((scales / (1 + scales)).mean())
-
-
 def _segment_edges(model: Model) -> list[int]:
     """Cut the lines into runs of about equal work. Zeros are quick."""
     line_scales, column_scales, rules = model.line_scales, model.column_scales, tuning.Entropy
@@ -129,11 +125,9 @@ def _segment_edges(model: Model) -> list[int]:
     return sorted({0, *(inner // _SEGMENT_LINES * _SEGMENT_LINES).tolist(), len(line_scales)})
 
 
-def _encode(model: Model, content: int, stream: Any, first: int, lines: np.ndarray) -> None:
-    kernels = codec_kernels()
-    kernels.encode_lines(kernels.LineCoder(model, first, len(lines)), content, stream, lines)
-
-
-def _decode(model: Model, content: int, stream: Any, first: int, lines: np.ndarray) -> None:
-    kernels = codec_kernels()
-    kernels.decode_lines(kernels.LineCoder(model, first, len(lines)), content, stream, lines)
+def _code(
+    kernel: Any, model: Model, content: int, stream: Any, lines: np.ndarray, marked: np.ndarray, part: slice
+) -> None:
+    """Let a kernel write or read a `part` of the `lines`."""
+    coder, length = codec_kernels().LineCoder(model, part.start, part.stop - part.start), lines.shape[1]
+    kernel(coder, content, stream, lines[part], marked[part.start * length : part.stop * length])

@@ -12,7 +12,7 @@ from sketchtt.stt.model import grouping, neighbour_distances
 
 
 def fit_levels(
-    lines: np.ndarray, shape: tuple[int, ...], is_triangular: bool, rounds: int
+    lines: np.ndarray, marked: np.ndarray, shape: tuple[int, ...], is_triangular: bool, rounds: int
 ) -> list[np.ndarray]:
     """Return the stored levels of each axis, after so many `rounds` through the numbers."""
     starts = [np.arange(0, length, grouping(shape, axis)[0]) for axis, length in enumerate(shape)]
@@ -24,7 +24,7 @@ def fit_levels(
         by_column = np.zeros_like(spare)
         diagonal = 1 if is_triangular else -len(lines)
         codec_kernels().scale_scores(
-            lines, *(part.astype(np.float32) for part in scales), diagonal, by_line, by_column, spare
+            lines, marked, *(part.astype(np.float32) for part in scales), diagonal, by_line, by_column, spare
         )
         seen, modelled = by_line.sum(axis=1) + 0.25
         for axis, part in enumerate(starts):
@@ -52,15 +52,20 @@ def _steady(levels: np.ndarray) -> np.ndarray:
     return np.array(rounded, np.int64)
 
 
-def chosen_weights(shape: tuple[int, ...], density: float) -> tuple[bytes, int]:
-    """Return the stored weights of the neighbours and the passes, given the share of numbers not zero."""
-    rules = tuning.Entropy
-    if math.prod(shape) < rules.neighbours_from:
+def chosen_weights(lines: np.ndarray, marked: np.ndarray, shape: tuple[int, ...]) -> tuple[bytes, int]:
+    """Return the stored weights of the neighbours, and the passes. There are none if sizes do not cluster."""
+    rules, every = tuning.Entropy, 1 + lines.size // tuning.Entropy.sampled_cells | 1
+    if lines.size < rules.neighbours_from or len(lines) < 2:
         return b"", 0
-    is_sparse, nearest = density < rules.sparse_below, (1, shape[-2])
+    sizes, earlier = np.abs(lines[1::every]), np.abs(lines[:-1:every])
+    known = sizes.size - np.count_nonzero(marked.reshape(-1, lines.shape[1])[1::every])
+    together = np.einsum("ij,ij->", sizes, earlier, dtype=float) * known
+    if 0 < together < rules.least_clustering * sizes.sum(dtype=float) * earlier.sum(dtype=float):
+        return b"", 0
+    is_sparse, nearest = np.count_nonzero(sizes) < rules.sparse_below * known, (1, shape[-2])
     base, *near = rules.sparse_weights if is_sparse else rules.dense_weights
     taps = [near if distance in nearest else (0, 0) for distance in neighbour_distances(shape).tolist()]
     weights = [base, *itertools.chain(*taps), *rules.second_pass_weights]
-    return bytes(
-        low | high << 4 for low, high in zip(weights[::2], weights[1::2], strict=True)
-    ), 1 + is_sparse
+    return bytes(low | high << 4 for low, high in zip(weights[::2], weights[1::2], strict=True)), 1 + int(
+        is_sparse
+    )

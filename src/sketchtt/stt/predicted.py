@@ -13,13 +13,12 @@ from sketchtt._support.threads import map_parallel
 from sketchtt.stt.cells import Scaling, finished, range_of, wide_type
 from sketchtt.stt.fields import Reader, Writer, require
 from sketchtt.stt.lines import with_lines
-from sketchtt.stt.streams import new_stream, read_stream, require_spent, stream_bytes
+from sketchtt.stt.streams import flags_of, new_stream, read_stream, require_spent, stream_bytes
 
 _IS_DOUBLE, _KEEPS_ZEROS = 1, 2
 _MOST_SLABS = 64
 # The kernel reads so many cells beyond the last.
 _OVERHANG = 16
-_NONE_MARKED = np.zeros(0, np.uint8)
 
 
 class Rule(NamedTuple):
@@ -158,9 +157,8 @@ def _room_for(shape: Sequence[int], rule: Rule) -> np.ndarray:
 
 
 def _flags(is_marked: Any, shape: tuple[int, ...]) -> np.ndarray:
-    if not np.ndim(is_marked):
-        return _NONE_MARKED
-    return _folded(np.broadcast_to(is_marked, shape)).reshape(-1).view(np.uint8)
+    flags = flags_of(is_marked, shape)
+    return _folded(flags.reshape(shape)).reshape(-1) if flags.size else flags
 
 
 def _folded_shape(shape: Sequence[int]) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """The stream of the entropy coder, as a field."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,14 @@ from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.stt.fields import Reader, Writer, require
 
 _LANES = 16
+NO_FLAGS = np.zeros(0, np.uint8)
+
+
+def flags_of(is_marked: Any, shape: Sequence[int]) -> np.ndarray:
+    """Return a byte for each cell, which says that it has no number in a stream, or else `NO_FLAGS`."""
+    if not np.ndim(is_marked):
+        return NO_FLAGS
+    return np.ascontiguousarray(np.broadcast_to(is_marked, shape)).reshape(-1).view(np.uint8)
 
 
 def new_stream() -> Any:

@@ -77,8 +77,10 @@ def train_tile(
     scaling: Scaling,
     train: RoundedTrain,
     corrections: np.ndarray | None,
+    is_marked: Any,
     workers: int,
 ) -> bytes:
+    """The `corrections` are 0 under the `marks`, which cover what `is_marked` does."""
     data, numbers = _head(_TRAIN, marks), NumberWriter(workers)
     data.counts(train.indices.dtype == float)
     (scaling._replace(correction_step=0.0) if corrections is None else scaling).write(data)
@@ -86,7 +88,7 @@ def train_tile(
     numbers.counts(*train.extents)
     numbers.array(train.indices, INDICES)
     if corrections is not None:
-        numbers.array(corrections, CORRECTIONS)
+        numbers.array(corrections, CORRECTIONS, is_marked)
     return bytes(data + numbers.finished())
 
 
@@ -116,13 +118,13 @@ def decode_tile(
             read_prediction(reader, shape, any_of(marks), rule, workers), rule, dtype, workers
         )
     else:
-        cells = _train_cells(reader, shape, dtype, workers, is_corrected)
+        cells = _train_cells(reader, shape, dtype, any_of(marks), workers, is_corrected)
     require(not reader.left, "a tile has bytes after its end")
     return Tile(cells, marks).transposed(inverse_order(order))
 
 
 def _train_cells(
-    reader: Reader, shape: tuple[int, ...], dtype: np.dtype, workers: int, is_corrected: bool
+    reader: Reader, shape: tuple[int, ...], dtype: np.dtype, is_marked: Any, workers: int, is_corrected: bool
 ) -> np.ndarray:
     precision, wide = np.float64 if reader.count(1) else np.float32, wide_type(dtype)
     scaling, numbers = read_scaling(reader, dtype), NumberReader(reader, workers)
@@ -130,7 +132,7 @@ def _train_cells(
     values = expanded(basis, read_middle(numbers, basis.middle()[0], precision), workers)
     if not is_corrected:
         return scaling.offset + scaling.step * values.astype(float)
-    corrections = numbers.array(shape, wide, CORRECTIONS) if scaling.correction_step else None
+    corrections = numbers.array(shape, wide, CORRECTIONS, is_marked) if scaling.correction_step else None
     numbers.require_end()
     out = values if values.dtype == wide else np.empty(shape, wide) if corrections is None else corrections
     return finished(values, scaling, corrections, out, dtype, workers)

@@ -55,8 +55,8 @@ class _Reader(NumberReader):
         _decode_lines(flat_model(self.count(31), length), 0, self._take_stream(), line)
         return small_integers(line[0])
 
-    def array(self, shape: Sequence[int], dtype: Any, content: int) -> np.ndarray:
-        """The indices of a trellis come back as the steps that they stand for."""
+    def array(self, shape: Sequence[int], dtype: Any, content: int, is_marked: Any = False) -> np.ndarray:
+        """The indices of a trellis come back as the steps that they stand for. Marked cells have numbers."""
         full = with_lines(shape)
         scales = self._scales(full, content)
         lines = np.empty((len(scales.line_scales), full[-1]), dtype)

@@ -22,25 +22,29 @@ cdef inline void put_every(
 
 
 cdef int code_lines(
-    LineCoder coder, int variant, Output* out, Input* source, real* lines, Py_ssize_t height
+    LineCoder coder, int variant, const uint8_t* marked, Output* out, Input* source, real* lines,
+    Py_ssize_t height,
 ) except -1:
-    """Write `lines` to `out`, or else read them from `source`."""
+    """Write `lines` to `out`, or else read them from `source`. Those that are `marked` must be 0."""
     cdef Contexts* c = &coder.contexts
     cdef Py_ssize_t line, number, first, count, n = c.length
     cdef real* numbers = <real*>calloc(2 * (n + LANES), sizeof(real) + sizeof(uint32_t))
     if not numbers:
         raise MemoryError("there is no memory for the coder's lines")
-    cdef real* so_far = numbers + n + LANES
-    cdef uint32_t* contexts = <uint32_t*>(so_far + n + LANES)
+    cdef real* first_pass = numbers + n + LANES
+    cdef uint32_t* contexts = <uint32_t*>(first_pass + n + LANES)
     cdef int32_t* states = <int32_t*>(contexts + n + LANES)
+    cdef real* cells
     with nogil:
         for line in range(height):
+            cells = lines + line * n
             if not line % PATH_LINES:
                 memset(states, 0, n * sizeof(int32_t))
-            memset(so_far, 0, n * sizeof(real))
+            if source and c.is_triangular:
+                memset(cells, 0, n * sizeof(real))
             begin_line(c, line)
             for number in range(c.passes):
-                expect_sizes(c, line, number, so_far)
+                expect_sizes(c, line, number, first_pass)
                 first = first_column(c, coder.first + line, number)
                 count = (n - first + c.passes - 1) >> (c.passes - 1)
                 # A constant stride is vectorised.
@@ -48,26 +52,35 @@ cdef int code_lines(
                     contexts_of_pass(c.sizes + first, states + first, variant, contexts, 1, count)
                 else:
                     contexts_of_pass(c.sizes + first, states + first, variant, contexts, 2, count)
+                if marked:
+                    skip_marked(contexts, marked + line * n + first, c.passes, count)
                 if out:
-                    take_every(numbers, lines + line * n + first, c.passes, count)
+                    take_every(numbers, cells + first, c.passes, count)
                     put_numbers(out, contexts, numbers, count)
                 else:
                     take_numbers(source, contexts, numbers, count)
-                put_every(so_far + first, numbers, c.passes, count)
-            end_line(c, line, so_far)
+                    put_every(cells + first, numbers, c.passes, count)
+                if number + 1 < c.passes:
+                    memset(first_pass, 0, n * sizeof(real))
+                    put_every(first_pass + first, numbers, 2, count)
+            end_line(c, line, cells)
             if c.has_trellis:
-                advance_states(states, so_far, n)
-            if source:
-                memcpy(lines + line * n, so_far, n * sizeof(real))
+                advance_states(states, cells, n)
     free(numbers)
     return 0
 
 
-def encode_lines(LineCoder coder, int variant, StreamWriter writer, const real[:, ::1] lines):
-    """Append whole numbers below 2^53. With a trellis, they use `variant` and the next one."""
-    code_lines(coder, variant, &writer.out, NULL, <real*>&lines[0, 0], lines.shape[0])
+def encode_lines(
+    LineCoder coder, int variant, StreamWriter writer, const real[:, ::1] lines, const uint8_t[::1] marked
+):
+    """Append whole numbers below 2^53. A trellis uses the next `variant` too. `marked` may be empty."""
+    cdef const uint8_t* flags = &marked[0] if marked.shape[0] else NULL
+    code_lines(coder, variant, flags, &writer.out, NULL, <real*>&lines[0, 0], lines.shape[0])
 
 
-def decode_lines(LineCoder coder, int variant, StreamReader reader, real[:, ::1] lines):
+def decode_lines(
+    LineCoder coder, int variant, StreamReader reader, real[:, ::1] lines, const uint8_t[::1] marked
+):
     """Undo `encode_lines`."""
-    code_lines(coder, variant, NULL, &reader.source, &lines[0, 0], lines.shape[0])
+    cdef const uint8_t* flags = &marked[0] if marked.shape[0] else NULL
+    code_lines(coder, variant, flags, NULL, &reader.source, &lines[0, 0], lines.shape[0])

@@ -25,21 +25,20 @@ def add_known_cells(
 
 
 cdef inline void put_in_gaps(
-    real* out, const real* cells, const real* is_known, const real* values, real factor, Py_ssize_t n
+    real* restrict cells, const real* is_known, const real* values, real factor, Py_ssize_t n
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef real cell, guess
     for i in range(n):
         cell, guess = cells[i], factor * values[i]
-        out[i] = cell if is_known[i] else guess
+        cells[i] = cell if is_known[i] else guess
 
 
 def fill_gaps(
-    const real[:, :, ::1] fine, const real[:, ::1] known, const Py_ssize_t[::1] parents,
-    const real[:, :, ::1] coarse, const Py_ssize_t[:, ::1] neighbours, int rounds,
-    real[:, :, ::1] out, real[::1] spare,
+    real[:, :, ::1] fine, const real[:, ::1] known, const Py_ssize_t[::1] parents,
+    const real[:, :, ::1] coarse, const Py_ssize_t[:, ::1] neighbours, int rounds, real[::1] spare,
 ):
-    """Copy `fine` with its gaps taken from `coarse`. Then relax them, line by line, for some `rounds`.
+    """Take the gaps of `fine` from `coarse`. Then relax them, line by line, for some `rounds`.
 
     A gap becomes the mean of itself, the cells before and after it, and those in the lines that are its
     `neighbours`, which come in pairs. `spare` holds a line and one more cell.
@@ -56,16 +55,17 @@ def fill_gaps(
                 before = &coarse[a, parents[line], 0]
                 for i in range(coarse.shape[2]):
                     sums[2 * i] = sums[2 * i + 1] = before[i]
-                put_in_gaps(&out[a, line, 0], &fine[a, line, 0], &known[line, 0], sums, <real>1, n)
+                put_in_gaps(&fine[a, line, 0], &known[line, 0], sums, <real>1, n)
             for _round in range(rounds):
                 for line in range(fine.shape[1]):
-                    cells = &out[a, line, 0]
+                    cells = &fine[a, line, 0]
                     for i in range(1, n - 1):
                         sums[i] = cells[i - 1] + cells[i] + cells[i + 1]
                     sums[0] = cells[0] + cells[0] + cells[min(1, n - 1)]
                     sums[n - 1] = cells[max(n - 2, 0)] + cells[n - 1] + cells[n - 1]
                     for k in range(0, neighbours.shape[1], 2):
-                        before, after = &out[a, neighbours[line, k], 0], &out[a, neighbours[line, k + 1], 0]
+                        before = &fine[a, neighbours[line, k], 0]
+                        after = &fine[a, neighbours[line, k + 1], 0]
                         for i in range(n):
                             sums[i] += before[i] + after[i]
-                    put_in_gaps(cells, cells, &known[line, 0], sums, share, n)
+                    put_in_gaps(cells, &known[line, 0], sums, share, n)

@@ -116,6 +116,9 @@ cdef inline void skip_marked(
     if stride == 1:
         for i in range(count):
             contexts[i] *= not marked[i]
+    elif stride == 2:
+        for i in range(count):
+            contexts[i] *= not marked[2 * i]
     else:
         for i in range(count):
             contexts[i] *= not marked[stride * i]

@@ -35,13 +35,14 @@ def round_and_count(real[::1] values, double step, double dead_zone, float numbe
 
 
 def scale_scores(
-    const real[:, ::1] lines, const float[::1] line_scales, const float[::1] column_scales,
-    Py_ssize_t diagonal, double[:, ::1] by_line, float[:, ::1] by_column, float[:, ::1] spare,
+    const real[:, ::1] lines, const uint8_t[::1] marked, const float[::1] line_scales,
+    const float[::1] column_scales, Py_ssize_t diagonal, double[:, ::1] by_line, float[:, ::1] by_column,
+    float[:, ::1] spare,
 ):
     """Sum ``q / (1 + m)`` and ``m / (1 + m)`` over lines and columns, for indices q and scales m.
 
     The likeliest scales of a geometric distribution make the two sums equal. Line l begins at column
-    ``l + diagonal``, if that is positive.
+    ``l + diagonal``, if that is positive. Cells that are `marked`, which may be empty, are 0 and do not count.
     """
     cdef Py_ssize_t line, i, first, n = lines.shape[1]
     cdef float mean, weight, scale
@@ -57,6 +58,8 @@ def scale_scores(
                 weight = <float>1 / (<float>1 + mean)
                 seen[i] = weight * fabsf(<float>lines[line, i])
                 modelled[i] = weight * mean
+            for i in range(n if marked.shape[0] else 0):
+                modelled[i] = 0 if marked[line * n + i] else modelled[i]
             for i in range(first, n):
                 seen_total[i] += seen[i]
                 modelled_total[i] += modelled[i]
