@@ -51,8 +51,8 @@ def bundle_bits(
 ):
     """Find for each row and bundle its mean square over `noise`, and its bits. Both must be zero on entry.
 
-    A share of the bits takes each coefficient alone. The rest takes the bundle as Gaussian, and includes
-    what its squared error is worth.
+    The bits take the bundle as Gaussian, and include what its squared error is worth. Above the noise, a
+    share of them takes each coefficient alone; below it, that would make noise seem worth keeping.
     """
     cdef Py_ssize_t size = fibres.shape[1], count = fibres.shape[2], row, i, g
     cdef real scale = <real>(1 / sqrt(noise)), value
@@ -72,4 +72,4 @@ def bundle_bits(
         for g in range(fibres.shape[0] * count):
             square = squares[g]
             together = half * (min(square, <float>1) * <float>1.442695 + near_log2(max(square, <float>1)))
-            costs[g] = together + single_share * (<float>0.5 * costs[g] - together)
+            costs[g] = together + (single_share * (<float>0.5 * costs[g] - together) if square > 1 else 0)
