@@ -41,17 +41,24 @@ def fit_train(values: np.ndarray, noise_for: NoiseRule, effort: Effort) -> Fitte
     coefficients = retransformed(values, [NONE] * values.ndim, given, effort.workers)
     search = _Search(coefficients, given, list(given), rules, effort.workers)
     first = noise = noise_for(search.energies)
-    while bond := search.next_bond(noise):
-        search.cut(bond)
-        noise = noise_for(search.energies)
-    # The better the energy is gathered, the more noise an error allows, and the coarser a basis may be.
-    if search.cores and max(noise / first, first / noise) > rules.recut_beyond:
-        cores, search = search.cores, _Search(coefficients, given, search.chosen, rules, effort.workers)
-        for core in cores:
-            search.cut(search.bond_for(core.axes, noise))
+    is_searching = True
+    while is_searching:
+        if is_searching := bool(bond := search.next_bond(noise)):
+            search.cut(bond)
+            noise = noise_for(search.energies)
+        # The better the energy is gathered, the more noise an error allows, and the coarser a basis may be.
+        # Most of that comes with the first cut, which is quick to make again.
+        is_due = len(search.cores) == 1 if is_searching else len(search.cores) > 0
+        if is_due and max(noise / first, first / noise) > rules.recut_beyond:
+            cores, search = search.cores, _Search(coefficients, given, search.chosen, rules, effort.workers)
+            for core in cores:
+                search.cut(search.bond_for(core.axes, noise))
+            first = noise
     search.finish(noise, may_overwrite=search.array is not values)
     layout = TrainBasis(values.shape, tuple(search.chosen), tuple(search.cores))
-    return Fitted(layout, np.ascontiguousarray(search.array), noise_for(search.energies), search.energies)
+    # If the bonds alone lose too much, the rule asks for no noise at all, which is no guide to a better fit.
+    noise = max(noise_for(search.energies), first / 4)
+    return Fitted(layout, np.ascontiguousarray(search.array), noise, search.energies)
 
 
 class _Search:
