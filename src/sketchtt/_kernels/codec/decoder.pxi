@@ -87,7 +87,7 @@ cdef void take_run(Input* source, const uint32_t* contexts, real* numbers) noexc
 
 
 cdef void take_block(Input* source, const uint32_t* given, real* numbers, Py_ssize_t count) noexcept nogil:
-    cdef uint32_t contexts[BLOCK + LANES]
+    cdef uint32_t contexts[BLOCK]
     cdef uint32_t flag_contexts[LANES]
     cdef uint32_t highest[LANES]
     cdef real flags[LANES]

@@ -1,5 +1,8 @@
 # Whole numbers become a stream: words of range ANS in 16 lanes, and raw bits for the few that need them.
 
+# By the lanes from the first number that is not zero to the end of its run.
+cdef int32_t[LANES + 1] FLAGS = [0, -8, -7, -6, -5, -4, -3, -2, -1, 8, 7, 6, 5, 4, 3, 2, 1]
+
 
 cdef struct Output:
     Tables* tables
@@ -88,33 +91,31 @@ cdef void put_run(
 
 
 cdef inline int32_t flag_of(const int32_t* small) noexcept nogil:
-    cdef vuint any_number = (<const vuint*>small)[0]
-    cdef int32_t part, lane = 0
-    for part in range(1, LANES // INTEGER_LANES):
-        any_number |= (<const vuint*>small)[part]
-    if not any_lane(any_number):
-        return 0
-    while not small[lane]:
-        lane += 1
-    return lane + 1 if lane < 8 else 7 - lane
+    """Return the flag that `wake` takes, or 0 if a run is all zeros. A branch here could not be foreseen."""
+    cdef uint32_t from_end[LANES]
+    cdef vuint number
+    cdef Py_ssize_t part
+    for part in range(LANES // INTEGER_LANES):
+        number = (<const vuint*>small)[part]
+        (<vuint*>from_end)[part] = negative(number | 0 - number) & (LANES - (<const vuint*>COUNTING)[part])
+    return FLAGS[highest_in_run(from_end)]
 
 
 cdef void put_block(Output* out, const uint32_t* given, const real* numbers, Py_ssize_t count) noexcept nogil:
-    cdef uint32_t contexts[BLOCK + LANES]
-    cdef int32_t small[BLOCK + LANES]
+    cdef uint32_t contexts[BLOCK]
+    cdef int32_t small[BLOCK]
     cdef uint32_t flag_contexts[LANES]
     cdef uint32_t highest[LANES]
     cdef int32_t flags[LANES]
     cdef real wide_flags[LANES]
     cdef Py_ssize_t i, run, runs = (count + LANES - 1) // LANES
-    for i in range(count):
-        small[i] = <int32_t>within(numbers[i], <real>-16383, <real>16383)
-    memset(small + count, 0, LANES * sizeof(int32_t))
-    if begin_block(out.tables, given, count, contexts, flag_contexts, highest):
+    cdef bint has_flags = begin_block(out.tables, given, count, contexts, flag_contexts, highest)
+    for i in range(runs * LANES):
+        small[i] = <int32_t>within(numbers[i], <real>-16383, <real>16383) & -<int32_t>(contexts[i] != IDLE)
+    if has_flags:
         memset(flags, 0, sizeof(flags))
         for run in range(runs):
-            if flag_contexts[run]:
-                flags[run] = flag_of(small + run * LANES)
+            flags[run] = flag_of(small + run * LANES) * (flag_contexts[run] != IDLE)
         for run in range(LANES):
             wide_flags[run] = flags[run]
         put_run(out, flag_contexts, flags, wide_flags)
@@ -130,7 +131,7 @@ cdef void put_block(Output* out, const uint32_t* given, const real* numbers, Py_
 cdef void put_numbers(
     Output* out, const uint32_t* contexts, const real* numbers, Py_ssize_t count
 ) noexcept nogil:
-    """Append whole `numbers` below 2^53. Those whose context is IDLE must be zero."""
+    """Append whole `numbers` below 2^53. Both arrays must be readable to the end of the last run."""
     cdef Py_ssize_t start = 0
     while start < count and make_room(out):
         put_block(out, contexts + start, numbers + start, min(count - start, <Py_ssize_t>BLOCK))

@@ -214,30 +214,43 @@ cdef inline void learn(Tables* t, const uint32_t* contexts, const uint32_t* toke
                 refresh(t, table)
 
 
+cdef inline vuint lanes_before(Py_ssize_t part, Py_ssize_t lane) noexcept nogil:
+    """Return a mask of the lanes in one `part` of a run that come before `lane`."""
+    return negative((<const vuint*>COUNTING)[part] - <uint32_t>lane)
+
+
 cdef inline bint begin_block(
     Tables* t, const uint32_t* given, Py_ssize_t count, uint32_t* contexts, uint32_t* flag_contexts,
     uint32_t* highest,
 ) noexcept nogil:
-    """Copy `count` contexts and fill up their last run. Return whether any run gets a flag."""
-    cdef Py_ssize_t run
-    cdef bint has_flags = False
+    """Copy `count` contexts, and make the rest of their last run IDLE. Return whether any run gets a flag."""
+    cdef Py_ssize_t run, part, first
+    cdef vuint kept
+    cdef bint is_quiet, has_flags = False
     t.credit = min(t.credit + count, <Py_ssize_t>MOST_CREDIT)
-    memcpy(contexts, given, count * sizeof(uint32_t))
-    memset(contexts + count, 0, LANES * sizeof(uint32_t))
     memset(flag_contexts, 0, LANES * sizeof(uint32_t))
     for run in range((count + LANES - 1) // LANES):
-        highest[run] = highest_in_run(contexts + run * LANES)
+        first = run * LANES
+        for part in range(LANES // INTEGER_LANES):
+            kept = (<const vuint*>(given + first))[part] & lanes_before(part, count - first)
+            (<vuint*>(contexts + first))[part] = kept
+        highest[run] = highest_in_run(contexts + first)
         need_tables(t, highest[run])
-        if IDLE < highest[run] < LEVEL_TABLES + QUIET * VARIANTS:
-            flag_contexts[run], has_flags = FLAG_TABLES + (highest[run] - LEVEL_TABLES) // VARIANTS, True
+        is_quiet = (highest[run] > IDLE) & (highest[run] < LEVEL_TABLES + QUIET * VARIANTS)
+        flag_contexts[run] = is_quiet * (FLAG_TABLES + (highest[run] - LEVEL_TABLES) // VARIANTS)
+        has_flags |= is_quiet
     return has_flags
 
 
 cdef inline void wake(uint32_t* contexts, int32_t flag) noexcept nogil:
     """A `flag` of 1 to 8, or -1 to -8, puts the first number that is not zero in lane 0 to 7, or 8 to 15."""
-    cdef int32_t lane = (flag - 1 if flag > 0 else 7 - flag) & (LANES - 1)
-    memset(contexts, 0, lane * sizeof(uint32_t))
-    contexts[lane] = NOT_ZERO if contexts[lane] else IDLE
+    cdef Py_ssize_t part, lane = (flag - 1 if flag > 0 else 7 - flag) & (LANES - 1)
+    cdef vuint given, up_to, own
+    for part in range(LANES // INTEGER_LANES):
+        given = (<vuint*>contexts)[part]
+        up_to = lanes_before(part, lane + 1)
+        own = up_to & ~lanes_before(part, lane) & negative(0 - given)
+        (<vuint*>contexts)[part] = given & ~up_to | own & NOT_ZERO
 
 
 cdef void forget(Tables* t) noexcept nogil:
