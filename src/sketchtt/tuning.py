@@ -365,8 +365,8 @@ class Tiles:
     smallest_tile_cells = 1 << 16
     # Encoding a tile holds about this many bytes for each of its cells, beside the tile itself.
     working_bytes = 32
-    # Threads that each have this many tiles in a batch seldom wait for one another.
-    tiles_a_thread = 4
+    # Threads seldom wait if each may get so many tiles ahead of the slowest.
+    tiles_a_thread = 3
     # However much of an RMSE earlier tiles have overdrawn, the next keep this share of it.
     least_allowance = 0.5
 
@@ -459,7 +459,7 @@ class Forecast:
     # The sample is this share of the tile, or so many cells. It is split in two if each box gets so many.
     share = 1 / 24
     fewest_cells = 1 << 11
-    most_cells = 1 << 18
+    most_cells = 3 << 16
     box_cells = 1 << 14
     # A box has cosines along axes up to this length, and the wavelet along longer ones.
     longest_cosines = 128

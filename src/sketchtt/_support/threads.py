@@ -1,7 +1,9 @@
 """Python threads over ``nogil`` kernels."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from numbers import Integral
 from typing import TypeVar
 
@@ -71,6 +73,36 @@ def map_parallel(function: Callable[[Item], Result], items: Sequence[Item], work
     shares = run_parallel(work, range(min(workers, len(items))))
     results = {number: result for share in shares for number, result in share.items()}
     return [results[number] for number in range(len(items))]
+
+
+def map_ahead(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int, lag: int
+) -> Generator[Result, None, None]:
+    """Yield the results in order, while this thread makes the next item and `threads` others work.
+
+    With several threads, item n + `lag` is made just after result n has been taken, however long each takes.
+    """
+    if threads == 1:
+        yield from map(function, items)
+        return
+    executors, results = [borrow() for _ in range(threads)], deque[Future[Result]]()
+    free, busy = executors.copy(), dict[Future[Result], Executor]()
+    try:
+        for item in items:
+            free += [] if free else [busy.pop(done) for done in wait(busy, return_when=FIRST_COMPLETED).done]
+            results.append(submit(executor := free.pop(), call_in_worker, function, item))
+            busy[results[-1]] = executor
+            del item
+            if len(results) == lag:
+                yield results.popleft().result()
+        while results:
+            yield results.popleft().result()
+    except BaseException:
+        for executor in executors:
+            executor.shutdown()
+        raise
+    for executor in executors:
+        give_back(executor)
 
 
 def threads_for(work: int, workers: int) -> int:

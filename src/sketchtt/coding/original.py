@@ -52,6 +52,9 @@ class Original:
             # Something must be stored under the marks, and a constant costs least.
             given, marks = np.full(given.shape, min(max(0, target.low), target.high), given.dtype), []
         self.given, self._count = given, known or given.size
+        if marks and np.count_nonzero(np.isnan(given)) == given.size - known:
+            # Only marked cells can be NaN, so all of them are.
+            marks = []
         cells = np.array(given, wide_type(self.dtype), order="C", copy=bool(marks) or None)
         self.cells = np.require(cells, requirements="A")
         for mask, _ in marks:

@@ -1,12 +1,12 @@
 """A variable becomes a small file: cut it into tiles, encode each, and add up the errors."""
 
-import itertools
 import math
 from collections.abc import Iterator
+from contextlib import closing
 
 from sketchtt import tuning
 from sketchtt._support.progress import Progress
-from sketchtt._support.threads import map_parallel, serial_blas
+from sketchtt._support.threads import map_ahead, serial_blas
 from sketchtt._support.tiling import storage_order
 from sketchtt.coding.boxes import curves_of
 from sketchtt.coding.marking import with_wild_values_marked
@@ -91,26 +91,34 @@ def _survey(tiles: Tiles, effort: Effort, progress: Progress) -> Iterator[tuple[
 
 
 def encode_tiles(tiles: Tiles, target: Target, effort: Effort, progress: Progress) -> Container:
-    """Encode all the `tiles`, in batches that keep every thread busy."""
+    """Encode all the `tiles`, each in one thread while the next is read."""
     store, entries, values, errors, has_gaps = Store(), {}, Moments(), Moments(), False
     shape, tiling, cells_left = tuple(length or 0 for length in tiles.shape), tiles.tiling, tiles.cells
     threads = min(effort.workers, tiling.at_once)
+    each = effort._replace(workers=effort.workers // threads)
     progress.stage("compressing", tiles.cells)
-    waiting, count = iter(tiles.read()), threads * (tuning.Tiles.tiles_a_thread if tiling.has_views else 1)
-    with serial_blas():
-        while batch := list(itertools.islice(waiting, count)):
-            coded = _encode_batch(batch, _allowance(target, errors, cells_left), effort, threads)
-            for (place, tile), (data, its_values, its_errors) in zip(batch, coded, strict=True):
-                entries[place] = stored(store, data)
-                values, errors = values.joined(its_values), errors.joined(its_errors)
-                has_gaps |= any(mark.value is None for mark in tile.marks)
-                # Only now is the length of a stream known.
-                ends = (
-                    i * side + n for i, side, n in zip(place, tiling.tile, tile.cells.shape, strict=False)
-                )
-                shape, cells_left = tuple(map(max, shape, ends)), cells_left and cells_left - tile.cells.size
-                progress.advance(tile.cells.size)
-            del batch, tile, coded
+
+    def with_allowance(placed: Placed) -> tuple[Placed, Target]:
+        return placed, _allowance(target, errors, cells_left)
+
+    def encoded(job: tuple[Placed, Target]) -> tuple[tuple[int, ...], tuple[int, ...], bool, EncodedTile]:
+        (place, tile), allowance = job
+        its_gaps = any(mark.value is None for mark in tile.marks)
+        return place, tile.cells.shape, its_gaps, encode_tile(tile, allowance, each)
+
+    jobs, lag = map(with_allowance, tiles.read()), threads * tuning.Tiles.tiles_a_thread
+    with serial_blas(), closing(map_ahead(encoded, jobs, threads, lag)) as results:
+        for place, sides, its_gaps, (data, its_values, its_errors) in results:
+            entries[place] = stored(store, data)
+            values, errors, has_gaps = (
+                values.joined(its_values),
+                errors.joined(its_errors),
+                has_gaps or its_gaps,
+            )
+            # Only now is the length of a stream known.
+            ends = (i * side + n for i, side, n in zip(place, tiling.tile, sides, strict=False))
+            shape, cells_left = tuple(map(max, shape, ends)), cells_left and cells_left - math.prod(sides)
+            progress.advance(math.prod(sides))
     relative = errors.size / values.size if values.size else math.inf if errors.size else 0.0
     sides = tuple(min(side, max(length, 1)) for side, length in zip(tiling.tile, shape, strict=False))
     header = Header(shape, tiles.dtype, sides, has_gaps, relative, errors.size, errors.peak, tiles.labels)
@@ -124,8 +132,3 @@ def _allowance(target: Target, errors: Moments, cells_left: int | None) -> Targe
         left = errors.known * (1 - min(errors.size / error, 1e6) ** 2)
         error *= math.sqrt(max(1 + left / cells_left, tuning.Tiles.least_allowance**2))
     return target._replace(value=error)
-
-
-def _encode_batch(batch: list[Placed], target: Target, effort: Effort, threads: int) -> list[EncodedTile]:
-    each = effort._replace(workers=max(1, effort.workers // min(threads, len(batch))))
-    return map_parallel(lambda placed: encode_tile(placed[1], target, each), batch, threads)

@@ -19,7 +19,7 @@ class Tiling(NamedTuple):
 
     tile: tuple[int, ...]
     at_once: int
-    # Whether tiles are views of the data, so that any number of them may wait for a thread.
+    # Whether tiles are views of the data, and so need no copy.
     has_views: bool
 
 
@@ -38,7 +38,9 @@ def plan_tiles(shape: Sequence[int | None], itemsize: int, memory: int, arrival:
     cells = max(min(tuning.Tiles.tile_cells, in_work // 2), tuning.Tiles.smallest_tile_cells)
     fixed = {} if arrival is None else _sides_that_fit(lengths, cells, memory // (2 * itemsize), arrival)
     tile = _balanced(lengths, cells, fixed)
-    return Tiling(tile, max(1, in_work // math.prod(tile)), arrival is None)
+    count = math.prod(-(-length // side) for length, side in zip(lengths, tile, strict=True))
+    at_once = min(in_work // math.prod(tile), count if None not in shape else in_work)
+    return Tiling(tile, max(1, at_once), arrival is None)
 
 
 def _balanced(lengths: list[int], cells: int, fixed: dict[int, int]) -> tuple[int, ...]:

@@ -20,18 +20,25 @@ class Cut(NamedTuple):
 
 
 class _Pending:
-    """A tile of which some cells have come."""
+    """A tile of which some cells have come. Many may wait, so floats hold NaN in place of a mask of gaps."""
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
-        self.cells, self.count = np.empty(shape, dtype), 0
-        self.gaps: np.ndarray | None = None
+        self.cells, self.count, self._has_nan = np.empty(shape, dtype), 0, False
+        self._gaps: np.ndarray | None = None
+
+    @property
+    def gaps(self) -> np.ndarray | None:
+        return np.isnan(self.cells) if self._has_nan else self._gaps
 
     def take(self, box: tuple[slice, ...], cells: np.ndarray, gaps: np.ndarray | None) -> None:
         self.cells[box] = cells
         self.count += cells.size
-        if gaps is not None:
-            self.gaps = np.zeros(self.cells.shape, bool) if self.gaps is None else self.gaps
-            self.gaps[box] = gaps
+        if gaps is not None and self.cells.dtype.kind == "f":
+            np.copyto(self.cells[box], np.nan, where=gaps)
+            self._has_nan = True
+        elif gaps is not None:
+            self._gaps = np.zeros(self.cells.shape, bool) if self._gaps is None else self._gaps
+            self._gaps[box] = gaps
 
 
 def cut_tiles(
@@ -77,7 +84,7 @@ def cut_tiles(
     for place, last in pending.items():
         axis = shape.index(None)
         box = (*[slice(None)] * axis, slice(last.count * tile[axis] // last.cells.size))
-        yield Cut(place, last.cells[box], None if last.gaps is None else last.gaps[box])
+        yield Cut(place, last.cells[box], None if (gaps := last.gaps) is None else gaps[box])
 
 
 def _checked_gaps(part: np.ndarray, corner: tuple[int, ...], missing: Missing) -> np.ndarray | None:
