@@ -78,7 +78,7 @@ def map_parallel(function: Callable[[Item], Result], items: Sequence[Item], work
 def map_ahead(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, lag: int
 ) -> Generator[Result, None, None]:
-    """Yield the results in order, while this thread makes the next item and `threads` others work.
+    """Yield the results in order, while this thread makes the items and `threads` others work on them.
 
     With several threads, item n + `lag` is made just after result n has been taken, however long each takes.
     """
@@ -89,10 +89,12 @@ def map_ahead(
     free, busy = executors.copy(), dict[Future[Result], Executor]()
     try:
         for item in items:
-            free += [] if free else [busy.pop(done) for done in wait(busy, return_when=FIRST_COMPLETED).done]
             results.append(submit(executor := free.pop(), call_in_worker, function, item))
             busy[results[-1]] = executor
             del item
+            # An item takes memory, so the next is made only for a thread that is free.
+            if not free:
+                free = [busy.pop(done) for done in wait(busy, return_when=FIRST_COMPLETED).done]
             if len(results) == lag:
                 yield results.popleft().result()
         while results:

@@ -2,18 +2,19 @@
 
 import copy
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from sketchtt._kernels.dispatch import codec_kernels
+from sketchtt._support.threads import map_parallel, threads_for
 from sketchtt.coding.settings import bias_allowed
 from sketchtt.stt.cells import (
     LARGEST_EXACT_INTEGER,
     Errors,
     Scaling,
-    corrections_for,
-    errors_of,
     extremes_of,
     finished,
     moments_of,
@@ -24,6 +25,11 @@ from sketchtt.stt.fields import shortened
 from sketchtt.stt.marks import Mark, compact_mask
 from sketchtt.stt.tile import Tile
 from sketchtt.target import Target
+
+Result = TypeVar("Result")
+# Gives the decoded cells at some flat places. They are measured in pieces that stay in the cache.
+Piecewise = Callable[[slice], np.ndarray]
+_PIECE = 1 << 16
 
 
 class Trial(NamedTuple):
@@ -75,14 +81,19 @@ class Original:
         self.low, self.high = (min(max(end, target.low), target.high) for end in (least, most))
         # The errors that the bounds alone make.
         is_clipped = least < target.low or most > target.high
-        self.floor = self.errors(np.clip(self.cells, self.low, self.high)) if is_clipped else Errors()
+        self.floor = self.errors(self._clipped) if is_clipped else Errors()
+
+    def _clipped(self, piece: slice) -> np.ndarray:
+        return np.clip(self.cells.reshape(-1)[piece], self.low, self.high)
 
     def _hold_long_integers(self, given: np.ndarray) -> tuple[float, float]:
         """Keep what doubles lose of `given`. Return the doubles at the ends of its range, or just inside."""
         is_known, top = ~np.isnan(self.cells), range_of(self.dtype)[1]
         np.minimum(self.cells, top, out=self.cells)
         rounded = np.where(is_known, self.cells, 0).astype(self.dtype)
-        self._lost_digits = np.where(is_known, (given - rounded).astype(np.int64), np.nan).astype(float, "C")
+        self._lost_digits = (
+            np.where(is_known, (given - rounded).astype(np.int64), np.nan).astype(float).reshape(-1)
+        )
         first, last = int(given[is_known].min()), int(given[is_known].max())
         least = float(first) if float(first) >= first else math.nextafter(first, math.inf)
         most = float(last) if float(last) <= last else math.nextafter(last, -math.inf)
@@ -131,11 +142,23 @@ class Original:
         """Return the one of `errors` that the target limits."""
         return errors.largest if self.target.is_bound else errors.rmse
 
-    def errors(self, decoded: np.ndarray) -> Errors:
-        if self._lost_digits is not None:
-            errors = errors_of(self._lost_digits, decoded - self.cells, self._count, self._unit, self.workers)
-            return errors._replace(keeps_zeros=not decoded[self.zeros].any())
-        return errors_of(self.cells, decoded, self._count, self._unit, self.workers)
+    def errors(self, decode: Piecewise, unit: float = 0.0) -> Errors:
+        """Measure decoded cells. Their squares are taken in a `unit` near them, by default the target."""
+        cells, distances, unit = self.cells.reshape(-1), codec_kernels().distances, unit or self._unit
+
+        def measure(piece: slice) -> tuple[float, float, float, bool]:
+            decoded = decode(piece)
+            if self._lost_digits is None:
+                return distances(cells[piece], decoded, 1 / unit)
+            total, energy, largest, _ = distances(self._lost_digits[piece], decoded - cells[piece], 1 / unit)
+            return total, energy, largest, not decoded[cells[piece] == 0].any()
+
+        totals, energies, largest, keeps_zeros = zip(*self._in_pieces(measure), strict=True)
+        if 0 < max(largest) < 1e-100 * unit:
+            # The squares have underflowed.
+            return self.errors(decode, max(*largest, 1e-300))
+        rmse, bias = unit * math.sqrt(sum(energies) / self._count), unit * (sum(totals) / self._count)
+        return Errors(rmse, max(largest), bias, all(keeps_zeros))
 
     def bias_of(self, trial: Trial) -> float:
         """Return how far the mean has risen above the one that is to be kept."""
@@ -166,16 +189,28 @@ class Original:
             return self.measured(values, scaling, None)
         # Doubles that stand for long integers are off by up to half a unit in their last place.
         bound -= (self._lost_digits is not None) * math.ulp(self.moments.peak)
-        decoded = self._decoded(values, scaling, None)
-        return self.measured(values, scaling, corrections_for(self.cells, decoded, bound, step, self.workers))
+        cells, corrections = self.cells.reshape(-1), np.empty(self.cells.size, self.cells.dtype)
+        decode, find = self._decoder(values, scaling, None), codec_kernels().find_corrections
+        self._in_pieces(lambda piece: find(cells[piece], decode(piece), bound, step, corrections[piece]))
+        return self.measured(values, scaling, corrections.reshape(self.cells.shape))
 
     def measured(self, values: np.ndarray | None, scaling: Scaling, corrections: np.ndarray | None) -> Trial:
-        return Trial(scaling, corrections, self.errors(self._decoded(values, scaling, corrections)))
+        return Trial(scaling, corrections, self.errors(self._decoder(values, scaling, corrections)))
 
-    def _decoded(
+    def _decoder(
         self, values: np.ndarray | None, scaling: Scaling, corrections: np.ndarray | None
-    ) -> np.ndarray:
-        decoded = finished(values, scaling, corrections, np.empty_like(self.cells), self.dtype, self.workers)
-        if self.marks_zeros:
-            np.copyto(decoded, 0, where=self.zeros)
-        return decoded
+    ) -> Piecewise:
+        def decode(piece: slice) -> np.ndarray:
+            own, more = (None if each is None else each.reshape(-1)[piece] for each in (values, corrections))
+            decoded = finished(
+                own, scaling, more, np.empty_like(self.cells.reshape(-1)[piece]), self.dtype, 1
+            )
+            if self.marks_zeros:
+                np.copyto(decoded, 0, where=self.zeros.reshape(-1)[piece])
+            return decoded
+
+        return decode
+
+    def _in_pieces(self, function: Callable[[slice], Result]) -> list[Result]:
+        pieces = [slice(start, start + _PIECE) for start in range(0, self.cells.size, _PIECE)]
+        return map_parallel(function, pieces, threads_for(self.cells.size, self.workers))

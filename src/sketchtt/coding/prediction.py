@@ -96,7 +96,9 @@ def _attempt(original: Original, rule: Rule) -> _Attempt:
         cells = finished_values(
             prediction.values, rule._replace(offset=offset), original.dtype, original.workers
         )
-        return Trial(Scaling(rule.low, rule.high, offset), None, original.errors(cells))
+        return Trial(
+            Scaling(rule.low, rule.high, offset), None, original.errors(cells.reshape(-1).__getitem__)
+        )
 
     trial = centred(original, trial_at, 0.0)
     return _Attempt(rule._replace(offset=trial.scaling.offset), prediction, trial)

@@ -31,19 +31,23 @@ class Fitted(NamedTuple):
     energies: Energies
 
 
-def fit_train(values: np.ndarray, noise_for: NoiseRule, effort: Effort) -> Fitted:
+def fit_train(
+    values: np.ndarray, noise_for: NoiseRule, effort: Effort, may_overwrite: bool = False
+) -> Fitted:
     """Return the train that codes `values` in the fewest bytes, as far as estimates can tell.
 
     They are in units of the error allowed, so the train loses an energy of about their number.
     """
     rules = tuning.Bonds.thorough if effort.level == "best" else tuning.Bonds.quick
     given = [WAVELET if n > tuning.Bonds.short_mode else COSINE if n > 1 else NONE for n in values.shape]
-    coefficients = retransformed(values, [NONE] * values.ndim, given, effort.workers)
+    coefficients = retransformed(values, [NONE] * values.ndim, given, effort.workers, may_overwrite)
     search = _Search(coefficients, given, list(given), rules, effort.workers)
     first = noise = noise_for(search.energies)
     is_searching = True
     while is_searching:
-        if is_searching := bool(bond := search.next_bond(noise)):
+        bond = search.next_bond(noise)
+        is_searching = bond is not None
+        if bond:
             search.cut(bond)
             noise = noise_for(search.energies)
         # The better the energy is gathered, the more noise an error allows, and the coarser a basis may be.
@@ -54,7 +58,7 @@ def fit_train(values: np.ndarray, noise_for: NoiseRule, effort: Effort) -> Fitte
             for core in cores:
                 search.cut(search.bond_for(core.axes, noise))
             first = noise
-    search.finish(noise, may_overwrite=search.array is not values)
+    search.finish(noise, may_overwrite or search.array is not values)
     layout = TrainBasis(values.shape, tuple(search.chosen), tuple(search.cores))
     # If the bonds alone lose too much, the rule asks for no noise at all, which is no guide to a better fit.
     noise = max(noise_for(search.energies), first / 4)

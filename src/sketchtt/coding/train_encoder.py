@@ -45,7 +45,9 @@ def _within_bound(original: Original, effort: Effort) -> Iterator[Candidate]:
     """Propose a train whose errors are a fraction of the bound, with corrections for the cells beyond it."""
     bound = original.limit
     values, scaling = _centred_and_filled(original, original.correction_step(bound) / 2)
-    rounder = _Rounder(fit_train(values, partial(_noise_for_bound, values.size), effort), scaling, effort)
+    noise_for = partial(_noise_for_bound, values.size)
+    rounder = _Rounder(fit_train(values, noise_for, effort, may_overwrite=True), scaling, effort)
+    del values
     scaling, train, values = rounder.at(rounder.planned_step)
     del rounder
     scaling = scaling._replace(correction_step=original.correction_step(bound, has_train=True))

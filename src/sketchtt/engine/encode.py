@@ -8,7 +8,7 @@ from sketchtt import tuning
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import map_ahead, serial_blas
 from sketchtt._support.tiling import storage_order
-from sketchtt.coding.boxes import curves_of
+from sketchtt.coding.boxes import Curve, curves_of
 from sketchtt.coding.marking import with_wild_values_marked
 from sketchtt.coding.original import Original
 from sketchtt.coding.settings import Effort, held_in
@@ -39,7 +39,7 @@ def encode(
 
     aim = _for_tiles(target, tiles, effort, progress)
     if target.measure == "ratio":
-        moments, curves = Moments(), []
+        moments, curves = Moments(), list[Curve]()
         for _, usual in _survey(tiles, effort, progress):
             moments, curves = moments.joined(usual.moments), curves + curves_of(usual)
         plain_bytes = (tiles.cells or 0) * tiles.dtype.itemsize

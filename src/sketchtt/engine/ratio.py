@@ -57,7 +57,7 @@ def _next_aim(seen: list[tuple[float, float]], allowed: float, ratio: float) -> 
     if other_aim != aim and other_size != size:
         power = min(max(math.log(other_aim / aim) / math.log(other_size / size), 0.5), 4)
     else:
-        power = 1 + ratio / (ratio + rules.sluggish_from)
+        power = 1 + 0.6 * ratio / (ratio + rules.sluggish_from)
     return aim * (wanted / size) ** power
 
 

@@ -1,4 +1,4 @@
-"""The last step of decoding, from a train's values to cells of the data's type, and the errors of those."""
+"""The last step of decoding, from a train's values to cells of the data's type, and their measures."""
 
 import math
 from collections.abc import Callable
@@ -114,29 +114,6 @@ def finished(
     if dtype == np.float16:
         out[...] = out.astype(dtype)
     return out
-
-
-def corrections_for(
-    cells: np.ndarray, decoded: np.ndarray, bound: float, step: float, workers: int
-) -> np.ndarray:
-    """Replace `decoded` by the multiples of `step` that bring it within `bound` of `cells`."""
-    given, flat, find = cells.reshape(-1), decoded.reshape(-1), codec_kernels().find_corrections
-    _in_parts(lambda part: find(given[part], flat[part], bound, step, flat[part]), cells.size, workers)
-    return decoded
-
-
-def errors_of(cells: np.ndarray, decoded: np.ndarray, known: int, unit: float, workers: int) -> Errors:
-    """Measure `decoded` on the `known` cells, which are not NaN. Squares are taken in a `unit` near them."""
-    given, flat, measure = cells.reshape(-1), decoded.reshape(-1), codec_kernels().distances
-    parts = _in_parts(lambda part: measure(given[part], flat[part], 1 / unit), cells.size, workers)
-    largest = max(part[2] for part in parts)
-    if 0 < largest < 1e-100 * unit:
-        # The squares have underflowed.
-        return errors_of(cells, decoded, known, max(largest, 1e-300), workers)
-    total, energy = (sum(part[k] for part in parts) for k in (0, 1))
-    return Errors(
-        unit * math.sqrt(energy / known), largest, unit * (total / known), all(part[3] for part in parts)
-    )
 
 
 class Extremes(NamedTuple):
