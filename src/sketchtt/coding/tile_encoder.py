@@ -107,7 +107,7 @@ def _verbatim(original: Original, to_beat: float, effort: Effort) -> Iterator[Ca
     if tuning.Coding.deflated_gain * to_beat <= cells.nbytes:
         return
     if cells.size > (count := max(cells.size // 64, tuning.Forecast.fewest_cells // 2)):
-        run = cells.flat[(cells.size - count) // 2 : (cells.size + count) // 2]
+        run = cells.squeeze().flat[(cells.size - count) // 2 : (cells.size + count) // 2]
         if len(deflate(run, 1)) * cells.size / count > 1.25 * to_beat:
             return
     cells = np.where(original.tile.is_marked, dtype.type(0), cells)
