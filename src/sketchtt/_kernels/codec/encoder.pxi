@@ -60,6 +60,7 @@ cdef void put_run(
     """Find the ranges of one run. `small` has its numbers as integers, with the large ones clipped."""
     cdef uint32_t tokens[LANES]
     cdef uint32_t* ranges = out.ranges + out.count
+    cdef const uint32_t* all_ranges = <const uint32_t*>out.tables.ranges
     cdef vuint number, sign, folded, token, found, flags
     cdef Py_ssize_t part, i
     cdef int table, count
@@ -71,7 +72,7 @@ cdef void put_run(
         # From 4 on, a token is the exponent and two more bits of a float.
         token = (float_bits(folded) >> 21) - 4 * 128
         token ^= (token ^ folded) & negative(folded - 4)
-        found = gather(out.tables.ranges[0], ((<const vuint*>contexts)[part] & 255) * TOKENS + token)
+        found = gather(all_ranges, ((<const vuint*>contexts)[part] & 255) * TOKENS + token)
         (<vuint*>ranges)[part] = found | (folded & ((1 << (found >> COUNT_PLACE & 7)) - 1)) << VALUE_PLACE
         (<vuint*>tokens)[part] = token
         flags |= found
