@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 from scipy.fft import dct
 from stt import plain_chunks
-from stt import plain_decoder as plain
+from stt import plain_trains as plain
 
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.stt import transforms
 from sketchtt.stt.cores import rounded_core
-from sketchtt.stt.fields import Reader
-from sketchtt.stt.integers import ArrayEncoder, read_array
 
 REALS = pytest.mark.parametrize("real", [np.float32, np.float64])
 
@@ -62,30 +60,6 @@ def test_a_rounded_basis_is_orthonormal_and_near_its_vectors(codec, rng, level):
     assert np.abs(basis[:, :8] * signs - vectors).max() < 4 * 2 ** (-level / 2)
 
 
-@pytest.mark.parametrize("size", [0.01, 0.3, 4, 1e4, 1e13])
-@pytest.mark.parametrize("shape", [(1,), (700,), (40, 33), (5, 6, 50), (3, 4, 5, 20), (30, 20, 2)])
-def test_coded_arrays(codec, rng, shape, size):
-    values = size * rng.laplace(size=shape) * rng.random(shape[-1]) ** 2
-    for has_trellis in (False, True):
-        data, rounded = ArrayEncoder(values, 1.0, has_trellis).encode()
-        if has_trellis:
-            assert np.abs(rounded - values).max() <= 1
-        else:
-            np.testing.assert_array_equal(rounded, np.rint(values))
-        np.testing.assert_array_equal(read_array(Reader(data), shape, float, 1, has_trellis), rounded)
-        np.testing.assert_array_equal(plain.coded_array(plain.Fields(data), shape, has_trellis), rounded)
-
-
-def test_the_trellis_comes_near_the_least_bits_for_its_error(codec, rng):
-    values = 20 * rng.standard_normal((100, 500))
-    excess = {}
-    for has_trellis in (False, True):
-        data, rounded = ArrayEncoder(values, 1.0, has_trellis).encode()
-        excess[has_trellis] = 8 * len(data) / values.size - np.log2(values.std() / (rounded - values).std())
-    # Plain rounding cannot come nearer than 0.254 bits to a Gaussian's bound.
-    assert 0.25 < excess[False] < 0.32 and excess[True] < excess[False] - 0.12
-
-
 @REALS
 @pytest.mark.parametrize("wide", [np.float32, np.float64])
 @pytest.mark.parametrize("is_integer", [False, True])
@@ -104,11 +78,58 @@ def test_cells_are_centred_finished_and_corrected(codec, rng, real, wide, is_int
     misses = cells.astype(float) - out
     codec.find_corrections(cells, out, 1.6, 3.0, found)
     np.testing.assert_array_equal(found, np.where(np.abs(misses) > 1.6, np.rint(misses / 3), 0))
-    assert codec.distances(cells, out, 2.0) == pytest.approx(
-        (-2 * np.nansum(misses), 4 * np.nansum(misses**2), np.nanmax(abs(misses)))
-    )
     centred = 0.5 * (cells.astype(float) - 1)
     assert codec.moments(cells, 1.0, 0.5) == pytest.approx((np.nansum(centred), np.nansum(centred**2)))
+
+
+@REALS
+@pytest.mark.parametrize("size", [1, 255, 2500])
+def test_distances(codec, rng, real, size):
+    cells, decoded = rng.standard_normal((2, size)).astype(real)
+    cells[1::7] = np.nan
+    misses = decoded.astype(float) - cells
+    expected = 2 * np.nansum(misses), 4 * np.nansum(misses**2), np.nanmax(abs(misses)), True
+    assert codec.distances(cells, decoded, 2.0) == pytest.approx(expected)
+    cells[-1] = 0
+    assert not codec.distances(cells, decoded, 2.0)[3]
+    decoded[-1] = 0
+    assert codec.distances(cells, decoded, 2.0)[3]
+
+
+@REALS
+@pytest.mark.parametrize("size", [1, 37, 2500])
+def test_extremes(codec, rng, real, size):
+    cells = rng.standard_normal(size).astype(real)
+    cells[1::7] = np.nan
+    lows, highs = np.full(37, 0.5, real), np.full(37, -np.inf, real)
+    assert not codec.extremes(cells, lows, highs)
+    columns = np.pad(cells, (0, -size % 37), constant_values=np.nan).reshape(-1, 37)
+    np.testing.assert_array_equal(lows, np.fmin.reduce(columns, initial=0.5))
+    np.testing.assert_array_equal(highs, np.fmax.reduce(columns, initial=-np.inf))
+    cells[-1] = -0.0
+    assert codec.extremes(cells, lows, highs) == 1
+
+
+@REALS
+@pytest.mark.parametrize("place", [0, 1023, 1024, 2499])
+@pytest.mark.parametrize("quantum", [2.0**-9, 0.5, 8])
+def test_the_coarsest_quantum(codec, rng, real, place, quantum):
+    cells = (16 * rng.integers(-99, 99, 2500)).astype(real)
+    cells[5::7], cells[place] = np.nan, -3 * quantum
+    assert codec.coarsest_quantum(cells, 1024, quantum) == quantum
+    assert codec.coarsest_quantum(cells, quantum / 4, 1e-9) == quantum / 4
+    assert codec.coarsest_quantum(cells, 1024, 1.01 * quantum) == 0
+
+
+@REALS
+@pytest.mark.parametrize("size", [1, 256, 2500])
+def test_rounding_and_counting_bits(codec, rng, real, size):
+    values = (rng.standard_normal(size) * 10 ** rng.uniform(-2, 3, size)).astype(real)
+    steps = np.floor(np.abs(values) / 0.25 + 0.375)
+    expected = np.copysign(0.25 * steps, values)
+    bits = codec.round_and_count(values, 0.25, 0.125, 1.5)
+    np.testing.assert_array_equal(values, expected)
+    assert bits == pytest.approx(np.sum(np.log2(1 + 2 * steps) + 1.5 * (steps > 0)), abs=1e-3 * size)
 
 
 @REALS
@@ -117,9 +138,9 @@ def test_the_sums_that_guide_the_encoder(codec, rng, real, diagonal):
     lines = rng.standard_normal((20, 37)).astype(real)
     scales = [rng.random(n).astype(np.float32) for n in lines.shape]
     by_line, by_column = np.empty((2, 20)), np.zeros((2, 37), np.float32)
-    codec.scale_scores(lines, 0.5, *scales, diagonal, by_line, by_column, np.empty_like(by_column))
-    sizes, means = np.abs(lines) / 0.5, np.outer(*scales)
-    terms = np.triu(np.stack([np.where(sizes > 0.6, sizes, 0), means]) / (1 + means), diagonal)
+    codec.scale_scores(lines, *scales, diagonal, by_line, by_column, np.empty_like(by_column))
+    means = np.outer(*scales)
+    terms = np.triu(np.stack([np.abs(lines), means]) / (1 + means), diagonal)
     np.testing.assert_allclose(by_line, terms.sum(axis=2), rtol=1e-5)
     np.testing.assert_allclose(by_column, terms.sum(axis=1), rtol=1e-5)
 

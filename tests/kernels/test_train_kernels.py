@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from stt import plain_decoder as plain
+from stt import plain_trains as plain
 
 from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels

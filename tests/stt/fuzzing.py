@@ -1,17 +1,25 @@
 """Alter stored files, make their checksums right again, and decode them. For a long run:
 
-SKETCHTT_FUZZ_ROUNDS=20000 scripts/sanitize tests/stt/test_damage.py
+SKETCHTT_FUZZ_ROUNDS=20000 scripts/sanitize tests/stt/test_fuzzed_files.py -k "not resident"
 """
 
 import zlib
 
 import numpy as np
-from stt.plain_decoder import Fields, opened
+from stt.plain_decoder import opened
+from stt.plain_fields import Fields
 
 import sketchtt as st
 from sketchtt.stt.fields import Writer
 
 TELLING_BYTES = [0, 1, 2, 3, 17, 63, 64, 127, 128, 129, 254, 255]
+
+
+def header_for(shape, tile, version=2, coding=1, dtype=11):
+    array, sides = Writer(), Writer()
+    array.counts(dtype, 0, len(shape), *shape)
+    sides.counts(*tile)
+    return {0: array + sides + bytes(25)} if version == 1 else {2: array, 4: bytes([coding]) + sides}
 
 
 def parts_of(data):

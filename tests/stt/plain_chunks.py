@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 from stt import plain_decoder
-from stt.plain_decoder import TYPES, Fields, inflated
+from stt.plain_fields import TYPES, Fields, inflated
 
 seen = set()
 

@@ -1,23 +1,18 @@
-"""Damaged and crafted files get a clear error, and never reach a kernel's bounds."""
+"""Damaged and crafted files get a clear error."""
 
-import os
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from stt import fuzzing, plain_decoder
+from stt.fuzzing import header_for
 
 import sketchtt as st
-from sketchtt._kernels.dispatch import available_instruction_sets
-from sketchtt.stt import container, integers
-from sketchtt.stt.fields import CorruptError, Reader, Writer
+from sketchtt.stt import container
 from sketchtt.stt.header import CODING
-from sketchtt.stt.integers import ArrayEncoder, read_array
 
 FOLDER = Path(__file__).parents[1] / "stored" / "stt-v1"
-ROUNDS = int(os.environ.get("SKETCHTT_FUZZ_ROUNDS", 60))
 
 
 def in_version(version, data):
@@ -33,13 +28,6 @@ def version(request):
 @pytest.fixture
 def data(version):
     return in_version(version, (FOLDER / "tiles.stt").read_bytes())
-
-
-def header_for(shape, tile, version=2, coding=1, dtype=11):
-    array, sides = Writer(), Writer()
-    array.counts(dtype, 0, len(shape), *shape)
-    sides.counts(*tile)
-    return {0: array + sides + bytes(25)} if version == 1 else {2: array, 4: bytes([coding]) + sides}
 
 
 def test_every_truncation_and_every_altered_byte_is_refused(data, tmp_path):
@@ -101,6 +89,12 @@ def test_what_is_reserved_asks_for_an_upgrade():
             st.Compressed(data)
 
 
+def test_a_later_kind_of_tile_asks_for_an_upgrade():
+    sample = st.Compressed(fuzzing.sealed(header_for((3,), (3,), coding=2), [b"\x04\x00"]))
+    with pytest.raises(ValueError, match=r"kind 4.*upgrade"):
+        sample.to_array()
+
+
 def test_a_directory_must_be_well_formed():
     empty = header_for((0,), (1,))
     variable = fuzzing.record(empty)
@@ -146,33 +140,3 @@ def test_an_honest_file_larger_than_memory_is_refused_whole_but_can_be_sliced():
     with pytest.raises(MemoryError, match=r"2\.0 TiB"):
         sample.to_array()
     assert sample[7, 7] == 0
-
-
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.stt")), ids=lambda path: path.stem)
-def test_fuzzed_files(path, version, monkeypatch):
-    rng, data, outcomes = fuzzing.seeded(path.name), in_version(version, path.read_bytes()), Counter()
-    assert fuzzing.sealed(*fuzzing.parts_of(data)) == data
-    for _ in range(ROUNDS):
-        monkeypatch.setenv("SKETCHTT_INSTRUCTION_SET", str(rng.choice(available_instruction_sets())))
-        outcomes[fuzzing.outcome(data, rng)] += 1
-    assert outcomes["refused"]
-
-
-def test_fuzzed_streams_with_their_checks_ignored(monkeypatch):
-    """A wrong stream is seldom accepted, so here its values are let through to the later steps."""
-    monkeypatch.setattr(integers, "require", lambda fits, fault: fits or "stream" in fault or _refuse(fault))
-    rng, outcomes = fuzzing.seeded("streams"), Counter()
-    for path in sorted(FOLDER.glob("*.stt")):
-        outcomes.update(fuzzing.outcome(path.read_bytes(), rng) for _ in range(ROUNDS // 2))
-    assert outcomes["decoded"] > ROUNDS / 2
-
-
-def _refuse(fault):
-    raise CorruptError(fault)
-
-
-def test_a_stream_must_end_where_it_should():
-    data = ArrayEncoder(np.arange(200.0).reshape(4, 50)).encode().data
-    np.testing.assert_array_equal(read_array(Reader(data), (4, 50), float).ravel(), np.arange(200))
-    with pytest.raises(CorruptError, match="does not end where"):
-        read_array(Reader(data), (4, 49), float)
