@@ -106,8 +106,8 @@ def test_extremes(codec, rng, real, size):
     columns = np.pad(cells, (0, -size % 37), constant_values=np.nan).reshape(-1, 37)
     np.testing.assert_array_equal(lows, np.fmin.reduce(columns, initial=0.5))
     np.testing.assert_array_equal(highs, np.fmax.reduce(columns, initial=-np.inf))
-    cells[-1] = -0.0
-    assert codec.extremes(cells, lows, highs) == 1
+    cells[::2] = -0.0
+    assert codec.extremes(cells, lows, highs) == (size + 1) // 2
 
 
 @REALS
@@ -134,13 +134,23 @@ def test_rounding_and_counting_bits(codec, rng, real, size):
 
 @REALS
 @pytest.mark.parametrize("diagonal", [-20, 1])
-def test_the_sums_that_guide_the_encoder(codec, rng, real, diagonal):
-    lines = rng.standard_normal((20, 37)).astype(real)
+@pytest.mark.parametrize("has_marks", [False, True])
+def test_the_sums_that_guide_the_encoder(codec, rng, real, diagonal, has_marks):
+    marked = rng.random((20, 37)) < 0.3 * has_marks
+    lines, flags = (rng.standard_normal((20, 37)) * ~marked).astype(real), marked.view("u1").ravel()
     scales = [rng.random(n).astype(np.float32) for n in lines.shape]
     by_line, by_column = np.empty((2, 20)), np.zeros((2, 37), np.float32)
-    codec.scale_scores(lines, *scales, diagonal, by_line, by_column, np.empty_like(by_column))
+    codec.scale_scores(
+        lines,
+        flags[: flags.size * has_marks],
+        *scales,
+        diagonal,
+        by_line,
+        by_column,
+        np.empty_like(by_column),
+    )
     means = np.outer(*scales)
-    terms = np.triu(np.stack([np.abs(lines), means]) / (1 + means), diagonal)
+    terms = np.triu(np.stack([np.abs(lines), means * ~marked]) / (1 + means), diagonal)
     np.testing.assert_allclose(by_line, terms.sum(axis=2), rtol=1e-5)
     np.testing.assert_allclose(by_column, terms.sum(axis=1), rtol=1e-5)
 

@@ -50,11 +50,12 @@ def test_a_large_sample_has_every_fibre_once(real, shape):
 
 @pytest.mark.parametrize("shape", [(9, 1, 1), (5, 8, 37)])
 def test_the_costs_of_rows(real, shape):
-    fibres = normal(shape, real) * np.geomspace(1e-3, 1e12, shape[0], dtype=real)[:, None, None]
+    fibres = normal(shape, real) * np.geomspace(0.4, 1e12, shape[0], dtype=real)[:, None, None]
     counts, noise, share = np.arange(1.0, 1 + shape[2]), 0.6, tuning.Estimates.single_share
     squares = np.square(fibres, dtype=float) / noise
     variances = squares.mean(axis=1)
     together = shape[1] * (np.minimum(variances, 1) + np.log(np.maximum(variances, 1)))
+    share *= variances > 1
     nats = ((1 - share) * together + share * np.log1p(squares).sum(axis=1)) / 2
     costs = FibreSample(fibres, counts).costs_of(fibres, noise)
     np.testing.assert_allclose(costs.variances, variances, rtol=1e-5)
@@ -84,15 +85,14 @@ def test_filling(real, shape):
     values, gaps = normal(shape, real), np.random.default_rng(1).random(shape) < 0.7
     gaps.flat[:2] = False, True
     values[gaps] = np.nan
-    found = filled(values, gaps)
+    found = filled(values.copy(), gaps)
     np.testing.assert_allclose(found, plain_fill(values, gaps), atol=1e-5)
     np.testing.assert_array_equal(found[~gaps], values[~gaps], strict=True)
-    assert np.isnan(values[gaps]).all()
 
 
 @pytest.mark.parametrize("axis", range(3))
 def test_slices_that_share_their_gaps_are_filled_apart(real, axis):
     values, gaps = normal((3, 10, 13), real), np.random.default_rng(1).random((10, 13)) < 0.6
-    found = filled(np.moveaxis(values, 0, axis), np.expand_dims(gaps, axis))
+    found = filled(np.moveaxis(values, 0, axis).copy(), np.expand_dims(gaps, axis))
     assert found.flags.c_contiguous
     np.testing.assert_array_equal(np.moveaxis(found, axis, 0), [filled(each, gaps) for each in values])

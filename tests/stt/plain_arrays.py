@@ -93,8 +93,10 @@ def integer_list(fields, stream, n):
     return np.array(stream.numbers(contexts_for(sizes, np.full(n, LISTS))))
 
 
-def coded_array(fields, stream, given, content):
+def coded_array(fields, stream, given, content, marked=False):
     shape, lines = simplified(given), []
+    marked = np.broadcast_to(marked, given).reshape(-1, shape[-1])
+    seen.update(["marked corrections"] * bool(marked.any()))
     line_scales, columns = scales(shape, lambda n: integer_list(fields, stream, n))
     passes = fields.count()
     options = neighbours(fields, shape, passes), max(passes, 1), content == NORMALS
@@ -103,7 +105,10 @@ def coded_array(fields, stream, given, content):
     states = np.zeros(len(columns), int)
 
     def take(sizes, chosen):
-        return source.numbers(contexts_for(sizes, content + states[chosen] % 2))
+        pairs = zip(
+            contexts_for(sizes, content + states[chosen] % 2), marked[len(lines), chosen], strict=True
+        )
+        return source.numbers([None if is_marked else context for context, is_marked in pairs])
 
     for first, stop in itertools.pairwise(edges):
         source = Stream(fields) if first else stream

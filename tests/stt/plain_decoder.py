@@ -38,7 +38,7 @@ def predicted_cells(fields, is_marked, dtype):
     return np.where(values == 0, np.zeros_like(cells), cells) if keeps_zeros else cells
 
 
-def train_cells(fields, shape, dtype):
+def train_cells(fields, shape, dtype, marked):
     is_double = fields.count()
     low, high, offset, step, unit = (fields.real() for _ in range(5))
     seen.update(
@@ -46,7 +46,7 @@ def train_cells(fields, shape, dtype):
     )
     numbers = Numbers(fields)
     t = train(fields, numbers, shape, float if is_double else F).astype(float)
-    c = numbers.array(shape, CORRECTIONS) if unit else 0
+    c = numbers.array(shape, CORRECTIONS, marked) if unit else 0
     numbers.stream.end()
     return finished(offset + step * t, dtype, low, high, unit * c)
 
@@ -62,7 +62,7 @@ def tile(fields, shape, dtype):
         return np.full(shape, fields.cell(dtype)), marks
     if kind == 2:
         return predicted_cells(fields, under(marks, shape), dtype), marks
-    return train_cells(fields, shape, dtype), marks
+    return train_cells(fields, shape, dtype, under(marks, shape)), marks
 
 
 def under(marks, shape):

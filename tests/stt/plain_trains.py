@@ -19,8 +19,8 @@ class Numbers:
     def list(self, n):
         return plain_arrays.integer_list(self.fields, self.stream, n)
 
-    def array(self, shape, content):
-        return plain_arrays.coded_array(self.fields, self.stream, shape, content)
+    def array(self, shape, content, marked=False):
+        return plain_arrays.coded_array(self.fields, self.stream, shape, content, marked)
 
     def middle(self, extents):
         *leading, n = shape = simplified(extents)

@@ -74,12 +74,15 @@ def compressed():
     made = {name: fast(cells, **goal) for name, (cells, goal) in without_trains().items()}
     patterns = field((64, 50), 0.7) + 300 * low_rank((64, 50), 2)
     ripples = np.cos(0.9 * np.arange(700)) * np.hanning(700) + field((3, 700), 1)
+    coast = 30 * low_rank((40, 12, 50), 2) + np.random.default_rng(2).laplace(0, 0.2, (40, 12, 50))
+    coast[:, field((12, 50), seed=1) > 0.7] = np.nan
     made |= {
         "train": best(random_train((6,) * 5, 2).to_array(), tol=1e-9),
         "patterns": best(patterns, rmse=0.05),
         "smooth": best(field((5, 6, 7, 24)).astype("f4"), rmse=0.04),
         "volume": best(field((16, 20, 30), 1.3).astype("f4"), rmse=0.05),
         "ripples": best(ripples, rmse=0.02),
+        "coast": best(coast, max_error=0.5, missing=np.nan),
     }
     with mock.patch.object(tuning.Entropy, "segment_work", 100):
         noise = np.random.default_rng(1).laplace(size=(520, 48))

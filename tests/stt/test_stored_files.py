@@ -26,6 +26,7 @@ FEATURES = {
     2: {
         *COMMON,
         *("kind 3", "mask of runs", "predicted mask", "with corrections", "no corrections", "cut lines"),
+        "marked corrections",
         *(f"{kind} in {precision}" for kind in ("predicted", "train") for precision in ("single", "double")),
         *("quantum", "zeros", "offset", "zeros and a quantum", "zeros and an offset"),
         *("smaller step", "shift", "weights", "changed weights", "strands", "one slab", "slabs"),

@@ -86,6 +86,28 @@ def test_many_items_are_each_done_once_and_return_in_order(workers):
     assert sorted(done) == list(range(40))
 
 
+@pytest.mark.parametrize("count", [1, 3])
+def test_items_are_made_by_the_caller_a_fixed_way_ahead_of_the_results(count):
+    events, caller = [], threading.get_ident()
+
+    def items():
+        for number in range(20):
+            events.append((number, threading.get_ident()))
+            yield number
+
+    for number, square in enumerate(threads.map_ahead(lambda n: n * n, items(), count, 5)):
+        assert square == number**2
+        assert events == [(n, caller) for n in range(min(number + (5 if count > 1 else 1), 20))]
+    assert number == 19
+
+
+def test_an_error_ahead_reaches_the_caller_after_the_earlier_results():
+    results = threads.map_ahead(lambda n: 12 // (3 - n), range(9), 2, 4)
+    assert [next(results) for _ in range(3)] == [4, 6, 12]
+    with pytest.raises(ZeroDivisionError):
+        next(results)
+
+
 def test_no_item_is_begun_after_an_error(monkeypatch):
     caller, failed, begun, shutdown = (
         threading.get_ident(),

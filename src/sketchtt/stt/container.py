@@ -13,6 +13,7 @@ import numpy as np
 
 from sketchtt._support.memory import require_memory
 from sketchtt._support.printable import printable
+from sketchtt.stt.cells import wide_type
 from sketchtt.stt.container_v1 import read_version_1
 from sketchtt.stt.directory import VERSION, frame_of, read_version_2
 from sketchtt.stt.fields import CorruptError, NewerError, require
@@ -23,8 +24,8 @@ from sketchtt.stt.store import IN_MEMORY_BYTES, Store
 from sketchtt.stt.tile import Tile, decode_tile
 from sketchtt.stt.tile_v1 import decode_version_1
 
-# Decoding a tile holds about this many bytes for each cell.
-_DECODING_BYTES = 24
+# Decoding a tile holds up to about this many floating copies of it.
+_DECODING_COPIES = 6
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ class Container:
         """Return a tile. That of an array without axes has one."""
         header = self.header
         shape = tuple([side.stop - side.start for side in header.box(place)]) or (1,)
-        require_memory(_DECODING_BYTES * math.prod(shape), f"decoding a tile of {self.name}")
+        cell_bytes = _DECODING_COPIES * wide_type(header.dtype).itemsize
+        require_memory(cell_bytes * math.prod(shape), f"decoding a tile of {self.name}")
         data, decoder = self.bytes_of(place), {1: decode_version_1, 2: decode_tile}[header.coding]
         try:
             with np.errstate(all="ignore"):
