@@ -396,9 +396,10 @@ class Ratio:
     # Beside the labels, about so many bytes of a file do not change with its error.
     fixed_bytes = 200
     # A try aims lower by this share of the last miss.
-    caution = 0.1
-    # A sample misses the largest scales, so from about this ratio on a file shrinks more slowly than foreseen.
-    sluggish_from = 100
+    caution = 0.08
+    # A sample misses the largest scales. A file has twice the bytes foreseen at about the first of these
+    # ratios, or at the second if it may have no train.
+    doubled_at = 300, 40
 
 
 class Steps:

@@ -115,9 +115,9 @@ def test_a_ratio_is_met_with_little_to_spare(ratio):
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_the_search_for_a_ratio_does_not_depend_on_the_scale(scale):
-    x = np.indices((40, 50)).sum(axis=0) % 2 + 1e-3 * field((40, 50), 0)
-    usual, scaled = (round_trip(x * factor, ratio=60)[0] for factor in (1, scale))
-    assert scaled.ratio >= 60 and scaled.error == pytest.approx(usual.error, rel=0.2)
+    x = np.indices((80, 100)).sum(axis=0) % 2 + 1e-3 * field((80, 100), 0)
+    usual, scaled = (round_trip(x * factor, ratio=20)[0] for factor in (1, scale))
+    assert scaled.ratio >= 20 and scaled.error == pytest.approx(usual.error, rel=0.1)
 
 
 def test_a_ratio_that_costs_nothing_or_cannot_be_met():

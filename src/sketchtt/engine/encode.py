@@ -44,7 +44,12 @@ def encode(
             moments, curves = moments.joined(usual.moments), curves + curves_of(usual)
         plain_bytes = (tiles.cells or 0) * tiles.dtype.itemsize
         return within_ratio(
-            lambda rmse: encoded(target.as_rmse(rmse)), target.value, plain_bytes, curves, moments.spread
+            lambda rmse: encoded(target.as_rmse(rmse)),
+            target.value,
+            plain_bytes,
+            curves,
+            moments.spread,
+            effort.level,
         )
     container = encoded(aim)
     header = container.header

@@ -3,12 +3,23 @@
 import math
 from collections.abc import Callable, Sequence
 from decimal import ROUND_DOWN, Context
+from typing import NamedTuple
 
 import numpy as np
 
 from sketchtt import tuning
 from sketchtt.coding.boxes import Curve
+from sketchtt.coding.settings import Level
 from sketchtt.stt.container import Container
+
+
+class _Try(NamedTuple):
+    """The `precision` is the logarithm to base 2 of the spread over the RMSE."""
+
+    precision: float
+    size: int
+    # The natural logarithm of the size over that allowed, without what does not change with the error.
+    miss: float
 
 
 def within_ratio(
@@ -17,6 +28,7 @@ def within_ratio(
     plain_bytes: int,
     curves: Sequence[Curve],
     spread: float,
+    level: Level,
 ) -> Container:
     """Return the most exact file that `encode` gave at some RMSE, of those that are small enough.
 
@@ -26,39 +38,42 @@ def within_ratio(
     # At twice the spread a constant will do.
     precisions = np.linspace(-1, rules.most_bits, 8 * rules.most_bits)
     foreseen = sum((curve.bytes_at(spread, precisions) for curve in curves), precisions + 2)
-    aim, best, seen = allowed, None, []
+    aim = allowed / (1 + ratio / rules.doubled_at[level == "fast"])
+    precision, best, tries = float(np.interp(aim, foreseen, precisions)), None, list[_Try]()
     while True:
-        precision = float(np.interp(aim, foreseen, precisions))
         tried = encode(spread * 2**-precision)
-        fixed = min(len(tried.header.labels) + rules.fixed_bytes, 0.9 * allowed, 0.9 * tried.nbytes)
-        seen.append((float(np.clip(aim, foreseen[0], foreseen[-1])), tried.nbytes))
+        fixed = min(len(tried.header.labels) + rules.fixed_bytes, allowed / 2, tried.nbytes / 2)
+        tries.append(_Try(precision, tried.nbytes, math.log((tried.nbytes - fixed) / (allowed - fixed))))
         if tried.nbytes <= allowed and (best is None or tried.header.rmse < best.header.rmse):
             best = tried
         if best is None and (precision == precisions[0] or not spread):
-            raise _out_of_reach(ratio, plain_bytes, min(size for _, size in seen), len(tried.header.labels))
-        if best and (
-            len(seen) >= rules.tries or best.nbytes >= (1 - rules.slack) * allowed or not best.header.rmse
-        ):
+            raise _out_of_reach(
+                ratio, plain_bytes, min(each.size for each in tries), len(tried.header.labels)
+            )
+        is_near = best and (best.nbytes >= (1 - rules.slack) * allowed or not best.header.rmse)
+        if best and (is_near or len(tries) >= rules.tries):
             return best
-        varying = [(aimed, max(size - fixed, 1)) for aimed, size in seen]
-        aim = _next_aim(varying, allowed - fixed, ratio) if len(seen) <= rules.tries else 0
+        precision = _next_precision(tries, precisions, foreseen, allowed, ratio)
 
 
-def _next_aim(seen: list[tuple[float, float]], allowed: float, ratio: float) -> float:
-    """Given the bytes that were foreseen and that were found, return those to foresee next."""
-    rules, ordered = tuning.Ratio, sorted(seen, key=lambda each: abs(math.log(each[1] / allowed)))
-    (aim, size), (other_aim, other_size) = ordered[0], ordered[:2][-1]
-    # From the last try on, it matters more to fit than to come near.
-    is_urgent = len(seen) >= rules.tries - 1 and all(found > allowed for _, found in seen)
-    caution = rules.caution * (2.5 * 4 ** (len(seen) + 1 - rules.tries) if is_urgent else 1)
-    # The size of a small file also jumps about.
-    doubt = 3 * rules.slack + abs(math.log(size / allowed)) + is_urgent * 8 / math.sqrt(allowed)
-    wanted = allowed * math.exp(-caution * doubt)
-    if other_aim != aim and other_size != size:
-        power = min(max(math.log(other_aim / aim) / math.log(other_size / size), 0.5), 4)
-    else:
-        power = 1 + 0.6 * ratio / (ratio + rules.sluggish_from)
-    return aim * (wanted / size) ** power
+def _next_precision(
+    tries: list[_Try], precisions: np.ndarray, foreseen: np.ndarray, allowed: float, ratio: float
+) -> float:
+    """Follow the secant of the two nearest tries, or else the slope of the sizes that were `foreseen`."""
+    rules, (near, *others) = tuning.Ratio, sorted(tries, key=lambda each: abs(each.miss))
+    if len(tries) > rules.tries:
+        return float(precisions[0])
+    margin = rules.slack / 3 + rules.caution * abs(near.miss)
+    if len(tries) + 1 >= rules.tries and all(each.miss > 0 for each in tries):
+        # This try must fit, and the size of a small file jumps about.
+        margin = (margin + 1 / math.sqrt(allowed)) * 1.5 * 4 ** (len(tries) + 1 - rules.tries)
+    if others and (rise := near.miss - others[0].miss) * (run := near.precision - others[0].precision) > 0:
+        step = -(near.miss + margin) * run / rise
+        return float(np.clip(near.precision + step, precisions[0], precisions[-1]))
+    # What the samples miss makes the size at a high ratio change more slowly than foreseen.
+    power = len(tries) + ratio / (ratio + rules.doubled_at[0])
+    aim = np.interp(near.precision, precisions, foreseen) * math.exp(-(near.miss + margin) * power)
+    return float(np.interp(aim, foreseen, precisions))
 
 
 def _out_of_reach(ratio: float, plain_bytes: int, fewest: int, label_bytes: int) -> ValueError:
