@@ -124,6 +124,8 @@ def test_a_ratio_that_costs_nothing_or_cannot_be_met():
     assert round_trip(np.arange(6000).reshape(60, 100), ratio=3)[0].max_error == 0
     with pytest.raises(ValueError, match=r"ratio=1e\+06 cannot be reached: the best ratio is 97.2,"):
         st.compress(field((30, 30)), ratio=1e6)
+    with pytest.raises(ValueError, match="cannot be reached"):
+        st.compress([1.0, 2.5, 7.0], ratio=2)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "i4", "i8", "u8"])

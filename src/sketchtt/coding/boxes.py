@@ -101,7 +101,9 @@ def curves_of(original: Original) -> list[Curve]:
     )
     curves = []
     for box in boxes:
-        energies = sampled_energies(Coefficients(original, box, spread * finest).turned, box.size, 0, 0)
+        energies = sampled_energies(
+            Coefficients(original, box, spread * finest).turned, tuning.Forecast.most_cells, 0, 0
+        )
         precisions = -np.log2(finest * np.sqrt(energies.errors(noises) / box.size + 1e-3))
         curves.append(
             Curve(spread, precisions, energies.bits(noises, tuning.Ratio.overhead_bits) * share / 8)
