@@ -448,6 +448,8 @@ class Coding:
     constant_bytes = 35
     # zlib is slow, and is tried only if the other kinds have made the cells less than this much smaller.
     deflated_gain = 8
+    # It is tried first on a 64th of the cells, or on so many, which show a pattern that repeats.
+    deflated_cells = 1 << 13
     # Gaps are relaxed toward their neighbours so often on each grid. Without that, files grow by a fifth.
     smoothing_rounds = 3
     # The kernel of a product along an axis is fast on rows of at least about this length.

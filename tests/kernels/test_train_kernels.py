@@ -63,6 +63,13 @@ def test_the_costs_of_rows(real, shape):
     np.testing.assert_allclose(costs.dropped, squares.sum(axis=1) @ counts / np.log(4), rtol=1e-5)
 
 
+@pytest.mark.parametrize("shape", [(1, 16, 16), (2, 17, 48), (3, 101, 16)])
+def test_transposing(real, shape):
+    matrices, out = normal(shape, real), np.empty((shape[0], shape[2], shape[1]), real)
+    codec_kernels().transpose_matrices(matrices, out)
+    np.testing.assert_array_equal(out, matrices.transpose(0, 2, 1))
+
+
 def plain_fill(values, gaps):
     """Fill one slice, all of whose axes count as neighbours."""
     parents = tuple(np.indices(gaps.shape) // 2)

@@ -106,7 +106,7 @@ def _verbatim(original: Original, to_beat: float, effort: Effort) -> Iterator[Ca
     to_beat -= original.bytes_of_marks
     if tuning.Coding.deflated_gain * to_beat <= cells.nbytes:
         return
-    if cells.size > (count := max(cells.size // 64, tuning.Forecast.fewest_cells // 2)):
+    if cells.size > (count := max(cells.size // 64, tuning.Coding.deflated_cells)):
         run = cells.squeeze().flat[(cells.size - count) // 2 : (cells.size + count) // 2]
         if len(deflate(run, 1)) * cells.size / count > 1.25 * to_beat:
             return

@@ -177,12 +177,20 @@ def _folded(array: np.ndarray) -> np.ndarray:
     lines = array.reshape(-1, joined[-1])
     padded = np.empty((len(lines), full[-1] * full[-2]), array.dtype)
     padded[:, : joined[-1]], padded[:, joined[-1] :] = lines, lines[:, -1:]
-    return np.ascontiguousarray(padded.reshape(len(lines), full[-1], -1).transpose(0, 2, 1)).reshape(full)
+    return _transposed(padded.reshape(len(lines), full[-1], -1)).reshape(full)
 
 
 def _unfolded(decoded: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     joined, full, cells = with_lines(shape), _folded_shape(shape), decoded[:-_OVERHANG]
     if full != joined:
-        strands = cells.reshape(-1, full[-2], full[-1]).transpose(0, 2, 1)
+        strands = _transposed(cells.reshape(-1, full[-2], full[-1]))
         cells = np.ascontiguousarray(strands.reshape(len(strands), -1)[:, : joined[-1]])
     return cells.reshape(shape)
+
+
+def _transposed(matrices: np.ndarray) -> np.ndarray:
+    if matrices.dtype.kind != "f":
+        return np.ascontiguousarray(matrices.transpose(0, 2, 1))
+    out = np.empty((len(matrices), *matrices.shape[:0:-1]), matrices.dtype)
+    codec_kernels().transpose_matrices(matrices, out)
+    return out

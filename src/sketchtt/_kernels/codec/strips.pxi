@@ -63,3 +63,16 @@ cdef inline void move_fibres(
                     cells[row * inner] = lane[row * width]
                 else:
                     lane[row * width] = cells[row * inner]
+
+
+def transpose_matrices(const real[:, :, ::1] source, real[:, :, ::1] out):
+    """``out = source.transpose(0, 2, 1)``, for matrices whose sides are both at least 16."""
+    cdef Py_ssize_t width = sizeof(vfloat) // sizeof(real), rows = source.shape[1], columns = source.shape[2]
+    cdef Py_ssize_t tall = (rows + width - 1) // width, broad = (columns + width - 1) // width, a, k, i, j
+    with nogil:
+        for a in range(source.shape[0]):
+            for k in range(tall * broad):
+                # The short side is the inner loop, and the last squares overlap.
+                i, j = (k // broad, k % broad) if broad < tall else (k % tall, k // tall)
+                i, j = min(i * width, rows - width), min(j * width, columns - width)
+                transpose_square(&source[a, i, j], columns, &out[a, j, i], rows)
