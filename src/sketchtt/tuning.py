@@ -459,10 +459,11 @@ class Coding:
 class Forecast:
     """The choice between predicted cells and a train, from a sample of the tile."""
 
-    # The sample is this share of the tile, or so many cells. It is split in two if each box gets so many.
+    # The sample is this share of the tile, within these numbers of cells.
     share = 1 / 24
     fewest_cells = 1 << 11
     most_cells = 3 << 16
+    # It is split in two if each box gets so many.
     box_cells = 1 << 14
     # A box has cosines along axes up to this length, and the wavelet along longer ones.
     longest_cosines = 128
@@ -483,6 +484,7 @@ class Forecast:
     # A train takes several times as long. With these least gains it is built where it saves about a tenth.
     gain_within_bound = 0.84
     gain_within_rmse = 1.45
+    # A sample that is predicted in fewer bits is too small to judge by.
     fewest_bits = 2000
 
 

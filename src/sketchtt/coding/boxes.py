@@ -1,15 +1,11 @@
 """A small sample of a tile, as boxes of cells and in the coordinates that gather their energy."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.coding.filling import filled
 from sketchtt.coding.original import Original
-from sketchtt.stt.estimates import sampled_energies
 from sketchtt.stt.marks import compact_mask
 from sketchtt.stt.sampling import sampled_boxes
 from sketchtt.stt.transforms import COSINE, NONE, WAVELET, analyse, as_fibres, synthesise
@@ -67,48 +63,10 @@ class Coefficients:
     def _turn(self, axis: int) -> None:
         rows = self.turned.swapaxes(0, axis).reshape(self.turned.shape[axis], -1)
         energies, vectors = np.linalg.eigh(rows @ rows.T)
-        # Only what stands above the noise needs a vector, and each is orthogonal to half of the others.
-        self.basis_bits += (
-            float(np.log2(1 + vectors**2 * np.maximum(energies - rows.shape[1] / 2, 0)).sum()) / 3
-        )
+        # Only what stands above the noise needs a vector, and orthogonality gives a third of the bits free.
+        above = np.maximum(energies - rows.shape[1] / 2, 0)
+        self.basis_bits += float(np.log2(1 + vectors**2 * above).sum()) / 3
         self.turned, self._bases[axis] = _times(vectors.T, self.turned, axis), vectors
-
-
-class Curve(NamedTuple):
-    """About the `sizes` in bytes of some cells, at the RMSEs of their `spread` over 2 to some `precisions`."""
-
-    spread: float
-    precisions: np.ndarray
-    sizes: np.ndarray
-
-    def bytes_at(self, spread: float, precisions: np.ndarray) -> np.ndarray:
-        """Return the sizes at `precisions` that refer to another `spread`."""
-        return np.interp(
-            precisions + (math.log2(self.spread) - math.log2(spread)), self.precisions, self.sizes
-        )
-
-
-def curves_of(original: Original) -> list[Curve]:
-    """Return a curve for each box of a sample. Together they stand for all the cells."""
-    spread, finest = original.moments.spread, 2.0**-tuning.Ratio.most_bits
-    if not (
-        spread * finest > 1e-300 and original.high - original.low < 1e300 and (boxes := boxes_of(original))
-    ):
-        return []
-    noises, share = (
-        np.geomspace(2.0**24 / finest**2, 1, 256),
-        original.moments.known / sum(map(known_in, boxes)),
-    )
-    curves = []
-    for box in boxes:
-        energies = sampled_energies(
-            Coefficients(original, box, spread * finest).turned, tuning.Forecast.most_cells, 0, 0
-        )
-        precisions = -np.log2(finest * np.sqrt(energies.errors(noises) / box.size + 1e-3))
-        curves.append(
-            Curve(spread, precisions, energies.bits(noises, tuning.Ratio.overhead_bits) * share / 8)
-        )
-    return curves
 
 
 def _times(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:

@@ -41,7 +41,7 @@ def forecast(original: Original, rule: Rule | None) -> Forecast:
     plain = sum(_rounded_bits(sample.transformed.copy()) for sample in samples)
     turned = sum(_rounded_bits(sample.turned) + rules.basis_share * sample.basis_bits for sample in samples)
     flattery = math.exp(rules.flattery / (1 + predicted / known))
-    # Under an RMSE it is the other way round: a train drops its smallest coefficients, and so gains more.
+    # At few bits a box flatters a train under a bound. Under an RMSE the train gains more than it shows.
     least_gain = rules.gain_within_bound * flattery if is_bound else rules.gain_within_rmse / flattery
 
     def is_enough(more: float) -> bool:
@@ -71,15 +71,11 @@ def _zero_bits(box: np.ndarray) -> float:
 
 def _rounded_bits(coefficients: np.ndarray) -> float:
     """Round the `coefficients` in place."""
-    rules = tuning.Forecast
-    return codec_kernels().round_and_count(
-        coefficients.reshape(-1), rules.step, rules.dead_zone, rules.number_bits
-    )
+    rules, flat = tuning.Forecast, coefficients.reshape(-1)
+    return codec_kernels().round_and_count(flat, rules.step, rules.dead_zone, rules.number_bits)
 
 
 def _correction_bits(sample: Coefficients) -> float:
     """The cells that rounded coefficients leave more than a unit off must be corrected."""
-    misses, rules = sample.values - sample.values_of(sample.turned), tuning.Forecast
-    return rules.correction_weight * codec_kernels().round_and_count(
-        misses.reshape(-1), 2, 0, rules.number_bits
-    )
+    rules, misses = tuning.Forecast, (sample.values - sample.values_of(sample.turned)).reshape(-1)
+    return rules.correction_weight * codec_kernels().round_and_count(misses, 2, 0, rules.number_bits)

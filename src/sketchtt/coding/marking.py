@@ -10,7 +10,7 @@ from sketchtt.stt.marks import MOST_MARKS, Mark
 
 
 def with_odd_zeros_marked(original: Original) -> Original:
-    """Mark zeros that are too few to repay a place in the rounding, and negative ones if nothing may be lost."""
+    """Mark zeros that are too few to repay a place in the rounding, and negative ones in lossless data."""
     if not original.has_zeros:
         return original
     if original.target.value:

@@ -1,8 +1,7 @@
 """One tile becomes bytes: the smallest of the kinds of tile that meets the target."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,8 @@ from sketchtt.coding.balancing import centred_values
 from sketchtt.coding.forecast import Forecast, forecast
 from sketchtt.coding.marking import with_odd_zeros_marked, with_wild_values_marked
 from sketchtt.coding.original import Candidate, Original
-from sketchtt.coding.prediction import first_rule, predictions
+from sketchtt.coding.prediction import predictions
+from sketchtt.coding.rules import first_rule
 from sketchtt.coding.settings import Effort
 from sketchtt.coding.train_encoder import trains
 from sketchtt.stt.cells import Moments, Scaling, finished
@@ -20,9 +20,6 @@ from sketchtt.stt.deflated import deflate
 from sketchtt.stt.lines import line_order
 from sketchtt.stt.tile import Tile, constant_tile, verbatim_tile
 from sketchtt.target import Target
-
-# A kind of tile proposes candidates. It is told the bytes to beat, so that it can spare itself the work.
-Kind = Callable[[Original, float, Effort], Iterator[Candidate]]
 
 
 class EncodedTile(NamedTuple):
@@ -52,18 +49,19 @@ def encode_tile(tile: Tile, target: Target, effort: Effort) -> EncodedTile:
 
 def _smallest(original: Original, effort: Effort) -> Candidate:
     """Try the kinds that `effort` calls for. The last one always meets the target."""
-    contest = _Contest(original, effort)
-    contest.enter(_constants)
+    contest = _Contest(original)
+    contest.enter(_constants(original))
     if contest.fewest_bytes - original.bytes_of_marks > tuning.Coding.constant_bytes:
         rule = first_rule(original)
         expected = forecast(original, rule) if effort.level == "default" else Forecast(effort.level == "best")
         if expected.favours_train:
-            contest.enter(trains)
+            contest.enter(trains(original, effort))
         if rule and contest.fewest_bytes > expected.predicted_bytes:
-            contest.enter(partial(predictions, rule))
+            contest.enter(predictions(original, rule))
+        # Where prediction cannot keep the totals, a train with a mask of zeros often can.
         if not (contest.best or expected.favours_train or effort.level == "fast"):
-            contest.enter(trains)
-        contest.enter(_verbatim)
+            contest.enter(trains(original, effort))
+        contest.enter(_verbatim(original, contest.fewest_bytes))
     assert contest.best is not None
     return contest.best
 
@@ -71,23 +69,21 @@ def _smallest(original: Original, effort: Effort) -> Candidate:
 class _Contest:
     """The smallest candidate so far that meets the target."""
 
-    def __init__(self, original: Original, effort: Effort) -> None:
-        self._original, self._effort = original, effort
+    def __init__(self, original: Original) -> None:
+        self._original = original
         self.best: Candidate | None = None
 
     @property
     def fewest_bytes(self) -> float:
         return len(self.best.data) if self.best else math.inf
 
-    def enter(self, kind: Kind) -> None:
-        for candidate in kind(self._original, self.fewest_bytes, self._effort):
-            if self._original.error_in(candidate.errors) <= self._original.limit:
-                self.best = min(
-                    self.best or candidate, candidate, key=lambda each: (len(each.data), each.errors)
-                )
+    def enter(self, candidates: Iterable[Candidate]) -> None:
+        for new in candidates:
+            if self._original.error_in(new.errors) <= self._original.limit:
+                self.best = min(self.best or new, new, key=lambda each: (len(each.data), each.errors))
 
 
-def _constants(original: Original, to_beat: float, effort: Effort) -> Iterator[Candidate]:
+def _constants(original: Original) -> Iterator[Candidate]:
     """Propose one value for every cell, or for all but the zeros."""
     low, high, is_bound = original.low, original.high, original.target.is_bound
     if (high / 2 - low / 2 if is_bound else original.moments.spread) > original.limit:
@@ -100,7 +96,7 @@ def _constants(original: Original, to_beat: float, effort: Effort) -> Iterator[C
             yield Candidate(constant_tile(each.marks, cell.astype(each.dtype)), trial.errors)
 
 
-def _verbatim(original: Original, to_beat: float, effort: Effort) -> Iterator[Candidate]:
+def _verbatim(original: Original, to_beat: float) -> Iterator[Candidate]:
     """Propose the cells as they are, but for the bounds, if a run of them deflates well enough."""
     cells, dtype, target = original.given, original.dtype, original.target
     to_beat -= original.bytes_of_marks

@@ -31,11 +31,9 @@ class OutOfRangeError(Exception):
     """The error asked for is too small beside the data for double precision."""
 
 
-def trains(original: Original, to_beat: float, effort: Effort) -> Iterator[Candidate]:
+def trains(original: Original, effort: Effort) -> Iterator[Candidate]:
     """Propose trains, which need a mark to keep zeros."""
     original = original.with_zeros_marked if original.has_zeros else original
-    if to_beat - original.bytes_of_marks <= tuning.Coding.constant_bytes:
-        return
     is_exact = original.dtype.kind != "f" and original.limit < tuning.Coding.exact_integers_below
     with suppress(OutOfRangeError):
         yield from (_within_bound if original.target.is_bound or is_exact else _within_rmse)(original, effort)

@@ -8,7 +8,7 @@ from sketchtt import tuning
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import map_ahead, serial_blas
 from sketchtt._support.tiling import storage_order
-from sketchtt.coding.boxes import Curve, curves_of
+from sketchtt.coding.curves import Curve, curves_of
 from sketchtt.coding.marking import with_wild_values_marked
 from sketchtt.coding.original import Original
 from sketchtt.coding.settings import Effort, held_in

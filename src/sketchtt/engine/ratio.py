@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt.coding.boxes import Curve
+from sketchtt.coding.curves import Curve
 from sketchtt.coding.settings import Level
 from sketchtt.stt.container import Container
 
@@ -47,9 +47,8 @@ def within_ratio(
         if tried.nbytes <= allowed and (best is None or tried.header.rmse < best.header.rmse):
             best = tried
         if best is None and (precision == precisions[0] or not spread):
-            raise _out_of_reach(
-                ratio, plain_bytes, min(each.size for each in tries), len(tried.header.labels)
-            )
+            fewest = min(each.size for each in tries)
+            raise _out_of_reach(ratio, plain_bytes, fewest, len(tried.header.labels))
         is_near = best and (best.nbytes >= (1 - rules.slack) * allowed or not best.header.rmse)
         if best and (is_near or len(tries) >= rules.tries):
             return best

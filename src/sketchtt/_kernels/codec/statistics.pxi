@@ -42,7 +42,7 @@ def scale_scores(
     """Sum ``q / (1 + m)`` and ``m / (1 + m)`` over lines and columns, for indices q and scales m.
 
     The likeliest scales of a geometric distribution make the two sums equal. Line l begins at column
-    ``l + diagonal``, if that is positive. Cells that are `marked`, which may be empty, are 0 and do not count.
+    ``l + diagonal``, if that is positive. Cells in `marked`, which may be empty, are 0 and do not count.
     """
     cdef Py_ssize_t line, i, first, n = lines.shape[1]
     cdef float mean, weight, scale
