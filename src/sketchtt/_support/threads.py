@@ -61,6 +61,8 @@ def run_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> l
 
 def map_parallel(function: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
     """Like `run_parallel`, for many items of unequal work: each of `workers` threads takes the next one."""
+    if min(workers, len(items)) <= 1:
+        return [function(item) for item in items]
     numbers = iter(range(len(items)))
 
     def work(_: int) -> dict[int, Result]:

@@ -155,14 +155,13 @@ class Compressed:
     def to_train(self, *, tol: float | None = None, rng: Seed = 0, workers: int | None = None) -> TensorTrain:
         """Return a train in the data's axes, to compute with.
 
-        It has values in the gaps, and lacks the corrections, the rounding and the clipping of single cells,
-        so `max_error` does not hold for it. It is decomposed from the stored trains, tile by tile.
+        It is decomposed from the stored tiles, without the corrections of single cells, so `max_error` does
+        not hold for it. It has values in the gaps.
 
         Parameters
         ----------
         tol : float, optional
-            Its relative distance from the stored trains. By default that distance is at most a tenth of
-            `error`.
+            Its relative distance from those tiles. By default that distance is at most a tenth of `error`.
         rng, workers : optional
             As for `decompose`.
 

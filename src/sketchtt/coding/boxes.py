@@ -6,6 +6,7 @@ from sketchtt import tuning
 from sketchtt._kernels.dispatch import codec_kernels
 from sketchtt.coding.filling import filled
 from sketchtt.coding.original import Original
+from sketchtt.linalg.eigen import eigenpairs
 from sketchtt.stt.marks import compact_mask
 from sketchtt.stt.sampling import sampled_boxes
 from sketchtt.stt.transforms import COSINE, NONE, WAVELET, analyse, as_fibres, synthesise
@@ -62,7 +63,7 @@ class Coefficients:
 
     def _turn(self, axis: int) -> None:
         rows = self.turned.swapaxes(0, axis).reshape(self.turned.shape[axis], -1)
-        energies, vectors = np.linalg.eigh(rows @ rows.T)
+        energies, vectors = eigenpairs(rows @ rows.T)
         # Only what stands above the noise needs a vector, and orthogonality gives a third of the bits free.
         above = np.maximum(energies - rows.shape[1] / 2, 0)
         self.basis_bits += float(np.log2(1 + vectors**2 * above).sum()) / 3
