@@ -29,7 +29,7 @@ from sketchtt.target import Target
 Result = TypeVar("Result")
 # Gives the decoded cells at some flat places. They are measured in pieces that stay in the cache.
 Piecewise = Callable[[slice], np.ndarray]
-_PIECE = 1 << 16
+_PIECE = 1 << 18
 
 
 class Trial(NamedTuple):

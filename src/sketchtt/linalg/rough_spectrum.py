@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sketchtt.linalg.eigen import eigenpairs
 from sketchtt.linalg.products import row_gram
 from sketchtt.linalg.qr import qr, triangular_factor
 from sketchtt.linalg.svd import left_singular_pairs
@@ -25,7 +24,8 @@ def rough_spectrum(matrix: np.ndarray, count: int, floor: float) -> tuple[np.nda
     energy = float(np.vdot(matrix, matrix))
     for real in (np.float32, np.float64):
         if float(np.finfo(real).eps) * energy <= floor:
-            energies, vectors = eigenpairs(row_gram(matrix, 1.0, np.dtype(real), 1).astype(real))
-            return energies, vectors.astype(matrix.dtype, copy=False)
+            # SciPy's solver holds the GIL, which would stall the threads of other tiles.
+            energies, vectors = np.linalg.eigh(row_gram(matrix, 1.0, np.dtype(real), 1))
+            return np.maximum(energies[::-1], 0), np.ascontiguousarray(vectors[:, ::-1], matrix.dtype)
     values, vectors = left_singular_pairs(triangular_factor(matrix.T).T)
     return values**2, vectors.astype(matrix.dtype, copy=False)
