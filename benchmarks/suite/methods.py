@@ -101,6 +101,33 @@ class SmallFiles:
     track_bytes.unit = "bytes"
 
 
+class Efforts:
+    """The kinds of tile and the choice between them: turbulence is predicted, and waves make a train."""
+
+    params = (("turbulence", "waves"), ("fast", "default", "best"))
+    param_names = ("data", "effort")
+
+    def setup(self, name, effort):
+        t, y, x = np.ogrid[0:9:128j, 0:9:128j, 0:9:128j]
+        data = cases.turbulence(128) if name == "turbulence" else np.sin(t * x + y) * np.cos(x * y / 3)
+        self.data = (data / np.ptp(data)).astype(np.float32)
+        self.stored = self.compress(effort).to_bytes()
+
+    def compress(self, effort):
+        return st.compress(self.data, max_error=1e-3, effort=effort, workers=1, progress=False)
+
+    def time_compress(self, name, effort):
+        self.compress(effort)
+
+    def time_decode(self, name, effort):
+        st.Compressed(self.stored).to_array()
+
+    def track_bytes(self, name, effort):
+        return len(self.stored)
+
+    track_bytes.unit = "bytes"
+
+
 class StructuredData:
     """Data on which parts of the encoder gain that smooth fields leave idle."""
 
