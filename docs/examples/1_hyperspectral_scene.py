@@ -24,7 +24,7 @@ scene = np.load(Path(tensorly.__file__).parent / "datasets/data/Indian_pines_cor
 trains = {}
 for tol in (0.05, 0.02):
     fit = st.decompose(scene, tol=tol, rng=0)
-    small = st.compress(scene, tol=tol, rng=0)
+    small = st.compress(scene, tol=tol)
     trains[f"{tol:.0%} error"] = fit.train
     print(
         f"tol {tol}: ranks {fit.train.ranks}, {scene.size / fit.train.n_parameters:.0f} times fewer numbers, "

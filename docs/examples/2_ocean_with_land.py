@@ -21,7 +21,7 @@ path = Path(iris_sample_data.path) / "ostia_monthly.nc"
 # The file goes in as it is. ``max_error`` is in the data's units, so no cell will be more than 0.05 K off.
 # xarray opens the result, with its dates and coordinates.
 
-small = st.compress(path, max_error=0.05, rng=0)
+small = st.compress(path, max_error=0.05)
 print(f"{path.stat().st_size:,} bytes became {small.nbytes:,}")
 
 with TemporaryDirectory() as folder:
