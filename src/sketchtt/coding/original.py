@@ -151,6 +151,8 @@ class Original:
             if self._lost_digits is None:
                 return distances(cells[piece], decoded, 1 / unit)
             total, energy, largest, _ = distances(self._lost_digits[piece], decoded - cells[piece], 1 / unit)
+            # A distance this long has been rounded twice, perhaps down.
+            largest *= 1 + 2.0**-51 * (largest >= 2.0**52)
             return total, energy, largest, not decoded[cells[piece] == 0].any()
 
         totals, energies, largest, keeps_zeros = zip(*self._in_pieces(measure), strict=True)
