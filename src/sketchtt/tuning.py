@@ -397,6 +397,8 @@ class Ratio:
     fixed_bytes = 200
     # A try aims lower by this share of the last miss.
     caution = 0.08
+    # A try that fits, but with a miss beyond this, is too poor to fall back on.
+    wasteful = 0.25
     # A sample misses the largest scales. A file has twice the bytes foreseen at about the first of these
     # ratios, or at the second if it may have no train.
     doubled_at = 300, 40

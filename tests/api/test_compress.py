@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as some
 from hypothesis.extra import numpy as some_numpy
 from stt.samples import field
@@ -64,10 +64,11 @@ def arrays(draw):
 
 @settings(max_examples=300)
 @given(arrays(), some.floats(-18, 0.5), some.booleans())
+@example(np.pad([368934881474190945, 1844674407370954881], (0, 1168)).reshape(9, 10, 13), 0.0, False)
 def test_no_cell_is_beyond_the_bound(x, power, has_gaps):
     bound = min((float(x.max()) / 2 - float(x.min()) / 2) * 10**power, 1e308)
     gaps = np.random.default_rng(0).random(x.shape) < 0.3 * has_gaps
-    c, _ = round_trip(x, max_error=bound, missing=gaps)
+    c = st.Compressed(st.compress(x, max_error=bound, missing=gaps).to_bytes())
     y = c.to_array(masked=True)
     assert y.dtype == x.dtype.newbyteorder("=")
     np.testing.assert_array_equal(y.mask, gaps)
@@ -108,9 +109,10 @@ def test_the_peak_of_a_picture_is_that_of_its_type():
     assert 0.97 < round_trip(x, psnr=40)[0].rmse / 2.55 <= 1
 
 
-@pytest.mark.parametrize("ratio", [2.5, 30, 300])
-def test_a_ratio_is_met_with_little_to_spare(ratio):
-    assert ratio <= round_trip(field((40, 50, 30), 1).astype("f4"), ratio=ratio)[0].ratio < 1.06 * ratio
+@pytest.mark.parametrize(("ratio", "spare"), [(2.5, 1.06), (30, 1.06), (300, 1.15)])
+def test_a_ratio_is_met_with_little_to_spare(ratio, spare):
+    """The last file has 800 bytes, and three encodings cannot aim as closely at so few."""
+    assert ratio <= round_trip(field((40, 50, 30), 1).astype("f4"), ratio=ratio)[0].ratio < spare * ratio
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])

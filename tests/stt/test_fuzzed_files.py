@@ -92,12 +92,13 @@ def awkward_tiles(cells):
     """Yield tiles that hold `cells`, and the bytes a cell that each may take to decode."""
     shape, rule = cells.shape, Rule(0.0, 1.0, 0.0, 1.0, 1.0, is_double=True)
     column = np.random.default_rng(0).random((*shape[:-1], 1)) < 0.1
-    marks = [Mark(column & ~cells.any(axis=-1, keepdims=True), np.float64(0)).to_bytes(1)]
+    column &= ~cells.any(axis=-1, keepdims=True)
+    marks = [Mark(column, np.float64(0)).to_bytes(1)]
     yield predicted_tile([], rule, predict(cells, np.False_, rule, math.inf, 1), 1), 24
     train = RoundedTrain(TrainBasis(shape, (0,) * len(shape)), shape, as_lines(np.zeros(shape)))
     # Corrections are coded in whole lines, and a few long ones need much room to work in.
     yield (
-        train_tile(marks, Scaling(0, 1, 0, 1, 1), train, cells, 1),
+        train_tile(marks, Scaling(0, 1, 0, 1, 1), train, cells, column, 1),
         24 if cells.size > 16 * shape[-1] else 72,
     )
 

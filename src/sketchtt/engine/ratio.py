@@ -63,7 +63,7 @@ def _next_precision(
     if len(tries) > rules.tries:
         return float(precisions[0])
     margin = rules.slack / 3 + rules.caution * abs(near.miss)
-    if len(tries) + 1 >= rules.tries and all(each.miss > 0 for each in tries):
+    if len(tries) + 1 >= rules.tries and not any(-rules.wasteful < each.miss <= 0 for each in tries):
         # This try must fit, and the size of a small file jumps about.
         margin = (margin + 1 / math.sqrt(allowed)) * 1.5 * 4 ** (len(tries) + 1 - rules.tries)
     if others and (rise := near.miss - others[0].miss) * (run := near.precision - others[0].precision) > 0:
