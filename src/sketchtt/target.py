@@ -13,7 +13,7 @@ _TIGHTEST, _LOOSEST = 1e-100, 0.999
 
 
 class Target(NamedTuple):
-    """The argument ``tol``, ``rmse``, ``psnr``, ``max_error`` or ``ratio`` as a `measure`, and its `value`.
+    """The name of a goal's argument, such as ``tol`` or ``max_error``, as a `measure`, and its `value`.
 
     Without a measure the `ranks` are to be met, and with one they are caps.
     """
@@ -26,6 +26,8 @@ class Target(NamedTuple):
     high: float = math.inf
     # Whether the mean to keep is that of the cells as given, and not as clipped to that range.
     repays_clipping: bool = False
+    # A ``max_error`` that varies, as doubles with an axis for each of the data's. `value` is their greatest.
+    limits: np.ndarray | None = None
 
     @property
     def is_bound(self) -> bool:
