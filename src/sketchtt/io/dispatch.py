@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from numpy.typing import DTypeLike
 from sketchtt._support.archive import archive_kind
 from sketchtt._support.printable import printable_errors
 from sketchtt.arrays import DecodedArray, is_a
+from sketchtt.io.dataset import Dataset
 from sketchtt.io.envi import header_beside, other_of_pair, read_envi
 from sketchtt.io.hdf5 import files_linked_from, read_hdf5
 from sketchtt.io.image import read_image
@@ -34,6 +36,8 @@ class _Format(NamedTuple):
     signature: bytes = b"(?!)"  # a pattern for the first bytes
     suffixes: str = ""
     companions: Callable[[Path], Iterable[Path]] = lambda path: ()  # the other files that one may draw on
+    # Takes the path and the key, and gives the whole file, or ``None`` if that is no more than an array.
+    dataset_reader: Callable[[Path, Any], Dataset | None] = lambda path, key: None
 
 
 _ZARR = _Format("Zarr", read_zarr, ("key",))
@@ -160,13 +164,30 @@ def read_file(path: Any, options: dict[str, Any]) -> Any:
         if others := [name for name in options if name not in _TABLE_OPTIONS]:
             raise ValueError(f"{others[0]} does not apply to a DataFrame")
         return read_frame(path, **options)
+    with _reading(path, options) as (file, chosen):
+        return chosen.reader(file, **options)
+
+
+@printable_errors()
+def read_dataset(path: Any, options: dict[str, Any]) -> Dataset | None:
+    """Return all that a file holds, or ``None`` if `read_file` loses nothing of it.
+
+    The option ``key`` is left to the caller, unless the result names a ``main`` variable.
+    """
+    with _reading(path, options) as (file, chosen):
+        return chosen.dataset_reader(file, options.get("key"))
+
+
+@contextmanager
+def _reading(path: Any, options: dict[str, Any]) -> Iterator[tuple[Path, _Format]]:
+    """Give a file with its format, which must take the `options`, and name both if reading it fails."""
     file = Path(os.path.expanduser(path))
     chosen = recognise(file, options)
     for name in options:
         if name not in chosen.options:
             raise ValueError(f"{file}: {name} does not apply to {chosen.name} files")
     try:
-        return chosen.reader(file, **options)
+        yield file, chosen
     except (ImportError, MemoryError, PermissionError, Warning):
         raise
     except Exception as error:
