@@ -12,7 +12,7 @@ from sketchtt._support.printable import printable, printable_errors
 from sketchtt.labels import coding
 from sketchtt.labels.packing import TooLargeError
 
-VERSION = 1
+VERSION = 2
 _MEMBER = "labels"
 
 
@@ -180,7 +180,7 @@ def labels_from_archive(archive: Archive) -> Labels | None:
 def labels_to_bytes(labels: Labels) -> bytes:
     """Return the stored form, which has a version of its own."""
     try:
-        return coding.to_bytes({"version": VERSION, **vars(labels)})
+        return coding.to_bytes(vars(labels), has_version=True)
     except TooLargeError as error:
         raise ValueError(f"the labels {error}; drop the largest coordinates or attributes") from None
 

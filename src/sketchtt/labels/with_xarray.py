@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sketchtt._support.notices import warn_caller
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays import is_a
 from sketchtt.arrays.conventions import GAP_NAMES
+from sketchtt.labels import native
 from sketchtt.labels.record import Labels
 
 # A coordinate may be as large as the data, and would then undo the compression.
@@ -45,7 +47,7 @@ def labels_of(array: Any, file_attrs: Mapping[str, Any] | None = None) -> Labels
     }
     return Labels(
         array.dims,
-        {name: np.array(coord.values) for name, coord in kept.items()},
+        {name: _values_of(coord) for name, coord in kept.items()},
         copy.deepcopy(attrs),
         getattr(array, "name", None),
         {name: coord.dims for name, coord in kept.items()},
@@ -55,13 +57,27 @@ def labels_of(array: Any, file_attrs: Mapping[str, Any] | None = None) -> Labels
     )
 
 
+def _values_of(coord: Any) -> np.ndarray:
+    """Times with a zone, periods and intervals stay the objects of pandas."""
+    is_rich = is_a(coord.dtype, "pandas", "DatetimeTZDtype", "PeriodDtype", "IntervalDtype")
+    return np.array(coord.to_index(), object) if is_rich else np.array(coord.values)
+
+
+def _for_xarray(values: np.ndarray) -> Any:
+    with suppress(ValueError, TypeError):  # the objects are of several kinds
+        note = native.note_for(values) if values.ndim == 1 else None
+        if note and note["kind"] in ("zoned", "period", "interval"):
+            return import_optional("pandas", "labelled arrays").Index(values.tolist())
+    return values.copy()
+
+
 def xarray_coords(labels: Labels) -> dict[str, Any]:
     """Return a new ``xarray.Variable`` for each coordinate."""
     xarray = import_optional("xarray", "labelled arrays")
     return {
         name: xarray.Variable(
             labels.coord_dims[name],
-            values.copy(),
+            _for_xarray(values),
             copy.deepcopy(labels.coord_attrs.get(name)),
             dict(labels.coord_encoding.get(name, {})),
         )
