@@ -66,20 +66,28 @@ def _netcdf(
 
 
 def _of_xarray(array: Any) -> Conventions:
+    coords = getattr(array, "coords", {}).values()
+    return xarray_conventions(array, not array.encoding and any(coord.encoding for coord in coords))
+
+
+def xarray_conventions(array: Any, is_computed: bool = False, is_repacked: bool = False) -> Conventions:
+    """Return the conventions of a variable's values, or if it `is_repacked` of the numbers in its file."""
     dtype = getattr(array.dtype, "numpy_dtype", array.dtype)
     if not isinstance(dtype, np.dtype):
         return Conventions(np.dtype(object), has_nan=True)
     attributes, applied = _known(array.attrs), array.encoding
     if "fill_value" in array.attrs:
         attributes.setdefault("nodata", array.attrs["fill_value"])
-    if not applied and any(coord.encoding for coord in getattr(array, "coords", {}).values()):
-        # It was computed from a file's variable, and arithmetic keeps a range that no longer holds.
+    if is_computed:
+        # Arithmetic on a file's variable keeps a range that no longer holds.
         attributes = {name: value for name, value in attributes.items() if name not in RANGE_NAMES}
     stored = np.dtype(applied.get("dtype", dtype))
     # The backends for NetCDF-4 note the shape. SciPy's, which has no unsigned types, notes only the type.
     is_classic = "dtype" in applied and "chunks" not in applied and stored.kind != "u"
     is_netcdf = ("original_shape" in applied or is_classic) and "_FillValue" not in applied
     decoded = {name: applied[name] for name in (*PACKING, "_Unsigned", "missing_value") if name in applied}
+    if is_repacked:
+        return parse_conventions(_known(applied) | attributes, stored, is_netcdf)._replace(has_nan=True)
     if decoded and dtype.kind in "iuf":
         # xarray leaves the valid range in stored units, and overlooks a missing_value of another type.
         unpack = partial(unpacked, packing_of(decoded), dtype)

@@ -1,11 +1,19 @@
-"""A train or compressed data behind xarray's lazy indexing. Importing this module imports xarray."""
+"""Trains and data sets behind xarray's lazy indexing. Importing this module imports xarray."""
 
 import copy
+import inspect
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from sketchtt._support.optional import import_optional
+from sketchtt.arrays import is_a
+from sketchtt.io.cf_encoding import cf_encoded
+from sketchtt.io.dataset import Dataset, StoredVariable
+from sketchtt.io.mapped import chunks_of
+from sketchtt.io.native_values import kind_of, lazy_native_values
 from sketchtt.labels import Labels
 from sketchtt.labels.with_xarray import labels_or_default, xarray_coords
 from sketchtt.train import TensorTrain
@@ -13,6 +21,9 @@ from sketchtt.train.indexing import select
 
 xarray: Any = import_optional("xarray", "to_xarray")
 indexing: Any = import_optional("xarray.core.indexing", "to_xarray")
+
+# Older versions leave it to the backend.
+_MAKES_INDEXES = "create_default_indexes" in inspect.signature(xarray.open_dataset).parameters
 
 
 class _OuterArray(xarray.backends.BackendArray):
@@ -25,17 +36,30 @@ class _OuterArray(xarray.backends.BackendArray):
 
 
 class CompressedArray(_OuterArray):
-    """`data` is a `Compressed`, or anything that is indexed as one is."""
+    """`data` is a `Compressed`, or anything that takes NumPy's keys."""
 
     def __init__(self, data: Any) -> None:
-        self.data, self.shape, self.dtype = data, data.shape, data.dtype
+        self.data, self.shape, self.dtype = data, tuple(data.shape), data.dtype
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        if isinstance(key, indexing.VectorizedIndexer) and all(isinstance(k, np.ndarray) for k in key.tuple):
+            # The outer product of scattered points is far larger than they are.
+            return np.asarray(self.data[key.tuple])
+        return super().__getitem__(key)
 
     def _outer(self, key: tuple[Any, ...]) -> np.ndarray:
         if not any(isinstance(side, np.ndarray) for side in key):
             return np.asarray(self.data[key])
-        chosen = [np.arange(n)[side] for n, side in zip(self.shape, key, strict=True)]
-        cells = self.data[np.ix_(*map(np.atleast_1d, chosen))]
-        return cells.reshape([len(indices) for indices in chosen if indices.ndim])
+        pairs = zip(self.shape, key, strict=True)
+        sides = [range(n)[side] if isinstance(side, slice) else np.atleast_1d(side) for n, side in pairs]
+        if sum(isinstance(side, np.ndarray) for side in key) == 1:
+            cells = self.data[tuple(slice(k, k + 1 or None) if np.isscalar(k) else k for k in key)]
+        else:
+            cells = self.data[np.ix_(*sides)]
+        return cells.reshape([len(side) for side, k in zip(sides, key, strict=True) if not np.isscalar(k)])
+
+    def __deepcopy__(self, memo: Any) -> "CompressedArray":
+        return self
 
 
 class TrainArray(_OuterArray):
@@ -55,3 +79,99 @@ def as_data_array(array: _OuterArray, labels: Labels | None) -> Any:
     lazy = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(array))
     variable = xarray.Variable(labels.dims, lazy, copy.deepcopy(labels.attrs))
     return xarray.DataArray(variable, xarray_coords(labels), name=labels.name)
+
+
+def as_xarray(dataset: Dataset, group: str = "", **decoders: Any) -> Any:
+    """Return a group as a lazy Dataset, decoded as ``xarray.open_dataset`` would with these arguments."""
+    (opened,) = open_groups(dataset, [group], **decoders)
+    for variable in opened.variables.values():
+        if isinstance(variable._data, indexing.ExplicitlyIndexed) and not variable._in_memory:
+            variable._data = indexing.CopyOnWriteArray(variable._data)
+    return _with_default_indexes(opened)
+
+
+def open_groups(
+    dataset: Dataset, paths: Iterable[str], drop_variables: Any = None, **decoders: Any
+) -> list[Any]:
+    """Return what a backend gives for each of these groups."""
+    dropped = {drop_variables} if isinstance(drop_variables, str) else set(drop_variables or ())
+    decoders = {name: value for name, value in decoders.items() if value is not None}
+    is_native = dataset.format == "xarray" and all(
+        value is (name != "use_cftime") and name != "decode_timedelta" for name, value in decoders.items()
+    )
+    if dataset.format == "xarray" and not is_native:
+        dataset = cf_encoded(dataset, is_for_file=False)
+    members = defaultdict(list)
+    for variable in dataset.variables:
+        members[variable.group].append(variable)
+    opened = []
+    for given in paths:
+        if (path := given.strip("/")) not in dataset.groups:
+            raise OSError(f"group not found: {given}")
+        group = dataset.groups[path]
+        if is_native:
+            result = _as_given(group, [v for v in members[path] if v.name not in dropped], dropped)
+        else:
+            store = _Store({v.name: _variable(v, v.values, True) for v in members[path]}, group.attrs)
+            entry = xarray.backends.StoreBackendEntrypoint()
+            result = entry.open_dataset(store, drop_variables=dropped, **decoders)
+        result.encoding["unlimited_dims"] = set(group.unlimited)
+        opened.append(result)
+    return opened
+
+
+class _Store(xarray.backends.AbstractDataStore):
+    def __init__(self, variables: dict[Any, Any], attrs: dict[str, Any]) -> None:
+        self.variables, self.attrs = variables, attrs
+
+    def get_variables(self) -> dict[Any, Any]:
+        return self.variables
+
+    def get_attrs(self) -> dict[str, Any]:
+        return copy.deepcopy(self.attrs)
+
+
+def _variable(variable: StoredVariable, values: Any, is_stored: bool, is_coord: bool = False) -> Any:
+    """Wrap `values`, with the encoding that xarray's backend for NetCDF would give."""
+    attrs, encoding = copy.deepcopy((variable.attrs, variable.encoding))
+    enum = {key: encoding.pop(key) for key in ("enum", "enum_name") if key in encoding}
+    for key in ("native", "name"):
+        encoding.pop(key, None)
+    if is_stored:
+        encoding["dtype"] = values.dtype
+    if "dtype" in encoding:
+        encoding["dtype"] = np.dtype(encoding["dtype"], **({"metadata": enum} if enum else {}))
+        encoding["original_shape"] = variable.shape
+    if chunks := chunks_of(variable.values):
+        encoding["preferred_chunks"] = dict(zip(variable.dims, chunks, strict=True))
+    if isinstance(values, np.ndarray):
+        values = values.copy()
+    elif is_a(values, "pandas"):
+        # Only an Index keeps its type in xarray's indexes, or its zone anywhere.
+        is_index = is_coord or kind_of(variable) == "zoned"
+        values = import_optional("pandas", "to_xarray").Index(values) if is_index else values
+    elif not is_a(values, "dask"):
+        values = indexing.LazilyIndexedArray(CompressedArray(values))
+    return xarray.Variable(variable.dims, values, attrs, encoding)
+
+
+def _as_given(group: Any, members: list[StoredVariable], dropped: set[Any]) -> Any:
+    """Put a Dataset together that came from xarray, and needs none of its decoding."""
+    names = dict.fromkeys(group.encoding.get("coords", ()))
+    variables = {v.name: _variable(v, lazy_native_values(v), False, v.name in names) for v in members}
+    coords = {name: variables.pop(name) for name in names if name in variables}
+    result = xarray.Dataset(variables, xarray.Coordinates(coords, indexes={}), copy.deepcopy(group.attrs))
+    for index in group.encoding.get("indexes", ()):
+        if not all(name in coords for name in index["coords"]) or index.get("dim", ()) in dropped:
+            continue
+        kind = xarray.indexes.PandasMultiIndex if "dim" in index else None
+        result = result.set_xindex(index["coords"], kind)
+        if "dim" in index:
+            result.variables[index["dim"]].attrs = copy.deepcopy(index["attrs"])
+    return result if _MAKES_INDEXES else _with_default_indexes(result)
+
+
+def _with_default_indexes(dataset: Any) -> Any:
+    coords, indexed = dataset.coords.variables, dataset.xindexes
+    bare = {name: coord for name, coord in coords.items() if coord.dims == (name,) and name not in indexed}
+    return dataset.assign_coords(xarray.Coordinates(bare)) if bare else dataset

@@ -1,0 +1,219 @@
+"""New steps as cells that mean the same under the attributes of the variable to which they are appended."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sketchtt.arrays.conventions import DEFAULT_FILLS, RANGE_NAMES, packing_of
+from sketchtt.arrays.decoding import decode
+from sketchtt.io.cf_times import native_counting
+from sketchtt.io.dataset import Dataset, StoredVariable
+from sketchtt.io.mapped import mapped
+from sketchtt.io.native_values import kind_of
+from sketchtt.io.repacking import conversion_in, to_stored
+from sketchtt.io.time_counting import PROLEPTIC, Counting, calendar_named, recounted, survives
+from sketchtt.labels.coding import are_equal
+from sketchtt.labels.native import from_cells, is_null, to_cells
+
+# Returns the converted cells, and whether each still means the same.
+Converter = Callable[[np.ndarray], tuple[np.ndarray, Any]]
+_MEANINGS = ("flag_values", "flag_masks", "flag_meanings", "enum")
+_CALENDARS = ("month_lengths", "leap_year", "leap_month")
+
+
+def conformed(new: StoredVariable, new_set: Dataset, old: StoredVariable, old_set: Dataset) -> StoredVariable:
+    """Return `old` with the values of `new`, or raise a ``ValueError`` that names the difference.
+
+    Each variable comes with its data set. A cell that cannot be converted exactly raises as it is read.
+    """
+    given, wanted = _described(new, new_set), _described(old, old_set)
+    forms = [(v.values.dtype, v.encoding.get("native")) for v in (new, old)]
+    is_alike = forms[0][0] == forms[1][0] and are_equal(forms[0][1], forms[1][1])
+    if is_alike and _agree(given, wanted) and _gap_tests(new) == _gap_tests(old):
+        return replace(old, values=new.values)
+    try:
+        converter = _converter(new, given, old, wanted)
+    except ValueError as error:
+        raise ValueError(f"cannot append to the variable {old.path!r}: {error}") from None
+    keys = [key for key in {**given, **wanted} if not _agree(given, wanted, key)]
+    differences = [_difference(key, given, wanted) for key in keys]
+    if forms[0][0] != forms[1][0]:
+        differences.append(f"its type is {_type_of(new)}, but the file's is {_type_of(old)}")
+    message = f"cannot append to the variable {old.path!r}, since a value would change"
+    convert = partial(_exactly, converter, f"{message}: {'; '.join(differences)}" if differences else message)
+    return replace(old, values=mapped(new.values, convert, old.values.dtype))
+
+
+def _exactly(converter: Converter, message: str, block: np.ndarray) -> np.ndarray:
+    cells, is_same = converter(block)
+    if not np.all(is_same):
+        raise ValueError(message)
+    return cells
+
+
+def _described(variable: StoredVariable, dataset: Dataset) -> dict[str, Any]:
+    """Return the attributes that say what the cells mean."""
+    attrs = {
+        **variable.attrs,
+        **{key: variable.encoding[key] for key in ("enum",) if key in variable.encoding},
+    }
+    if kind_of(variable) == "packed":
+        attrs |= conversion_in(variable.encoding)
+    elif kind_of(variable) == "masked":
+        attrs["_FillValue"] = variable.encoding["native"]["fill"]
+    elif variable.conventions and variable.conventions.unpack:
+        attrs |= variable.conventions.packing
+    if "units" not in attrs and (parent := _parents(dataset).get((variable.group, variable.name))):
+        attrs = {key: parent.attrs[key] for key in ("units", "calendar") if key in parent.attrs} | attrs
+    kept = {key: attrs[key] for key in ("units", *RANGE_NAMES, *_MEANINGS, *_CALENDARS) if key in attrs}
+    if "since" in str(kept.get("units")):
+        kept["calendar"] = calendar_named(attrs.get("calendar"))
+    return kept | conversion_in(attrs)
+
+
+def _parents(dataset: Dataset) -> dict[tuple[str, Any], StoredVariable]:
+    """Map bounds to the variables of dates whose units they take."""
+    if "_parents" not in vars(dataset):
+        dated = (v for v in dataset.variables if "since" in str(v.attrs.get("units")))
+        names = ("bounds", "climatology")
+        vars(dataset)["_parents"] = {
+            (v.group, str(v.attrs[k])): v for v in dated for k in names if k in v.attrs
+        }
+    return vars(dataset)["_parents"]
+
+
+def _agree(given: dict[str, Any], wanted: dict[str, Any], key: str | None = None) -> bool:
+    if key is None:
+        return all(_agree(given, wanted, key) for key in {**given, **wanted})
+    first, second = (described.get(key) for described in (given, wanted))
+    if key in ("scale_factor", "add_offset") and np.asarray(first).dtype != np.asarray(second).dtype:
+        return False
+    first, second = np.ravel(first).tolist(), np.ravel(second).tolist()
+    return len(first) == len(second) and all(
+        a == b or (a != a and b != b) for a, b in zip(first, second, strict=True)
+    )
+
+
+def _difference(key: str, given: dict[str, Any], wanted: dict[str, Any]) -> str:
+    first, second = (
+        repr(np.asarray(part[key]).tolist()) if key in part else "absent" for part in (given, wanted)
+    )
+    return f"its {key} is {first}, but the file's is {second}"
+
+
+def _type_of(variable: StoredVariable) -> str:
+    note = variable.encoding.get("native", {"kind": "packed"})
+    return str(variable.values.dtype if note["kind"] == "packed" else note.get("dtype", note["kind"]))
+
+
+def _gap_tests(variable: StoredVariable) -> set[Any]:
+    gaps = variable.conventions.gaps if variable.conventions else ()
+    return {(gap.test, gap.value) for gap in gaps if gap.value == gap.value}
+
+
+def _converter(
+    new: StoredVariable, given: dict[str, Any], old: StoredVariable, wanted: dict[str, Any]
+) -> Converter:
+    for key in (*_MEANINGS, *_CALENDARS):
+        if not _agree(given, wanted, key):
+            raise ValueError(_difference(key, given, wanted))
+    mismatch = f"its type is {_type_of(new)}, but the file's is {_type_of(old)}"
+    if (
+        new.conventions
+        and old.conventions
+        and _agree(given, wanted, "units")
+        and _agree(given, wanted, "calendar")
+    ):
+        return partial(_numbers, new.conventions, given, old.conventions, wanted, old.values.dtype)
+    source, target = _counting(new, given, old), _counting(old, wanted, new)
+    if source and target and (source.calendar is None) == (target.calendar is None):
+        calendars = [source.calendar, target.calendar]
+        # These two agree on what time it is, though not on what to call early days.
+        if calendars[0] != calendars[1] and set(calendars) != {"standard", PROLEPTIC}:
+            raise ValueError("its calendar is {!r}, but the file's is {!r}".format(*calendars))
+        return partial(_times, source, target)
+    if not _agree(given, wanted, "units"):
+        raise ValueError(_difference("units", given, wanted))
+    notes = [variable.encoding.get("native") for variable in (new, old)]
+    is_text = [v.values.dtype.kind in "OU" or kind_of(v) == "category" for v in (new, old)]
+    kinds = {(variable.values.dtype.kind, kind_of(variable)) for variable in (new, old)}
+    if not all(is_text) and kinds != {("S", None)}:
+        raise ValueError(mismatch)
+    return partial(_objects, *notes, old.values.dtype)
+
+
+def _counting(variable: StoredVariable, described: dict[str, Any], other: StoredVariable) -> Counting | None:
+    if variable.conventions is None:
+        return native_counting(variable)
+    read_as = other.values.dtype if other.values.dtype.kind in "mM" else None
+    units, conversion = str(described.get("units")), conversion_in(described)
+    dtype = variable.values.dtype
+    if any(gap == (np.equal, DEFAULT_FILLS.get(dtype.str[1:])) for gap in _gap_tests(variable)):
+        conversion.setdefault("_FillValue", DEFAULT_FILLS[dtype.str[1:]])
+    counting = Counting(dtype, described.get("calendar"), units, conversion, read_as)
+    try:
+        _ = counting.scale
+    except ValueError:
+        return None
+    # A length of time in other units is refused like any other quantity, unless one side is NumPy's.
+    return counting if counting.calendar or read_as is not None else None
+
+
+def _times(source: Counting, target: Counting, block: np.ndarray) -> tuple[np.ndarray, Any]:
+    return recounted(source, target, block), survives(source, target, block)
+
+
+def _numbers(
+    source: Any,
+    given: dict[str, Any],
+    target: Any,
+    wanted: dict[str, Any],
+    dtype: np.dtype,
+    block: np.ndarray,
+) -> tuple[np.ndarray, Any]:
+    """Known cells must keep their values, and gaps must stay gaps."""
+    if bool(source.ignored_packing) or bool(target.ignored_packing):
+        if not all(_agree(given, wanted, key) for key in ("scale_factor", "add_offset")):
+            return block, False
+        source, target = source._replace(unpack=None), target._replace(unpack=None)
+        wanted = {key: value for key, value in wanted.items() if key not in packing_of(wanted)}
+    values, is_gap = _values_and_gaps(block, source)
+    cells = to_stored(wanted, dtype, values)
+    if is_gap.any():
+        # A number outside the valid range is kept, if it is outside the file's too.
+        back, is_marked = _values_and_gaps(cells, target)
+        marks = [gap.value for gap in target.gaps if gap.test is np.equal]
+        is_declared = "_FillValue" in wanted or "missing_value" in wanted
+        marks = [np.nan] if dtype.kind in "fc" and target.has_nan and not is_declared else marks
+        mark = [*marks, np.nan if dtype.kind in "fc" else 0][0]
+        cells[is_gap & ~(is_marked & (back == values))] = np.array(mark).astype(dtype)
+    back, is_marked = _values_and_gaps(cells, target)
+    with np.errstate(all="ignore"):
+        is_equal = (back == values) & (back.astype(values.dtype) == values) | (back != back) & (
+            values != values
+        )
+    return cells, (is_marked == is_gap) & (is_gap | is_equal)
+
+
+def _values_and_gaps(cells: np.ndarray, conventions: Any) -> tuple[np.ndarray, np.ndarray]:
+    decoded = decode(cells, conventions)
+    values = np.asarray(decoded)
+    return values, np.ma.getmaskarray(decoded) | ((values != values) & conventions.has_nan)
+
+
+def _objects(source: Any, target: Any, dtype: np.dtype, block: np.ndarray) -> tuple[np.ndarray, Any]:
+    """Convert text of any width, and categories."""
+    items = np.asarray(from_cells(source, block.ravel()), object)
+    if target and target["kind"] == "category":
+        codes = {
+            item: code
+            for code, item in enumerate(np.asarray(from_cells(target["of"], target["categories"]), object))
+        }
+        cells = np.array([codes.get(item, -1) for item in items], dtype)
+    else:
+        cells = to_cells(target, items).astype(dtype)
+    pairs = zip(np.asarray(from_cells(target, cells), object), items, strict=True)
+    return cells.reshape(block.shape), [is_null(a) == is_null(b) and (is_null(a) or a == b) for a, b in pairs]

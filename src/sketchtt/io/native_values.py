@@ -1,0 +1,45 @@
+"""The values that a variable had in xarray or in labels, from the cells that stand for them.
+
+``encoding["native"]`` is a note of `labels.native`, or one of two kinds for numbers. The cells of a
+``"packed"`` variable are converted by the keys of its encoding. In a ``"masked"`` one, the note's ``"fill"``
+stands for pandas' NA.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sketchtt.io.dataset import StoredVariable
+from sketchtt.io.mapped import mapped, whole
+from sketchtt.io.repacking import conversion_in, to_values
+from sketchtt.labels.native import from_cells
+
+
+def kind_of(variable: StoredVariable) -> str | None:
+    """Return the kind of the variable's note, if its cells are not the values themselves."""
+    return variable.encoding.get("native", {}).get("kind")
+
+
+def lazy_native_values(variable: StoredVariable) -> Any:
+    """Like `native_values`, but only the arrays of pandas, which cannot be lazy, are read."""
+    note, kind, values = variable.encoding.get("native"), kind_of(variable), variable.values
+    if note is None:
+        return values
+    if kind == "packed":
+        dtype = np.dtype(note["dtype"])
+        return mapped(values, partial(to_values, conversion_in(variable.encoding), dtype), dtype)
+    if kind in ("cftime", "date"):
+        return mapped(values, partial(from_cells, note), object)
+    cells = whole(values)
+    if kind != "masked":
+        return from_cells(note, cells)
+    is_null = (cells != cells) | (cells == note["fill"])
+    records = np.rec.fromarrays([cells.astype(note["of"]), is_null], names="value,is_null")
+    return from_cells({"kind": "nullable", "dtype": note["dtype"]}, np.asarray(records))
+
+
+def native_values(variable: StoredVariable) -> Any:
+    """Read all of a variable, as the ndarray or the array of pandas that it was."""
+    values = lazy_native_values(variable)
+    return whole(values) if isinstance(values.dtype, np.dtype) and not hasattr(values, "isna") else values
