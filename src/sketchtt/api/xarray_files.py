@@ -1,43 +1,28 @@
-"""An ``.stt`` file as an xarray Dataset. Importing this module imports xarray."""
+"""An ``.stt`` file as xarray's Datasets. Importing this module imports xarray."""
 
-import copy
 import os
+import posixpath
 from typing import Any
 
 from sketchtt._support.printable import printable_errors
-from sketchtt.api.compressed import Compressed
-from sketchtt.io.to_xarray import CompressedArray, indexing, xarray
-from sketchtt.labels.with_xarray import labels_or_default, xarray_coords
-from sketchtt.stt.container import open_file
+from sketchtt.io.saved import read_stt
+from sketchtt.io.to_xarray import open_groups
 
 
-class FileArray(CompressedArray):
-    """Pickles as the name of its file, so that Dask sends its workers no data."""
+@printable_errors()
+def open_file(source: Any, group: str | None, has_children: bool, **decoders: Any) -> dict[str, Any]:
+    """Return a group, and perhaps those below it, by the paths that xarray's backend for NetCDF gives them.
 
-    @printable_errors()
-    def __init__(self, path: str, fingerprint: int | None = None) -> None:
-        container = open_file(path)
-        if fingerprint not in (None, container.fingerprint):
-            raise ValueError(f"{path} has been replaced since it was opened")
-        super().__init__(Compressed(container))
-        self._arguments = path, container.fingerprint
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FileArray, self._arguments
-
-
-def open_dataset(source: Any) -> Any:
-    """Return a Dataset that decodes only the tiles that are read. `source` is a path, bytes or a file."""
-    if isinstance(source, str | os.PathLike):
-        array: CompressedArray = FileArray(os.path.abspath(os.path.expanduser(source)))
-    else:
-        array = CompressedArray(Compressed(source.read() if hasattr(source, "read") else source))
-    labels = labels_or_default(array.data.labels, len(array.shape))
-    encoding = {"preferred_chunks": dict(zip(labels.dims, array.data.chunks, strict=True))}
-    variable = xarray.Variable(
-        labels.dims, indexing.LazilyIndexedArray(array), copy.deepcopy(labels.attrs), encoding
-    )
-    name = "data" if labels.name is None else labels.name
-    while name in labels.coords or name in labels.dims:
-        name = f"{name}_"
-    return xarray.Dataset({name: variable}, xarray_coords(labels), copy.deepcopy(labels.file_attrs))
+    `source` is a path, bytes or a binary file. Only the tiles that are read are decoded.
+    """
+    is_path = isinstance(source, str | os.PathLike)
+    dataset = read_stt(os.path.abspath(os.path.expanduser(source)) if is_path else source)
+    top = (group or "").strip("/")
+    below = [
+        path
+        for path in dataset.groups
+        if has_children and path != top and f"{path}/".startswith(top and f"{top}/")
+    ]
+    paths = [top, *below]
+    names = [posixpath.relpath(f"/{path}", f"/{top}") if group else f"/{path}" for path in paths]
+    return dict(zip(names, open_groups(dataset, paths, **decoders), strict=True))
