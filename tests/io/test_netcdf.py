@@ -203,32 +203,16 @@ def test_a_variable_carries_the_rest_of_its_file_as_it_was_stored(tmp_path, kind
     halves = {"dtype": "i1", "scale_factor": 0.5, "_FillValue": -128}
     dataset = ocean().assign(ice=(DIMS, np.where(SEA > 0, 1.5, np.nan)))
     path = save(dataset, tmp_path / "ocean", kind, encoding={"sst": PACKED, "ice": halves})
-    for variable in (open_variable(path, key="sst"), open_variable(st.read(path, key="sst"))):
-        conventions, (groups, group, name) = variable.conventions, variable.file
-        assert (conventions.stored, conventions.fills) == (np.int16, (-1,))
-        assert conventions.packing == {"scale_factor": 1e-3, "add_offset": 260}
-        assert (list(groups), group, name) == (["/"], "/", "sst")
-        file = groups["/"]
-        assert not any(file.variables[other]._in_memory for other in ("sst", "ice", "area", "time_bnds"))
-        assert (set(file.variables), file.sizes, file.attrs) == (
-            set(dataset.variables),
-            dataset.sizes,
-            dataset.attrs,
-        )
-        assert_array_equal(file["ice"].values, np.where(SEA > 0, 3, -128).astype("i1"), strict=True)
-        assert (file["ice"].attrs["scale_factor"], file["ice"].attrs["_FillValue"]) == (0.5, -128)
-        assert (file["sst"].dtype, file["sst"].attrs["coordinates"]) == (np.int16, "lat depth")
-        assert (file["time"].values[1], file["time"].attrs["units"]) == (30, "days since 2000-01-01")
-
-
-def test_a_variable_carries_the_groups_beside_its_own(tmp_path):
-    path = save(xr.Dataset(attrs={"title": "top"}), tmp_path / "groups.nc")
-    for group in ("model", "observed"):
-        save(ocean(), path, group=group, mode="a")
-    groups, group, name = open_variable(path, key="observed/sst").file
-    assert (set(groups), group, name) == ({"/", "/model", "/observed"}, "/observed", "sst")
-    assert groups["/"].attrs == {"title": "top"}
-    assert_array_equal(groups["/model"]["sst"], SEA)
+    array = st.read(path, key="sst")
+    conventions, file = array.conventions, array.stored_file
+    assert (conventions.stored, conventions.fills) == (np.int16, (-1,))
+    assert conventions.packing == {"scale_factor": 1e-3, "add_offset": 260}
+    stored, root = {variable.path: variable for variable in file.variables}, file.groups[""]
+    assert (set(stored), root.dims, root.attrs) == (set(dataset.variables), dataset.sizes, dataset.attrs)
+    assert_array_equal(stored["ice"].values[:, :, :], np.where(SEA > 0, 3, -128).astype("i1"), strict=True)
+    assert (stored["ice"].attrs["scale_factor"], stored["ice"].attrs["_FillValue"]) == (0.5, -128)
+    assert (stored["sst"].values.dtype, stored["sst"].attrs["coordinates"]) == (np.int16, "lat depth")
+    assert (stored["time"].values[1], stored["time"].attrs["units"]) == (30, "days since 2000-01-01")
 
 
 @pytest.mark.parametrize("is_decoded", [True, False])
@@ -239,18 +223,17 @@ def test_a_variable_of_a_dataset_knows_how_it_was_stored(tmp_path, is_decoded):
         warnings.catch_warnings(action="ignore"),
     ):
         variable = open_variable(dataset, key="sst")
-        assert variable.file.groups["/"] is dataset and not dataset["sst"].variable._in_memory
+        assert not dataset["sst"].variable._in_memory
     conventions = variable.conventions
     assert (conventions.stored, conventions.fills, conventions.is_unpacked) == (np.int16, (-1,), is_decoded)
     assert conventions.packing == {"scale_factor": 1e-3, "add_offset": 260}
 
 
 @pytest.mark.parametrize("kind", ["NETCDF4", CLASSIC[0]])
-@pytest.mark.parametrize("package", ["xarray", "netCDF4"])
-def test_a_missing_library_is_asked_for(tmp_path, monkeypatch, kind, package):
+def test_a_missing_library_is_asked_for(tmp_path, monkeypatch, kind):
     path = save(ocean(), tmp_path / "ocean.nc", kind)
-    monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(ImportError, match=f"pip install {package}"):
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
+    with pytest.raises(ImportError, match="pip install netCDF4"):
         st.read(path)
 
 
@@ -273,7 +256,7 @@ def test_labels_that_netcdf_has_no_form_for_are_adapted(tmp_path):
     write_expanded(st.decompose(np.eye(2), 2).train, tmp_path / "odd.nc", labels=labels)
     array = st.read(tmp_path / "odd.nc")
     assert_allclose(array, np.eye(2), atol=1e-12)
-    assert (array.labels.dims, array.labels.coords["a_b"].tolist()) == (("a_b", "a_b_"), ["x", "yé"])
+    assert (array.labels.dims, array.labels.coords["a_b_"].tolist()) == (("a_b_", "a_b_2"), ["x", "yé"])
     assert array.attrs.keys() == {"flag", "matrix", "nested", "é_a"}
 
 

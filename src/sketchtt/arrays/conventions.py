@@ -5,6 +5,7 @@ import math
 import struct
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,6 +90,24 @@ def parse_conventions(
         packing=packing_of(attributes),
         is_unpacked=applied is not None,
     )
+
+
+def file_conventions(attributes: Mapping[str, Any], stored: np.dtype, is_netcdf: bool) -> Conventions | None:
+    """Return the conventions of a variable in a file, which unpack it, or ``None`` if it holds no numbers."""
+    if value_dtype(stored).kind not in "biufc":
+        return None
+    aliases = {"nodata": attributes["fill_value"]} if "fill_value" in attributes else {}
+    found = parse_conventions(aliases | dict(attributes), stored, is_netcdf)._replace(has_nan=True)
+    factors = [numbers_in(attributes[name]) for name in PACKING if name in attributes]
+    # Which axis a vector lies along is anybody's guess.
+    if not found.packing or any(len(numbers) != 1 for numbers in factors):
+        return found
+    # This is xarray's choice of type, but that would scale by a whole number without widening.
+    is_single = "scale_factor" in attributes and all(type(numbers[0]) is np.float32 for numbers in factors)
+    is_long = found.dtype.kind in "iu" and found.dtype.itemsize == 4 and len(factors) == 2
+    dtype = np.promote_types(found.dtype, float)
+    dtype = np.dtype(np.float32) if is_single and not is_long and dtype.kind == "f" else dtype
+    return found._replace(unpack=partial(unpacked, found.packing, dtype))
 
 
 def signed_dtype(attributes: Mapping[str, Any], stored: np.dtype) -> np.dtype:

@@ -43,7 +43,7 @@ class DecodedArray:
     """A lazy view of the values of a `stored` array.
 
     Gaps are masked in what indexing gives, and `numpy.asarray` gives NaN for them. A reader adds the `path`,
-    which errors name, and any `Labels` and `StoredFile` that its format has. An array with `labels` is meant
+    which errors name, and any `Labels` and `Dataset` that its format has. An array with `labels` is meant
     for users, and also puts NaN beneath the mask of floats, which costs a copy.
     """
 

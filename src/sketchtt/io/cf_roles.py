@@ -1,61 +1,87 @@
-"""Which variable of an xarray Dataset holds the data."""
+"""Which variables of a data set hold the data, and which describe others, by the CF conventions."""
 
 import math
-import posixpath
-from collections.abc import Mapping
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
+from weakref import WeakKeyDictionary
 
 from sketchtt.arrays import value_dtype
+from sketchtt.io.dataset import Dataset, Group, StoredVariable
+from sketchtt.io.references import REFERENCES as REFERENCES
+from sketchtt.io.references import References, upwards
 from sketchtt.io.selection import choose_key, holds_numbers
 
-# By the CF conventions, these attributes name variables that only describe others.
-REFERENCES = (
-    "bounds",
-    "climatology",
-    "coordinates",
-    "grid_mapping",
-    "cell_measures",
-    "formula_terms",
-    "ancillary_variables",
-)
-_MESH_REFERENCES = ("_coordinates", "_connectivity")
 # A vector beside an array of this many times its size is a weight, a date or a coefficient.
 _DWARFED = 4
 
 
-def choose_variable(groups: Mapping[str, Any], key: str | int | None) -> tuple[str, Any]:
-    """Return the group and the name of the variable `key`, or without a key of the only one that is data."""
-    places = {
-        posixpath.join(group, str(name)).strip("/"): (group, name)
-        for group, dataset in groups.items()
-        for name, variable in dataset.variables.items()
-        if variable.ndim
-        and isinstance(variable.dtype, np.dtype)
-        and holds_numbers(value_dtype(variable.dtype))
-    }
-    shapes = {path: groups[group].variables[name].shape for path, (group, name) in places.items()}
-    if key is not None and str(key).strip("/") in places:
-        return places[str(key).strip("/")]
-    helpers = {group: _helpers(dataset) for group, dataset in groups.items()}
-    data = {path: shapes[path] for path, (group, name) in places.items() if name not in helpers[group]}
-    sizes = {path: math.prod(shape) for path, shape in data.items()}
-    largest = max((sizes[path] for path, shape in data.items() if len(shape) > 1), default=0)
-    data = {path: shape for path, shape in data.items() if len(shape) > 1 or _DWARFED * sizes[path] > largest}
-    return places[choose_key(data or shapes, key)]
+def main_variables(dataset: Dataset) -> list[StoredVariable]:
+    """Return the arrays of numbers that are data, or all of them if each only describes another."""
+    if dataset.main is not None:
+        return [variable for variable in dataset.variables if variable.path == dataset.main]
+    arrays, helpers = _arrays(dataset), references_of(dataset).helpers()
+    sizes = {variable: math.prod(variable.shape) for variable in arrays if variable not in helpers}
+    largest = max((size for variable, size in sizes.items() if len(variable.dims) > 1), default=0)
+    return [v for v, size in sizes.items() if len(v.dims) > 1 or _DWARFED * size > largest] or arrays
 
 
-def _helpers(dataset: Any) -> set[Any]:
-    """Name the coordinates, their bounds, and whatever else an attribute refers to."""
-    named = {
-        word
-        for name, variable in dataset.variables.items()
-        for attribute, text in (variable.encoding | variable.attrs).items()
-        if attribute in REFERENCES or str(attribute).endswith(_MESH_REFERENCES)
-        for word in str(text).split()
-        if word != name
+def choose_variable(dataset: Dataset, key: Any) -> StoredVariable:
+    """Return the array of numbers `key`, or without a key the only main variable."""
+    arrays = {variable.path: variable for variable in _arrays(dataset)}
+    if key is not None and (found := arrays.get(str(key)) or arrays.get(str(key).strip("/"))):
+        return found
+    mains = {variable.path: variable for variable in main_variables(dataset)}
+    return mains[choose_key({path: variable.shape for path, variable in mains.items()}, key)]
+
+
+def only(dataset: Dataset, variable: StoredVariable) -> Dataset:
+    """Make `variable` the main one. Leave out the other main variables, and whatever only they need."""
+    references = references_of(dataset)
+    unreadable = [other for other in dataset.variables if "unreadable" in other.encoding]
+    theirs = references.closure([*main_variables(dataset), *unreadable])
+    kept = references.closure([variable, *(other for other in dataset.variables if other not in theirs)])
+    gone = [other for other in dataset.variables if other not in kept]
+    unused = {dim for v in gone for dim in references.dims(v)} - {d for v in kept for d in references.dims(v)}
+    typed = [path for path, group in dataset.groups.items() if "types" in group.encoding]
+    emptied = _with_parents(v.group for v in gone) - _with_parents([*typed, *(v.group for v in kept)])
+    names = {(v.group, v.name) for v in kept}
+    groups = {
+        path: _reduced(path, group, unused, names)
+        for path, group in dataset.groups.items()
+        if not _with_parents([path]) & emptied
     }
-    # Some models write bounds without referring to them.
-    bounds = {f"{name}_{ending}" for name in dataset.variables for ending in ("bnds", "bounds")}
-    return {*dataset.coords, *named, *bounds}
+    variables = tuple(other for other in dataset.variables if other in kept)
+    return replace(dataset, variables=variables, groups=groups, main=variable.path)
+
+
+_KNOWN: WeakKeyDictionary[Dataset, References] = WeakKeyDictionary()
+
+
+def references_of(dataset: Dataset) -> References:
+    """Index `dataset` once, however many of its variables are asked about."""
+    if dataset not in _KNOWN:
+        # An index of the object itself would keep it alive.
+        _KNOWN[dataset] = References(replace(dataset))
+    return _KNOWN[dataset]
+
+
+def _arrays(dataset: Dataset) -> list[StoredVariable]:
+    numeric = (variable for variable in dataset.variables if variable.conventions is not None)
+    return [v for v in numeric if v.dims and holds_numbers(value_dtype(v.values.dtype))]
+
+
+def _with_parents(paths: Iterable[str]) -> set[str]:
+    return {above for path in set(paths) for above in upwards(path)}
+
+
+def _reduced(path: str, group: Group, unused: set[Any], names: set[Any]) -> Group:
+    """Return `group` without the `unused` dimensions, and with notes on only the variables in `names`."""
+    dims = {dim: length for dim, length in group.dims.items() if (path, dim) not in unused}
+    encoding = dict(group.encoding)
+    if "coords" in encoding:
+        encoding["coords"] = [name for name in encoding["coords"] if (path, name) in names]
+    if "indexes" in encoding:
+        indexes = encoding["indexes"]
+        encoding["indexes"] = [index for index in indexes if all((path, n) in names for n in index["coords"])]
+    return Group(dims, tuple(dim for dim in group.unlimited if dim in dims), group.attrs, encoding)

@@ -1,120 +1,133 @@
-"""NetCDF files, and Zarr groups in the same layout, through xarray."""
+"""A NetCDF file as it was stored.
 
+The encoding of a variable has xarray's keys for its chunks and filters. Beside them may be ``endian``,
+``no_fill``, the path of a user's ``type``, and ``stored_attrs``. Quantization is an attribute like any other.
+The encoding of a group lists its ``types``.
+"""
+
+import ctypes
 import posixpath
-import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sketchtt._support.optional import import_optional
-from sketchtt.arrays import Conventions, DecodedArray
-from sketchtt.arrays.conventions import unpacked
-from sketchtt.arrays.hdf5_storage import require_readable
-from sketchtt.arrays.libraries import conventions_of
+from sketchtt.arrays import DecodedArray
+from sketchtt.arrays.conventions import file_conventions
 from sketchtt.io.cf_roles import choose_variable
+from sketchtt.io.dataset import Dataset, Group, StoredVariable
+from sketchtt.io.labelling import decoded_array
+from sketchtt.io.netcdf_attributes import read_attributes
 from sketchtt.io.netcdf_classic import require_whole
-from sketchtt.io.variable import StoredFile
-from sketchtt.labels.with_xarray import labels_of
-
-_PURPOSE = "reading NetCDF"
-# Each must be turned off by name, since ``open_groups`` overlooks ``decode_cf``.
-_DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters")
+from sketchtt.io.netcdf_library import File, call, listed, locked, name_of, netcdf4
+from sketchtt.io.netcdf_types import described, fields_of, types_of
+from sketchtt.io.netcdf_values import NetcdfValues, Unreadable
 
 
 def read_netcdf(path: Path, key: str | int | None = None) -> DecodedArray:
     """Return a variable of the file, which stays open for as long as the result lives."""
-    require_whole(path)
-    import_optional("netCDF4", _PURPOSE)
-    groups = open_groups(str(path.absolute()), engine="netcdf4")
+    file = File(path)
     try:
-        return read_groups(path, groups, key)
+        dataset = _read(file)
+        return decoded_array(dataset, choose_variable(dataset, key), path)
     except BaseException:
-        for dataset in groups.values():
-            dataset.close()
+        file.close()
         raise
 
 
-def open_groups(store: Any, **options: Any) -> dict[str, Any]:
-    """Open every group as a lazy Dataset of stored numbers."""
-    xarray = import_optional("xarray", _PURPOSE)
-    with _quietly():
-        groups = xarray.open_groups(store, cache=False, **dict.fromkeys(_DECODERS, False), **options)
-    # Their names depend on where the walk began.
-    top = min(groups, key=len)
-    return {posixpath.normpath("/" + posixpath.relpath(name, top)): group for name, group in groups.items()}
+def read_netcdf_dataset(path: Path) -> Dataset:
+    """Describe the whole file without reading any cells.
+
+    Whatever netCDF4 cannot read stands as a scalar variable that fails when it is read. Its encoding has
+    ``unreadable``, the path of the variable that is not whole without it, if there is one.
+    """
+    return _read(File(Path(path)))
 
 
-def read_groups(path: Path, groups: Mapping[str, Any], key: str | int | None) -> DecodedArray:
-    """Choose a variable, and decode it by the CF conventions."""
-    group, name = choose_variable(groups, key)
-    xarray = import_optional("xarray", _PURPOSE)
-    with _quietly():
-        dataset = _with_distinct_dims(_with_inherited_coordinates(groups, group), name)
-        stored = dataset.variables[name]
-        array = xarray.decode_cf(dataset, decode_times=False, decode_timedelta=False, decode_coords=True)
-        array = _with_grid_mapping(array, name)[name]
-        for needed in (name, *array.coords):
-            require_readable(dataset.variables[needed])
-        array = array.assign_coords(
-            {coord: _with_dates(xarray, coord, array[coord].variable) for coord in array.coords}
-        )
-        labels = labels_of(array, {**groups.get("/", dataset).attrs, **dataset.attrs})
-    # Gaps are found among the stored numbers, which is exact and keeps their type unless they are packed.
-    conventions = conventions_of(stored) or Conventions(stored.dtype)
-    if conventions.packing:
-        # xarray's choice of type holds for real floats. It would scale by a whole number without widening.
-        is_float = array.dtype.kind == "f" and conventions.dtype.kind != "c"
-        dtype = array.dtype if is_float else np.promote_types(conventions.dtype, float)
-        conventions = conventions._replace(unpack=partial(unpacked, conventions.packing, dtype))
-    chunks = stored.encoding.get("chunksizes") or stored.encoding.get("chunks")
-    return DecodedArray(stored, conventions, path, labels, chunks, StoredFile(groups, group, name))
+def _read(file: File) -> Dataset:
+    netcdf4()
+    require_whole(file.path)
+    variables: list[StoredVariable] = []
+    groups = {}
+    with locked():
+        root = file.root()
+        found = dict(_walk(root, ""))
+        types = {t._nc_type: posixpath.join("/", p, t.name) for p, g in found.items() for t in types_of(g)}
+        lengths = {dim._dimid: len(dim) for group in found.values() for dim in group.dimensions.values()}
+        for path, group in found.items():
+            attrs, encoding, unreadable = read_attributes(group, types)
+            if own_types := types_of(group):
+                encoding["types"] = list(map(described, own_types))
+            dims = {name: lengths[dim._dimid] for name, dim in group.dimensions.items()}
+            unlimited = tuple(name for name, dim in group.dimensions.items() if dim.isunlimited())
+            groups[path] = Group(dims, unlimited, attrs, encoding)
+            for variable in group.variables.values():
+                variables += _variable(file, path, variable, types, lengths)
+            variables += _skipped(file, path, group, types)
+            variables += [_unreadable(file, path, f":{name}", "attribute") for name in unreadable]
+        return Dataset(tuple(variables), groups, root.data_model)
 
 
-def _with_inherited_coordinates(groups: Mapping[str, Any], group: str) -> Any:
-    """A group may use the dimensions of those above it, and with them their coordinates."""
-    dataset = groups[group]
-    for above in sorted(groups, key=len, reverse=True):
-        if group.startswith(above.rstrip("/") + "/"):
-            own, others = dataset.sizes, groups[above].indexes
-            fitting = [
-                dim for dim in others if dim not in dataset.variables and own.get(dim) == len(others[dim])
-            ]
-            dataset = dataset.assign_coords({dim: groups[above].variables[dim] for dim in fitting})
-    return dataset
+def _walk(group: Any, path: str) -> Iterator[tuple[str, Any]]:
+    yield path, group
+    for name, child in group.groups.items():
+        yield from _walk(child, posixpath.join(path, name))
 
 
-def _with_distinct_dims(dataset: Any, name: Any) -> Any:
-    """A covariance has one dimension twice, which xarray cannot work with."""
-    variable = dataset.variables[name].copy(deep=False)
-    dims = variable.dims
-    variable.dims = [f"{dim}_{axis}" if dim in dims[:axis] else dim for axis, dim in enumerate(dims)]
-    return dataset if variable.dims == dims else dataset.assign({name: variable})
+def _variable(
+    file: File, group: str, variable: Any, types: Mapping[int, str], lengths: Mapping[int, int]
+) -> Iterator[StoredVariable]:
+    """Describe a variable, and then any of its attributes that cannot be read."""
+    name, dims = variable.name, variable.dimensions
+    call("inq_vardimid", variable._grpid, variable._varid, numbers := (ctypes.c_int * len(dims))())
+    if list(numbers) != [dim._dimid for dim in variable.get_dims()]:
+        yield _unreadable(file, group, name, "variable", "a nearer dimension of the same name hides its own")
+        return
+    attrs, exact, unreadable = read_attributes(variable, types)
+    encoding = _storage(variable) | exact
+    if user_type := types.get(getattr(variable.datatype, "_nc_type", 0)):
+        encoding["type"] = user_type
+    if members := getattr(variable.datatype, "enum_dict", None):
+        encoding |= {"enum": dict(members), "enum_name": variable.datatype.name}
+    dtype = np.dtype(object if variable._isvlen else fields_of(variable.dtype))
+    shape = tuple(lengths[number] for number in numbers)
+    values = NetcdfValues(file, group, name, shape, dtype, encoding.get("chunksizes"))
+    stored = StoredVariable(name, dims, values, attrs, encoding, file_conventions(attrs, dtype, True), group)
+    yield stored
+    for attribute in unreadable:
+        yield _unreadable(file, group, f"{name}:{attribute}", "attribute", owner=stored.path)
 
 
-def _with_grid_mapping(dataset: Any, name: Any) -> Any:
-    """Keep the scalar that describes the map projection."""
-    mapping = dataset.variables[name].attrs.get("grid_mapping")
-    return (
-        dataset.set_coords(mapping) if isinstance(mapping, str) and mapping in dataset.variables else dataset
+def _storage(variable: Any) -> dict[str, Any]:
+    """Return how a variable lies in a NetCDF-4 file, where that is not the default."""
+    if (chunks := variable.chunking()) is None:
+        return {}
+    call("inq_var_fill", variable._grpid, variable._varid, ctypes.byref(no_fill := ctypes.c_int()), None)
+    encoding = variable.filters() | {"no_fill": bool(no_fill.value)}
+    encoding |= {"contiguous": True} if chunks == "contiguous" else {"chunksizes": tuple(chunks)}
+    if variable.endian() == "big":
+        encoding["endian"] = "big"
+    return {key: value for key, value in encoding.items() if value}
+
+
+def _skipped(file: File, path: str, group: Any, types: Mapping[int, str]) -> Iterator[StoredVariable]:
+    """Yield the variables and the types that netCDF4 has passed over."""
+    if group.data_model != "NETCDF4":
+        return
+    known = {variable._varid for variable in group.variables.values()}
+    for number in sorted(set(listed("inq_varids", group._grpid)) - known):
+        yield _unreadable(file, path, name_of("inq_varname", group._grpid, number), "variable")
+    for number in listed("inq_typeids", group._grpid):
+        if number not in types:
+            yield _unreadable(file, path, name_of("inq_type", group._grpid, number, rest=1), "type")
+
+
+def _unreadable(
+    file: File, group: str, name: str, kind: str, cause: str = "", owner: str = ""
+) -> StoredVariable:
+    cause = (
+        cause or "netCDF4 cannot read opaque types, nor most types that are made of other types or strings"
     )
-
-
-def _with_dates(xarray: Any, name: Any, coord: Any) -> Any:
-    """Turn a coordinate into dates if it counts time. One such as "months since 1990" stays numbers."""
-    if "since" in str(coord.attrs.get("units")):
-        with suppress(ValueError, OverflowError, ImportError):
-            dataset = xarray.Dataset(coords={name: coord})
-            return xarray.decode_cf(dataset, decode_timedelta=False).variables[name].load()
-    return coord
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """xarray warns about every variable of a file, and about gaps that we then find ourselves."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
+    message = f"cannot keep the {kind} {posixpath.join(group, name)!r} of {file.path}: {cause}"
+    return StoredVariable(name, (), Unreadable(message), {}, {"unreadable": owner}, None, group)

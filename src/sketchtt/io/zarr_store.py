@@ -1,6 +1,7 @@
 """Zarr arrays in local folders and zip files."""
 
 import posixpath
+import warnings
 import zipfile
 from collections.abc import Iterator
 from importlib.util import find_spec
@@ -10,10 +11,15 @@ from typing import Any
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays import DecodedArray
 from sketchtt.arrays.containers import lazy_values
-from sketchtt.io.netcdf import open_groups, read_groups
+from sketchtt.io.cf_roles import choose_variable
+from sketchtt.io.dataset import Dataset
+from sketchtt.io.from_xarray import dataset_of_groups
+from sketchtt.io.labelling import decoded_array
 from sketchtt.io.selection import choose_key, holds_numbers
 
 _METADATA_FILES = ("zarr.json", ".zarray", ".zgroup")
+# Each must be turned off by name, since ``open_groups`` overlooks ``decode_cf``.
+_DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters")
 
 
 def zipped_root(path: Path) -> str | None:
@@ -29,6 +35,26 @@ def zipped_root(path: Path) -> str | None:
 
 def read_zarr(path: Path, key: str | int | None = None) -> DecodedArray:
     """Return the store's own array, or one of its group."""
+    node, arrays, dataset = _open(path)
+    if dataset is not None:
+        return decoded_array(dataset, choose_variable(dataset, key), path)
+    if arrays is not None:
+        arrays = {name: array for name, array in arrays.items() if array.shape and holds_numbers(array.dtype)}
+        node = arrays[choose_key({name: array.shape for name, array in arrays.items()}, key)]
+    elif key is not None:
+        raise ValueError("key does not apply, since it is one array and not a group")
+    elif not holds_numbers(node.dtype):
+        raise ValueError(f"it holds values of type {node.dtype}, not numbers")
+    return lazy_values(node, path)
+
+
+def read_zarr_dataset(path: Path) -> Dataset | None:
+    """Describe a group that is in xarray's layout. Return ``None`` for any other store."""
+    return _open(path)[2]
+
+
+def _open(path: Path) -> tuple[Any, dict[str, Any] | None, Dataset | None]:
+    """Return the outermost node, its arrays if it is a group, and these as a data set if they make one."""
     if path.is_dir() and not any((path / name).is_file() for name in _METADATA_FILES):
         raise ValueError("it is a folder without zarr.json, .zarray or .zgroup")
     zarr = import_optional("zarr", "reading Zarr")
@@ -37,18 +63,18 @@ def read_zarr(path: Path, key: str | int | None = None) -> DecodedArray:
         (store, None) if path.is_dir() else (zarr.storage.ZipStore(store, mode="r"), zipped_root(path))
     )
     node = zarr.open(store, mode="r", path=root)
-    if isinstance(node, zarr.Group):
-        arrays = dict(_walk(node))
-        if arrays and all(map(_names_dimensions, arrays.values())) and find_spec("xarray"):
-            groups = open_groups(store, engine="zarr", group=root or None, consolidated=False)
-            return read_groups(path, groups, key)
-        arrays = {name: array for name, array in arrays.items() if array.shape and holds_numbers(array.dtype)}
-        node = arrays[choose_key({name: array.shape for name, array in arrays.items()}, key)]
-    elif key is not None:
-        raise ValueError("key does not apply, since it is one array and not a group")
-    elif not holds_numbers(node.dtype):
-        raise ValueError(f"it holds values of type {node.dtype}, not numbers")
-    return lazy_values(node, path)
+    if not isinstance(node, zarr.Group):
+        return node, None, None
+    arrays = dict(_walk(node))
+    if not (arrays and all(map(_names_dimensions, arrays.values())) and find_spec("xarray")):
+        return node, arrays, None
+    options = dict.fromkeys(_DECODERS, False) | {"cache": False, "consolidated": False}
+    # xarray warns about every variable, and about gaps that we then find ourselves.
+    with warnings.catch_warnings(action="ignore"):
+        groups = import_optional("xarray", "reading Zarr").open_groups(
+            store, engine="zarr", group=root or None, **options
+        )
+        return node, arrays, dataset_of_groups(groups, "Zarr")
 
 
 def _names_dimensions(array: Any) -> bool:

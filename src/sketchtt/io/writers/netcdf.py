@@ -1,66 +1,66 @@
-"""A NetCDF-4 file with labels, whose values are written block by block."""
+"""A data set as a NetCDF file, whose values are written block by block."""
 
 import math
-import re
-import warnings
-from collections.abc import Iterable, Mapping
+import posixpath
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sketchtt._support.files import require_room_to_grow
-from sketchtt._support.optional import import_optional
-from sketchtt.io.cf_roles import REFERENCES
-from sketchtt.io.writers.expansion import Expansion
-from sketchtt.labels.with_xarray import labels_or_default, xarray_coords
+from sketchtt._support.progress import Progress
+from sketchtt.io.dataset import Dataset, StoredVariable
+from sketchtt.io.netcdf_attributes import write_attributes
+from sketchtt.io.netcdf_library import call, locked, netcdf4
+from sketchtt.io.netcdf_types import define
+from sketchtt.io.writers.netcdf_blocks import blocks_for
+from sketchtt.io.writers.netcdf_legal import as_netcdf
 
-_CHUNK_CELLS = 1 << 20
 _PROBE_BYTES = 8 << 20
-# NetCDF allows 256 bytes. The rest is for telling equal names apart.
-_LONGEST_NAME = 240
-# The library keeps these for itself.
-_RESERVED = re.compile(r"_.*|CLASS|NAME|DIMENSION_LIST|REFERENCE_LIST|coordinates")
 
 
-def write_netcdf(cells: Expansion, path: Path) -> None:
-    """Write one variable and its coordinates. Gaps are NaN."""
-    xarray, netcdf = import_optional("xarray", "writing NetCDF"), import_optional("netCDF4", "writing NetCDF")
-    shape, tiles, labels = cells.shape, cells.chunks, labels_or_default(cells.labels, len(cells.shape))
-    names = _legal_names([*labels.dims, *labels.coords])
-    coords = {}
-    for name, coord in xarray_coords(labels).items():
-        dims, attrs = [names[dim] for dim in coord.dims], _attributes(coord.attrs, names)
-        coords[names[name]] = xarray.Variable(
-            dims, coord.values, attrs, {**coord.encoding, "_FillValue": None}
-        )
-    title = _unused(_legal(labels.name or "data"), names.values())
+def write_netcdf(dataset: Dataset, path: Path, progress: Progress, block_bytes: int) -> None:
+    """Write `dataset` as its NetCDF file had it, or else in the nearest form that NetCDF-4 has.
+
+    `progress` is advanced by the number of cells written.
+    """
+    netcdf4()
+    if not dataset.format.startswith("NETCDF"):
+        dataset = as_netcdf(dataset)
+    with _created(path, dataset.format) as root:
+        with locked():
+            targets = _define(root, dataset)
+        for variable, (target, chunks) in zip(dataset.variables, targets, strict=True):
+            # The lock is free while a block is computed, which may read another NetCDF file.
+            for box, block in blocks_for(variable.values, chunks, block_bytes, path.parent):
+                with locked():
+                    # Assignment would pack, round and check what is already as it was stored.
+                    target._put(block, [side.start for side in box], list(block.shape), [1] * len(box))
+                progress.advance(block.size)
+
+
+@cache
+def _file_class() -> type:
+    """netCDF4 ends define mode after each definition, and a classic file then moves all its data."""
+    return type("File", (netcdf4().Dataset,), {"_redef": lambda self: None, "_enddef": lambda self: None})
+
+
+@contextmanager
+def _created(path: Path, model: str) -> Iterator[Any]:
     try:
-        # As plain variables, they get no attribute that would tie them to one another.
-        dataset = xarray.Dataset(coords, attrs=_attributes(labels.file_attrs, names)).reset_coords()
-        with warnings.catch_warnings():
-            # It then counts time in floats, as the source did.
-            warnings.filterwarnings("ignore", "Times can't be serialized faithfully to int64")
-            dataset.to_netcdf(path, engine="netcdf4")
-        with netcdf.Dataset(path, "a") as file:
-            for dim, length in zip(labels.dims, shape, strict=True):
-                if names[dim] not in file.dimensions:
-                    file.createDimension(names[dim], length)
-            variable = file.createVariable(
-                title,
-                _stored_type(cells.dtype),
-                [names[dim] for dim in labels.dims],
-                fill_value=np.nan if cells.has_gaps else False,
-                # HDF5 would read and rewrite the stretches between the rows of a block.
-                chunksizes=_chunks_within(tiles) if tiles and tiles != shape and all(shape) else None,
-            )
-            variable.set_auto_maskandscale(False)
-            variable.setncatts(_attributes(labels.attrs, names))
-            others = [names[name] for name in labels.coords if name not in labels.dims]
-            if others := [name for name in others if name != labels.attrs.get("grid_mapping")]:
-                variable.coordinates = " ".join(others)
-            for box, block in cells.blocks():
-                variable[box] = block
+        with locked():
+            root = _file_class()(path, "w", format=model)
+        try:
+            yield root
+        except BaseException:
+            with suppress(RuntimeError), locked():
+                root._close(False)
+            raise
+        with locked():
+            root.close()
     except (RuntimeError, OSError) as error:
         # The library reports a lack of room as an "HDF error", or as a lack of permission.
         require_room_to_grow(path, _PROBE_BYTES)
@@ -69,56 +69,54 @@ def write_netcdf(cells: Expansion, path: Path) -> None:
         raise OSError(str(error)) from error
 
 
-def _stored_type(dtype: np.dtype) -> str:
-    """NetCDF has no booleans and no half precision."""
-    return {"b1": "i1", "f2": "f4"}.get(dtype.str[1:], dtype.str[1:])
+def _define(root: Any, dataset: Dataset) -> list[tuple[Any, list[int] | None]]:
+    """Write all but the cells. Return netCDF4's object for each variable, with the shape of its chunks."""
+    if dataset.format.startswith("NETCDF3"):
+        root.set_fill_off()
+    groups, types, targets = {"": root}, {}, []
+    for path, group in dataset.groups.items():
+        if path:
+            groups[path] = groups[posixpath.dirname(path)].createGroup(posixpath.basename(path))
+        for kind in group.encoding.get("types", ()):
+            types[posixpath.join("/", path, kind["name"])] = define(groups[path], kind)
+        for dim, length in group.dims.items():
+            groups[path].createDimension(dim, None if dim in group.unlimited else length)
+    for path, group in dataset.groups.items():
+        write_attributes(groups[path], group.attrs, group.encoding, types)
+    for variable in dataset.variables:
+        target = _define_variable(groups[variable.group], variable, dataset, types)
+        write_attributes(target, variable.attrs, variable.encoding, types)
+        targets.append((target, chunks if isinstance(chunks := target.chunking(), list) else None))
+    call("enddef", root._grpid)
+    return targets
 
 
-def _chunks_within(tile: tuple[int, ...]) -> list[int]:
-    """Return chunks of a few megabytes, of which a whole number make a tile."""
-    sides = list(tile)
-    for axis in range(len(sides) - 1):
-        sides[axis] = 1 if math.prod(sides) > _CHUNK_CELLS else sides[axis]
-    return sides
+def _define_variable(group: Any, variable: StoredVariable, dataset: Dataset, types: Mapping[str, Any]) -> Any:
+    encoding, dtype = variable.encoding, np.dtype(variable.values.dtype)
+    options = _filters(encoding) | {"fill_value": False if encoding.get("no_fill") else None}
+    if encoding.get("endian") == "big":
+        options["endian"], dtype = "big", dtype.newbyteorder(">")
+    if chunks := encoding.get("chunksizes"):
+        owners = [dataset.groups[dataset.owner_of(variable.group, dim)] for dim in variable.dims]
+        most = [
+            math.inf if d in g.unlimited else g.dims[d] or 1
+            for d, g in zip(variable.dims, owners, strict=True)
+        ]
+        options["chunksizes"] = list(map(min, chunks, most))
+    kind = types.get(encoding.get("type", ""), str if dtype.kind == "O" else dtype)
+    # Chunks are written whole, and a cache for each variable would add up. Its size cannot be 0.
+    target = group.createVariable(variable.name, kind, variable.dims, chunk_cache=1, **options)
+    if encoding.get("shuffle") and not encoding.get("zlib"):
+        call("def_var_deflate", target._grpid, target._varid, 1, 0, 0)
+    return target
 
 
-def _legal(name: Any) -> str:
-    """NetCDF takes no slashes or control codes in a name, and no space at either end."""
-    short = str(name).encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore")
-    return re.sub(r"[/\x00-\x1f\x7f]|^[^\w]|\s$", "_", short) or "_"
-
-
-def _unused(name: str, taken: Iterable[str]) -> str:
-    return _unused(f"{name}_", taken) if name in taken else name
-
-
-def _legal_names(given: list[Any]) -> dict[Any, str]:
-    """Coordinates are named in lists that are split at spaces."""
-    names: dict[Any, str] = {}
-    for name in dict.fromkeys(given):
-        names[name] = _unused(re.sub(r"\s", "_", _legal(name)), names.values())
-    return names
-
-
-def _attributes(attrs: Mapping[str, Any], variables: Mapping[Any, str]) -> dict[str, Any]:
-    """Convert attributes to NetCDF's types, and drop those that refer to variables that are not written."""
-    return {
-        _legal(name): _attribute(value)
-        for name, value in attrs.items()
-        if value is not None
-        and not _RESERVED.fullmatch(str(name))
-        and (
-            name not in REFERENCES
-            or all(word in variables or word.endswith(":") for word in str(value).split())
-        )
-    }
-
-
-def _attribute(value: Any) -> Any:
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        return str(value)
-    if array.dtype.kind in "biuf" and array.dtype.itemsize <= 8:
-        return array.ravel().astype(_stored_type(array.dtype))
-    return array.tolist() if array.dtype.kind == "U" and array.ndim <= 1 else str(value)
+def _filters(encoding: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn what netCDF4 says of a variable's filters into the arguments that ask for them."""
+    options = {key: encoding.get(key, False) for key in ("shuffle", "fletcher32", "complevel")}
+    if szip := encoding.get("szip"):
+        coding = {"szip_coding": szip["coding"], "szip_pixels_per_block": szip["pixels_per_block"]}
+        return options | coding | {"compression": "szip", "complevel": 1}
+    if blosc := encoding.get("blosc"):
+        return options | {"compression": blosc["compressor"], "blosc_shuffle": blosc["shuffle"]}
+    return options | {"compression": next(filter(encoding.get, ("zlib", "zstd", "bzip2")), None)}

@@ -1,0 +1,87 @@
+"""The cells of a NetCDF variable, read as they are asked for."""
+
+import posixpath
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sketchtt._support.printable import printable_errors
+from sketchtt.arrays.hdf5_storage import require_readable
+from sketchtt.io.netcdf_library import File, locked
+
+
+@dataclass(eq=False)
+class NetcdfValues:
+    """Stored cells in native byte order. Arrays of indices select along each axis apart, as in netCDF4."""
+
+    file: File
+    group: str
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    chunks: tuple[int, ...] | None
+    _is_checked: bool = False
+
+    def require_readable(self) -> None:
+        """Raise if a part of the variable lies in another file that is missing."""
+        if not self._is_checked:
+            with locked():
+                require_readable(self.file.variable(self.group, self.name))
+            self._is_checked = True
+
+    @printable_errors()
+    def __getitem__(self, key: Any) -> np.ndarray:
+        self.require_readable()
+        try:
+            with locked():
+                cells = self._read(self.file.variable(self.group, self.name), key)
+        except (RuntimeError, UnicodeError, LookupError) as error:
+            if isinstance(error, IndexError):
+                raise
+            cause = "which may be damaged" if isinstance(error, RuntimeError) else "whose text is not valid"
+            name = posixpath.join(self.group, self.name)
+            raise ValueError(f"cannot read {name!r} in {self.file.path}, {cause}: {error}") from error
+        return cells.astype(self.dtype, copy=False)
+
+    def _read(self, variable: Any, key: Any) -> np.ndarray:
+        if not self.shape:
+            return self._boxed(variable[...])
+        sides = key if isinstance(key, tuple) else (key,)
+        if len(sides) != len(self.shape) or not all(isinstance(side, slice) for side in sides):
+            cells = variable[key]
+            return np.asarray(cells) if self.dtype != object or _are_objects(cells) else self._boxed(cells)
+        # Indexing would ask for the length of an unlimited dimension often, and each time visit every variable.
+        ranges = [range(length)[side] for side, length in zip(sides, self.shape, strict=True)]
+        if 0 in (shape := [len(side) for side in ranges]):
+            return np.empty(shape, self.dtype)
+        return np.asarray(variable._get([r.start for r in ranges], shape, [r.step for r in ranges]))
+
+    def _boxed(self, cell: Any) -> np.ndarray:
+        """Return one cell, which may itself be an array, as an array without axes."""
+        box = np.empty(1, self.dtype)
+        box[0] = cell.item() if _are_objects(cell) else cell
+        return box.reshape(())
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[(slice(None),) * len(self.shape)], dtype)
+
+
+def _are_objects(cells: Any) -> bool:
+    return isinstance(cells, np.ndarray) and cells.dtype == object
+
+
+class Unreadable:
+    """Stands for a part of a file that cannot be kept, and says so to whoever tries."""
+
+    shape, dtype = (), np.dtype("S1")
+
+    def __init__(self, message: str) -> None:
+        self._message = message
+
+    @printable_errors()
+    def __getitem__(self, key: Any) -> np.ndarray:
+        raise ValueError(self._message)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return self[()]
