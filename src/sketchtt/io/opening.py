@@ -18,9 +18,10 @@ from sketchtt.arrays.kinds import SEQUENCES
 from sketchtt.arrays.libraries import conventions_of
 from sketchtt.io.cf_roles import choose_variable
 from sketchtt.io.dispatch import read_file
+from sketchtt.io.from_xarray import dataset_of_groups
 from sketchtt.io.missing import checked_missing
 from sketchtt.io.saved import is_saved, read_saved
-from sketchtt.io.variable import Slices, StoredFile, Variable
+from sketchtt.io.variable import Slices, Variable
 from sketchtt.labels.with_xarray import labels_of
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.sparse_tensor import SparseTensor, as_sparse
@@ -64,9 +65,7 @@ def read_variable(data: Any, **read_options: Any) -> Variable:
         data, is_path, options = read_file(data, options), False, {}
     elif is_a(data, "xarray", "Dataset") and options.keys() <= {"key"}:
         name = _variable_of(data, options.get("key"))
-        return Variable(
-            data[name], labels_of(data[name], data.attrs), file=StoredFile({"/": data}, "/", name)
-        )
+        return Variable(data[name], labels_of(data[name], data.attrs))
     if options:
         raise ValueError(f"{next(iter(options))} applies only to the path of a data file")
     if is_path:
@@ -107,7 +106,7 @@ def _first_conventions(data: Any) -> Conventions | None:
 
 def _variable_of(dataset: Any, key: str | None) -> Any:
     try:
-        return choose_variable({"": dataset}, key)[1]
+        return choose_variable(dataset_of_groups({"/": dataset}, "xarray"), key).name
     except ValueError as error:
         raise (ValueError if key else TypeError)(f"cannot take the xarray Dataset: {error}") from None
 

@@ -14,6 +14,7 @@ import numpy as np
 from sketchtt._support.files import atomic_path
 from sketchtt._support.memory import format_bytes
 from sketchtt._support.progress import Progress
+from sketchtt.io.from_xarray import dataset_of_labels
 from sketchtt.io.notices import warn_about
 from sketchtt.io.writers.contiguous import tiff_bytes, write_npy, write_tiff
 from sketchtt.io.writers.expansion import Expansion
@@ -94,6 +95,11 @@ def _cell_bytes(shape: tuple[int, ...], dtype: np.dtype) -> int:
     return math.prod(shape) * dtype.itemsize
 
 
+def _write_netcdf(cells: Expansion, path: Path) -> None:
+    dataset = dataset_of_labels(cells.train, cells.labels)
+    write_netcdf(dataset, path, cells._progress, cells.block_cells * cells.dtype.itemsize)
+
+
 class _Writer(NamedTuple):
     suffixes: str
     check: Callable[[tuple[int, ...], Path], None]
@@ -105,7 +111,7 @@ class _Writer(NamedTuple):
 
 _WRITERS = (
     _Writer(".npy", partial(_check_axes, 0, 64), write_npy, _cell_bytes),
-    _Writer(".nc", partial(_check_axes, 0, 32), write_netcdf, _cell_bytes),
+    _Writer(".nc", partial(_check_axes, 0, 32), _write_netcdf, _cell_bytes),
     _Writer(".png .jpg .jpeg", check_picture, write_picture),
     _Writer(".tif .tiff", partial(_check_axes, 2, 64), write_tiff, tiff_bytes),
     _Writer(".mp4 .mov .webm .mkv .avi", check_video, write_video),
