@@ -458,6 +458,48 @@ class Coding:
     short_row = 24
 
 
+class Lossless:
+    """Tiles that lose nothing."""
+
+    # Up to so many cells only zlib is tried, since a prediction's fixed time and bytes would outweigh it.
+    few_cells = 256
+    fewest_differenced = 8
+    # zlib's level. The highest gains under 1%, in several times as long.
+    level = 6
+    # Planes of so many bytes are deflated one by one. A run of each shows whether it has repeats or is nearly
+    # empty. If not, seeking repeats would take most of the time and lose bytes.
+    long_plane = 1 << 12
+    run_bytes = 1 << 15
+    repeats_below = 0.98
+    sparse_below = 0.04
+    # The differences are chosen on a box of so many cells, and each must gain this share.
+    box_cells = 1 << 13
+    difference_gain = 0.02
+    # A run of so many cells is deflated first. The rest follows unless that is so much worse than the best.
+    run_cells = 1 << 15
+    run_margin = 1.1
+    # If the run has shrunk this much, the rest is quick to try, and may gain far more.
+    repeats_from = 32
+    # A palette is tried if the cells are at least so many times as many as their values.
+    cells_for_each_value = 3
+
+
+class Patches:
+    """Tiles that are decoded, measured and repaired."""
+
+    # So many values of gaps get a mark each, which takes no nested tile.
+    most_marks = 3
+    # With more than this share of repairs, an exact tile may be smaller.
+    many = 1 / 64
+    # An RMSE is aimed at with this share, up to so many times.
+    aim = 0.997
+    tries = 4
+    # Below this RMSE, packed integers take fewer bits exactly.
+    least_rmse = 0.4
+    # Single precision serves for inner cells of up to so many errors.
+    single_up_to = 1 << 15
+
+
 class Forecast:
     """The choice between predicted cells and a train, from a sample of the tile."""
 

@@ -1,6 +1,7 @@
 """Values for the gaps of a tile. They are never seen, and the smoother they are the fewer bits they take."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -48,3 +49,13 @@ def _related_lines(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
         neighbours[:, axis, 0] = lines - stride * (places > 0)
         neighbours[:, axis, 1] = lines + stride * (places < length - 1)
     return parents, neighbours.reshape(len(lines), -1)
+
+
+def carried(cells: np.ndarray, is_marked: Any) -> np.ndarray:
+    """Return `cells` in C order. One that `is_marked` repeats the last that is not, or else the first."""
+    if not is_marked.any():
+        return np.ascontiguousarray(cells)
+    places = np.flatnonzero(~np.broadcast_to(is_marked, cells.shape))
+    if not len(places):
+        return np.full(cells.shape, cells.flat[0])
+    return cells.take(places).repeat(np.diff(places[1:], prepend=0, append=cells.size)).reshape(cells.shape)

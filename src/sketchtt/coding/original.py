@@ -22,7 +22,7 @@ from sketchtt.stt.cells import (
     wide_type,
 )
 from sketchtt.stt.fields import shortened
-from sketchtt.stt.marks import Mark, compact_mask
+from sketchtt.stt.marks import Mark, compact_mask, marks_as_bytes
 from sketchtt.stt.tile import Tile
 from sketchtt.target import Target
 
@@ -83,6 +83,13 @@ class Original:
         is_clipped = least < target.low or most > target.high
         self.floor = self.errors(self._clipped) if is_clipped else Errors()
 
+    def within_bounds(self) -> np.ndarray:
+        """Return the cells in the data's type, clipped to the bounds."""
+        cells, ends = self.given.astype(self.dtype, copy=False), (self.target.low, self.target.high)
+        if not self.floor.largest:
+            return cells
+        return np.clip(cells, *(self.dtype.type(end) if math.isfinite(end) else None for end in ends))
+
     def _clipped(self, piece: slice) -> np.ndarray:
         return np.clip(self.cells.reshape(-1)[piece], self.low, self.high)
 
@@ -112,7 +119,7 @@ class Original:
     @cached_property
     def marks(self) -> list[bytes]:
         """The marks as they are written."""
-        return [mark.to_bytes(self.workers) for mark in self.tile.marks]
+        return marks_as_bytes(self.tile.marks, self.workers)
 
     @property
     def bytes_of_marks(self) -> int:

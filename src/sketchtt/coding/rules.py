@@ -53,6 +53,11 @@ def rule_at(original: Original, step: float) -> Rule | None:
     return rule._replace(is_double=not is_single, keeps_zeros=has_zeros)
 
 
+def exact_rule(least: int, most: int, centre: int) -> Rule:
+    """Return the rule that loses nothing of integers in this range."""
+    return Rule(least, most, centre, 1.0, 1.0, is_double=max(-least, most) + 1 >= 2**20)
+
+
 def _exact_rule(original: Original, least: float) -> Rule | None:
     """Return a rule that loses nothing, if the cells are multiples of a power of two of at least `least`."""
     ends, peak = [original.low, original.high], max(original.moments.peak, -original.low, original.high)

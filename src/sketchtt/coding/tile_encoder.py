@@ -8,7 +8,9 @@ import numpy as np
 
 from sketchtt import tuning
 from sketchtt.coding.balancing import centred_values
+from sketchtt.coding.filling import carried
 from sketchtt.coding.forecast import Forecast, forecast
+from sketchtt.coding.lossless import deflated_tile, exact_tiles
 from sketchtt.coding.marking import with_odd_zeros_marked, with_wild_values_marked
 from sketchtt.coding.original import Candidate, Original
 from sketchtt.coding.prediction import predictions
@@ -21,6 +23,8 @@ from sketchtt.stt.lines import line_order
 from sketchtt.stt.tile import Tile, constant_tile, verbatim_tile
 from sketchtt.target import Target
 
+EXACT = Target("max_error")
+
 
 class EncodedTile(NamedTuple):
     """The bytes, and the moments of the cells that came without a mark, and of their errors."""
@@ -28,6 +32,7 @@ class EncodedTile(NamedTuple):
     data: bytes
     values: Moments
     errors: Moments
+    has_gaps: bool = False
 
 
 def encode_tile(tile: Tile, target: Target, effort: Effort) -> EncodedTile:
@@ -47,21 +52,37 @@ def encode_tile(tile: Tile, target: Target, effort: Effort) -> EncodedTile:
     return EncodedTile(data, values, Moments(values.known, spread=rmse, most=errors.largest))
 
 
+def exact_tile(cells: np.ndarray, effort: Effort) -> bytes:
+    """Return a tile of real `cells` with any bits."""
+    if np.isfinite(cells).all():
+        return encode_tile(Tile(cells, []), EXACT, effort).data
+    return deflated_tile([], cells.transpose(line_order(cells.shape)))
+
+
 def _smallest(original: Original, effort: Effort) -> Candidate:
     """Try the kinds that `effort` calls for. The last one always meets the target."""
     contest = _Contest(original)
     contest.enter(_constants(original))
-    if contest.fewest_bytes - original.bytes_of_marks > tuning.Coding.constant_bytes:
+    if not (contest.best or original.limit or original.cells.size > tuning.Lossless.few_cells):
+        contest.enter(exact_tiles(original, None, math.inf))
+    elif contest.fewest_bytes - original.bytes_of_marks > tuning.Coding.constant_bytes:
         rule = first_rule(original)
         expected = forecast(original, rule) if effort.level == "default" else Forecast(effort.level == "best")
         if expected.favours_train:
             contest.enter(trains(original, effort))
-        if rule and contest.fewest_bytes > expected.predicted_bytes:
+        if not original.limit:
+            contest.enter(exact_tiles(original, rule, contest.fewest_bytes))
+        elif rule and contest.fewest_bytes > expected.predicted_bytes:
             contest.enter(predictions(original, rule))
         # Where prediction cannot keep the totals, a train with a mask of zeros often can.
         if not (contest.best or expected.favours_train or effort.level == "fast"):
             contest.enter(trains(original, effort))
-        contest.enter(_verbatim(original, contest.fewest_bytes))
+        if original.limit:
+            contest.enter(
+                _verbatim(original, contest.fewest_bytes)
+                if contest.best
+                else exact_tiles(original, None, math.inf)
+            )
     assert contest.best is not None
     return contest.best
 
@@ -98,16 +119,12 @@ def _constants(original: Original) -> Iterator[Candidate]:
 
 def _verbatim(original: Original, to_beat: float) -> Iterator[Candidate]:
     """Propose the cells as they are, but for the bounds, if a run of them deflates well enough."""
-    cells, dtype, target = original.given, original.dtype, original.target
-    to_beat -= original.bytes_of_marks
+    cells, to_beat = original.given, to_beat - original.bytes_of_marks
     if tuning.Coding.deflated_gain * to_beat <= cells.nbytes:
         return
     if cells.size > (count := max(cells.size // 64, tuning.Coding.deflated_cells)):
         run = cells.squeeze().flat[(cells.size - count) // 2 : (cells.size + count) // 2]
         if len(deflate(run, 1)) * cells.size / count > 1.25 * to_beat:
             return
-    cells = np.where(original.tile.is_marked, dtype.type(0), cells)
-    if original.floor.largest:
-        ends = (dtype.type(end) if math.isfinite(end) else None for end in (target.low, target.high))
-        cells = np.clip(cells, *ends)
+    cells = carried(original.within_bounds(), original.tile.is_marked)
     yield Candidate(verbatim_tile(original.marks, cells), original.floor)

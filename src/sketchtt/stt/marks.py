@@ -15,6 +15,8 @@ MOST_MARKS = 16
 # A mask is stored as the lengths of its runs, or is predicted as cells are.
 _RUNS, _PREDICTED = range(2)
 _BINARY = Rule(low=0.0, high=1.0, centre=0.0, step=1.0, quantum=1.0)
+# The value of a mark that is not written, since the tile that holds this one has it.
+INHERITED = np.void(0)
 
 
 class Mark(NamedTuple):
@@ -28,8 +30,7 @@ class Mark(NamedTuple):
         data.counts(self.value is not None)
         if self.value is not None:
             data.cells([self.value], self.value.dtype)
-        data.counts(sum(1 << axis for axis, length in enumerate(self.mask.shape) if length > 1))
-        _write_mask(data, self.mask, workers)
+        write_mask(data, self.mask, workers)
         return bytes(data)
 
 
@@ -47,29 +48,53 @@ def compact_mask(mask: np.ndarray) -> np.ndarray:
     return mask
 
 
-def read_mark_head(
-    reader: Reader, shape: Sequence[int], dtype: np.dtype
-) -> tuple[np.generic | None, tuple[int, ...]]:
-    """Return the value of a mark, and the shape of its mask."""
-    value = reader.cells(1, dtype)[0] if reader.count(1) else None
+def marks_as_bytes(marks: Sequence[Mark], workers: int) -> list[bytes]:
+    return [mark.to_bytes(workers) for mark in marks if mark.value is not INHERITED]
+
+
+def inherited(is_marked: Any) -> list[Mark]:
+    """Return the marks with which an inner tile is encoded."""
+    return [Mark(is_marked, INHERITED)] if is_marked.any() else []
+
+
+def write_axes(writer: Writer, shape: Sequence[int]) -> None:
+    """Append the axes along which an array of this `shape` varies, as it is broadcast to a tile."""
+    writer.counts(sum(1 << axis for axis, length in enumerate(shape) if length > 1))
+
+
+def read_axes(reader: Reader, shape: Sequence[int]) -> tuple[int, ...]:
+    """Return the shape of an array that broadcasts to `shape`."""
     axes = reader.count(2 ** len(shape) - 1)
-    return value, tuple(length if axes >> axis & 1 else 1 for axis, length in enumerate(shape))
+    return tuple(length if axes >> axis & 1 else 1 for axis, length in enumerate(shape))
+
+
+def read_value(reader: Reader, dtype: np.dtype) -> np.generic | None:
+    """Return the value with which a mark begins."""
+    if not reader.count(1):
+        return None
+    require(not dtype.hasobject, "objects have a mark with a value")
+    return reader.cells(1, dtype)[0]
 
 
 def read_mark(reader: Reader, shape: Sequence[int], dtype: np.dtype, workers: int) -> Mark:
     """Decode what `Mark.to_bytes` gave."""
-    value, own = read_mark_head(reader, shape, dtype)
+    value = read_value(reader, dtype)
+    return Mark(read_mask(reader, shape, workers), value)
+
+
+def read_mask(reader: Reader, shape: Sequence[int], workers: int) -> np.ndarray:
+    """Decode what `write_mask` wrote for a tile of this `shape`."""
+    own = read_axes(reader, shape)
     if reader.count(_PREDICTED) == _PREDICTED:
-        return Mark(read_prediction(reader, own, np.False_, _BINARY, workers) > 0, value)
+        return read_prediction(reader, own, np.False_, _BINARY, workers) > 0
     size = math.prod(own)
     lengths = [reader.count(size) for _ in range(reader.count(reader.left))]
     require(sum(lengths) <= size, "the runs of a mask are too long")
-    return Mark(
-        np.repeat(np.arange(len(lengths) + 1) % 2 == 1, [*lengths, size - sum(lengths)]).reshape(own), value
-    )
+    return np.repeat(np.arange(len(lengths) + 1) % 2 == 1, [*lengths, size - sum(lengths)]).reshape(own)
 
 
-def _write_mask(writer: Writer, mask: np.ndarray, workers: int) -> None:
+def write_mask(writer: Writer, mask: np.ndarray, workers: int) -> None:
+    write_axes(writer, mask.shape)
     is_change = np.diff(mask.reshape(-1), prepend=False)
     changes, rules = int(np.count_nonzero(is_change)), tuning.Prediction
     if changes <= max(rules.few_runs, mask.size // rules.long_run):

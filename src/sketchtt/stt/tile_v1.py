@@ -14,7 +14,7 @@ from sketchtt.stt.deflated import inflate
 from sketchtt.stt.fields import Reader, require
 from sketchtt.stt.integers import CORRECTIONS, INDICES, NumberReader, small_integers
 from sketchtt.stt.lines import inverse_order, line_order, with_lines
-from sketchtt.stt.marks import MOST_MARKS, Mark, read_mark_head
+from sketchtt.stt.marks import MOST_MARKS, Mark, read_axes, read_value
 from sketchtt.stt.model import Model, flat_model, read_weights
 from sketchtt.stt.tile import Tile
 from sketchtt.stt.train import expanded, read_basis
@@ -32,7 +32,7 @@ def decode_version_1(
     count, kind = divmod(reader.count(3 * MOST_MARKS + 2), 3)
     marks = []
     for _ in range(count):
-        value, own = read_mark_head(reader, shape, dtype)
+        value, own = read_value(reader, dtype), read_axes(reader, shape)
         mask = reader.exact_array(own, np.float32)
         require(mask.min() >= 0 and mask.max() <= 1, "a mask holds more than zeros and ones")
         marks.append(Mark(mask > 0, value))

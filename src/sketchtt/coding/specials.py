@@ -1,0 +1,74 @@
+"""The cells that are not data: gaps by a variable's conventions, NaN and infinities."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sketchtt import tuning
+from sketchtt.arrays import Conventions
+from sketchtt.arrays.conventions import is_nan
+from sketchtt.stt.marks import MOST_MARKS, Mark, compact_mask
+from sketchtt.stt.tile import Tile
+
+
+class Specials(NamedTuple):
+    """A `tile` with more marks, for the first few such values, and a mask of the `others`."""
+
+    tile: Tile
+    others: Any
+    has_gaps: bool
+
+
+def specials_of(tile: Tile, conventions: Conventions | None) -> Specials:
+    """Find the cells without a mark that must come back bit for bit, and count in no error."""
+    cells, marks = tile.cells, list(tile.marks)
+    has_gaps, found = any(mark.value is None for mark in marks), list[np.ndarray]()
+    if cells.dtype.kind in "iub" and not conventions:
+        return Specials(tile, np.False_, has_gaps)
+    # These are NaN if any cell is. They rule out most tests.
+    ends = np.full(2, np.nan) if cells.dtype.kind == "c" else np.array([cells.min(), cells.max()])
+    if conventions:
+        found = gaps_among(cells, conventions, ends)
+    gaps, values = len(found), cells
+    if conventions and conventions.unpack and not np.isfinite(ends := conventions.unpack(ends)).all():
+        values = conventions.unpack(cells)
+    if not np.isfinite(ends).all():
+        found.append(~np.isfinite(values))
+    if not found:
+        return Specials(tile, np.False_, has_gaps)
+    if marks:
+        is_free = ~tile.is_marked
+        found = [mask & is_free for mask in found]
+    has_gaps = has_gaps or any(mask.any() for mask in found[:gaps])
+    others = found[0] if len(found) == 1 else np.logical_or.reduce(found)
+    # Zeros may need two more marks, and a holder's cells one.
+    for _ in range(min(tuning.Patches.most_marks, MOST_MARKS - 3 - len(marks))):
+        if not others[first := np.unravel_index(others.argmax(), others.shape)]:
+            break
+        mask = _same_bits(cells, cells[first]) & others
+        others ^= mask
+        marks.append(Mark(compact_mask(mask), cells[first]))
+    return Specials(Tile(cells, marks), others if others.any() else np.False_, has_gaps)
+
+
+def gaps_among(cells: np.ndarray, conventions: Conventions, ends: Any) -> list[np.ndarray]:
+    """Return a mask for each test that may find a gap among `cells`, whose least and greatest are `ends`."""
+    (least, most), found = ends, []
+    for test, value, _ in conventions.gaps:
+        if least != least or (least <= value <= most if test is np.equal else test(ends, value).any()):
+            found.append(test(cells, value))
+    if least != least and conventions.has_nan and all(gap.test is not is_nan for gap in conventions.gaps):
+        found.append(np.isnan(cells))
+    return found
+
+
+def is_gap(cells: np.ndarray, conventions: Conventions | None) -> np.ndarray:
+    """Return a mask of the finite `cells` that are gaps."""
+    masks = [test(cells, value) for test, value, _ in conventions.gaps] if conventions else []
+    return np.logical_or.reduce(masks) if masks else np.zeros(cells.shape, bool)
+
+
+def _same_bits(cells: np.ndarray, value: np.generic) -> np.ndarray:
+    if cells.dtype.kind == "c":
+        return _same_bits(cells.real, value.real) & _same_bits(cells.imag, value.imag)
+    return cells.view(bits := f"u{cells.itemsize}") == value.view(bits)
