@@ -113,7 +113,7 @@ def encode_tiles(tiles: Tiles, target: Target, effort: Effort, progress: Progres
 
     jobs, lag = map(with_allowance, tiles.read()), threads * tuning.Tiles.tiles_a_thread
     with serial_blas(), closing(map_ahead(encoded, jobs, threads, lag)) as results:
-        for place, sides, its_gaps, (data, its_values, its_errors) in results:
+        for place, sides, its_gaps, (data, its_values, its_errors, _) in results:
             entries[place] = stored(store, data)
             values, errors, has_gaps = (
                 values.joined(its_values),
