@@ -12,26 +12,30 @@ from numpy.typing import DTypeLike
 from sketchtt._support.archive import archive_kind
 from sketchtt._support.printable import printable_errors
 from sketchtt.arrays import DecodedArray, is_a
+from sketchtt.io import envi, nifti
+from sketchtt.io.cf_roles import choose_variable
 from sketchtt.io.dataset import Dataset
-from sketchtt.io.envi import header_beside, other_of_pair, read_envi
-from sketchtt.io.hdf5 import files_linked_from, read_hdf5
+from sketchtt.io.hdf5 import files_linked_from, looks_like_netcdf, read_hdf5
+from sketchtt.io.hdf5_dataset import read_hdf5_dataset
 from sketchtt.io.image import read_image
+from sketchtt.io.labelling import decoded_array
 from sketchtt.io.matlab import read_matlab
-from sketchtt.io.netcdf import read_netcdf
-from sketchtt.io.nifti import read_nifti
+from sketchtt.io.netcdf import read_netcdf, read_netcdf_dataset
 from sketchtt.io.numpy_files import read_npy, read_npz
 from sketchtt.io.raw import SUFFIX_TYPES, read_raw
 from sketchtt.io.tables import read_delimited, read_frame, read_parquet
 from sketchtt.io.text import read_text
 from sketchtt.io.tiff import files_of_set, read_tiff
+from sketchtt.io.tiff_dataset import read_tiff_dataset
 from sketchtt.io.video import Video
-from sketchtt.io.zarr_store import read_zarr, zipped_root
+from sketchtt.io.zarr_store import read_zarr, read_zarr_dataset, zipped_root
 from sketchtt.stt.container import MAGIC
 
 
 class _Format(NamedTuple):
     name: str
-    reader: Callable[..., Any]
+    # Without one, the array is taken from what `dataset_reader` gives.
+    reader: Callable[..., Any] | None
     options: tuple[str, ...] = ()
     signature: bytes = b"(?!)"  # a pattern for the first bytes
     suffixes: str = ""
@@ -40,7 +44,7 @@ class _Format(NamedTuple):
     dataset_reader: Callable[[Path, Any], Dataset | None] = lambda path, key: None
 
 
-_ZARR = _Format("Zarr", read_zarr, ("key",))
+_ZARR = _Format("Zarr", read_zarr, ("key",), dataset_reader=lambda path, key: read_zarr_dataset(path))
 _TEXT = _Format("text", read_text, ("shape", "index_base", "decimal"))
 _TABLE_OPTIONS = ("columns", "value", "decimal", "date_format")
 _TABLE = _Format("table", read_delimited, _TABLE_OPTIONS)
@@ -52,14 +56,19 @@ _HDF5 = _Format(
     rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n",
     ".h5 .hdf5 .hdf .he5",
     files_linked_from,
+    read_hdf5_dataset,
 )
 _NETCDF = _Format(
-    "NetCDF", read_netcdf, ("key",), rb"CDF[\x01\x02\x05]", ".nc .nc3 .nc4 .cdf .netcdf", files_linked_from
+    "NetCDF",
+    read_netcdf,
+    ("key",),
+    rb"CDF[\x01\x02\x05]",
+    ".nc .nc3 .nc4 .cdf .netcdf",
+    files_linked_from,
+    lambda path, key: read_netcdf_dataset(path),
 )
-_ENVI = _Format("ENVI", read_envi, (), rb"ENVI\s", "", other_of_pair)
-_NIFTI = _Format(
-    "NIfTI", read_nifti, (), rb".{344}n[+i]1\x00|....n[+i]2\x00", ".nii .nii.gz .nii.bz2", other_of_pair
-)
+_ENVI = _Format("ENVI", None, (), envi.SIGNATURE, "", envi.envi_pair, envi.read_envi)
+_NIFTI = _Format("NIfTI", None, (), nifti.SIGNATURE, nifti.SUFFIXES, nifti.nifti_pair, nifti.read_nifti)
 _FILE_FORMATS = (
     _Format("NumPy .npy", read_npy, (), rb"\x93NUMPY", ".npy"),
     _Format("NumPy .npz", read_npz, ("key",), rb"PK\x03\x04", ".npz"),
@@ -70,7 +79,9 @@ _FILE_FORMATS = (
     _NIFTI,
     _RAW,
     _Format("Parquet", read_parquet, _TABLE_OPTIONS, rb"PAR1", ".parquet .pq"),
-    _Format("TIFF", read_tiff, ("key",), rb"II[*+]\x00|MM\x00[*+]", ".tif .tiff", files_of_set),
+    _Format(
+        "TIFF", read_tiff, ("key",), rb"II[*+]\x00|MM\x00[*+]", ".tif .tiff", files_of_set, read_tiff_dataset
+    ),
     _Format(
         "image",
         read_image,
@@ -138,7 +149,7 @@ def read(
     SparseTensor, numpy.ndarray or lazy array
         ``.npy`` and raw files are memory-mapped. NetCDF, HDF5, Zarr, MATLAB 7.3, NIfTI, ENVI and video give
         objects that have ``shape`` and ``dtype`` and read only when sliced or passed to `numpy.asarray`.
-        A TIFF with no-data cells gives a masked array. Tables, NetCDF, NIfTI, ENVI and Zarr groups from
+        A TIFF with gaps gives a masked array. Tables, NetCDF, NIfTI, ENVI and Zarr groups from
         xarray also have ``labels``.
 
     Raises
@@ -165,7 +176,11 @@ def read_file(path: Any, options: dict[str, Any]) -> Any:
             raise ValueError(f"{others[0]} does not apply to a DataFrame")
         return read_frame(path, **options)
     with _reading(path, options) as (file, chosen):
-        return chosen.reader(file, **options)
+        if chosen.reader:
+            return chosen.reader(file, **options)
+        dataset = chosen.dataset_reader(file, None)
+        assert dataset is not None
+        return decoded_array(dataset, choose_variable(dataset, None), file)
 
 
 @printable_errors()
@@ -216,13 +231,20 @@ def recognise(file: Path, options: Container[str]) -> _Format:
     by_content = [entry for entry in _FILE_FORMATS if re.match(entry.signature, head, re.DOTALL)]
     by_suffix = formats_by_suffix(file)
     # Bare numbers can begin with any bytes, so what is said about them counts for more.
-    if _RAW in by_suffix or ("dtype" in options and not set(by_content) & set(by_suffix)):
+    is_raw = _RAW in by_suffix or ("dtype" in options and not set(by_content) & set(by_suffix))
+    if is_raw and ("shape" in options or "dtype" in options):
         return _RAW
-    if header := header_beside(file):
-        by_content[:0] = [
-            entry for entry in (_ENVI, _NIFTI) if re.match(entry.signature, _head(header), re.DOTALL)
-        ]
-    if by_content[:1] == [_HDF5] and (_NETCDF in by_suffix or re.search(rb"_NCProperties|_Netcdf4", head)):
+    if envi.envi_header(file):
+        return _ENVI
+    if is_raw:
+        return _RAW
+    if nifti.nifti_pair(file):
+        return _NIFTI
+    if by_content[:1] == [_HDF5] and (
+        _NETCDF in by_suffix
+        or re.search(rb"_NCProperties|_Netcdf4", head)
+        or (_HDF5 not in by_suffix and looks_like_netcdf(file))
+    ):
         return _NETCDF
     return (*by_content, *by_suffix, _TABLE if "columns" in options or "value" in options else _TEXT)[0]
 
