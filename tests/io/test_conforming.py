@@ -64,6 +64,7 @@ def test_exact_conversions(new, old, cells):
         (given([11.3]), stored(np.int16([0]), **PACKED), "would change.*scale_factor"),
         (given([5.5]), stored(np.int16([0]), **PACKED), "would change.*_FillValue"),
         (given([np.nan]), given([1]), "would change.*float64"),
+        (given([7.0], valid_max=5.0), given([1.0]), "valid_max"),
         (given([2**53 + 1]), given([1.0]), "would change"),
         (given([7.0]), given([1.0], valid_max=5.0), "valid_max"),
         (given([1], flag_meanings="a b"), given([1], flag_meanings="b a"), "flag_meanings"),

@@ -40,6 +40,7 @@ AXES = {
     "months": xr.date_range("1850-01-01", periods=3, freq="MS", calendar="360_day").values,
     "days": np.array([datetime.date(2020, 1, day) for day in (1, 2, 9)]),
     "text": np.array(["a", "größer", ""]),
+    "strings": np.array(["a", "b\0", ""], "T"),
     "objects": np.array(["a", None, "ccc"], object),
     "bytes": np.array([b"ab", b"", b"c"]),
     "booleans": np.array([True, False, True]),
@@ -74,10 +75,11 @@ def packed(tmp_path):
 def test_values_of_every_kind_come_back(name):
     given = xr.Dataset({"v": ("x", AXES[name])}, {"x": AXES[name]})
     dataset = pickle.loads(pickle.dumps(dataset_of_xarray(given)))
-    assert (named(dataset)["x"].values.dtype == object) == (name == "objects")
+    assert (named(dataset)["x"].values.dtype == object) == (name in ("objects", "strings"))
     back = as_xarray(dataset)
-    assert str(back.v.values.tolist()) == str(given.v.values.tolist())
-    if name != "flags":  # with an NA, they are not identical even to their own copy
+    if name == "flags":  # with an NA, they are not identical even to their own copy
+        assert back.v.data.equals(AXES[name])
+    else:
         xr.testing.assert_identical(back, given)
     assert (back.v.dtype, back.x.dtype) == (given.v.dtype, given.x.dtype)
 

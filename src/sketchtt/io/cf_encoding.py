@@ -28,7 +28,8 @@ def cf_encoded(dataset: Dataset, is_for_file: bool = True) -> Dataset:
     for variable in dataset.variables:
         members[variable.group].append(variable)
     taken = {dim: length for group in dataset.groups.values() for dim, length in group.dims.items()}
-    groups, variables = {}, []
+    variables: list[StoredVariable] = []
+    groups = {}
     for path, group in dataset.groups.items():
         encoder = _GroupEncoder(group, members[path], taken)
         variables += map(without_false_gaps, encoder.variables()) if is_for_file else encoder.variables()

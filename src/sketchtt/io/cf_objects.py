@@ -7,7 +7,7 @@ import numpy as np
 
 from sketchtt.io.dataset import StoredVariable
 from sketchtt.io.mapped import whole
-from sketchtt.io.native_values import kind_of, native_values
+from sketchtt.io.native_values import ELEMENTWISE, kind_of, native_values
 from sketchtt.io.xarray_variables import in_stored_form
 from sketchtt.labels.native import from_cells, is_null
 
@@ -18,7 +18,7 @@ def plain_values(variable: StoredVariable) -> tuple[StoredVariable, np.ndarray |
     A time with a zone is given in UTC, a period by its start, and an interval by its middle.
     """
     kind, note = kind_of(variable), variable.encoding.get("native", {})
-    if kind in (None, "packed", "masked", "cftime", "date"):
+    if kind in (None, "packed", "masked", *ELEMENTWISE):
         return variable, None
     cells, bounds, attrs = whole(variable.values), None, {}
     array = from_cells(note, cells.ravel())

@@ -7,19 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt.arrays.conventions import DEFAULT_FILLS, RANGE_NAMES, packing_of
-from sketchtt.arrays.decoding import decode
+from sketchtt.arrays.conventions import DEFAULT_FILLS, PACKING, RANGE_NAMES
 from sketchtt.io.cf_times import native_counting
+from sketchtt.io.conforming_cells import Converted, numbers, objects, times
 from sketchtt.io.dataset import Dataset, StoredVariable
 from sketchtt.io.mapped import mapped
 from sketchtt.io.native_values import kind_of
-from sketchtt.io.repacking import conversion_in, to_stored
-from sketchtt.io.time_counting import PROLEPTIC, Counting, calendar_named, recounted, survives
+from sketchtt.io.repacking import conversion_in
+from sketchtt.io.time_counting import PROLEPTIC, Counting, calendar_named
 from sketchtt.labels.coding import are_equal
-from sketchtt.labels.native import from_cells, is_null, to_cells
 
-# Returns the converted cells, and whether each still means the same.
-Converter = Callable[[np.ndarray], tuple[np.ndarray, Any]]
+Converter = Callable[[np.ndarray], Converted]
 _MEANINGS = ("flag_values", "flag_masks", "flag_meanings", "enum")
 _CALENDARS = ("month_lengths", "leap_year", "leap_month")
 
@@ -88,13 +86,17 @@ def _parents(dataset: Dataset) -> dict[tuple[str, Any], StoredVariable]:
 def _agree(given: dict[str, Any], wanted: dict[str, Any], key: str | None = None) -> bool:
     if key is None:
         return all(_agree(given, wanted, key) for key in {**given, **wanted})
-    first, second = (described.get(key) for described in (given, wanted))
-    if key in ("scale_factor", "add_offset") and np.asarray(first).dtype != np.asarray(second).dtype:
+    first, second = (np.asarray(described.get(key)) for described in (given, wanted))
+    if key in PACKING and first.dtype != second.dtype:
         return False
-    first, second = np.ravel(first).tolist(), np.ravel(second).tolist()
-    return len(first) == len(second) and all(
-        a == b or (a != a and b != b) for a, b in zip(first, second, strict=True)
-    )
+    pairs = zip(first.ravel().tolist(), second.ravel().tolist(), strict=False)
+    return first.size == second.size and all(a == b or (a != a and b != b) for a, b in pairs)
+
+
+def _require_same(given: dict[str, Any], wanted: dict[str, Any], *keys: str) -> None:
+    for key in keys:
+        if not _agree(given, wanted, key):
+            raise ValueError(_difference(key, given, wanted))
 
 
 def _difference(key: str, given: dict[str, Any], wanted: dict[str, Any]) -> str:
@@ -117,9 +119,7 @@ def _gap_tests(variable: StoredVariable) -> set[Any]:
 def _converter(
     new: StoredVariable, given: dict[str, Any], old: StoredVariable, wanted: dict[str, Any]
 ) -> Converter:
-    for key in (*_MEANINGS, *_CALENDARS):
-        if not _agree(given, wanted, key):
-            raise ValueError(_difference(key, given, wanted))
+    _require_same(given, wanted, *_MEANINGS, *_CALENDARS)
     mismatch = f"its type is {_type_of(new)}, but the file's is {_type_of(old)}"
     if (
         new.conventions
@@ -127,22 +127,26 @@ def _converter(
         and _agree(given, wanted, "units")
         and _agree(given, wanted, "calendar")
     ):
-        return partial(_numbers, new.conventions, given, old.conventions, wanted, old.values.dtype)
+        pair = [new.conventions, old.conventions]
+        if pair[0].ignored_packing or pair[1].ignored_packing:
+            # Then only the stored numbers can be compared.
+            _require_same(given, wanted, *PACKING)
+            pair = [conventions._replace(unpack=None) for conventions in pair]
+        return partial(numbers, pair[0], pair[1], conversion_in(wanted), old.values.dtype)
     source, target = _counting(new, given, old), _counting(old, wanted, new)
     if source and target and (source.calendar is None) == (target.calendar is None):
         calendars = [source.calendar, target.calendar]
         # These two agree on what time it is, though not on what to call early days.
         if calendars[0] != calendars[1] and set(calendars) != {"standard", PROLEPTIC}:
             raise ValueError("its calendar is {!r}, but the file's is {!r}".format(*calendars))
-        return partial(_times, source, target)
-    if not _agree(given, wanted, "units"):
-        raise ValueError(_difference("units", given, wanted))
+        return partial(times, source, target)
+    _require_same(given, wanted, "units")
     notes = [variable.encoding.get("native") for variable in (new, old)]
     is_text = [v.values.dtype.kind in "OU" or kind_of(v) == "category" for v in (new, old)]
     kinds = {(variable.values.dtype.kind, kind_of(variable)) for variable in (new, old)}
     if not all(is_text) and kinds != {("S", None)}:
         raise ValueError(mismatch)
-    return partial(_objects, *notes, old.values.dtype)
+    return partial(objects, notes[0], notes[1], old.values.dtype)
 
 
 def _counting(variable: StoredVariable, described: dict[str, Any], other: StoredVariable) -> Counting | None:
@@ -160,60 +164,3 @@ def _counting(variable: StoredVariable, described: dict[str, Any], other: Stored
         return None
     # A length of time in other units is refused like any other quantity, unless one side is NumPy's.
     return counting if counting.calendar or read_as is not None else None
-
-
-def _times(source: Counting, target: Counting, block: np.ndarray) -> tuple[np.ndarray, Any]:
-    return recounted(source, target, block), survives(source, target, block)
-
-
-def _numbers(
-    source: Any,
-    given: dict[str, Any],
-    target: Any,
-    wanted: dict[str, Any],
-    dtype: np.dtype,
-    block: np.ndarray,
-) -> tuple[np.ndarray, Any]:
-    """Known cells must keep their values, and gaps must stay gaps."""
-    if bool(source.ignored_packing) or bool(target.ignored_packing):
-        if not all(_agree(given, wanted, key) for key in ("scale_factor", "add_offset")):
-            return block, False
-        source, target = source._replace(unpack=None), target._replace(unpack=None)
-        wanted = {key: value for key, value in wanted.items() if key not in packing_of(wanted)}
-    values, is_gap = _values_and_gaps(block, source)
-    cells = to_stored(wanted, dtype, values)
-    if is_gap.any():
-        # A number outside the valid range is kept, if it is outside the file's too.
-        back, is_marked = _values_and_gaps(cells, target)
-        marks = [gap.value for gap in target.gaps if gap.test is np.equal]
-        is_declared = "_FillValue" in wanted or "missing_value" in wanted
-        marks = [np.nan] if dtype.kind in "fc" and target.has_nan and not is_declared else marks
-        mark = [*marks, np.nan if dtype.kind in "fc" else 0][0]
-        cells[is_gap & ~(is_marked & (back == values))] = np.array(mark).astype(dtype)
-    back, is_marked = _values_and_gaps(cells, target)
-    with np.errstate(all="ignore"):
-        is_equal = (back == values) & (back.astype(values.dtype) == values) | (back != back) & (
-            values != values
-        )
-    return cells, (is_marked == is_gap) & (is_gap | is_equal)
-
-
-def _values_and_gaps(cells: np.ndarray, conventions: Any) -> tuple[np.ndarray, np.ndarray]:
-    decoded = decode(cells, conventions)
-    values = np.asarray(decoded)
-    return values, np.ma.getmaskarray(decoded) | ((values != values) & conventions.has_nan)
-
-
-def _objects(source: Any, target: Any, dtype: np.dtype, block: np.ndarray) -> tuple[np.ndarray, Any]:
-    """Convert text of any width, and categories."""
-    items = np.asarray(from_cells(source, block.ravel()), object)
-    if target and target["kind"] == "category":
-        codes = {
-            item: code
-            for code, item in enumerate(np.asarray(from_cells(target["of"], target["categories"]), object))
-        }
-        cells = np.array([codes.get(item, -1) for item in items], dtype)
-    else:
-        cells = to_cells(target, items).astype(dtype)
-    pairs = zip(np.asarray(from_cells(target, cells), object), items, strict=True)
-    return cells.reshape(block.shape), [is_null(a) == is_null(b) and (is_null(a) or a == b) for a, b in pairs]

@@ -22,16 +22,10 @@ class MappedArray:
         self.chunks = chunks or chunks_of(values)
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        return self._convert(self.values[key])
+        return _applied(self.function, self.dtype, _bare(self.values[key], self.values.dtype))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(whole(self), dtype)
-
-    def outer(self, sides: list[Any]) -> np.ndarray:
-        return self._convert(outer(self.values, sides))
-
-    def _convert(self, block: Any) -> np.ndarray:
-        return _applied(self.function, self.dtype, _bare(block, self.values.dtype))
 
 
 def mapped(values: Any, function: Function, dtype: Any) -> Any:
@@ -49,7 +43,8 @@ def _applied(function: Function, dtype: np.dtype, block: Any) -> np.ndarray:
 
 def _bare(block: Any, dtype: Any) -> np.ndarray:
     block = block.values if is_a(block, "xarray") else block
-    return np.asarray(block.compute() if is_a(block, "dask") else block, dtype)
+    block = block.compute() if is_a(block, "dask") else block
+    return np.asarray(block.todense() if hasattr(block, "todense") else block, dtype)
 
 
 def chunks_of(values: Any) -> tuple[int, ...] | None:
@@ -76,16 +71,3 @@ def holds_throughout(values: Any, test: Callable[[np.ndarray], Any]) -> bool:
     if is_a(values, "dask", "Array"):
         return bool(mapped(values, test, bool).all().compute())
     return all(np.all(test(block)) for block in blocks(values))
-
-
-def outer(values: Any, sides: list[Any]) -> np.ndarray:
-    """Read the cells at a rising range or a rising array of indices along each axis."""
-    if 0 in (shape := tuple(map(len, sides))):
-        return np.empty(shape, values.dtype)
-    if hasattr(values, "outer"):
-        return values.outer(sides)
-    box = tuple(slice(side[0], side[-1] + 1, getattr(side, "step", 1)) for side in sides)
-    cells = _bare(values[box], values.dtype)
-    for axis, side in enumerate(sides):
-        cells = cells if isinstance(side, range) else cells.take(side - side[0], axis)
-    return cells

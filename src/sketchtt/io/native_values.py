@@ -15,6 +15,9 @@ from sketchtt.io.mapped import mapped, whole
 from sketchtt.io.repacking import conversion_in, to_values
 from sketchtt.labels.native import from_cells
 
+# The kinds that give ndarrays, with their types.
+ELEMENTWISE = {"cftime": "O", "date": "O", "string": "T"}
+
 
 def kind_of(variable: StoredVariable) -> str | None:
     """Return the kind of the variable's note, if its cells are not the values themselves."""
@@ -29,14 +32,14 @@ def lazy_native_values(variable: StoredVariable) -> Any:
     if kind == "packed":
         dtype = np.dtype(note["dtype"])
         return mapped(values, partial(to_values, conversion_in(variable.encoding), dtype), dtype)
-    if kind in ("cftime", "date"):
-        return mapped(values, partial(from_cells, note), object)
+    if kind in ELEMENTWISE:
+        return mapped(values, partial(from_cells, note), ELEMENTWISE[kind])
     cells = whole(values)
     if kind != "masked":
         return from_cells(note, cells)
-    is_null = (cells != cells) | (cells == note["fill"])
-    records = np.rec.fromarrays([cells.astype(note["of"]), is_null], names="value,is_null")
-    return from_cells({"kind": "nullable", "dtype": note["dtype"]}, np.asarray(records))
+    records = np.empty(cells.shape, [("value", note["of"]), ("is_null", bool)])
+    records["value"], records["is_null"] = cells, (cells != cells) | (cells == note["fill"])
+    return from_cells({"kind": "nullable", "dtype": note["dtype"]}, records)
 
 
 def native_values(variable: StoredVariable) -> Any:

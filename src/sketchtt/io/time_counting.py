@@ -53,7 +53,7 @@ class Counting:
     def scale(self) -> tuple[int, int]:
         """The instant of 0, and the nanoseconds of 1. Unknown units give a ``ValueError``."""
         if self.dtype.kind in "mM":
-            return 0, int(np.timedelta64(1, np.datetime_data(self.dtype)) // np.timedelta64(1, "ns"))
+            return 0, int(np.ones((), self.dtype.str.replace("M8", "m8")) // np.timedelta64(1, "ns"))
         unit, _, start = (part.strip() for part in self.units.partition("since"))
         step = STEPS.get(unit.lower().removesuffix("s") + "s")
         if self.calendar is None:
@@ -147,7 +147,8 @@ def survives(source: Counting, target: Counting, cells: np.ndarray) -> np.ndarra
 
 def exact_counting(parts: Iterable[tuple[Counting, Any]], calendar: str | None) -> Counting:
     """Return the coarsest counting in int64 that holds the values of all `parts`."""
-    common, ends, has_gaps = _DAY, [], False
+    ends: list[int] = []
+    common, has_gaps = _DAY, False
     for source, values in parts:
         for block in blocks(values):
             known = [instant for instant in source.instants(block) if instant is not None]

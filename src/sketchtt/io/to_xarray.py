@@ -49,14 +49,17 @@ class CompressedArray(_OuterArray):
 
     def _outer(self, key: tuple[Any, ...]) -> np.ndarray:
         if not any(isinstance(side, np.ndarray) for side in key):
-            return np.asarray(self.data[key])
+            return np.asarray(self.data[key], self.dtype)
+        key = tuple(int(side) if isinstance(side, np.integer) else side for side in key)
         pairs = zip(self.shape, key, strict=True)
         sides = [range(n)[side] if isinstance(side, slice) else np.atleast_1d(side) for n, side in pairs]
         if sum(isinstance(side, np.ndarray) for side in key) == 1:
-            cells = self.data[tuple(slice(k, k + 1 or None) if np.isscalar(k) else k for k in key)]
+            cells = self.data[tuple(slice(k, k + 1 or None) if isinstance(k, int) else k for k in key)]
         else:
             cells = self.data[np.ix_(*sides)]
-        return cells.reshape([len(side) for side, k in zip(sides, key, strict=True) if not np.isscalar(k)])
+        return cells.reshape(
+            [len(side) for side, k in zip(sides, key, strict=True) if not isinstance(k, int)]
+        )
 
     def __deepcopy__(self, memo: Any) -> "CompressedArray":
         return self
@@ -134,13 +137,14 @@ class _Store(xarray.backends.AbstractDataStore):
 def _variable(variable: StoredVariable, values: Any, is_stored: bool, is_coord: bool = False) -> Any:
     """Wrap `values`, with the encoding that xarray's backend for NetCDF would give."""
     attrs, encoding = copy.deepcopy((variable.attrs, variable.encoding))
-    enum = {key: encoding.pop(key) for key in ("enum", "enum_name") if key in encoding}
+    enum: dict[str, Any] = {key: encoding.pop(key) for key in ("enum", "enum_name") if key in encoding}
     for key in ("native", "name"):
         encoding.pop(key, None)
     if is_stored:
         encoding["dtype"] = values.dtype
     if "dtype" in encoding:
-        encoding["dtype"] = np.dtype(encoding["dtype"], **({"metadata": enum} if enum else {}))
+        dtype = np.dtype(encoding["dtype"])
+        encoding["dtype"] = np.dtype(dtype, metadata=enum) if enum else dtype
         encoding["original_shape"] = variable.shape
     if chunks := chunks_of(variable.values):
         encoding["preferred_chunks"] = dict(zip(variable.dims, chunks, strict=True))

@@ -11,11 +11,13 @@ import numpy as np
 
 from sketchtt.arrays import Conventions, is_a, value_dtype
 from sketchtt.arrays.conventions import PACKING, Gap, packing_of, unpacked
+from sketchtt.arrays.dask_arrays import inherited_conventions
 from sketchtt.arrays.hdf5_storage import require_readable
 from sketchtt.arrays.libraries import container_of, xarray_conventions
 from sketchtt.io.cf_roles import REFERENCES
 from sketchtt.io.dataset import StoredVariable
 from sketchtt.io.mapped import MappedArray, blocks, mapped, whole
+from sketchtt.io.native_values import ELEMENTWISE
 from sketchtt.io.repacking import CONVERSION, conversion_in, repacked, unused_value
 from sketchtt.labels import native
 from sketchtt.labels.coding import types_without_form
@@ -58,8 +60,8 @@ def _described(name: Any, variable: Any, group: str, conventions: Conventions) -
         values = MappedArray(values, np.asarray, variable.dtype, encoding.get("chunksizes"))
     elif is_a(values, "xarray", "PandasExtensionArray"):
         values = values.array
-    elif not isinstance(variable.dtype, np.dtype):
-        values = variable.data
+    elif not isinstance(values, np.ndarray) and not (is_a(values, "dask") or is_a(values, "pandas")):
+        values = MappedArray(values, np.asarray, variable.dtype)
     attrs = copy.deepcopy(variable.attrs)
     return in_stored_form(StoredVariable(name, variable.dims, values, attrs, encoding, conventions, group))
 
@@ -95,7 +97,7 @@ def in_stored_form(variable: StoredVariable) -> StoredVariable:
         elif values.dtype.kind in "OT":
             note = next(filter(None, map(native.note_for, _first_objects(values))), None)
             convert = partial(_object_cells, variable.path, note)
-            if isinstance(values, np.ndarray) or (note and note["kind"] not in ("cftime", "date")):
+            if isinstance(values, np.ndarray) or (note and note["kind"] not in ELEMENTWISE):
                 values = convert(whole(values))
             else:
                 values = mapped(values, convert, convert(np.empty(0, object)).dtype)
@@ -144,6 +146,14 @@ def restored(variable: StoredVariable, source: Any) -> StoredVariable:
     If these have been changed since, they stay as they are, and lose the encoding that would round them.
     """
     require_readable(source)
+    if is_a(source._data, "dask", "Array") and variable.conventions:
+        # xarray may wrap an array of h5py's or Zarr's, which has gaps and a sign of its own.
+        inherited, own = inherited_conventions(source.data), variable.conventions
+        if inherited and inherited.changes(variable.values):
+            merged = own._replace(
+                dtype=inherited.dtype, gaps=inherited.gaps + own.gaps, fills=inherited.fills
+            )
+            return replace(variable, conventions=merged)
     dtype, encoding = variable.values.dtype, variable.encoding
     conversion, stored = conversion_in(encoding), np.dtype(encoding.get("dtype", dtype))
     is_converted = packing_of(conversion) or (stored.kind in "iu" and conversion)

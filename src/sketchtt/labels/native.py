@@ -26,7 +26,9 @@ def note_for(values: Any) -> Note | None:
     """Describe an ndarray or an array of pandas, or return ``None`` if its cells can stay as they are."""
     if not isinstance(values, np.ndarray):
         return _pandas_note(values.dtype)
-    first = (
+    if values.dtype.kind == "T" and not hasattr(values.dtype, "na_object"):
+        return {"kind": "string"}
+    first: Any = (
         next((item for item in values.flat if not is_null(item)), None) if values.dtype == object else None
     )
     if is_a(first, "cftime", "datetime") and first.calendar:
@@ -67,7 +69,7 @@ def stored_form(values: Any) -> tuple[np.ndarray, Note | None]:
 
 def to_cells(note: Note | None, values: Any) -> np.ndarray:
     """Give `values` the form that `note` describes, or raise ``ValueError``."""
-    if note is None:
+    if note is None or note["kind"] == "string":
         return np.asarray(values)
     if note["kind"] == "cftime":
         return calendars.records_of(note, values)
@@ -106,6 +108,8 @@ def from_cells(note: Note | None, cells: np.ndarray) -> Any:
         return calendars.dates_of(note, cells)
     if note["kind"] == "date":
         return cells.astype(object)
+    if note["kind"] == "string":
+        return cells.astype("T")
     array = _pandas_array(note, cells.ravel())
     return array if cells.ndim == 1 else np.asarray(array, object).reshape(cells.shape)
 
