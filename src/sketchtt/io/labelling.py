@@ -22,7 +22,7 @@ from sketchtt.io.native_values import native_values
 from sketchtt.io.references import References
 from sketchtt.io.repacking import CONVERSION, fills_of, to_values
 from sketchtt.labels import Labels
-from sketchtt.labels.with_xarray import _LARGEST_COORDINATE, _STALE
+from sketchtt.labels.with_xarray import LARGEST_COORDINATE, STALE
 
 _COUNTING = ("units", "calendar")
 # Dates are counted in microseconds, of which 64 bits hold 292,000 years.
@@ -58,7 +58,7 @@ def labels_in(dataset: Dataset, variable: StoredVariable) -> Labels:
         *sorted(found.keys() - variable.dims, key=str),
     ]:
         other = found[name]
-        if len(other.dims) > 1 and (nbytes := _nbytes(other)) > _LARGEST_COORDINATE:
+        if len(other.dims) > 1 and (nbytes := _nbytes(other)) > LARGEST_COORDINATE:
             warn_caller(f"the coordinate {name!r} takes {format_bytes(nbytes)}, and is not kept")
         elif "unreadable" not in other.encoding:
             counting = {key: other.encoding[key] for key in _COUNTING if key in other.encoding}
@@ -88,7 +88,7 @@ def _distinct(dims: tuple[Any, ...]) -> tuple[Any, ...]:
 
 def _attrs(variable: StoredVariable, is_raw: bool) -> dict[str, Any]:
     """Return the attributes that still hold for the decoded values."""
-    stale = [*_STALE, *(_STORAGE if is_raw else ())]
+    stale = [*STALE, *(_STORAGE if is_raw else ())]
     if is_raw and variable.conventions and not variable.conventions.ignored_packing:
         stale += PACKING
     attrs = {name: value for name, value in variable.attrs.items() if name not in stale}

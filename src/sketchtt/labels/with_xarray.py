@@ -16,9 +16,9 @@ from sketchtt.labels import native
 from sketchtt.labels.record import Labels
 
 # A coordinate may be as large as the data, and would then undo the compression.
-_LARGEST_COORDINATE = 64 << 20
+LARGEST_COORDINATE = 64 << 20
 # These describe stored numbers, and would mark some of a train's values as gaps or change their sign.
-_STALE = (*GAP_NAMES, "fill_value", "_Unsigned")
+STALE = (*GAP_NAMES, "fill_value", "_Unsigned")
 
 
 def labels_of(array: Any, file_attrs: Mapping[str, Any] | None = None) -> Labels | None:
@@ -33,12 +33,12 @@ def labels_of(array: Any, file_attrs: Mapping[str, Any] | None = None) -> Labels
         *sorted(set(coords) - set(array.dims), key=str),
     ]:
         coord = coords[name]
-        if coord.ndim > 1 and coord.nbytes > _LARGEST_COORDINATE:
+        if coord.ndim > 1 and coord.nbytes > LARGEST_COORDINATE:
             warn_caller(f"the coordinate {name!r} takes {format_bytes(coord.nbytes)}, and is not kept")
         # The levels of a MultiIndex are coordinates of their own.
         elif not (name in array.dims and is_a(array.indexes.get(name), "pandas", "MultiIndex")):
             kept[name] = coord
-    attrs = {name: value for name, value in array.attrs.items() if name not in _STALE}
+    attrs = {name: value for name, value in array.attrs.items() if name not in STALE}
     if "grid_mapping" in array.encoding:
         attrs["grid_mapping"] = array.encoding["grid_mapping"]
     counted = {
