@@ -114,8 +114,9 @@ def test_a_fit_saves_such_labels(name, tmp_path):
 
 
 def test_other_objects_are_refused_by_name():
+    (price,) = dataset_of_xarray(xr.Dataset({"price": ("x", np.array([decimal.Decimal(1)]))})).variables
     with pytest.raises(ValueError, match=r"variable 'price'.*Decimal"):
-        dataset_of_xarray(xr.Dataset({"price": ("x", np.array([decimal.Decimal(1)]))}))
+        whole(price.values)
 
 
 def test_indexes_and_trees_come_back():

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from sketchtt.labels.coding import are_equal
 Converter = Callable[[np.ndarray], Converted]
 _MEANINGS = ("flag_values", "flag_masks", "flag_meanings", "enum")
 _CALENDARS = ("month_lengths", "leap_year", "leap_month")
+_PARENTS: WeakKeyDictionary[Dataset, dict[tuple[str, Any], StoredVariable]] = WeakKeyDictionary()
 
 
 def conformed(new: StoredVariable, new_set: Dataset, old: StoredVariable, old_set: Dataset) -> StoredVariable:
@@ -74,13 +76,11 @@ def _described(variable: StoredVariable, dataset: Dataset) -> dict[str, Any]:
 
 def _parents(dataset: Dataset) -> dict[tuple[str, Any], StoredVariable]:
     """Map bounds to the variables of dates whose units they take."""
-    if "_parents" not in vars(dataset):
+    if dataset not in _PARENTS:
         dated = (v for v in dataset.variables if "since" in str(v.attrs.get("units")))
-        names = ("bounds", "climatology")
-        vars(dataset)["_parents"] = {
-            (v.group, str(v.attrs[k])): v for v in dated for k in names if k in v.attrs
-        }
-    return vars(dataset)["_parents"]
+        keys = ("bounds", "climatology")
+        _PARENTS[dataset] = {(v.group, str(v.attrs[key])): v for v in dated for key in keys if key in v.attrs}
+    return _PARENTS[dataset]
 
 
 def _agree(given: dict[str, Any], wanted: dict[str, Any], key: str | None = None) -> bool:

@@ -4,6 +4,7 @@ import copy
 import inspect
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,10 @@ indexing: Any = import_optional("xarray.core.indexing", "to_xarray")
 
 # Older versions leave it to the backend.
 _MAKES_INDEXES = "create_default_indexes" in inspect.signature(xarray.open_dataset).parameters
+_NOTES = ("native", "name", "type", "stored_attrs", "no_fill", "endian")
+# A data set lists only the filters that are on, but ``to_netcdf`` would turn some on by default.
+_UNFILTERED: dict[str, Any] = {"zlib": False, "shuffle": False, "complevel": 0, "fletcher32": False}
+_UNFILTERED |= {"contiguous": False, "chunksizes": None}
 
 
 class _OuterArray(xarray.backends.BackendArray):
@@ -115,7 +120,7 @@ def open_groups(
         if is_native:
             result = _as_given(group, [v for v in members[path] if v.name not in dropped], dropped)
         else:
-            store = _Store({v.name: _variable(v, v.values, True) for v in members[path]}, group.attrs)
+            store = _Store({v.name: _as_stored(v, dataset.format) for v in members[path]}, group.attrs)
             entry = xarray.backends.StoreBackendEntrypoint()
             result = entry.open_dataset(store, drop_variables=dropped, **decoders)
         result.encoding["unlimited_dims"] = set(group.unlimited)
@@ -134,14 +139,23 @@ class _Store(xarray.backends.AbstractDataStore):
         return copy.deepcopy(self.attrs)
 
 
-def _variable(variable: StoredVariable, values: Any, is_stored: bool, is_coord: bool = False) -> Any:
-    """Wrap `values`, with the encoding that xarray's backend for NetCDF would give."""
-    attrs, encoding = copy.deepcopy((variable.attrs, variable.encoding))
+def _as_stored(variable: StoredVariable, format: str) -> Any:
+    """Wrap a file's variable as xarray's backend for NetCDF would."""
+    attrs, encoding = dict(variable.attrs), {**variable.encoding, "dtype": variable.values.dtype}
+    encoding = _UNFILTERED | encoding if format.startswith("NETCDF4") else encoding
+    if format.startswith("NETCDF") and "least_significant_digit" in attrs:
+        encoding["least_significant_digit"] = attrs.pop("least_significant_digit")
+    result = _variable(replace(variable, attrs=attrs, encoding=encoding))
+    if result.dtype == object and format.startswith("NETCDF") and "type" not in encoding:
+        result.encoding["dtype"] = str
+    return result
+
+
+def _variable(variable: StoredVariable, is_coord: bool = False) -> Any:
+    values = lazy_native_values(variable)
+    attrs = copy.deepcopy(variable.attrs)
+    encoding = copy.deepcopy({key: value for key, value in variable.encoding.items() if key not in _NOTES})
     enum: dict[str, Any] = {key: encoding.pop(key) for key in ("enum", "enum_name") if key in encoding}
-    for key in ("native", "name"):
-        encoding.pop(key, None)
-    if is_stored:
-        encoding["dtype"] = values.dtype
     if "dtype" in encoding:
         dtype = np.dtype(encoding["dtype"])
         encoding["dtype"] = np.dtype(dtype, metadata=enum) if enum else dtype
@@ -162,7 +176,7 @@ def _variable(variable: StoredVariable, values: Any, is_stored: bool, is_coord: 
 def _as_given(group: Any, members: list[StoredVariable], dropped: set[Any]) -> Any:
     """Put a Dataset together that came from xarray, and needs none of its decoding."""
     names = dict.fromkeys(group.encoding.get("coords", ()))
-    variables = {v.name: _variable(v, lazy_native_values(v), False, v.name in names) for v in members}
+    variables = {v.name: _variable(v, v.name in names) for v in members}
     coords = {name: variables.pop(name) for name in names if name in variables}
     result = xarray.Dataset(variables, xarray.Coordinates(coords, indexes={}), copy.deepcopy(group.attrs))
     for index in group.encoding.get("indexes", ()):

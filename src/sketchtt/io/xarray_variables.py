@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from sketchtt.arrays import Conventions, is_a, value_dtype
-from sketchtt.arrays.conventions import PACKING, Gap, packing_of, unpacked
+from sketchtt.arrays.conventions import Gap, file_conventions, packing_of, unpacked
 from sketchtt.arrays.dask_arrays import inherited_conventions
 from sketchtt.arrays.hdf5_storage import require_readable
 from sketchtt.arrays.libraries import container_of, xarray_conventions
-from sketchtt.io.cf_roles import REFERENCES
 from sketchtt.io.dataset import StoredVariable
 from sketchtt.io.mapped import MappedArray, blocks, mapped, whole
 from sketchtt.io.native_values import ELEMENTWISE
+from sketchtt.io.references import REFERENCES
 from sketchtt.io.repacking import CONVERSION, conversion_in, repacked, unused_value
 from sketchtt.labels import native
 from sketchtt.labels.coding import types_without_form
@@ -39,19 +39,9 @@ def decoded_variable(name: Any, variable: Any, group: str, is_computed: bool) ->
 
 def raw_variable(name: Any, variable: Any, group: str, _: bool) -> StoredVariable:
     """Describe a variable that has its file's numbers and attributes."""
-    conventions = xarray_conventions(variable)
-    if conventions.packing and conventions.dtype.kind in "iufc":
-        dtype = _unpacked_dtype(variable.attrs, conventions.dtype)
-        conventions = conventions._replace(unpack=partial(unpacked, conventions.packing, dtype))
-    return _described(name, variable, group, conventions)
-
-
-def _unpacked_dtype(attrs: dict[str, Any], dtype: np.dtype) -> np.dtype:
-    """Return the type that xarray would choose, but a float even for whole factors."""
-    factors = [np.asarray(attrs[name]).dtype for name in PACKING if name in attrs]
-    is_single = set(factors) == {np.dtype(np.float32)} and "scale_factor" in attrs and dtype.kind != "c"
-    is_long = dtype.kind in "iu" and dtype.itemsize == 4 and len(factors) == 2
-    return np.dtype(np.float32) if is_single and not is_long else np.promote_types(dtype, float)
+    is_numpy = isinstance(variable.dtype, np.dtype)
+    conventions = file_conventions(variable.attrs, variable.dtype, False) if is_numpy else None
+    return _described(name, variable, group, conventions or xarray_conventions(variable))
 
 
 def _described(name: Any, variable: Any, group: str, conventions: Conventions) -> StoredVariable:
@@ -97,7 +87,7 @@ def in_stored_form(variable: StoredVariable) -> StoredVariable:
         elif values.dtype.kind in "OT":
             note = next(filter(None, map(native.note_for, _first_objects(values))), None)
             convert = partial(_object_cells, variable.path, note)
-            if isinstance(values, np.ndarray) or (note and note["kind"] not in ELEMENTWISE):
+            if note and note["kind"] not in ELEMENTWISE:
                 values = convert(whole(values))
             else:
                 values = mapped(values, convert, convert(np.empty(0, object)).dtype)
