@@ -1,6 +1,5 @@
 """What the readers of formats other than NetCDF share, to put their arrays into a `Dataset`."""
 
-import itertools
 import zlib
 from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
@@ -56,9 +55,10 @@ def coordinate(name: str, dim: str, values: np.ndarray, attrs: dict[str, Any]) -
 
 
 def shared_dim(dims: dict[str, int], name: str, length: int, taken: Container[str] = ()) -> str:
-    """Add a dimension to `dims`, with a number after its `name` if that is `taken` or of another length."""
-    names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(1)))
-    return next(name for name in names if name not in taken and dims.setdefault(name, length) == length)
+    """Add a dimension to `dims`, with its length after its `name` if that is `taken` or of another length."""
+    while name in taken or dims.setdefault(name, length) != length:
+        name += f"_{length}"
+    return name
 
 
 def cf_attributes(conventions: Conventions) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt.io.tiff_tags import DESCRIPTION, Tag, read_tags, vendor_texts
+from sketchtt.io.tiff_tags import DESCRIPTION, Tag, error_notes, read_tags, vendor_texts
 
 _GRAY, _RGB, _YCBCR = 1, 2, 6
 _JPEG = (6, 7, 33007, 34892)
@@ -19,7 +19,7 @@ _KINDS = ("generic", "uniform", "shaped", "imagej", "ome")
 def layout_of(pages: list[Any], shape: tuple[int, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the attributes and the encoding of an image. The attributes are the tags of its first page."""
     first = pages[0].keyframe
-    attrs, types, rest = vendor_texts(first), {}, []
+    attrs, types, rest = vendor_texts(first) | error_notes(first), {}, []
     for code, kind, value in _tags_of(pages[0]):
         name = first.tags[code].name
         name = f"Tag{name}" if name.isdigit() else name

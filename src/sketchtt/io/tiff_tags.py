@@ -1,5 +1,6 @@
 """The tags of a TIFF page, as values that can be stored and written again."""
 
+import html
 import json
 import struct
 from collections.abc import Iterable
@@ -43,23 +44,26 @@ def vendor_texts(page: Any) -> dict[str, str]:
     }
 
 
-def gdal_items(text: Any) -> ElementTree.Element:
-    """Return the tree of a ``GDAL_METADATA`` tag, which is empty if there is none."""
-    try:
-        return ElementTree.fromstring(text or "<GDALMetadata/>")
-    except ElementTree.ParseError as error:
-        raise ValueError(f"its GDAL_METADATA tag is not XML: {error}") from None
-
-
 def gdal_scaling(page: Any) -> dict[str, np.ndarray]:
     """Return GDAL's scale and offset of each band, where they change anything."""
     found = {role: np.full(page.samplesperpixel, same, float) for role, same in _NEUTRAL.items()}
-    # GDAL too passes over what it cannot parse.
-    with suppress(ValueError):
-        for item in gdal_items(page.tags.valueof(GDAL_METADATA)):
-            with suppress(KeyError, IndexError, ValueError):
-                found[item.attrib["role"].lower()][int(item.attrib["sample"])] = float(item.text or "")
+    for item in _gdal_items(page):
+        with suppress(KeyError, IndexError, ValueError):
+            found[item.attrib["role"].lower()][int(item.attrib["sample"])] = float(item.text or "")
     return {role: values for role, values in found.items() if (values != _NEUTRAL[role]).any()}
+
+
+def error_notes(page: Any) -> dict[str, str]:
+    """Return what an earlier expansion said of its errors, to which new ones add."""
+    items = (item for item in _gdal_items(page) if item.get("name", "").startswith("sketchtt_"))
+    return {item.attrib["name"]: html.unescape(item.text or "") for item in items}
+
+
+def _gdal_items(page: Any) -> list[ElementTree.Element]:
+    try:
+        return list(ElementTree.fromstring(page.tags.valueof(GDAL_METADATA, "")))
+    except ElementTree.ParseError:  # GDAL too passes over it
+        return []
 
 
 def _is_bound(tag: Any) -> bool:

@@ -1,15 +1,16 @@
 """A data set that came from a TIFF file, written again with its pages and tags."""
 
+import html
 import json
+import re
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 from sketchtt._support.progress import Progress
 from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.tiff_tags import ASCII, DESCRIPTION, GDAL_METADATA, Tag, gdal_items
+from sketchtt.io.tiff_tags import ASCII, DESCRIPTION, GDAL_METADATA, Tag
 from sketchtt.io.writers.tiff_cells import write_pages
 from sketchtt.io.writers.tiff_directories import HEADER_BYTES, write_directories
 
@@ -62,10 +63,10 @@ def _text(tag: Tag | None) -> str:
 
 
 def _with_items(metadata: str, attrs: dict[str, Any]) -> str:
-    tree = gdal_items(metadata)
-    tree[:] = [item for item in tree if item.attrib.keys() != {"name"} or item.get("name") not in attrs]
+    start = metadata.rpartition("</GDALMetadata>")[0] or "<GDALMetadata>\n"
     for name, value in attrs.items():
+        opening = f'<Item name="{html.escape(name)}">'
         # GDAL unescapes the text once more after parsing.
-        text = " ".join(map(str, np.ravel(value))).replace("&", "&amp;")
-        ElementTree.SubElement(tree, "Item", name=name).text = text
-    return ElementTree.tostring(tree, "unicode")
+        text = html.escape(html.escape(" ".join(map(str, np.ravel(value))), False), False)
+        start = re.sub(rf" *{re.escape(opening)}[^<]*</Item>\n?", "", start) + f"  {opening}{text}</Item>\n"
+    return start + "</GDALMetadata>"

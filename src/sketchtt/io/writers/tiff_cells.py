@@ -36,7 +36,7 @@ def write_pages(
     planes, depth, length, width, samples = shape[-5:]
     most_rows = max(1, block_bytes // (width * samples * dtype.itemsize))
     rows, columns = encoding["tile"] or (min(encoding["rows"], length, most_rows), width)
-    sides: tuple[int, ...] = (*[1] * (len(shape) - 3), rows, columns, samples)
+    sides = (1,) * (len(shape) - 3) + (rows, columns, samples)
     is_predicted = is_deflated and encoding["predictor"] and bits == 8 * dtype.itemsize
     predictor = _PREDICTORS.get(dtype.kind, 1) if is_predicted else 1
 
@@ -50,7 +50,7 @@ def write_pages(
         block = _read(image, hidden, axes, box).astype(dtype, copy=False)
         for place, part, _ in grid_overlaps(box_offset(box), block.shape, sides):
             cells = block[part].reshape(block[part].shape[-3:])
-            if encoding["tile"] and cells.shape != sides[-3:]:
+            if encoding["tile"] and cells.shape != (rows, columns, samples):
                 cells = np.pad(cells, [(0, rows - cells.shape[0]), (0, columns - cells.shape[1]), (0, 0)])
             data = _encoded(cells, bits, predictor)
             if is_deflated:
