@@ -12,8 +12,8 @@ ADDED = "sketchtt"
 def assert_same_netcdf(original, copy, errors=None, only=None):
     """Assert that `copy` has all of `original`, in its order and as it was stored.
 
-    `errors` maps the path of a variable, such as "T" or "model/sst", to its bound in unpacked units. The others
-    must be equal bit for bit. With `only`, a list of paths, the copy must hold just these variables.
+    `errors` maps the path of a variable, such as "T" or "model/sst", to its bound in unpacked units. The
+    others must be equal bit for bit. With `only`, a list of paths, the copy must hold just these variables.
     Attributes that sketchtt adds are ignored.
     """
     import netCDF4

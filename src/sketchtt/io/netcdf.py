@@ -11,8 +11,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sketchtt.arrays import DecodedArray
 from sketchtt.arrays.conventions import file_conventions
 from sketchtt.io.cf_roles import choose_variable
@@ -21,8 +19,8 @@ from sketchtt.io.labelling import decoded_array
 from sketchtt.io.netcdf_attributes import read_attributes
 from sketchtt.io.netcdf_classic import require_whole
 from sketchtt.io.netcdf_library import File, call, listed, locked, name_of, netcdf4
-from sketchtt.io.netcdf_types import described, fields_of, types_of
-from sketchtt.io.netcdf_values import NetcdfValues, Unreadable
+from sketchtt.io.netcdf_types import described, types_of
+from sketchtt.io.netcdf_values import NetcdfValues, Unreadable, cell_type
 
 
 def read_netcdf(path: Path, key: str | int | None = None) -> DecodedArray:
@@ -90,7 +88,7 @@ def _variable(
         encoding["type"] = user_type
     if members := getattr(variable.datatype, "enum_dict", None):
         encoding |= {"enum": dict(members), "enum_name": variable.datatype.name}
-    dtype = np.dtype(object if variable._isvlen else fields_of(variable.dtype))
+    dtype = cell_type(variable)
     shape = tuple(lengths[number] for number in numbers)
     values = NetcdfValues(file, group, name, shape, dtype, encoding.get("chunksizes"))
     stored = StoredVariable(name, dims, values, attrs, encoding, file_conventions(attrs, dtype, True), group)

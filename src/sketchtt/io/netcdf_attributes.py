@@ -1,8 +1,9 @@
 """NetCDF's attributes, read and written exactly.
 
-The values are those that netCDF4 gives. These do not tell characters from a string or an enum from an integer,
-and lack null bytes and whatever is not UTF-8. Where that loses anything, ``encoding["stored_attrs"]`` maps the
-attribute's name to its ``"type"``, which is ``"char"``, ``"string"`` or the path of a user's, and its ``"bytes"``.
+The values are those that netCDF4 gives. These do not tell characters from a string or an enum from an
+integer, and lack null bytes and whatever is not UTF-8. Where that loses anything, the encoding's
+``stored_attrs`` maps the attribute's name to its ``type``, which is "char", "string" or the path of a user's,
+and perhaps its ``bytes``.
 """
 
 import ctypes
@@ -17,6 +18,8 @@ from sketchtt.io.netcdf_library import call
 _TYPES = ("i1", "char", "i2", "i4", "f4", "f8", "u1", "u2", "u4", "i8", "u8", "string")
 _NUMBERS = {name: number for number, name in enumerate(_TYPES, 1)}
 _GLOBAL = -1
+# Outside define mode, a name cannot become longer.
+_STAND_IN = "_FillLater"
 
 
 def _place(owner: Any) -> tuple[int, int]:
@@ -73,19 +76,29 @@ def _stands_for(data: bytes, value: Any) -> bool:
     return isinstance(text, bytes) or data.decode(errors="replace").replace("\0", "") == text
 
 
-def write_attributes(owner: Any, attrs: Mapping[str, Any], encoding: Mapping[str, Any], types: Any) -> None:
-    """Write attributes, in define mode. `types` has netCDF4's object for the path of each user's type."""
+def write_attributes(owner: Any, attrs: Mapping[str, Any], encoding: Mapping[str, Any], types: Any) -> bool:
+    """Write attributes, in define mode. `types` has netCDF4's object for the path of each user's type.
+
+    Old files have fill values of another type than their variables, and the library writes no cells beside
+    such a one. It gets another name, and the result is then true: call `name_fill_value` after the cells.
+    """
+    is_renamed = False
     for name, value in attrs.items():
-        stored = encoding.get("stored_attrs", {}).get(name, {})
-        number, count, buffer = _in_memory(value, stored, types)
+        number, count, buffer = _in_memory(value, encoding.get("stored_attrs", {}).get(name, {}), types)
+        if name == "_FillValue" and _place(owner)[1] != _GLOBAL:
+            call("inq_vartype", *_place(owner), ctypes.byref(own := ctypes.c_int()))
+            is_renamed = (number, count) != (own.value, 1)
+            name = _STAND_IN if is_renamed else name
         try:
             call("put_att", *_place(owner), name.encode(), number, ctypes.c_size_t(count), buffer)
         except RuntimeError as error:
-            if name != "_FillValue":
-                raise ValueError(f"NetCDF does not take the attribute {name!r}: {error}") from None
-            # Old files have fill values of another type than their variables, which only renaming lets by.
-            call("put_att", *_place(owner), b"_FillValu_", number, ctypes.c_size_t(count), buffer)
-            call("rename_att", *_place(owner), b"_FillValu_", b"_FillValue")
+            raise ValueError(f"NetCDF does not take the attribute {name!r}: {error}") from None
+    return is_renamed
+
+
+def name_fill_value(variable: Any) -> None:
+    """Finish what `write_attributes` put off."""
+    call("rename_att", *_place(variable), _STAND_IN.encode(), b"_FillValue")
 
 
 def _in_memory(value: Any, stored: Mapping[str, Any], types: Any) -> tuple[int, int, Any]:

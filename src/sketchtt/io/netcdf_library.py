@@ -101,7 +101,7 @@ class File:
         root = self.root()
         variable = (root[group] if group else root).variables[name]
         if self._cached is not variable:
-            # Setting a cache empties it, but some versions then mistake a variable for its namesake dimension.
+            # Setting a cache empties it, but some versions then reopen a dimension of the same name.
             if (last := self._cached) is not None and last.name not in last.group().dimensions:
                 last.set_var_chunk_cache()
             self._cached = variable if isinstance(variable.chunking(), list) else None

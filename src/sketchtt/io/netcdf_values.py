@@ -1,14 +1,17 @@
 """The cells of a NetCDF variable, read as they are asked for."""
 
+import ctypes
 import posixpath
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sketchtt._support.keys import parse_key
 from sketchtt._support.printable import printable_errors
 from sketchtt.arrays.hdf5_storage import require_readable
-from sketchtt.io.netcdf_library import File, locked
+from sketchtt.io.netcdf_library import File, call, locked
+from sketchtt.io.netcdf_types import fields_of
 
 
 @dataclass(eq=False)
@@ -45,17 +48,24 @@ class NetcdfValues:
         return cells.astype(self.dtype, copy=False)
 
     def _read(self, variable: Any, key: Any) -> np.ndarray:
-        if not self.shape:
+        if (variable.ndim, self.dtype) != (len(self.shape), cell_type(variable)):
+            raise ValueError(f"{self.file.path} has changed since it was opened")
+        if self.dtype.hasobject and not self.shape:
             return self._boxed(variable[...])
-        sides = key if isinstance(key, tuple) else (key,)
-        if len(sides) != len(self.shape) or not all(isinstance(side, slice) for side in sides):
+        if self.dtype.hasobject or any(map(np.ndim, np.index_exp[key])):
             cells = variable[key]
-            return np.asarray(cells) if self.dtype != object or _are_objects(cells) else self._boxed(cells)
-        # Indexing would ask for the length of an unlimited dimension often, and each time visit every variable.
-        ranges = [range(length)[side] for side, length in zip(sides, self.shape, strict=True)]
-        if 0 in (shape := [len(side) for side in ranges]):
-            return np.empty(shape, self.dtype)
-        return np.asarray(variable._get([r.start for r in ranges], shape, [r.step for r in ranges]))
+            return np.asarray(cells) if _are_objects(cells) == self.dtype.hasobject else self._boxed(cells)
+        selection = parse_key(key, self.shape)
+        sides = selection.rising(self.shape)
+        # Where a variable without filling was never written, netCDF4 would give whatever its memory held.
+        cells = np.zeros(list(map(len, sides)), variable.dtype.newbyteorder("="))
+        if cells.size:
+            box = np.array(
+                [[side.start for side in sides], cells.shape, [side.step for side in sides]], np.intp
+            )
+            pointers = (ctypes.c_void_p(array.ctypes.data) for array in (*box, cells))
+            call("get_vars", variable._grpid, variable._varid, *pointers)
+        return np.asarray(selection.arranged(cells, are_rising=True))
 
     def _boxed(self, cell: Any) -> np.ndarray:
         """Return one cell, which may itself be an array, as an array without axes."""
@@ -65,6 +75,11 @@ class NetcdfValues:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[(slice(None),) * len(self.shape)], dtype)
+
+
+def cell_type(variable: Any) -> np.dtype:
+    """Return the type in which the cells of netCDF4's `variable` are given."""
+    return np.dtype(object if variable._isvlen else fields_of(variable.dtype))
 
 
 def _are_objects(cells: Any) -> bool:

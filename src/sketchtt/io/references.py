@@ -100,7 +100,7 @@ class References:
         return all(user.values.dtype == "S1" and user.dims[-1] == variable.dims[-1] for user in users)
 
     def coordinates(self, variable: StoredVariable) -> list[StoredVariable]:
-        """Return those that xarray would attach to `variable`, with its grid mappings. The nearest are first."""
+        """Return those that xarray would attach to `variable`, and its grid mappings, nearest first."""
         group, dims = variable.group, frozenset(self.dims(variable))
         if (group, dims) not in self._fitting:
             axes = (self.find(group, str(dim)) for dim in variable.dims)

@@ -13,7 +13,7 @@ import numpy as np
 from sketchtt._support.files import require_room_to_grow
 from sketchtt._support.progress import Progress
 from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.netcdf_attributes import write_attributes
+from sketchtt.io.netcdf_attributes import name_fill_value, write_attributes
 from sketchtt.io.netcdf_library import call, locked, netcdf4
 from sketchtt.io.netcdf_types import define
 from sketchtt.io.writers.netcdf_blocks import blocks_for
@@ -33,13 +33,16 @@ def write_netcdf(dataset: Dataset, path: Path, progress: Progress, block_bytes: 
     with _created(path, dataset.format) as root:
         with locked():
             targets = _define(root, dataset)
-        for variable, (target, chunks) in zip(dataset.variables, targets, strict=True):
+        for variable, (target, chunks, is_renamed) in zip(dataset.variables, targets, strict=True):
             # The lock is free while a block is computed, which may read another NetCDF file.
             for box, block in blocks_for(variable.values, chunks, block_bytes, path.parent):
                 with locked():
                     # Assignment would pack, round and check what is already as it was stored.
                     target._put(block, [side.start for side in box], list(block.shape), [1] * len(box))
                 progress.advance(block.size)
+            if is_renamed:
+                with locked():
+                    name_fill_value(target)
 
 
 @cache
@@ -69,8 +72,8 @@ def _created(path: Path, model: str) -> Iterator[Any]:
         raise OSError(str(error)) from error
 
 
-def _define(root: Any, dataset: Dataset) -> list[tuple[Any, list[int] | None]]:
-    """Write all but the cells. Return netCDF4's object for each variable, with the shape of its chunks."""
+def _define(root: Any, dataset: Dataset) -> list[tuple[Any, list[int] | None, bool]]:
+    """Write all but the cells. Return each variable, its chunks, and whether its fill value has to wait."""
     if dataset.format.startswith("NETCDF3"):
         root.set_fill_off()
     groups, types, targets = {"": root}, {}, []
@@ -85,15 +88,17 @@ def _define(root: Any, dataset: Dataset) -> list[tuple[Any, list[int] | None]]:
         write_attributes(groups[path], group.attrs, group.encoding, types)
     for variable in dataset.variables:
         target = _define_variable(groups[variable.group], variable, dataset, types)
-        write_attributes(target, variable.attrs, variable.encoding, types)
-        targets.append((target, chunks if isinstance(chunks := target.chunking(), list) else None))
+        is_renamed = write_attributes(target, variable.attrs, variable.encoding, types)
+        targets.append(
+            (target, chunks if isinstance(chunks := target.chunking(), list) else None, is_renamed)
+        )
     call("enddef", root._grpid)
     return targets
 
 
 def _define_variable(group: Any, variable: StoredVariable, dataset: Dataset, types: Mapping[str, Any]) -> Any:
     encoding, dtype = variable.encoding, np.dtype(variable.values.dtype)
-    options = _filters(encoding) | {"fill_value": False if encoding.get("no_fill") else None}
+    options = _filters(encoding)
     if encoding.get("endian") == "big":
         options["endian"], dtype = "big", dtype.newbyteorder(">")
     if chunks := encoding.get("chunksizes"):
@@ -108,6 +113,8 @@ def _define_variable(group: Any, variable: StoredVariable, dataset: Dataset, typ
     target = group.createVariable(variable.name, kind, variable.dims, chunk_cache=1, **options)
     if encoding.get("shuffle") and not encoding.get("zlib"):
         call("def_var_deflate", target._grpid, target._varid, 1, 0, 0)
+    if encoding.get("no_fill") and dtype.kind != "O":
+        call("def_var_fill", target._grpid, target._varid, 1, None)
     return target
 
 

@@ -20,7 +20,7 @@ _MOST_DECODINGS = 2
 def blocks_for(
     values: Any, chunks: Sequence[int] | None, block_bytes: int, folder: Path
 ) -> Iterator[tuple[Box, np.ndarray]]:
-    """Yield all of `values` in whole `chunks`, so that none is deflated twice, and in whole tiles if they fit."""
+    """Yield `values` in whole `chunks`, so that none is deflated twice, and if possible in whole tiles."""
     shape, dtype = tuple(values.shape), np.dtype(values.dtype)
     if 0 in shape:
         return

@@ -69,7 +69,7 @@ def _renamed(dataset: Dataset) -> Dataset:
 def _referring(
     variable: StoredVariable, names: Mapping[Any, str], whole: References | None
 ) -> dict[str, Any]:
-    """Rename what attributes refer to. A lone array, of which this is the `whole`, loses what it left behind."""
+    """Rename what attributes refer to. Given the `whole` of a lone array, drop references that it lacks."""
     attrs = dict(variable.attrs)
     for name, text in variable.attrs.items():
         if is_reference(name) and isinstance(text, str):
