@@ -1,8 +1,11 @@
 """The cells of a NetCDF variable, read as they are asked for."""
 
 import ctypes
+import math
 import posixpath
+from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,11 @@ from sketchtt._support.printable import printable_errors
 from sketchtt.arrays.hdf5_storage import require_readable
 from sketchtt.io.netcdf_library import File, call, locked
 from sketchtt.io.netcdf_types import fields_of
+
+# Asking this many variables takes as long as opening the file with h5py, and asking one as long as inflating
+# this many cells, which h5py has no cache for.
+_MANY_VARIABLES = 150
+_CELLS_FOR_EACH = 100
 
 
 @dataclass(eq=False)
@@ -59,13 +67,29 @@ class NetcdfValues:
         sides = selection.rising(self.shape)
         # Where a variable without filling was never written, netCDF4 would give whatever its memory held.
         cells = np.zeros(list(map(len, sides)), variable.dtype.newbyteorder("="))
-        if cells.size:
+        if cells.size and not (self._is_slow(variable) and self._read_with_h5py(sides, cells)):
             box = np.array(
                 [[side.start for side in sides], cells.shape, [side.step for side in sides]], np.intp
             )
             pointers = (ctypes.c_void_p(array.ctypes.data) for array in (*box, cells))
             call("get_vars", variable._grpid, variable._varid, *pointers)
         return np.asarray(selection.arranged(cells, are_rising=True))
+
+    def _is_slow(self, variable: Any) -> bool:
+        """For each read along an unlimited dimension, the library asks every variable for its length."""
+        count = len(variable.group().variables)
+        is_costly = count > _MANY_VARIABLES and math.prod(self.chunks or ()) < _CELLS_FOR_EACH * count
+        return bool(is_costly and self.chunks and variable._nunlimdim and self.dtype.kind in "iuf")
+
+    def _read_with_h5py(self, sides: list[range], cells: np.ndarray) -> bool:
+        """Fill `cells`, unless h5py or a filter is missing, or the variable is shorter than its dimension."""
+        with suppress(ImportError, OSError, KeyError), import_module("h5py").File(self.file.path) as file:
+            group = file["/" + self.group]
+            stored = group.get(f"_nc4_non_coord_{self.name}") or group[self.name]
+            if stored.shape == self.shape:
+                stored.read_direct(cells, tuple(slice(side.start, side.stop, side.step) for side in sides))
+                return True
+        return False
 
     def _boxed(self, cell: Any) -> np.ndarray:
         """Return one cell, which may itself be an array, as an array without axes."""
