@@ -5,14 +5,17 @@ import sys as _sys
 from sketchtt import codecs, plot
 from sketchtt._kernels.dispatch import instruction_set
 from sketchtt._support.notices import AccuracyWarning
+from sketchtt.api.archives import append, verify
 from sketchtt.api.compress import compress
 from sketchtt.api.compressed import Compressed
+from sketchtt.api.compressed_dataset import CompressedDataset
 from sketchtt.api.cross import cross
 from sketchtt.api.decompose import decompose
 from sketchtt.api.inputs import load
 from sketchtt.api.metrics import psnr, relative_error
 from sketchtt.api.sketch import sketch
 from sketchtt.engine.fit import Fit
+from sketchtt.engine.verifying import Verification
 from sketchtt.io import read
 from sketchtt.labels import Labels
 from sketchtt.sketching.operators.count_sketch import CountSketch
@@ -29,6 +32,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "Compressed",
+    "CompressedDataset",
     "CountSketch",
     "Fit",
     "GapMap",
@@ -39,6 +43,8 @@ __all__ = [
     "TensorSketch",
     "TensorTrain",
     "TrainMatrix",
+    "Verification",
+    "append",
     "codecs",
     "compress",
     "cross",
@@ -53,6 +59,7 @@ __all__ = [
     "relative_error",
     "sketch",
     "sketch_size_bound",
+    "verify",
 ]
 
 # A pickle names the module of its class or function. With this one, the files behind it are free to move.

@@ -1,6 +1,7 @@
 """What a user asks for: ranks, an error in any unit, or a size."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,28 @@ class Target(NamedTuple):
         """Whether the error holds in every cell, and not on average."""
         return self.measure == "max_error"
 
+    def __str__(self) -> str:
+        """The goal as it is written in a call."""
+        if self.limits is not None:
+            return f"max_error={self.limits.min():g} to {self.value:g}"
+        return f"{self.measure}={self.value:g}"
+
+    @property
+    def has_range(self) -> bool:
+        return (self.low, self.high) != (-math.inf, math.inf)
+
+    def within(self, corner: Sequence[int], shape: Sequence[int]) -> "Target":
+        """Return the target of a box of the data."""
+        if self.limits is None:
+            return self
+        # The shape of a stream was not known when the limits were checked.
+        limits = self.limits[(None,) * max(len(shape) - self.limits.ndim, 0)]
+        sides = list(zip(corner, shape, limits.shape, strict=False))
+        if limits.ndim > len(shape) or any(1 < own < i + n for i, n, own in sides):
+            raise ValueError(f"max_error has shape {self.limits.shape}, which does not broadcast to the data")
+        limits = limits[tuple(slice(i, i + n) if own > 1 else slice(None) for i, n, own in sides)]
+        return self._replace(value=float(limits.max()), limits=limits if np.ptp(limits) else None)
+
     def as_rmse(self, rmse: float) -> "Target":
         """Return the same target, with this root mean square in place of its error."""
         return self._replace(measure="rmse", value=rmse)
@@ -63,6 +86,10 @@ def checked_target(
         choices = f"one of {', '.join(first)} and {last}"
         raise ValueError(f"give only {choices}, not {' and '.join(given)}" if given else f"give {choices}")
     ((name, value),) = given.items()
+    if name == "max_relative_error" and finite_number(value, name, True) >= 1:
+        raise ValueError(f"max_relative_error must be below 1, as 0.01 is for 1%, not {value!r}")
+    if name == "max_relative_error" and not value:
+        name = "max_error"
     value = check_tolerance(value) if name == "tol" else finite_number(value, name, name == "max_error")
     return Target(name, value, rank, *_checked_bounds(bounds))
 

@@ -369,6 +369,12 @@ class Tiles:
     tiles_a_thread = 3
     # However much of an RMSE earlier tiles have overdrawn, the next keep this share of it.
     least_allowance = 0.5
+    # A max_error of more numbers than this is rounded down to three bits, since the file must hold it.
+    exact_limits = 4096
+    # A cell that is an object, such as a string, counts as so many bytes.
+    object_bytes = 256
+    # An open file keeps so many bytes of decoded tiles.
+    cached_bytes = 128 << 20
 
 
 class Secants:

@@ -1,7 +1,6 @@
 """The result of `compress`."""
 
 import math
-import os
 import time
 from functools import cached_property
 from typing import Any
@@ -10,18 +9,22 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from sketchtt._support.checks import Randomness, Seed
-from sketchtt._support.files import atomic_path
-from sketchtt._support.memory import format_bytes, require_memory
-from sketchtt._support.printable import printable_errors
+from sketchtt._support.memory import format_bytes
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
+from sketchtt.api.stored import Stored, file_in
 from sketchtt.engine.factorize import factorize
+from sketchtt.io.cf_roles import only
+from sketchtt.io.dataset import Dataset, StoredVariable
+from sketchtt.io.labelling import labels_in
+from sketchtt.io.stt_datasets import dataset_in, file_with, labels_of_array, reader_of
 from sketchtt.io.variable import Variable
 from sketchtt.labels import Labels
-from sketchtt.labels.record import html_table, labels_from_bytes, rows_of
+from sketchtt.labels.record import html_table, rows_of
 from sketchtt.solvers.settings import Settings
-from sketchtt.stt.container import Container, from_bytes
+from sketchtt.stt.file import File
 from sketchtt.stt.reading import TileReader
+from sketchtt.stt.request import mean_errors
 from sketchtt.target import Target, checked_target
 from sketchtt.train import TensorTrain
 
@@ -30,11 +33,14 @@ _ONE_TILE_SHARE, _TILED_SHARE = 0.005, 0.1
 _EXACT_TOL = 1e-12
 
 
-class Compressed:
+class Compressed(Stored):
     """An array in its stored form, as `compress` and `load` return it.
 
     Indexing works as on a NumPy array, and decodes only the tiles that it touches. Every machine decodes
     the same values, to the last bit, and the errors below were measured on them, over the known cells.
+
+    If it came from a file or from xarray, it carries the other variables and the attributes with it.
+    `sketchtt.CompressedDataset` opens its bytes with all of them.
 
     Examples
     --------
@@ -44,15 +50,43 @@ class Compressed:
     array([900, 901, 902, 903])
     """
 
-    def __init__(self, data: bytes | Container) -> None:
+    # The data set that it is a variable of, if any.
+    _within: tuple[Dataset, StoredVariable] | None = None
+
+    def __init__(self, data: bytes | File) -> None:
         """Open the bytes that `to_bytes` gave, or those of an ``.stt`` file."""
-        self._container = data if isinstance(data, Container) else from_bytes(bytes(memoryview(data)))
-        self._header, self._reader = self._container.header, TileReader(self._container)
+        self._file = file = file_in(data)
+        if file.descriptions[0]:
+            dataset = dataset_in(file)
+            if dataset.main is None:
+                raise ValueError(f"{file.name} has no main variable; open it as a CompressedDataset")
+            self._within = dataset, next(each for each in dataset.variables if each.path == dataset.main)
+
+    @classmethod
+    def _of_variable(cls, dataset: Dataset, variable: StoredVariable) -> "Compressed":
+        compressed = cls.__new__(cls)
+        compressed._within = dataset, variable
+        return compressed
+
+    @cached_property
+    def _file(self) -> File:  # type: ignore[override]
+        """A variable of several is saved with what it needs."""
+        assert self._within is not None
+        return file_with(only(*self._within), self._within[1].values.file)
+
+    @cached_property
+    def _reader(self) -> TileReader:
+        return reader_of(self._within[1]) if self._within else TileReader(self._file.arrays[0], self._file.cache)
+
+    @property
+    def _cells(self) -> Any:
+        """What reads text and dates in their own types too."""
+        return self._within[1].values if self._within and not self._within[1].conventions else self._reader
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the data."""
-        return self._header.shape
+        return self._reader.shape
 
     @property
     def ndim(self) -> int:
@@ -67,48 +101,42 @@ class Compressed:
     @property
     def dtype(self) -> np.dtype:
         """The type of the data. Integers that have gaps come back as floats, which can hold NaN."""
-        return self._reader.dtype
+        return self._cells.dtype
 
     @property
     def chunks(self) -> tuple[int, ...]:
         """The shape of a tile, which is the least that is decoded at a time."""
-        return self._header.tile
+        return self._reader.chunks
 
     @property
     def has_gaps(self) -> bool:
         """Whether any cell is a gap."""
-        return self._header.has_gaps
-
-    @cached_property
-    def nbytes(self) -> int:
-        """The size of the whole file, with its labels."""
-        return self._container.nbytes
+        return self._reader.has_gaps
 
     @property
     def ratio(self) -> float:
-        """The bytes of the data as a plain array of its type, over `nbytes`."""
-        return self.size * self._header.dtype.itemsize / self.nbytes
+        """The bytes of the data as a plain array of its stored type, over `nbytes`."""
+        return self.size * self._reader.array.header.dtype.itemsize / self.nbytes
 
     @property
     def error(self) -> float:
         """The relative Frobenius error."""
-        return self._header.error
+        return mean_errors(self._reader.array)[0]
 
     @property
     def rmse(self) -> float:
         """The root-mean-square error, in the data's units."""
-        return self._header.rmse
+        return mean_errors(self._reader.array)[1]
 
     @property
     def max_error(self) -> float:
         """The largest error of any cell."""
-        return self._header.max_error
+        return self._reader.array.header.max_error
 
     @cached_property
     def labels(self) -> Labels | None:
         """The names, coordinates and attributes of the data, if it had any."""
-        stored = self._header.labels
-        return labels_from_bytes(stored, self.shape, self._container.name) if stored else None
+        return labels_in(*self._within) if self._within else labels_of_array(self._file)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -116,7 +144,7 @@ class Compressed:
         return self.shape[0]
 
     def __getitem__(self, key: Any) -> Any:
-        return self._reader[key]
+        return self._cells[key]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
@@ -138,7 +166,10 @@ class Compressed:
         numpy.ndarray
             The data in its own axes and type. Gaps are NaN, unless they are masked.
         """
-        return self._reader.outer([range(length) for length in self.shape], masked, workers)
+        whole = [range(length) for length in self.shape]
+        if self._cells is self._reader:
+            return self._reader.outer(whole, masked, workers)
+        return np.ma.array(self._cells.outer(whole)) if masked else self._cells.outer(whole)
 
     def to_xarray(self) -> Any:
         """Present the data with its labels.
@@ -170,33 +201,17 @@ class Compressed:
         TensorTrain
             In double precision. It may be much larger than the file.
         """
-        share = _TILED_SHARE if len(self._container.entries) > 1 else _ONE_TILE_SHARE
+        array = self._reader.array
+        if self._cells is not self._reader:
+            raise TypeError(f"cells of type {self.dtype} have no train")
+        share = _TILED_SHARE if sum(len(part.entries) for part in array.parts) > 1 else _ONE_TILE_SHARE
         usual = Target("rmse", share * self.rmse) if self.rmse else Target("tol", _EXACT_TOL)
         target = usual if tol is None else checked_target(tol=tol)
         settings = Settings(
             target, Randomness(rng), resolve_workers(workers), Progress(), time.perf_counter()
         )
-        return factorize(Variable(TileReader(self._container, is_corrected=False)), "auto", settings).train
-
-    def to_bytes(self) -> bytes:
-        """Return what `save` would write. ``Compressed(data)`` opens it again."""
-        require_memory(2 * self.nbytes, "the bytes of the compressed data", "save it to a file")
-        return b"".join(self._container.pieces())
-
-    @printable_errors()
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an ``.stt`` file, which appears whole or not at all. `sketchtt.load` opens it.
-
-        Parameters
-        ----------
-        path : str or path-like
-            The exact name: no suffix is added, and an existing file is replaced.
-        """
-        with atomic_path(path) as temporary, temporary.open("wb") as file:
-            file.writelines(self._container.pieces())
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Compressed, (self.to_bytes(),)
+        smooth = reader_of(self._within[1], False) if self._within else TileReader(array, is_corrected=False)
+        return factorize(Variable(smooth), "auto", settings).train
 
     def __repr__(self) -> str:
         return (

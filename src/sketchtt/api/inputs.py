@@ -11,11 +11,13 @@ from sketchtt._support.archive import read_archive
 from sketchtt._support.memory import parse_bytes
 from sketchtt._support.printable import printable_errors
 from sketchtt.api.compressed import Compressed
-from sketchtt.io.opening import open_variable
+from sketchtt.api.compressed_dataset import CompressedDataset, public_form
+from sketchtt.io.dataset import Dataset
+from sketchtt.io.opening import open_dataset, open_variable
 from sketchtt.io.saved import saved_in
 from sketchtt.io.variable import Variable
 from sketchtt.sketching.sketch import Sketch
-from sketchtt.stt.container import is_stt, open_file
+from sketchtt.stt.file import is_stt, open_file
 from sketchtt.train import TensorTrain, TrainMatrix
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -50,9 +52,21 @@ def showing_input_options(function: Function) -> Function:
 
 def open_input(data: Any, missing: Any, options: Mapping[str, Any], takes_gaps: bool = True) -> Variable:
     """Check the names of the `options`, and open `data` with them."""
+    _require_known(options)
+    if isinstance(data, CompressedDataset):
+        raise TypeError("a CompressedDataset holds several arrays; choose one, as in dataset['name']")
+    return open_variable(data, missing, takes_gaps=takes_gaps, **options)
+
+
+def open_whole(data: Any, options: Mapping[str, Any]) -> Dataset | None:
+    """Open all of `data` as it is stored, unless it is just an array."""
+    _require_known(options)
+    return open_dataset(data._file if isinstance(data, Compressed | CompressedDataset) else data, options)
+
+
+def _require_known(options: Mapping[str, Any]) -> None:
     if unknown := options.keys() - InputOptions.__optional_keys__:
         raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
-    return open_variable(data, missing, takes_gaps=takes_gaps, **options)
 
 
 def checked_memory(memory: int | str | None) -> int | None:
@@ -61,7 +75,7 @@ def checked_memory(memory: int | str | None) -> int | None:
 
 
 @printable_errors()
-def load(path: str | os.PathLike[str]) -> TensorTrain | TrainMatrix | Sketch | Compressed:
+def load(path: str | os.PathLike[str]) -> TensorTrain | TrainMatrix | Sketch | Compressed | CompressedDataset:
     """Open a saved train, matrix, sketch or ``.stt`` file. Nothing is unpickled.
 
     Parameters
@@ -71,7 +85,7 @@ def load(path: str | os.PathLike[str]) -> TensorTrain | TrainMatrix | Sketch | C
 
     Returns
     -------
-    TensorTrain, TrainMatrix, Sketch or Compressed
+    TensorTrain, TrainMatrix, Sketch, Compressed or CompressedDataset
         What the file holds. An ``.stt`` file of more than 64 MiB stays on the disk, and its tiles are read
         and checked when they are needed.
 
@@ -80,4 +94,4 @@ def load(path: str | os.PathLike[str]) -> TensorTrain | TrainMatrix | Sketch | C
     ValueError
         If the file is truncated, damaged, of another kind, or written by a newer version.
     """
-    return Compressed(open_file(path)) if is_stt(path) else saved_in(read_archive(path))
+    return public_form(open_file(path)) if is_stt(path) else saved_in(read_archive(path))

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 from sketchtt import __version__
 from sketchtt._support.signals import Terminated, termination_as_exception
-from sketchtt.cli.commands import compress, demo, expand, info, merge, sketch
+from sketchtt.cli.commands import append, compress, demo, expand, info, merge, sketch, verify
 from sketchtt.cli.messages import show, tell
 from sketchtt.cli.options import Parser, UsageError
 
 _COMMANDS = {
     "compress": compress,
+    "verify": verify,
+    "append": append,
     "info": info,
     "expand": expand,
     "sketch": sketch,

@@ -8,36 +8,57 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from sketchtt._support.files import atomic_path, writable_target
 from sketchtt._support.optional import import_optional
 from sketchtt._support.permissions import no_more_open_than
 from sketchtt.api.compressed import Compressed
+from sketchtt.api.compressed_dataset import CompressedDataset
 from sketchtt.api.inputs import load
 from sketchtt.cli.options import READING, UsageError, named
+from sketchtt.io import read
 from sketchtt.io.companions import files_behind
 from sketchtt.io.dispatch import formats_by_suffix
 from sketchtt.io.opening import read_variable
 from sketchtt.io.variable import Variable
 from sketchtt.sketching.sketch import Sketch
-from sketchtt.stt.reading import TileReader
+from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain, TrainMatrix
 
 Saved = TypeVar("Saved", TensorTrain, Sketch)
 
-_KINDS = {TensorTrain: "train", TrainMatrix: "matrix", Sketch: "sketch", Compressed: "compressed array"}
+_KINDS = {TensorTrain: "train", TrainMatrix: "matrix", Sketch: "sketch", Compressed: "compressed array", CompressedDataset: "compressed data set"}
 # Names that promise a format, besides those by which a reader is chosen.
 _OTHER_SUFFIXES = (".stt", ".zarr", ".csv", ".tsv", ".tns", ".mtx", ".txt", ".hdr", ".img", ".gz")
 
 
 def read_argument(args: Namespace, shape: Sequence[int] | None) -> Variable:
     """Open the data file, train or sketch that the command line names."""
-    given = read_variable(args.input, shape=shape, **named(args, *READING))
-    return given._replace(values=public_form(given.values))
+    return read_variable(args.input, shape=shape, **named(args, *READING))
 
 
-def public_form(values: Any) -> Any:
-    """Return what was read from a file as `load` would give it."""
-    return Compressed(values.container) if isinstance(values, TileReader) else values
+def running_arguments(args: Namespace) -> dict[str, Any]:
+    """Return ``missing``, and the arguments that say how to run."""
+    missing = _read_mask(args.missing) if isinstance(args.missing, Path) else args.missing
+    return {"missing": missing, **named(args, "workers", "progress", "memory")}
+
+
+def opening_arguments(args: Namespace) -> dict[str, Any]:
+    """Return the same with those that say how to read the input."""
+    return running_arguments(args) | named(args, "shape", *READING)
+
+
+def read_array(path: Path) -> np.ndarray:
+    stored = read(path)
+    return stored.to_array() if isinstance(stored, SparseTensor) else np.asarray(stored)
+
+
+def _read_mask(path: Path) -> np.ndarray:
+    mask = read_array(path)
+    if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
+        raise ValueError(f"{path} is not a mask: it must hold only 1 for gaps and 0 for known cells")
+    return mask.astype(bool, copy=False)
 
 
 def load_saved(path: Path, kind: type[Saved]) -> Saved:

@@ -52,11 +52,17 @@ def _as_table(facts: Facts) -> str:
     rows = []
     for name, value in facts.items():
         if isinstance(value, dict):
-            rows += [(f"  {printable(key)}", text) for key, text in value.items()]
+            rows += [(f"  {printable(key)}", _in_line(entry)) for key, entry in value.items()]
         elif value is not None and name != "error_is_estimate":
             rows.append((name.replace("_", " "), _in_words(name, facts)))
     width = max(len(label) for label, _ in rows)
     return "\n".join(f"{label:<{width}}  {printable(text)}" for label, text in rows)
+
+
+def _in_line(entry: str | Facts) -> str:
+    if isinstance(entry, str):
+        return entry
+    return ", ".join(f"{name.replace('_', ' ')} {_in_words(name, entry)}" for name in entry)
 
 
 def _in_words(name: str, facts: Facts) -> str:

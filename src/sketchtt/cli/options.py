@@ -1,10 +1,11 @@
 """The parser, and the options that several commands share."""
 
 import re
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
+from argparse import Action, ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
 from typing import Any, NoReturn
 
 from sketchtt.cli import values
+from sketchtt.coding.levels import LEVELS
 from sketchtt.sketching.hashes import FAMILIES
 
 # What `add_reading` declares, besides the shape.
@@ -25,6 +26,16 @@ class Parser(ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see '{self.prog} --help')")
+
+
+class Merging(Action):
+    """An option that names variables may be repeated."""
+
+    def __call__(self, parser: ArgumentParser, args: Namespace, value: Any, option: str | None = None) -> None:
+        earlier = getattr(args, self.dest)
+        if earlier is not None and isinstance(earlier, dict) != isinstance(value, dict):
+            parser.error(f"give {option} either one value, or values for variables by name")
+        setattr(args, self.dest, earlier | value if isinstance(earlier, dict) else value)
 
 
 def named(args: Namespace, *names: str) -> dict[str, Any]:
@@ -58,13 +69,40 @@ def add_progress(parser: ArgumentParser) -> None:
     )
 
 
-def add_sketching(parser: ArgumentParser) -> None:
+def add_effort(parser: ArgumentParser) -> None:
+    """Add ``--effort``."""
+    parser.add_argument(
+        "--effort",
+        choices=LEVELS,
+        help="for a small file: fast only predicts cells from their neighbours, default builds a train where "
+        "a sample says that it pays, and best tries both and keeps the smaller",
+    )
+
+
+def add_missing(parser: ArgumentParser) -> None:
+    """Add ``--missing``."""
+    parser.add_argument_group("gaps").add_argument(
+        "--missing",
+        type=values.missing,
+        metavar="WHAT",
+        help="the cells that are unknown, besides those that the file declares: a number, nan, unlisted, "
+        "or a file of zeros and ones in which 1 marks a gap",
+    )
+
+
+def add_resources(parser: ArgumentParser) -> None:
     """Add the options of every command that passes over data."""
-    add = parser.add_argument_group("randomness and resources").add_argument
-    add("--seed", "--rng", type=values.seed, default=0, metavar="N", help="the random seed (default: 0)")
-    add("--hashes", choices=FAMILIES, default=FAMILIES[0], help="the family of hashes (default: %(default)s)")
+    add = parser.add_argument_group("resources").add_argument
     add("--workers", type=values.workers, metavar="N", help="threads (default: one for each core)")
     add("--memory", type=values.memory, metavar="SIZE", help="budget for reading in blocks (default: 512MiB)")
+
+
+def add_sketching(parser: ArgumentParser) -> None:
+    """Add the options of every command that may sketch data."""
+    add = parser.add_argument_group("randomness").add_argument
+    add("--seed", "--rng", type=values.seed, default=0, metavar="N", help="the random seed (default: 0)")
+    add("--hashes", choices=FAMILIES, default=FAMILIES[0], help="the family of hashes (default: %(default)s)")
+    add_resources(parser)
 
 
 def add_reading(parser: ArgumentParser, with_shape: bool = True) -> None:

@@ -7,7 +7,7 @@ from argparse import ArgumentTypeError
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sketchtt._support.memory import parse_bytes
 from sketchtt._support.threads import resolve_workers
@@ -66,6 +66,38 @@ def _bounds(text: str) -> tuple[float, float]:
     return _within((low, high), low <= high and low < math.inf and high > -math.inf)
 
 
+def _limit(text: str) -> float | Path:
+    """A bound that varies is an array in a file."""
+    try:
+        number = float(text)
+    except ValueError:
+        return _within(path(text), path(text).exists())
+    return _within(number, 0 <= number < math.inf)
+
+
+def _side(text: str) -> int:
+    return _within(int(text), int(text) > 0 or int(text) == -1)
+
+
+def by_name(read: Callable[[str], Value], is_listed: bool = True) -> Callable[[str], Value | dict[str, Value]]:
+    """Also take ``NAME=VALUE``. Several are separated by commas if values are not, and so `is_listed`."""
+
+    def either(text: str) -> Value | dict[str, Value]:
+        if "=" not in text:
+            return read(text)
+        pairs = [item.rpartition("=") for item in (text.split(",") if is_listed else [text])]
+        found = {name.strip(): read(value.strip()) for name, _, value in pairs}
+        if len(found) < len(pairs) or "" in found:
+            raise ArgumentTypeError(f"expected NAME=VALUE once for each name, not {text!r}")
+        return found
+
+    return either
+
+
+def chunks(text: str) -> Any:
+    return by_name(side)(text) if "=" in text else _one_or_several(side)(text)
+
+
 def _names(text: str) -> list[str]:
     found = [name.strip() for name in next(csv.reader([text], skipinitialspace=True))]
     return _within(found, bool(found) and all(found))
@@ -77,6 +109,8 @@ output = _expecting("a file name", lambda text: _within(path(text), bool(os.path
 count = _expecting("a positive integer", _positive)
 seed = _expecting("an integer of at least 0", _non_negative)
 amount = _expecting("a number of at least 0", lambda text: _within(float(text), 0 <= float(text) < math.inf))
+limit = _expecting("a number of at least 0, or a file that holds such numbers", _limit)
+side = _expecting("a positive length, or -1 for a whole axis", _side)
 size = _expecting("a number above 0", lambda text: _within(float(text), 0 < float(text) < math.inf))
 missing = _expecting("a number, nan, unlisted, or a file that holds a mask", _missing)
 bounds = _expecting("a range such as 0,1 or 0,none", _bounds)

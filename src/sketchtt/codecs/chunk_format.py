@@ -10,9 +10,10 @@ from sketchtt._support.axes import MOST_AXES
 from sketchtt._support.memory import require_memory
 from sketchtt.codecs.layers import Chunk, Layer, Spent
 from sketchtt.codecs.stamps import Multiples, Stamp
-from sketchtt.stt.container import from_bytes
+from sketchtt.stt.container import Joined
 from sketchtt.stt.deflated import deflate, inflate
 from sketchtt.stt.fields import CorruptError, Reader, Writer, require, shortened
+from sketchtt.stt.file import file_of, from_bytes
 from sketchtt.stt.header import DTYPES
 
 MAGIC = b"\x89STC"
@@ -33,7 +34,7 @@ def chunk_bytes(chunk: Chunk, layout: int) -> bytes:
         data.signed(chunk.stamp.exponent)
     data.counts(len(chunk.layers))
     for layer in chunk.layers:
-        data.string(b"".join(layer.container.pieces()))
+        data.string(file_of([Joined((layer.container,))]).to_bytes())
         data.counts(*layer.offset, _MULTIPLES if layer.multiples else _STAMPED * layer.is_stamped)
         if layer.multiples:
             data.counts(len(layer.multiples.exact))
@@ -107,7 +108,8 @@ def _read_version_1(reader: Reader) -> Chunk:
 
 
 def _read_layer(reader: Reader) -> Layer:
-    container = from_bytes(bytes(reader.string()), "a chunk")
+    container, *more = (part for each in from_bytes(bytes(reader.string()), "a chunk").arrays for part in each.parts)
+    require(not more and container.header.dtype in DTYPES, "a layer is not one array of real numbers")
     return Layer(tuple(reader.count() for _ in container.header.shape), container)
 
 

@@ -19,7 +19,7 @@ from sketchtt.codecs.options import Options
 from sketchtt.codecs.recent import Decoded, Earlier, recall, remember
 from sketchtt.codecs.stamps import Stamp, bits_of
 from sketchtt.codecs.written import Written
-from sketchtt.stt.container import checked_dtype
+from sketchtt.stt.header import checked_dtype
 
 
 def decode_chunk(data: bytes, options: Options | None = None) -> np.ndarray:

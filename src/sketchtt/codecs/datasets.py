@@ -11,7 +11,7 @@ from sketchtt.arrays.conventions import PACKING, RANGE_NAMES, packing_of
 from sketchtt.codecs.options import NO_FILL, checked_options
 from sketchtt.coding.levels import checked_level
 from sketchtt.coding.settings import Level
-from sketchtt.stt.container import checked_dtype
+from sketchtt.stt.header import checked_dtype
 
 _PURPOSE = "codecs.encoding"
 _FILL_NAMES = ("_FillValue", "missing_value")

@@ -10,7 +10,7 @@ from sketchtt._support.optional import import_optional
 from sketchtt.codecs.chunks import decode_chunk, encode_chunk
 from sketchtt.codecs.options import Options, checked_options
 from sketchtt.coding.settings import Level
-from sketchtt.stt.container import checked_dtype
+from sketchtt.stt.header import checked_dtype
 
 abc: Any = import_optional("zarr.abc.codec", "ZarrCodec", "'zarr>=3'")
 

@@ -14,10 +14,11 @@ from sketchtt.codecs.layers import Chunk, Layer, Painted, Spent, norm_of, painte
 from sketchtt.codecs.stamps import Multiples, Stamp
 from sketchtt.codecs.written import Written
 from sketchtt.coding.settings import Effort, bias_allowed, held_in
-from sketchtt.engine.encode import encode_tiles
+from sketchtt.engine.encode import Means, encode_tiles
 from sketchtt.engine.tiles import tiles_of_array
 from sketchtt.sources.opening import default_budget
 from sketchtt.stt.marks import Mark
+from sketchtt.stt.store import Store
 from sketchtt.stt.tile import Tile
 from sketchtt.target import Target
 
@@ -113,5 +114,5 @@ class _Part:
 
     def _layer(self, cells: np.ndarray, marks: list[Mark], target: Target, **kind: Any) -> Painted:
         tiles = tiles_of_array(Tile(cells, marks), default_budget())
-        container = encode_tiles(tiles, target, self._effort, Progress())
+        container, _ = encode_tiles(tiles, target, Means(self._effort, Progress(), Store()))
         return painted(Layer(box_offset(self._box), container, **kind))

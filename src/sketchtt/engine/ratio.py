@@ -29,27 +29,30 @@ def within_ratio(
     curves: Sequence[Curve],
     spread: float,
     level: Level,
+    other_bytes: int,
 ) -> Container:
     """Return the most exact file that `encode` gave at some RMSE, of those that are small enough.
 
     The `curves` are those of the tiles, and `spread` is the standard deviation of all their cells.
+    The labels and the other variables add `other_bytes` to the file.
     """
     rules, allowed = tuning.Ratio, max(plain_bytes / ratio, 1)
     # At twice the spread a constant will do.
     precisions = np.linspace(-1, rules.most_bits, 8 * rules.most_bits)
     foreseen = sum((curve.bytes_at(spread, precisions) for curve in curves), precisions + 2)
-    aim = allowed / (1 + ratio / rules.doubled_at[level == "fast"])
+    aim = max(allowed - other_bytes, 1) / (1 + ratio / rules.doubled_at[level == "fast"])
     precision, best, tries = float(np.interp(aim, foreseen, precisions)), None, list[_Try]()
     while True:
         tried = encode(spread * 2**-precision)
-        fixed = min(len(tried.header.labels) + rules.fixed_bytes, allowed / 2, tried.nbytes / 2)
-        tries.append(_Try(precision, tried.nbytes, math.log((tried.nbytes - fixed) / (allowed - fixed))))
-        if tried.nbytes <= allowed and (best is None or tried.header.rmse < best.header.rmse):
+        size = tried.nbytes + other_bytes
+        fixed = min(other_bytes + rules.fixed_bytes, allowed - min(allowed / 2, rules.fixed_bytes), size - tried.nbytes / 2)
+        tries.append(_Try(precision, size, math.log((size - fixed) / (allowed - fixed))))
+        if size <= allowed and (best is None or tried.header.rmse < best.header.rmse):
             best = tried
         if best is None and (precision == precisions[0] or not spread):
             fewest = min(each.size for each in tries)
-            raise _out_of_reach(ratio, plain_bytes, fewest, len(tried.header.labels))
-        is_near = best and (best.nbytes >= (1 - rules.slack) * allowed or not best.header.rmse)
+            raise _out_of_reach(ratio, plain_bytes, fewest, other_bytes)
+        is_near = best and (best.nbytes >= (1 - rules.slack) * (allowed - other_bytes) or not best.header.rmse)
         if best and (is_near or len(tries) >= rules.tries):
             return best
         precision = _next_precision(tries, precisions, foreseen, allowed, ratio)
@@ -76,7 +79,7 @@ def _next_precision(
 
 
 def _out_of_reach(ratio: float, plain_bytes: int, fewest: int, label_bytes: int) -> ValueError:
-    labels = f", of which the labels take {label_bytes:,}" * bool(label_bytes)
+    labels = f", of which the labels and the exact variables take {label_bytes:,}" * bool(label_bytes)
     # Three digits are kept and none rounded up, so that the ratio shown can be asked for.
     best = float(Context(3, ROUND_DOWN).create_decimal(plain_bytes / fewest))
     return ValueError(

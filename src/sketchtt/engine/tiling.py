@@ -23,21 +23,22 @@ class Tiling(NamedTuple):
     has_views: bool
 
 
-def plan_tiles(shape: Sequence[int | None], itemsize: int, memory: int, arrival: Arrival | None) -> Tiling:
+def plan_tiles(shape: Sequence[int | None], itemsize: int, memory: int, arrival: Arrival | None, chunks: Sequence[int | None] | None = None) -> Tiling:
     """Cut data into tiles that are as near to cubes as `memory` allows. A stream has ``None`` in its shape.
 
     Data with an `arrival` is read once, so a tile waits in memory until its last block has come. Half of
     the budget is for those tiles, and two thirds for the tiles being encoded.
     """
     lengths = [tuning.Tiles.tile_cells if length is None else max(length, 1) for length in shape]
-    if math.prod(lengths) <= max(
+    given = {axis: min(side, lengths[axis]) for axis, side in enumerate(chunks or ()) if side}
+    if not given and math.prod(lengths) <= max(
         min(tuning.Tiles.whole_cells, memory // tuning.Tiles.working_bytes), tuning.Tiles.smallest_tile_cells
     ):
         return Tiling(tuple(lengths), 1, arrival is None)
     in_work = 2 * memory // (3 * tuning.Tiles.working_bytes)
     cells = max(min(tuning.Tiles.tile_cells, in_work // 2), tuning.Tiles.smallest_tile_cells)
     fixed = {} if arrival is None else _sides_that_fit(lengths, cells, memory // (2 * itemsize), arrival)
-    tile = _balanced(lengths, cells, fixed)
+    tile = _balanced(lengths, max(cells, math.prod(given.values())), fixed | given)
     count = math.prod(-(-length // side) for length, side in zip(lengths, tile, strict=True))
     at_once = min(in_work // math.prod(tile), count if None not in shape else in_work)
     return Tiling(tile, max(1, at_once), arrival is None)

@@ -29,7 +29,7 @@ from sketchtt.io.tiff import files_of_set, read_tiff
 from sketchtt.io.tiff_dataset import read_tiff_dataset
 from sketchtt.io.video import Video
 from sketchtt.io.zarr_store import read_zarr, read_zarr_dataset, zipped_root
-from sketchtt.stt.container import MAGIC
+from sketchtt.stt.header import MAGIC
 
 
 class _Format(NamedTuple):

@@ -23,7 +23,7 @@ def checked_missing(missing: Any, labels: Labels | None) -> Missing:
     if isinstance(missing, Number) and not isinstance(missing, bool):
         return Missing(has_nan=True) if missing != missing else Missing(value=missing)
     if labels and is_a(missing, "xarray", "DataArray") and set(missing.dims) <= set(labels.dims):
-        missing = _aligned(missing, labels)
+        missing = aligned(missing, labels, "missing")
     try:
         array = plain_array(missing, "missing")
     except TypeError:
@@ -35,12 +35,12 @@ def checked_missing(missing: Any, labels: Labels | None) -> Missing:
     return checked_missing(array[()], labels)
 
 
-def _aligned(mask: Any, labels: Labels) -> Any:
-    """Put the axes and the slices of a labelled mask in the data's order."""
+def aligned(mask: Any, labels: Labels, name: str) -> Any:
+    """Put the axes and the slices of a labelled argument in the data's order."""
     for dim in set(mask.indexes) & set(mask.dims) & set(labels.coords):
         if not np.array_equal(mask[dim].values, labels.coords[dim]):
             try:
                 mask = mask.sel({dim: labels.coords[dim]})
             except (KeyError, ValueError, TypeError):
-                raise ValueError(f"missing has other coordinates along {dim!r} than the data") from None
+                raise ValueError(f"{name} has other coordinates along {dim!r} than the data") from None
     return mask.expand_dims([dim for dim in labels.dims if dim not in mask.dims]).transpose(*labels.dims)

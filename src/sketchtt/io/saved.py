@@ -3,11 +3,14 @@
 import os
 
 from sketchtt._support.archive import Archive, archive_kind, read_archive
+from sketchtt.io.cf_roles import choose_variable
+from sketchtt.io.labelling import labels_in
+from sketchtt.io.stt_datasets import dataset_in, labels_of_array, reader_of
 from sketchtt.io.variable import Variable
-from sketchtt.labels.record import labels_from_archive, labels_from_bytes
+from sketchtt.labels.record import labels_from_archive
 from sketchtt.sketching import storage as sketch_storage
 from sketchtt.sketching.sketch import Sketch, from_contents
-from sketchtt.stt.container import is_stt, open_file
+from sketchtt.stt.file import is_stt, open_file
 from sketchtt.stt.reading import TileReader
 from sketchtt.train import TensorTrain, TrainMatrix
 from sketchtt.train.gaps.gap_map import gaps_from_archive
@@ -19,13 +22,17 @@ def is_saved(path: str | os.PathLike[str]) -> bool:
     return is_stt(path) or bool(archive_kind(path))
 
 
-def read_saved(path: str | os.PathLike[str]) -> Variable:
+def read_saved(path: str | os.PathLike[str], key: str | None = None) -> Variable:
     """Return what the file holds, with its labels and gaps. An ``.stt`` file gives a `TileReader`."""
-    if is_stt(path):
-        container = open_file(path)
-        header = container.header
-        labels = labels_from_bytes(header.labels, header.shape, container.name) if header.labels else None
-        return Variable(TileReader(container), labels)
+    file = open_file(path) if is_stt(path) else None
+    if file and file.descriptions[0]:
+        dataset = dataset_in(file)
+        variable = choose_variable(dataset, key)
+        return Variable(reader_of(variable), labels_in(dataset, variable))
+    if key is not None:
+        raise ValueError(f"key does not apply to {path}, which holds one array")
+    if file:
+        return Variable(TileReader(file.arrays[0], file.cache), labels_of_array(file))
     archive = read_archive(path)
     return Variable(saved_in(archive), labels_from_archive(archive), gaps_from_archive(archive))
 

@@ -9,9 +9,9 @@ from sketchtt.stt.header import (
     DTYPES,
     ERRORS,
     MAGIC,
-    Entries,
-    Frame,
     Header,
+    Part,
+    Segment,
     read_entries,
     read_shape,
     read_tile_shape,
@@ -23,7 +23,7 @@ _START = len(MAGIC) + 1
 _TYPES = 12
 
 
-def read_version_1(store: Store, name: str) -> tuple[Header, Entries, Frame]:
+def read_version_1(store: Store, name: str) -> Segment:
     prefix = Reader(store.read(_START, LONGEST_COUNT))
     length = prefix.count()
     first = _START + prefix.position
@@ -32,8 +32,7 @@ def read_version_1(store: Store, name: str) -> tuple[Header, Entries, Frame]:
     require_memory(2 * end, f"reading the header of {name}")
     before = store.read(0, end)
     body = memoryview(before)[: -CHECKSUM.size]
-    checksum = zlib.crc32(body)
-    require(before.endswith(CHECKSUM.pack(checksum)), "its header fails its checksum")
+    require(before.endswith(CHECKSUM.pack(zlib.crc32(body))), "its header fails its checksum")
 
     reader = Reader(body[first:])
     dtype, has_gaps, shape = DTYPES[reader.count(_TYPES - 1)], bool(reader.count(1)), read_shape(reader)
@@ -42,4 +41,4 @@ def read_version_1(store: Store, name: str) -> tuple[Header, Entries, Frame]:
     header = Header(shape, dtype, tile, has_gaps, error, rmse, max_error, bytes(reader.string()), coding=1)
     entries, end = read_entries(reader, header, end)
     require_size(store.size, end)
-    return header, entries, Frame(before, b"", checksum)
+    return Segment([Part(header, entries)], b"", before)

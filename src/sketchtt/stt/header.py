@@ -15,6 +15,8 @@ MAGIC = b"\x89STT"
 # The version of a tile's bytes that the encoder writes. It and all earlier ones are read.
 CODING = 2
 DTYPES = tuple(map(np.dtype, ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"]))
+# Zarr's chunks have only the types above. The number after these stands for opaque cells of any width.
+FILE_DTYPES = (*DTYPES, *map(np.dtype, ["c8", "c16", "O"]))
 LARGEST_TILE_CELLS = 1 << 26
 ERRORS, CHECKSUM = struct.Struct("<3d"), struct.Struct("<I")
 
@@ -25,12 +27,17 @@ class Header(NamedTuple):
     shape: tuple[int, ...]
     dtype: np.dtype
     tile: tuple[int, ...]
+    # Whether any cell lies under a mark of gaps.
     has_gaps: bool
     error: float
     rmse: float
     max_error: float
     labels: bytes = b""
     coding: int = CODING
+    # Whether any cell holds a number that its variable's conventions make a gap.
+    has_fills: bool = False
+    # What was asked for, as `request.py` writes it.
+    request: bytes = b""
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -57,12 +64,32 @@ class Entry(NamedTuple):
 Entries = dict[tuple[int, ...], Entry]
 
 
-class Frame(NamedTuple):
-    """The bytes of a file before and after its tiles, and their checksum, which covers those of the tiles."""
+class Part(NamedTuple):
+    """Some tiles of the variable with this `number`. Along `axis` they follow those of earlier parts."""
 
-    before: bytes
-    after: bytes
-    checksum: int
+    header: Header
+    entries: Entries
+    number: int = 0
+    axis: int = 0
+
+
+class Segment(NamedTuple):
+    """What one write added to a file: the tiles of some parts, and the directory after them."""
+
+    parts: list[Part]
+    directory: bytes
+    # What stood at the start of the file when this was its last segment. It ends with a checksum of all.
+    root: bytes
+    # The data set's description in the first segment, and in a later one the attributes that differed.
+    description: bytes = b""
+
+    @property
+    def nbytes(self) -> int:
+        return len(self.directory) + sum(e.length for part in self.parts for e in part.entries.values())
+
+    @property
+    def fingerprint(self) -> int:
+        return CHECKSUM.unpack(self.root[-CHECKSUM.size :])[0]
 
 
 def read_shape(reader: Reader) -> tuple[int, ...]:
@@ -85,6 +112,16 @@ def read_entries(reader: Reader, header: Header, start: int) -> tuple[Entries, i
         start += entry.length
     require(not reader.left, "its index is too long")
     return entries, start
+
+
+def checked_dtype(dtype: np.dtype, allowed: tuple[np.dtype, ...] = DTYPES) -> np.dtype:
+    """Return `dtype` in this machine's byte order, if it is one of those `allowed`."""
+    if (native := dtype.newbyteorder("=")) in allowed:
+        return allowed[allowed.index(native)]
+    if dtype.kind == "c" and allowed is DTYPES:
+        raise TypeError("complex data cannot be stored in Zarr; store its real and imaginary parts")
+    wanted = "complex128" if dtype.kind == "c" else "float64"
+    raise TypeError(f"data of dtype {dtype} cannot be compressed; convert it to {wanted}")
 
 
 def require_size(size: int, expected: int) -> None:

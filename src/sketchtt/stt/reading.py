@@ -1,10 +1,9 @@
-"""Any selection of cells from a container, decoding only the tiles that hold them."""
+"""Any selection of cells from a variable, decoding only the tiles that hold them."""
 
+import bisect
 import itertools
 import math
-import threading
-from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,31 +12,47 @@ from sketchtt._support.keys import Selection, check_bounds, parse_key
 from sketchtt._support.long_integers import with_nan
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import map_parallel, resolve_workers
+from sketchtt.arrays import Conventions
+from sketchtt.stt.cache import TileCache
 from sketchtt.stt.cells import wide_type
-from sketchtt.stt.container import Container
+from sketchtt.stt.container import Container, Joined
 from sketchtt.stt.tile import Tile
 
 # For one axis: the indices wanted, rising. A range takes no memory, and copies fastest.
 Indices = range | np.ndarray
+# A part, the place of a tile in it, the cells wanted of that tile, and their places in the result.
+Job = tuple[Container, tuple[int, ...], tuple[Any, ...], tuple[slice, ...]]
 
-_CACHED_BYTES = 128 << 20
 _MOST_THREADS = 8
 # Index arrays that want at least one in so many of their combinations are read in one piece.
 _DENSE = 4
 
 
 class TileReader:
-    """Reads cells, and keeps the tiles that it has read only in part, since their neighbours often follow."""
+    """Reads cells, and keeps the tiles that it has read only in part, since their neighbours often follow.
 
-    def __init__(self, container: Container, is_corrected: bool = True) -> None:
-        self.container, self._is_corrected = container, is_corrected
-        header = container.header
-        self.shape, self.chunks = header.shape, header.tile
-        self.dtype = wide_type(header.dtype) if header.has_gaps and header.dtype.kind != "f" else header.dtype
-        self.dtype = self.dtype if is_corrected else np.dtype(float)
-        self._cache: OrderedDict[tuple[int, ...], Tile] = OrderedDict()
-        self._cached_bytes = 0
-        self._lock = threading.Lock()
+    With `conventions` the cells are stored numbers, and it gives the values that they stand for. Marked gaps
+    are NaN, unless a `fill` is given for them.
+    """
+
+    def __init__(
+        self,
+        array: Joined,
+        cache: TileCache | None = None,
+        conventions: Conventions | None = None,
+        is_corrected: bool = True,
+        fill: Any = None,
+    ) -> None:
+        self.array, self._cache, self._is_corrected = array, cache or TileCache(), is_corrected
+        header, unpack = array.header, conventions and conventions.unpack
+        self.shape, self.chunks, self._unpack = header.shape, header.tile, unpack
+        self._fills = conventions if header.has_fills and is_corrected else None
+        self._fill = fill
+        self.has_gaps = (header.has_gaps and fill is None) or (header.has_fills and conventions is not None)
+        # That of the known cells, which may be integers that cannot stand beside NaN.
+        self.known_dtype = unpack(np.zeros(1, header.dtype)).dtype if unpack else header.dtype
+        self.dtype = wide_type(self.known_dtype) if self.has_gaps and self.known_dtype.kind in "biu" else self.known_dtype
+        self.dtype = self.dtype if is_corrected else np.promote_types(self.dtype, float)
 
     def __getitem__(self, key: Any) -> Any:
         selection = parse_key(key, self.shape)
@@ -51,34 +66,69 @@ class TileReader:
         self, wanted: Sequence[Indices], is_masked: bool = False, workers: int | None = None
     ) -> np.ndarray:
         """Return the cells at every combination of `wanted`. Gaps are NaN, or masked in the data's type."""
-        stored = self.container.header.dtype
-        if not is_masked and self._is_corrected and self.dtype != stored and stored.itemsize == 8:
+        known = self.known_dtype
+        if not is_masked and self._is_corrected and self.dtype != known and known.itemsize == 8:
             return with_nan(self.outer(wanted, True, workers))
-        shape, dtype = tuple(map(len, wanted)), stored if is_masked else self.dtype
+        shape, dtype = tuple(map(len, wanted)), known if is_masked else self.dtype
         require_memory(
             math.prod(shape) * (dtype.itemsize + is_masked), f"an array of shape {shape}", "take a slice"
         )
         out, gaps = np.empty(shape or 1, dtype), np.zeros(shape or 1, bool) if is_masked else None
-        along = [
-            _by_tile(indices, side) for indices, side in zip(wanted, self.chunks, strict=True) if out.size
-        ]
-        parts = list(itertools.product(*along)) if out.size else []
-        threads, workers = _share_workers(workers, len(parts))
+        jobs = list(self._jobs(wanted)) if out.size else []
+        threads, workers = _share_workers(workers, len(jobs))
 
-        def copy(part: tuple[Any, ...]) -> None:
-            place, in_tile, in_out = zip(*part, strict=True) if part else ((), (), ())
-            target = out[in_out]
-            cells, marks = self._tile(place, target.size, workers)
-            target[...] = _select(cells, in_tile)
-            for mask, value in marks if self._is_corrected else ():
-                where = _select(np.broadcast_to(mask, cells.shape), in_tile)
-                if value is None and gaps is not None:
-                    gaps[in_out] |= where
-                if value is not None or dtype.kind == "f":
-                    np.copyto(target, np.nan if value is None else value, where=where)
+        def copy(job: Job) -> None:
+            container, place, in_tile, in_out = job
+            tile = self._tile(container, place, out[in_out].size, workers)
+            self._paint(tile, in_tile, out[in_out], None if gaps is None else gaps[in_out])
 
-        map_parallel(copy, parts, threads)
+        map_parallel(copy, jobs, threads)
         return (out if gaps is None else np.ma.array(out, mask=gaps)).reshape(shape)
+
+    def _jobs(self, wanted: Sequence[Indices]) -> Iterator[Job]:
+        parts, axis, edges = self.array.parts, self.array.axis, self.array.edges
+        if not wanted:
+            yield parts[0], (), (), ()
+            return
+        done, indices = 0, wanted[axis]
+        while done < len(indices):
+            number = bisect.bisect_right(edges, indices[done]) - 1
+            stop, container = bisect.bisect_left(indices, edges[number + 1], done), parts[number]
+            own = [*wanted[:axis], _shifted(indices[done:stop], -edges[number]), *wanted[axis + 1 :]]
+            along = (
+                _by_tile(each, side, done * (k == axis))
+                for k, (each, side) in enumerate(zip(own, container.header.tile, strict=True))
+            )
+            for sides in itertools.product(*along):
+                place, in_tile, in_out = zip(*sides, strict=True)
+                yield container, place, in_tile, in_out
+            done = stop
+
+    def _paint(self, tile: Tile, key: tuple[Any, ...], out: np.ndarray, gaps: np.ndarray | None) -> None:
+        """Fill `out` with the values of some cells, and note their gaps."""
+        is_decoded = self._is_corrected and (self._unpack or self._fills)
+        dtype = self.array.header.dtype if is_decoded else out.dtype
+        cells, found = out if dtype == out.dtype else np.empty(out.shape, dtype), []
+        cells[...] = _select(tile.cells, key)
+        for mask, value in tile.marks if self._is_corrected else ():
+            where = _select(np.broadcast_to(mask, tile.cells.shape), key)
+            if (value := self._fill if value is None else value) is None:
+                found.append(where)
+            else:
+                np.copyto(cells, value, where=where)
+        if self._fills:
+            found += [gap.test(cells, gap.value) for gap in self._fills.gaps]
+            found += [np.isnan(cells)] if self._fills.has_nan and gaps is not None else []
+        if self._unpack:
+            with np.errstate(over="ignore"):  # a fill value may lie at the end of its type
+                out[...] = self._unpack(cells)
+        elif cells is not out:
+            out[...] = cells
+        for where in found:
+            if gaps is not None:
+                gaps |= where
+            if out.dtype.kind in "fc":
+                np.copyto(out, np.nan, where=where)
 
     def _batch(self, selection: Selection, ranges: Sequence[range]) -> np.ndarray:
         """Return the cells in `ranges` at each position of the index arrays, which come first."""
@@ -118,21 +168,14 @@ class TileReader:
         cells = np.moveaxis(self.outer(wanted, workers=workers), list(arrays), range(len(arrays)))
         return cells.reshape(-1, *cells.shape[len(arrays) :])[rows.ravel()]
 
-    def _tile(self, place: tuple[int, ...], wanted: int, workers: int) -> Tile:
-        with self._lock:
-            if place in self._cache:
-                self._cache.move_to_end(place)
-                return self._cache[place]
-        tile = self.container.decode(place, workers, self._is_corrected)
+    def _tile(self, container: Container, place: tuple[int, ...], wanted: int, workers: int) -> Tile:
+        if (tile := self._cache.get(key := (container, place, self._is_corrected))) is not None:
+            return tile
+        tile = container.decode(place, workers, self._is_corrected)
         if wanted < tile.cells.size:
             if self._is_corrected:
-                tile = tile._replace(cells=tile.cells.astype(self.container.header.dtype, copy=False))
-            with self._lock:
-                # Another thread may have decoded the same tile meanwhile.
-                if self._cache.setdefault(place, tile) is tile:
-                    self._cached_bytes += tile.cells.nbytes
-                while len(self._cache) > 1 and self._cached_bytes > _CACHED_BYTES:
-                    self._cached_bytes -= self._cache.popitem(last=False)[1].cells.nbytes
+                tile = tile._replace(cells=tile.cells.astype(container.header.dtype, copy=False))
+            self._cache.put(key, tile)
         return tile
 
 
@@ -152,7 +195,13 @@ def _points_by_tile(arrays: dict[int, np.ndarray], tile: Sequence[int]) -> list[
     return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
 
 
-def _by_tile(indices: Indices, side: int) -> list[tuple[int, Any, slice]]:
+def _shifted(indices: Indices, by: int) -> Indices:
+    if isinstance(indices, range):
+        return range(indices.start + by, indices.stop + by, indices.step)
+    return indices + by
+
+
+def _by_tile(indices: Indices, side: int, before: int = 0) -> list[tuple[int, Any, slice]]:
     """Return for each tile along an axis its number, its own indices, and their places in the result."""
     parts, start = [], 0
     while start < len(indices):
@@ -164,7 +213,7 @@ def _by_tile(indices: Indices, side: int) -> list[tuple[int, Any, slice]]:
         else:
             stop = int(np.searchsorted(indices, end))
             own = indices[start:stop] - first
-        parts.append((number, own, slice(start, stop)))
+        parts.append((number, own, slice(before + start, before + stop)))
         start = stop
     return parts
 

@@ -16,14 +16,14 @@ IN_MEMORY_BYTES = 64 << 20
 class Store:
     """Bytes that can be appended to, and read by many threads. It closes its file when it is dropped."""
 
-    def __init__(self, file: BinaryIO | None = None) -> None:
-        self._lock, self.size = threading.Lock(), 0
+    def __init__(self, file: BinaryIO | None = None, most_in_memory: int = IN_MEMORY_BYTES) -> None:
+        self._lock, self.size, self._most_in_memory = threading.Lock(), 0, min(most_in_memory, IN_MEMORY_BYTES)
         self._adopt(io.BytesIO() if file is None else file)
 
     def append(self, data: bytes) -> int:
         """Return the offset at which `data` now lies."""
         offset = self.size
-        if isinstance(self._file, io.BytesIO) and offset + len(data) <= IN_MEMORY_BYTES:
+        if isinstance(self._file, io.BytesIO) and offset + len(data) <= self._most_in_memory:
             self._write(offset, data)
         else:
             with in_temporary_folder("a large result"):
@@ -52,6 +52,23 @@ class Store:
         self._file, self.size = file, file.seek(0, os.SEEK_END)
         if not isinstance(file, io.BytesIO):
             weakref.finalize(self, _close, file)
+
+
+class BorrowedStore(Store):
+    """Reads a caller's file, which may be of any kind, and is left open."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._lock, self._file, position = threading.Lock(), file, file.tell()
+        self.size = file.seek(0, os.SEEK_END)
+        file.seek(position)
+
+    def read(self, offset: int, length: int) -> bytes:
+        with self._lock:
+            position = self._file.tell()
+            self._file.seek(offset)
+            data = self._file.read(length)
+            self._file.seek(position)
+            return data
 
 
 def _close(file: BinaryIO) -> None:

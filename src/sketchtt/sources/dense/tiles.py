@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,22 +49,25 @@ def cut_tiles(
     dtype: np.dtype,
     missing: Missing,
     may_keep: bool,
+    is_stored: bool = False,
 ) -> Iterator[Cut]:
     """Yield each tile when its last cell has come. A stream has ``None`` in `shape`.
 
-    If the caller `may_keep` the blocks, a tile that lies within one is a view of it.
+    If the caller `may_keep` the blocks, a tile that lies within one is a view of it. Cells that are not
+    finite are refused outside the gaps, unless the numbers are to be kept as they were stored.
     """
+    find_gaps = missing.gaps_of if is_stored else partial(_checked_gaps, missing)
     pending: dict[tuple[int, ...], _Pending] = {}
     for offset, block in blocks:
         if not np.can_cast(block.dtype, dtype):
             raise TypeError(f"the block at {offset} has dtype {block.dtype}, but the first one has {dtype}")
         # A whole block is the quickest to search, but one that may be kept can be all of the data.
-        all_gaps = None if may_keep else _checked_gaps(block, offset, missing)
+        all_gaps = None if may_keep else find_gaps(block, offset)
         for place, in_block, in_tile in grid_overlaps(offset, block.shape, tile):
             cells, gaps = np.asarray(block)[in_block], None
             if may_keep:
                 corner = tuple(start + side.start for start, side in zip(offset, in_block, strict=True))
-                gaps = _checked_gaps(block[in_block], corner, missing)
+                gaps = find_gaps(block[in_block], corner)
             elif all_gaps is not None and all_gaps[in_block].any():
                 gaps = all_gaps[in_block]
             sides = tuple(
@@ -87,13 +91,14 @@ def cut_tiles(
         yield Cut(place, last.cells[box], None if (gaps := last.gaps) is None else gaps[box])
 
 
-def _checked_gaps(part: np.ndarray, corner: tuple[int, ...], missing: Missing) -> np.ndarray | None:
+def _checked_gaps(missing: Missing, part: np.ndarray, corner: tuple[int, ...]) -> np.ndarray | None:
     """Return the gaps of a block or of a part of one, once all other cells are known to be finite."""
     cells, gaps = np.asarray(part), missing.gaps_of(part, corner, with_nan=False)
-    if cells.dtype.kind != "f":
+    if cells.dtype.kind not in "fc":
         return gaps
     # Two reductions are quicker than a mask.
-    if gaps is None and not missing.has_nan and np.isfinite([cells.min(), cells.max()]).all():
+    is_plain = gaps is None and not missing.has_nan and cells.dtype.kind == "f"
+    if is_plain and np.isfinite([cells.min(), cells.max()]).all():
         return None
     is_fine = np.isfinite(cells)
     if gaps is not None:

@@ -1,0 +1,169 @@
+"""Whether a file holds all of its original, within the goals that it records."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sketchtt._support.printable import printable
+from sketchtt.arrays import Missing
+from sketchtt.engine.comparing import Differences, compared
+from sketchtt.engine.datasets import about, stored_tiles
+from sketchtt.engine.tiles import Tiles, tiles_of_variable
+from sketchtt.io.cf_encoding import cf_encoded
+from sketchtt.io.conforming import conformed
+from sketchtt.io.dataset import Dataset, StoredVariable
+from sketchtt.io.description import differences_in
+from sketchtt.io.stt_datasets import as_described, dataset_in
+from sketchtt.io.variable import Variable
+from sketchtt.labels.coding import are_equal
+from sketchtt.sources.source import Reading
+from sketchtt.stt.container import Joined
+from sketchtt.stt.file import File
+from sketchtt.stt.reading import TileReader
+from sketchtt.stt.request import Request, request_in
+from sketchtt.target import Target
+
+
+@dataclass(frozen=True, repr=False)
+class Verification:
+    """What `verify` found. It is true if nothing is absent, altered or beyond its goal.
+
+    Attributes
+    ----------
+    problems : tuple of str
+        A sentence for each fault.
+    max_error, rmse : dict of str to float
+        The errors of each variable that was compared, by its path.
+    """
+
+    problems: tuple[str, ...]
+    max_error: dict[str, float]
+    rmse: dict[str, float]
+
+    def __bool__(self) -> bool:
+        return not self.problems
+
+    def __repr__(self) -> str:
+        verdict = "; ".join(self.problems) or f"{len(self.max_error)} variables are within their goals"
+        return printable(f"<Verification {'passed' if self else 'failed'}: {verdict}>")
+
+
+def _report(problems: list[str], found: Mapping[str, Differences]) -> Verification:
+    largest = {path: each.largest for path, each in found.items()}
+    return Verification(tuple(problems), largest, {path: each.rmse for path, each in found.items()})
+
+
+def request_of(array: Joined) -> Request:
+    """Where a file records no goal, the largest error that it records stands for one."""
+    return request_in(array.parts[0]) or Request(Target("max_error", array.header.max_error))
+
+
+def verify_array(original: Variable, reader: TileReader, name: str, problems: list[str], reading: Reading) -> Verification:
+    """Compare an input that is one array with what `reader` gives, and add to the `problems`."""
+    tiles = tiles_of_variable(original, reader.chunks if len(reader.chunks) == len(getattr(original.values, "shape", ())) else None, reading)
+    found, fault = _compare(tiles, reader, reading)
+    return _report([*problems, f"{name} {fault}"] if fault else problems, {name: found} if found else {})
+
+
+def _compare(tiles: Tiles, reader: TileReader, reading: Reading) -> tuple[Differences | None, str | None]:
+    if len(tiles.shape) != len(reader.shape) or any(n not in (None, m) for n, m in zip(tiles.shape, reader.shape, strict=True)):
+        return None, f"has the shape {reader.shape}, not {tiles.shape}"
+    if tiles.dtype != reader.known_dtype:
+        return None, f"has the type {reader.known_dtype}, not {tiles.dtype}"
+    reading.progress.stage("comparing", math.prod(reader.shape))
+    found = compared(tiles, reader, target := request_of(reader.array).target, reading)
+    return found, found.fault(target, tiles.value_dtype)
+
+
+def compare_cells(given: StoredVariable, array: Joined, missing: Missing, reading: Reading) -> tuple[Differences | None, str | None]:
+    """Return the errors of a variable that has been conformed to the stored one, and any fault."""
+    request = request_of(array)
+    request = request._replace(missing=missing or request.missing, chunks=array.header.tile if len(given.shape) == len(array.header.shape) else None)
+    with about(given):
+        return _compare(stored_tiles(given, request, reading), TileReader(array), reading)
+
+
+def verify_dataset(original: Dataset, file: File, missing: Mapping[StoredVariable, Missing], reading: Reading) -> Verification:
+    """Compare a data set with the file, or with the steps of it that came from there."""
+    stored = dataset_in(file)
+    reports = (_verify_span(original, stored, file, span, missing, reading) for span in _spans(original, stored, file, reading))
+    first = next(reports)
+    return next(filter(None, itertools.chain([first], reports)), first)
+
+
+def _spans(original: Dataset, stored: Dataset, file: File, reading: Reading) -> list[slice]:
+    """Return the runs of segments that are as long as the original, and have its coordinates if any do."""
+    given, whole = {each.path: each for each in original.variables}, slice(0, len(file.segments))
+    grown = [(given[each.path], each) for each in stored.variables if len(each.values.array.parts) > 1 and each.path in given and given[each.path].dims == each.dims]
+    if not grown:
+        return [whole]
+    array = grown[0][1].values.array
+    ends, length = {edge: number for number, edge in enumerate(array.edges)}, grown[0][0].shape[array.axis]
+    spans = [slice(first, ends[edge + length]) for first, edge in enumerate(array.edges) if ends.get(edge + length, 0) > first]
+    for new, old in (pair for pair in grown if len(pair[0].dims) == 1 and len(spans) > 1):
+        try:
+            new = conformed(new, original, as_described(old), stored)
+        except ValueError:
+            continue
+        spans = [span for span in spans if not compare_cells(new, _within(old.values.array, span), Missing(), reading)[1]] or spans[-1:]
+    return spans[::-1] or [whole]
+
+
+def _within(array: Joined, span: slice) -> Joined:
+    return Joined(array.parts[span], array.axis) if len(array.parts) > 1 else array
+
+
+def _verify_span(
+    original: Dataset, stored: Dataset, file: File, span: slice, missing: Mapping[StoredVariable, Missing], reading: Reading
+) -> Verification:
+    own = differences_in(file.descriptions[span.start]) if span.start else {}
+    written = cf_encoded(stored) if original.format.startswith("NETCDF") else stored
+    problems, found = list(_faults_of_groups(original, written, own, span.stop - span.start < len(file.segments))), {}
+    variables = {each.path: (each, shown) for each, shown in zip(stored.variables, written.variables, strict=False)}
+    for given in original.variables:
+        if given.path not in variables:
+            problems.append(f"{given.path!r} is absent")
+            continue
+        old, shown = variables[given.path]
+        try:
+            if given.dims != old.dims:
+                raise ValueError(f"{given.path!r} has the dimensions {old.dims}, not {given.dims}")
+            new = conformed(given, original, as_described(old), stored)
+        except ValueError as error:
+            problems.append(str(error))
+            continue
+        attrs = given.attrs if span.stop - span.start == len(file.segments) else new.attrs
+        problems += _faults_of_attributes(attrs, old.attrs | shown.attrs | own.get(given.path, {}), repr(given.path))
+        errors, fault = compare_cells(new, _within(old.values.array, span), missing.get(given, Missing()), reading)
+        problems += [f"{given.path!r} {fault}"] if fault else []
+        found |= {given.path: errors} if errors else {}
+    return _report(problems, found)
+
+
+def _faults_of_groups(original: Dataset, stored: Dataset, own: Mapping[str, Any], is_piece: bool) -> Iterator[str]:
+    used = {(original.owner_of(each.group, dim), dim) for each in original.variables for dim in each.dims}
+    for path, group in original.groups.items():
+        subject = f"the group {path!r}" if path else "the file"
+        if path not in stored.groups:
+            yield f"{subject} is absent"
+            continue
+        kept = stored.groups[path]
+        # Those in use show in the shapes of their variables.
+        for dim, length in group.dims.items():
+            if (path, dim) not in used and kept.dims.get(dim) != length:
+                yield f"{subject} lacks the dimension {dim!r} of length {length}"
+        yield from _faults_of_attributes(group.attrs, kept.attrs | own.get(f"{path}/", {}), subject)
+
+
+def _faults_of_attributes(given: Mapping[str, Any], kept: Mapping[str, Any], subject: str) -> Iterator[str]:
+    for name in differing(given, kept):
+        yield f"{subject} {'has another value in' if name in kept else 'lacks'} the attribute {name!r}"
+
+
+def differing(given: Mapping[Any, Any], kept: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the attributes that were not `kept`."""
+    return {str(name): value for name, value in given.items() if str(name) not in kept or not are_equal(value, kept[str(name)])}
