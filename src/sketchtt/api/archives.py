@@ -1,7 +1,6 @@
 """The entry points that check an ``.stt`` file against its original, and that add steps to it."""
 
 import os
-from dataclasses import replace
 from typing import Any, Unpack
 
 from sketchtt._support.printable import printable_errors
@@ -23,7 +22,7 @@ from sketchtt.io.stt_datasets import dataset_in, labels_of_array, reader_of
 from sketchtt.io.variable import Variable
 from sketchtt.sources.source import Reading
 from sketchtt.stt.appending import add_segment, growing
-from sketchtt.stt.file import File, open_file
+from sketchtt.stt.file import open_file
 from sketchtt.stt.reading import TileReader
 
 
@@ -72,7 +71,10 @@ def verify(
     if isinstance(original, str | os.PathLike) and isinstance(stored, str | os.PathLike):
         _refuse_same(original, stored)
     with Progress(progress) as bar:
-        reading, whole = Reading(resolve_workers(workers), bar, checked_memory(memory)), open_whole(original, options)
+        reading, whole = (
+            Reading(resolve_workers(workers), bar, checked_memory(memory)),
+            open_whole(original, options),
+        )
         if whole and file.descriptions[0]:
             return verify_dataset(whole, file, _missing_by_variable(missing, whole), reading)
         if file.descriptions[0]:
@@ -82,7 +84,9 @@ def verify(
         given = _open_array(original, missing, options, request_of(reader.array).missing)
         problems = ["the labels differ"] if given.labels not in (None, labels) else []
         if whole and isinstance(original, str | os.PathLike):
-            problems = ["the file holds only the values and labels of one variable; compress the original again"]
+            problems = [
+                "the file holds only the values and labels of one variable; compress the original again"
+            ]
         return verify_array(given, reader, "the data", problems, reading)
 
 
@@ -127,7 +131,9 @@ def append(
     if isinstance(data, str | os.PathLike):
         _refuse_same(data, path)
     with Progress(progress) as bar, growing(path) as (stream, file):
-        means = Means.within(Effort(resolve_workers(workers), checked_level(effort)), bar, checked_memory(memory))
+        means = Means.within(
+            Effort(resolve_workers(workers), checked_level(effort)), bar, checked_memory(memory)
+        )
         whole = open_whole(data, options)
         try:
             if bool(whole) != bool(file.descriptions[0]):
@@ -150,7 +156,12 @@ def _refuse_same(data: str | os.PathLike[str], stored: str | os.PathLike[str]) -
 
 
 def _missing_by_variable(missing: Any, dataset: Dataset) -> dict[StoredVariable, Missing]:
-    given = by_variable(missing, "missing", {each.path: each for each in dataset.variables}, main_variables(dataset) if missing is not None else ())
+    given = by_variable(
+        missing,
+        "missing",
+        {each.path: each for each in dataset.variables},
+        main_variables(dataset) if missing is not None else (),
+    )
     return {variable: missing_of(value, dataset, variable) for variable, value in given.items()}
 
 

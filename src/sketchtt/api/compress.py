@@ -125,7 +125,9 @@ def compress(
     wishes = Wishes(goals | {"tol": tol, "psnr": psnr, "ratio": ratio}, bounds, missing, chunks)
     wishes.check()
     with Progress(progress) as bar, printable_errors():
-        means = Means.within(Effort(resolve_workers(workers), checked_level(effort)), bar, checked_memory(memory))
+        means = Means.within(
+            Effort(resolve_workers(workers), checked_level(effort)), bar, checked_memory(memory)
+        )
         if (dataset := open_whole(data, options)) is None:
             variable = open_input(data, missing, options)
             return Compressed(encode_array(variable, request_of_array(wishes, variable), means))

@@ -76,7 +76,9 @@ class Compressed(Stored):
 
     @cached_property
     def _reader(self) -> TileReader:
-        return reader_of(self._within[1]) if self._within else TileReader(self._file.arrays[0], self._file.cache)
+        return (
+            reader_of(self._within[1]) if self._within else TileReader(self._file.arrays[0], self._file.cache)
+        )
 
     @property
     def _cells(self) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sketchtt import tuning
 from sketchtt._support.checks import positive_integer
+from sketchtt._support.notices import warn_caller
 from sketchtt.arrays import Missing, is_a, plain_array
 from sketchtt.engine.datasets import about
 from sketchtt.io.cf_roles import choose_variable, main_variables
@@ -53,11 +54,16 @@ class Wishes(NamedTuple):
 def request_of_array(wishes: Wishes, variable: Variable) -> Request:
     """Return what is wanted of an input that is one array."""
     if wishes.names_variables or isinstance(wishes.bounds, Mapping):
-        raise TypeError("a dict of goals or bounds needs a data set, but the data is one array; give a number")
+        raise TypeError(
+            "a dict of goals or bounds needs a data set, but the data is one array; give a number"
+        )
     labels, shape = variable.labels, getattr(variable.values, "shape", None)
     if shape is None:
         # The slices of an iterator have not come yet.
-        sizes = [np.ndim(wishes.goals["max_error"]), len(wishes.chunks) if isinstance(wishes.chunks, Sequence) else 0]
+        sizes = [
+            np.ndim(wishes.goals["max_error"]),
+            len(wishes.chunks) if isinstance(wishes.chunks, Sequence) else 0,
+        ]
         shape = (None,) * max(sizes)
     dims = labels.dims if labels else ()
     _require_dims(wishes.chunks, set(dims))
@@ -82,7 +88,7 @@ def requests_of_dataset(wishes: Wishes, dataset: Dataset) -> tuple[dict[StoredVa
     requests = {}
     for variable in dataset.variables:
         with about(variable):
-            has_chunks = variable in goals or isinstance(wishes.chunks, Mapping) and len(variable.dims) > 1
+            has_chunks = variable in goals or (isinstance(wishes.chunks, Mapping) and len(variable.dims) > 1)
             request = Request(
                 missing=missing_of(missing.get(variable), dataset, variable),
                 chunks=_sides(wishes.chunks, variable.dims, variable.shape) if has_chunks else None,
@@ -90,21 +96,37 @@ def requests_of_dataset(wishes: Wishes, dataset: Dataset) -> tuple[dict[StoredVa
             if goal := goals.get(variable):
                 labels = labels_in(dataset, variable) if is_a(goal.get("max_error"), "xarray") else None
                 request = request._replace(target=_target(goal, bounds.get(variable), variable.shape, labels))
-            if not (request.is_exact or variable.conventions) or (not request.is_exact and coded_dtype(variable).kind in "OV"):
+            if not (request.is_exact or variable.conventions) or (
+                not request.is_exact and coded_dtype(variable).kind in "OV"
+            ):
                 raise TypeError(f"its cells of type {variable.values.dtype} can only be kept exactly")
             requests[variable] = request
+        is_told = request.is_exact or dataset.format != "xarray"
+        if (
+            not is_told
+            and variable.conventions
+            and (names := " or ".join(variable.conventions.ignored_packing))
+        ):
+            warn_caller(
+                f"{variable.path!r}: the numbers are read as stored, without {names}; xarray applies them"
+            )
     is_one = not wishes.names_variables and len(rest) == 1 and len(main_variables(dataset)) <= 1
     return requests, rest[0].path if is_one else None
 
 
-def by_variable(given: Any, name: str, variables: Mapping[str, StoredVariable], usual: Any) -> dict[StoredVariable, Any]:
+def by_variable(
+    given: Any, name: str, variables: Mapping[str, StoredVariable], usual: Any
+) -> dict[StoredVariable, Any]:
     """Return the value of an argument for each variable. Unless it is a dict, it is for the `usual` ones."""
     if not isinstance(given, Mapping):
         return {} if given is None else dict.fromkeys(usual, given)
     found = {}
     for path, value in given.items():
         if (variable := variables.get(str(path), variables.get(str(path).strip("/")))) is None:
-            known = [repr(each.path) for each in sorted(variables.values(), key=lambda each: -math.prod(each.shape))]
+            known = [
+                repr(each.path)
+                for each in sorted(variables.values(), key=lambda each: -math.prod(each.shape))
+            ]
             raise ValueError(f"{name} names {path!r}, but the variables are {_listing(known)}")
         found[variable] = value
     return {variable: value for variable, value in found.items() if value is not None}
@@ -114,13 +136,17 @@ def missing_of(missing: Any, dataset: Dataset, variable: StoredVariable) -> Miss
     """Check the argument ``missing`` for one variable."""
     rule = checked_missing(missing, labels_in(dataset, variable) if is_a(missing, "xarray") else None)
     if rule.is_unlisted:
-        raise ValueError("missing='unlisted' applies only to sparse data and tables; this input lists every cell")
+        raise ValueError(
+            "missing='unlisted' applies only to sparse data and tables; this input lists every cell"
+        )
     if rule and not variable.conventions:
         raise TypeError(f"missing applies to numbers, not to cells of type {variable.values.dtype}")
     return rule.fitted_to(variable.shape)
 
 
-def _taking(plain: dict[str, Any], dataset: Dataset, named: Mapping[StoredVariable, Any]) -> list[StoredVariable]:
+def _taking(
+    plain: dict[str, Any], dataset: Dataset, named: Mapping[StoredVariable, Any]
+) -> list[StoredVariable]:
     """Return the variables to which a goal without names applies."""
     ((name, goal),) = plain.items()
     mains, is_exact = main_variables(dataset), not _varies(goal) and name == "max_error" and not goal
@@ -135,7 +161,9 @@ def _taking(plain: dict[str, Any], dataset: Dataset, named: Mapping[StoredVariab
             f"--{name.replace('_', '-')} {rest[0].path}={shown},{rest[1].path}={shown}; or set key to take only one"
         )
     # Among several variables, plain integers are classes, flags or counts.
-    is_measured = [each.conventions and (each.conventions.dtype.kind in "fc" or each.conventions.unpack) for each in rest]
+    is_measured = [
+        each.conventions and (each.conventions.dtype.kind in "fc" or each.conventions.unpack) for each in rest
+    ]
     return [each for each, fits in zip(rest, is_measured, strict=True) if fits or is_exact or len(mains) == 1]
 
 
@@ -144,7 +172,7 @@ def _listing(items: list[str]) -> str:
 
 
 def _varies(goal: Any) -> bool:
-    return isinstance(goal, list | tuple) or hasattr(goal, "__array__") and not isinstance(goal, np.generic)
+    return isinstance(goal, list | tuple) or (hasattr(goal, "__array__") and not isinstance(goal, np.generic))
 
 
 def _target(goals: dict[str, Any], bounds: Any, shape: Sequence[int | None], labels: Labels | None) -> Target:
@@ -156,7 +184,9 @@ def _target(goals: dict[str, Any], bounds: Any, shape: Sequence[int | None], lab
     if limits.dtype.kind not in "iuf" or not (np.isfinite(limits) & (limits >= 0)).all():
         raise ValueError("max_error must hold finite numbers of at least 0")
     limits = limits.astype(float)[(None,) * max(len(shape) - limits.ndim, 0)]
-    if limits.ndim > len(shape) or any(own != 1 and n not in (own, None) for own, n in zip(limits.shape, shape, strict=True)):
+    if limits.ndim > len(shape) or any(
+        own != 1 and n not in (own, None) for own, n in zip(limits.shape, shape, strict=True)
+    ):
         raise ValueError(
             f"max_error has shape {np.shape(given)}, which does not broadcast to the data's shape {tuple(shape)}; "
             "give it axes of length 1, as in limits[:, None, None], or pass a DataArray"
@@ -185,7 +215,9 @@ def _sides(chunks: Any, dims: Sequence[Any], shape: Sequence[int | None]) -> tup
     elif isinstance(chunks, Integral):
         chunks = [chunks] * len(shape)
     elif not isinstance(chunks, list | tuple):
-        raise TypeError(f"chunks must be a length for each axis, or a dict of them by dimension, not {chunks!r}")
+        raise TypeError(
+            f"chunks must be a length for each axis, or a dict of them by dimension, not {chunks!r}"
+        )
     if len(chunks) != len(shape):
         raise ValueError(f"chunks has {len(chunks)} lengths, but the shape is {tuple(shape)}")
     sides = tuple(

@@ -5,7 +5,7 @@ import posixpath
 from typing import Any
 
 from sketchtt._support.printable import printable_errors
-from sketchtt.io.saved import read_stt
+from sketchtt.io.stt_datasets import read_stt
 from sketchtt.io.to_xarray import open_groups
 
 

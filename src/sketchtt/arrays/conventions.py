@@ -12,10 +12,10 @@ import numpy as np
 
 from sketchtt.arrays.kinds import value_dtype
 
-_FILL_NAMES = ("_FillValue", "missing_value", "nodata", "nodatavals")
+FILL_NAMES = ("_FillValue", "missing_value", "nodata", "nodatavals")
 RANGE_NAMES = ("valid_range", "valid_min", "valid_max")
 PACKING = {"scale_factor": 1, "add_offset": 0}
-GAP_NAMES = (*_FILL_NAMES, *RANGE_NAMES)
+GAP_NAMES = (*FILL_NAMES, *RANGE_NAMES)
 ATTRIBUTES = (*GAP_NAMES, *PACKING, "_Unsigned")
 # What NetCDF leaves in unwritten cells. Every value of a single byte counts as data.
 DEFAULT_FILLS = {"f4": 15 * 2.0**119, "f8": 15 * 2.0**119, "i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63}
@@ -68,7 +68,7 @@ def parse_conventions(
         return Conventions(dtype, has_nan=is_netcdf, stored=stored)
     fills = [
         (value, f"equals its {name} ({value!s})")
-        for name in _FILL_NAMES
+        for name in FILL_NAMES
         for value in numbers_in(attributes.get(name), dtype)
     ]
     if is_netcdf and "_FillValue" not in attributes and dtype == stored and dtype.str[1:] in DEFAULT_FILLS:

@@ -21,8 +21,18 @@ from sketchtt.train.gaps.gap_map import GapMap
 def describe(data: Any, gaps: GapMap | None = None) -> Facts:
     """Describe anything that a file may hold, without reading an array's cells. `gaps` are a train's."""
     if isinstance(data, CompressedDataset):
-        errors = {path: {"max_error": each.max_error, "rmse": each.rmse} for path, each in data.items() if each.max_error}
-        return {"kind": "dataset", "bytes": data.nbytes, "ratio": data.ratio, "variables": len(data), "approximate": errors}
+        errors = {
+            path: {"max_error": each.max_error, "rmse": each.rmse}
+            for path, each in data.items()
+            if each.max_error
+        }
+        return {
+            "kind": "dataset",
+            "bytes": data.nbytes,
+            "ratio": data.ratio,
+            "variables": len(data),
+            "approximate": errors,
+        }
     shape = tuple(None if length is None else int(length) for length in data.shape)
     common = {"shape": shape, "dtype": np.dtype(data.dtype).name}
     if isinstance(data, TensorTrain):

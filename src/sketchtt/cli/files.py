@@ -28,7 +28,13 @@ from sketchtt.train import TensorTrain, TrainMatrix
 
 Saved = TypeVar("Saved", TensorTrain, Sketch)
 
-_KINDS = {TensorTrain: "train", TrainMatrix: "matrix", Sketch: "sketch", Compressed: "compressed array", CompressedDataset: "compressed data set"}
+_KINDS = {
+    TensorTrain: "train",
+    TrainMatrix: "matrix",
+    Sketch: "sketch",
+    Compressed: "compressed array",
+    CompressedDataset: "compressed data set",
+}
 # Names that promise a format, besides those by which a reader is chosen.
 _OTHER_SUFFIXES = (".stt", ".zarr", ".csv", ".tsv", ".tns", ".mtx", ".txt", ".hdr", ".img", ".gz")
 

@@ -31,7 +31,9 @@ class Parser(ArgumentParser):
 class Merging(Action):
     """An option that names variables may be repeated."""
 
-    def __call__(self, parser: ArgumentParser, args: Namespace, value: Any, option: str | None = None) -> None:
+    def __call__(
+        self, parser: ArgumentParser, args: Namespace, value: Any, option: str | None = None
+    ) -> None:
         earlier = getattr(args, self.dest)
         if earlier is not None and isinstance(earlier, dict) != isinstance(value, dict):
             parser.error(f"give {option} either one value, or values for variables by name")

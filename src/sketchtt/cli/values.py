@@ -79,7 +79,9 @@ def _side(text: str) -> int:
     return _within(int(text), int(text) > 0 or int(text) == -1)
 
 
-def by_name(read: Callable[[str], Value], is_listed: bool = True) -> Callable[[str], Value | dict[str, Value]]:
+def by_name(
+    read: Callable[[str], Value], is_listed: bool = True
+) -> Callable[[str], Value | dict[str, Value]]:
     """Also take ``NAME=VALUE``. Several are separated by commas if values are not, and so `is_listed`."""
 
     def either(text: str) -> Value | dict[str, Value]:

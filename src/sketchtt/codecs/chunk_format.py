@@ -108,7 +108,9 @@ def _read_version_1(reader: Reader) -> Chunk:
 
 
 def _read_layer(reader: Reader) -> Layer:
-    container, *more = (part for each in from_bytes(bytes(reader.string()), "a chunk").arrays for part in each.parts)
+    container, *more = (
+        part for each in from_bytes(bytes(reader.string()), "a chunk").arrays for part in each.parts
+    )
     require(not more and container.header.dtype in DTYPES, "a layer is not one array of real numbers")
     return Layer(tuple(reader.count() for _ in container.header.shape), container)
 

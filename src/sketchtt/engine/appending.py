@@ -42,22 +42,30 @@ def steps_of_array(file: File, new: Variable, dim: Any, means: Means) -> Additio
     if new.labels is not None and new.labels != labels:
         raise ValueError("the new data has other labels")
     request = _request(array, axis, Missing())
-    tiles = tiles_of_variable(new, request.chunks if len(getattr(new.values, "shape", shape)) == len(shape) else None, means.reading)
+    tiles = tiles_of_variable(
+        new, request.chunks if len(getattr(new.values, "shape", shape)) == len(shape) else None, means.reading
+    )
     _require_fitting(tiles.shape, shape, axis)
     if tiles.dtype != dtype:
         raise TypeError(f"the new data has the type {tiles.dtype}, not {dtype}")
     return Addition({0: (encode(tiles, request, means), axis)})
 
 
-def steps_of_dataset(file: File, new: Dataset, dim: Any, missing: Mapping[StoredVariable, Missing], means: Means) -> Addition:
+def steps_of_dataset(
+    file: File, new: Dataset, dim: Any, missing: Mapping[StoredVariable, Missing], means: Means
+) -> Addition:
     """Continue the variables that have `dim`. The others must be as they are stored, and are not stored again."""
     stored = dataset_in(file)
     dim, given = _growing_dim(stored, dim), {each.path: each for each in new.variables}
     if extra := sorted(given.keys() - {each.path for each in stored.variables}):
-        raise ValueError(f"it has no variable {extra[0]!r}, which would be lost; set key, or drop the variable")
+        raise ValueError(
+            f"it has no variable {extra[0]!r}, which would be lost; set key, or drop the variable"
+        )
     if extra := sorted(new.groups.keys() - stored.groups.keys()):
         raise ValueError(f"it has no group {extra[0]!r}, which would be lost")
-    differences = {f"{path}/": differing(group.attrs, stored.groups[path].attrs) for path, group in new.groups.items()}
+    differences = {
+        f"{path}/": differing(group.attrs, stored.groups[path].attrs) for path, group in new.groups.items()
+    }
     growing: dict[int, tuple[StoredVariable, Request, int]] = {}
     for number, old in enumerate(stored.variables):
         if (variable := given.get(old.path)) is None:
@@ -65,24 +73,43 @@ def steps_of_dataset(file: File, new: Dataset, dim: Any, missing: Mapping[Stored
                 raise ValueError(f"the new data lacks the variable {old.path!r}")
             continue
         if variable.dims != old.dims or old.dims.count(dim) > 1:
-            raise ValueError(f"{old.path!r} cannot grow from the dimensions {old.dims} by cells with {variable.dims}")
-        rule, variable = missing.get(variable, Missing()), conformed(variable, new, as_described(old), stored)
+            raise ValueError(
+                f"{old.path!r} cannot grow from the dimensions {old.dims} by cells with {variable.dims}"
+            )
         differences[old.path] = differing(variable.attrs, old.attrs)
+        rule, variable = missing.get(variable, Missing()), conformed(variable, new, as_described(old), stored)
         if dim in old.dims:
             axis = old.dims.index(dim)
             with about(old):
                 _require_fitting(variable.shape, old.shape, axis)
                 growing[number] = variable, _request(old.values.array, axis, rule), axis
         elif fault := compare_cells(variable, old.values.array, rule, means.reading)[1]:
-            raise ValueError(f"the stored {old.path!r} has no dimension {dim!r}, and against the new one it {fault}")
-    _refuse_repeat(file, {number: variable for number, (variable, request, _) in growing.items() if len(variable.dims) == 1 and request.is_exact}, dim)
-    parts = {number: (encode_stored(variable, request, means), axis) for number, (variable, request, axis) in growing.items()}
-    return Addition(parts, differences_to_bytes({path: attrs for path, attrs in differences.items() if attrs}))
+            raise ValueError(
+                f"the stored {old.path!r} has no dimension {dim!r}, and against the new one it {fault}"
+            )
+    _refuse_repeat(
+        file,
+        {
+            number: variable
+            for number, (variable, request, _) in growing.items()
+            if len(variable.dims) == 1 and request.is_exact
+        },
+        dim,
+    )
+    parts = {
+        number: (encode_stored(variable, request, means), axis)
+        for number, (variable, request, axis) in growing.items()
+    }
+    return Addition(
+        parts, differences_to_bytes({path: attrs for path, attrs in differences.items() if attrs})
+    )
 
 
 def _growing_dim(stored: Dataset, dim: Any) -> Any:
     dims = list(dict.fromkeys(dim for each in stored.variables for dim in each.dims))
-    grown = {each.dims[each.values.array.axis] for each in stored.variables if len(each.values.array.parts) > 1}
+    grown = {
+        each.dims[each.values.array.axis] for each in stored.variables if len(each.values.array.parts) > 1
+    }
     usual = grown or {dim for group in stored.groups.values() for dim in group.unlimited if dim in dims}
     if dim is None and len(usual) == 1:
         return usual.pop()
@@ -94,7 +121,9 @@ def _growing_dim(stored: Dataset, dim: Any) -> Any:
 
 
 def _require_fitting(shape: tuple[Any, ...], old: tuple[int, ...], axis: int) -> None:
-    if len(shape) != len(old) or any(k != axis and n != m for k, (n, m) in enumerate(zip(shape, old, strict=True))):
+    if len(shape) != len(old) or any(
+        k != axis and n != m for k, (n, m) in enumerate(zip(shape, old, strict=True))
+    ):
         wanted = ", ".join("any" if k == axis else str(length) for k, length in enumerate(old))
         raise ValueError(f"the new data has the shape {shape}, not ({wanted})")
 
@@ -111,7 +140,9 @@ def _request(array: Joined, axis: int, missing: Missing) -> Request:
 
 def _refuse_repeat(file: File, labels: Mapping[int, StoredVariable], dim: Any) -> None:
     """After a kill the same command is run again, though it may have succeeded."""
-    if not any(each.name == dim for each in labels.values()) or not all(each.shape[0] for each in labels.values()):
+    if not any(each.name == dim for each in labels.values()) or not all(
+        each.shape[0] for each in labels.values()
+    ):
         return
     is_held: Any = True
     for number, variable in labels.items():

@@ -57,7 +57,11 @@ class Differences(NamedTuple):
             "tol": target.value * self.norm / math.sqrt(self.known or 1),
             "psnr": target.rmse_at(full_scale(dtype) or self.peak) if target.measure == "psnr" else 0,
         }.get(target.measure or "", math.inf)
-        return f"has an RMSE of {self.rmse:.6g}, where {target} allows {allowed:.6g}" if self.rmse > allowed else None
+        return (
+            f"has an RMSE of {self.rmse:.6g}, where {target} allows {allowed:.6g}"
+            if self.rmse > allowed
+            else None
+        )
 
 
 def compared(tiles: Tiles, reader: TileReader, target: Target, reading: Reading) -> Differences:
@@ -75,7 +79,9 @@ def compared(tiles: Tiles, reader: TileReader, target: Target, reading: Reading)
         for box in tile(given.cells.shape, _PIECE_CELLS):
             start = [a + b for a, b in zip(corner, box_offset(box), strict=False)]
             own = target.within(start, given.cells[box].shape)
-            found = found.joined(_of_piece(given.cells[box], is_gap[box], back[box], own, tiles.conventions, start))
+            found = found.joined(
+                _of_piece(given.cells[box], is_gap[box], back[box], own, tiles.conventions, start)
+            )
         return given.cells.size, found
 
     total, count = Differences(), 0
@@ -89,7 +95,12 @@ def compared(tiles: Tiles, reader: TileReader, target: Target, reading: Reading)
 
 
 def _of_piece(
-    given: np.ndarray, is_marked: np.ndarray, stored: Any, target: Target, conventions: Conventions | None, start: list[int]
+    given: np.ndarray,
+    is_marked: np.ndarray,
+    stored: Any,
+    target: Target,
+    conventions: Conventions | None,
+    start: list[int],
 ) -> Differences:
     back, is_lost = stored.data, stored.mask
     is_same, found = _same_bits(given, back), Differences()
@@ -99,7 +110,9 @@ def _of_piece(
         is_fill, is_fill_now = _fills(given, conventions), _fills(back, conventions)
         is_known = ~(is_marked | is_fill | is_lost | is_fill_now) & np.isfinite(given) & np.isfinite(back)
         # What has no error to measure must have its old bits, or be a gap where there was one.
-        is_wrong = ~is_known & np.where(is_lost | is_marked, (is_marked | is_fill) != (is_lost | is_fill_now), ~is_same)
+        is_wrong = ~is_known & np.where(
+            is_lost | is_marked, (is_marked | is_fill) != (is_lost | is_fill_now), ~is_same
+        )
         if target.value or not is_same.all():
             found, is_beyond = _errors(given, back, is_known, target, conventions)
             is_wrong |= is_known & (is_beyond if target.value else ~is_same)
@@ -118,7 +131,9 @@ def _errors(
             given, back = conventions.unpack(given), conventions.unpack(back)
         if given.dtype.kind in "iu":
             # A difference of long integers is exact only among themselves.
-            apart = (np.maximum(given, back) - np.minimum(given, back)).view(f"u{given.itemsize}").astype(float)
+            apart = (
+                (np.maximum(given, back) - np.minimum(given, back)).view(f"u{given.itemsize}").astype(float)
+            )
         else:
             apart = np.abs(np.subtract(given, back, dtype=np.promote_types(given.dtype, float)))
         sizes = np.abs(given.astype(np.promote_types(given.dtype, float)))
@@ -137,6 +152,8 @@ def _fills(cells: np.ndarray, conventions: Conventions | None) -> np.ndarray:
 
 def _same_bits(given: np.ndarray, back: np.ndarray) -> np.ndarray:
     if given.dtype.hasobject:
-        return np.frompyfunc(lambda a, b: a == b if type(a) is type(b) is str else are_equal(a, b), 2, 1)(given, back).astype(bool)
+        return np.frompyfunc(lambda a, b: a == b if type(a) is type(b) is str else are_equal(a, b), 2, 1)(
+            given, back
+        ).astype(bool)
     bits = f"u{given.itemsize}" if given.itemsize in (1, 2, 4, 8) else f"V{given.itemsize}"
     return np.asarray(given.view(bits) == back.view(bits))

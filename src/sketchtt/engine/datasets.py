@@ -38,23 +38,33 @@ def encode_dataset(
 ) -> File:
     """Return the file of all the variables. If they `shares_ratio`, it is the whole file that has it."""
     description = description_of(dataset)
-    by_ratio = [each for each, request in requests.items() if request.target.measure == "ratio" and shares_ratio]
+    by_ratio = [
+        each for each, request in requests.items() if request.target.measure == "ratio" and shares_ratio
+    ]
     last = set(by_ratio)
-    done = {each: encode_stored(each, requests[each], means) for each in dataset.variables if each not in last}
+    done = {
+        each: encode_stored(each, requests[each], means) for each in dataset.variables if each not in last
+    }
     others = len(description) + _FIELD_BYTES + sum(each.nbytes - ROOT_BYTES for each in done.values())
     plain = sum(map(plain_bytes, by_ratio))
     for each in by_ratio:
-        done[each] = encode_stored(each, requests[each], means, -(-others * plain_bytes(each) // max(plain, 1)))
+        done[each] = encode_stored(
+            each, requests[each], means, -(-others * plain_bytes(each) // max(plain, 1))
+        )
     return file_of([Joined((done[each],)) for each in dataset.variables], [description])
 
 
-def encode_stored(variable: StoredVariable, request: Request, means: Means, other_bytes: int = 0) -> Container:
+def encode_stored(
+    variable: StoredVariable, request: Request, means: Means, other_bytes: int = 0
+) -> Container:
     with about(variable):
         return encode(stored_tiles(variable, request, means.reading), request, means, other_bytes)
 
 
 def stored_tiles(variable: StoredVariable, request: Request, reading: Reading) -> Tiles:
-    return tiles_of_stored(variable, _in_stored_units(request.missing, variable.conventions), request.chunks, reading)
+    return tiles_of_stored(
+        variable, _in_stored_units(request.missing, variable.conventions), request.chunks, reading
+    )
 
 
 def plain_bytes(variable: StoredVariable) -> int:
@@ -78,5 +88,9 @@ def _in_stored_units(missing: Missing, conventions: Conventions | None) -> Missi
     packing = PACKING | dict(conventions.packing)
     packed = (missing.value - float(packing["add_offset"])) / float(packing["scale_factor"])
     with np.errstate(all="ignore"):
-        cell = np.array([packed if conventions.dtype.kind == "f" else np.rint(packed)]).astype(conventions.dtype)
-    return replace(missing, value=None if missing.gaps_of(conventions.unpack(cell), (0,)) is None else cell[0])
+        cell = np.array([packed if conventions.dtype.kind == "f" else np.rint(packed)]).astype(
+            conventions.dtype
+        )
+    return replace(
+        missing, value=None if missing.gaps_of(conventions.unpack(cell), (0,)) is None else cell[0]
+    )

@@ -17,7 +17,7 @@ from sketchtt.coding.cell_encoder import encode_cells, real_parts
 from sketchtt.coding.curves import Curve, curves_of
 from sketchtt.coding.marking import with_wild_values_marked
 from sketchtt.coding.original import Original
-from sketchtt.coding.settings import Effort, held_in
+from sketchtt.coding.settings import Effort
 from sketchtt.coding.tile_encoder import EncodedTile
 from sketchtt.engine.cautions import warn_above_spread
 from sketchtt.engine.ratio import within_ratio
@@ -57,13 +57,13 @@ def encode(tiles: Tiles, request: Request, means: Means, other_bytes: int = 0) -
     target, dtype = request.target, tiles.value_dtype
 
     def encoded(aim: Target) -> Container:
-        if aim.has_range and dtype.kind == "c":
-            raise TypeError("bounds do not apply to complex data")
-        container, totals = encode_tiles(tiles, held_in(dtype, aim) if aim.has_range else aim, means)
+        container, totals = encode_tiles(tiles, aim, means)
         header, recorded = container.header, target
         if target.measure == "ratio":
             # Later steps cannot be held to a ratio, but they can be held to its error.
-            recorded = target.as_rmse(max(aim.value, header.rmse / _RMSE_MARGIN)) if header.max_error else EXACT
+            recorded = (
+                target.as_rmse(max(aim.value, header.rmse / _RMSE_MARGIN)) if header.max_error else EXACT
+            )
         header = header._replace(request=request_bytes(request._replace(target=recorded), totals))
         return replace(container, header=header)
 
@@ -141,7 +141,9 @@ class Done(NamedTuple):
     tile: EncodedTile
 
 
-def encode_placed(placed: Placed, sides: tuple[int, ...], target: Target, effort: Effort, conventions: Conventions | None) -> Done:
+def encode_placed(
+    placed: Placed, sides: tuple[int, ...], target: Target, effort: Effort, conventions: Conventions | None
+) -> Done:
     """Encode one tile of a grid whose whole tiles have these `sides`."""
     place, tile = placed
     own = target.within([i * side for i, side in zip(place, sides, strict=False)], tile.cells.shape)
@@ -177,7 +179,9 @@ def encode_tiles(tiles: Tiles, target: Target, means: Means) -> tuple[Container,
             progress.advance(math.prod(sides))
     relative = errors.size / values.size if values.size else math.inf if errors.size else 0.0
     sides = tuple(min(side, max(length, 1)) for side, length in zip(tiling.tile, shape, strict=False))
-    header = Header(shape, tiles.dtype, sides, has_gaps, relative, errors.size, errors.peak, has_fills=has_fills)
+    header = Header(
+        shape, tiles.dtype, sides, has_gaps, relative, errors.size, errors.peak, has_fills=has_fills
+    )
     return Container(header, entries, store), Totals(math.prod(shape) - values.known, values.size)
 
 

@@ -45,14 +45,20 @@ def within_ratio(
     while True:
         tried = encode(spread * 2**-precision)
         size = tried.nbytes + other_bytes
-        fixed = min(other_bytes + rules.fixed_bytes, allowed - min(allowed / 2, rules.fixed_bytes), size - tried.nbytes / 2)
+        fixed = min(
+            other_bytes + rules.fixed_bytes,
+            allowed - min(allowed / 2, rules.fixed_bytes),
+            size - tried.nbytes / 2,
+        )
         tries.append(_Try(precision, size, math.log((size - fixed) / (allowed - fixed))))
         if size <= allowed and (best is None or tried.header.rmse < best.header.rmse):
             best = tried
         if best is None and (precision == precisions[0] or not spread):
             fewest = min(each.size for each in tries)
             raise _out_of_reach(ratio, plain_bytes, fewest, other_bytes)
-        is_near = best and (best.nbytes >= (1 - rules.slack) * (allowed - other_bytes) or not best.header.rmse)
+        is_near = best and (
+            best.nbytes >= (1 - rules.slack) * (allowed - other_bytes) or not best.header.rmse
+        )
         if best and (is_near or len(tries) >= rules.tries):
             return best
         precision = _next_precision(tries, precisions, foreseen, allowed, ratio)

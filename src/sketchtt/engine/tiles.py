@@ -68,7 +68,12 @@ def tiles_of_stored(variable: StoredVariable, missing: Missing, chunks: Chunks, 
     """Cut up a variable of a data set. Its cells keep their bits, in a type that can be coded."""
     cells, shape = coded_cells(variable), variable.shape
     if cells.dtype.kind in "biufc" and math.prod(shape) > tuning.Tiles.smallest_tile_cells:
-        return tiles_of_variable(Variable(cells, missing=missing), chunks, reading, variable.conventions or Conventions(cells.dtype))
+        return tiles_of_variable(
+            Variable(cells, missing=missing),
+            chunks,
+            reading,
+            variable.conventions or Conventions(cells.dtype),
+        )
     # Only numbers have sources, and few numbers need none.
     cell_bytes = tuning.Tiles.object_bytes if cells.dtype.hasobject else cells.dtype.itemsize
     budget = (reading.memory or 1 << 29) // max(cell_bytes // 4, 1)
@@ -79,12 +84,19 @@ def tiles_of_stored(variable: StoredVariable, missing: Missing, chunks: Chunks, 
         for place, box, _ in boxes if shape else [((), (), ())]:
             block = np.asanyarray(cells[box] if box else cells[...])
             gaps = missing.gaps_of(block, box_offset(box))
-            yield place, Tile(np.atleast_1d(np.asarray(block)), [] if gaps is None else [Mark(np.atleast_1d(gaps))])
+            yield (
+                place,
+                Tile(np.atleast_1d(np.asarray(block)), [] if gaps is None else [Mark(np.atleast_1d(gaps))]),
+            )
 
-    return Tiles(shape, cells.dtype, tiling, read, variable.conventions if cells.dtype.kind in "biufc" else None)
+    return Tiles(
+        shape, cells.dtype, tiling, read, variable.conventions if cells.dtype.kind in "biufc" else None
+    )
 
 
-def tiles_of_variable(variable: Variable, chunks: Chunks, reading: Reading, stored: Conventions | None = None) -> Tiles:
+def tiles_of_variable(
+    variable: Variable, chunks: Chunks, reading: Reading, stored: Conventions | None = None
+) -> Tiles:
     """Cut up any input as its blocks arrive. A single tile is read only once.
 
     If the values are `stored` numbers with those conventions, they need not be finite.
@@ -98,7 +110,9 @@ def tiles_of_variable(variable: Variable, chunks: Chunks, reading: Reading, stor
     variable = variable._replace(values=data.reshape(1)) if is_scalar else variable
     budget = reading.memory or (_free_memory(data.size) if is_array else default_budget())
     # Small blocks leave the budget to the tiles.
-    source: Any = open_source(variable, None if is_array else max(budget // 4, 1), reading.workers, reading.progress)
+    source: Any = open_source(
+        variable, None if is_array else max(budget // 4, 1), reading.workers, reading.progress
+    )
     shape, blocks = source.shape, source.blocks()
     first = next(blocks)
     # The block that shows the type is put back, and dropped once the first pass has gone beyond it.

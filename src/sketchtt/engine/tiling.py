@@ -23,7 +23,13 @@ class Tiling(NamedTuple):
     has_views: bool
 
 
-def plan_tiles(shape: Sequence[int | None], itemsize: int, memory: int, arrival: Arrival | None, chunks: Sequence[int | None] | None = None) -> Tiling:
+def plan_tiles(
+    shape: Sequence[int | None],
+    itemsize: int,
+    memory: int,
+    arrival: Arrival | None,
+    chunks: Sequence[int | None] | None = None,
+) -> Tiling:
     """Cut data into tiles that are as near to cubes as `memory` allows. A stream has ``None`` in its shape.
 
     Data with an `arrival` is read once, so a tile waits in memory until its last block has come. Half of

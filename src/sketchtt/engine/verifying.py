@@ -3,10 +3,8 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from sketchtt._support.printable import printable
 from sketchtt.arrays import Missing
@@ -62,15 +60,23 @@ def request_of(array: Joined) -> Request:
     return request_in(array.parts[0]) or Request(Target("max_error", array.header.max_error))
 
 
-def verify_array(original: Variable, reader: TileReader, name: str, problems: list[str], reading: Reading) -> Verification:
+def verify_array(
+    original: Variable, reader: TileReader, name: str, problems: list[str], reading: Reading
+) -> Verification:
     """Compare an input that is one array with what `reader` gives, and add to the `problems`."""
-    tiles = tiles_of_variable(original, reader.chunks if len(reader.chunks) == len(getattr(original.values, "shape", ())) else None, reading)
+    tiles = tiles_of_variable(
+        original,
+        reader.chunks if len(reader.chunks) == len(getattr(original.values, "shape", ())) else None,
+        reading,
+    )
     found, fault = _compare(tiles, reader, reading)
     return _report([*problems, f"{name} {fault}"] if fault else problems, {name: found} if found else {})
 
 
 def _compare(tiles: Tiles, reader: TileReader, reading: Reading) -> tuple[Differences | None, str | None]:
-    if len(tiles.shape) != len(reader.shape) or any(n not in (None, m) for n, m in zip(tiles.shape, reader.shape, strict=True)):
+    if len(tiles.shape) != len(reader.shape) or any(
+        n not in (None, m) for n, m in zip(tiles.shape, reader.shape, strict=True)
+    ):
         return None, f"has the shape {reader.shape}, not {tiles.shape}"
     if tiles.dtype != reader.known_dtype:
         return None, f"has the type {reader.known_dtype}, not {tiles.dtype}"
@@ -79,18 +85,28 @@ def _compare(tiles: Tiles, reader: TileReader, reading: Reading) -> tuple[Differ
     return found, found.fault(target, tiles.value_dtype)
 
 
-def compare_cells(given: StoredVariable, array: Joined, missing: Missing, reading: Reading) -> tuple[Differences | None, str | None]:
+def compare_cells(
+    given: StoredVariable, array: Joined, missing: Missing, reading: Reading
+) -> tuple[Differences | None, str | None]:
     """Return the errors of a variable that has been conformed to the stored one, and any fault."""
     request = request_of(array)
-    request = request._replace(missing=missing or request.missing, chunks=array.header.tile if len(given.shape) == len(array.header.shape) else None)
+    request = request._replace(
+        missing=missing or request.missing,
+        chunks=array.header.tile if len(given.shape) == len(array.header.shape) else None,
+    )
     with about(given):
         return _compare(stored_tiles(given, request, reading), TileReader(array), reading)
 
 
-def verify_dataset(original: Dataset, file: File, missing: Mapping[StoredVariable, Missing], reading: Reading) -> Verification:
+def verify_dataset(
+    original: Dataset, file: File, missing: Mapping[StoredVariable, Missing], reading: Reading
+) -> Verification:
     """Compare a data set with the file, or with the steps of it that came from there."""
     stored = dataset_in(file)
-    reports = (_verify_span(original, stored, file, span, missing, reading) for span in _spans(original, stored, file, reading))
+    reports = (
+        _verify_span(original, stored, file, span, missing, reading)
+        for span in _spans(original, stored, file, reading)
+    )
     first = next(reports)
     return next(filter(None, itertools.chain([first], reports)), first)
 
@@ -98,18 +114,30 @@ def verify_dataset(original: Dataset, file: File, missing: Mapping[StoredVariabl
 def _spans(original: Dataset, stored: Dataset, file: File, reading: Reading) -> list[slice]:
     """Return the runs of segments that are as long as the original, and have its coordinates if any do."""
     given, whole = {each.path: each for each in original.variables}, slice(0, len(file.segments))
-    grown = [(given[each.path], each) for each in stored.variables if len(each.values.array.parts) > 1 and each.path in given and given[each.path].dims == each.dims]
+    grown = [
+        (given[each.path], each)
+        for each in stored.variables
+        if len(each.values.array.parts) > 1 and each.path in given and given[each.path].dims == each.dims
+    ]
     if not grown:
         return [whole]
     array = grown[0][1].values.array
     ends, length = {edge: number for number, edge in enumerate(array.edges)}, grown[0][0].shape[array.axis]
-    spans = [slice(first, ends[edge + length]) for first, edge in enumerate(array.edges) if ends.get(edge + length, 0) > first]
+    spans = [
+        slice(first, ends[edge + length])
+        for first, edge in enumerate(array.edges)
+        if ends.get(edge + length, 0) > first
+    ]
     for new, old in (pair for pair in grown if len(pair[0].dims) == 1 and len(spans) > 1):
         try:
             new = conformed(new, original, as_described(old), stored)
         except ValueError:
             continue
-        spans = [span for span in spans if not compare_cells(new, _within(old.values.array, span), Missing(), reading)[1]] or spans[-1:]
+        spans = [
+            span
+            for span in spans
+            if not compare_cells(new, _within(old.values.array, span), Missing(), reading)[1]
+        ] or spans[-1:]
     return spans[::-1] or [whole]
 
 
@@ -118,12 +146,19 @@ def _within(array: Joined, span: slice) -> Joined:
 
 
 def _verify_span(
-    original: Dataset, stored: Dataset, file: File, span: slice, missing: Mapping[StoredVariable, Missing], reading: Reading
+    original: Dataset,
+    stored: Dataset,
+    file: File,
+    span: slice,
+    missing: Mapping[StoredVariable, Missing],
+    reading: Reading,
 ) -> Verification:
     own = differences_in(file.descriptions[span.start]) if span.start else {}
     written = cf_encoded(stored) if original.format.startswith("NETCDF") else stored
-    problems, found = list(_faults_of_groups(original, written, own, span.stop - span.start < len(file.segments))), {}
-    variables = {each.path: (each, shown) for each, shown in zip(stored.variables, written.variables, strict=False)}
+    problems, found = list(_faults_of_groups(original, written, own)), {}
+    variables = {
+        each.path: (each, shown) for each, shown in zip(stored.variables, written.variables, strict=False)
+    }
     for given in original.variables:
         if given.path not in variables:
             problems.append(f"{given.path!r} is absent")
@@ -136,15 +171,18 @@ def _verify_span(
         except ValueError as error:
             problems.append(str(error))
             continue
-        attrs = given.attrs if span.stop - span.start == len(file.segments) else new.attrs
-        problems += _faults_of_attributes(attrs, old.attrs | shown.attrs | own.get(given.path, {}), repr(given.path))
-        errors, fault = compare_cells(new, _within(old.values.array, span), missing.get(given, Missing()), reading)
+        problems += _faults_of_attributes(
+            given.attrs, old.attrs | shown.attrs | own.get(given.path, {}), repr(given.path)
+        )
+        errors, fault = compare_cells(
+            new, _within(old.values.array, span), missing.get(given, Missing()), reading
+        )
         problems += [f"{given.path!r} {fault}"] if fault else []
         found |= {given.path: errors} if errors else {}
     return _report(problems, found)
 
 
-def _faults_of_groups(original: Dataset, stored: Dataset, own: Mapping[str, Any], is_piece: bool) -> Iterator[str]:
+def _faults_of_groups(original: Dataset, stored: Dataset, own: Mapping[str, Any]) -> Iterator[str]:
     used = {(original.owner_of(each.group, dim), dim) for each in original.variables for dim in each.dims}
     for path, group in original.groups.items():
         subject = f"the group {path!r}" if path else "the file"
@@ -166,4 +204,8 @@ def _faults_of_attributes(given: Mapping[str, Any], kept: Mapping[str, Any], sub
 
 def differing(given: Mapping[Any, Any], kept: Mapping[str, Any]) -> dict[str, Any]:
     """Return the attributes that were not `kept`."""
-    return {str(name): value for name, value in given.items() if str(name) not in kept or not are_equal(value, kept[str(name)])}
+    return {
+        str(name): value
+        for name, value in given.items()
+        if str(name) not in kept or not are_equal(value, kept[str(name)])
+    }

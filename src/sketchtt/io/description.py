@@ -27,7 +27,15 @@ def description_of(dataset: Dataset) -> bytes:
         for path, group in dataset.groups.items()
     ]
     variables = [
-        [each.group, each.name, each.dims, _descr(each.values.dtype), each.attrs, each.encoding, _listed(each.conventions)]
+        [
+            each.group,
+            each.name,
+            each.dims,
+            _descr(each.values.dtype),
+            each.attrs,
+            each.encoding,
+            _listed(each.conventions),
+        ]
         for each in dataset.variables
     ]
     return _to_bytes([VERSION, dataset.format, dataset.main, groups, variables])
@@ -57,7 +65,14 @@ def _descr(dtype: Any) -> Any:
 def _dtype(descr: Any) -> np.dtype:
     if isinstance(descr, dict):
         names, formats, offsets = zip(*descr["fields"], strict=True)
-        return np.dtype({"names": names, "formats": [*map(_dtype, formats)], "offsets": offsets, "itemsize": descr["itemsize"]})
+        return np.dtype(
+            {
+                "names": names,
+                "formats": [*map(_dtype, formats)],
+                "offsets": offsets,
+                "itemsize": descr["itemsize"],
+            }
+        )
     return np.dtype((_dtype(descr[0]), descr[1])) if isinstance(descr, tuple) else np.dtype(str(descr))
 
 
@@ -70,9 +85,14 @@ def _listed(conventions: Conventions | None) -> list[Any] | None:
     return [dtype.str, gaps, conventions.has_nan, conventions.fills, conventions.packing, unpacked_type]
 
 
-def _conventions(dtype: str, gaps: Any, has_nan: bool, fills: Any, packing: Any, unpacked_type: Any) -> Conventions:
+def _conventions(
+    dtype: str, gaps: Any, has_nan: bool, fills: Any, packing: Any, unpacked_type: Any
+) -> Conventions:
     numbers = [*(value for _, value in gaps), *fills, *packing.values()]
-    require(all(np.asarray(each).dtype.kind in "biufc" and not np.ndim(each) for each in numbers), "a convention is no number")
+    require(
+        all(np.asarray(each).dtype.kind in "biufc" and not np.ndim(each) for each in numbers),
+        "a convention is no number",
+    )
     return Conventions(
         _dtype(dtype),
         tuple(Gap(_TESTS[test], value, "is a gap") for test, value in gaps),
@@ -92,13 +112,17 @@ def described(data: bytes, fill: Filler) -> Dataset:
         }
         variables = []
         for number, (group, name, dims, dtype, attrs, encoding, own) in enumerate(listed_variables):
-            variable = StoredVariable(name, tuple(dims), None, dict(attrs), dict(encoding), own and _conventions(*own), group)
+            variable = StoredVariable(
+                name, tuple(dims), None, dict(attrs), dict(encoding), own and _conventions(*own), group
+            )
             variables.append(fill(number, variable, _dtype(dtype)))
         dataset = Dataset(tuple(variables), groups, str(form), main)
         for variable in variables:
             for dim, length in zip(variable.dims, variable.shape, strict=True):
                 groups[dataset.owner_of(variable.group, dim)].dims[dim] = length
-        require("" in groups and main in (None, *(each.path for each in variables)), "its data set is not whole")
+        require(
+            "" in groups and main in (None, *(each.path for each in variables)), "its data set is not whole"
+        )
         return dataset
 
 

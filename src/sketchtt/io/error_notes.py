@@ -21,7 +21,13 @@ def with_error_notes(dataset: Dataset, file: File) -> Dataset:
         appended = [differences_in(description) for description in file.descriptions[1:]]
     root = dataset.groups[""]
     if any(appended):
-        text = json.dumps(appended, ensure_ascii=False, default=lambda value: np.asarray(value).tolist() if isinstance(value, np.ndarray | np.number) else str(value))
+        text = json.dumps(
+            appended,
+            ensure_ascii=False,
+            default=lambda value: (
+                np.asarray(value).tolist() if isinstance(value, np.ndarray | np.number) else str(value)
+            ),
+        )
         root = replace(root, attrs=_added(root.attrs, "sketchtt_appended_attributes", text))
     return replace(dataset, variables=variables, groups=dataset.groups | {"": root})
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,15 +16,18 @@ from sketchtt._support.printable import printable_errors
 from sketchtt.arrays import Conventions, DecodedArray, Missing, is_a
 from sketchtt.arrays.kinds import SEQUENCES
 from sketchtt.arrays.libraries import conventions_of
-from sketchtt.io.cf_roles import choose_variable
-from sketchtt.io.dispatch import read_file
-from sketchtt.io.from_xarray import dataset_of_groups
+from sketchtt.io.cf_roles import choose_variable, only
+from sketchtt.io.dataset import Dataset
+from sketchtt.io.dispatch import read_dataset, read_file
+from sketchtt.io.from_xarray import dataset_of_groups, dataset_of_xarray
 from sketchtt.io.missing import checked_missing
 from sketchtt.io.saved import is_saved, read_saved
+from sketchtt.io.stt_datasets import dataset_in
 from sketchtt.io.variable import Slices, Variable
 from sketchtt.labels.with_xarray import labels_of
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.sparse_tensor import SparseTensor, as_sparse
+from sketchtt.stt.file import File, is_stt, open_file
 from sketchtt.train import TensorTrain
 from sketchtt.train.gaps.gap_map import Blanked
 
@@ -66,13 +69,39 @@ def read_variable(data: Any, **read_options: Any) -> Variable:
     elif is_a(data, "xarray", "Dataset") and options.keys() <= {"key"}:
         name = _variable_of(data, options.get("key"))
         return Variable(data[name], labels_of(data[name], data.attrs))
+    if is_path and options.keys() <= {"key"}:
+        return read_saved(data, **options)
     if options:
         raise ValueError(f"{next(iter(options))} applies only to the path of a data file")
-    if is_path:
-        return read_saved(data)
     if isinstance(data, Variable):
         return data
-    return Variable(data, labels_of(data), file=data.stored_file if isinstance(data, DecodedArray) else None)
+    return Variable(data, labels_of(data))
+
+
+@printable_errors()
+def open_dataset(data: Any, options: Mapping[str, Any]) -> Dataset | None:
+    """Open all that `data` holds, as it is stored, or return ``None`` if `open_variable` loses nothing of it.
+
+    With the option ``key``, the other main variables are left out.
+    """
+    if type(data) is np.ndarray or "axis" in (options := _given(dict(options))):
+        return None
+    key, is_path = options.get("key"), isinstance(data, str | os.PathLike)
+
+    def selected(dataset: Dataset) -> Dataset:
+        return dataset if key is None else only(dataset, choose_variable(dataset, key))
+
+    if is_path and not is_saved(data):
+        dataset = read_dataset(data, options)
+        return dataset if dataset is None or dataset.main else selected(dataset)
+    if options.keys() - {"key"}:
+        return None
+    if is_a(data, "xarray", "Dataset", "DataTree") or (is_a(data, "xarray", "DataArray") and key is None):
+        return dataset_of_xarray(data, selected)
+    if isinstance(data, DecodedArray) and data.stored_file and key is None:
+        return only(data.stored_file, next(v for v in data.stored_file.variables if v.values is data.stored))
+    file = open_file(data) if is_path and is_stt(data) else data
+    return selected(dataset_in(file)) if isinstance(file, File) and file.descriptions[0] else None
 
 
 def as_dense(variable: Variable) -> Variable:

@@ -79,7 +79,10 @@ def labels_of_array(file: File) -> Labels | None:
 def _with_values(file: File, number: int, variable: StoredVariable, dtype: np.dtype) -> StoredVariable:
     """Cells that the user declared missing get a fill value that every reader will know."""
     header, conventions, attrs, fill = file.arrays[number].header, variable.conventions, variable.attrs, None
-    require((dtype.itemsize, dtype.hasobject) == (header.dtype.itemsize, header.dtype.hasobject), "a variable has two types")
+    require(
+        (dtype.itemsize, dtype.hasobject) == (header.dtype.itemsize, header.dtype.hasobject),
+        "a variable has two types",
+    )
     if header.has_gaps and conventions:
         is_declared = any(name in attrs for name in FILL_NAMES)
         equal = [gap.value for gap in conventions.gaps if gap.test is np.equal] or conventions.fills
@@ -99,7 +102,11 @@ def as_described(variable: StoredVariable) -> StoredVariable:
     if values.dtype == values.stored_dtype:
         return variable
     conventions = variable.conventions and variable.conventions._replace(dtype=values.array.header.dtype)
-    return replace(variable, values=StoredValues(values.file, values.number, values.stored_dtype, 0), conventions=conventions)
+    return replace(
+        variable,
+        values=StoredValues(values.file, values.number, values.stored_dtype, 0),
+        conventions=conventions,
+    )
 
 
 def has_one_array(file: File) -> bool:

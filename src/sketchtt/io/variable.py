@@ -1,6 +1,6 @@
 """An input, once it has been opened."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from sketchtt.arrays import Conventions, Missing
@@ -13,19 +13,6 @@ class Slices(NamedTuple):
 
     items: Iterable[Any]
     axis: int
-
-
-class StoredFile(NamedTuple):
-    """Everything in the file or the Dataset from which the variable `name` of the `group` was taken.
-
-    `groups` maps a path, such as ``"/"`` or ``"/model"``, to an xarray Dataset. Those of a file are lazy, and
-    have its numbers and attributes as they were stored. A user's Dataset is held as it is, so what xarray has
-    decoded is noted in each ``encoding``. Only the chosen variable has passed `require_readable`.
-    """
-
-    groups: Mapping[str, Any]
-    group: str
-    name: Any
 
 
 class Variable(NamedTuple):
@@ -43,5 +30,3 @@ class Variable(NamedTuple):
     missing: Missing | None = None
     # How the values were stored, if their container says so. They have been decoded by these already.
     conventions: Conventions | None = None
-    # For NetCDF, a Zarr group from xarray and a Dataset, all that lies beside the values.
-    file: StoredFile | None = None

@@ -27,11 +27,15 @@ def growing(path: str | os.PathLike[str]) -> Iterator[tuple[BinaryIO, File]]:
             fcntl.flock(stream, fcntl.LOCK_EX)
         file = parse(BorrowedStore(stream), printable(name), only_ends=True)
         if not file.segments[0].directory:
-            raise ValueError(f"{name} is in version 1 of the .stt format, which cannot grow; compress its original again")
+            raise ValueError(
+                f"{name} is in version 1 of the .stt format, which cannot grow; compress its original again"
+            )
         yield stream, file
 
 
-def add_segment(stream: BinaryIO, file: File, added: Mapping[int, tuple[Container, int]], description: bytes) -> None:
+def add_segment(
+    stream: BinaryIO, file: File, added: Mapping[int, tuple[Container, int]], description: bytes
+) -> None:
     """Write a container for each of some variables, which continues it along an axis."""
     last = file.segments[-1]
     parts = [Part(each.header, each.entries, number, axis) for number, (each, axis) in sorted(added.items())]

@@ -110,7 +110,11 @@ def _read_segment(store: Store, root: bytes, name: str, is_last: bool) -> tuple[
     previous, first, start = b"", b"", ROOT_BYTES
     if link:
         reader = Reader(link)
-        previous, first, start = bytes(reader.take(ROOT_BYTES)), bytes(reader.take(ROOT_BYTES)), reader.count()
+        previous, first, start = (
+            bytes(reader.take(ROOT_BYTES)),
+            bytes(reader.take(ROOT_BYTES)),
+            reader.count(),
+        )
     reader, parts, end = Reader(records), list[Part](), start
     while reader.left:
         part, end = _read_part(reader, end, None if link else len(parts))

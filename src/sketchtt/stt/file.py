@@ -140,7 +140,9 @@ def _arrays_in(segments: list[Segment], store: Store, name: str) -> list[Joined]
     parts = [[part] for part in first.parts]
     for segment in later:
         growing = [(part.number, part.axis) for part in segment.parts]
-        require(growing == [(part.number, part.axis) for part in later[0].parts], "its segments differ in kind")
+        require(
+            growing == [(part.number, part.axis) for part in later[0].parts], "its segments differ in kind"
+        )
         require(len(dict(growing)) == len(growing), "a segment has a variable twice")
         for part in segment.parts:
             require(part.number < len(parts), "a part continues nothing")

@@ -51,7 +51,11 @@ class TileReader:
         self.has_gaps = (header.has_gaps and fill is None) or (header.has_fills and conventions is not None)
         # That of the known cells, which may be integers that cannot stand beside NaN.
         self.known_dtype = unpack(np.zeros(1, header.dtype)).dtype if unpack else header.dtype
-        self.dtype = wide_type(self.known_dtype) if self.has_gaps and self.known_dtype.kind in "biu" else self.known_dtype
+        self.dtype = (
+            wide_type(self.known_dtype)
+            if self.has_gaps and self.known_dtype.kind in "biu"
+            else self.known_dtype
+        )
         self.dtype = self.dtype if is_corrected else np.promote_types(self.dtype, float)
 
     def __getitem__(self, key: Any) -> Any:

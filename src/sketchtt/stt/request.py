@@ -38,7 +38,12 @@ def request_bytes(request: Request, totals: Totals) -> bytes:
     """Return nothing for a variable that was simply to be kept."""
     target, data = request.target, Writer()
     bounds = (target.low, target.high) if target.has_range else None
-    options = {"bounds": bounds, "limits": target.limits, "missing": request.missing.value, "chunks": request.chunks}
+    options = {
+        "bounds": bounds,
+        "limits": target.limits,
+        "missing": request.missing.value,
+        "chunks": request.chunks,
+    }
     options = {name: value for name, value in options.items() if value is not None}
     if options or request.missing.has_nan or not request.is_exact:
         data.counts(2 * _MEASURES.index(target.measure or "") + request.missing.has_nan)
@@ -66,7 +71,9 @@ def request_in(container: Container) -> Request | None:
             chunks = options.get("chunks") and tuple(side and max(int(side), 1) for side in options["chunks"])
         except (ValueError, TypeError) as error:
             raise CorruptError(f"its goal cannot be read: {error}") from None
-    return Request(target._replace(low=low, high=high, limits=limits), Missing(has_nan, options.get("missing")), chunks)
+    return Request(
+        target._replace(low=low, high=high, limits=limits), Missing(has_nan, options.get("missing")), chunks
+    )
 
 
 def mean_errors(array: Joined) -> tuple[float, float]:
@@ -76,7 +83,9 @@ def mean_errors(array: Joined) -> tuple[float, float]:
         return headers[0].error, headers[0].rmse
     with naming(array.parts[0].name):
         totals = [_read(header.request)[2] for header in headers]
-    known = [max(math.prod(header.shape) - own.unknown, 0) for header, own in zip(headers, totals, strict=True)]
+    known = [
+        max(math.prod(header.shape) - own.unknown, 0) for header, own in zip(headers, totals, strict=True)
+    ]
     weights = np.sqrt(np.divide(known, max(sum(known), 1)))
     rmse = math.hypot(*weights * [header.rmse for header in headers])
     size = math.hypot(*weights * [own.size for own in totals])

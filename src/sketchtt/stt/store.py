@@ -17,7 +17,11 @@ class Store:
     """Bytes that can be appended to, and read by many threads. It closes its file when it is dropped."""
 
     def __init__(self, file: BinaryIO | None = None, most_in_memory: int = IN_MEMORY_BYTES) -> None:
-        self._lock, self.size, self._most_in_memory = threading.Lock(), 0, min(most_in_memory, IN_MEMORY_BYTES)
+        self._lock, self.size, self._most_in_memory = (
+            threading.Lock(),
+            0,
+            min(most_in_memory, IN_MEMORY_BYTES),
+        )
         self._adopt(io.BytesIO() if file is None else file)
 
     def append(self, data: bytes) -> int:

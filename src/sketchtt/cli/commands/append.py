@@ -29,6 +29,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     """Append, and report the size of the file."""
     began = time.perf_counter()
-    append(args.output, args.input, args.dim, effort=args.effort or "default", **files.opening_arguments(args))
+    append(
+        args.output, args.input, args.dim, effort=args.effort or "default", **files.opening_arguments(args)
+    )
     facts = {"bytes": args.output.stat().st_size, "seconds": time.perf_counter() - began}
     report(facts | {"output": str(args.output)}, args.json)

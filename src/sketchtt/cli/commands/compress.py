@@ -52,12 +52,18 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--plot", type=values.output, metavar="FILE", help="also draw the result: PNG, PDF, SVG"
     )
     parser.add_argument(
-        "--chunks", type=values.chunks, metavar="N,N,...", help="the sides of a small file's tiles; or time=73"
+        "--chunks",
+        type=values.chunks,
+        metavar="N,N,...",
+        help="the sides of a small file's tiles; or time=73",
     )
     options.add_effort(parser)
     options.add_json(parser)
     options.add_progress(parser)
-    add = parser.add_argument_group("goal", "Give a rank, one kind of error, or both. For a small file, NAME=VALUE,... sets a goal for each\nvariable, and the others stay exact.").add_argument
+    add = parser.add_argument_group(
+        "goal",
+        "Give a rank, one kind of error, or both. For a small file, NAME=VALUE,... sets a goal for each\nvariable, and the others stay exact.",
+    ).add_argument
     add(
         "--rank",
         type=values.rank,
@@ -66,7 +72,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         "rank is more accurate and larger; together with an error, the highest rank allowed",
     )
     for option, read, metavar, meaning in _GOALS:
-        add(option, type=values.by_name(read, option != "--bounds"), action=options.Merging, metavar=metavar, help=meaning)
+        add(
+            option,
+            type=values.by_name(read, option != "--bounds"),
+            action=options.Merging,
+            metavar=metavar,
+            help=meaning,
+        )
     options.add_missing(parser)
     add = parser.add_argument_group("method (only for a train, and seldom needed)").add_argument
     add("--method", choices=list(METHODS), default="auto", metavar="NAME", help="%(choices)s (default: auto)")
@@ -105,7 +117,9 @@ def _check_stt_options(args: Namespace) -> None:
     if unused:
         raise options.UsageError(f"{unused[0]} applies only to a train, not to an .stt file")
     if not (given := _given(args, "rank", *_STT_GOALS)):
-        raise options.UsageError("give a goal: --max-error, --max-relative-error, --rmse, --tol, --psnr, --ratio or --rank")
+        raise options.UsageError(
+            "give a goal: --max-error, --max-relative-error, --rmse, --tol, --psnr, --ratio or --rank"
+        )
     plain = _given(args, *(name for name in _STT_GOALS if not isinstance(getattr(args, name), dict)))
     if len(rivals := plain if args.rank is None else given) > 1:
         raise options.UsageError(f"give only one of {' and '.join(rivals)} for an .stt file")
@@ -113,7 +127,11 @@ def _check_stt_options(args: Namespace) -> None:
 
 def _write_stt(args: Namespace) -> None:
     files.check_name(args.output, ".stt", "a small file")
-    began, opening, goal = time.perf_counter(), files.opening_arguments(args), options.named(args, *_STT_GOALS)
+    began, opening, goal = (
+        time.perf_counter(),
+        files.opening_arguments(args),
+        options.named(args, *_STT_GOALS),
+    )
     if archive_kind(args.input) == SKETCH_KIND:
         raise ValueError(f"{args.input} is a sketch, which gives only a train; end the output with .npz")
     if args.rank is not None:

@@ -23,7 +23,9 @@ def run(args: Namespace) -> None:
     if is_stt(args.input):
         file = open_file(args.input)
         if args.key and args.key not in (whole := CompressedDataset(file)):
-            raise ValueError(f"{args.input} has no variable {args.key!r}; it has {', '.join(map(repr, whole))}")
+            raise ValueError(
+                f"{args.input} has no variable {args.key!r}; it has {', '.join(map(repr, whole))}"
+            )
         stored = whole[args.key] if args.key else public_form(file)
         given = Variable(stored, getattr(stored, "labels", None))
     else:

@@ -10,7 +10,9 @@ from sketchtt.cli.messages import report, tell
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.epilog = "example:\n  sketchtt verify model.nc model.stt && rm model.nc"
-    parser.add_argument("input", type=values.path, metavar="ORIGINAL", help="the file that was compressed or appended")
+    parser.add_argument(
+        "input", type=values.path, metavar="ORIGINAL", help="the file that was compressed or appended"
+    )
     parser.add_argument("stored", type=values.path, metavar="FILE", help="the .stt file")
     options.add_json(parser)
     options.add_progress(parser)
@@ -26,5 +28,9 @@ def run(args: Namespace) -> None:
         tell(problem)
     if not found:
         raise ValueError(f"{args.stored} cannot replace {args.input}")
-    errors = {path: {"max_error": error, "rmse": found.rmse[path]} for path, error in found.max_error.items() if error}
+    errors = {
+        path: {"max_error": error, "rmse": found.rmse[path]}
+        for path, error in found.max_error.items()
+        if error
+    }
     report({"verified": True, "variables": len(found.max_error), "approximate": errors}, args.json)

@@ -14,12 +14,14 @@ import numpy as np
 from sketchtt._support.files import atomic_path
 from sketchtt._support.memory import format_bytes
 from sketchtt._support.progress import Progress
+from sketchtt.io.dataset import Dataset
 from sketchtt.io.from_xarray import dataset_of_labels
 from sketchtt.io.notices import warn_about
 from sketchtt.io.writers.contiguous import tiff_bytes, write_npy, write_tiff
 from sketchtt.io.writers.expansion import Expansion
 from sketchtt.io.writers.netcdf import write_netcdf
 from sketchtt.io.writers.pixels import check_picture, check_video, write_picture, write_video
+from sketchtt.io.writers.tiff import write_tiff_dataset
 from sketchtt.labels import Labels
 
 _BLOCK_CELLS = 1 << 22
@@ -66,6 +68,20 @@ def write_expanded(
         loss = writer.write(cells, temporary)
     if loss:
         warn_about(file, f"{loss}; .npy and .tif keep the values")
+
+
+def takes_whole(dataset: Dataset, path: Path) -> bool:
+    """Say whether the format that `path` names holds all of `dataset`, and not just one array."""
+    write = _writer_for(path).write
+    return write is _write_netcdf or (write is write_tiff and dataset.format == "TIFF")
+
+
+def write_dataset(dataset: Dataset, path: Path, progress: Progress) -> None:
+    """Write all of `dataset`, atomically, to a file that `takes_whole`."""
+    write = write_tiff_dataset if _writer_for(path).write is write_tiff else write_netcdf
+    progress.stage("expanding", sum(math.prod(variable.shape) for variable in dataset.variables))
+    with atomic_path(path) as temporary:
+        write(dataset, temporary, progress, _CHUNKED_BLOCK_BYTES)
 
 
 def _require_writable(writer: "_Writer", cells: Expansion, path: Path) -> None:
