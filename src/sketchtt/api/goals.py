@@ -158,7 +158,8 @@ def _taking(
         raise ValueError(
             f"one {name} cannot serve several variables, whose units differ; name those that may lose "
             f"precision, as in {name}={{{_listing([f'{each.path!r}: {shown}' for each in rest])}}} or "
-            f"--{name.replace('_', '-')} {rest[0].path}={shown},{rest[1].path}={shown}; or set key to take only one"
+            f"--{name.replace('_', '-')} {rest[0].path}={shown},{rest[1].path}={shown}; "
+            "or set key to take only one"
         )
     # Among several variables, plain integers are classes, flags or counts.
     is_measured = [
@@ -188,8 +189,8 @@ def _target(goals: dict[str, Any], bounds: Any, shape: Sequence[int | None], lab
         own != 1 and n not in (own, None) for own, n in zip(limits.shape, shape, strict=True)
     ):
         raise ValueError(
-            f"max_error has shape {np.shape(given)}, which does not broadcast to the data's shape {tuple(shape)}; "
-            "give it axes of length 1, as in limits[:, None, None], or pass a DataArray"
+            f"max_error has shape {np.shape(given)}, which does not broadcast to the data's shape "
+            f"{tuple(shape)}; give it axes of length 1, as in limits[:, None, None], or pass a DataArray"
         )
     for axis in range(limits.ndim):
         if limits.shape[axis] and (limits == (first := limits.take([0], axis))).all():

@@ -23,7 +23,7 @@ from sketchtt.stt.request import Request, request_in
 
 
 class Addition(NamedTuple):
-    """For the number of each variable that grows, its new part and its axis; and the attributes that differ."""
+    """A new part and its axis by the number of each variable that grows, and the attributes that differ."""
 
     parts: dict[int, tuple[Container, int]]
     description: bytes = b""
@@ -54,7 +54,7 @@ def steps_of_array(file: File, new: Variable, dim: Any, means: Means) -> Additio
 def steps_of_dataset(
     file: File, new: Dataset, dim: Any, missing: Mapping[StoredVariable, Missing], means: Means
 ) -> Addition:
-    """Continue the variables that have `dim`. The others must be as they are stored, and are not stored again."""
+    """Continue the variables that have `dim`. The others must equal those that are stored."""
     stored = dataset_in(file)
     dim, given = _growing_dim(stored, dim), {each.path: each for each in new.variables}
     if extra := sorted(given.keys() - {each.path for each in stored.variables}):

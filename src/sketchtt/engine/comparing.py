@@ -1,4 +1,4 @@
-"""The cells of an original against those that a file gives back, in plain NumPy and apart from the encoder."""
+"""The cells of an original against those of a file, in plain NumPy and apart from the encoder."""
 
 import math
 from contextlib import closing
@@ -51,7 +51,7 @@ class Differences(NamedTuple):
         """Say how these miss the `target`, if they do."""
         if self.wrong:
             cells = "1 cell" if self.wrong == 1 else f"{self.wrong:,} cells"
-            return f"differs by more than {target} in {cells}, as at {self.example}; the largest error is {self.largest:.6g}"
+            return f"misses {target} in {cells}, as at {self.example}, with errors up to {self.largest:.6g}"
         allowed = {
             "rmse": target.value,
             "tol": target.value * self.norm / math.sqrt(self.known or 1),

@@ -73,7 +73,7 @@ class Joined:
 
     @cached_property
     def header(self) -> Header:
-        """That of the first part, with the shape, the gaps and the largest error of all, and the largest tile."""
+        """That of the first part, with the shape, gaps and largest error of all, and the largest tile."""
         first, *later = headers = [part.header for part in self.parts]
         if not later:
             return first

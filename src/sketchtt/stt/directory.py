@@ -1,4 +1,4 @@
-"""Version 2 of the file: a root of fixed size, and segments, which are tiles and a directory of named fields."""
+"""Version 2 of the file: a root of fixed size, and segments of tiles that each end in a directory."""
 
 import zlib
 from collections.abc import Sequence

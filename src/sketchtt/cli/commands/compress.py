@@ -62,7 +62,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_progress(parser)
     add = parser.add_argument_group(
         "goal",
-        "Give a rank, one kind of error, or both. For a small file, NAME=VALUE,... sets a goal for each\nvariable, and the others stay exact.",
+        "Give a rank, one kind of error, or both. For a small file, NAME=VALUE,... sets the goals\n"
+        "of some variables, and the others stay exact.",
     ).add_argument
     add(
         "--rank",
