@@ -1,4 +1,4 @@
-"""Trains and data sets behind xarray's lazy indexing. Importing this module imports xarray."""
+"""Trains and data sets as xarray's lazy objects. Importing this module imports xarray."""
 
 import copy
 import inspect
@@ -15,13 +15,12 @@ from sketchtt.io.cf_encoding import cf_encoded
 from sketchtt.io.dataset import Dataset, StoredVariable
 from sketchtt.io.mapped import chunks_of
 from sketchtt.io.native_values import kind_of, lazy_native_values
+from sketchtt.io.xarray_indexing import CompressedArray as CompressedArray
+from sketchtt.io.xarray_indexing import LazyArray, OuterArray, indexing, xarray
 from sketchtt.labels import Labels
 from sketchtt.labels.with_xarray import labels_or_default, xarray_coords
 from sketchtt.train import TensorTrain
 from sketchtt.train.indexing import select
-
-xarray: Any = import_optional("xarray", "to_xarray")
-indexing: Any = import_optional("xarray.core.indexing", "to_xarray")
 
 # Older versions leave it to the backend.
 _MAKES_INDEXES = "create_default_indexes" in inspect.signature(xarray.open_dataset).parameters
@@ -31,46 +30,7 @@ _UNFILTERED: dict[str, Any] = {"zlib": False, "shuffle": False, "complevel": 0, 
 _UNFILTERED |= {"contiguous": False, "chunksizes": None}
 
 
-class _OuterArray(xarray.backends.BackendArray):
-    """Computes only the cells that xarray asks for. A subclass supplies `_outer`."""
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.OUTER, self._outer
-        )
-
-
-class CompressedArray(_OuterArray):
-    """`data` is a `Compressed`, or anything that takes NumPy's keys."""
-
-    def __init__(self, data: Any) -> None:
-        self.data, self.shape, self.dtype = data, tuple(data.shape), data.dtype
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        if isinstance(key, indexing.VectorizedIndexer) and all(isinstance(k, np.ndarray) for k in key.tuple):
-            # The outer product of scattered points is far larger than they are.
-            return np.asarray(self.data[key.tuple])
-        return super().__getitem__(key)
-
-    def _outer(self, key: tuple[Any, ...]) -> np.ndarray:
-        if not any(isinstance(side, np.ndarray) for side in key):
-            return np.asarray(self.data[key], self.dtype)
-        key = tuple(int(side) if isinstance(side, np.integer) else side for side in key)
-        pairs = zip(self.shape, key, strict=True)
-        sides = [range(n)[side] if isinstance(side, slice) else np.atleast_1d(side) for n, side in pairs]
-        if sum(isinstance(side, np.ndarray) for side in key) == 1:
-            cells = self.data[tuple(slice(k, k + 1 or None) if isinstance(k, int) else k for k in key)]
-        else:
-            cells = self.data[np.ix_(*sides)]
-        return cells.reshape(
-            [len(side) for side, k in zip(sides, key, strict=True) if not isinstance(k, int)]
-        )
-
-    def __deepcopy__(self, memo: Any) -> "CompressedArray":
-        return self
-
-
-class TrainArray(_OuterArray):
+class TrainArray(OuterArray):
     def __init__(self, train: TensorTrain) -> None:
         self.train, self.shape, self.dtype = train, train.shape, train.dtype
 
@@ -81,10 +41,10 @@ class TrainArray(_OuterArray):
         return np.asarray(select(cores, rest))
 
 
-def as_data_array(array: _OuterArray, labels: Labels | None) -> Any:
+def as_data_array(array: OuterArray, labels: Labels | None) -> Any:
     """Return a DataArray that expands `array` only as far as it is read."""
     labels = labels_or_default(labels, len(array.shape))
-    lazy = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(array))
+    lazy = indexing.CopyOnWriteArray(LazyArray(array))
     variable = xarray.Variable(labels.dims, lazy, copy.deepcopy(labels.attrs))
     return xarray.DataArray(variable, xarray_coords(labels), name=labels.name)
 
@@ -169,7 +129,7 @@ def _variable(variable: StoredVariable, is_coord: bool = False) -> Any:
         is_index = is_coord or kind_of(variable) == "zoned"
         values = import_optional("pandas", "to_xarray").Index(values) if is_index else values
     elif not is_a(values, "dask"):
-        values = indexing.LazilyIndexedArray(CompressedArray(values))
+        values = LazyArray(CompressedArray(values))
     return xarray.Variable(variable.dims, values, attrs, encoding)
 
 
