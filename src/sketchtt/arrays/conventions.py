@@ -1,20 +1,26 @@
 """What NetCDF's attributes say about stored numbers: their sign, their packing, and which are gaps."""
 
-import base64
 import math
-import struct
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Container, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sketchtt.arrays.attributes import (
+    PACKING,
+    RANGE_NAMES,
+    cells_equal_to,
+    fits_integer_type,
+    has_unsigned_range,
+    numbers_in,
+    packing_of,
+    signed_dtype,
+    with_sign,
+)
 from sketchtt.arrays.kinds import value_dtype
 
 FILL_NAMES = ("_FillValue", "missing_value", "nodata", "nodatavals")
-RANGE_NAMES = ("valid_range", "valid_min", "valid_max")
-PACKING = {"scale_factor": 1, "add_offset": 0}
 GAP_NAMES = (*FILL_NAMES, *RANGE_NAMES)
 ATTRIBUTES = (*GAP_NAMES, *PACKING, "_Unsigned")
 # What NetCDF leaves in unwritten cells. Every value of a single byte counts as data.
@@ -45,6 +51,8 @@ class Conventions(NamedTuple):
     # Either the array's library has applied the packing, or `unpack` will, or the numbers stay packed.
     is_unpacked: bool = False
     unpack: Callable[[np.ndarray], np.ndarray] | None = None
+    # Data that netCDF4 takes for gaps, or gives another sign. No goal changes or makes such cells.
+    disputed: tuple[Gap, ...] = ()
 
     @property
     def ignored_packing(self) -> list[str]:
@@ -61,24 +69,41 @@ def parse_conventions(
     stored: np.dtype,
     is_netcdf: bool = False,
     applied: Callable[[np.ndarray], np.ndarray] | None = None,
+    masked: Container[str] = (),
 ) -> Conventions:
-    """Interpret `attributes`. If the array's library converts `stored` numbers, `applied` does the same."""
+    """Interpret `attributes`.
+
+    If the array's library converts `stored` numbers, `applied` does the same. The library may also have
+    `masked` the fill values of some names.
+    """
     dtype = signed_dtype(attributes, stored)
+    disputed = []
+    if has_unsigned_range(attributes, stored) and applied:
+        attributes = {name: value for name, value in attributes.items() if name not in RANGE_NAMES}
+    elif has_unsigned_range(attributes, stored):
+        dtype = np.dtype(np.uint8)
+        disputed.append(Gap(np.greater, dtype.type(127), "is negative to those who ignore the range"))
     if dtype.kind not in "iufc":
         return Conventions(dtype, has_nan=is_netcdf, stored=stored)
     fills = [
-        (value, f"equals its {name} ({value!s})")
+        (name, value, f"equals its {name} ({value!s})")
         for name in FILL_NAMES
         for value in numbers_in(attributes.get(name), dtype)
     ]
-    if is_netcdf and "_FillValue" not in attributes and dtype == stored and dtype.str[1:] in DEFAULT_FILLS:
-        fills.append((DEFAULT_FILLS[dtype.str[1:]], "equals NetCDF's default _FillValue for unwritten cells"))
+    if is_netcdf and (default := DEFAULT_FILLS.get(stored.str[1:])):
+        reason = "equals NetCDF's default _FillValue for unwritten cells"
+        own = numbers_in(attributes.get("_FillValue"))
+        if "_FillValue" not in attributes and dtype == stored:
+            fills.append(("default", default, reason))
+        elif dtype.kind in "iu" and not applied and not any(fits_integer_type(v.real, stored) for v in own):
+            disputed.append(Gap(np.equal, np.array(default, stored).astype(dtype)[()], reason))
     convert = applied or np.asarray
     with np.errstate(over="ignore"):
         gaps = [
             Gap(np.equal if cell == cell else is_nan, convert(np.array([cell], dtype))[0], reason)
-            for value, reason in fills
-            for cell in _cells_equal_to(value, stored, dtype)
+            for name, value, reason in fills
+            for cell in cells_equal_to(value, stored, dtype)
+            if not (name in masked and cell == value and _is_blurred(np.array([cell], dtype), convert))
         ]
         gaps += _outside_range(attributes, stored, dtype, convert)
     return Conventions(
@@ -86,10 +111,20 @@ def parse_conventions(
         tuple(gaps),
         has_nan=is_netcdf,
         stored=stored,
-        fills=tuple(value for value, _ in fills),
+        fills=tuple(value for _, value, _ in fills),
         packing=packing_of(attributes),
         is_unpacked=applied is not None,
+        disputed=tuple(disputed),
     )
+
+
+def _is_blurred(cell: np.ndarray, convert: Callable[[np.ndarray], np.ndarray]) -> bool:
+    """Say whether unpacking rounds a stored number and one of its neighbours to the same value."""
+    if cell.dtype.kind == "c":
+        return False
+    ends = np.array([-np.inf, np.inf], cell.dtype) if cell.dtype.kind == "f" else None
+    around = np.concatenate([cell - 1, cell + 1]) if ends is None else np.nextafter(cell, ends)
+    return bool((convert(around) == convert(cell)).any())
 
 
 def file_conventions(attributes: Mapping[str, Any], stored: np.dtype, is_netcdf: bool) -> Conventions | None:
@@ -110,21 +145,6 @@ def file_conventions(attributes: Mapping[str, Any], stored: np.dtype, is_netcdf:
     return found._replace(unpack=partial(unpacked, found.packing, dtype))
 
 
-def signed_dtype(attributes: Mapping[str, Any], stored: np.dtype) -> np.dtype:
-    """Return the type of the values, with the sign that ``_Unsigned`` gives to integers."""
-    flag = _items(attributes.get("_Unsigned"))
-    kind = {"true": "u", "false": "i"}.get(str(flag[0]).lower()) if flag else None
-    if kind and stored.kind in "iu" and kind != stored.kind:
-        return np.dtype(f"{kind}{stored.itemsize}")
-    return value_dtype(stored)
-
-
-def packing_of(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return ``scale_factor`` and ``add_offset``, where they change anything."""
-    found = {name: numbers_in(attributes.get(name)) for name in PACKING}
-    return {name: values[0] for name, values in found.items() if any(v != PACKING[name] for v in values)}
-
-
 def unpacked(packing: Mapping[str, Any], dtype: np.dtype | None, cells: np.ndarray) -> np.ndarray:
     """Scale `cells` with the roundings of NetCDF's libraries, so that the results can be compared exactly."""
     cells = np.asarray(cells, dtype)
@@ -137,62 +157,6 @@ def is_nan(cells: np.ndarray, _: Any) -> np.ndarray:
     return np.isnan(cells)
 
 
-def _items(attribute: Any) -> list[Any]:
-    """Flatten an attribute, with text split into words."""
-    if isinstance(attribute, bytes):
-        attribute = attribute.decode(errors="replace")
-    if isinstance(attribute, str):
-        return attribute.replace(",", " ").replace("\0", " ").split()
-    if isinstance(attribute, list | tuple | np.ndarray):
-        parts = attribute.flat if isinstance(attribute, np.ndarray) else attribute
-        return [item for part in parts for item in _items(part)]
-    return [] if attribute is None else [attribute]
-
-
-def numbers_in(attribute: Any, dtype: np.dtype | None = None) -> list[Any]:
-    """Return the numbers in an attribute, whether or not they are written as text."""
-    numbers = []
-    for item in _items(attribute):
-        if isinstance(item, int | float | complex | np.number):
-            numbers.append(item)
-        elif isinstance(item, str):
-            with suppress(ValueError, struct.error):
-                # In Zarr 3, xarray writes a float as its bytes in base 64.
-                is_coded = item.endswith("=")
-                numbers.append(struct.unpack("<d", base64.b64decode(item))[0] if is_coded else float(item))
-    if dtype is not None and dtype.kind == "c" and len(numbers) == 2 and isinstance(attribute, list):
-        return [complex(*numbers)]
-    return numbers
-
-
-def _with_sign(value: Any, stored: np.dtype, dtype: np.dtype) -> Any:
-    """Return an attribute's `value` as a Python number, wrapped around if it has the stored sign."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if dtype.kind in "iu" and fits_integer_type(value, stored):
-        return np.array(int(value), stored).astype(dtype).item()
-    return value
-
-
-def fits_integer_type(value: Any, dtype: np.dtype) -> bool:
-    """Say whether the integer type `dtype` holds `value` exactly."""
-    return np.iinfo(dtype).min <= value <= np.iinfo(dtype).max and value % 1 == 0
-
-
-def _cells_equal_to(value: Any, stored: np.dtype, dtype: np.dtype) -> set[Any]:
-    """Return the cells that a fill value stands for, though it may be of another type."""
-    if value.imag and dtype.kind != "c":
-        return set()
-    if dtype.kind in "iu":
-        value = _with_sign(value, stored, dtype)
-        return {int(value)} if fits_integer_type(value, dtype) else set()
-    if value != value:
-        return {np.nan}
-    # A float32 1e20 may stand for the float64 1e20, which is another number.
-    return (
-        {dtype.type(value), dtype.type(str(value))} if isinstance(value, np.floating) else {dtype.type(value)}
-    )
-
-
 def _outside_range(
     attributes: Mapping[str, Any], stored: np.dtype, dtype: np.dtype, convert: Callable[..., Any]
 ) -> Iterator[Gap]:
@@ -203,7 +167,7 @@ def _outside_range(
     names = ["valid_range"] if len(whole) == 2 else ["valid_min"] * bool(least) + ["valid_max"] * bool(most)
     reason = f"is outside its {' and '.join(names)} ({', '.join(map(str, given))})"
     ends = whole if len(whole) == 2 else [(least or [-np.inf])[0], (most or [np.inf])[0]]
-    low, high = (_with_sign(end, stored, dtype) for end in ends)
+    low, high = (with_sign(end, stored, dtype) for end in ends)
     if not low <= high:
         return
     if dtype.kind in "iu":

@@ -81,7 +81,7 @@ class DecodedArray:
         try:
             return np.asanyarray(self.stored[index])
         except (OSError, EOFError, RuntimeError, zlib.error, ValueError) as error:
-            if self.path is None:
+            if self.path is None or str(error).startswith("cannot read"):
                 raise
             # A ValueError may also be about the index.
             cause = "" if isinstance(error, ValueError) else ", which may be damaged"

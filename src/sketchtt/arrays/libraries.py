@@ -12,6 +12,7 @@ from sketchtt.arrays.conventions import (
     PACKING,
     RANGE_NAMES,
     Conventions,
+    has_unsigned_range,
     numbers_in,
     packing_of,
     parse_conventions,
@@ -47,22 +48,28 @@ def _of_zarr(array: Any) -> Conventions:
 
 def _of_netcdf4(array: Any) -> Conventions:
     attributes = {name: array.getncattr(name) for name in array.ncattrs() if name in ATTRIBUTES}
-    return _netcdf(attributes, np.dtype(array.dtype), array.scale, None, signs="u")
+    masked = ("_FillValue", "missing_value", "default") if array.mask else ()
+    return _netcdf(attributes, np.dtype(array.dtype), array.scale, None, "u", masked)
 
 
 def _of_scipy(array: Any) -> Conventions:
-    return _netcdf(_known(vars(array)), array.data.dtype, array.maskandscale, np.dtype(float), signs="")
+    return _netcdf(_known(vars(array)), array.data.dtype, array.maskandscale, np.dtype(float), "", ())
 
 
 def _netcdf(
-    attributes: dict[str, Any], stored: np.dtype, scales: bool, result: np.dtype | None, signs: str
+    attributes: dict[str, Any],
+    stored: np.dtype,
+    scales: bool,
+    result: np.dtype | None,
+    signs: str,
+    masked: Any,
 ) -> Conventions:
     """Handle a library that `scales` to the type `result`, and heeds ``_Unsigned`` for the kinds `signs`."""
     if not (scales and (packing := packing_of(attributes))):
         return parse_conventions(attributes, stored, True)
     if signed_dtype(attributes, stored).kind not in stored.kind + signs + "c":
         raise ValueError("the variable's library scales it but ignores _Unsigned; open it with xarray")
-    return parse_conventions(attributes, stored, True, partial(unpacked, packing, result))
+    return parse_conventions(attributes, stored, True, partial(unpacked, packing, result), masked)
 
 
 def _of_xarray(array: Any) -> Conventions:
@@ -88,10 +95,10 @@ def xarray_conventions(array: Any, is_computed: bool = False, is_repacked: bool 
     decoded = {name: applied[name] for name in (*PACKING, "_Unsigned", "missing_value") if name in applied}
     if is_repacked:
         return parse_conventions(_known(applied) | attributes, stored, is_netcdf)._replace(has_nan=True)
-    if decoded and dtype.kind in "iuf":
+    if (decoded or (dtype.kind == "f" and has_unsigned_range(attributes, stored))) and dtype.kind in "iuf":
         # xarray leaves the valid range in stored units, and overlooks a missing_value of another type.
         unpack = partial(unpacked, packing_of(decoded), dtype)
-        found = parse_conventions(decoded | attributes, stored, is_netcdf, unpack)
+        found = parse_conventions(decoded | attributes, stored, is_netcdf, unpack, decoded)
     else:
         found = parse_conventions(attributes, dtype, is_netcdf and stored.str[1:] == dtype.str[1:])
     fills = (*numbers_in(applied.get("_FillValue")), *found.fills)

@@ -41,7 +41,12 @@ def encode_cells(tile: Tile, target: Target, effort: Effort, conventions: Conven
         target = target._replace(limits=limits.transpose(order))
     # Gaps may hold anything, and their arithmetic is never used.
     with np.errstate(all="ignore"):
-        tile, others, has_gaps = specials_of(tile, conventions)
+        specials = specials_of(tile, conventions)
+        has_gaps = specials.has_gaps
+        if conventions and conventions.disputed:
+            conventions = conventions._replace(gaps=conventions.gaps + conventions.disputed)
+            specials = specials_of(tile, conventions)
+        tile, others, _ = specials
         encode = _encode_complex if dtype.kind == "c" else encode_stored
         return encode(tile, others, target, effort, conventions)._replace(has_gaps=has_gaps)
 

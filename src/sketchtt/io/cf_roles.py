@@ -8,7 +8,6 @@ from weakref import WeakKeyDictionary
 
 from sketchtt.arrays import value_dtype
 from sketchtt.io.dataset import Dataset, Group, StoredVariable
-from sketchtt.io.references import REFERENCES as REFERENCES
 from sketchtt.io.references import References, upwards
 from sketchtt.io.selection import choose_key, holds_numbers
 

@@ -125,7 +125,8 @@ def _decoded(coord: _Coordinate, variable: StoredVariable, references: Reference
             fills and not _is_time(attrs)
         ):
             dtype = np.promote_types(dtype, np.float32)
-        values = to_values(conversion, dtype, np.atleast_1d(values)).reshape(values.shape)
+        sign = {"_Unsigned": "true"} if conventions.dtype.kind == "u" else {}
+        values = to_values(conversion | sign, dtype, np.atleast_1d(values)).reshape(values.shape)
         if isinstance(attrs.get("dtype"), str) and attrs["dtype"] == "bool":
             values, _ = values.astype(bool), attrs.pop("dtype")
     return _Coordinate(dims, values, attrs, coord.encoding)

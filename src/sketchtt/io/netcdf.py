@@ -11,8 +11,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sketchtt.arrays import DecodedArray
-from sketchtt.arrays.conventions import file_conventions
+from sketchtt.arrays.conventions import Gap, file_conventions
 from sketchtt.io.cf_roles import choose_variable
 from sketchtt.io.dataset import Dataset, Group, StoredVariable
 from sketchtt.io.labelling import decoded_array
@@ -86,12 +88,15 @@ def _variable(
     encoding = _storage(variable) | exact
     if user_type := types.get(getattr(variable.datatype, "_nc_type", 0)):
         encoding["type"] = user_type
-    if members := getattr(variable.datatype, "enum_dict", None):
-        encoding |= {"enum": dict(members), "enum_name": variable.datatype.name}
     dtype = cell_type(variable)
+    conventions = file_conventions(attrs, dtype, True)
+    if conventions and (members := getattr(variable.datatype, "enum_dict", None)):
+        encoding |= {"enum": dict(members), "enum_name": variable.datatype.name}
+        # A number near a member may be none, so all cells are kept.
+        conventions = conventions._replace(disputed=(Gap(np.greater, np.iinfo(dtype).min, "is of an enum"),))
     shape = tuple(lengths[number] for number in numbers)
     values = NetcdfValues(file, group, name, shape, dtype, encoding.get("chunksizes"))
-    stored = StoredVariable(name, dims, values, attrs, encoding, file_conventions(attrs, dtype, True), group)
+    stored = StoredVariable(name, dims, values, attrs, encoding, conventions, group)
     yield stored
     for attribute in unreadable:
         yield _unreadable(file, group, f"{name}:{attribute}", "attribute", owner=stored.path)

@@ -29,7 +29,8 @@ def _place(owner: Any) -> tuple[int, int]:
 
 def read_attributes(owner: Any, types: Mapping[int, str]) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
     """Return the attributes, the encoding that makes them exact, and the names of any that cannot be read."""
-    attrs, stored, unreadable = {}, {}, []
+    attrs, unreadable = {}, []
+    stored: dict[str, dict[str, Any]] = {}
     for name in owner.ncattrs():
         number, count = ctypes.c_int(), ctypes.c_size_t()
         call("inq_att", *_place(owner), name.encode(), ctypes.byref(number), ctypes.byref(count))

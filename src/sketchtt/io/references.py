@@ -43,7 +43,7 @@ class References:
         self._places = {(variable.group, str(variable.name)): variable for variable in dataset.variables}
         self._users: dict[Dim, list[StoredVariable]] = defaultdict(list)
         # What a variable, or any along a dimension, needs though it does not name it.
-        self._attached: dict[Dim | str, list[StoredVariable]] = defaultdict(list)
+        self._attached: dict[Any, list[StoredVariable]] = defaultdict(list)
         self._coords: dict[str, dict[StoredVariable, set[Dim]]] = defaultdict(dict)
         self._fitting: dict[tuple[str, frozenset[Dim]], list[StoredVariable]] = {}
         for path, group in dataset.groups.items():
