@@ -69,7 +69,12 @@ class NetcdfValues:
         cells = np.zeros(list(map(len, sides)), variable.dtype.newbyteorder("="))
         if cells.size and not (self._is_slow(variable) and self._read_with_h5py(sides, cells)):
             box = np.array(
-                [[side.start for side in sides], cells.shape, [side.step if len(side) > 1 else 1 for side in sides]], np.intp
+                [
+                    [side.start for side in sides],
+                    cells.shape,
+                    [side.step if len(side) > 1 else 1 for side in sides],
+                ],
+                np.intp,
             )
             pointers = (ctypes.c_void_p(array.ctypes.data) for array in (*box, cells))
             call("get_vars", variable._grpid, variable._varid, *pointers)
