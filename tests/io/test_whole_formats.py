@@ -176,9 +176,19 @@ def test_a_geotiff_keeps_its_place_and_its_gaps(tmp_path, dtype, no_data, max_er
 
 def test_the_errors_of_a_tiff_add_up_when_it_is_compressed_again(tmp_path):
     tifffile = pytest.importorskip("tifffile")
-    tifffile.imwrite(tmp_path / "a.tif", CUBE[0], description="a plate")
+    cells = np.random.default_rng(0).random((40, 50)) * 999
+    tifffile.imwrite(tmp_path / "a.tif", cells, description="a plate")
     for _ in range(2):
         expand(st.compress(tmp_path / "a.tif", max_error=7), tmp_path / "a.tif")
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
         (stated,) = re.findall(r'"sketchtt_max_error">([^<]*)', file.gdal_metadata)
-        assert abs(file.asarray() - CUBE[0]).max() <= float(stated) <= 14 and float(stated) > 7
+        assert abs(file.asarray() - cells).max() <= float(stated) <= 14 and float(stated) > 7
+
+
+def test_the_ratio_of_a_masked_tiff_is_against_its_own_type(tmp_path):
+    tifffile, rng = pytest.importorskip("tifffile"), np.random.default_rng(0)
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        file.write(rng.integers(0, 256, (150, 200), "u1"), metadata=None)
+        file.write(~np.eye(150, 200, dtype=bool), subfiletype=4, metadata=None)
+    compressed = st.compress(tmp_path / "a.tif", ratio=3)
+    assert compressed.ratio == 150 * 200 / compressed.nbytes >= 3

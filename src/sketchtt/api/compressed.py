@@ -118,7 +118,8 @@ class Compressed(Stored):
     @property
     def ratio(self) -> float:
         """The bytes of the data as a plain array of its stored type, over `nbytes`."""
-        return self.size * self._reader.array.header.dtype.itemsize / self.nbytes
+        cell = self._within[1] if self._within else self._reader.array.header.dtype
+        return self.size * cell.itemsize / self.nbytes
 
     @property
     def error(self) -> float:

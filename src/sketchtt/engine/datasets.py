@@ -58,7 +58,8 @@ def encode_stored(
     variable: StoredVariable, request: Request, means: Means, other_bytes: int = 0
 ) -> Container:
     with about(variable):
-        return encode(stored_tiles(variable, request, means.reading), request, means, other_bytes)
+        tiles = stored_tiles(variable, request, means.reading)
+        return encode(tiles, request, means, other_bytes, variable.itemsize)
 
 
 def stored_tiles(variable: StoredVariable, request: Request, reading: Reading) -> Tiles:
@@ -68,7 +69,7 @@ def stored_tiles(variable: StoredVariable, request: Request, reading: Reading) -
 
 
 def plain_bytes(variable: StoredVariable) -> int:
-    return math.prod(variable.shape) * variable.values.dtype.itemsize
+    return math.prod(variable.shape) * variable.itemsize
 
 
 @contextmanager

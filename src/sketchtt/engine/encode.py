@@ -52,7 +52,9 @@ class Means(NamedTuple):
         return Reading(self.effort.workers, self.progress, self.memory)
 
 
-def encode(tiles: Tiles, request: Request, means: Means, other_bytes: int = 0) -> Container:
+def encode(
+    tiles: Tiles, request: Request, means: Means, other_bytes: int = 0, itemsize: int = 0
+) -> Container:
     """Return the smallest form that was found to meet the `request`. A ratio counts `other_bytes` too."""
     target, dtype = request.target, tiles.value_dtype
 
@@ -72,7 +74,7 @@ def encode(tiles: Tiles, request: Request, means: Means, other_bytes: int = 0) -
         moments, curves = Moments(), list[Curve]()
         for _, usual in _survey(tiles, means):
             moments, curves = moments.joined(usual.moments), curves + curves_of(usual)
-        plain_bytes, modulus = (tiles.cells or 0) * tiles.dtype.itemsize, _modulus(dtype)
+        plain_bytes, modulus = (tiles.cells or 0) * (itemsize or tiles.dtype.itemsize), _modulus(dtype)
         return within_ratio(
             lambda rmse: encoded(target.as_rmse(modulus * rmse)),
             target.value,

@@ -4,6 +4,8 @@ import posixpath
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from sketchtt.arrays import Conventions
 
 
@@ -35,6 +37,11 @@ class StoredVariable:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(int, self.values.shape))
+
+    @property
+    def itemsize(self) -> int:
+        """The bytes of a cell in its file. A reader may widen `values` to make room for a fill value."""
+        return np.dtype(self.encoding.get("cell_type", self.values.dtype)).itemsize
 
 
 @dataclass(frozen=True)
