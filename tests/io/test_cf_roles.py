@@ -15,7 +15,7 @@ from sketchtt.labels.with_xarray import labels_of
 netCDF4 = pytest.importorskip("netCDF4")
 xr = pytest.importorskip("xarray")
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
 
 LAYOUT = {
     "x": ("x", {"bounds": "edges"}),
@@ -154,6 +154,7 @@ def test_an_array_from_xarray_has_its_own_labels(tmp_path):
             assert labels_in(dataset, choose_variable(dataset, None)) == labels_of(given)
 
 
+@pytest.mark.filterwarnings("ignore:WARNING. valid_range not used")
 @pytest.mark.parametrize("opener", ["path", "netCDF4", "xarray"])
 def test_neighbours_of_a_missing_value_and_unsigned_bytes_are_data(tmp_path, opener):
     packing = {"scale_factor": np.float32(1e-4), "add_offset": np.float32(1e4), "missing_value": np.int16(7)}

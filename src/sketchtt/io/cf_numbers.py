@@ -81,13 +81,16 @@ def _has_default_gap(variable: StoredVariable) -> bool:
 
 
 def without_false_gaps(variable: StoredVariable) -> StoredVariable:
-    """Name another fill value if valid integers equal NetCDF's default one, which readers would mask."""
+    """Name another fill value if valid numbers equal NetCDF's default one, which readers would mask."""
     values = variable.values
-    default = DEFAULT_FILLS.get(values.dtype.str[1:]) if values.dtype.kind in "iu" else None
+    default = DEFAULT_FILLS.get(values.dtype.str[1:])
     if default is None or "_FillValue" in variable.attrs or _has_default_gap(variable):
         return variable
     if holds_throughout(values, partial(np.not_equal, default)):
         return variable
-    if (fill := unused_value(blocks(values), values.dtype)) is None:
+    is_float = values.dtype.kind == "f"
+    if (
+        fill := values.dtype.type(np.nan) if is_float else unused_value(blocks(values), values.dtype)
+    ) is None:
         return replace(variable, values=mapped(values, np.asarray, f"i{min(8, 2 * values.dtype.itemsize)}"))
     return replace(variable, attrs=variable.attrs | {"_FillValue": fill})

@@ -80,15 +80,26 @@ def _listed(conventions: Conventions | None) -> list[Any] | None:
     if conventions is None:
         return None
     dtype, unpack = conventions.dtype, conventions.unpack
-    gaps = [[_TESTS.index(gap.test), gap.value] for gap in conventions.gaps]
+    gaps, disputed = (
+        [[_TESTS.index(gap.test), gap.value] for gap in each]
+        for each in (conventions.gaps, conventions.disputed)
+    )
     unpacked_type = unpack and unpack(np.zeros(1, dtype)).dtype.str
-    return [dtype.str, gaps, conventions.has_nan, conventions.fills, conventions.packing, unpacked_type]
+    return [
+        dtype.str,
+        gaps,
+        conventions.has_nan,
+        conventions.fills,
+        conventions.packing,
+        unpacked_type,
+        disputed,
+    ]
 
 
 def _conventions(
-    dtype: str, gaps: Any, has_nan: bool, fills: Any, packing: Any, unpacked_type: Any
+    dtype: str, gaps: Any, has_nan: bool, fills: Any, packing: Any, unpacked_type: Any, disputed: Any
 ) -> Conventions:
-    numbers = [*(value for _, value in gaps), *fills, *packing.values()]
+    numbers = [*(value for _, value in gaps + disputed), *fills, *packing.values()]
     require(
         all(np.asarray(each).dtype.kind in "biufc" and not np.ndim(each) for each in numbers),
         "a convention is no number",
@@ -100,6 +111,7 @@ def _conventions(
         fills=tuple(fills),
         packing=dict(packing),
         unpack=unpacked_type and partial(unpacked, packing, _dtype(unpacked_type)),
+        disputed=tuple(Gap(_TESTS[test], value, "is disputed") for test, value in disputed),
     )
 
 

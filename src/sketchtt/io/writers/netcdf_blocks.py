@@ -46,7 +46,8 @@ def blocks_for(
 
 def _blocks(values: Any, cells: int, unit: Sequence[int]) -> Iterator[tuple[Box, np.ndarray]]:
     for box in tile(values.shape, cells, chunks=unit):
-        yield box, np.asarray(values[box], values.dtype)
+        # An empty key would give the lone object itself, which may be an array.
+        yield box, np.asarray(values[box if box or not values.dtype.hasobject else ...], values.dtype)
 
 
 def _decodings(length: int, tile_side: int, block_side: int) -> float:
