@@ -1,4 +1,8 @@
-"""xarray's objects, and arrays with labels, as a `Dataset`. Nothing here imports xarray."""
+"""xarray's objects, and arrays with labels, as a `Dataset`. Nothing here imports xarray.
+
+The encoding of a group lists its ``coords``, and any ``indexes`` that are not the default. That of the root has
+``is_array`` if there was no Dataset. A variable's attributes are those that the user saw.
+"""
 
 import copy
 import posixpath
@@ -32,6 +36,7 @@ def dataset_of_xarray(given: Any, select: Callable[[Dataset], Dataset] | None = 
         groups = {"": given}
     dataset = _assembled(groups, "xarray", decoded_variable)
     if main is not None:
+        dataset.groups[""].encoding["is_array"] = True
         named = tuple(_renamed(v, given.name) if v.name == main else v for v in dataset.variables)
         dataset = replace(dataset, variables=named, main=str(main))
     dataset = select(dataset) if select else dataset
@@ -60,7 +65,7 @@ def dataset_of_labels(values: Any, labels: Labels | None) -> Dataset:
         variable = StoredVariable(coord, labels.coord_dims[coord], cells, attrs, encoding, conventions)
         variables.append(in_stored_form(variable))
     dims = dict(zip(labels.dims, map(int, values.shape), strict=True))
-    root = Group(dims, (), labels.file_attrs, {"coords": list(labels.coords)})
+    root = Group(dims, (), labels.file_attrs, {"coords": list(labels.coords), "is_array": True})
     return Dataset(tuple(variables), {"": root}, "xarray", str(name))
 
 

@@ -49,7 +49,7 @@ def _renamed(dataset: Dataset) -> Dataset:
             variable,
             name=names[variable.name],
             dims=tuple(names[dim] for dim in variable.dims),
-            attrs=_referring(variable, names, references if dataset.main else None),
+            attrs=_referring(variable, names, references if groups[""].encoding.get("is_array") else None),
             group=paths[variable.group],
         )
         for variable in dataset.variables
