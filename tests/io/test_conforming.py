@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sketchtt.io.conforming import conformed
+from sketchtt.io.conforming import Mismatch, conformed
 from sketchtt.io.from_xarray import dataset_of_groups, dataset_of_xarray
 from sketchtt.io.mapped import whole
 
@@ -74,7 +74,7 @@ def test_exact_conversions(new, old, cells):
     ],
 )
 def test_refusals_name_the_difference(new, old, cause):
-    with pytest.raises(ValueError, match=f"'v'.*{cause}"):
+    with pytest.raises(Mismatch, match=f"'v'.*{cause}"):
         whole(convert(new, old))
 
 

@@ -24,8 +24,12 @@ _CALENDARS = ("month_lengths", "leap_year", "leap_month")
 _PARENTS: WeakKeyDictionary[Dataset, dict[tuple[str, Any], StoredVariable]] = WeakKeyDictionary()
 
 
+class Mismatch(ValueError):  # noqa: N818
+    """A variable cannot be given the form of the stored one."""
+
+
 def conformed(new: StoredVariable, new_set: Dataset, old: StoredVariable, old_set: Dataset) -> StoredVariable:
-    """Return `old` with the values of `new`, or raise a ``ValueError`` that names the difference.
+    """Return `old` with the values of `new`, or raise a `Mismatch` that names the difference.
 
     Each variable comes with its data set. A cell that cannot be converted exactly raises as it is read.
     """
@@ -37,12 +41,12 @@ def conformed(new: StoredVariable, new_set: Dataset, old: StoredVariable, old_se
     try:
         converter = _converter(new, given, old, wanted)
     except ValueError as error:
-        raise ValueError(f"cannot append to the variable {old.path!r}: {error}") from None
+        raise Mismatch(f"the variable {old.path!r} differs from the stored one: {error}") from None
     keys = [key for key in {**given, **wanted} if not _agree(given, wanted, key)]
     differences = [_difference(key, given, wanted) for key in keys]
     if forms[0][0] != forms[1][0]:
         differences.append(f"its type is {_type_of(new)}, but the file's is {_type_of(old)}")
-    message = f"cannot append to the variable {old.path!r}, since a value would change"
+    message = f"a value of the variable {old.path!r} would change in the stored form"
     convert = partial(_exactly, converter, f"{message}: {'; '.join(differences)}" if differences else message)
     return replace(old, values=mapped(new.values, convert, old.values.dtype))
 
@@ -50,7 +54,7 @@ def conformed(new: StoredVariable, new_set: Dataset, old: StoredVariable, old_se
 def _exactly(converter: Converter, message: str, block: np.ndarray) -> np.ndarray:
     cells, is_same = converter(block)
     if not np.all(is_same):
-        raise ValueError(message)
+        raise Mismatch(message)
     return cells
 
 
