@@ -80,13 +80,17 @@ class _GroupEncoder:
         others = [name for name in self._coords if name in members and members[name].dims != (name,)]
         others = [name for name in others if name not in described]
         unnamed = dict.fromkeys(others)
+        listed = {word for v in members.values() for word in str(v.encoding.get("coordinates")).split()}
+        unlisted = [name for name in others if name not in listed]
         for name, variable in members.items():
             if name in self._coords:
                 continue
             # The recorded list keeps its order, but may name coordinates that have been dropped since.
             recorded = str(variable.attrs.get("coordinates") or "").split()
             named = [word for word in recorded if word in members or "coordinates" not in variable.encoding]
-            named = named or [other for other in others if set(members[other].dims) <= set(variable.dims)]
+            # A variable that was read without such a list gets only the coordinates that are new.
+            fitting = unlisted if "dtype" in variable.encoding else others
+            named = named or [other for other in fitting if set(members[other].dims) <= set(variable.dims)]
             attrs = {key: value for key, value in variable.attrs.items() if key != "coordinates"}
             members[name] = replace(
                 variable, attrs=attrs | ({"coordinates": " ".join(map(str, named))} if named else {})
@@ -114,6 +118,8 @@ class _GroupEncoder:
         values, encoding = variable.values, variable.encoding
         if value_dtype(values.dtype).kind in "biufc":
             return encoded_numbers(variable, variable.name in self._coords)
+        if values.dtype == encoding.get("dtype") == "|S1" and "char_dim_name" not in encoding:
+            return variable
         if values.dtype.kind != "S" and not (values.dtype == object and encoding.get("dtype") == "|S1"):
             return variable
         coding = {} if values.dtype.kind == "S" else {"_Encoding": encoding.get("_Encoding", "utf-8")}
