@@ -12,6 +12,7 @@ from sketchtt.io.mapped import holds_throughout, mapped
 from sketchtt.io.native_values import kind_of
 from sketchtt.io.repacking import conversion_in
 from sketchtt.io.time_counting import PROLEPTIC, Counting, calendar_named, exact_counting, recounted, survives
+from sketchtt.labels.calendars import UNITS
 
 # Before this day, the standard calendar is the Julian one.
 _REFORM = np.datetime64("1582-10-15")
@@ -21,7 +22,7 @@ def native_counting(variable: StoredVariable) -> Counting | None:
     """Say how the cells count time, if they are the times of NumPy or cftime."""
     dtype = variable.values.dtype
     if kind_of(variable) == "cftime":
-        return Counting(dtype, variable.encoding["native"]["calendar"])
+        return Counting(dtype, variable.encoding["native"]["calendar"], UNITS)
     return Counting(dtype, PROLEPTIC if dtype.kind == "M" else None) if dtype.kind in "mM" else None
 
 

@@ -13,12 +13,11 @@ import numpy as np
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.optional import import_optional
 from sketchtt.labels import native
+from sketchtt.labels.calendars import NO_DATE
 from sketchtt.labels.packing import pack, unpack
 
 _PLAIN_KINDS = "biufcSUmM"
 _PLAIN_TYPE = re.compile(rf"[<>|][{_PLAIN_KINDS}]\d+(\[\w+\])?")
-# Between dates that are this far from 1970, microseconds still fit in int64.
-_MOST_SECONDS = 4e12
 
 
 def are_equal(first: Any, second: Any) -> bool:
@@ -109,7 +108,7 @@ def _encode_array(array: np.ndarray, as_text: set[str]) -> dict[str, Any]:
 def _encode_noted(note: native.Note, array: np.ndarray) -> dict[str, Any]:
     """Each object is one number or more in a list, by which `unpack` knows the memory that it needs."""
     cells = native.to_cells(note, array).ravel()
-    if note["kind"] == "cftime" and np.abs(cells["seconds"].astype(float)).max() < _MOST_SECONDS:
+    if note["kind"] == "cftime" and not note["is_far"] and NO_DATE not in cells:
         calendar = {key: note[key] for key in ("calendar", "has_year_zero")}
         units = f"microseconds since {array.flat[0].year:04}-01-01"
         numbers = import_optional("cftime", "storing dates").date2num(

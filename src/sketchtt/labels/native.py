@@ -1,6 +1,6 @@
 """The values of pandas and cftime as cells of NumPy's own types, with a note that says how to get them back.
 
-A note depends on the type of the values and not on the values, so more of them can be given the same form.
+A note depends on the type of the values and hardly on the values, so more can be given the same form.
 """
 
 import datetime
@@ -32,7 +32,7 @@ def note_for(values: Any) -> Note | None:
         next((item for item in values.flat if not is_null(item)), None) if values.dtype == object else None
     )
     if is_a(first, "cftime", "datetime") and first.calendar:
-        return {"kind": "cftime", **calendars.calendar_of(first)}
+        return {"kind": "cftime", "is_far": calendars.are_far(values), **calendars.calendar_of(first)}
     if is_a(first, "pandas", *_PANDAS_SCALARS):
         return _pandas_note(_pandas().array(values.ravel()).dtype)
     return {"kind": "date"} if type(first) is datetime.date else None
@@ -72,7 +72,7 @@ def to_cells(note: Note | None, values: Any) -> np.ndarray:
     if note is None or note["kind"] == "string":
         return np.asarray(values)
     if note["kind"] == "cftime":
-        return calendars.records_of(note, values)
+        return calendars.cells_of(note, values)
     if note["kind"] == "date":
         if odd := [item for item in values.flat if not (item is None or type(item) is datetime.date)]:
             raise ValueError(f"it holds {odd[0]!r} among dates")
