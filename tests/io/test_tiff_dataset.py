@@ -101,7 +101,7 @@ def test_one_series_of_an_ome_file_is_described_anew(tmp_path):
     with tifffile.TiffWriter(tmp_path / "a.tif", ome=True) as file:
         file.write(RGB), file.write(STACK, **GRAY)
     assert pages_of(copy_of(tmp_path / "a.tif")) == pages_of(tmp_path / "a.tif")
-    copy = copy_of(tmp_path / "a.tif", key=1)
+    copy = copy_of(tmp_path / "a.tif", key="series_1")
     assert_array_equal(st.read(copy), STACK)
     assert b"DimensionOrder" in copy.read_bytes()
     assert (

@@ -13,7 +13,7 @@ from sketchtt._support.optional import import_optional
 from sketchtt._support.tiling import tile
 from sketchtt.arrays.conventions import fits_integer_type
 from sketchtt.io.selection import choose_key, require_room
-from sketchtt.io.stored_cells import warn_of_scaling
+from sketchtt.io.stored_cells import UNNAMED, warn_of_scaling
 from sketchtt.io.tiff_checks import (
     linked_names,
     refuse_lost_pages,
@@ -22,6 +22,8 @@ from sketchtt.io.tiff_checks import (
 )
 from sketchtt.io.tiff_tags import gdal_scaling
 
+# With its number, the name of a series among several.
+SERIES = "series_"
 _GDAL_NODATA = 42113
 _BLOCK_CELLS = 1 << 22
 
@@ -33,7 +35,7 @@ def read_tiff(path: Path, key: str | int | None = None) -> NDArray[Any]:
     """
     with import_optional("tifffile", "reading TIFF").TiffFile(path) as file:
         images = find_images(path, file, key)
-        parts = images[choose_key({name: shape_of(parts) for name, parts in images.items()}, key)]
+        parts = images[choose_key({name: shape_of(parts) for name, parts in images.items()}, None)]
         warn_of_scaling(path, list(gdal_scaling(parts[0].keyframe)))
         return mask_gaps(read_cells(path, parts), parts, masks_of(file, parts))
 
@@ -48,10 +50,11 @@ def find_images(path: Path, file: Any, key: str | int | None) -> dict[str, list[
     """Return the series that make each image, by its key. Masks and previews count only if `key` says so."""
     refuse_lost_pages(file)
     series = {str(place): part for place, part in enumerate(file.series)}
+    key = None if key == UNNAMED else key
     if key is not None:
-        name = choose_key({name: part.shape for name, part in series.items()}, key)
+        name = choose_key({name: part.shape for name, part in series.items()}, str(key).removeprefix(SERIES))
         series = {name: series[name]}
-    series = {name: part for name, part in series.items() if not _is_aid(part.keyframe)} or series
+    series = {name: part for name, part in series.items() if not is_aid(part.keyframe)} or series
     parts = list(series.values())
     if parts:
         refuse_lost_planes(path, file, parts, whole_file=key is None)
@@ -94,7 +97,7 @@ def masks_of(file: Any, parts: list[Any]) -> dict[int, Any]:
     if not masks:
         return {}
     places = {page.treeindex: at for at, page in enumerate(page for part in parts for page in part.pages)}
-    owners = [page.index for page in file.pages if not _is_aid(page.keyframe)]
+    owners = [page.index for page in file.pages if not is_aid(page.keyframe)]
     found = {}
     for mask in masks:
         owner = owners[max(bisect.bisect(owners, mask.treeindex[0]) - 1, 0)]
@@ -129,7 +132,8 @@ def mask_gaps(cells: NDArray[Any], parts: list[Any], masks: dict[int, Any]) -> N
     return np.ma.MaskedArray(cells, gaps.reshape(cells.shape)) if gaps.any() else cells
 
 
-def _is_aid(page: Any) -> bool:
+def is_aid(page: Any) -> bool:
+    """Say whether a page only serves another, as its mask or its overview."""
     return bool(page.is_mask or page.is_reduced)
 
 

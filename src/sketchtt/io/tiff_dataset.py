@@ -18,7 +18,7 @@ from sketchtt.io.stored_cells import (
     shared_dim,
     warn_of_scaling,
 )
-from sketchtt.io.tiff import find_images, mask_gaps, masks_of, no_data_value, read_cells
+from sketchtt.io.tiff import SERIES, find_images, is_aid, mask_gaps, masks_of, no_data_value, read_cells
 from sketchtt.io.tiff_layout import describes_pages, is_plain, layout_of
 from sketchtt.io.tiff_tags import gdal_scaling
 
@@ -30,17 +30,23 @@ _PACKING = {"scale": "scale_factor", "offset": "add_offset"}
 def read_tiff_dataset(path: Path, key: str | int | None = None) -> Dataset | None:
     """Return every series but the overviews, or the series `key`."""
     with import_optional("tifffile", "reading TIFF").TiffFile(path) as file:
-        images = list(find_images(path, file, key).values())
-        is_single = len(images) == 1
-        if key is None:
-            # tifffile takes any page of half the size for an overview.
-            levels = (level for parts in images for level in parts[0].levels[1:] if level.kind == "generic")
-            images += [[level] for level in levels if not level.keyframe.is_reduced]
+        named = {SERIES + number: parts for number, parts in find_images(path, file, key).items()}
+        is_all = sum(map(len, named.values())) >= sum(not is_aid(each.keyframe) for each in file.series)
+        if is_all and len(named) == 1:
+            named = {UNNAMED: named.popitem()[1]}
+        main = next(iter(named)) if len(named) == 1 else None
+        # tifffile takes any page of half the size for an overview.
+        named |= {
+            f"{name}_level_{number}": [level]
+            for name, parts in named.items()
+            for number, level in enumerate(parts[0].levels)
+            if number and key is None and level.kind == "generic" and not level.keyframe.is_reduced
+        }
+        images = list(named.values())
         if not images or (len(images) == 1 and not masks_of(file, images[0]) and is_plain(images[0])):
             return None
         root, variables, pages = Group(), [], []
-        for number, parts in enumerate(images):
-            name = UNNAMED if is_single and not number else f"series_{number}"
+        for name, parts in named.items():
             masks = masks_of(file, parts)
             variables += _variables(path, name, parts, masks, root.dims)
             pages += [*(page for part in parts for page in part.pages), *masks.values()]
@@ -54,7 +60,7 @@ def read_tiff_dataset(path: Path, key: str | int | None = None) -> Dataset | Non
             root.encoding.update({} if order == sorted(order) else {"page_order": np.array(order)})
         elif file.is_ome and not any("ImageDescription" in each.attrs for each in variables):
             root.attrs["OME"] = file.ome_metadata
-    return Dataset(tuple(variables), {"": root}, "TIFF", UNNAMED if is_single else None)
+    return Dataset(tuple(variables), {"": root}, "TIFF", main)
 
 
 def _variables(
