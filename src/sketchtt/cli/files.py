@@ -19,7 +19,7 @@ from sketchtt.api.inputs import load
 from sketchtt.cli.options import READING, UsageError, named
 from sketchtt.io import read
 from sketchtt.io.companions import files_behind
-from sketchtt.io.dispatch import formats_by_suffix
+from sketchtt.io.formats import formats_by_suffix
 from sketchtt.io.opening import read_variable
 from sketchtt.io.variable import Variable
 from sketchtt.sketching.sketch import Sketch

@@ -5,7 +5,7 @@ from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 
-from sketchtt.io.dispatch import recognise
+from sketchtt.io.formats import recognise
 
 
 def files_behind(path: Path, options: Container[str] = ()) -> list[Path]:
