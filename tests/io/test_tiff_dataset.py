@@ -109,6 +109,21 @@ def test_one_series_of_an_ome_file_is_described_anew(tmp_path):
     )
 
 
+@pytest.mark.parametrize("named", ["a.tif", "b.tif"])
+def test_an_ome_set_becomes_one_file(tmp_path, named):
+    sizes = 'DimensionOrder="XYZCT" Type="uint8" SizeX="50" SizeY="37" SizeZ="6" SizeC="1" SizeT="1"'
+    planes = "".join(
+        f'<TiffData FirstZ="{z}" PlaneCount="3"><UUID FileName="{name}">{name}</UUID></TiffData>'
+        for z, name in ((0, "a.tif"), (3, "b.tif"))
+    )
+    text = f'<?xml version="1.0"?><OME><Image ID="Image:0"><Pixels {sizes}>{planes}</Pixels></Image></OME>'
+    for name, pages in (("a.tif", STACK), ("b.tif", ~STACK)):
+        tifffile.imwrite(tmp_path / name, pages, description=text, metadata=None, **GRAY)
+    copy = copy_of(tmp_path / named)
+    (tmp_path / "a.tif").unlink(), (tmp_path / "b.tif").unlink()
+    assert_array_equal(st.read(copy), [*STACK, *~STACK])
+
+
 def test_exif_comes_back(tmp_path):
     image = pytest.importorskip("PIL.Image")
     image.fromarray(RGB).save(tmp_path / "a.tif", tiffinfo={34853: {1: "N", 2: (48.0, 51.0, 29.5)}})

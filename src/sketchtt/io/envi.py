@@ -91,7 +91,9 @@ def read_envi(path: Path, key: None = None) -> Dataset:
 
 def _described_bytes(header: bytes) -> int | None:
     """Find the size of the data without Spectral Python, which a file of another format must not need."""
-    found = re.findall(rb"(?m)^[ \t]*([a-z ]+?)[ \t]*=[ \t]*(\d{1,18})", b"\n".join(header.lower().splitlines()))
+    found = re.findall(
+        rb"(?m)^[ \t]*([a-z ]+?)[ \t]*=[ \t]*(\d{1,18})", b"\n".join(header.lower().splitlines())
+    )
     fields = {name.decode(): int(number) for name, number in found}
     with suppress(KeyError):
         cells = fields["lines"] * fields["samples"] * fields["bands"]

@@ -1,6 +1,7 @@
 """How an image lay in the pages of its TIFF file, which is what writing it again needs."""
 
 import re
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,12 @@ def _tags_of(page: Any) -> list[Tag]:
     if getattr(page, "is_virtual", False):
         return []
     dropped = _OF_YCBCR if _is_converted(page.keyframe) else ()
-    return [tag for tag in read_tags(page.aspage()) if tag[0] not in dropped]
+    stream = page.parent.filehandle
+    with ExitStack() as stack:
+        if stream.closed:  # it is another file of an OME-TIFF set
+            stream.open()
+            stack.callback(stream.close)
+        return [tag for tag in read_tags(page.aspage()) if tag[0] not in dropped]
 
 
 def _comparable(value: Any) -> Any:

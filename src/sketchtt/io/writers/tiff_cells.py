@@ -49,9 +49,9 @@ def write_pages(
     for box in _boxes(image, axes, sides, block_bytes):
         block = _read(image, hidden, axes, box).astype(dtype, copy=False)
         for place, part, _ in grid_overlaps(box_offset(box), block.shape, sides):
-            cells = block[part].reshape(block[part].shape[-3:])
-            if encoding["tile"] and cells.shape != (rows, columns, samples):
-                cells = np.pad(cells, [(0, rows - cells.shape[0]), (0, columns - cells.shape[1]), (0, 0)])
+            cells = block[part].reshape(held := block[part].shape[-3:])
+            if encoding["tile"] and held != (rows, columns, samples):
+                cells = np.pad(cells, [(0, rows - held[0]), (0, columns - held[1]), (0, 0)])
             data = _encoded(cells, bits, predictor)
             if is_deflated:
                 data = zlib.compress(data)
