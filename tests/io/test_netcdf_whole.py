@@ -5,6 +5,7 @@ import gc
 import pickle
 import subprocess
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -19,6 +20,8 @@ import sketchtt as st
 from sketchtt._support.progress import Progress
 from sketchtt.io import netcdf_library, netcdf_values
 from sketchtt.io.cf_roles import choose_variable, only
+from sketchtt.io.dataset import Dataset, Group, StoredVariable
+from sketchtt.io.from_xarray import dataset_of_labels
 from sketchtt.io.netcdf import read_netcdf_dataset
 from sketchtt.io.writers import write_expanded
 from sketchtt.io.writers.netcdf import write_netcdf
@@ -200,3 +203,32 @@ def test_an_array_that_uses_every_value_of_its_type_is_widened(tmp_path):
     write_expanded(cells, tmp_path / "full.nc")
     with netCDF4.Dataset(tmp_path / "full.nc") as file:
         assert file["data"][:].tolist() == cells.tolist()
+
+
+def test_complex_values_from_elsewhere_become_records(tmp_path):
+    cells = (FIELD * (1 + 2j)).T.astype("c8")
+    copy = written(dataset_of_labels(cells, None), tmp_path)
+    with netCDF4.Dataset(copy, auto_complex=True) as file:
+        assert_array_equal(np.asarray(file["data"][:]), cells, strict=True)
+
+
+def test_what_blosc_cannot_shrink_is_deflated(tmp_path):
+    with new_file(tmp_path / "blosc.nc", x=2000) as file:
+        if not file.has_blosc_filter():
+            pytest.skip("netCDF4 lacks Blosc")
+        add(file, "v", "u1", "x", 0, compression="blosc_lz4")
+    dataset = read_netcdf_dataset(tmp_path / "blosc.nc")
+    noise = np.random.default_rng(0).integers(0, 255, 2000, "u1")
+    with warnings.catch_warnings(action="ignore"):
+        copy = written(replace(dataset, variables=[replace(dataset.variables[0], values=noise)]), tmp_path)
+    assert_array_equal(st.read(copy), noise)
+
+
+def test_a_file_that_outgrew_its_format_is_written_in_a_larger_one(tmp_path, monkeypatch):
+    monkeypatch.setattr("sketchtt.io.writers.netcdf.blocks_for", lambda *_: ())
+    cells = np.broadcast_to(np.float64(0), (2**15, 2**15))
+    variables = [StoredVariable(name, ("x", "x"), cells) for name in "ab"]
+    with pytest.warns(UserWarning, match="too large for NETCDF3_CLASSIC"):
+        copy = written(Dataset(variables, {"": Group({"x": 2**15})}, "NETCDF3_CLASSIC"), tmp_path)
+    with netCDF4.Dataset(copy) as file:
+        assert (file.data_model, file["b"].shape) == ("NETCDF4", cells.shape)

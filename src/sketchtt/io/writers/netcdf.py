@@ -4,6 +4,7 @@ import math
 import posixpath
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.files import require_room_to_grow
+from sketchtt._support.notices import warn_caller
 from sketchtt._support.progress import Progress
 from sketchtt.io.dataset import Dataset, StoredVariable
 from sketchtt.io.netcdf_attributes import name_fill_value, write_attributes
@@ -30,6 +32,33 @@ def write_netcdf(dataset: Dataset, path: Path, progress: Progress, block_bytes: 
     netcdf4()
     if not dataset.format.startswith("NETCDF"):
         dataset = as_netcdf(dataset)
+    try:
+        _write(dataset, path, progress, block_bytes)
+    except _LibraryError as error:
+        # A classic file may have outgrown its format, and the library's Blosc fails on what it cannot shrink.
+        if "format constraints" in str(error) and dataset.format != "NETCDF4":
+            warn_caller(f"the data is too large for {dataset.format}, and is written as NETCDF4")
+            other = replace(dataset, format="NETCDF4")
+        elif any("blosc" in variable.encoding for variable in dataset.variables):
+            warn_caller("Blosc failed on the data, so zlib takes its place")
+            other = replace(dataset, variables=tuple(map(_without_blosc, dataset.variables)))
+        else:
+            raise
+        # The library may be unable to close what it failed to write.
+        path.unlink(missing_ok=True)
+        _write(other, path, progress, block_bytes)
+
+
+class _LibraryError(OSError):
+    """The library failed, and not for lack of room."""
+
+
+def _without_blosc(variable: StoredVariable) -> StoredVariable:
+    changes = {"blosc": None, "zlib": True, "shuffle": True} if "blosc" in variable.encoding else {}
+    return replace(variable, encoding=variable.encoding | changes)
+
+
+def _write(dataset: Dataset, path: Path, progress: Progress, block_bytes: int) -> None:
     with _created(path, dataset.format) as root:
         with locked():
             targets = _define(root, dataset)
@@ -69,7 +98,7 @@ def _created(path: Path, model: str) -> Iterator[Any]:
         require_room_to_grow(path, _PROBE_BYTES)
         if isinstance(error, OSError):
             raise
-        raise OSError(str(error)) from error
+        raise _LibraryError(str(error)) from error
 
 
 def _define(root: Any, dataset: Dataset) -> list[tuple[Any, list[int] | None, bool]]:

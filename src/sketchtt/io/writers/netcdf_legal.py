@@ -24,6 +24,8 @@ _RESERVED = re.compile(
     r"_(NCProperties|Netcdf4.*|IsNetcdf4|SuperblockVersion|Format|Codecs|ARRAY_DIMENSIONS|nc3_strict|nczarr.*)"
     r"|CLASS|NAME|DIMENSION_LIST|REFERENCE_LIST"
 )
+# These are the records that netCDF4 and h5py read as complex numbers.
+_COMPLEX = {f"complex{16 * size}": [("r", f"f{size}"), ("i", f"f{size}")] for size in (4, 8)}
 _FILTERS = ("zlib", "zstd", "bzip2", "szip", "blosc", "shuffle", "fletcher32", "complevel")
 
 
@@ -35,7 +37,10 @@ def as_netcdf(dataset: Dataset) -> Dataset:
         path: replace(group, attrs=_attributes(group.attrs), encoding={})
         for path, group in encoded.groups.items()
     }
-    return Dataset(tuple(map(_variable, encoded.variables)), groups, "NETCDF4")
+    variables = tuple(map(_variable, encoded.variables))
+    used = {variable.encoding.get("type") for variable in variables}
+    types = [{"name": name, "dtype": pair} for name, pair in _COMPLEX.items() if f"/{name}" in used]
+    return Dataset(variables, groups | {"": replace(groups[""], encoding={"types": types})}, "NETCDF4")
 
 
 def _renamed(dataset: Dataset) -> Dataset:
@@ -87,9 +92,8 @@ def _referring(
 def _variable(variable: StoredVariable) -> StoredVariable:
     values, given = variable.values, variable.encoding
     dtype = np.dtype(values.dtype)
-    if dtype.kind not in "iufOS" or dtype.itemsize > 8:
-        kind = "complex values" if dtype.kind == "c" else f"values of type {dtype}"
-        raise ValueError(f"NetCDF has no type for {variable.path!r}, which holds {kind}")
+    if dtype.name not in _COMPLEX and (dtype.kind not in "iufOS" or dtype.itemsize > 8):
+        raise ValueError(f"NetCDF has no type for {variable.path!r}, which holds values of type {dtype}")
     # Unless filling is off, netCDF4 takes a byte of 255 or -127 for a gap.
     encoding = {"no_fill": True} | {key: given[key] for key in _FILTERS if given.get(key)}
     if given.get("compression") in ("gzip", "zlib", "zstd", "bzip2"):
@@ -98,6 +102,11 @@ def _variable(variable: StoredVariable) -> StoredVariable:
         encoding = {"complevel": 4, "shuffle": given.get("shuffle", "zlib" in encoding)} | encoding
     if dtype.kind == "O":
         values, encoding = mapped(values, np.asarray, object), {}
+    if pair := _COMPLEX.get(dtype.name):
+        values, encoding["type"] = (
+            mapped(values, lambda cells: cells.copy().view(pair), pair),
+            f"/{dtype.name}",
+        )
     tiles, chunks = chunks_of(values), given.get("chunksizes")
     if len(chunks or ()) == len(variable.dims):
         encoding["chunksizes"] = chunks
