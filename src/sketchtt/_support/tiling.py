@@ -45,12 +45,19 @@ def tile(
         raise ValueError(f"max_cells must be positive, not {max_cells}")
     if 0 in shape:
         return iter(())
-    return _boxes(shape, _box_shape(shape, max_cells, order, chunks), order)
+    return _boxes(shape, box_shape(shape, max_cells, order, chunks), order)
 
 
 def box_offset(box: Box) -> tuple[int, ...]:
     """Return the index of the first cell of `box`."""
     return tuple(side.start for side in box)
+
+
+def overlap(box: Box, offset: Sequence[int], shape: Sequence[int]) -> Box | None:
+    """Return the part of `box` that the block at `offset` covers, if there is one."""
+    sides = zip(box, offset, shape, strict=True)
+    part = tuple(slice(max(side.start, start), min(side.stop, start + n)) for side, start, n in sides)
+    return part if all(side.start < side.stop for side in part) else None
 
 
 def grid_overlaps(
@@ -71,7 +78,7 @@ def grid_overlaps(
         yield place, in_block, in_tile
 
 
-def _box_shape(shape: Sequence[int], max_cells: int, order: list[int], chunks: list[int]) -> list[int]:
+def box_shape(shape: Sequence[int], max_cells: int, order: Sequence[int], chunks: Sequence[int]) -> list[int]:
     """Grow one chunk along the fastest axes until it holds as many cells as it may."""
     sides = [int(min(chunk, length)) for chunk, length in zip(chunks, shape, strict=True)]
     for axis in reversed(order):

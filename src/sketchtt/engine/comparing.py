@@ -11,7 +11,8 @@ import scipy.linalg
 from sketchtt._support.threads import map_ahead
 from sketchtt._support.tiling import box_offset, tile
 from sketchtt.arrays import Conventions
-from sketchtt.engine.tiles import Placed, Tiles
+from sketchtt.engine.passes import Placed
+from sketchtt.engine.tiles import Tiles
 from sketchtt.labels.coding import are_equal
 from sketchtt.sources.source import Reading
 from sketchtt.stt.reading import TileReader

@@ -1,27 +1,25 @@
 """A variable becomes a small file: cut it into tiles, encode each, and add up the errors."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sketchtt import tuning
+from sketchtt._support.memory import format_bytes
 from sketchtt._support.progress import Progress
-from sketchtt._support.threads import map_ahead, serial_blas
-from sketchtt._support.tiling import storage_order
-from sketchtt.arrays import Conventions
-from sketchtt.coding.cell_encoder import encode_cells, real_parts
-from sketchtt.coding.curves import Curve, curves_of
-from sketchtt.coding.marking import with_wild_values_marked
-from sketchtt.coding.original import Original
+from sketchtt._support.threads import serial_blas
+from sketchtt.coding.curves import Curve
 from sketchtt.coding.settings import Effort
-from sketchtt.coding.tile_encoder import EncodedTile
 from sketchtt.engine.cautions import warn_above_spread
 from sketchtt.engine.ratio import within_ratio
-from sketchtt.engine.tiles import Placed, Tiles
+from sketchtt.engine.tile_jobs import Done, Encoder, Seen, surveyed
+from sketchtt.engine.tiles import Tiles
 from sketchtt.sources.source import Reading
 from sketchtt.stt.cells import Moments
 from sketchtt.stt.container import Container, stored
@@ -72,8 +70,9 @@ def encode(
     aim = _for_tiles(target, tiles, means)
     if target.measure == "ratio":
         moments, curves = Moments(), list[Curve]()
-        for _, usual in _survey(tiles, means):
-            moments, curves = moments.joined(usual.moments), curves + curves_of(usual)
+        for seen in _survey(tiles, means, with_curves=True):
+            moments = moments.joined(seen.moments)
+            curves += seen.curves
         plain_bytes, modulus = (tiles.cells or 0) * (itemsize or tiles.dtype.itemsize), _modulus(dtype)
         return within_ratio(
             lambda rmse: encoded(target.as_rmse(modulus * rmse)),
@@ -111,8 +110,8 @@ def _for_tiles(target: Target, tiles: Tiles, means: Means) -> Target:
     if tiles.cells is None or target.measure not in ("psnr", "tol"):
         return target
     moments, known = Moments(), 0
-    for count, usual in _survey(tiles, means):
-        moments, known = moments.joined(usual.moments), known + count
+    for seen in _survey(tiles, means):
+        moments, known = moments.joined(seen.moments), known + seen.known
     if target.measure == "psnr":
         return target.as_rmse(target.rmse_at(moments.peak))
     size = moments.size * math.sqrt(moments.known / max(known, 1))
@@ -121,70 +120,64 @@ def _for_tiles(target: Target, tiles: Tiles, means: Means) -> Target:
     return target.as_rmse(target.value * size * _modulus(tiles.dtype))
 
 
-def _survey(tiles: Tiles, means: Means) -> Iterator[tuple[int, Original]]:
-    """Read the data once, and yield for each real tile the number of its known cells, and its usual ones.
-
-    Wild values are kept exactly, and must not loosen the target of the others.
-    """
+def _survey(tiles: Tiles, means: Means, with_curves: bool = False) -> Iterator[Seen]:
+    """Read the data once, and yield the measures of each real tile."""
     means.progress.stage("measuring", tiles.cells)
-    for _, tile in tiles.read():
-        for part in real_parts(tile, tiles.conventions):
-            original = Original(part.transposed(storage_order(part.cells)), Target(), means.effort.workers)
-            yield original.moments.known, with_wild_values_marked(original)
-        means.progress.advance(tile.cells.size)
-
-
-class Done(NamedTuple):
-    """An encoded tile, with its place, its shape, and whether a mark of gaps lies on it."""
-
-    place: tuple[int, ...]
-    sides: tuple[int, ...]
-    has_marked_gaps: bool
-    tile: EncodedTile
-
-
-def encode_placed(
-    placed: Placed, sides: tuple[int, ...], target: Target, effort: Effort, conventions: Conventions | None
-) -> Done:
-    """Encode one tile of a grid whose whole tiles have these `sides`."""
-    place, tile = placed
-    own = target.within([i * side for i, side in zip(place, sides, strict=False)], tile.cells.shape)
-    has_marked_gaps = any(mark.value is None for mark in tile.marks)
-    return Done(place, tile.cells.shape, has_marked_gaps, encode_cells(tile, own, effort, conventions))
+    job = partial(surveyed, tiles.conventions, with_curves)
+    with closing(tiles.begin(means.effort.workers).rest(lambda: job, 1)) as results:
+        for cells, seen in results:
+            yield from seen
+            means.progress.advance(cells)
 
 
 def encode_tiles(tiles: Tiles, target: Target, means: Means) -> tuple[Container, Totals]:
-    """Encode all the `tiles`, each in one thread while the next is read."""
-    effort, progress, store, _ = means
+    """Encode all the `tiles`, or their parts if that costs little."""
+    effort, progress, store, memory = means
     entries, values, errors, has_gaps, has_fills = {}, Moments(), Moments(), False, False
     shape, tiling, cells_left = tuple(length or 0 for length in tiles.shape), tiles.tiling, tiles.cells
-    threads = min(effort.workers, tiling.at_once)
-    each = effort._replace(workers=effort.workers // threads)
+    grid = tiling.part or tiling.tile
+    _require_room(tiling.tile, memory)
     progress.stage("compressing", tiles.cells)
 
-    def with_allowance(placed: Placed) -> tuple[Placed, Target]:
-        return placed, _allowance(target, errors, cells_left)
+    def encoder() -> Encoder:
+        allowance = _allowance(target, errors, cells_left)
+        return Encoder(tiling.tile, grid, allowance, effort.level, tiles.conventions)
 
-    def encoded(job: tuple[Placed, Target]) -> Done:
-        return encode_placed(job[0], tiling.tile, job[1], each, tiles.conventions)
+    def encoded() -> Generator[Done, None, None]:
+        nonlocal grid
+        work = tiles.begin(effort.workers)
+        if tiling.part:
+            grid, first = work.first(encoder().tried)
+            yield from first
+        with closing(work.rest(encoder, tiling.at_once)) as lists:
+            yield from itertools.chain.from_iterable(lists)
 
-    jobs, lag = map(with_allowance, tiles.read()), threads * tuning.Tiles.tiles_a_thread
-    with serial_blas(), closing(map_ahead(encoded, jobs, threads, lag)) as results:
+    with serial_blas(), closing(encoded()) as results:
         for place, sides, has_marked_gaps, tile in results:
             entries[place] = stored(store, tile.data)
             values, errors = values.joined(tile.values), errors.joined(tile.errors)
             has_gaps |= has_marked_gaps
             has_fills |= tiles.conventions is not None and tile.has_gaps
             # Only now is the length of a stream known.
-            ends = (i * side + n for i, side, n in zip(place, tiling.tile, sides, strict=False))
+            ends = (i * side + n for i, side, n in zip(place, grid, sides, strict=False))
             shape, cells_left = tuple(map(max, shape, ends)), cells_left and cells_left - math.prod(sides)
             progress.advance(math.prod(sides))
+    if tiles.cluster and target.measure == "rmse" and errors.size > target.value:
+        # Bounds have made some tiles overdraw, and only tiles that are encoded in turn can make up for that.
+        return encode_tiles(tiles._replace(cluster=None), target, means)
     relative = errors.size / values.size if values.size else math.inf if errors.size else 0.0
-    sides = tuple(min(side, max(length, 1)) for side, length in zip(tiling.tile, shape, strict=False))
+    sides = tuple(min(side, max(length, 1)) for side, length in zip(grid, shape, strict=False))
     header = Header(
         shape, tiles.dtype, sides, has_gaps, relative, errors.size, errors.peak, has_fills=has_fills
     )
     return Container(header, entries, store), Totals(math.prod(shape) - values.known, values.size)
+
+
+def _require_room(tile: tuple[int, ...], memory: int | None) -> None:
+    """Refuse a tile that the user has made too large to encode."""
+    nbytes, subject = math.prod(tile) * tuning.Tiles.working_bytes, f"encoding a tile of shape {tile}"
+    if memory and nbytes > memory and math.prod(tile) > tuning.Tiles.smallest_tile_cells:
+        raise ValueError(f"{subject} needs memory of {format_bytes(nbytes)}; give that, or smaller chunks")
 
 
 def _allowance(target: Target, errors: Moments, cells_left: int | None) -> Target:

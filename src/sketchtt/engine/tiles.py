@@ -3,20 +3,23 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt._support.memory import available_memory
-from sketchtt._support.tiling import box_offset, grid_overlaps
+from sketchtt._support.memory import available_memory, format_bytes
+from sketchtt._support.tiling import box_offset, grid_overlaps, tile
 from sketchtt.arrays import Conventions, Missing, is_mapped
-from sketchtt.engine.tiling import Arrival, Tiling, plan_tiles
+from sketchtt.engine.passes import Cluster, LocalPass, Placed, RemotePass
+from sketchtt.engine.tiling import Arrival, Tiling, plan_tiles, region_of
 from sketchtt.io.coded_cells import coded_cells
 from sketchtt.io.dataset import StoredVariable
 from sketchtt.io.opening import as_dense
 from sketchtt.io.variable import Variable
+from sketchtt.sources.dask.source import DaskSource
+from sketchtt.sources.dense.blockwise import Block
 from sketchtt.sources.dense.tiles import cut_tiles
 from sketchtt.sources.opening import default_budget, open_source
 from sketchtt.sources.source import Reading
@@ -24,8 +27,6 @@ from sketchtt.stt.header import FILE_DTYPES, checked_dtype
 from sketchtt.stt.marks import Mark
 from sketchtt.stt.tile import Tile
 
-# A tile, after its place in the grid.
-Placed = tuple[tuple[int, ...], Tile]
 # The sides that the user gave a tile, with ``None`` for those that are free.
 Chunks = tuple[int | None, ...] | None
 
@@ -39,6 +40,11 @@ class Tiles(NamedTuple):
     read: Callable[[], Iterable[Placed]]
     # If the cells are numbers as a file stored them, what they stand for.
     conventions: Conventions | None = None
+    cluster: Cluster | None = None
+
+    def begin(self, workers: int) -> LocalPass | RemotePass:
+        """Begin a pass over the tiles, where they are."""
+        return RemotePass(self.cluster, self.tiling.tile) if self.cluster else LocalPass(self.read(), workers)
 
     @property
     def cells(self) -> int | None:
@@ -61,7 +67,7 @@ def tiles_of_array(whole: Tile, memory: int) -> Tiles:
             within = [Mark(mask[box], value) for mask, value in marks if mask[box].any()]
             yield place, Tile(cells[box], within)
 
-    return Tiles(cells.shape, checked_dtype(cells.dtype, FILE_DTYPES), tiling, read)
+    return Tiles(cells.shape, checked_dtype(cells.dtype, FILE_DTYPES), tiling._replace(part=None), read)
 
 
 def tiles_of_stored(variable: StoredVariable, missing: Missing, chunks: Chunks, reading: Reading) -> Tiles:
@@ -113,27 +119,56 @@ def tiles_of_variable(
     source: Any = open_source(
         variable, None if is_array else max(budget // 4, 1), reading.workers, reading.progress
     )
-    shape, blocks = source.shape, source.blocks()
-    first = next(blocks)
-    # The block that shows the type is put back, and dropped once the first pass has gone beyond it.
-    passes = itertools.chain([itertools.chain(iter([first]), blocks)], iter(source.blocks, None))
-    dtype = checked_dtype(np.promote_types(source.dtype, first[1].dtype), FILE_DTYPES)
-    arrival = None if is_array else Arrival(first[1].shape, source.block_order)
+    shape, begun, regions = source.shape, [], None
     if chunks and len(chunks) != len(shape) and not is_scalar:
         raise ValueError(f"chunks has {len(chunks)} lengths, but the shape is {shape}")
+    if isinstance(source, DaskSource) and (client := source.client) is not None:
+        from sketchtt.sources.dask.regions import Regions
+
+        block, dtype = (regions := Regions(client, data)).first_chunk()
+    else:
+        first = next(blocks := source.blocks())
+        # The block that shows the type is put back, and dropped once the first pass has gone beyond it.
+        block, dtype, begun = first[1].shape, first[1].dtype, [itertools.chain(iter([first]), blocks)]
+    dtype = checked_dtype(np.promote_types(source.dtype, dtype), FILE_DTYPES)
+    arrival = None if is_array else Arrival(block, source.block_order)
     tiling = plan_tiles(shape, dtype.itemsize, budget, arrival, chunks)
+    cut = partial(_cut, shape, tiling.tile, dtype, missing, stored is not None)
+    if tiling.region and None in shape:
+        layer = math.prod(n or side for n, side in zip(shape, tiling.tile, strict=True)) * dtype.itemsize
+        raise ValueError(
+            f"an iterator is read only once, so tiles of shape {tiling.tile} need memory of "
+            f"{format_bytes(2 * layer)}; give that, or chunks that are shorter along axis {shape.index(None)}"
+        )
 
     def read() -> Iterator[Placed]:
-        for place, cells, gaps in cut_tiles(
-            next(passes), shape, tiling.tile, dtype, missing, tiling.has_views, stored is not None
-        ):
-            marks = [] if gaps is None else [Mark(np.broadcast_to(gaps, cells.shape))]
-            yield () if is_scalar else place, Tile(cells, marks)
+        if tiling.region:
+            begun.clear()
+            boxes = tile(shape, 1, source.block_order, tiling.region)
+            return cut(False, itertools.chain.from_iterable(map(source.blocks_in, boxes)))
+        placed = cut(tiling.has_views, begun.pop() if begun else source.blocks())
+        return (((), each) for _, each in placed) if is_scalar else placed
 
-    is_single = tiling.tile == tuple(shape)
-    return Tiles(
-        () if is_scalar else shape, dtype, tiling, cache(lambda: list(read())) if is_single else read, stored
-    )
+    cluster = None
+    if regions and arrival:
+        share = math.prod(shape) // (tuning.Tiles.tiles_a_thread * regions.threads)
+        cells = min(tuning.Tiles.task_cells, budget // (4 * dtype.itemsize), share)
+        cluster = Cluster(regions, region_of(shape, tiling.tile, arrival, cells), dtype, partial(cut, True))
+    once = cache(lambda: list(read())) if tiling.tile == tuple(shape) else read
+    return Tiles(() if is_scalar else shape, dtype, tiling, once, stored, cluster)
+
+
+def _cut(
+    shape: tuple[Any, ...],
+    sides: tuple[int, ...],
+    dtype: np.dtype,
+    missing: Missing,
+    is_stored: bool,
+    may_keep: bool,
+    blocks: Iterable[Block],
+) -> Iterator[Placed]:
+    for place, cells, gaps in cut_tiles(blocks, shape, sides, dtype, missing, may_keep, is_stored):
+        yield place, Tile(cells, [] if gaps is None else [Mark(np.broadcast_to(gaps, cells.shape))])
 
 
 def _free_memory(cells: int) -> int:

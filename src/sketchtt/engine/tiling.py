@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sketchtt import tuning
+from sketchtt._support.tiling import box_shape
 
 
 class Arrival(NamedTuple):
@@ -21,6 +22,10 @@ class Tiling(NamedTuple):
     at_once: int
     # Whether tiles are views of the data, and so need no copy.
     has_views: bool
+    # Sides that divide those of a tile, in which it may be stored instead.
+    part: tuple[int, ...] | None = None
+    # If the tiles that have begun would not fit in memory, the sides of the boxes that are read in turn.
+    region: tuple[int, ...] | None = None
 
 
 def plan_tiles(
@@ -43,11 +48,50 @@ def plan_tiles(
         return Tiling(tuple(lengths), 1, arrival is None)
     in_work = 2 * memory // (3 * tuning.Tiles.working_bytes)
     cells = max(min(tuning.Tiles.tile_cells, in_work // 2), tuning.Tiles.smallest_tile_cells)
-    fixed = {} if arrival is None else _sides_that_fit(lengths, cells, memory // (2 * itemsize), arrival)
+    room = memory // (2 * itemsize)
+    fixed = {} if arrival is None else _sides_that_fit(lengths, cells, room, arrival)
     tile = _balanced(lengths, max(cells, math.prod(given.values())), fixed | given)
+    part = region = None
+    if not given and math.prod(tile) > 2 * tuning.Tiles.part_cells:
+        tile, part = _divided(lengths, tile, fixed)
+    if given and arrival and _waiting_cells(lengths, tile, arrival) > room:
+        region = region_of(lengths, tile, arrival, room)
     count = math.prod(-(-length // side) for length, side in zip(lengths, tile, strict=True))
     at_once = min(in_work // math.prod(tile), count if None not in shape else in_work)
-    return Tiling(tile, max(1, at_once), arrival is None)
+    at_once = at_once if math.prod(tile) >= tuning.Tiles.threaded_cells else 1
+    return Tiling(tile, max(1, at_once), arrival is None, part, region)
+
+
+def region_of(lengths: Sequence[int], tile: Sequence[int], arrival: Arrival, cells: int) -> tuple[int, ...]:
+    """Return a box of whole tiles and at most so many `cells`, or one tile, that cuts through few blocks."""
+    order = sorted(arrival.order, key=lambda axis: arrival.block[axis] / tile[axis])
+    return tuple(box_shape(lengths, cells, order, tile))
+
+
+def _waiting_cells(lengths: list[int], tile: tuple[int, ...], arrival: Arrival) -> int:
+    """Return at least the cells of the tiles that have begun, but not ended, at any time."""
+    slowest, *others = [axis for axis in arrival.order if arrival.block[axis] < lengths[axis]] or [0]
+    if not others and tile[slowest] <= arrival.block[slowest]:
+        return 0
+    # A block that crosses from one layer of tiles to the next opens both.
+    thickness = min(tile[slowest] * (2 if others else 1), lengths[slowest])
+    return math.prod(lengths) // lengths[slowest] * thickness
+
+
+def _divided(
+    lengths: list[int], tile: tuple[int, ...], fixed: dict[int, int]
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the tile, rounded up to whole parts, and a part. Sides that are `fixed` are halved or kept."""
+    counts, part = [1] * len(tile), list(tile)
+    while math.prod(part) > tuning.Tiles.part_cells:
+        free = [axis for axis, side in enumerate(part) if side > 1 and (axis not in fixed or side % 2 == 0)]
+        if not free:
+            break
+        axis = max(free, key=part.__getitem__)
+        counts[axis] += counts[axis] if axis in fixed else 1
+        part[axis] = -(-tile[axis] // counts[axis])
+    whole = (min(side * count, length) for side, count, length in zip(part, counts, lengths, strict=True))
+    return tuple(whole), tuple(part)
 
 
 def _balanced(lengths: list[int], cells: int, fixed: dict[int, int]) -> tuple[int, ...]:

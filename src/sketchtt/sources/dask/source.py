@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from sketchtt._support.magnitude import AnySummary
-from sketchtt._support.tiling import LARGEST_BLOCK_BYTES
+from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, Box, overlap
 from sketchtt.arrays import Missing, known_shape, numeric_dtype
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
@@ -49,11 +49,21 @@ class DaskSource(StoredSource):
     def traits(self) -> Traits:
         return super().traits._replace(is_remote=True)
 
+    @property
+    def client(self) -> Any:
+        """The client of the ``distributed`` cluster that would compute the array now, or ``None``."""
+        owner = getattr(self._scheduler(), "__self__", None)
+        return owner if isinstance(owner, getattr(sys.modules.get("distributed"), "Client", ())) else None
+
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """Yield the chunks from number `start` on, computed a few at a time and brought to this process."""
+        return self._blocks_near(tuple(slice(0, length) for length in self.shape), start)
+
+    def _blocks_near(self, box: Box, start: int = 0) -> Iterator[Block]:
         from sketchtt.sources.dask.chunks import list_chunks
 
         chunks, graph = list_chunks(self._array)
+        chunks = [chunk for chunk in chunks if overlap(box, chunk.offset, chunk.shape) is not None]
         get = self._scheduler()
         count = max(1, min(self._memory // 2, _STEP_BYTES) // self._chunk_bytes)
         for first in range(start, len(chunks), count):
@@ -66,11 +76,9 @@ class DaskSource(StoredSource):
         self, empty: Callable[[], AnySummary], blocks: Iterable[Block] | None = None
     ) -> AnySummary:
         self.reading.begin(math.prod(self.shape))
-        get = self._scheduler()
-        owner = getattr(get, "__self__", None)
-        if isinstance(owner, getattr(sys.modules.get("distributed"), "Client", ())):
-            return self._reduce_on_cluster(empty, owner)
-        return self._reduce_locally(empty, get)
+        if (client := self.client) is not None:
+            return self._reduce_on_cluster(empty, client)
+        return self._reduce_locally(empty, self._scheduler())
 
     def _reduce_on_cluster(self, empty: Callable[[], AnySummary], client: Any) -> AnySummary:
         from sketchtt.sources.dask.chunks import Ancestry, list_chunks

@@ -14,6 +14,7 @@ from sketchtt._support.magnitude import (
     clamp_exponent,
     measure_in_range,
 )
+from sketchtt._support.tiling import Box, box_offset, overlap
 from sketchtt.arrays import Missing
 from sketchtt.sketching.data.fibres import FibreSums
 from sketchtt.sketching.sketch import Sketch, contents_of, place_block
@@ -60,6 +61,18 @@ class BlockSource(DenseSource):
         A block may have any memory layout, is masked if it declares gaps, and is valid only until the next
         one is requested.
         """
+
+    def blocks_in(self, box: Box) -> Iterator[Block]:
+        """Yield the parts of the blocks that lie in `box`."""
+        for offset, block in self._blocks_near(box):
+            if (part := overlap(box, offset, block.shape)) is not None:
+                own = (slice(side.start - at, side.stop - at) for side, at in zip(part, offset, strict=True))
+                yield box_offset(part), block[tuple(own)]
+            del block
+
+    def _blocks_near(self, box: Box) -> Iterator[Block]:
+        """Yield blocks that cover `box`. A subclass may leave out some of the others."""
+        return self.blocks()
 
     def reduce(self, empty: Callable[[], AnySummary], blocks: Iterable[Block] | None = None) -> AnySummary:
         if self.missing is not None and self.survey.gaps:

@@ -8,7 +8,7 @@ from typing import Any
 
 from sketchtt._support.memory import require_memory
 from sketchtt._support.prefetch import prefetch
-from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, box_offset, tile
+from sketchtt._support.tiling import LARGEST_BLOCK_BYTES, Box, box_offset, box_shape, overlap, tile
 from sketchtt.arrays import Missing, array_with_gaps, known_shape, numeric_dtype
 from sketchtt.sources.dense.array import StoredSource
 from sketchtt.sources.dense.blockwise import Block
@@ -41,11 +41,22 @@ class ChunkedSource(StoredSource):
 
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """Yield boxes in storage order, reading nothing before number `start`."""
-        return prefetch(self._read(start)) if self._reads_ahead else self._read(start)
-
-    def _read(self, start: int) -> Iterator[Block]:
         boxes = tile(self.shape, self._max_cells, self._order, self._chunks)
-        for box in itertools.islice(boxes, start, None):
+        return self._ahead(itertools.islice(boxes, start, None))
+
+    def _blocks_near(self, box: Box) -> Iterator[Block]:
+        chunks = self._chunks or (1,) * len(box)
+        corner = [side.start // chunk * chunk for side, chunk in zip(box, chunks, strict=True)]
+        shape = [side.stop - start for side, start in zip(box, corner, strict=True)]
+        sides = box_shape(shape, self._max_cells, self._order, chunks)
+        starts = itertools.product(*map(range, corner, (side.stop for side in box), sides))
+        return self._ahead(filter(None, (overlap(box, start, sides) for start in starts)))
+
+    def _ahead(self, boxes: Iterator[Box]) -> Iterator[Block]:
+        return prefetch(self._read(boxes)) if self._reads_ahead else self._read(boxes)
+
+    def _read(self, boxes: Iterator[Box]) -> Iterator[Block]:
+        for box in boxes:
             offset = box_offset(box)
             shape = tuple(side.stop - side.start for side in box)
             yield offset, array_with_gaps(self._array[box], f"the block at {offset}", shape)

@@ -21,9 +21,10 @@ class Cut(NamedTuple):
 
 
 class _Pending:
-    """A tile of which some cells have come. Many may wait, so floats hold NaN in place of a mask of gaps."""
+    """A tile of which some cells have come. Many may wait, so finite floats hold NaN in their gaps."""
 
-    def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype, is_finite: bool) -> None:
+        self._may_blank = is_finite and dtype.kind == "f"
         self.cells, self.count, self._has_nan = np.empty(shape, dtype), 0, False
         self._gaps: np.ndarray | None = None
 
@@ -34,7 +35,7 @@ class _Pending:
     def take(self, box: tuple[slice, ...], cells: np.ndarray, gaps: np.ndarray | None) -> None:
         self.cells[box] = cells
         self.count += cells.size
-        if gaps is not None and self.cells.dtype.kind == "f":
+        if gaps is not None and self._may_blank:
             np.copyto(self.cells[box], np.nan, where=gaps)
             self._has_nan = True
         elif gaps is not None:
@@ -59,8 +60,7 @@ def cut_tiles(
     find_gaps = missing.gaps_of if is_stored else partial(_checked_gaps, missing)
     pending: dict[tuple[int, ...], _Pending] = {}
     for offset, block in blocks:
-        if not np.can_cast(block.dtype, dtype):
-            raise TypeError(f"the block at {offset} has dtype {block.dtype}, but the first one has {dtype}")
+        require_castable((offset, block), dtype)
         # A whole block is the quickest to search, but one that may be kept can be all of the data.
         all_gaps = None if may_keep else find_gaps(block, offset)
         for place, in_block, in_tile in grid_overlaps(offset, block.shape, tile):
@@ -78,7 +78,7 @@ def cut_tiles(
                 yield Cut(place, cells.astype(dtype, copy=False), gaps)
                 continue
             if place not in pending:
-                pending[place] = _Pending(sides, dtype)
+                pending[place] = _Pending(sides, dtype, not is_stored)
             pending[place].take(in_tile, cells, gaps)
             if pending[place].count == math.prod(sides):
                 yield Cut(place, pending[place].cells, pending.pop(place).gaps)
@@ -89,6 +89,13 @@ def cut_tiles(
         axis = shape.index(None)
         box = (*[slice(None)] * axis, slice(last.count * tile[axis] // last.cells.size))
         yield Cut(place, last.cells[box], None if (gaps := last.gaps) is None else gaps[box])
+
+
+def require_castable(block: Block, dtype: np.dtype) -> None:
+    """Refuse a block whose cells the type of the first one cannot hold."""
+    offset, cells = block
+    if not np.can_cast(cells.dtype, dtype):
+        raise TypeError(f"the block at {offset} has dtype {cells.dtype}, but the first one has {dtype}")
 
 
 def _checked_gaps(missing: Missing, part: np.ndarray, corner: tuple[int, ...]) -> np.ndarray | None:

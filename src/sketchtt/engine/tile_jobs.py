@@ -1,0 +1,90 @@
+"""What is done with one tile of a grid, in whichever process holds it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchtt import tuning
+from sketchtt._support.threads import map_parallel
+from sketchtt._support.tiling import grid_overlaps, storage_order
+from sketchtt.arrays import Conventions
+from sketchtt.coding.cell_encoder import encode_cells, real_parts
+from sketchtt.coding.curves import Curve, curves_of
+from sketchtt.coding.marking import with_wild_values_marked
+from sketchtt.coding.original import Original
+from sketchtt.coding.settings import Effort, Level
+from sketchtt.coding.tile_encoder import EncodedTile
+from sketchtt.engine.passes import Placed
+from sketchtt.stt.cells import Moments
+from sketchtt.stt.marks import Mark
+from sketchtt.stt.tile import Tile
+from sketchtt.target import Target
+
+
+class Seen(NamedTuple):
+    """The number of known cells in real parts, and the moments and perhaps the curves of the usual ones."""
+
+    known: int
+    moments: Moments
+    curves: list[Curve]
+
+
+def surveyed(
+    conventions: Conventions | None, with_curves: bool, placed: Placed, workers: int
+) -> tuple[int, list[Seen]]:
+    """Return a tile's size and measures. Wild values are kept exactly, and must not loosen the target."""
+    seen = []
+    for part in real_parts(placed[1], conventions):
+        original = Original(part.transposed(storage_order(part.cells)), Target(), workers)
+        usual = with_wild_values_marked(original)
+        seen.append(Seen(original.moments.known, usual.moments, curves_of(usual) if with_curves else []))
+    return placed[1].cells.size, seen
+
+
+class Done(NamedTuple):
+    """An encoded tile, with its place, its shape, and whether a mark of gaps lies on it."""
+
+    place: tuple[int, ...]
+    sides: tuple[int, ...]
+    has_marked_gaps: bool
+    tile: EncodedTile
+
+
+class Encoder(NamedTuple):
+    """Takes tiles of a grid with the sides `read`, and encodes their parts in one with the sides `stored`."""
+
+    read: tuple[int, ...]
+    stored: tuple[int, ...]
+    target: Target
+    level: Level
+    conventions: Conventions | None
+
+    def __call__(self, placed: Placed, workers: int) -> list[Done]:
+        parts = [placed] if self.read == self.stored else list(self._parts(placed))
+        threads = min(workers, len(parts))
+        return map_parallel(lambda part: self._encoded(part, workers // threads), parts, threads)
+
+    def tried(self, placed: Placed, workers: int) -> tuple[tuple[int, ...], list[Done]]:
+        """Encode a tile whole and in parts. Return the parts, with their sides, if they cost little more."""
+        whole, parts = self._replace(stored=self.read)(placed, workers), self(placed, workers)
+        is_cheap = _bytes_of(parts) <= tuning.Tiles.dearest_parts * _bytes_of(whole)
+        return (self.stored, parts) if is_cheap else (self.read, whole)
+
+    def _parts(self, placed: Placed) -> Iterator[Placed]:
+        place, (cells, marks) = placed
+        for own, box, _ in grid_overlaps(np.multiply(place, self.read).tolist(), cells.shape, self.stored):
+            yield own, Tile(cells[box], [Mark(mask[box], value) for mask, value in marks if mask[box].any()])
+
+    def _encoded(self, placed: Placed, workers: int) -> Done:
+        place, tile = placed
+        corner = [i * side for i, side in zip(place, self.stored, strict=False)]
+        target, effort = self.target.within(corner, tile.cells.shape), Effort(workers, self.level)
+        has_marked_gaps = any(mark.value is None for mark in tile.marks)
+        return Done(
+            place, tile.cells.shape, has_marked_gaps, encode_cells(tile, target, effort, self.conventions)
+        )
+
+
+def _bytes_of(tiles: list[Done]) -> int:
+    return sum(len(each.tile.data) for each in tiles)
