@@ -124,7 +124,7 @@ def test_the_search_for_a_ratio_does_not_depend_on_the_scale(scale):
 
 def test_a_ratio_that_costs_nothing_or_cannot_be_met():
     assert round_trip(np.arange(6000).reshape(60, 100), ratio=3)[0].max_error == 0
-    with pytest.raises(ValueError, match=r"ratio=1e\+06 cannot be reached: the best ratio is 97.2,"):
+    with pytest.raises(ValueError, match=r"ratio=1e\+06 cannot be reached: the best ratio is 80.8,"):
         st.compress(field((30, 30)), ratio=1e6)
     with pytest.raises(ValueError, match="cannot be reached"):
         st.compress([1.0, 2.5, 7.0], ratio=2)
@@ -253,7 +253,7 @@ def test_the_same_seed_gives_the_same_bytes():
 @pytest.mark.parametrize(
     ("data", "arguments", "kind", "cause"),
     [
-        (np.ones(3), {}, ValueError, "give one of max_error, rmse, tol, psnr and ratio"),
+        (np.ones(3), {}, ValueError, "give one of max_error, max_relative_error, rmse, tol, psnr and ratio"),
         (np.ones(3), {"tol": 0.1, "ratio": 2}, ValueError, "not tol and ratio"),
         (np.ones(3), {"max_error": -1}, ValueError, "max_error must be"),
         (np.ones(3), {"rmse": 0}, ValueError, "rmse must be"),
@@ -261,8 +261,8 @@ def test_the_same_seed_gives_the_same_bytes():
         (np.ones(3), {"tol": 0.1, "bounds": (2, 1)}, ValueError, "bounds must be"),
         (np.ones(3), {"tol": 0.1, "bounds": (np.nan, 1)}, ValueError, "bounds must be"),
         (np.ones(3), {"tol": 0.1, "bounds": 0}, TypeError, "bounds must be"),
-        (np.ones(3, int), {"tol": 0.1, "bounds": (0.2, 0.8)}, ValueError, "no value of int64"),
-        (np.ones(3, complex), {"tol": 0.1}, TypeError, "complex"),
+        (np.ones(3, int), {"tol": 0.1, "bounds": (0.2, 0.8)}, ValueError, "value of int64 lies within"),
+        (np.array([1, complex(0, np.inf)]), {"tol": 0.1}, ValueError, r"infj at position \(1,\)"),
         (np.array(["a"]), {"tol": 0.1}, TypeError, "must hold numbers"),
         (np.array([[1, 2], [np.nan, 4]]), {"rmse": 1}, ValueError, r"nan at position \(1, 0\).*missing="),
         (np.array([1, np.inf]), {"rmse": 1, "missing": np.nan}, ValueError, r"inf at position \(1,\)"),

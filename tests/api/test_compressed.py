@@ -14,7 +14,7 @@ from stt.samples import field
 from tensors import random_train
 
 import sketchtt as st
-from sketchtt.stt import container, store
+from sketchtt.stt import container, file, store
 
 SHAPE = (50, 64, 70)
 SMALL = "4MiB"
@@ -140,7 +140,7 @@ def test_large_results_stay_on_the_disk_and_survive_being_saved_over(
     cube, tiled, decoded, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(store, "IN_MEMORY_BYTES", tiled.nbytes // 2)
-    monkeypatch.setattr(container, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(file, "IN_MEMORY_BYTES", 0)
     st.compress(cube, max_error=0.01, missing=np.nan, memory=SMALL, rng=0).save(tmp_path / "x.stt")
     lazy = st.load(tmp_path / "x.stt")
     lazy.save(tmp_path / "x.stt")
@@ -186,7 +186,8 @@ class TestXarray:
 
     def test_a_file_opens_lazily_with_its_labels(self, xr, heat, path, decoded, decodings):
         opened = xr.open_dataset(path)
-        assert not decodings
+        assert sorted(decodings) == [(50,), (64,)]
+        decodings.clear()
         np.testing.assert_array_equal(
             opened.heat.isel(time=[4, 2], y=3, x=[1, 30]), decoded[[4, 2], 3][:, [1, 30]]
         )
@@ -196,8 +197,8 @@ class TestXarray:
 
     def test_options_and_other_ways_in(self, xr, path, decoded):
         assert "y" not in xr.open_dataset(path, drop_variables="y", decode_times=False).coords
-        with path.open("rb") as file:
-            np.testing.assert_array_equal(xr.open_dataarray(file, engine="sketchtt"), decoded)
+        with path.open("rb") as stream:
+            np.testing.assert_array_equal(xr.open_dataarray(stream, engine="sketchtt"), decoded)
         st.compress(np.arange(3), max_error=0).save(path.with_name("unnamed"))
         assert xr.open_dataset(path.with_name("unnamed")).data.dims == ("dim_0",)
 

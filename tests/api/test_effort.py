@@ -16,8 +16,8 @@ REFUSAL = "effort must be one of 'fast', 'default', 'best', not"
 
 @pytest.fixture
 def levels(monkeypatch):
-    seen, encode_tile = set(), encode.encode_tile
-    monkeypatch.setattr(encode, "encode_tile", lambda *given: seen.add(given[2].level) or encode_tile(*given))
+    seen, inner = set(), encode.encode_cells
+    monkeypatch.setattr(encode, "encode_cells", lambda *given: seen.add(given[2].level) or inner(*given))
     return seen
 
 

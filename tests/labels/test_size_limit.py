@@ -14,7 +14,8 @@ from sketchtt._support import archive
 from sketchtt.cli import main
 from sketchtt.labels import packing
 from sketchtt.labels.record import labels_to_bytes
-from sketchtt.stt.container import from_bytes
+from sketchtt.stt.container import Joined
+from sketchtt.stt.file import file_of, from_bytes
 
 X = np.ones((2, 3))
 FIT = st.decompose(X, 1, rng=0)
@@ -35,8 +36,9 @@ def repeating(item, count, around=("@",)):
 
 
 def files_with(labels, folder, save=np.savez):
-    plain = from_bytes(st.compress(X, max_error=0).to_bytes())
-    st.Compressed(replace(plain, header=plain.header._replace(labels=labels))).save(folder / "x.stt")
+    (plain,) = from_bytes(st.compress(X, max_error=0).to_bytes()).arrays[0].parts
+    labelled = replace(plain, header=plain.header._replace(labels=labels))
+    st.Compressed(file_of([Joined((labelled,))])).save(folder / "x.stt")
     FIT.save(folder / "x.npz")
     save(folder / "x.npz", **np.load(folder / "x.npz"), labels=np.frombuffer(labels, np.uint8))
     return folder / "x.stt", folder / "x.npz"

@@ -108,6 +108,7 @@ def examples():
     return {
         "AccuracyWarning": st.AccuracyWarning("tol was not reached"),
         "Compressed": st.compress(waves(), max_error=1e-3, rng=0),
+        "CompressedDataset": st.CompressedDataset(st.compress(waves(), max_error=1e-3).to_bytes()),
         "CountSketch": st.CountSketch.from_tables(buckets[0], signs[0], 3),
         "Fit": fit,
         "GapMap": st.decompose(np.ma.masked_greater(waves(), 0.9), 2, rng=0).gaps,
@@ -118,6 +119,7 @@ def examples():
         "TensorSketch": st.TensorSketch.from_tables(buckets, signs, 3),
         "TensorTrain": fit.train,
         "TrainMatrix": st.TrainMatrix.from_kronecker([[[1, 2]], np.eye(2)]),
+        "Verification": st.verify(waves(), st.compress(waves(), max_error=1e-3)),
     }
 
 

@@ -1,6 +1,5 @@
 """Damaged and crafted files get a clear error."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ from stt import fuzzing, plain_decoder
 from stt.fuzzing import header_for
 
 import sketchtt as st
-from sketchtt.stt import container
+from sketchtt.stt import file
 from sketchtt.stt.header import CODING
 
 FOLDER = Path(__file__).parents[1] / "stored" / "stt-v1"
@@ -17,7 +16,7 @@ FOLDER = Path(__file__).parents[1] / "stored" / "stt-v1"
 
 def in_version(version, data):
     """Return a file of version 1 as it is, or with the same tiles in a file of version 2."""
-    return data if version == 1 else b"".join(replace(container.from_bytes(data)).pieces())
+    return data if version == 1 else file.file_of(file.from_bytes(data).arrays).to_bytes()
 
 
 @pytest.fixture(params=[1, 2])
@@ -61,13 +60,13 @@ def test_a_file_is_saved_again_as_it_was(data):
 def test_the_fingerprint_that_pickles_hold_of_version_1_stays():
     data = (FOLDER / "tiles.stt").read_bytes()
     end = len(data) - sum(map(len, fuzzing.parts_of(data)[1]))
-    assert container.from_bytes(data).fingerprint == int.from_bytes(data[end - 4 : end], "little")
+    assert file.from_bytes(data).fingerprint == int.from_bytes(data[end - 4 : end], "little")
 
 
 def test_optional_fields_are_skipped_and_kept():
     data = st.compress(np.arange(9), max_error=0).to_bytes()
     fields, tiles = fuzzing.parts_of(data)
-    richer = fuzzing.sealed(fields | {5: b"goal", 301: b"more"}, tiles)
+    richer = fuzzing.sealed(fields | {7: b"some", 301: b"more"}, tiles)
     np.testing.assert_array_equal(st.Compressed(richer).to_array(), np.arange(9))
     np.testing.assert_array_equal(plain_decoder.decode(richer), np.arange(9))
     assert st.Compressed(richer).to_bytes() == richer
@@ -78,20 +77,19 @@ def test_what_is_reserved_asks_for_an_upgrade():
     variable = fuzzing.record(empty)
     assert st.Compressed(fuzzing.framed(fuzzing.record({2: variable, 3: b"x"}), b"")).shape == (0,)
     for data, cause in [
-        (fuzzing.sealed(empty | {6: b"x"}, []), "tag 6"),
+        (fuzzing.sealed(empty | {8: b"x"}, []), "tag 8"),
         (fuzzing.sealed(header_for((0,), (1,), coding=99), []), "coding 99"),
-        (fuzzing.sealed(header_for((0,), (1,), dtype=12), []), "type 12"),
-        (fuzzing.framed(fuzzing.record({2: variable, 4: b"x"}), b""), "tag 4"),
-        (fuzzing.framed(fuzzing.record({2: 2 * variable}), b""), "several variables"),
-        (fuzzing.framed(fuzzing.record({2: variable}), b"", flags=1) + b"more", "flags 1"),
+        (fuzzing.sealed(header_for((0,), (1,), dtype=16), []), "type 16"),
+        (fuzzing.framed(fuzzing.record({2: variable, 8: b"x"}), b""), "tag 8"),
+        (fuzzing.framed(fuzzing.record({2: variable}), b"", flags=2) + b"more", "flags 2"),
     ]:
         with pytest.raises(ValueError, match=f"{cause}.*upgrade"):
             st.Compressed(data)
 
 
 def test_a_later_kind_of_tile_asks_for_an_upgrade():
-    sample = st.Compressed(fuzzing.sealed(header_for((3,), (3,), coding=2), [b"\x04\x00"]))
-    with pytest.raises(ValueError, match=r"kind 4.*upgrade"):
+    sample = st.Compressed(fuzzing.sealed(header_for((3,), (3,), coding=2), [b"\x63\x00"]))
+    with pytest.raises(ValueError, match=r"kind 99.*upgrade"):
         sample.to_array()
 
 
@@ -102,6 +100,9 @@ def test_a_directory_must_be_well_formed():
     for data in [
         fuzzing.framed(bytes([len(twice)]) + twice, b""),
         fuzzing.framed(fuzzing.record({}), b""),
+        fuzzing.framed(fuzzing.record({2: 2 * variable}), b""),
+        fuzzing.framed(fuzzing.record({2: variable, 4: b"x"}), b""),
+        fuzzing.framed(fuzzing.record({2: variable, 6: b"x"}), b""),
         fuzzing.framed(fuzzing.record({2: variable}), b"stray"),
         fuzzing.sealed(empty | {1: bytes(23)}, []),
         fuzzing.sealed(empty | {2: empty[2] + b"x"}, []),
@@ -112,8 +113,8 @@ def test_a_directory_must_be_well_formed():
 
 
 def test_a_large_file_is_checked_tile_by_tile(data, tmp_path, monkeypatch):
-    monkeypatch.setattr(container, "IN_MEMORY_BYTES", 0)
-    at = max(container.from_bytes(data).entries.values()).offset
+    monkeypatch.setattr(file, "IN_MEMORY_BYTES", 0)
+    at = max(file.from_bytes(data).arrays[0].parts[0].entries.values()).offset
     (tmp_path / "bad.stt").write_bytes(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
     sample = st.load(tmp_path / "bad.stt")
     assert sample[0, 0] == st.Compressed(data)[0, 0]

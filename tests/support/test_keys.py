@@ -2,14 +2,13 @@
 
 import random
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import sketchtt as st
 from sketchtt.io.lazy import LazyArray
-from sketchtt.stt.container import from_bytes
+from sketchtt.stt.file import from_bytes
 from sketchtt.stt.reading import TileReader
 
 SHAPE, TILE = (4, 6, 1, 6), (2, 3, 1, 2)
@@ -25,13 +24,7 @@ class InFile(LazyArray):
 
 
 def tiled():
-    tiles = {}
-    for place in np.ndindex(*np.floor_divide(SHAPE, TILE)):
-        box = tuple(slice(k * side, (k + 1) * side) for k, side in zip(place, TILE, strict=True))
-        one = from_bytes(st.compress(VALUES[box], max_error=0, rng=0).to_bytes())
-        tiles[place] = one.decode((0, 0, 0, 0), 1, True)
-    header = one.header._replace(shape=SHAPE)
-    return TileReader(SimpleNamespace(header=header, decode=lambda place, *_: tiles[place]))
+    return TileReader(from_bytes(st.compress(VALUES, max_error=0, chunks=TILE).to_bytes()).arrays[0])
 
 
 def random_key(seed, is_basic):

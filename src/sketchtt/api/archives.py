@@ -67,7 +67,7 @@ def verify(
     """
     if not isinstance(stored, str | os.PathLike | Compressed | CompressedDataset):
         raise TypeError(f"stored must be an .stt file or a result of compress, not {type(stored).__name__}")
-    file = open_file(stored, 0) if isinstance(stored, str | os.PathLike) else stored._file
+    file = open_file(stored, is_lazy=True) if isinstance(stored, str | os.PathLike) else stored._file
     if isinstance(original, str | os.PathLike) and isinstance(stored, str | os.PathLike):
         _refuse_same(original, stored)
     with Progress(progress) as bar:

@@ -78,7 +78,7 @@ def about(variable: StoredVariable) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        if variable.name is None or type(error) not in (ValueError, TypeError):
+        if variable.encoding.get("name", variable.name) is None or type(error) not in (ValueError, TypeError):
             raise
         raise type(error)(f"variable {variable.path!r}: {error}") from error
 
