@@ -48,7 +48,10 @@ def test_steps_keep_their_goals_and_old_bytes_stay(xr, model, given, path):
     d, back = st.load(path), xr.open_dataset(path)
     xr.testing.assert_identical(back.drop_vars(["T", "rain"]), data.drop_vars(["T", "rain"]))
     errors = back["T"].astype(float) - data["T"]
-    assert abs(errors).max() == d["T"].max_error <= 0.05 and (abs(back.rain - data.rain) <= 0.01 * data.rain).all()
+    assert (
+        abs(errors).max() == d["T"].max_error <= 0.05
+        and (abs(back.rain - data.rain) <= 0.01 * data.rain).all()
+    )
     assert d["T"].rmse == pytest.approx(np.sqrt((errors**2).mean()))
     assert d["T"].error == pytest.approx(d["T"].rmse / np.sqrt((data["T"].astype(float) ** 2).mean()))
     assert d.to_bytes() == path.read_bytes()
@@ -104,6 +107,8 @@ def test_what_does_not_continue_the_file_is_refused(model, given, path, change, 
 
 def test_a_repeat_and_other_dimensions_are_refused(model, given, path):
     st.append(path, new := given(model(5, 7)))
+    st.append(path, given(model(9, 10), "later"))
+    st.append(path, given(model(7, 9), "between"))
     for dim, cause in [("time", "already holds"), ("lev", "has grown along 'time'"), ("t", "one of its dim")]:
         with pytest.raises(ValueError, match=cause):
             st.append(path, new, dim)
@@ -135,7 +140,9 @@ def test_mean_errors_and_gaps_are_recorded(goal, tmp_path):
     assert_array_equal(np.isnan(st.load(path)), x == -999)
 
 
-@for_all(some_numpy.basic_indices(CUBE.shape, allow_newaxis=True) | some_numpy.integer_array_indices(CUBE.shape))
+@for_all(
+    some_numpy.basic_indices(CUBE.shape, allow_newaxis=True) | some_numpy.integer_array_indices(CUBE.shape)
+)
 def test_any_key_reads_across_the_parts(grown, key):
     assert_array_equal(grown[key], CUBE[key], strict=True)
 

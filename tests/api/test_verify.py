@@ -30,7 +30,10 @@ def test_the_report_has_the_errors_that_the_encoder_measured(model, given):
 @pytest.mark.parametrize(
     ("change", "problem"),
     [
-        (with_cell("T", (7, 1, 9, 9), lambda x: x + 0.11), "'T' misses max_error=0.05 in 1 cell, as at (7, 1, 9, 9)"),
+        (
+            with_cell("T", (7, 1, 9, 9), lambda x: x + 0.11),
+            "'T' misses max_error=0.05 in 1 cell, as at (7, 1, 9, 9)",
+        ),
         (with_cell("T", (7, 1, 9, 9), np.nan), "in 1 cell, as at (7, 1, 9, 9)"),
         (with_cell("T", (7, 1, 9, 9), np.inf), "in 1 cell, as at (7, 1, 9, 9)"),
         (with_cell("T", (7, 1, 0, 0), 280), "in 1 cell, as at (7, 1, 0, 0)"),
@@ -43,7 +46,10 @@ def test_the_report_has_the_errors_that_the_encoder_measured(model, given):
         (lambda data: data.assign(soil=data.soil.T), "'soil' has the dimensions"),
         (lambda data: data.assign(soil=data.soil + 0.5), "'soil'"),
         (lambda data: data.isel(x=slice(29)), "'T' has the shape"),
-        (lambda data: data.assign_attrs(title="Another"), "the file has another value in the attribute 'title'"),
+        (
+            lambda data: data.assign_attrs(title="Another"),
+            "the file has another value in the attribute 'title'",
+        ),
         (lambda data: data.assign(T=data["T"].assign_attrs(note=1)), "'T' lacks the attribute 'note'"),
         (lambda data: data.assign(T=data["T"].assign_attrs(units="C")), "units"),
     ],
@@ -68,7 +74,10 @@ def test_groups_and_unused_dimensions(tmp_path):
     with netcdf.Dataset(path, "a") as file:
         file.createDimension("spare", 4)
         file.createGroup("empty")
-    assert st.verify(path, d).problems == ("the file lacks the dimension 'spare' of length 4", "the group 'empty' is absent")
+    assert st.verify(path, d).problems == (
+        "the file lacks the dimension 'spare' of length 4",
+        "the group 'empty' is absent",
+    )
 
 
 def test_a_file_and_its_opened_dataset_stand_for_each_other(xr, model, tmp_path):
@@ -93,8 +102,9 @@ def test_arrays_of_other_shapes_types_gaps_and_labels():
     assert st.verify(x, c) and not st.verify(x, st.compress(x, max_error=0.01, missing=mask))
     assert st.verify(x, st.compress(x, max_error=0.01, missing=mask), missing=mask)
     assert "shape" in st.verify(x[1:], c).problems[0] and "type" in st.verify(x.astype("f4"), c).problems[0]
-    assert "fewer cells" in st.verify(iter(x[:-1]), c, axis=0).problems[0]
-    assert "more cells" in st.verify(iter([*x, x[0]]), c, axis=0).problems[0]
+    c = st.compress(x, max_error=0.01)
+    for slices in (x[:-1], [*x, x[0]]):
+        assert "do not add up" in st.verify(iter(slices), c, axis=0).problems[0]
 
 
 def test_long_integers_are_compared_in_all_their_digits():

@@ -119,7 +119,9 @@ def test_a_ratio_out_of_reach_names_one_that_can_be_asked_for():
     xr = pytest.importorskip("xarray")
     times = np.random.default_rng(0).random(3000).cumsum()
     series = xr.DataArray(field((3000,)), {"time": times})
-    with pytest.raises(ValueError, match=r"ratio=10 cannot be reached.*the labels and the exact variables take") as refusal:
+    with pytest.raises(
+        ValueError, match=r"ratio=10 cannot be reached.*the labels and the exact variables take"
+    ) as refusal:
         st.compress(series, ratio=10)
     best = float(re.search(r"best ratio is ([\d.]+\d)", str(refusal.value))[1])
     assert best <= st.compress(series, ratio=best).ratio < 1.02 * best

@@ -31,13 +31,16 @@ def test_a_file_goes_there_and_back_and_says_what_is_approximate(run, model):
     assert (model["kind"], model["variables"], list(model["approximate"])) == ("dataset", 3, ["T", "PRECT"])
     assert run("info model.stt --json").facts.items() <= model.items()
     assert run("info model.stt --key T --json").facts["max_error"] == model["approximate"]["T"]["max_error"]
-    assert "PRECT  max error" in " ".join(run("info model.stt").out.split(" " * 6))
+    assert "PRECT max error" in " ".join(run("info model.stt").out.split())
     assert run("verify model.nc model.stt --json").facts["verified"]
     assert run("expand model.stt -o copy.nc --json").facts["shape"] is None
     assert_same_netcdf("model.nc", "copy.nc", {"T": 0.05, "PRECT": 1e-9})
     with netcdf.Dataset("copy.nc") as copy:
         assert not copy.ncattrs() and not copy["time"].ncattrs()
-        assert (copy["T"].sketchtt_goal, copy["T"].sketchtt_max_error) == ("max_error=0.05", model["approximate"]["T"]["max_error"])
+        assert (copy["T"].sketchtt_goal, copy["T"].sketchtt_max_error) == (
+            "max_error=0.05",
+            model["approximate"]["T"]["max_error"],
+        )
 
 
 def test_the_errors_of_a_second_round_are_added(run, model):
@@ -46,7 +49,9 @@ def test_the_errors_of_a_second_round_are_added(run, model):
     run("expand again.stt -o second.nc")
     with netcdf.Dataset("second.nc") as copy:
         assert copy["T"].sketchtt_goal == "max_error=0.05\nrmse=1"
-        assert copy["T"].sketchtt_max_error == sum(each["approximate"]["T"]["max_error"] for each in (model, again))
+        assert copy["T"].sketchtt_max_error == sum(
+            each["approximate"]["T"]["max_error"] for each in (model, again)
+        )
 
 
 def test_verify_exits_with_1_and_a_line_for_each_fault(run, model):

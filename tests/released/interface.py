@@ -52,7 +52,8 @@ def signatures():
     }
     for name, item in {**{name: getattr(st, name) for name in st.__all__}, **plots}.items():
         found[name] = parameters(item) if inspect.isfunction(item) else None
-        for member in [*vars(item), *getattr(item, "__annotations__", ())] if inspect.isclass(item) else ():
+        own = [base for base in getattr(item, "__mro__", ()) if base.__module__.startswith("sketchtt")]
+        for member in (name for base in own for name in [*vars(base), *inspect.get_annotations(base)]):
             value = getattr(item, member, None)
             is_method = inspect.isfunction(value) or inspect.ismethod(value)
             if not member.startswith("_") or (

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchtt.arrays import Missing
+from sketchtt.engine.comparing import same_bits
 from sketchtt.engine.datasets import about, encode_stored
 from sketchtt.engine.encode import Means, encode
 from sketchtt.engine.tiles import tiles_of_variable
@@ -17,7 +18,7 @@ from sketchtt.io.description import differences_to_bytes
 from sketchtt.io.stt_datasets import as_described, dataset_in, labels_of_array
 from sketchtt.io.variable import Variable
 from sketchtt.stt.container import Container, Joined
-from sketchtt.stt.file import File
+from sketchtt.stt.file import File, parse
 from sketchtt.stt.reading import TileReader
 from sketchtt.stt.request import Request, request_in
 
@@ -139,15 +140,22 @@ def _request(array: Joined, axis: int, missing: Missing) -> Request:
 
 
 def _refuse_repeat(file: File, labels: Mapping[int, StoredVariable], dim: Any) -> None:
-    """After a kill the same command is run again, though it may have succeeded."""
-    if not any(each.name == dim for each in labels.values()) or not all(
-        each.shape[0] for each in labels.values()
-    ):
+    """After a kill the same commands are run again, though some have succeeded.
+
+    The `labels` are the exact vectors along `dim`. A step that is later than both ends of the file is new.
+    """
+    if not any(each.name == dim and each.shape[0] for each in labels.values()):
         return
-    is_held: Any = True
-    for number, variable in labels.items():
-        old = TileReader(file.arrays[number]).outer([range(file.arrays[number].header.shape[0])], True).data
-        first = np.asarray(coded_cells(variable)[(slice(0, 1),)])
-        is_held = is_held & ((old == first) | ((old != old) & (first != first)))
+    firsts = {number: np.asarray(coded_cells(each)[(slice(0, 1),)]) for number, each in labels.items()}
+    coordinate = next(number for number, each in labels.items() if each.name == dim)
+    if firsts[coordinate].dtype.kind in "iuf" and (firsts[coordinate] > _cells(file, coordinate)).all():
+        return
+    whole, is_held = parse(file.arrays[0].parts[0].store, file.name), np.ones(1, bool)
+    for number, first in firsts.items():
+        is_held = is_held & same_bits(_cells(whole, number), first)
     if is_held.any():
         raise ValueError(f"it already holds a step with the first new value of {dim!r}")
+
+
+def _cells(file: File, number: int) -> np.ndarray:
+    return TileReader(file.arrays[number], fill=0)[:]

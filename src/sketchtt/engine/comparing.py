@@ -65,8 +65,8 @@ class Differences(NamedTuple):
         )
 
 
-def compared(tiles: Tiles, reader: TileReader, target: Target, reading: Reading) -> Differences:
-    """Go through the `tiles` of an original. The `reader` gives cells of the same kind."""
+def compared(tiles: Tiles, reader: TileReader, target: Target, reading: Reading) -> Differences | None:
+    """Go through the `tiles` of an original, beside cells of the same kind. A stream may prove not to fit."""
     threads = min(reading.workers, tiles.tiling.at_once)
 
     def compare(placed: Placed) -> tuple[int, Differences]:
@@ -74,7 +74,7 @@ def compared(tiles: Tiles, reader: TileReader, target: Target, reading: Reading)
         corner = [i * side for i, side in zip(place, tiles.tiling.tile, strict=False)]
         wanted = [range(start, start + n) for start, n in zip(corner, given.cells.shape, strict=False)]
         if any(side.stop > length for side, length in zip(wanted, reader.shape, strict=True)):
-            raise ValueError(f"the original has more cells than the stored shape {reader.shape}")
+            return math.prod(reader.shape) + 1, Differences()
         back = reader.outer(wanted, True, reading.workers // threads).reshape(given.cells.shape)
         is_gap, found = np.broadcast_to(given.is_gap, given.cells.shape), Differences()
         for box in tile(given.cells.shape, _PIECE_CELLS):
@@ -90,9 +90,7 @@ def compared(tiles: Tiles, reader: TileReader, target: Target, reading: Reading)
         for cells, found in results:
             total, count = total.joined(found), count + cells
             reading.progress.advance(cells)
-    if count != math.prod(reader.shape):
-        raise ValueError(f"the original has fewer cells than the stored shape {reader.shape}")
-    return total
+    return total if count == math.prod(reader.shape) else None
 
 
 def _of_piece(
@@ -104,7 +102,7 @@ def _of_piece(
     start: list[int],
 ) -> Differences:
     back, is_lost = stored.data, stored.mask
-    is_same, found = _same_bits(given, back), Differences()
+    is_same, found = same_bits(given, back), Differences()
     if given.dtype.kind in "OV":
         is_wrong = ~is_same
     else:
@@ -151,7 +149,7 @@ def _fills(cells: np.ndarray, conventions: Conventions | None) -> np.ndarray:
     return reduce(np.logical_or, found, cells != cells)
 
 
-def _same_bits(given: np.ndarray, back: np.ndarray) -> np.ndarray:
+def same_bits(given: np.ndarray, back: np.ndarray) -> np.ndarray:
     if given.dtype.hasobject:
         return np.frompyfunc(lambda a, b: a == b if type(a) is type(b) is str else are_equal(a, b), 2, 1)(
             given, back

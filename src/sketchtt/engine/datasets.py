@@ -78,7 +78,11 @@ def about(variable: StoredVariable) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        if variable.encoding.get("name", variable.name) is None or type(error) not in (ValueError, TypeError):
+        if (
+            variable.encoding.get("name", variable.name) is None
+            or repr(variable.path) in str(error)
+            or type(error) not in (ValueError, TypeError)
+        ):
             raise
         raise type(error)(f"variable {variable.path!r}: {error}") from error
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from sketchtt.engine.comparing import Differences, compared
 from sketchtt.engine.datasets import about, stored_tiles
 from sketchtt.engine.tiles import Tiles, tiles_of_variable
 from sketchtt.io.cf_encoding import cf_encoded
-from sketchtt.io.conforming import conformed
+from sketchtt.io.conforming import Mismatch, conformed
 from sketchtt.io.dataset import Dataset, StoredVariable
 from sketchtt.io.description import differences_in
 from sketchtt.io.stt_datasets import as_described, dataset_in
@@ -81,7 +82,8 @@ def _compare(tiles: Tiles, reader: TileReader, reading: Reading) -> tuple[Differ
     if tiles.dtype != reader.known_dtype:
         return None, f"has the type {reader.known_dtype}, not {tiles.dtype}"
     reading.progress.stage("comparing", math.prod(reader.shape))
-    found = compared(tiles, reader, target := request_of(reader.array).target, reading)
+    if (found := compared(tiles, reader, target := request_of(reader.array).target, reading)) is None:
+        return None, f"has the shape {reader.shape}, which the slices do not add up to"
     return found, found.fault(target, tiles.value_dtype)
 
 
@@ -129,15 +131,10 @@ def _spans(original: Dataset, stored: Dataset, file: File, reading: Reading) -> 
         if ends.get(edge + length, 0) > first
     ]
     for new, old in (pair for pair in grown if len(pair[0].dims) == 1 and len(spans) > 1):
-        try:
-            new = conformed(new, original, as_described(old), stored)
-        except ValueError:
-            continue
-        spans = [
-            span
-            for span in spans
-            if not compare_cells(new, _within(old.values.array, span), Missing(), reading)[1]
-        ] or spans[-1:]
+        with suppress(Mismatch):
+            cells, array = conformed(new, original, as_described(old), stored), old.values.array
+            fitting = [s for s in spans if not compare_cells(cells, _within(array, s), Missing(), reading)[1]]
+            spans = fitting or spans[-1:]
     return spans[::-1] or [whole]
 
 
@@ -164,19 +161,19 @@ def _verify_span(
             problems.append(f"{given.path!r} is absent")
             continue
         old, shown = variables[given.path]
+        attrs = old.attrs | shown.attrs | own.get(given.path, {})
         try:
             if given.dims != old.dims:
-                raise ValueError(f"{given.path!r} has the dimensions {old.dims}, not {given.dims}")
-            new = conformed(given, original, as_described(old), stored)
-        except ValueError as error:
+                raise Mismatch(f"{given.path!r} has the dimensions {old.dims}, not {given.dims}")
+            new, array = (
+                conformed(given, original, as_described(old), stored),
+                _within(old.values.array, span),
+            )
+            errors, fault = compare_cells(new, array, missing.get(given, Missing()), reading)
+        except Mismatch as error:
             problems.append(str(error))
             continue
-        problems += _faults_of_attributes(
-            given.attrs, old.attrs | shown.attrs | own.get(given.path, {}), repr(given.path)
-        )
-        errors, fault = compare_cells(
-            new, _within(old.values.array, span), missing.get(given, Missing()), reading
-        )
+        problems += _faults_of_attributes(given.attrs, attrs, repr(given.path))
         problems += [f"{given.path!r} {fault}"] if fault else []
         found |= {given.path: errors} if errors else {}
     return _report(problems, found)

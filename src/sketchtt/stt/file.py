@@ -94,7 +94,11 @@ def open_file(path: str | os.PathLike[str], is_lazy: bool = False) -> File:
     """Check and hold a small file whole. A large one stays open, and each tile is checked as it is read."""
     name = os.path.expanduser(path)
     store, name = Store(open(name, "rb")), printable(name)  # noqa: SIM115
-    return from_bytes(store.read(0, store.size), name) if store.size <= IN_MEMORY_BYTES and not is_lazy else parse(store, name)
+    return (
+        from_bytes(store.read(0, store.size), name)
+        if store.size <= IN_MEMORY_BYTES and not is_lazy
+        else parse(store, name)
+    )
 
 
 def reopened(path: str, fingerprint: int | None = None) -> File:
