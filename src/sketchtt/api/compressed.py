@@ -184,7 +184,7 @@ class Compressed(Stored):
         """
         from sketchtt.io.to_xarray import CompressedArray, as_data_array
 
-        return as_data_array(CompressedArray(self), self.labels)
+        return as_data_array(CompressedArray(self), self.labels, self._within)
 
     def to_train(self, *, tol: float | None = None, rng: Seed = 0, workers: int | None = None) -> TensorTrain:
         """Return a train in the data's axes, to compute with.

@@ -12,9 +12,11 @@ import numpy as np
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays import is_a
 from sketchtt.io.cf_encoding import cf_encoded
-from sketchtt.io.dataset import Dataset, StoredVariable
+from sketchtt.io.cf_roles import references_of
+from sketchtt.io.dataset import Dataset, Group, StoredVariable
 from sketchtt.io.mapped import chunks_of
 from sketchtt.io.native_values import kind_of, lazy_native_values
+from sketchtt.io.references import upwards
 from sketchtt.io.xarray_indexing import CompressedArray as CompressedArray
 from sketchtt.io.xarray_indexing import LazyArray, OuterArray, indexing, xarray
 from sketchtt.labels import Labels
@@ -41,12 +43,25 @@ class TrainArray(OuterArray):
         return np.asarray(select(cores, rest))
 
 
-def as_data_array(array: OuterArray, labels: Labels | None) -> Any:
-    """Return a DataArray that expands `array` only as far as it is read."""
+def as_data_array(
+    array: OuterArray, labels: Labels | None, within: tuple[Dataset, StoredVariable] | None = None
+) -> Any:
+    """Return a DataArray that expands `array` only as far as it is read. It may be a variable `within` a set."""
     labels = labels_or_default(labels, len(array.shape))
     lazy = indexing.CopyOnWriteArray(LazyArray(array))
     variable = xarray.Variable(labels.dims, lazy, copy.deepcopy(labels.attrs))
-    return xarray.DataArray(variable, xarray_coords(labels), name=labels.name)
+    coords = _coords_as_given(*within) if within and within[0].format == "xarray" else xarray_coords(labels)
+    return xarray.DataArray(variable, coords, name=labels.name)
+
+
+def _coords_as_given(dataset: Dataset, variable: StoredVariable) -> Any:
+    """Labels have no indexes, and not all the types of pandas."""
+    members = {v.name: v for v in reversed(references_of(dataset).coordinates(variable))}
+    indexes = [
+        i for path in upwards(variable.group) for i in dataset.groups[path].encoding.get("indexes", ())
+    ]
+    group = Group(encoding={"coords": list(reversed(members)), "indexes": indexes})
+    return _with_default_indexes(_as_given(group, list(members.values()), set())).coords
 
 
 def as_xarray(dataset: Dataset, group: str = "", **decoders: Any) -> Any:
@@ -146,10 +161,12 @@ def _as_given(group: Any, members: list[StoredVariable], dropped: set[Any]) -> A
         result = result.set_xindex(index["coords"], kind)
         if "dim" in index:
             result.variables[index["dim"]].attrs = copy.deepcopy(index["attrs"])
-    return result if _MAKES_INDEXES else _with_default_indexes(result)
+    # The indexes that ``open_dataset`` makes would lose the types of pandas.
+    return _with_default_indexes(result, only_of_pandas=_MAKES_INDEXES)
 
 
-def _with_default_indexes(dataset: Any) -> Any:
+def _with_default_indexes(dataset: Any, only_of_pandas: bool = False) -> Any:
     coords, indexed = dataset.coords.variables, dataset.xindexes
+    coords = {name: c for name, c in coords.items() if not only_of_pandas or is_a(c.dtype, "pandas")}
     bare = {name: coord for name, coord in coords.items() if coord.dims == (name,) and name not in indexed}
     return dataset.assign_coords(xarray.Coordinates(bare)) if bare else dataset
