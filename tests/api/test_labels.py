@@ -84,9 +84,9 @@ def test_an_object_without_a_stored_form_becomes_text(tmp_path):
 def test_damaged_and_newer_labels_are_refused_but_the_train_opens(tmp_path, monkeypatch):
     fit, path = st.decompose(labelled(), 2), tmp_path / "heat.npz"
     with monkeypatch.context() as patch:
-        patch.setattr(record, "VERSION", 2)
+        patch.setattr(record, "labels_to_bytes", lambda _: record.coding.to_bytes({"version": 3}))
         fit.save(path)
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
+    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
         st.Labels.load(path)
     members = dict(np.load(path))
     for damaged in (members["labels"][:-9], np.frombuffer(zlib.compress(b"[1]"), np.uint8)):

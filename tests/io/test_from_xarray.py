@@ -40,7 +40,7 @@ AXES = {
     "months": xr.date_range("1850-01-01", periods=3, freq="MS", calendar="360_day").values,
     "days": np.array([datetime.date(2020, 1, day) for day in (1, 2, 9)]),
     "text": np.array(["a", "größer", ""]),
-    "strings": np.array(["a", "b\0", ""], "T"),
+    "strings": np.array(["a", "bb", ""], "T"),
     "objects": np.array(["a", None, "ccc"], object),
     "bytes": np.array([b"ab", b"", b"c"]),
     "booleans": np.array([True, False, True]),
@@ -206,3 +206,22 @@ def test_valid_integers_are_not_left_to_the_default_fill_value():
     given = xr.Dataset({"v": ("x", np.uint16([65535, 65534, 0])), "w": ("x", np.uint16([1, 2, 3]))})
     encoded = named(cf_encoded(dataset_of_xarray(given)))
     assert (encoded["v"].attrs, encoded["w"].attrs) == ({"_FillValue": 65533}, {})
+
+
+@pytest.mark.parametrize("name", ["zone", "periods", "intervals", "bins", "integers", "ages", "months"])
+def test_such_axes_go_through_a_file_and_can_grow(name, tmp_path):
+    given = xr.DataArray(np.arange(3.0), {"x": AXES[name]}, "x", name="v")
+    xr.testing.assert_identical(st.compress(given, max_error=0).to_xarray(), given)
+    st.compress(given[:1], max_error=0).save(tmp_path / "v.stt")
+    st.append(tmp_path / "v.stt", given[1:], dim="x")
+    xr.testing.assert_identical(xr.load_dataarray(tmp_path / "v.stt"), given)
+
+
+def test_a_compressed_array_keeps_its_multi_index():
+    given = xr.DataArray(np.eye(2), {"a": ["p", "q"], "b": DAYS[:2]}).stack(z=("a", "b"))
+    xr.testing.assert_identical(st.compress(given, max_error=0).to_xarray(), given)
+
+
+def test_text_that_netcdf_would_cut_is_refused():
+    with pytest.raises(ValueError, match=r"'v'.*null"):
+        cf_encoded(dataset_of_xarray(xr.Dataset({"v": ("x", ["a\0b"])})))

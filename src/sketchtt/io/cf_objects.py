@@ -45,6 +45,8 @@ def plain_objects(variable: StoredVariable) -> np.ndarray:
     """Return objects as the text, the bytes or the numbers that they all are. Missing text is empty."""
     objects = native_values(variable).astype(object)
     known = [item for item in objects.flat if not is_null(item)]
+    if any(isinstance(item, str) and "\0" in item for item in known):
+        raise ValueError(f"NetCDF would cut the text of the variable {variable.path!r} at a null character")
     forms: tuple[tuple[Any, Any], ...] = (
         (str, ""),
         (bytes, b""),

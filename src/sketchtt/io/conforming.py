@@ -93,6 +93,8 @@ def _agree(given: dict[str, Any], wanted: dict[str, Any], key: str | None = None
     first, second = (np.asarray(described.get(key)) for described in (given, wanted))
     if key in PACKING and first.dtype != second.dtype:
         return False
+    if first.dtype.names or second.dtype.names or first.dtype == object:
+        return are_equal(first, second)
     pairs = zip(first.ravel().tolist(), second.ravel().tolist(), strict=False)
     return first.size == second.size and all(a == b or (a != a and b != b) for a, b in pairs)
 

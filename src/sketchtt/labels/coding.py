@@ -83,6 +83,8 @@ def _encode(value: Any, as_text: set[str]) -> Any:
         return items if isinstance(value, list) else {"tuple": items}
     if isinstance(value, bytes | complex):
         return _encode(np.array(value)[()], as_text)
+    if native.is_null(value):
+        return None
     as_text.add(type(value).__name__)
     return str(value)
 
@@ -100,7 +102,7 @@ def _encode_array(array: np.ndarray, as_text: set[str]) -> dict[str, Any]:
         return {"shape": array.shape, "fields": fields}
     items = array.ravel().tolist()
     with suppress(ValueError, TypeError):  # the items are of several kinds
-        if (note := native.note_for(array)) is not None:
+        if array.dtype == object and (note := native.note_for(array)) is not None:
             return {"shape": array.shape, **_encode_noted(note, array)}
     return {"shape": array.shape, "items": [_encode(item, as_text) for item in items]}
 
