@@ -478,24 +478,30 @@ class Lossless:
     # Up to so many cells only zlib is tried, since a prediction's fixed time and bytes would outweigh it.
     few_cells = 256
     fewest_differenced = 8
-    # zlib's level. The highest gains under 1%, in several times as long.
+    # zlib's level. The highest takes several times as long, and pays only on what shrinks about so many times.
     level = 6
+    repeats_from = 32
+    repeats_to = 512
     # Planes of so many bytes are deflated one by one. A run of each shows whether it has repeats or is nearly
     # empty. If not, seeking repeats would take most of the time and lose bytes.
     long_plane = 1 << 12
     run_bytes = 1 << 15
     repeats_below = 0.98
     sparse_below = 0.04
-    # The differences are chosen on a box of so many cells, and each must gain this share.
+    # Codings and differences are chosen on a box of so many cells, and each difference must gain this share.
     box_cells = 1 << 13
     difference_gain = 0.02
-    # A run of so many cells is deflated first. The rest follows unless that is so much worse than the best.
-    run_cells = 1 << 15
+    # One of so many runs is deflated first. The rest follows unless that is so much worse than the best.
+    runs = 64
+    shortest_run = 1 << 12
+    longest_run = 1 << 15
     run_margin = 1.1
-    # If the run has shrunk this much, the rest is quick to try, and may gain far more.
-    repeats_from = 32
-    # A palette is tried if the cells are at least so many times as many as their values.
-    cells_for_each_value = 3
+    # A palette is tried if it is at most this share of the cells.
+    distinct_share = 0.75
+    # Under a lossy goal all this is tried if such a share of a box's values recur, and lie about so many
+    # times twice the error apart.
+    repeated_share = 0.25
+    coarse_from = 0.75
 
 
 class Patches:
@@ -510,6 +516,8 @@ class Patches:
     tries = 4
     # Below this RMSE, packed integers take fewer bits exactly.
     least_rmse = 0.4
+    # A bound that varies gets an origin for each of its entries if each has so many cells.
+    cells_for_each_origin = 256
     # Single precision serves for inner cells of up to so many errors.
     single_up_to = 1 << 15
 

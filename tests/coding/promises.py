@@ -180,8 +180,12 @@ def check(cells, target, conventions, marks, level="default"):
         return encoded.data
     got = values_of(decoded, conventions)[known]
     assert np.isclose(encoded.values.size, rms(given), 1e-5, 1e-290)
-    assert np.isclose(encoded.errors.size, rms(got - given), 1e-5, 1e-290)
-    assert np.isclose(encoded.errors.peak, float(np.abs(got - given).max()), 1e-6, 1e-290)
+    # Clipped integers beyond double precision are measured as if they were rounded too.
+    slack = (
+        2048 if is_clipped and cells.dtype.str[1:] in ("i8", "u8") and encoded.values.peak > 2**52 else 1e-290
+    )
+    assert np.isclose(encoded.errors.size, rms(got - given), 1e-5, slack)
+    assert np.isclose(encoded.errors.peak, float(np.abs(got - given).max()), 1e-6, slack)
     if is_clipped or cells.dtype.kind != "c":
         assert target.low <= got.min() and got.max() <= target.high
     if is_clipped and target.limits is None and target.measure != "max_relative_error":

@@ -6,7 +6,7 @@ import numpy as np
 
 from sketchtt.arrays import Conventions
 from sketchtt.arrays.conventions import Gap
-from sketchtt.coding.lossless import deflated_tile
+from sketchtt.coding.deflating import deflated_tile
 from sketchtt.coding.original import Original
 from sketchtt.coding.settings import Effort
 from sketchtt.coding.specials import specials_of

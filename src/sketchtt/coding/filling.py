@@ -57,5 +57,5 @@ def carried(cells: np.ndarray, is_marked: Any) -> np.ndarray:
         return np.ascontiguousarray(cells)
     places = np.flatnonzero(~np.broadcast_to(is_marked, cells.shape))
     if not len(places):
-        return np.full(cells.shape, cells.flat[0])
+        return np.zeros(cells.shape, cells.dtype)
     return cells.take(places).repeat(np.diff(places[1:], prepend=0, append=cells.size)).reshape(cells.shape)

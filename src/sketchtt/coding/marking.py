@@ -30,7 +30,7 @@ def with_wild_values_marked(original: Original) -> Original:
         mask = original.cells == value
         # A double may stand for several long integers, and 0 has two signs.
         held = original.given[mask]
-        if original.target.low <= value <= original.target.high and (held == held[0]).all():
+        if original.target.low <= held[0].item() <= original.target.high and (held == held[0]).all():
             marks.append(Mark(mask, held[0] if value else original.dtype.type(0)))
     # One mark is left for the zeros.
     return original.with_marks(marks[: MOST_MARKS - 1 - len(original.tile.marks)])

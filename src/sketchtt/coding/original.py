@@ -15,6 +15,7 @@ from sketchtt.stt.cells import (
     LARGEST_EXACT_INTEGER,
     Errors,
     Scaling,
+    clipped,
     extremes_of,
     finished,
     moments_of,
@@ -74,37 +75,33 @@ class Original:
         self._unit, self.marks_zeros = max(self.target.value, moments.peak * 2.0**-60, 1e-300), False
         self._has_whole_steps = self.dtype.kind != "f" and moments.peak < LARGEST_EXACT_INTEGER
         self._lost_digits: np.ndarray | None = None
-        least, most = moments.least, moments.most
+        first, last = least, most = moments.least, moments.most
         if self.dtype.kind != "f" and not self._has_whole_steps:
-            least, most = self._hold_long_integers(given)
+            first, last = self._hold_long_integers(given)
+            least, most = _doubles_within(first, last)
         # Values beyond the data's own range could only be further off.
         self.low, self.high = (min(max(end, target.low), target.high) for end in (least, most))
         # The errors that the bounds alone make.
-        is_clipped = least < target.low or most > target.high
+        is_clipped = first < target.low or last > target.high
         self.floor = self.errors(self._clipped) if is_clipped else Errors()
 
     def within_bounds(self) -> np.ndarray:
         """Return the cells in the data's type, clipped to the bounds."""
-        cells, ends = self.given.astype(self.dtype, copy=False), (self.target.low, self.target.high)
-        if not self.floor.largest:
-            return cells
-        return np.clip(cells, *(self.dtype.type(end) if math.isfinite(end) else None for end in ends))
+        cells = self.given.astype(self.dtype, copy=False)
+        return clipped(cells, self.target.low, self.target.high) if self.floor.largest else cells
 
     def _clipped(self, piece: slice) -> np.ndarray:
         return np.clip(self.cells.reshape(-1)[piece], self.low, self.high)
 
-    def _hold_long_integers(self, given: np.ndarray) -> tuple[float, float]:
-        """Keep what doubles lose of `given`. Return the doubles at the ends of its range, or just inside."""
+    def _hold_long_integers(self, given: np.ndarray) -> tuple[int, int]:
+        """Keep what doubles lose of `given`, and return the ends of its range."""
         is_known, top = ~np.isnan(self.cells), range_of(self.dtype)[1]
         np.minimum(self.cells, top, out=self.cells)
         rounded = np.where(is_known, self.cells, 0).astype(self.dtype)
         self._lost_digits = (
             np.where(is_known, (given - rounded).astype(np.int64), np.nan).astype(float).reshape(-1)
         )
-        first, last = int(given[is_known].min()), int(given[is_known].max())
-        least = float(first) if float(first) >= first else math.nextafter(first, math.inf)
-        most = float(last) if float(last) <= last else math.nextafter(last, -math.inf)
-        return min(least, most), most
+        return int(given[is_known].min()), int(given[is_known].max())
 
     @property
     def has_zeros(self) -> bool:
@@ -223,3 +220,10 @@ class Original:
     def _in_pieces(self, function: Callable[[slice], Result]) -> list[Result]:
         pieces = [slice(start, start + _PIECE) for start in range(0, self.cells.size, _PIECE)]
         return map_parallel(function, pieces, threads_for(self.cells.size, self.workers))
+
+
+def _doubles_within(first: int, last: int) -> tuple[float, float]:
+    """Return the doubles at the ends of a range, or just inside."""
+    least = float(first) if float(first) >= first else math.nextafter(first, math.inf)
+    most = float(last) if float(last) <= last else math.nextafter(last, -math.inf)
+    return min(least, most), most

@@ -53,7 +53,7 @@ def rule_at(original: Original, step: float) -> Rule | None:
     return rule._replace(is_double=not is_single, keeps_zeros=has_zeros)
 
 
-def exact_rule(least: int, most: int, centre: int) -> Rule:
+def integer_rule(least: int, most: int, centre: int) -> Rule:
     """Return the rule that loses nothing of integers in this range."""
     return Rule(least, most, centre, 1.0, 1.0, is_double=max(-least, most) + 1 >= 2**20)
 

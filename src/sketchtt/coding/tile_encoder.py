@@ -8,18 +8,21 @@ import numpy as np
 
 from sketchtt import tuning
 from sketchtt.coding.balancing import centred_values
+from sketchtt.coding.deflating import deflated_tile
 from sketchtt.coding.filling import carried
 from sketchtt.coding.forecast import Forecast, forecast
-from sketchtt.coding.lossless import deflated_tile, exact_tiles
+from sketchtt.coding.lossless import exact_tiles, is_coarse
 from sketchtt.coding.marking import with_odd_zeros_marked, with_wild_values_marked
 from sketchtt.coding.original import Candidate, Original
 from sketchtt.coding.prediction import predictions
 from sketchtt.coding.rules import first_rule
 from sketchtt.coding.settings import Effort
+from sketchtt.coding.small_tiles import small_tile
 from sketchtt.coding.train_encoder import trains
 from sketchtt.stt.cells import Moments, Scaling, finished
 from sketchtt.stt.deflated import deflate
 from sketchtt.stt.lines import line_order
+from sketchtt.stt.predicted import Rule
 from sketchtt.stt.tile import Tile, constant_tile, verbatim_tile
 from sketchtt.target import Target
 
@@ -42,6 +45,10 @@ def encode_tile(tile: Tile, target: Target, effort: Effort) -> EncodedTile:
     the errors returned are measured.
     """
     tile = tile.transposed(line_order(tile.cells.shape))
+    if tile.cells.size <= tuning.Lossless.few_cells and not target.value:
+        data, values = small_tile(tile)
+        if target.low < values.least and values.most < target.high:
+            return EncodedTile(data, values, Moments(values.known, most=0.0))
     original = Original(tile, target, effort.workers)
     values = original.moments
     original = with_odd_zeros_marked(original)
@@ -63,9 +70,7 @@ def _smallest(original: Original, effort: Effort) -> Candidate:
     """Try the kinds that `effort` calls for. The last one always meets the target."""
     contest = _Contest(original)
     contest.enter(_constants(original))
-    if not (contest.best or original.limit or original.cells.size > tuning.Lossless.few_cells):
-        contest.enter(exact_tiles(original, None, math.inf))
-    elif contest.fewest_bytes - original.bytes_of_marks > tuning.Coding.constant_bytes:
+    if contest.fewest_bytes - original.bytes_of_marks > tuning.Coding.constant_bytes:
         rule = first_rule(original)
         expected = forecast(original, rule) if effort.level == "default" else Forecast(effort.level == "best")
         if expected.favours_train:
@@ -78,11 +83,7 @@ def _smallest(original: Original, effort: Effort) -> Candidate:
         if not (contest.best or expected.favours_train or effort.level == "fast"):
             contest.enter(trains(original, effort))
         if original.limit:
-            contest.enter(
-                _verbatim(original, contest.fewest_bytes)
-                if contest.best
-                else exact_tiles(original, None, math.inf)
-            )
+            contest.enter(_exact_instead(original, rule, contest.fewest_bytes))
     assert contest.best is not None
     return contest.best
 
@@ -117,14 +118,17 @@ def _constants(original: Original) -> Iterator[Candidate]:
             yield Candidate(constant_tile(each.marks, cell.astype(each.dtype)), trial.errors)
 
 
-def _verbatim(original: Original, to_beat: float) -> Iterator[Candidate]:
-    """Propose the cells as they are, but for the bounds, if a run of them deflates well enough."""
-    cells, to_beat = original.given, to_beat - original.bytes_of_marks
-    if tuning.Coding.deflated_gain * to_beat <= cells.nbytes:
+def _exact_instead(original: Original, rule: Rule | None, to_beat: float) -> Iterator[Candidate]:
+    """Propose the cells as they are, but for the bounds, if a loss has gained little and a sample agrees."""
+    cells, own = original.given, to_beat - original.bytes_of_marks
+    if tuning.Coding.deflated_gain * own <= cells.nbytes:
+        return
+    if math.isinf(to_beat) or (not (rule and rule.step == rule.quantum) and is_coarse(original)):
+        yield from exact_tiles(original, None, to_beat)
         return
     if cells.size > (count := max(cells.size // 64, tuning.Coding.deflated_cells)):
         run = cells.squeeze().flat[(cells.size - count) // 2 : (cells.size + count) // 2]
-        if len(deflate(run, 1)) * cells.size / count > 1.25 * to_beat:
+        if len(deflate(run, 1)) * cells.size / count > 1.25 * own:
             return
     cells = carried(original.within_bounds(), original.tile.is_marked)
     yield Candidate(verbatim_tile(original.marks, cells), original.floor)

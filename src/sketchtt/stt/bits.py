@@ -15,9 +15,12 @@ MOST_DIFFERENCES = 4
 _DEFLATED_AGAIN = 32
 
 
-def has_bits(dtype: np.dtype) -> bool:
-    """Say whether an integer type has the size of these cells."""
-    return dtype.kind not in "bcO" and dtype.itemsize in (1, 2, 4, 8)
+def words_of(cells: np.ndarray) -> np.ndarray:
+    """Return numbers as they are, and other cells as integers. Several to a cell get a last axis."""
+    if cells.dtype.kind in "iuf" and cells.itemsize <= 8:
+        return cells
+    size = math.gcd(cells.itemsize, 8)
+    return (cells if size == cells.itemsize else cells[..., None]).view(f"i{size}")
 
 
 def ordered_bits(cells: np.ndarray) -> tuple[np.ndarray, int]:
@@ -43,6 +46,7 @@ def _mirrored(bits: np.ndarray, shift: int, dtype: np.dtype) -> np.ndarray:
 
 def differences(numbers: np.ndarray, axes: Sequence[int]) -> np.ndarray:
     """Subtract from each number the one before it, along each of `axes` in turn. Fold the results."""
+    numbers = np.ascontiguousarray(numbers)
     for axis in axes:
         before, numbers = numbers.swapaxes(0, axis), numbers.copy()
         numbers.swapaxes(0, axis)[1:] -= before[:-1]
@@ -50,7 +54,7 @@ def differences(numbers: np.ndarray, axes: Sequence[int]) -> np.ndarray:
 
 
 def differenced_tile(marks: Sequence[bytes], shift: int, axes: Sequence[int], folded: np.ndarray) -> bytes:
-    """Return the bytes of a tile, for the `differences` of its `ordered_bits`."""
+    """Return the bytes of a tile, for the `differences` of its `ordered_bits`, viewed as whole cells."""
     data, once = head(Kind.DIFFERENCED, marks), deflate_planes(folded)
     twice = zlib.compress(once, 9) if _DEFLATED_AGAIN * len(once) < folded.nbytes else once
     is_twice = len(twice) + 2 < len(once)
@@ -58,20 +62,17 @@ def differenced_tile(marks: Sequence[bytes], shift: int, axes: Sequence[int], fo
     return bytes(data + (twice if is_twice else once))
 
 
-def read_shift(reader: Reader, dtype: np.dtype) -> int:
-    require(has_bits(dtype), "a tile does not suit its type")
-    return reader.count(8 * dtype.itemsize - 1)
-
-
 def read_differenced(reader: Reader, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """Decode what follows the head of a `differenced_tile`."""
-    shift = read_shift(reader, dtype)
+    require(dtype.kind != "b", "a tile does not suit its type")
+    word = words_of(np.zeros(1, dtype)).dtype
+    shift = reader.count(8 * word.itemsize - 1)
     axes = [reader.count(len(shape) - 1) for _ in range(reader.count(MOST_DIFFERENCES))]
     length, data = reader.count(math.prod(shape) * dtype.itemsize), reader.take(reader.left)
     if length:
         data = inflate(data, [length], np.dtype(np.uint8)).data
-    folded = inflate(data, shape, np.dtype(f"u{dtype.itemsize}"))
-    numbers = (folded >> 1 ^ -(folded & 1)).view(f"i{dtype.itemsize}")
+    folded = words_of(inflate(data, shape, np.dtype(f"V{dtype.itemsize}"))).view(f"u{word.itemsize}")
+    numbers = (folded >> 1 ^ -(folded & 1)).view(f"i{word.itemsize}")
     for axis in axes:
         np.add.accumulate(numbers, axis, numbers.dtype, numbers)
-    return cells_of_bits(numbers, shift, dtype)
+    return cells_of_bits(numbers, shift, word).view(dtype).reshape(shape)

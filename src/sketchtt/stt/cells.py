@@ -86,6 +86,12 @@ def range_of(dtype: np.dtype) -> tuple[float, float]:
     return np.iinfo(dtype).min, math.floor(math.nextafter(np.iinfo(dtype).max + 1, 0))
 
 
+def clipped(cells: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Return `cells` within ends that their type holds, or that are infinite."""
+    ends = [cells.dtype.type(end) if math.isfinite(end) else None for end in (low, high)]
+    return cells if ends == [None, None] else np.clip(cells, *ends)
+
+
 def wide_type(dtype: np.dtype) -> np.dtype:
     """Return the floating type in which cells of `dtype` are held."""
     return np.promote_types(dtype, np.float32)

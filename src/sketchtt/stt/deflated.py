@@ -25,7 +25,10 @@ def deflate_planes(array: np.ndarray) -> bytes:
         run = plane[max(len(plane) - rules.run_bytes, 0) // 2 :][: rules.run_bytes]
         quick, thorough = _blocks(run, 1, zlib.Z_RLE), _blocks(run, 1)
         if len(thorough) < rules.repeats_below * len(quick) or len(quick) < rules.sparse_below * len(run):
-            pieces.append(_blocks(plane, rules.level))
+            data = _blocks(plane, rules.level)
+            pieces.append(
+                _blocks(plane, 9) if rules.repeats_from < len(plane) / len(data) < rules.repeats_to else data
+            )
         else:
             pieces.append(_blocks(plane, int(len(quick) < len(run)), zlib.Z_RLE))
     # The header of a zlib stream, and after the planes its last block, which is empty, and its checksum.

@@ -15,27 +15,29 @@ class Mapping(NamedTuple):
 
     low: float
     high: float
-    origin: float
-    shift: float
-    # Both broadcast to the tile. Only with `signs` are there powers, which are negative where it is set.
+    # These broadcast to the tile. Only with `signs` are there powers, which are negative where it is set.
     unit: np.ndarray
+    origin: np.ndarray
     signs: np.ndarray | None = None
+    shift: float = 0.0
 
     def cells(self, inner: np.ndarray, dtype: np.dtype, is_rounded: bool = True) -> np.ndarray:
         """Return what `inner` cells stand for. Unless it `is_rounded` to `dtype`, they are doubles."""
 
-        def convert(values: np.ndarray, unit: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        def convert(
+            values: np.ndarray, unit: np.ndarray, origin: np.ndarray, signs: np.ndarray
+        ) -> np.ndarray:
             values = values * unit
             if self.signs is not None:
                 values += self.shift
                 codec_kernels().powers_of_two(values)
                 np.negative(values, out=values, where=signs)
-            values += self.origin
+            values += origin
             np.clip(values, self.low, self.high, out=values)
             return np.rint(values, out=values) if is_rounded and dtype.kind != "f" else values
 
         signs = np.False_ if self.signs is None else self.signs
-        return piecewise(convert, dtype if is_rounded else float, inner, self.unit, signs)
+        return piecewise(convert, dtype if is_rounded else float, inner, self.unit, self.origin, signs)
 
 
 def piecewise(function: Callable[..., Any], dtype: Any, cells: np.ndarray, *others: Any) -> np.ndarray:

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sketchtt.stt.bits import cells_of_bits, read_shift
+from sketchtt.stt.bits import cells_of_bits
 from sketchtt.stt.cells import range_of
 from sketchtt.stt.fields import Reader, Writer, require
 from sketchtt.stt.kinds import Kind, head
 from sketchtt.stt.mapping import Mapping
 from sketchtt.stt.marks import Mark, compact_mask, read_axes, read_mask, write_axes, write_mask
 
-INDEX = np.dtype(np.int32)
+NO_PATCH = b"\0"
 
 
 class Holder(NamedTuple):
@@ -54,13 +54,14 @@ def nested_tile(kind: Kind, marks: Sequence[bytes], counts: Sequence[int], *inne
 
 
 def read_bits(tile: Holder) -> np.ndarray:
-    shift = read_shift(tile.reader, tile.dtype)
+    require(tile.dtype.kind == "f", "a tile does not suit its type")
+    shift = tile.reader.count(8 * tile.dtype.itemsize - 1)
     return cells_of_bits(tile.cells(f"i{tile.dtype.itemsize}"), shift, tile.dtype)
 
 
 def read_palette(tile: Holder) -> np.ndarray:
     palette = tile.array((tile.reader.count(math.prod(tile.shape), 1),), tile.dtype)
-    return palette.take(tile.cells(INDEX), mode="clip")
+    return palette.take(tile.cells(np.int32), mode="clip")
 
 
 def read_parts(tile: Holder) -> np.ndarray:
@@ -71,17 +72,24 @@ def read_parts(tile: Holder) -> np.ndarray:
 
 
 def mapped_tile(
-    marks: Sequence[bytes], mapping: Mapping, unit: bytes, precision: np.dtype, inner: bytes, workers: int
+    marks: Sequence[bytes],
+    mapping: Mapping,
+    arrays: list[bytes],
+    precision: np.dtype,
+    inner: bytes,
+    workers: int,
 ) -> bytes:
-    """The tile `unit` holds that of the `mapping`, and the `inner` one has cells of this `precision`."""
+    """The `arrays` are tiles of the mapping's unit and origin. The `inner` one has this `precision`."""
     data = head(Kind.MAPPED, marks)
-    for value in mapping[:4]:
-        data.real(value)
-    write_axes(data, mapping.unit.shape)
-    data.string(unit)
+    data.real(mapping.low)
+    data.real(mapping.high)
+    for array, its_tile in zip((mapping.unit, mapping.origin), arrays, strict=True):
+        write_axes(data, array.shape)
+        data.string(its_tile)
     data.counts(mapping.signs is not None)
     if mapping.signs is not None:
         write_mask(data, mapping.signs, workers)
+        data.real(mapping.shift)
     data.counts(precision == np.float64)
     data.string(inner)
     return bytes(data)
@@ -90,40 +98,43 @@ def mapped_tile(
 def read_mapped(tile: Holder) -> np.ndarray:
     reader, dtype = tile.reader, tile.dtype
     require(dtype.kind in "iuf", "a tile does not suit its type")
-    (low, high, origin, shift), (least, most) = (reader.real() for _ in range(4)), range_of(dtype)
+    low, high, (least, most) = reader.real(), reader.real(), range_of(dtype)
     require(least <= low <= high <= most, "the range of a tile does not suit its type")
-    unit = tile.array(read_axes(reader, tile.shape), float)
-    signs = read_mask(reader, tile.shape, tile.workers) if reader.count(1) else None
+    unit, origin = (tile.array(read_axes(reader, tile.shape), float) for _ in range(2))
+    mapping = Mapping(low, high, unit, origin)
+    if reader.count(1):
+        mapping = mapping._replace(signs=read_mask(reader, tile.shape, tile.workers), shift=reader.real())
     inner = tile.cells(np.float64 if reader.count(1) else np.float32, tile.is_corrected)
-    return Mapping(low, high, origin, shift, unit, signs).cells(inner, dtype, tile.is_corrected)
+    return mapping.cells(inner, dtype, tile.is_corrected)
 
 
 def patch_bytes(mask: Any, cells: np.ndarray, exact: Callable[[np.ndarray], bytes], workers: int) -> bytes:
-    """Return a patch that restores any `cells` under `mask`. The function `exact` makes a tile of them."""
-    data = Writer()
-    data.counts(is_needed := mask.any())
-    if is_needed:
-        write_mask(data, mask := compact_mask(mask), workers)
-        data.string(exact(_masked_first(cells, mask)[mask.squeeze()]))
+    """Return a patch that restores the `cells` under `mask`. The function `exact` makes a tile of them."""
+    data, mask = Writer(b"\1"), compact_mask(mask)
+    write_mask(data, mask, workers)
+    data.string(exact(_masked_first(cells, mask)[mask.squeeze()]))
     return bytes(data)
 
 
-def patched_tile(patches: Sequence[bytes], inner: bytes) -> bytes:
-    """The `patches` are of values that are no data, of other cells that `inner` skips, and of repairs."""
+def patched_tile(
+    inner: bytes, exact: bytes = NO_PATCH, others: bytes = NO_PATCH, repairs: bytes = NO_PATCH
+) -> bytes:
+    """The `inner` tile skips the `exact` cells, and the `others`, which are no data."""
+    if exact == others == repairs == NO_PATCH:
+        return inner
     data = head(Kind.PATCHED, [])
-    data.extend(b"".join(patches))
+    data.extend(exact + others + repairs)
     data.string(inner)
     return bytes(data)
 
 
 def read_patched(tile: Holder) -> tuple[np.ndarray, list[Mark]]:
     """Return the cells, and the marks of the inner tile."""
-    patches = [_read_patch(tile) for _ in range(3)]
-    is_skipped = tile.is_marked
+    patches, is_skipped = [_read_patch(tile) for _ in range(3)], tile.is_marked
     for mask, _ in filter(None, patches[:2]):
         is_skipped = is_skipped | mask
     cells, marks = tile.inner(tile.shape, tile.dtype, is_skipped, tile.is_corrected)
-    for mask, values in filter(None, patches if tile.is_corrected else patches[1:2]):
+    for mask, values in filter(None, patches if tile.is_corrected else patches[:1]):
         _masked_first(cells, mask)[mask.squeeze()] = values
     return cells, marks
 
