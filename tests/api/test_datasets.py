@@ -145,6 +145,13 @@ def test_refusals(model, arguments, kind, cause):
         st.compress(model(), **arguments)
 
 
+def test_names_that_cannot_be_told_apart_and_long_doubles(xr):
+    with pytest.raises(ValueError, match="two variables are known as '1'"):
+        st.compress(xr.Dataset({1: 1.0, "1": 2.0}), max_error=0)
+    thirds = np.arange(5, dtype=np.longdouble) / 3
+    assert_array_equal(st.compress(xr.DataArray(thirds), max_error=0).to_array(), thirds, strict=True)
+
+
 def test_an_array_takes_no_dict_and_no_huge_tile():
     with pytest.raises(TypeError, match="needs a data set"):
         st.compress(np.ones(3), max_error={"T": 1})

@@ -15,6 +15,7 @@ from sketchtt._support.threads import resolve_workers
 from sketchtt.api.stored import Stored, file_in
 from sketchtt.engine.factorize import factorize
 from sketchtt.io.cf_roles import only
+from sketchtt.io.coded_cells import is_numeric
 from sketchtt.io.dataset import Dataset, StoredVariable
 from sketchtt.io.labelling import labels_in
 from sketchtt.io.stt_datasets import dataset_in, file_with, labels_of_array, reader_of
@@ -83,7 +84,7 @@ class Compressed(Stored):
     @property
     def _cells(self) -> Any:
         """What reads text and dates in their own types too."""
-        return self._within[1].values if self._within and not self._within[1].conventions else self._reader
+        return self._within[1].values if self._within and not is_numeric(self._within[1]) else self._reader
 
     @property
     def shape(self) -> tuple[int, ...]:

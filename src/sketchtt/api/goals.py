@@ -13,7 +13,7 @@ from sketchtt._support.notices import warn_caller
 from sketchtt.arrays import Missing, is_a, plain_array
 from sketchtt.engine.datasets import about
 from sketchtt.io.cf_roles import choose_variable, main_variables
-from sketchtt.io.coded_cells import coded_dtype
+from sketchtt.io.coded_cells import is_numeric
 from sketchtt.io.dataset import Dataset, StoredVariable
 from sketchtt.io.labelling import labels_in
 from sketchtt.io.missing import aligned, checked_missing
@@ -48,7 +48,9 @@ class Wishes(NamedTuple):
         if self.plain_goals or not self.names_variables:
             bounds = None if isinstance(self.bounds, Mapping) else self.bounds
             plain = dict.fromkeys(self.goals) | self.plain_goals
-            checked_target(bounds=bounds, **plain | ({"max_error": 0} if _varies(plain["max_error"]) else {}))
+            checked_target(
+                None, bounds, False, **plain | ({"max_error": 0} if _varies(plain["max_error"]) else {})
+            )
 
 
 def request_of_array(wishes: Wishes, variable: Variable) -> Request:
@@ -74,6 +76,8 @@ def request_of_array(wishes: Wishes, variable: Variable) -> Request:
 def requests_of_dataset(wishes: Wishes, dataset: Dataset) -> tuple[dict[StoredVariable, Request], str | None]:
     """Return what is wanted of each variable, and the path of the one that a lone number applies to."""
     variables = {variable.path: variable for variable in dataset.variables}
+    if twins := [each.path for each in dataset.variables if variables[each.path] is not each]:
+        raise ValueError(f"two variables are known as {twins[0]!r}; rename one")
     goals: dict[StoredVariable, dict[str, Any]] = {}
     for name, given in wishes.goals.items():
         for variable, goal in by_variable(given, name, variables, ()).items():
@@ -96,9 +100,7 @@ def requests_of_dataset(wishes: Wishes, dataset: Dataset) -> tuple[dict[StoredVa
             if goal := goals.get(variable):
                 labels = labels_in(dataset, variable) if is_a(goal.get("max_error"), "xarray") else None
                 request = request._replace(target=_target(goal, bounds.get(variable), variable.shape, labels))
-            if not (request.is_exact or variable.conventions) or (
-                not request.is_exact and coded_dtype(variable).kind in "OV"
-            ):
+            if not (request.is_exact or is_numeric(variable)):
                 raise TypeError(f"its cells of type {variable.values.dtype} can only be kept exactly")
             requests[variable] = request
         is_told = request.is_exact or dataset.format != "xarray"
@@ -139,7 +141,7 @@ def missing_of(missing: Any, dataset: Dataset, variable: StoredVariable) -> Miss
         raise ValueError(
             "missing='unlisted' applies only to sparse data and tables; this input lists every cell"
         )
-    if rule and not variable.conventions:
+    if rule and not is_numeric(variable):
         raise TypeError(f"missing applies to numbers, not to cells of type {variable.values.dtype}")
     return rule.fitted_to(variable.shape)
 
@@ -177,7 +179,8 @@ def _varies(goal: Any) -> bool:
 
 
 def _target(goals: dict[str, Any], bounds: Any, shape: Sequence[int | None], labels: Labels | None) -> Target:
-    if not _varies(given := goals.get("max_error")):
+    given: Any = goals.get("max_error")
+    if not _varies(given):
         return checked_target(bounds=bounds, **goals)
     if labels and is_a(given, "xarray", "DataArray") and set(given.dims) <= set(labels.dims):
         given = aligned(given, labels, "max_error")
@@ -198,7 +201,7 @@ def _target(goals: dict[str, Any], bounds: Any, shape: Sequence[int | None], lab
     if limits.size > tuning.Tiles.exact_limits:
         fraction, exponent = np.frexp(limits)
         limits = np.ldexp(np.floor(8 * fraction) / 8, exponent)
-    target = checked_target(bounds=bounds, **goals | {"max_error": float(limits.max(initial=0))})
+    target = checked_target(None, bounds, False, **goals | {"max_error": float(limits.max(initial=0))})
     return target._replace(limits=limits) if limits.size > 1 else target
 
 

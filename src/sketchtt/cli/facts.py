@@ -21,7 +21,7 @@ from sketchtt.train.gaps.gap_map import GapMap
 def describe(data: Any, gaps: GapMap | None = None) -> Facts:
     """Describe anything that a file may hold, without reading an array's cells. `gaps` are a train's."""
     if isinstance(data, CompressedDataset):
-        errors = {
+        lossy = {
             path: {"max_error": each.max_error, "rmse": each.rmse}
             for path, each in data.items()
             if each.max_error
@@ -31,7 +31,7 @@ def describe(data: Any, gaps: GapMap | None = None) -> Facts:
             "bytes": data.nbytes,
             "ratio": data.ratio,
             "variables": len(data),
-            "approximate": errors,
+            "approximate": lossy,
         }
     shape = tuple(None if length is None else int(length) for length in data.shape)
     common = {"shape": shape, "dtype": np.dtype(data.dtype).name}

@@ -152,7 +152,7 @@ def _verify_span(
 ) -> Verification:
     own = differences_in(file.descriptions[span.start]) if span.start else {}
     written = cf_encoded(stored) if original.format.startswith("NETCDF") else stored
-    problems, found = list(_faults_of_groups(original, written, own)), {}
+    problems, found = list(_faults_of_groups(original, written, own)), dict[str, Differences]()
     variables = {
         each.path: (each, shown) for each, shown in zip(stored.variables, written.variables, strict=False)
     }

@@ -23,6 +23,11 @@ def coded_dtype(variable: StoredVariable) -> np.dtype:
     return FILE_DTYPES[FILE_DTYPES.index(dtype)] if dtype in FILE_DTYPES else np.dtype(f"V{dtype.itemsize}")
 
 
+def is_numeric(variable: StoredVariable) -> bool:
+    """Say whether the cells are coded as the numbers that they stand for, and so can be approximated."""
+    return variable.conventions is not None and coded_dtype(variable).kind in "biufc"
+
+
 def coded_cells(variable: StoredVariable) -> Any:
     """Return the values in `coded_dtype`, without reading any."""
     values, dtype = variable.values, coded_dtype(variable)

@@ -91,7 +91,7 @@ def end_of(segment: Segment) -> int:
 
 def read_version_2(store: Store, name: str, only_ends: bool) -> list[Segment]:
     """Return the segments in the order of their writing, or `only_ends`: the first and the last."""
-    root, segments, end = store.read(0, ROOT_BYTES), [], None
+    root, segments, end = store.read(0, ROOT_BYTES), list[Segment](), None
     require(len(root) == ROOT_BYTES, "it ends within its root")
     while root:
         segment, start, previous, first = _read_segment(store, root, name, is_last=not segments)
