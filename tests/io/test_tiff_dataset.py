@@ -2,6 +2,7 @@
 
 import json
 import struct
+import zlib
 
 import numpy as np
 import pytest
@@ -122,6 +123,24 @@ def test_an_ome_set_becomes_one_file(tmp_path, named):
     copy = copy_of(tmp_path / named)
     (tmp_path / "a.tif").unlink(), (tmp_path / "b.tif").unlink()
     assert_array_equal(st.read(copy), [*STACK, *~STACK])
+
+
+@pytest.mark.parametrize(
+    ("row", "encoding", "expected"),
+    [
+        (np.float32([1, 2]), {"zlib": True, "predictor": True}, "3f01 4080 0000 0000"),
+        (np.uint16([0xABC, 0x123]), {"bits": 12}, "abc123"),
+    ],
+)
+def test_codings_that_tifffile_cannot_read_by_itself(tmp_path, row, encoding, expected):
+    dataset = read_dataset(save(tmp_path / "a.tif", row[None]), {})
+    dataset.variables[-1].encoding.update(encoding)
+    write_tiff_dataset(dataset, tmp_path / "b.tif", Progress(), 900)
+    with tifffile.TiffFile(tmp_path / "b.tif") as file:
+        data = (tmp_path / "b.tif").read_bytes()[file.pages[0].dataoffsets[0] :][
+            : file.pages[0].databytecounts[0]
+        ]
+    assert (zlib.decompress(data) if "zlib" in encoding else data) == bytes.fromhex(expected)
 
 
 def test_exif_comes_back(tmp_path):

@@ -131,6 +131,7 @@ def test_plain_hdf5_keeps_its_packing_and_its_neighbours(tmp_path):
         compressed = st.compress(tmp_path / "a.h5", max_error=0)
     copy = netcdf_copy(compressed, tmp_path)
     assert_array_equal(copy.x, np.where(CUBE[1, 2, 3] == CUBE, np.nan, CUBE / 2 + 3))
+    assert_array_equal(pytest.importorskip("xarray").load_dataset(tmp_path / "copy.stt").x, copy.x)
     assert (copy.note.item(), copy.HDF5_CLASS) == ("calm", "GROUP")
 
 
@@ -151,11 +152,13 @@ def test_gdal_scales_are_kept(tmp_path, scales):
     assert_array_equal(copy["data"] * copy.get("data_scale", 1), CUBE * scales)
 
 
-@pytest.mark.parametrize("max_error", [0, 9])
+@pytest.mark.parametrize("max_error", [0, 9, 11])
 @pytest.mark.parametrize(("dtype", "no_data"), [("u1", None), ("u1", 3), ("i2", None), ("f4", None)])
 def test_a_geotiff_keeps_its_place_and_its_gaps(tmp_path, dtype, no_data, max_error):
     tifffile, rng = pytest.importorskip("tifffile"), np.random.default_rng(0)
-    cells, shown = rng.integers(0, 256, (40, 50, 3)).astype(dtype), rng.random((40, 50)) > 0.2
+    # Where it is saturated, an approximation would overshoot.
+    cells = (rng.normal(0, 9, (40, 50, 3)) + np.linspace(-99, 355, 50)[:, None]).clip(0, 255).astype(dtype)
+    shown = rng.random((40, 50)) > 0.2
     tags = [(33550, "d", 3, (30, 30, 0)), (33922, "d", 6, (0, 0, 0, 5e5, 4e6, 0))]
     tags += [(42113, "s", 0, str(no_data))] if no_data else []
     with tifffile.TiffWriter(tmp_path / "a.tif") as file:
