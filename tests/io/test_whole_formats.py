@@ -195,3 +195,14 @@ def test_the_ratio_of_a_masked_tiff_is_against_its_own_type(tmp_path):
         file.write(~np.eye(150, 200, dtype=bool), subfiletype=4, metadata=None)
     compressed = st.compress(tmp_path / "a.tif", ratio=3)
     assert compressed.ratio == 150 * 200 / compressed.nbytes >= 3
+
+
+def test_saturated_cells_of_a_masked_tiff_do_not_wrap_around(tmp_path):
+    tifffile = pytest.importorskip("tifffile")
+    wave = np.sin(np.arange(200) / 9)
+    cells = (np.outer(wave, wave) * 150 + 128).clip(0, 255).astype("u1")
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        file.write(cells, metadata=None)
+        file.write(~np.eye(200, dtype=bool), subfiletype=4, metadata=None)
+    copy = st.read(expand(st.compress(tmp_path / "a.tif", max_error=30), tmp_path / "b.tif"))
+    assert 0 < abs(copy.data.astype(int) - cells).max() <= 30
