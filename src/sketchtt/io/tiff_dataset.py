@@ -8,7 +8,7 @@ import numpy as np
 
 from sketchtt._support.optional import import_optional
 from sketchtt._support.tiling import tile
-from sketchtt.arrays.conventions import Gap, parse_conventions
+from sketchtt.arrays.conventions import parse_conventions
 from sketchtt.io.dataset import Dataset, Group, StoredVariable
 from sketchtt.io.stored_cells import (
     UNNAMED,
@@ -91,12 +91,6 @@ def _variables(
         band, packing = next(dim for dim in image.dims if dim.startswith("band")), {}
         others += [coordinate(f"{name}_{role}", band, values, {}) for role, values in scaling.items()]
     conventions = parse_conventions({"_FillValue": fill, **packing}, image.values.dtype)
-    if (bits := image.encoding["bits"]) < 8 * conventions.dtype.itemsize and conventions.dtype != bool:
-        # No approximation may leave the range that the file's cells can hold.
-        low = -(1 << bits - 1) if cells.dtype.kind == "i" else 0
-        ends = {np.less: low, np.greater: low + (1 << bits) - 1}
-        beyond = [Gap(test, conventions.dtype.type(end), "is under the mask") for test, end in ends.items()]
-        conventions = conventions._replace(gaps=(*conventions.gaps, *beyond))
     attrs = cf_attributes(conventions)
     attrs |= {"ancillary_variables": " ".join(other.name for other in others)} if others else {}
     return [replace(image, attrs=image.attrs | attrs, conventions=conventions), *others]
