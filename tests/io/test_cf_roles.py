@@ -16,7 +16,6 @@ netCDF4 = pytest.importorskip("netCDF4")
 xr = pytest.importorskip("xarray")
 
 
-
 LAYOUT = {
     "x": ("x", {"bounds": "edges"}),
     "edges": ("x side", {}),

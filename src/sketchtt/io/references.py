@@ -44,7 +44,8 @@ class References:
         self._users: dict[Dim, list[StoredVariable]] = defaultdict(list)
         # What a variable, or any along a dimension, needs though it does not name it.
         self._attached: dict[Any, list[StoredVariable]] = defaultdict(list)
-        self._coords: dict[str, dict[StoredVariable, set[Dim]]] = defaultdict(dict)
+        # By their group and their first dimension, if any.
+        self._coords: dict[tuple[Any, ...], dict[StoredVariable, None]] = defaultdict(dict)
         self._fitting: dict[tuple[str, frozenset[Dim]], list[StoredVariable]] = {}
         for path, group in dataset.groups.items():
             listed = [self._places.get((path, str(name))) for name in group.encoding.get("coords", ())]
@@ -71,7 +72,10 @@ class References:
             self._add_coords(group, [*filter(None, axes), *(v for v in listed if v.group == group)])
 
     def _add_coords(self, group: str, coords: Iterable[StoredVariable]) -> None:
-        self._coords[group].update((coord, set(self.dims(coord))) for coord in coords)
+        for coord in coords:
+            # A single string has no axis but that of its characters.
+            is_string = coord.values.dtype == "S1" and len(coord.dims) == 1
+            self._coords[group, *([] if is_string else self.dims(coord)[:1])][coord] = None
 
     def dims(self, variable: StoredVariable) -> list[Dim]:
         """Return each dimension with the group that defines it."""
@@ -105,7 +109,9 @@ class References:
         if (group, dims) not in self._fitting:
             axes = (self.find(group, str(dim)) for dim in variable.dims)
             inherited = [axis for axis in axes if axis and axis.group != group and axis.dims == (axis.name,)]
-            self._fitting[group, dims] = self._within(dims, [*self._coords[group], *inherited])
+            keys = [(group,), *((group, dim) for dim in dims)]
+            own = [coord for key in keys for coord in self._coords.get(key, ())]
+            self._fitting[group, dims] = self._within(dims, own + inherited)
         if self._dataset.format == "xarray":
             return self._fitting[group, dims]
         named = (self.named(group, key, variable.attrs.get(key)) for key in ("coordinates", "grid_mapping"))
