@@ -17,6 +17,7 @@ from numpy.testing import assert_array_equal
 from odd_netcdf import FIELD, MODELS, add, c_call, write_odd_file
 
 import sketchtt as st
+from sketchtt._support.files import atomic_path
 from sketchtt._support.progress import Progress
 from sketchtt.io import netcdf_library, netcdf_values
 from sketchtt.io.cf_roles import choose_variable, only
@@ -31,7 +32,11 @@ netCDF4 = pytest.importorskip("netCDF4")
 
 
 def written(dataset, folder, block_bytes=1 << 20):
-    write_netcdf(dataset, folder / "copy.nc", Progress(), block_bytes)
+    with atomic_path(folder / "copy.nc") as temporary:
+        number = temporary.stat().st_ino
+        write_netcdf(dataset, temporary, Progress(), block_bytes)
+        # Permissions are given to the file that was handed out.
+        assert temporary.stat().st_ino == number
     return folder / "copy.nc"
 
 

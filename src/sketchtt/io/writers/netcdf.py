@@ -2,11 +2,13 @@
 
 import math
 import posixpath
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from sketchtt.io.writers.netcdf_blocks import blocks_for
 from sketchtt.io.writers.netcdf_legal import as_netcdf
 
 _PROBE_BYTES = 8 << 20
+_SURELY_FITTING_BYTES = 1 << 30
 
 
 def write_netcdf(dataset: Dataset, path: Path, progress: Progress, block_bytes: int) -> None:
@@ -32,21 +35,31 @@ def write_netcdf(dataset: Dataset, path: Path, progress: Progress, block_bytes: 
     netcdf4()
     if not dataset.format.startswith("NETCDF"):
         dataset = as_netcdf(dataset)
-    try:
-        _write(dataset, path, progress, block_bytes)
-    except _LibraryError as error:
-        # A classic file may have outgrown its format, and the library's Blosc fails on what it cannot shrink.
-        if "format constraints" in str(error) and dataset.format != "NETCDF4":
-            warn_caller(f"the data is too large for {dataset.format}, and is written as NETCDF4")
-            other = replace(dataset, format="NETCDF4")
-        elif any("blosc" in variable.encoding for variable in dataset.variables):
-            warn_caller("Blosc failed on the data, so zlib takes its place")
-            other = replace(dataset, variables=tuple(map(_without_blosc, dataset.variables)))
-        else:
-            raise
-        # The library may be unable to close what it failed to write.
-        path.unlink(missing_ok=True)
-        _write(other, path, progress, block_bytes)
+    # Trials go into other files, since the library deletes or keeps open one that it failed to write.
+    if not _fits_format(dataset, path.parent):
+        warn_caller(f"the data is too large for {dataset.format}, and is written as NETCDF4")
+        dataset = replace(dataset, format="NETCDF4")
+    if any(variable.encoding.get("blosc") for variable in dataset.variables):
+        # The library's Blosc fails on a chunk that it cannot shrink.
+        with TemporaryDirectory(prefix=".partial-", dir=path.parent) as folder, suppress(_LibraryError):
+            _write(dataset, trial := Path(folder, "trial.nc"), progress, block_bytes)
+            shutil.copyfile(trial, path)
+            return
+        warn_caller("Blosc failed on the data, so zlib takes its place")
+        dataset = replace(dataset, variables=tuple(map(_without_blosc, dataset.variables)))
+    _write(dataset, path, progress, block_bytes)
+
+
+def _fits_format(dataset: Dataset, folder: Path) -> bool:
+    """Appending can outgrow the offsets of NetCDF-3, whose rules the library knows best."""
+    nbytes = sum(math.prod(variable.shape) * variable.values.dtype.itemsize for variable in dataset.variables)
+    if not dataset.format.startswith("NETCDF3") or nbytes < _SURELY_FITTING_BYTES:
+        return True
+    with TemporaryDirectory(prefix=".partial-", dir=folder) as inner, suppress(_LibraryError):
+        with _created(Path(inner, "trial.nc"), dataset.format) as root, locked():
+            _define(root, dataset)
+        return True
+    return False
 
 
 class _LibraryError(OSError):
