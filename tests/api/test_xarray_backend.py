@@ -13,7 +13,7 @@ import sketchtt as st
 
 xr = pytest.importorskip("xarray")
 pd = pytest.importorskip("pandas")
-netCDF4 = pytest.importorskip("netCDF4")  # noqa: N816
+netCDF4 = pytest.importorskip("netCDF4")
 
 
 def describe(group, days):

@@ -219,9 +219,17 @@ def test_such_axes_go_through_a_file_and_can_grow(name, tmp_path):
 
 def test_a_compressed_array_keeps_its_multi_index():
     given = xr.DataArray(np.eye(2), {"a": ["p", "q"], "b": DAYS[:2]}).stack(z=("a", "b"))
-    xr.testing.assert_identical(st.compress(given, max_error=0).to_xarray(), given)
+    for part in (given, given.expand_dims("k").isel(z=1)):
+        xr.testing.assert_identical(st.compress(part, max_error=0).to_xarray(), part)
 
 
 def test_text_that_netcdf_would_cut_is_refused():
     with pytest.raises(ValueError, match=r"'v'.*null"):
         cf_encoded(dataset_of_xarray(xr.Dataset({"v": ("x", ["a\0b"])})))
+
+
+def test_short_floats_become_single_precision():
+    given = xr.DataArray(np.array([1.5, 2], pytest.importorskip("ml_dtypes").bfloat16))
+    values = st.compress(given, max_error=0.1).to_array()
+    assert values.dtype == np.float32
+    np.testing.assert_allclose(values, [1.5, 2], atol=0.1)

@@ -26,9 +26,8 @@ def encoded_numbers(variable: StoredVariable, is_coordinate: bool) -> StoredVari
     conversion, stored = conversion_in(variable.encoding), np.dtype(variable.encoding.get("dtype", dtype))
     if kind_of(variable) == "packed":
         attrs |= conversion
-    elif (conversion or stored != dtype) and stored != np.float16 and not conversion_in(attrs):
-        fills = fills_of(conversion, stored)
-        is_same = stored == dtype and not packing_of(conversion) and all(fill != fill for fill in fills)
+    elif stored != np.float16 and not (conversion_in(attrs) or packing_of(conversion)):
+        is_same = stored == dtype and all(fill != fill for fill in fills_of(conversion, stored))
         if (cells := values if is_same else repacked(values, conversion, stored)) is not None:
             values, attrs = cells, attrs | conversion
     if conventions.unpack and not packing_of(attrs):

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from sketchtt.arrays.conventions import RANGE_NAMES
 from sketchtt.io.dataset import StoredVariable
 from sketchtt.io.mapped import holds_throughout, mapped
 from sketchtt.io.native_values import kind_of
@@ -43,11 +44,12 @@ def as_numbers(family: list[StoredVariable]) -> list[StoredVariable]:
         described |= {"calendar": calendar} if calendar else {}
     else:
         described["calendar"] = targets[0].calendar
-    result = []
+    is_recorded = targets[0].units == family[0].encoding.get("units")
+    stale, result = ("units", "calendar", *(() if is_recorded else (*RANGE_NAMES, "actual_range"))), []
     for variable, (source, values), target in zip(family, parts, targets, strict=True):
         # Bounds take the units of their dates.
         is_bounds = variable is not family[0] and target.calendar is not None
-        attrs = {key: value for key, value in variable.attrs.items() if key not in ("units", "calendar")}
+        attrs = {key: value for key, value in variable.attrs.items() if key not in stale}
         attrs |= {**({} if is_bounds else described), **target.conversion}
         cells = mapped(values, partial(recounted, source, target), target.dtype)
         result.append(replace(variable, values=cells, attrs=attrs))

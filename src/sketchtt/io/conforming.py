@@ -24,7 +24,7 @@ _CALENDARS = ("month_lengths", "leap_year", "leap_month")
 _PARENTS: WeakKeyDictionary[Dataset, dict[tuple[str, Any], StoredVariable]] = WeakKeyDictionary()
 
 
-class Mismatch(ValueError):  # noqa: N818
+class Mismatch(ValueError):
     """A variable cannot be given the form of the stored one."""
 
 

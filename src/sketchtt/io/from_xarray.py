@@ -1,6 +1,6 @@
 """xarray's objects, and arrays with labels, as a `Dataset`. Nothing here imports xarray.
 
-The encoding of a group lists its ``coords``, and any ``indexes`` that are not the default. That of the root has
+The encoding of a group lists its ``coords``, and any ``indexes`` that are not the default. The root's has
 ``is_array`` if there was no Dataset. A variable's attributes are those that the user saw.
 """
 

@@ -22,7 +22,7 @@ class MappedArray:
         self.chunks = chunks or chunks_of(values)
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        return _applied(self.function, self.dtype, _bare(self.values[key], self.values.dtype))
+        return _applied(self.function, self.dtype, _read(self.values, key))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(whole(self), dtype)
@@ -41,10 +41,12 @@ def _applied(function: Function, dtype: np.dtype, block: Any) -> np.ndarray:
     return np.asarray(function(np.atleast_1d(block)), dtype).reshape(np.shape(block))
 
 
-def _bare(block: Any, dtype: Any) -> np.ndarray:
+def _read(values: Any, key: Any) -> np.ndarray:
+    # With an empty key, an array without axes would give up its one object, which may be a tuple.
+    block = values[... if not values.shape and values.dtype == object else key]
     block = block.values if is_a(block, "xarray") else block
     block = block.compute() if is_a(block, "dask") else block
-    return np.asarray(block.todense() if hasattr(block, "todense") else block, dtype)
+    return np.asarray(block.todense() if hasattr(block, "todense") else block, values.dtype)
 
 
 def chunks_of(values: Any) -> tuple[int, ...] | None:
@@ -57,13 +59,13 @@ def whole(values: Any) -> np.ndarray:
     """Read every cell."""
     if 0 in values.shape:
         return np.empty(values.shape, values.dtype)
-    return _bare(values[tuple(slice(0, length) for length in values.shape)], values.dtype)
+    return _read(values, tuple(slice(0, length) for length in values.shape))
 
 
 def blocks(values: Any) -> Iterator[np.ndarray]:
     """Read every cell once, in little memory."""
     for box in tile(values.shape, _BLOCK_CELLS, chunks=chunks_of(values)):
-        yield np.atleast_1d(_bare(values[box], values.dtype))
+        yield np.atleast_1d(_read(values, box))
 
 
 def holds_throughout(values: Any, test: Callable[[np.ndarray], Any]) -> bool:

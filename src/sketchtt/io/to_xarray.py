@@ -46,7 +46,7 @@ class TrainArray(OuterArray):
 def as_data_array(
     array: OuterArray, labels: Labels | None, within: tuple[Dataset, StoredVariable] | None = None
 ) -> Any:
-    """Return a DataArray that expands `array` only as far as it is read. It may be a variable `within` a set."""
+    """Return a DataArray that expands `array`, perhaps a variable `within` a set, only as it is read."""
     labels = labels_or_default(labels, len(array.shape))
     lazy = indexing.CopyOnWriteArray(LazyArray(array))
     variable = xarray.Variable(labels.dims, lazy, copy.deepcopy(labels.attrs))
@@ -123,6 +123,8 @@ def _as_stored(variable: StoredVariable, format: str) -> Any:
     result = _variable(replace(variable, attrs=attrs, encoding=encoding))
     if result.dtype == object and format.startswith("NETCDF") and "type" not in encoding:
         result.encoding["dtype"] = str
+    elif result.dtype.kind == "T":
+        result.encoding["dtype"] = result.dtype
     return result
 
 

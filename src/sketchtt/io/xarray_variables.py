@@ -13,6 +13,7 @@ from sketchtt.arrays import Conventions, is_a, value_dtype
 from sketchtt.arrays.conventions import Gap, file_conventions, packing_of, unpacked
 from sketchtt.arrays.dask_arrays import inherited_conventions
 from sketchtt.arrays.hdf5_storage import require_readable
+from sketchtt.arrays.kinds import descends
 from sketchtt.arrays.libraries import container_of, xarray_conventions
 from sketchtt.io.dataset import StoredVariable
 from sketchtt.io.mapped import MappedArray, blocks, mapped, whole
@@ -91,6 +92,8 @@ def in_stored_form(variable: StoredVariable) -> StoredVariable:
                 values = convert(whole(values))
             else:
                 values = mapped(values, convert, convert(np.empty(0, object)).dtype)
+        elif descends(values.dtype.type, "ml_dtypes", ()):
+            values = mapped(values, np.asarray, value_dtype(values.dtype))
         elif not values.dtype.isnative:
             values = mapped(values, np.asarray, values.dtype.newbyteorder("="))
     is_numeric = value_dtype(values.dtype).kind in "biufc" and (note is None or note["kind"] == "masked")

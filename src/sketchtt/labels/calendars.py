@@ -1,4 +1,4 @@
-"""cftime's dates as the microseconds since 1970 began in their calendar, or if they are too far as records."""
+"""cftime's dates as microseconds since 1970 in their calendar, or as records if they are too far."""
 
 import datetime
 import itertools

@@ -85,6 +85,9 @@ def _encode(value: Any, as_text: set[str]) -> Any:
         return _encode(np.array(value)[()], as_text)
     if native.is_null(value):
         return None
+    with suppress(ValueError):
+        if (note := native.note_for(boxed := np.fromiter([value], object))) is not None:
+            return {"scalar": {"shape": (), **_encode_noted(note, boxed)}}
     as_text.add(type(value).__name__)
     return str(value)
 

@@ -34,7 +34,8 @@ def note_for(values: Any) -> Note | None:
     if is_a(first, "cftime", "datetime") and first.calendar:
         return {"kind": "cftime", "is_far": calendars.are_far(values), **calendars.calendar_of(first)}
     if is_a(first, "pandas", *_PANDAS_SCALARS):
-        return _pandas_note(_pandas().array(values.ravel()).dtype)
+        dtype = _pandas().array(values.ravel()).dtype
+        return {"kind": "time"} if isinstance(dtype, np.dtype) and dtype.kind in "mM" else _pandas_note(dtype)
     return {"kind": "date"} if type(first) is datetime.date else None
 
 
@@ -90,6 +91,8 @@ def _pandas_cells(note: Note, array: Any) -> np.ndarray:
         return cells
     if note["kind"] == "zoned":
         return np.asarray(array.tz_convert(None))
+    if note["kind"] == "time":
+        return np.asarray(array)
     if note["kind"] == "period":
         return array.asi8
     dtype = getattr(array.dtype, "numpy_dtype", np.dtype(object))
@@ -123,6 +126,8 @@ def _pandas_array(note: Note, cells: np.ndarray) -> Any:
     if note["kind"] == "interval":
         left, right = (from_cells(note["of"], cells[end].copy()) for end in ("left", "right"))
         return pandas.arrays.IntervalArray.from_arrays(left, right, note["closed"])
+    if note["kind"] == "time":
+        return pandas.array(cells)
     dtype = pandas.api.types.pandas_dtype(note["dtype"])
     if note["kind"] == "zoned":
         return pandas.array(cells).tz_localize("UTC").tz_convert(dtype.tz)
