@@ -211,8 +211,9 @@ class TestXarray:
         np.testing.assert_array_equal(opened.heat, decoded)
         np.testing.assert_array_equal(pickle.loads(sent), decoded)
         st.compress(np.zeros(SHAPE), max_error=0).save(path)
+        opened.close()
         with pytest.raises(ValueError, match="has been replaced"):
-            pickle.loads(sent)
+            pickle.loads(sent).load()
 
     def test_a_fresh_process_finds_the_backend_without_importing_the_package(self, path):
         code = (
