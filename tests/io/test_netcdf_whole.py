@@ -22,6 +22,7 @@ from sketchtt._support.progress import Progress
 from sketchtt.io import netcdf_library, netcdf_values
 from sketchtt.io.cf_roles import choose_variable, only
 from sketchtt.io.dataset import Dataset, Group, StoredVariable
+from sketchtt.io.dispatch import read_dataset
 from sketchtt.io.from_xarray import dataset_of_labels
 from sketchtt.io.netcdf import read_netcdf_dataset
 from sketchtt.io.writers import write_expanded
@@ -132,11 +133,11 @@ def test_keys_of_every_kind_also_after_pickling(tmp_path, name):
 def test_many_record_variables_are_read_without_the_library(tmp_path, monkeypatch):
     pytest.importorskip("h5py")
     with new_file(tmp_path / "many.nc", t=None, x=4) as file:
-        for name in ("a", "x"):
+        for name in ("a", "x", "inner/a"):
             add(file, name, ">i2", ("t", "x"), FIELD[:, 3, :4] * 9, endian="big", zlib=True)
         add(file, "short", "f4", ("t", "x"), fill_value=-1)[:2] = 5
     calls, call = [], netcdf_values.call
-    monkeypatch.setattr(netcdf_values, "_MANY_VARIABLES", 2)
+    monkeypatch.setattr("sketchtt.io.netcdf.MANY_VARIABLES", 2)
     monkeypatch.setattr(netcdf_values, "call", lambda *given: calls.append(given) or call(*given))
     assert_same_netcdf(tmp_path / "many.nc", written(read_netcdf_dataset(tmp_path / "many.nc"), tmp_path))
     assert len(calls) == 1
@@ -237,3 +238,25 @@ def test_a_file_that_outgrew_its_format_is_written_in_a_larger_one(tmp_path, mon
         copy = written(Dataset(variables, {"": Group({"x": 2**15})}, "NETCDF3_CLASSIC"), tmp_path)
     with netCDF4.Dataset(copy) as file:
         assert (file.data_model, file["b"].shape) == ("NETCDF4", cells.shape)
+
+
+def test_records_rows_and_odd_text_from_hdf5(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    records = np.zeros(2, [("id", "S3"), ("ok", "?"), ("at", [("z", "c8"), ("xy", ">f8", (2,))])])
+    records[1] = b"ab", True, (1 + 2j, (3, 4))
+    with h5py.File(tmp_path / "odd.h5", "w") as file:
+        file["records"] = file["record_0"] = records
+        file.create_dataset("rows", (2,), h5py.vlen_dtype("i2"))[1] = [5, 6]
+        file.create_dataset("text", data=[b"caf\xe9"], dtype=h5py.string_dtype())
+    copy = written(read_dataset(tmp_path / "odd.h5", {}), tmp_path)
+    with netCDF4.Dataset(copy) as file:
+        last = file["records"][1]
+        assert (last["id"], last["ok"], last["at"]["z"].item(), list(last["at"]["xy"])) == (
+            b"ab",
+            1,
+            (1, 2),
+            [3, 4],
+        )
+        assert [row.tolist() for row in file["rows"][:]] == [[], [5, 6]]
+    with h5py.File(copy) as file:
+        assert file["text"][0] == b"caf\xe9"

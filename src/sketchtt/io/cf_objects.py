@@ -47,6 +47,9 @@ def plain_objects(variable: StoredVariable) -> np.ndarray:
     known = [item for item in objects.flat if not is_null(item)]
     if any(isinstance(item, str) and "\0" in item for item in known):
         raise ValueError(f"NetCDF would cut the text of the variable {variable.path!r} at a null character")
+    rows = [item for item in known if isinstance(item, np.ndarray) and item.ndim == 1]
+    if len(rows) == objects.size and len({row.dtype for row in rows}) == 1 and rows[0].dtype.kind in "iuf":
+        return objects
     forms: tuple[tuple[Any, Any], ...] = (
         (str, ""),
         (bytes, b""),

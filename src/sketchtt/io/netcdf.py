@@ -22,7 +22,7 @@ from sketchtt.io.netcdf_attributes import read_attributes
 from sketchtt.io.netcdf_classic import require_whole
 from sketchtt.io.netcdf_library import File, call, listed, locked, name_of, netcdf4
 from sketchtt.io.netcdf_types import described, types_of
-from sketchtt.io.netcdf_values import NetcdfValues, Unreadable, cell_type
+from sketchtt.io.netcdf_values import MANY_VARIABLES, NetcdfValues, Unreadable, cell_type
 
 
 def read_netcdf(path: Path, key: str | int | None = None) -> DecodedArray:
@@ -55,6 +55,7 @@ def _read(file: File) -> Dataset:
         found = dict(_walk(root, ""))
         types = {t._nc_type: posixpath.join("/", p, t.name) for p, g in found.items() for t in types_of(g)}
         lengths = {dim._dimid: len(dim) for group in found.values() for dim in group.dimensions.values()}
+        is_crowded = sum(len(group.variables) for group in found.values()) > MANY_VARIABLES
         for path, group in found.items():
             attrs, encoding, unreadable = read_attributes(group, types)
             if own_types := types_of(group):
@@ -63,7 +64,7 @@ def _read(file: File) -> Dataset:
             unlimited = tuple(name for name, dim in group.dimensions.items() if dim.isunlimited())
             groups[path] = Group(dims, unlimited, attrs, encoding)
             for variable in group.variables.values():
-                variables += _variable(file, path, variable, types, lengths)
+                variables += _variable(file, path, variable, types, lengths, is_crowded)
             variables += _skipped(file, path, group, types)
             variables += [_unreadable(file, path, f":{name}", "attribute") for name in unreadable]
         return Dataset(tuple(variables), groups, root.data_model)
@@ -76,7 +77,12 @@ def _walk(group: Any, path: str) -> Iterator[tuple[str, Any]]:
 
 
 def _variable(
-    file: File, group: str, variable: Any, types: Mapping[int, str], lengths: Mapping[int, int]
+    file: File,
+    group: str,
+    variable: Any,
+    types: Mapping[int, str],
+    lengths: Mapping[int, int],
+    is_crowded: bool,
 ) -> Iterator[StoredVariable]:
     """Describe a variable, and then any of its attributes that cannot be read."""
     name, dims = variable.name, variable.dimensions
@@ -95,7 +101,7 @@ def _variable(
         # A number near a member may be none, so all cells are kept.
         conventions = conventions._replace(disputed=(Gap(np.greater, np.iinfo(dtype).min, "is of an enum"),))
     shape = tuple(lengths[number] for number in numbers)
-    values = NetcdfValues(file, group, name, shape, dtype, encoding.get("chunksizes"))
+    values = NetcdfValues(file, group, name, shape, dtype, encoding.get("chunksizes"), is_crowded)
     stored = StoredVariable(name, dims, values, attrs, encoding, conventions, group)
     yield stored
     for attribute in unreadable:

@@ -9,7 +9,9 @@ import warnings
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -21,7 +23,8 @@ from sketchtt._support.optional import import_optional
 _LOCK = threading.Lock()
 # A list of thousands of files must not use up the process's descriptors.
 _MOST_OPEN = 64
-_OPEN: OrderedDict[object, Any] = OrderedDict()
+_OPEN: OrderedDict[object, "_Handles"] = OrderedDict()
+_CACHE_BYTES = 64 << 20
 
 
 def netcdf4() -> ModuleType:
@@ -74,38 +77,63 @@ def name_of(function: str, *arguments: Any, rest: int = 0) -> str:
     return name.value.decode()
 
 
+@dataclass
+class _Handles:
+    """A file in netCDF4 and perhaps in h5py, with the variable in each that has a chunk cache."""
+
+    root: Any
+    cached: Any = None
+    twin: Any = None
+    cached_twin: tuple[Any, Any] = (None, None)
+
+    def close(self) -> None:
+        self.root.close()
+        if self.twin is not None:
+            self.twin.close()
+
+
 class File:
-    """A file that is opened when it is needed, also after pickling, and closed when nothing refers to it."""
+    """A file that is opened when it is needed, also after pickling, and closed when nothing refers to it.
+
+    What it gives is good while the caller holds the lock. Only the latest variable keeps its chunk cache.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self._token = path.absolute(), object()
-        self._cached: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return File, (self.path,)
 
     def root(self) -> Any:
-        """Return netCDF4's data set, which is good while the caller holds the lock."""
         if self._token not in _OPEN:
             while len(_OPEN) >= _MOST_OPEN:
                 _OPEN.popitem(last=False)[1].close()
-            self._cached = None
-            root = _OPEN[self._token] = _opened(self.path)
+            _OPEN[self._token] = _Handles(root := _opened(self.path))
             root.set_auto_maskandscale(False)
             root.set_auto_chartostring(False)
         _OPEN.move_to_end(self._token)
-        return _OPEN[self._token]
+        return _OPEN[self._token].root
 
     def variable(self, group: str, name: str) -> Any:
-        """Return a variable to read. Only the latest keeps its chunk cache, which takes up to 64 MB."""
         root = self.root()
-        variable = (root[group] if group else root).variables[name]
-        if self._cached is not variable:
+        variable, handles = (root[group] if group else root).variables[name], _OPEN[self._token]
+        if handles.cached is not variable:
             # Setting a cache empties it, but some versions then reopen a dimension of the same name.
-            if (last := self._cached) is not None and last.name not in last.group().dimensions:
+            if (last := handles.cached) is not None and last.name not in last.group().dimensions:
                 last.set_var_chunk_cache()
-            self._cached = variable if isinstance(variable.chunking(), list) else None
+            handles.cached = variable if isinstance(variable.chunking(), list) else None
         return variable
+
+    def twin(self, group: str, name: str) -> Any:
+        """Return the latest variable as a dataset of h5py."""
+        handles = _OPEN[self._token]
+        if handles.twin is None:
+            handles.twin = import_module("h5py").File(self.path, rdcc_nbytes=_CACHE_BYTES)
+        if handles.cached_twin[0] != (group, name):
+            renamed = f"{group}/_nc4_non_coord_{name}"
+            path = renamed if handles.twin.id.links.exists(renamed.encode()) else f"{group}/{name}"
+            handles.cached_twin = (group, name), handles.twin[path]
+        return handles.cached_twin[1]
 
     def close(self) -> None:
         _close(self._token)
@@ -130,5 +158,5 @@ def _opened(path: Path) -> Any:
 
 def _close(token: object) -> None:
     with locked():
-        if (root := _OPEN.pop(token, None)) is not None:
-            root.close()
+        if (handles := _OPEN.pop(token, None)) is not None:
+            handles.close()

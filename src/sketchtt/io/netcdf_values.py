@@ -1,11 +1,9 @@
 """The cells of a NetCDF variable, read as they are asked for."""
 
 import ctypes
-import math
 import posixpath
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -16,10 +14,9 @@ from sketchtt.arrays.hdf5_storage import require_readable
 from sketchtt.io.netcdf_library import File, call, locked
 from sketchtt.io.netcdf_types import fields_of
 
-# Asking this many variables takes as long as opening the file with h5py, and asking one as long as inflating
-# this many cells, which h5py has no cache for.
-_MANY_VARIABLES = 150
-_CELLS_FOR_EACH = 100
+# For each read along an unlimited dimension, netCDF-C asks every variable for its length. With more than
+# these, h5py is quicker.
+MANY_VARIABLES = 32
 
 
 @dataclass(eq=False)
@@ -32,6 +29,7 @@ class NetcdfValues:
     shape: tuple[int, ...]
     dtype: np.dtype
     chunks: tuple[int, ...] | None
+    is_crowded: bool
     _is_checked: bool = False
 
     def require_readable(self) -> None:
@@ -67,32 +65,20 @@ class NetcdfValues:
         sides = selection.rising(self.shape)
         # Where a variable without filling was never written, netCDF4 would give whatever its memory held.
         cells = np.zeros(list(map(len, sides)), variable.dtype.newbyteorder("="))
-        if cells.size and not (self._is_slow(variable) and self._read_with_h5py(sides, cells)):
-            box = np.array(
-                [
-                    [side.start for side in sides],
-                    cells.shape,
-                    [side.step if len(side) > 1 else 1 for side in sides],
-                ],
-                np.intp,
-            )
+        if cells.size and not (self.is_crowded and self._read_with_h5py(variable, sides, cells)):
+            steps = [side.step if len(side) > 1 else 1 for side in sides]
+            box = np.array([[side.start for side in sides], cells.shape, steps], np.intp)
             pointers = (ctypes.c_void_p(array.ctypes.data) for array in (*box, cells))
             call("get_vars", variable._grpid, variable._varid, *pointers)
         return np.asarray(selection.arranged(cells, are_rising=True))
 
-    def _is_slow(self, variable: Any) -> bool:
-        """For each read along an unlimited dimension, the library asks every variable for its length."""
-        count = len(variable.group().variables)
-        is_costly = count > _MANY_VARIABLES and math.prod(self.chunks or ()) < _CELLS_FOR_EACH * count
-        return bool(is_costly and self.chunks and variable._nunlimdim and self.dtype.kind in "iuf")
-
-    def _read_with_h5py(self, sides: list[range], cells: np.ndarray) -> bool:
+    def _read_with_h5py(self, variable: Any, sides: list[range], cells: np.ndarray) -> bool:
         """Fill `cells`, unless h5py or a filter is missing, or the variable is shorter than its dimension."""
-        with suppress(ImportError, OSError, KeyError), import_module("h5py").File(self.file.path) as file:
-            group = file["/" + self.group]
-            stored = group.get(f"_nc4_non_coord_{self.name}") or group[self.name]
-            if stored.shape == self.shape:
-                stored.read_direct(cells, tuple(slice(side.start, side.stop, side.step) for side in sides))
+        if not (self.chunks and variable._nunlimdim and self.dtype.kind in "iuf"):
+            return False
+        with suppress(ImportError, OSError, KeyError):
+            if (stored := self.file.twin(self.group, self.name)).shape == self.shape:
+                cells[...] = stored[tuple(slice(side.start, side.stop, side.step) for side in sides)]
                 return True
         return False
 

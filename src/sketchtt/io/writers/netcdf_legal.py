@@ -13,8 +13,9 @@ import numpy as np
 from sketchtt.io.cf_encoding import cf_encoded
 from sketchtt.io.cf_roles import references_of
 from sketchtt.io.dataset import Dataset, Group, StoredVariable
-from sketchtt.io.mapped import chunks_of, mapped
+from sketchtt.io.mapped import chunks_of
 from sketchtt.io.references import REFERENCES, References, is_reference
+from sketchtt.io.writers.netcdf_user_types import WIDENED, UserTypes
 
 _CHUNK_CELLS = 1 << 20
 # NetCDF allows 256 bytes. The rest is for telling equal names apart.
@@ -24,8 +25,6 @@ _RESERVED = re.compile(
     r"_(NCProperties|Netcdf4.*|IsNetcdf4|SuperblockVersion|Format|Codecs|ARRAY_DIMENSIONS|nc3_strict|nczarr.*)"
     r"|CLASS|NAME|DIMENSION_LIST|REFERENCE_LIST"
 )
-# These are the records that netCDF4 and h5py read as complex numbers.
-_COMPLEX = {f"complex{16 * size}": [("r", f"f{size}"), ("i", f"f{size}")] for size in (4, 8)}
 _FILTERS = ("zlib", "zstd", "bzip2", "szip", "blosc", "shuffle", "fletcher32", "complevel")
 
 
@@ -37,10 +36,11 @@ def as_netcdf(dataset: Dataset) -> Dataset:
         path: replace(group, attrs=_attributes(group.attrs), encoding={})
         for path, group in encoded.groups.items()
     }
-    variables = tuple(map(_variable, encoded.variables))
-    used = {variable.encoding.get("type") for variable in variables}
-    types = [{"name": name, "dtype": pair} for name, pair in _COMPLEX.items() if f"/{name}" in used]
-    return Dataset(variables, groups | {"": replace(groups[""], encoding={"types": types})}, "NETCDF4")
+    names = [name for path, group in groups.items() for name in (path, *group.dims)]
+    types = UserTypes([*names, *(variable.name for variable in encoded.variables)])
+    variables = tuple(_variable(variable, types) for variable in encoded.variables)
+    root = replace(groups[""], encoding={"types": list(types.types.values())})
+    return Dataset(variables, groups | {"": root}, "NETCDF4")
 
 
 def _renamed(dataset: Dataset) -> Dataset:
@@ -89,24 +89,19 @@ def _referring(
     return attrs
 
 
-def _variable(variable: StoredVariable) -> StoredVariable:
-    values, given = variable.values, variable.encoding
-    dtype = np.dtype(values.dtype)
-    if dtype.name not in _COMPLEX and (dtype.kind not in "iufOS" or dtype.itemsize > 8):
-        raise ValueError(f"NetCDF has no type for {variable.path!r}, which holds values of type {dtype}")
+def _variable(variable: StoredVariable, types: UserTypes) -> StoredVariable:
+    dtype, given = np.dtype(variable.values.dtype), variable.encoding
+    try:
+        values, user_type = types.fitted(variable.values)
+    except TypeError as error:
+        raise ValueError(f"NetCDF has no type for {variable.path!r}, which holds {error}") from None
     # Unless filling is off, netCDF4 takes a byte of 255 or -127 for a gap.
     encoding = {"no_fill": True} | {key: given[key] for key in _FILTERS if given.get(key)}
     if given.get("compression") in ("gzip", "zlib", "zstd", "bzip2"):
         encoding[given["compression"].replace("gzip", "zlib")] = True
     if encoding.keys() & {"zlib", "zstd", "bzip2"}:
         encoding = {"complevel": 4, "shuffle": given.get("shuffle", "zlib" in encoding)} | encoding
-    if dtype.kind == "O":
-        values, encoding = mapped(values, np.asarray, object), {}
-    if pair := _COMPLEX.get(dtype.name):
-        values, encoding["type"] = (
-            mapped(values, lambda cells: cells.copy().view(pair), pair),
-            f"/{dtype.name}",
-        )
+    encoding = ({} if dtype.kind == "O" else encoding) | {"type": user_type}
     tiles, chunks = chunks_of(values), given.get("chunksizes")
     if len(chunks or ()) == len(variable.dims):
         encoding["chunksizes"] = chunks
@@ -163,7 +158,6 @@ def _attribute(value: Any) -> Any:
     except ValueError:
         return str(value)
     if array.dtype.kind in "biuf" and array.dtype.itemsize <= 8:
-        # NetCDF has no booleans and no half precision.
-        return array.ravel().astype({"b1": "i1", "f2": "f4"}.get(array.dtype.str[1:], array.dtype))
+        return array.ravel().astype(WIDENED.get(array.dtype.str[1:], array.dtype))
     is_text = array.ndim <= 1 and all(isinstance(item, str) for item in array.flat)
     return array.tolist() if is_text else str(value)
