@@ -496,11 +496,15 @@ class Lossless:
     shortest_run = 1 << 12
     longest_run = 1 << 15
     run_margin = 1.1
-    # A palette is tried if it is at most this share of the cells.
+    # A palette is tried if such a share of a sample's values recur, at most such a share have no free value
+    # beside them, and all the values are at most such a share of the cells.
+    recurring_share = 0.01
+    near_share = 0.25
     distinct_share = 0.75
-    # Under a lossy goal all this is tried if such a share of a box's values recur, and lie about so many
-    # times twice the error apart.
-    repeated_share = 0.25
+    # A lossy tile of more bits a cell than this meets the exact ones, if the same holds in a sample of so
+    # many cells, for steps of so many times twice the error.
+    coarse_bits = 1
+    coarse_cells = 1 << 12
     coarse_from = 0.75
 
 

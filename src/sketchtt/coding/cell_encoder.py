@@ -41,12 +41,13 @@ def encode_cells(tile: Tile, target: Target, effort: Effort, conventions: Conven
         target = target._replace(limits=limits.transpose(order))
     # Gaps may hold anything, and their arithmetic is never used.
     with np.errstate(all="ignore"):
-        specials = specials_of(tile, conventions)
-        has_gaps = specials.has_gaps
+        tile, others, has_gaps = specials_of(tile, conventions)
         if conventions and conventions.disputed:
+            # Single values have been marked. A range of them would cost more as a patch than the whole tile.
+            is_known = ~(tile.is_marked | others)
+            if any((test(tile.cells, value) & is_known).any() for test, value, _ in conventions.disputed):
+                target = target._replace(value=0.0)
             conventions = conventions._replace(gaps=conventions.gaps + conventions.disputed)
-            specials = specials_of(tile, conventions)
-        tile, others, _ = specials
         encode = _encode_complex if dtype.kind == "c" else encode_stored
         return encode(tile, others, target, effort, conventions)._replace(has_gaps=has_gaps)
 
@@ -75,7 +76,7 @@ def _encode_complex(
     cells, is_marked, workers = tile.cells, tile.is_marked, effort.workers
     unpack = conventions.unpack if conventions and conventions.unpack else np.asarray
     skipped = inherited(is_marked | others)
-    moduli = Original(Tile(np.abs(unpack(cells), dtype=float), skipped), target, workers)
+    moduli = Original(Tile(_moduli(unpack(cells)), skipped), target, workers)
     share = 1 if target.measure == RELATIVE else math.sqrt(0.5)
     # Whoever checks a modulus may take it in the data's type.
     share *= 1 - 4 * float(np.finfo(cells.dtype).eps)
@@ -91,7 +92,11 @@ def _encode_complex(
     data, errors = nested_tile(Kind.PARTS, marks, [], *parts), Moments(moduli.moments.known)
     if unpack is np.asarray and (target.value or target.low > -math.inf or target.high < math.inf):
         decoded = decode_tile(data, cells.shape, cells.dtype, workers).cells
-        misses = np.abs(np.subtract(decoded, cells, dtype=complex))
+        misses = _moduli(np.subtract(decoded, cells, dtype=complex))
         errors = Original(Tile(misses, skipped), EXACT, workers).moments
         errors = Moments(errors.known, spread=errors.size, most=errors.most)
     return EncodedTile(data, moduli.moments, errors)
+
+
+def _moduli(cells: np.ndarray) -> np.ndarray:
+    return np.minimum(np.abs(cells, dtype=float), np.finfo(float).max)

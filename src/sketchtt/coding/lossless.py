@@ -15,6 +15,7 @@ from sketchtt.stt.bits import ordered_bits
 from sketchtt.stt.kinds import Kind
 from sketchtt.stt.nested import nested_tile
 from sketchtt.stt.predicted import Rule, predict
+from sketchtt.stt.sampling import even_places
 from sketchtt.stt.tile import predicted_tile
 
 
@@ -40,7 +41,7 @@ class _Coding(NamedTuple):
         return nested_tile(self.kind, marks, [self.field], *self.tiles, inner)
 
     def expected_bytes(self, box: Box, is_marked: np.ndarray) -> float:
-        sampled, known = (each.size - np.count_nonzero(each) for each in (is_marked[box], is_marked))
+        sampled, known = (each.size - int(np.count_nonzero(each)) for each in (is_marked[box], is_marked))
         fixed = sum(map(len, self.tiles))
         return (len(self.tile(box, [], is_marked[box], 1)) - fixed) * known / max(sampled, 1) + fixed
 
@@ -61,32 +62,49 @@ def exact_tiles(original: Original, rule: Rule | None, to_beat: float) -> Iterat
         yield Candidate(data, original.floor)
 
 
-def is_coarse(original: Original) -> bool:
-    """Say whether the cells seem to have been rounded before, to steps that are as long as the target's."""
-    sample = original.cells[sample_box(original.cells.shape, original.tile.is_marked)]
-    values, counts = np.unique(sample[~np.isnan(sample)], return_counts=True)
-    if np.count_nonzero(counts > 1) <= max(tuning.Lossless.repeated_share * len(values), 1):
+def may_gain(original: Original, error: float, to_beat: float) -> bool:
+    """Say whether a lossy tile is dear, though its cells were rounded to longer steps than `error` needs."""
+    rules = tuning.Lossless
+    if 8 * to_beat <= rules.coarse_bits * original.cells.size:
         return False
-    steps = np.sort(np.diff(values / 2))
-    return bool(steps[len(steps) // 2] >= np.float64(tuning.Lossless.coarse_from * original.limit))
+    sample = _sorted_sample(original.cells, rules.coarse_cells)
+    steps = np.diff(sample[~np.isnan(sample)] / 2)
+    recurring = np.count_nonzero((steps[:-1] == 0) & (steps[1:] > 0))
+    return _are_apart(steps, rules.coarse_from * error, recurring)
+
+
+def _are_apart(steps: np.ndarray, least: float, repeats: Any) -> bool:
+    """Say whether a sorted sample has enough `repeats`, and few of its other `steps` are below `least`."""
+    rules, steps = tuning.Lossless, steps[steps > 0]
+    near = np.count_nonzero(steps < np.float64(least))
+    return bool(repeats > rules.recurring_share * len(steps) and near <= rules.near_share * len(steps))
+
+
+def _sorted_sample(cells: np.ndarray, count: int) -> np.ndarray:
+    places = even_places(count) * (cells.size / count)
+    return np.sort(cells.take(places.astype(np.intp)) if cells.size > count else cells, axis=None)
 
 
 def _recodings(cells: np.ndarray) -> Iterator[_Coding]:
     """Propose integers that lie nearer to each other than the cells do, in units of their last bit."""
     if cells.dtype.kind == "b":
         return
-    bits, shift = ordered_bits(cells)
-    values, least, most = np.sort(cells, axis=None), int(bits.min()), int(bits.max())
-    # The median is the background of sparse data.
-    median = values[len(values) // 2]
-    if cells.dtype.kind == "f" and max(-least, most) < 2**50:
-        centre = int(bits.flat[np.argmax(cells == median)])
-        yield _Coding(bits.__getitem__, integer_rule(least, most, centre), Kind.BITS, shift)
-    is_new = np.concatenate([[True], values[1:] != values[:-1]])
-    count = int(np.count_nonzero(is_new))
-    if 1 < count <= min(tuning.Lossless.distinct_share * cells.size, (most - least) / 2):
+    sample = _sorted_sample(cells, tuning.Lossless.box_cells)
+    if cells.dtype.kind == "f":
+        bits, shift = ordered_bits(cells)
+        least, most, some = int(bits.min()), int(bits.max()), _sorted_sample(bits, 255)
+        if max(-least, most) < 2**50:
+            # The median is the background of sparse data.
+            rule = integer_rule(least, most, int(some[len(some) // 2]))
+            yield _Coding(bits.__getitem__, rule, Kind.BITS, shift)
+    steps = np.diff(ordered_bits(sample)[0].astype(float))
+    if _are_apart(steps, 2, np.count_nonzero(steps == 0)):
         # The two zeros are equal. The sign of a negative one has a mark, unless the goal allows a loss.
-        palette = values[is_new] + cells.dtype.type(0)
-        rule = integer_rule(0, count - 1, int(np.searchsorted(palette, median)))
-        tiles = (deflated_tile([], palette),)
-        yield _Coding(lambda box: np.searchsorted(palette, cells[box]), rule, Kind.PALETTE, count, tiles)
+        values = np.sort(cells, axis=None)
+        palette = values[np.concatenate([[True], values[1:] != values[:-1]])] + cells.dtype.type(0)
+        if len(palette) <= tuning.Lossless.distinct_share * cells.size:
+            rule = integer_rule(0, len(palette) - 1, int(np.searchsorted(palette, sample[len(sample) // 2])))
+            tiles = (deflated_tile([], palette),)
+            yield _Coding(
+                lambda box: np.searchsorted(palette, cells[box]), rule, Kind.PALETTE, len(palette), tiles
+            )

@@ -53,6 +53,11 @@ def rule_at(original: Original, step: float) -> Rule | None:
     return rule._replace(is_double=not is_single, keeps_zeros=has_zeros)
 
 
+def lossless_rule(original: Original) -> Rule | None:
+    """Return a rule that loses nothing, if there is one and no cell is clipped."""
+    return None if original.floor.largest else _exact_rule(original, 0)
+
+
 def integer_rule(least: int, most: int, centre: int) -> Rule:
     """Return the rule that loses nothing of integers in this range."""
     return Rule(least, most, centre, 1.0, 1.0, is_double=max(-least, most) + 1 >= 2**20)

@@ -1,12 +1,13 @@
 """The cells that are not data: gaps by a variable's conventions, NaN and infinities."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sketchtt import tuning
 from sketchtt.arrays import Conventions
-from sketchtt.arrays.conventions import is_nan
+from sketchtt.arrays.conventions import Gap
 from sketchtt.stt.marks import MOST_MARKS, Mark, compact_mask
 from sketchtt.stt.tile import Tile
 
@@ -28,8 +29,12 @@ def specials_of(tile: Tile, conventions: Conventions | None) -> Specials:
     # These are NaN if any cell is. They rule out most tests.
     ends = np.full(2, np.nan) if cells.dtype.kind == "c" else np.array([cells.min(), cells.max()])
     if conventions:
-        found = gaps_among(cells, conventions, ends)
+        found = _masks_of(conventions.gaps, cells, ends)
+        if conventions.has_nan and ends[0] != ends[0]:
+            found.append(np.isnan(cells))
     gaps, values = len(found), cells
+    if conventions:
+        found += _masks_of([gap for gap in conventions.disputed if gap.test is np.equal], cells, ends)
     if conventions and conventions.unpack and not np.isfinite(ends := conventions.unpack(ends)).all():
         values = conventions.unpack(cells)
     if not np.isfinite(ends).all():
@@ -45,21 +50,21 @@ def specials_of(tile: Tile, conventions: Conventions | None) -> Specials:
     for _ in range(min(tuning.Patches.most_marks, MOST_MARKS - 3 - len(marks))):
         if not others[first := np.unravel_index(others.argmax(), others.shape)]:
             break
-        mask = _same_bits(cells, cells[first]) & others
+        value: Any = cells[first]
+        mask = _same_bits(cells, value) & others
         others ^= mask
-        marks.append(Mark(compact_mask(mask), cells[first]))
+        marks.append(Mark(compact_mask(mask), value))
     return Specials(Tile(cells, marks), others if others.any() else np.False_, has_gaps)
 
 
-def gaps_among(cells: np.ndarray, conventions: Conventions, ends: Any) -> list[np.ndarray]:
-    """Return a mask for each test that may find a gap among `cells`, whose least and greatest are `ends`."""
-    (least, most), found = ends, []
-    for test, value, _ in conventions.gaps:
-        if least != least or (least <= value <= most if test is np.equal else test(ends, value).any()):
-            found.append(test(cells, value))
-    if least != least and conventions.has_nan and all(gap.test is not is_nan for gap in conventions.gaps):
-        found.append(np.isnan(cells))
-    return found
+def _masks_of(gaps: Sequence[Gap], cells: np.ndarray, ends: np.ndarray) -> list[np.ndarray]:
+    """Return a mask for each test that may hold among `cells`, whose least and greatest are `ends`."""
+    least, most = ends
+    return [
+        test(cells, value)
+        for test, value, _ in gaps
+        if least != least or (least <= value <= most if test is np.equal else test(ends, value).any())
+    ]
 
 
 def is_gap(cells: np.ndarray, conventions: Conventions | None) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from sketchtt import tuning
 from sketchtt.arrays import Conventions
 from sketchtt.coding.drafts import Draft, Drafter
+from sketchtt.coding.lossless import may_gain
 from sketchtt.coding.original import Candidate
 from sketchtt.coding.repairs import Repairer, with_patch
 from sketchtt.coding.settings import Effort
@@ -39,8 +40,12 @@ def encode_stored(
         found = list(
             _candidates(direct, Drafter(repairer.tile, goal, *repairer.bounds, effort), repairer, goal)
         )
+    fewest = min((len(each.data) for each in found), default=math.inf)
     # Under bounds that vary, most integers may have to stay as they are.
-    if not found or repairer.share_repaired > tuning.Patches.many or (goal.varies and goal.dtype.kind != "f"):
+    may_be_exact = (
+        found and goal.varies and (goal.dtype.kind != "f" or may_gain(repairer.original, 0, fewest))
+    )
+    if not found or may_be_exact or repairer.share_repaired > tuning.Patches.many:
         found.append(repairer.exact())
     data, errors = min(found, key=lambda each: len(each.data))
     return EncodedTile(data, moments, Moments(moments.known, spread=errors.rmse, most=errors.largest))

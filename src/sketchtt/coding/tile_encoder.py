@@ -11,18 +11,17 @@ from sketchtt.coding.balancing import centred_values
 from sketchtt.coding.deflating import deflated_tile
 from sketchtt.coding.filling import carried
 from sketchtt.coding.forecast import Forecast, forecast
-from sketchtt.coding.lossless import exact_tiles, is_coarse
+from sketchtt.coding.lossless import exact_tiles, may_gain
 from sketchtt.coding.marking import with_odd_zeros_marked, with_wild_values_marked
 from sketchtt.coding.original import Candidate, Original
 from sketchtt.coding.prediction import predictions
-from sketchtt.coding.rules import first_rule
+from sketchtt.coding.rules import first_rule, lossless_rule
 from sketchtt.coding.settings import Effort
 from sketchtt.coding.small_tiles import small_tile
 from sketchtt.coding.train_encoder import trains
 from sketchtt.stt.cells import Moments, Scaling, finished
 from sketchtt.stt.deflated import deflate
 from sketchtt.stt.lines import line_order
-from sketchtt.stt.predicted import Rule
 from sketchtt.stt.tile import Tile, constant_tile, verbatim_tile
 from sketchtt.target import Target
 
@@ -75,15 +74,16 @@ def _smallest(original: Original, effort: Effort) -> Candidate:
         expected = forecast(original, rule) if effort.level == "default" else Forecast(effort.level == "best")
         if expected.favours_train:
             contest.enter(trains(original, effort))
-        if not original.limit:
+        is_exact = not original.limit or (rule and rule.step == rule.quantum and not original.floor.largest)
+        if is_exact:
             contest.enter(exact_tiles(original, rule, contest.fewest_bytes))
         elif rule and contest.fewest_bytes > expected.predicted_bytes:
             contest.enter(predictions(original, rule))
         # Where prediction cannot keep the totals, a train with a mask of zeros often can.
         if not (contest.best or expected.favours_train or effort.level == "fast"):
             contest.enter(trains(original, effort))
-        if original.limit:
-            contest.enter(_exact_instead(original, rule, contest.fewest_bytes))
+        if not is_exact:
+            contest.enter(_exact_instead(original, contest.fewest_bytes))
     assert contest.best is not None
     return contest.best
 
@@ -118,13 +118,13 @@ def _constants(original: Original) -> Iterator[Candidate]:
             yield Candidate(constant_tile(each.marks, cell.astype(each.dtype)), trial.errors)
 
 
-def _exact_instead(original: Original, rule: Rule | None, to_beat: float) -> Iterator[Candidate]:
+def _exact_instead(original: Original, to_beat: float) -> Iterator[Candidate]:
     """Propose the cells as they are, but for the bounds, if a loss has gained little and a sample agrees."""
     cells, own = original.given, to_beat - original.bytes_of_marks
-    if tuning.Coding.deflated_gain * own <= cells.nbytes:
+    if math.isinf(to_beat) or may_gain(original, original.limit, own):
+        yield from exact_tiles(original, lossless_rule(original), to_beat)
         return
-    if math.isinf(to_beat) or (not (rule and rule.step == rule.quantum) and is_coarse(original)):
-        yield from exact_tiles(original, None, to_beat)
+    if tuning.Coding.deflated_gain * own <= cells.nbytes:
         return
     if cells.size > (count := max(cells.size // 64, tuning.Coding.deflated_cells)):
         run = cells.squeeze().flat[(cells.size - count) // 2 : (cells.size + count) // 2]

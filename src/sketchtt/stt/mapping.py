@@ -44,8 +44,8 @@ def piecewise(function: Callable[..., Any], dtype: Any, cells: np.ndarray, *othe
     """Apply `function` to flat pieces of `cells` and of what broadcasts to them, which stay in the cache."""
     out = np.empty(cells.shape, dtype)
     flat, start = out.reshape(-1), 0
-    for pieces in np.nditer([cells, *others], ["external_loop", "buffered"], order="C", buffersize=_PIECE):
-        pieces = pieces if others else (pieces,)
+    for item in np.nditer([cells, *others], ["external_loop", "buffered"], order="C", buffersize=_PIECE):
+        pieces: Any = item if others else (item,)
         flat[start : start + len(pieces[0])] = function(*pieces)
         start += len(pieces[0])
     return out

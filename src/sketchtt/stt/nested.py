@@ -8,7 +8,7 @@ import numpy as np
 
 from sketchtt.stt.bits import cells_of_bits
 from sketchtt.stt.cells import range_of
-from sketchtt.stt.fields import Reader, Writer, require
+from sketchtt.stt.fields import CorruptError, Reader, Writer, require
 from sketchtt.stt.kinds import Kind, head
 from sketchtt.stt.mapping import Mapping
 from sketchtt.stt.marks import Mark, compact_mask, read_axes, read_mask, write_axes, write_mask
@@ -39,7 +39,8 @@ class Holder(NamedTuple):
 
 def _painted(cells: np.ndarray, marks: list[Mark]) -> np.ndarray:
     for mask, value in marks:
-        require(value is not None, "an inner tile has gaps")
+        if value is None:
+            raise CorruptError("an inner tile has gaps")
         np.copyto(cells, value, where=mask)
     return cells
 
