@@ -363,8 +363,11 @@ class Tiles:
     tile_cells = 1 << 23
     # A map or a series decodes less from parts of this many. They are stored in place of the tiles if those
     # of the first tile take at most so many times its bytes, which they do not if its rank is low.
-    part_cells = 1 << 20
-    dearest_parts = 1.08
+    part_cells = 600_000
+    dearest_parts = 1.09
+    # A part may be this much longer along the first axis. That is usually time, and what does not change
+    # with it must be stored again after each cut.
+    first_side = 1.5
     # Smaller tiles are mostly Python's work, which threads can only slow down.
     threaded_cells = 1 << 15
     # A task on a cluster has about so many cells, or fewer so that each thread gets a few tasks.
@@ -382,7 +385,7 @@ class Tiles:
     # A cell that is an object, such as a string, counts as so many bytes.
     object_bytes = 256
     # An open file keeps so many bytes of decoded tiles.
-    cached_bytes = 128 << 20
+    cached_bytes = 256 << 20
 
 
 class Secants:

@@ -52,7 +52,7 @@ def plan_tiles(
     fixed = {} if arrival is None else _sides_that_fit(lengths, cells, room, arrival)
     tile = _balanced(lengths, max(cells, math.prod(given.values())), fixed | given)
     part = region = None
-    if not given and math.prod(tile) > 2 * tuning.Tiles.part_cells:
+    if not given and math.prod(tile) > 3 * tuning.Tiles.part_cells:
         tile, part = _divided(lengths, tile, fixed)
     if given and arrival and _waiting_cells(lengths, tile, arrival) > room:
         region = region_of(lengths, tile, arrival, room)
@@ -87,7 +87,7 @@ def _divided(
         free = [axis for axis, side in enumerate(part) if side > 1 and (axis not in fixed or side % 2 == 0)]
         if not free:
             break
-        axis = max(free, key=part.__getitem__)
+        axis = max(free, key=lambda k: part[k] / (1 if k else tuning.Tiles.first_side))
         counts[axis] += counts[axis] if axis in fixed else 1
         part[axis] = -(-tile[axis] // counts[axis])
     whole = (min(side * count, length) for side, count, length in zip(part, counts, lengths, strict=True))

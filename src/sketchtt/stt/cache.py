@@ -7,6 +7,9 @@ from collections.abc import Hashable
 from sketchtt import tuning
 from sketchtt.stt.tile import Tile
 
+# What Python holds for a tile, however small.
+_OBJECT_BYTES = 600
+
 
 class TileCache:
     """Holds at least one tile, and beyond that a fixed number of bytes. Threads may share it."""
@@ -25,6 +28,10 @@ class TileCache:
         with self._lock:
             # Another thread may have decoded the same tile meanwhile.
             if self._tiles.setdefault(key, tile) is tile:
-                self._nbytes += tile.cells.nbytes
+                self._nbytes += _bytes_of(tile)
             while len(self._tiles) > 1 and self._nbytes > tuning.Tiles.cached_bytes:
-                self._nbytes -= self._tiles.popitem(last=False)[1].cells.nbytes
+                self._nbytes -= _bytes_of(self._tiles.popitem(last=False)[1])
+
+
+def _bytes_of(tile: Tile) -> int:
+    return tile.cells.nbytes + sum(mask.nbytes for mask, _ in tile.marks) + _OBJECT_BYTES

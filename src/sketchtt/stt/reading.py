@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.keys import Selection, check_bounds, parse_key
 from sketchtt._support.long_integers import with_nan
 from sketchtt._support.memory import require_memory
@@ -79,7 +80,7 @@ class TileReader:
         )
         out, gaps = np.empty(shape or 1, dtype), np.zeros(shape or 1, bool) if is_masked else None
         jobs = list(self._jobs(wanted)) if out.size else []
-        threads, workers = _share_workers(workers, len(jobs))
+        threads, workers = _share_workers(workers, len(jobs), self.chunks)
 
         def copy(job: Job) -> None:
             container, place, in_tile, in_out = job
@@ -151,7 +152,7 @@ class TileReader:
         out = np.empty((count, *(len(ranges[axis]) for axis in sliced)), self.dtype)
         along = ([places for _, _, places in _by_tile(ranges[axis], self.chunks[axis])] for axis in sliced)
         parts = list(itertools.product(_points_by_tile(arrays, self.chunks), *along))
-        threads, workers = _share_workers(None, len(parts))
+        threads, workers = _share_workers(None, len(parts), self.chunks)
 
         def copy(part: tuple[Any, ...]) -> None:
             own, box = {axis: index[part[0]] for axis, index in arrays.items()}, list(ranges)
@@ -183,10 +184,11 @@ class TileReader:
         return tile
 
 
-def _share_workers(workers: int | None, tiles: int) -> tuple[int, int]:
+def _share_workers(workers: int | None, tiles: int, sides: Sequence[int]) -> tuple[int, int]:
     """Return how many tiles to decode at once, and the workers of each."""
     workers = resolve_workers(workers)
-    threads = max(1, min(workers, tiles, _MOST_THREADS))
+    most = _MOST_THREADS if math.prod(sides) >= tuning.Tiles.threaded_cells else 1
+    threads = max(1, min(workers, tiles, most))
     return threads, workers // threads
 
 
