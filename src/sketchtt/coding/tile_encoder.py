@@ -21,6 +21,7 @@ from sketchtt.coding.small_tiles import small_tile
 from sketchtt.coding.train_encoder import trains
 from sketchtt.stt.cells import Moments, Scaling, finished
 from sketchtt.stt.deflated import deflate
+from sketchtt.stt.kinds import Kind
 from sketchtt.stt.lines import line_order
 from sketchtt.stt.tile import Tile, constant_tile, verbatim_tile
 from sketchtt.target import Target
@@ -35,6 +36,8 @@ class EncodedTile(NamedTuple):
     values: Moments
     errors: Moments
     has_gaps: bool = False
+    # Whether the cells went straight into a train.
+    is_train: bool = False
 
 
 def encode_tile(tile: Tile, target: Target, effort: Effort) -> EncodedTile:
@@ -55,7 +58,8 @@ def encode_tile(tile: Tile, target: Target, effort: Effort) -> EncodedTile:
     data, errors = _smallest(original, effort)
     # The cells that were marked here have no error.
     rmse = errors.rmse * math.sqrt(original.moments.known / max(values.known, 1))
-    return EncodedTile(data, values, Moments(values.known, spread=rmse, most=errors.largest))
+    misses = Moments(values.known, spread=rmse, most=errors.largest)
+    return EncodedTile(data, values, misses, is_train=data[0] == Kind.TRAIN)
 
 
 def exact_tile(cells: np.ndarray, effort: Effort) -> bytes:
