@@ -365,6 +365,8 @@ class Tiles:
     # of the first tile take at most so many times its bytes, which they do not if its rank is low.
     part_cells = 600_000
     dearest_parts = 1.09
+    # The parts of a train cost about 0.05 bits a cell more, so one of fewer bits than this is not tried.
+    least_train_bits = 0.5
     # A part may be this much longer along the first axis. That is usually time, and what does not change
     # with it must be stored again after each cut.
     first_side = 1.5

@@ -67,9 +67,13 @@ class Encoder(NamedTuple):
 
     def tried(self, placed: Placed, workers: int) -> tuple[tuple[int, ...], list[Done]]:
         """Encode a tile whole and in parts. Return the parts, with their sides, if they cost little more."""
-        whole, parts = self._replace(stored=self.read)(placed, workers), self(placed, workers)
-        is_cheap = _bytes_of(parts) <= tuning.Tiles.dearest_parts * _bytes_of(whole)
-        return (self.stored, parts) if is_cheap else (self.read, whole)
+        whole = self._replace(stored=self.read)._encoded(placed, workers)
+        nbytes, rules = len(whole.tile.data), tuning.Tiles
+        if not whole.tile.is_train or 8 * nbytes >= rules.least_train_bits * placed[1].cells.size:
+            parts = self(placed, workers)
+            if sum(len(part.tile.data) for part in parts) <= rules.dearest_parts * nbytes:
+                return self.stored, parts
+        return self.read, [whole]
 
     def _parts(self, placed: Placed) -> Iterator[Placed]:
         place, (cells, marks) = placed
@@ -84,7 +88,3 @@ class Encoder(NamedTuple):
         return Done(
             place, tile.cells.shape, has_marked_gaps, encode_cells(tile, target, effort, self.conventions)
         )
-
-
-def _bytes_of(tiles: list[Done]) -> int:
-    return sum(len(each.tile.data) for each in tiles)
