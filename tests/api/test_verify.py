@@ -85,6 +85,7 @@ def test_a_file_and_its_opened_dataset_stand_for_each_other(xr, model, tmp_path)
     with xr.open_dataset(path) as opened:
         assert st.verify(opened, st.compress(path, **GOALS))
         assert st.verify(path, st.compress(opened, **GOALS))
+    assert st.verify(path, st.compress(model(), **GOALS))
 
 
 @pytest.mark.parametrize("goal", [{"rmse": 0.01}, {"tol": 0.01}, {"psnr": 50}, {"ratio": 20}], ids=str)

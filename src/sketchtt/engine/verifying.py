@@ -16,6 +16,7 @@ from sketchtt.io.cf_encoding import cf_encoded
 from sketchtt.io.conforming import Mismatch, conformed
 from sketchtt.io.dataset import Dataset, StoredVariable
 from sketchtt.io.description import differences_in
+from sketchtt.io.repacking import CONVERSION
 from sketchtt.io.stt_datasets import as_described, dataset_in
 from sketchtt.io.variable import Variable
 from sketchtt.labels.coding import are_equal
@@ -151,6 +152,8 @@ def _verify_span(
     reading: Reading,
 ) -> Verification:
     own = differences_in(file.descriptions[span.start]) if span.start else {}
+    # Cells that came in another form mean the same once they are conformed, whatever these attributes were.
+    converted = (*CONVERSION, "units", "calendar") if span.start or stored.format == "xarray" else ()
     written = cf_encoded(stored) if original.format.startswith("NETCDF") else stored
     problems, found = list(_faults_of_groups(original, written, own)), dict[str, Differences]()
     variables = {
@@ -173,7 +176,8 @@ def _verify_span(
         except Mismatch as error:
             problems.append(str(error))
             continue
-        problems += _faults_of_attributes(given.attrs, attrs, repr(given.path))
+        wanted = {name: value for name, value in given.attrs.items() if name not in converted}
+        problems += _faults_of_attributes(wanted, attrs, repr(given.path))
         problems += [f"{given.path!r} {fault}"] if fault else []
         found |= {given.path: errors} if errors else {}
     return _report(problems, found)
