@@ -17,6 +17,7 @@ SECTIONS = (
     "codec",
     "small-files",
     "large-file",
+    "whole-files",
     "zarr-stores",
     "small",
     "limits",

@@ -1,5 +1,9 @@
 """Whole decompositions and compressions."""
 
+import tempfile
+from pathlib import Path
+
+import archives
 import cases
 import numpy as np
 from functions import FUNCTIONS
@@ -126,6 +130,44 @@ class Efforts:
         return len(self.stored)
 
     track_bytes.unit = "bytes"
+
+
+class Appending:
+    """One more map for a file that has grown by so many."""
+
+    params = (1, 20)
+    param_names = ("steps",)
+    # Each call needs the file as `setup` left it.
+    number, warmup_time = 1, 0
+
+    def setup(self, steps):
+        x = archives.field("temperature", (steps + 1, 192, 288))
+        first, *later, self.step = (archives.as_dataset(x[k : k + 1], k) for k in range(len(x)))
+        self.folder = tempfile.TemporaryDirectory()
+        self.path = Path(self.folder.name, "growing.stt")
+        st.compress(first, max_error=0.05, progress=False).save(self.path)
+        for step in later:
+            st.append(self.path, step, "time", progress=False)
+
+    def teardown(self, steps):
+        self.folder.cleanup()
+
+    def time_append(self, steps):
+        st.append(self.path, self.step, "time", progress=False)
+
+
+class Slices:
+    """The default tiles of a field that is too large to be one."""
+
+    params = ("map", "series")
+    param_names = ("slice",)
+
+    def setup_cache(self):
+        x = archives.field("temperature", (365, 192, 288))
+        return st.compress(x, max_error=0.05, progress=False).to_bytes()
+
+    def time_slice(self, stored, name):
+        st.Compressed(stored)[{"map": np.s_[200], "series": np.s_[:, 100, 150]}[name]]
 
 
 class StructuredData:
