@@ -21,6 +21,7 @@ from sketchtt.io.stt_datasets import as_described, dataset_in
 from sketchtt.io.variable import Variable
 from sketchtt.labels.coding import are_equal
 from sketchtt.sources.source import Reading
+from sketchtt.stt.cache import TileCache
 from sketchtt.stt.container import Joined
 from sketchtt.stt.file import File
 from sketchtt.stt.reading import TileReader
@@ -98,7 +99,8 @@ def compare_cells(
         chunks=array.header.tile if len(given.shape) == len(array.header.shape) else None,
     )
     with about(given):
-        return _compare(stored_tiles(given, request, reading), TileReader(array), reading)
+        reader = TileReader(array, TileCache(reading.memory and reading.memory // 2))
+        return _compare(stored_tiles(given, request, reading), reader, reading)
 
 
 def verify_dataset(

@@ -12,9 +12,10 @@ _OBJECT_BYTES = 600
 
 
 class TileCache:
-    """Holds at least one tile, and beyond that a fixed number of bytes. Threads may share it."""
+    """Holds at least one tile, and beyond that up to `limit` bytes. Threads may share it."""
 
-    def __init__(self) -> None:
+    def __init__(self, limit: int | None = None) -> None:
+        self._limit = limit or tuning.Tiles.cached_bytes
         self._tiles: OrderedDict[Hashable, Tile] = OrderedDict()
         self._nbytes, self._lock = 0, threading.Lock()
 
@@ -29,7 +30,7 @@ class TileCache:
             # Another thread may have decoded the same tile meanwhile.
             if self._tiles.setdefault(key, tile) is tile:
                 self._nbytes += _bytes_of(tile)
-            while len(self._tiles) > 1 and self._nbytes > tuning.Tiles.cached_bytes:
+            while len(self._tiles) > 1 and self._nbytes > self._limit:
                 self._nbytes -= _bytes_of(self._tiles.popitem(last=False)[1])
 
 
