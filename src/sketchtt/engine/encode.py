@@ -149,7 +149,7 @@ def encode_tiles(tiles: Tiles, target: Target, means: Means) -> tuple[Container,
         if tiling.part:
             grid, first = work.first(encoder().tried)
             yield from first
-        with closing(work.rest(encoder, tiling.at_once)) as lists:
+        with closing(work.rest(lambda: encoder().encoded, tiling.at_once)) as lists:
             yield from itertools.chain.from_iterable(lists)
 
     with serial_blas(), closing(encoded()) as results:

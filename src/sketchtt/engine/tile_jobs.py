@@ -60,17 +60,18 @@ class Encoder(NamedTuple):
     level: Level
     conventions: Conventions | None
 
-    def __call__(self, placed: Placed, workers: int) -> list[Done]:
+    def encoded(self, placed: Placed, workers: int) -> list[Done]:
+        """Encode each part of a tile."""
         parts = [placed] if self.read == self.stored else list(self._parts(placed))
         threads = min(workers, len(parts))
-        return map_parallel(lambda part: self._encoded(part, workers // threads), parts, threads)
+        return map_parallel(lambda part: self._done(part, workers // threads), parts, threads)
 
     def tried(self, placed: Placed, workers: int) -> tuple[tuple[int, ...], list[Done]]:
         """Encode a tile whole and in parts. Return the parts, with their sides, if they cost little more."""
-        whole = self._replace(stored=self.read)._encoded(placed, workers)
+        whole = self._replace(stored=self.read)._done(placed, workers)
         nbytes, rules = len(whole.tile.data), tuning.Tiles
         if not whole.tile.is_train or 8 * nbytes >= rules.least_train_bits * placed[1].cells.size:
-            parts = self(placed, workers)
+            parts = self.encoded(placed, workers)
             if sum(len(part.tile.data) for part in parts) <= rules.dearest_parts * nbytes:
                 return self.stored, parts
         return self.read, [whole]
@@ -80,7 +81,7 @@ class Encoder(NamedTuple):
         for own, box, _ in grid_overlaps(np.multiply(place, self.read).tolist(), cells.shape, self.stored):
             yield own, Tile(cells[box], [Mark(mask[box], value) for mask, value in marks if mask[box].any()])
 
-    def _encoded(self, placed: Placed, workers: int) -> Done:
+    def _done(self, placed: Placed, workers: int) -> Done:
         place, tile = placed
         corner = [i * side for i, side in zip(place, self.stored, strict=False)]
         target, effort = self.target.within(corner, tile.cells.shape), Effort(workers, self.level)

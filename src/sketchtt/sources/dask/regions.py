@@ -109,7 +109,8 @@ def _type_of(recipe: Recipe, *inputs: Any) -> np.dtype:
 def _joined(recipe: Recipe, dtype: np.dtype, *inputs: Any) -> np.ndarray:
     """Return the chunks of a box as one array, which is masked if any of them is."""
     first, last = recipe.chunks[0], recipe.chunks[-1]
-    cells, mask = np.empty(np.add(last.offset, last.shape) - first.offset, dtype), None
+    shape = np.subtract(np.add(last.offset, last.shape), first.offset).tolist()
+    cells, mask = np.empty(shape, dtype), None
     for chunk, values in recipe.make(inputs):
         block, corner = chunk.as_block(values), np.subtract(chunk.offset, first.offset)
         require_castable((chunk.offset, block), dtype)
