@@ -118,8 +118,14 @@ def compare_growth(report, options, folder):
         for work in WORKS:
             growth = runs[1][work].result / runs[0][work].result
             report.target(f"{work}: ten times the {name}, time", growth, "at most", 11)
-        rise = max(runs[1][work].extra for work in WORKS[:2]) / MEMORY
-        report.target(f"ten times the {name}: rise in memory / the budget", rise, "at most", 2)
+        # The library holds tens of kB for each variable of an open file.
+        opening = 0 if options.quick else run_apart(open_alone, partial(after_imports, given)).extra
+        rise = (max(runs[1][work].extra for work in WORKS[:2]) - opening) / MEMORY
+        report.target(f"ten times the {name}: memory beyond netCDF4's opening / the budget", rise, "at most", 2)
+
+
+def open_alone(path):
+    import_module("netCDF4").Dataset(path).close()
 
 
 def measured(words, options):
@@ -128,8 +134,8 @@ def measured(words, options):
     return run_apart(command, partial(after_imports, words))
 
 
-def after_imports(words):
+def after_imports(data):
     """Libraries that are loaded late are no cost of the data, and would flatter its growth."""
     for name in ("netCDF4", "h5py", "scipy.fft"):
         import_module(name)
-    return words
+    return data

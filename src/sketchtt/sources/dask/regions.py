@@ -17,6 +17,7 @@ import distributed
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode, Task, TaskRef
+from distributed.protocol import pickle
 
 from sketchtt._support.tiling import box_shape
 from sketchtt.sources.dask.chunks import Ancestry, Chunk, Key, Recipe, list_chunks
@@ -83,7 +84,8 @@ class Regions:
         name, tasks = _name("gather"), {}
         for place, chunks in zip(np.ndindex(*map(len, edges)), groups.values(), strict=True):
             key, recipe = (name, *place), self._ancestry.recipe(chunks)
-            tasks[key] = Task(key, partial(_joined, recipe, dtype), *map(TaskRef, recipe.inputs))
+            # The scheduler passes bytes on, where it would unpickle and pickle each task of a recipe.
+            tasks[key] = Task(key, partial(_joined, pickle.dumps(recipe), dtype), *map(TaskRef, recipe.inputs))
         return dask.array.Array(_over(self._graph, name, tasks), name, tuple(map(tuple, lengths)), dtype)
 
 
@@ -106,8 +108,9 @@ def _type_of(recipe: Recipe, *inputs: Any) -> np.dtype:
     return chunk.as_block(values).dtype
 
 
-def _joined(recipe: Recipe, dtype: np.dtype, *inputs: Any) -> np.ndarray:
+def _joined(pickled: bytes, dtype: np.dtype, *inputs: Any) -> np.ndarray:
     """Return the chunks of a box as one array, which is masked if any of them is."""
+    recipe: Recipe = pickle.loads(pickled)
     first, last = recipe.chunks[0], recipe.chunks[-1]
     shape = np.subtract(np.add(last.offset, last.shape), first.offset).tolist()
     cells, mask = np.empty(shape, dtype), None
