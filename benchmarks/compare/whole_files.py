@@ -121,7 +121,9 @@ def compare_growth(report, options, folder):
         # The library holds tens of kB for each variable of an open file.
         opening = 0 if options.quick else run_apart(open_alone, partial(after_imports, given)).extra
         rise = (max(runs[1][work].extra for work in WORKS[:2]) - opening) / MEMORY
-        report.target(f"ten times the {name}: memory beyond netCDF4's opening / the budget", rise, "at most", 2)
+        report.target(
+            f"ten times the {name}: memory beyond netCDF4's opening / the budget", rise, "at most", 2
+        )
 
 
 def open_alone(path):

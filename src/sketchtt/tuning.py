@@ -363,8 +363,10 @@ class Tiles:
     tile_cells = 1 << 23
     # A map or a series decodes less from parts of this many. They are stored in place of the tiles if those
     # of the first tile take at most so many times its bytes, which they do not if its rank is low.
-    part_cells = 600_000
+    part_cells = 450_000
     dearest_parts = 1.09
+    # Up to this cost, parts with one cut fewer are tried too.
+    nearly_cheap = 1.13
     # The parts of a train cost about 0.05 bits a cell more, so one of fewer bits than this is not tried.
     least_train_bits = 0.5
     # A part may be this much longer along the first axis. That is usually time, and what does not change

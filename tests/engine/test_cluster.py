@@ -80,7 +80,7 @@ def test_a_packed_data_set_keeps_its_fills(x, tmp_path, request):
 
 @pytest.mark.usefixtures("remote_only")
 def test_parts_are_tried_there(monkeypatch):
-    for name, cells in {"whole_cells": 1 << 17, "tile_cells": 1 << 17, "part_cells": 30_000}.items():
+    for name, cells in {"whole_cells": 1 << 17, "tile_cells": 1 << 17, "part_cells": 20_000}.items():
         monkeypatch.setattr(tuning.Tiles, name, cells)
     x = np.random.default_rng(0).standard_normal((90, 70, 61))
     found = st.compress(da.from_array(x, (7, -1, -1)), max_error=0.01)

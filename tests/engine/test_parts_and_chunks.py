@@ -14,7 +14,7 @@ from sketchtt.engine.tiling import Arrival, plan_tiles
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    for name, cells in {"whole_cells": 1 << 17, "tile_cells": 1 << 17, "part_cells": 30_000}.items():
+    for name, cells in {"whole_cells": 1 << 17, "tile_cells": 1 << 17, "part_cells": 20_000}.items():
         monkeypatch.setattr(tuning.Tiles, name, cells)
 
 
@@ -25,10 +25,10 @@ def small_tiles(monkeypatch):
 def test_parts_fill_a_tile(shape, steps):
     arrival = steps and Arrival((steps, *shape[1:]), tuple(range(len(shape))))
     tiling = plan_tiles(shape, 4, 512 << 20, arrival)
-    assert tuning.Tiles.part_cells / 2 <= np.prod(tiling.part) <= tuning.Tiles.part_cells
-    assert all(
-        side % part == 0 or side == n for side, part, n in zip(tiling.tile, tiling.part, shape, strict=True)
-    )
+    fine, coarse = map(np.prod, tiling.parts)
+    assert fine <= tuning.Tiles.part_cells < coarse <= 2 * fine
+    for part in tiling.parts:
+        assert all(a % b == 0 or a == n for a, b, n in zip(tiling.tile, part, shape, strict=True))
 
 
 @pytest.mark.usefixtures("small_tiles")
@@ -57,6 +57,17 @@ def test_low_rank_keeps_large_tiles(rank):
     x = np.einsum("ir,jr,kr->ijk", *(rng.standard_normal((n, rank)) for n in (91, 70, 61)))
     found = st.compress(x, max_error=1e-3)
     assert np.prod(found.chunks) > 1 << 16 and np.abs(found.to_array() - x).max() <= 1e-3
+
+
+@pytest.mark.usefixtures("small_tiles")
+def test_parts_that_nearly_pay_give_way_to_larger_ones(monkeypatch):
+    x = np.random.default_rng(0).standard_normal((46, 70, 61))
+    tile, _, _, (fine, coarse), _ = plan_tiles(x.shape, 8, 1 << 30, None)
+    first = x[tuple(map(slice, tile))]
+    sizes = [st.compress(first, max_error=0.01, chunks=sides).nbytes for sides in (tile, coarse)]
+    monkeypatch.setattr(tuning.Tiles, "dearest_parts", sizes[1] / sizes[0])
+    found = st.compress(x, max_error=0.01)
+    assert found.chunks == coarse != fine and np.abs(found.to_array() - x).max() <= 0.01
 
 
 class Stored:

@@ -135,7 +135,7 @@ def encode_tiles(tiles: Tiles, target: Target, means: Means) -> tuple[Container,
     effort, progress, store, memory = means
     entries, values, errors, has_gaps, has_fills = {}, Moments(), Moments(), False, False
     shape, tiling, cells_left = tuple(length or 0 for length in tiles.shape), tiles.tiling, tiles.cells
-    grid = tiling.part or tiling.tile
+    grid = tiling.tile
     _require_room(tiling.tile, memory)
     progress.stage("compressing", tiles.cells)
 
@@ -146,8 +146,8 @@ def encode_tiles(tiles: Tiles, target: Target, means: Means) -> tuple[Container,
     def encoded() -> Generator[Done, None, None]:
         nonlocal grid
         work = tiles.begin(effort.workers)
-        if tiling.part:
-            grid, first = work.first(encoder().tried)
+        if tiling.parts:
+            grid, first = work.first(partial(encoder().tried, tiling.parts))
             yield from first
         with closing(work.rest(lambda: encoder().encoded, tiling.at_once)) as lists:
             yield from itertools.chain.from_iterable(lists)

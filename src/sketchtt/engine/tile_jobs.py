@@ -1,6 +1,7 @@
 """What is done with one tile of a grid, in whichever process holds it."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -66,15 +67,21 @@ class Encoder(NamedTuple):
         threads = min(workers, len(parts))
         return map_parallel(lambda part: self._done(part, workers // threads), parts, threads)
 
-    def tried(self, placed: Placed, workers: int) -> tuple[tuple[int, ...], list[Done]]:
-        """Encode a tile whole and in parts. Return the parts, with their sides, if they cost little more."""
-        whole = self._replace(stored=self.read)._done(placed, workers)
-        nbytes, rules = len(whole.tile.data), tuning.Tiles
-        if not whole.tile.is_train or 8 * nbytes >= rules.least_train_bits * placed[1].cells.size:
-            parts = self.encoded(placed, workers)
-            if sum(len(part.tile.data) for part in parts) <= rules.dearest_parts * nbytes:
-                return self.stored, parts
-        return self.read, [whole]
+    def tried(
+        self, shapes: Sequence[tuple[int, ...]], placed: Placed, workers: int
+    ) -> tuple[tuple[int, ...], list[Done]]:
+        """Encode a tile in parts of the first of these `shapes` that costs little, or whole. Return both."""
+        whole, rules = self._done(placed, workers), tuning.Tiles
+        nbytes, cells = len(whole.tile.data), placed[1].cells.size
+        is_small_train = whole.tile.is_train and 8 * nbytes < rules.least_train_bits * cells
+        # A stream may have ended early.
+        for sides in () if is_small_train or cells <= math.prod(shapes[-1]) else shapes:
+            parts = self._replace(stored=sides).encoded(placed, workers)
+            if (cost := sum(len(part.tile.data) for part in parts) / nbytes) <= rules.dearest_parts:
+                return sides, parts
+            if cost > rules.nearly_cheap:
+                break
+        return self.stored, [whole]
 
     def _parts(self, placed: Placed) -> Iterator[Placed]:
         place, (cells, marks) = placed

@@ -67,7 +67,7 @@ def tiles_of_array(whole: Tile, memory: int) -> Tiles:
             within = [Mark(mask[box], value) for mask, value in marks if mask[box].any()]
             yield place, Tile(cells[box], within)
 
-    return Tiles(cells.shape, checked_dtype(cells.dtype, FILE_DTYPES), tiling._replace(part=None), read)
+    return Tiles(cells.shape, checked_dtype(cells.dtype, FILE_DTYPES), tiling._replace(parts=()), read)
 
 
 def tiles_of_stored(variable: StoredVariable, missing: Missing, chunks: Chunks, reading: Reading) -> Tiles:

@@ -1,6 +1,7 @@
 """How data is cut into the tiles that are coded alone. Like `choose`, this reads no data."""
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,8 +23,8 @@ class Tiling(NamedTuple):
     at_once: int
     # Whether tiles are views of the data, and so need no copy.
     has_views: bool
-    # Sides that divide those of a tile, in which it may be stored instead.
-    part: tuple[int, ...] | None = None
+    # Shapes that divide a tile, in which it may be stored instead. The smaller comes first.
+    parts: tuple[tuple[int, ...], ...] = ()
     # If the tiles that have begun would not fit in memory, the sides of the boxes that are read in turn.
     region: tuple[int, ...] | None = None
 
@@ -51,15 +52,16 @@ def plan_tiles(
     room = memory // (2 * itemsize)
     fixed = {} if arrival is None else _sides_that_fit(lengths, cells, room, arrival)
     tile = _balanced(lengths, max(cells, math.prod(given.values())), fixed | given)
-    part = region = None
-    if not given and math.prod(tile) > 3 * tuning.Tiles.part_cells:
-        tile, part = _divided(lengths, tile, fixed)
+    parts: tuple[tuple[int, ...], ...] = ()
+    region = None
+    if not given and math.prod(tile) > 4 * tuning.Tiles.part_cells:
+        tile, parts = _divided(lengths, tile, fixed)
     if given and arrival and _waiting_cells(lengths, tile, arrival) > room:
         region = region_of(lengths, tile, arrival, room)
     count = math.prod(-(-length // side) for length, side in zip(lengths, tile, strict=True))
     at_once = min(in_work // math.prod(tile), count if None not in shape else in_work)
     at_once = at_once if math.prod(tile) >= tuning.Tiles.threaded_cells else 1
-    return Tiling(tile, max(1, at_once), arrival is None, part, region)
+    return Tiling(tile, max(1, at_once), arrival is None, parts, region)
 
 
 def region_of(lengths: Sequence[int], tile: Sequence[int], arrival: Arrival, cells: int) -> tuple[int, ...]:
@@ -80,9 +82,9 @@ def _waiting_cells(lengths: list[int], tile: tuple[int, ...], arrival: Arrival) 
 
 def _divided(
     lengths: list[int], tile: tuple[int, ...], fixed: dict[int, int]
-) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Return the tile, rounded up to whole parts, and a part. Sides that are `fixed` are halved or kept."""
-    counts, part = [1] * len(tile), list(tile)
+) -> tuple[tuple[int, ...], tuple[tuple[int, ...], ...]]:
+    """Return the tile, rounded up to whole parts, and its two finest ones. `fixed` sides are only halved."""
+    counts, part, cuts = [1] * len(tile), list(tile), list[list[int]]()
     while math.prod(part) > tuning.Tiles.part_cells:
         free = [axis for axis, side in enumerate(part) if side > 1 and (axis not in fixed or side % 2 == 0)]
         if not free:
@@ -90,8 +92,10 @@ def _divided(
         axis = max(free, key=lambda k: part[k] / (1 if k else tuning.Tiles.first_side))
         counts[axis] += counts[axis] if axis in fixed else 1
         part[axis] = -(-tile[axis] // counts[axis])
-    whole = (min(side * count, length) for side, count, length in zip(part, counts, lengths, strict=True))
-    return tuple(whole), tuple(part)
+        cuts = [counts.copy(), *cuts[:1]]
+    units = [math.lcm(*(each[axis] for each in cuts)) for axis in range(len(tile))]
+    sides = [-(-side // unit) * unit for side, unit in zip(tile, units, strict=True)]
+    return tuple(map(min, sides, lengths)), tuple(tuple(map(operator.floordiv, sides, each)) for each in cuts)
 
 
 def _balanced(lengths: list[int], cells: int, fixed: dict[int, int]) -> tuple[int, ...]:
