@@ -492,7 +492,7 @@ class Lossless:
     # Planes of so many bytes are deflated one by one. A run of each shows whether it has repeats or is nearly
     # empty. If not, seeking repeats would take most of the time and lose bytes.
     long_plane = 1 << 12
-    run_bytes = 1 << 15
+    run_bytes = 3 << 14
     repeats_below = 0.98
     sparse_below = 0.04
     # Codings and differences are chosen on a box of so many cells, and each difference must gain this share.
@@ -503,6 +503,8 @@ class Lossless:
     shortest_run = 1 << 12
     longest_run = 1 << 15
     run_margin = 1.1
+    # The longest runs, which fill zlib's window, and more layouts are tried if such a share of one recurs.
+    repeated_share = 0.1
     # A palette is tried if such a share of a sample's values recur, at most such a share have no free value
     # beside them, and all the values are at most such a share of the cells.
     recurring_share = 0.01

@@ -1,8 +1,9 @@
 """Alter stored files, make their checksums right again, and decode them. For a long run:
 
-SKETCHTT_FUZZ_ROUNDS=20000 scripts/sanitize tests/stt/test_fuzzed_files.py -k "not resident"
+SKETCHTT_FUZZ_ROUNDS=20000 scripts/sanitize tests/stt -k altered
 """
 
+import os
 import zlib
 
 import numpy as np
@@ -12,6 +13,7 @@ from stt.plain_fields import Fields
 import sketchtt as st
 from sketchtt.stt.fields import Writer
 
+ROUNDS = int(os.environ.get("SKETCHTT_FUZZ_ROUNDS", 60))
 TELLING_BYTES = [0, 1, 2, 3, 17, 63, 64, 127, 128, 129, 254, 255]
 
 

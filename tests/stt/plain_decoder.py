@@ -6,9 +6,10 @@ import struct
 import zlib
 
 import numpy as np
+from stt import plain_nested as nested
 from stt import plain_version_1
 from stt.plain_arrays import CORRECTIONS
-from stt.plain_fields import TYPES, F, Fields, inflated, line_order, mark, seen
+from stt.plain_fields import TYPES, F, Fields, in_line_order, inflated, line_order, mark, seen
 from stt.plain_predicted import Rule, prediction
 from stt.plain_trains import Numbers, finished, train
 
@@ -51,18 +52,50 @@ def train_cells(fields, shape, dtype, marked):
     return finished(offset + step * t, dtype, low, high, unit * c)
 
 
-def tile(fields, shape, dtype):
+def tile(fields, shape, dtype, skipped=False):
     """Return the cells and the marks."""
     kind = fields.count()
     seen.add(f"kind {kind}")
     marks = [mark(fields, shape, dtype, mask) for _ in range(fields.count())]
-    if kind == 0:
-        return inflated(fields.rest(), shape, dtype), marks
-    if kind == 1:
-        return np.full(shape, fields.cell(dtype)), marks
-    if kind == 2:
-        return predicted_cells(fields, under(marks, shape), dtype), marks
-    return train_cells(fields, shape, dtype, under(marks, shape)), marks
+    marked = under(marks, shape) | skipped
+
+    def inner(dtype, own_shape=None):
+        its = Fields(fields.string())
+        assert its.data[0] < kind
+        if own_shape:
+            return in_line_order(own_shape, lambda shape: painted(*tile(its, shape, dtype)))
+        return painted(*tile(its, shape, dtype, marked))
+
+    if kind == 9:
+        patches = [nested.patch(fields, shape, dtype, inner, mask) for _ in range(3)]
+        seen.update(f"patch {k}" for k in range(3) if patches[k])
+        cells, more = tile(
+            Fields(fields.string()), shape, dtype, marked | under(filter(None, patches[:2]), shape)
+        )
+        return painted(cells, filter(None, patches)), more + marks
+    if kind == 6:
+        shift = fields.count()
+        return nested.from_ordered(inner(f"i{np.dtype(dtype).itemsize}"), shift, dtype), marks
+    if kind == 10:
+        parts = [inner(f"f{np.dtype(dtype).itemsize // 2}") for _ in range(2)]
+        return np.stack(parts, -1).ravel().view(dtype).reshape(shape), marks
+    return {
+        0: lambda: inflated(fields.rest(), shape, dtype),
+        1: lambda: np.full(shape, fields.cell(dtype)),
+        2: lambda: predicted_cells(fields, marked, dtype),
+        3: lambda: train_cells(fields, shape, dtype, marked),
+        4: lambda: nested.objects(fields, shape),
+        5: lambda: nested.differenced(fields, shape, dtype),
+        7: lambda: inner(dtype, [fields.count()]).take(inner("i4"), mode="clip"),
+        8: lambda: nested.mapped(fields, shape, dtype, inner, mask),
+    }[kind](), marks
+
+
+def painted(cells, marks):
+    cells = cells.copy()
+    for values, is_marked in marks:
+        np.copyto(cells, values, where=is_marked)
+    return cells
 
 
 def under(marks, shape):
@@ -70,7 +103,8 @@ def under(marks, shape):
 
 
 def array_field(fields):
-    dtype, _, d = TYPES[fields.count()], *fields.counts(2)
+    dtype = TYPES[fields.count()]
+    dtype, (_, d) = f"V{fields.count()}" if dtype == "V" else dtype, fields.counts(2)
     return dtype, fields.counts(d)
 
 

@@ -5,7 +5,7 @@ import zlib
 
 import numpy as np
 
-TYPES = ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"]
+TYPES = ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8", "c8", "c16", "O", "V"]
 F = np.float32
 # The features of the format that have been met, so that a test can ask for all of them.
 seen = set()
@@ -73,10 +73,15 @@ def inflated(data, shape, dtype):
 
 def mark(fields, shape, dtype, read_mask):
     """Return the value, which is None for gaps, and a mask of this shape."""
-    value, varies = fields.cell(dtype) if fields.count() else None, fields.count()
+    value = fields.cell(dtype) if fields.count() else None
     seen.add("gaps" if value is None else "values")
-    mask = read_mask(fields, [n if varies >> k & 1 else 1 for k, n in enumerate(shape)])
-    return value, np.broadcast_to(mask > 0, shape)
+    return value, np.broadcast_to(read_mask(fields, varying(fields, shape)) > 0, shape)
+
+
+def varying(fields, shape):
+    """Return the stored shape of an array that varies along some axes."""
+    varies = fields.count()
+    return [n if varies >> k & 1 else 1 for k, n in enumerate(shape)]
 
 
 def simplified(given):

@@ -13,6 +13,7 @@ import numpy as np
 import psutil
 import pytest
 from stt import fuzzing
+from stt.fuzzing import ROUNDS
 
 import sketchtt as st
 from sketchtt._kernels.dispatch import available_instruction_sets
@@ -26,7 +27,6 @@ from sketchtt.stt.train import TrainBasis
 
 TESTS = Path(__file__).parents[1]
 FILES = sorted(TESTS.glob("stored/stt-v*/*.stt"))
-ROUNDS = int(os.environ.get("SKETCHTT_FUZZ_ROUNDS", 60))
 AWKWARD_SHAPES = [
     *[(2**20,), (2, 2**19), (3, 2, 170001), (127, 127 * 64), (2, 10923, 48), (21846, 48)],
     *[(2,) * 20, (3,) * 12, (*[2] * 16, 17), (*[1] * 63, 2**20), (*[2, 1] * 14, 65)],

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt.stt.bits import MOST_DIFFERENCES, differenced_tile, differences, ordered_bits, words_of
-from sketchtt.stt.deflated import deflate
+from sketchtt.stt.bits import MOST_DIFFERENCES, Layout, differenced_tile, differences, ordered_bits, words_of
+from sketchtt.stt.deflated import deflate, deflate_planes
 from sketchtt.stt.sampling import sampled_boxes
 from sketchtt.stt.tile import verbatim_tile
 
@@ -17,7 +17,16 @@ Box = tuple[slice, ...]
 
 def deflated_tile(marks: list[bytes], cells: np.ndarray) -> bytes:
     """Return a tile of `cells` that are in line order."""
-    return min(deflated_tiles(marks, cells, sample_box(cells.shape, np.False_), math.inf), key=len)
+    box = sample_box(cells.shape, np.False_)
+    return min(deflated_tiles(marks, cells, place_of_lines(cells), box, math.inf), key=len)
+
+
+def place_of_lines(cells: np.ndarray) -> int:
+    """Return where the last axis stood before line order moved it, as far as the strides tell."""
+    return sum(
+        abs(stride) > abs(cells.strides[-1]) or n == 1
+        for stride, n in zip(cells.strides, cells.shape[:-1], strict=False)
+    )
 
 
 def sample_box(shape: tuple[int, ...], is_marked: Any) -> Box:
@@ -29,35 +38,72 @@ def sample_box(shape: tuple[int, ...], is_marked: Any) -> Box:
     return min(boxes, key=lambda box: np.count_nonzero(marked[box]))
 
 
-def deflated_tiles(marks: list[bytes], cells: np.ndarray, box: Box, to_beat: float) -> Iterator[bytes]:
-    """Propose the cells, and their differences, if a run of them deflates well enough."""
-    rules = tuning.Lossless
-    if cells.dtype.kind == "b" or cells.size < rules.fewest_differenced:
+def deflated_tiles(
+    marks: list[bytes], cells: np.ndarray, place: int, box: Box, to_beat: float
+) -> Iterator[bytes]:
+    """Propose differences, and the cells as their file would deflate them, if a run of them does well."""
+    rules, last = tuning.Lossless, cells.ndim - 1
+    if cells.size < rules.fewest_differenced:
         yield verbatim_tile(marks, cells)
         return
+    given, is_few = np.moveaxis(cells, -1, place) if place < last else cells, cells.size <= rules.few_cells
+    # Wide cells are text or records, which have repeats within them.
+    has_repeats = cells.itemsize > 16 or (
+        not is_few and _has_repeats(_run(given, 2 * rules.longest_run), bool(marks))
+    )
+    arrays = {Layout(place): given}
+    if has_repeats:
+        arrays |= {Layout(last): cells, Layout(place, cells.itemsize > 1): given}
     bits, shift = ordered_bits(words_of(cells))
-    axes = _axes_to_difference(bits[box], cells.ndim) if cells.size > rules.few_cells else [cells.ndim - 1]
-    folded = differences(bits, axes).view(f"V{cells.itemsize}")
-    plain, other = _expected_bytes(cells), _expected_bytes(folded)
-    limit = rules.run_margin * min(to_beat, plain, other)
+    if axes := (last,) if is_few else _axes_to_difference(bits[box], cells.ndim):
+        arrays[Layout(last, False, axes, shift)] = differences(bits, axes).view(f"V{cells.itemsize}")
+
+    def deflated(layout: Layout, array: np.ndarray, is_trial: bool = False) -> bytes:
+        array = np.ascontiguousarray(array).view(np.uint8) if layout.is_whole else array
+        # A quick search misses distant repeats of bytes that have few values.
+        if has_repeats and not layout.axes:
+            return deflate(array, rules.level)
+        return deflate(array, 1) if is_trial else deflate_planes(array)
+
+    count = rules.longest_run if has_repeats else cells.size // rules.runs
+    count = min(max(count, rules.shortest_run), rules.longest_run)
+    expected = dict.fromkeys(arrays, 0.0)
+    for layout, array in arrays.items() if cells.size > 2 * count else ():
+        # What a run adds to the one before shows repeats that its start hides.
+        run = _run(array, 2 * count)
+        half, both = (len(deflated(layout, each, is_trial=True)) for each in (run[:count], run))
+        expected[layout] = both + max(both - half, 0) * (cells.size / count - 2)
+    limit = rules.run_margin * min(to_beat, *expected.values())
     # What has shrunk this much is quick to try, and is deflated twice.
-    if other <= max(limit, min(cells.nbytes / rules.repeats_from, rules.repeats_from * to_beat)):
-        yield differenced_tile(marks, shift, axes, folded)
-    if plain <= limit:
-        yield verbatim_tile(marks, cells)
+    shrunk = min(cells.nbytes / rules.repeats_from, rules.repeats_from * to_beat)
+    for layout, array in arrays.items():
+        if expected[layout] <= (max(limit, shrunk) if layout.axes else limit):
+            yield differenced_tile(marks, layout, deflated(layout, array), cells.nbytes)
 
 
-def _expected_bytes(cells: np.ndarray) -> float:
-    """Judge by what the second half of a run adds to the first. It is 0 if they are too few to sample."""
-    rules = tuning.Lossless
-    count = min(max(cells.size // rules.runs, rules.shortest_run), rules.longest_run)
-    if cells.size <= 2 * count:
-        return 0
-    run = cells.reshape(-1)[cells.size // 2 - count :][: 2 * count]
-    return max(len(deflate(run, 1)) - len(deflate(run[:count], 1)), 0) * cells.size / count
+def _run(cells: np.ndarray, count: int) -> np.ndarray:
+    """Return up to so many cells from the middle, in C order."""
+    start = max(cells.size - count, 0) // 2
+    return (
+        cells.reshape(-1)[start : start + count]
+        if cells.flags.c_contiguous
+        else cells.flat[start : start + count]
+    )
 
 
-def _axes_to_difference(bits: np.ndarray, ndim: int) -> list[int]:
+def _has_repeats(run: np.ndarray, has_marks: bool) -> bool:
+    """Say whether many stretches of 16 bytes recur, as where rows repeat. Marks leave flat ones."""
+    if run.nbytes < 32:
+        return False
+    words = np.ndarray(
+        ((run.nbytes - 16) // run.itemsize + 1, 2), np.uint64, run.view(np.uint8), 0, (run.itemsize, 8)
+    )
+    first, second = words.T
+    keys = np.sort((first * np.uint64(0x9E3779B97F4A7C15) + second)[first != second if has_marks else ...])
+    return bool(np.count_nonzero(keys[1:] == keys[:-1]) > tuning.Lossless.repeated_share * len(words))
+
+
+def _axes_to_difference(bits: np.ndarray, ndim: int) -> tuple[int, ...]:
     """Add the axis that shortens the numbers most, while one does."""
 
     def digits(axes: list[int]) -> float:
@@ -70,4 +116,4 @@ def _axes_to_difference(bits: np.ndarray, ndim: int) -> list[int]:
         if new >= (1 - tuning.Lossless.difference_gain) * least:
             break
         chosen, least = [*chosen, axis], new
-    return chosen
+    return tuple(chosen)

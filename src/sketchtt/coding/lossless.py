@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt.coding.deflating import Box, deflated_tile, deflated_tiles, sample_box
+from sketchtt.coding.deflating import Box, deflated_tile, deflated_tiles, place_of_lines, sample_box
 from sketchtt.coding.filling import carried
 from sketchtt.coding.original import Candidate, Original
 from sketchtt.coding.rules import integer_rule
@@ -58,8 +58,16 @@ def exact_tiles(original: Original, rule: Rule | None, to_beat: float) -> Iterat
         data = codings[0].tile((), original.marks, is_marked, original.workers)
         to_beat = min(to_beat, len(data))
         yield Candidate(data, original.floor)
-    for data in deflated_tiles(original.marks, cells, box, to_beat - original.bytes_of_marks):
+    for data in deflated_instead(original, to_beat, cells):
         yield Candidate(data, original.floor)
+
+
+def deflated_instead(original: Original, to_beat: float, cells: np.ndarray | None = None) -> Iterator[bytes]:
+    """Propose deflated tiles. The `cells`, if they are at hand, are the `carried` ones."""
+    is_marked, place = original.tile.is_marked, place_of_lines(original.given)
+    cells = carried(original.within_bounds(), is_marked) if cells is None else cells
+    box = sample_box(cells.shape, is_marked)
+    return deflated_tiles(original.marks, cells, place, box, to_beat - original.bytes_of_marks)
 
 
 def may_gain(original: Original, error: float, to_beat: float) -> bool:

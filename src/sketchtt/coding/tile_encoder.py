@@ -11,7 +11,7 @@ from sketchtt.coding.balancing import centred_values
 from sketchtt.coding.deflating import deflated_tile
 from sketchtt.coding.filling import carried
 from sketchtt.coding.forecast import Forecast, forecast
-from sketchtt.coding.lossless import exact_tiles, may_gain
+from sketchtt.coding.lossless import deflated_instead, exact_tiles, may_gain
 from sketchtt.coding.marking import with_odd_zeros_marked, with_wild_values_marked
 from sketchtt.coding.original import Candidate, Original
 from sketchtt.coding.prediction import predictions
@@ -51,11 +51,12 @@ def encode_tile(tile: Tile, target: Target, effort: Effort) -> EncodedTile:
         data, values = small_tile(tile)
         if target.low < values.least and values.most < target.high:
             return EncodedTile(data, values, Moments(values.known, most=0.0))
-    original = Original(tile, target, effort.workers)
-    values = original.moments
-    original = with_odd_zeros_marked(original)
-    original = with_wild_values_marked(original)
+    given = Original(tile, target, effort.workers)
+    values, original = given.moments, with_wild_values_marked(with_odd_zeros_marked(given))
     data, errors = _smallest(original, effort)
+    if original is not given and not given.limit:
+        # Scattered values cost zlib less than their marks do.
+        data = min([data, *deflated_instead(given, len(data))], key=len)
     # The cells that were marked here have no error.
     rmse = errors.rmse * math.sqrt(original.moments.known / max(values.known, 1))
     misses = Moments(values.known, spread=rmse, most=errors.largest)

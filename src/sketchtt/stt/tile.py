@@ -125,6 +125,10 @@ def decode_tile(
     is_marked = any_of(marks + inherited(is_skipped))
     tile = Holder(reader, shape, dtype, is_marked, is_corrected, workers, inner)
     cells, more = read_patched(tile) if kind == Kind.PATCHED else (_READERS[kind](tile), [])
+    for mask, value in () if is_corrected else marks:
+        # Such a mark gives the sign of zeros, and the rest of the tile does not hold them.
+        if isinstance(value, np.floating) and value == 0 and np.signbit(value):
+            np.copyto(cells, 0, where=mask)
     require(not reader.left, "a tile has bytes after its end")
     return Tile(cells, more + marks).transposed(inverse_order(order))
 
