@@ -26,7 +26,7 @@ from sketchtt.stt.tile import RoundedTrain, predicted_tile, train_tile
 from sketchtt.stt.train import TrainBasis
 
 TESTS = Path(__file__).parents[1]
-FILES = sorted(TESTS.glob("stored/stt-v*/*.stt"))
+FILES = sorted(TESTS.glob("stored/stt-v?/*.stt"))
 AWKWARD_SHAPES = [
     *[(2**20,), (2, 2**19), (3, 2, 170001), (127, 127 * 64), (2, 10923, 48), (21846, 48)],
     *[(2,) * 20, (3,) * 12, (*[2] * 16, 17), (*[1] * 63, 2**20), (*[2, 1] * 14, 65)],
