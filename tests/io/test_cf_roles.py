@@ -6,10 +6,10 @@ from numpy.testing import assert_array_equal
 from odd_netcdf import add
 
 import sketchtt as st
-from sketchtt.io.cf_roles import choose_variable, main_variables, only
-from sketchtt.io.from_xarray import dataset_of_xarray
-from sketchtt.io.labelling import labels_in
-from sketchtt.io.netcdf import read_netcdf_dataset
+from sketchtt.io.datasets.from_xarray import dataset_of_xarray
+from sketchtt.io.datasets.labelling import labels_in
+from sketchtt.io.datasets.roles import choose_variable, main_variables, only
+from sketchtt.io.netcdf.reading import read_netcdf_dataset
 from sketchtt.labels.with_xarray import labels_of
 
 netCDF4 = pytest.importorskip("netCDF4")

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from sketchtt.io.conforming import Mismatch, conformed
-from sketchtt.io.from_xarray import dataset_of_groups, dataset_of_xarray
-from sketchtt.io.mapped import whole
+from sketchtt.io.cf.conforming import Mismatch, conformed
+from sketchtt.io.datasets.from_xarray import dataset_of_groups, dataset_of_xarray
+from sketchtt.io.datasets.mapped import whole
 
 xr = pytest.importorskip("xarray")
 pd = pytest.importorskip("pandas")

@@ -9,10 +9,10 @@ import pytest
 
 import sketchtt as st
 from sketchtt.arrays.decoding import decode
-from sketchtt.io.cf_encoding import cf_encoded
-from sketchtt.io.from_xarray import dataset_of_groups, dataset_of_labels, dataset_of_xarray
-from sketchtt.io.mapped import whole
-from sketchtt.io.native_values import native_values
+from sketchtt.io.cf.encoding import cf_encoded
+from sketchtt.io.datasets.from_xarray import dataset_of_groups, dataset_of_labels, dataset_of_xarray
+from sketchtt.io.datasets.mapped import whole
+from sketchtt.io.datasets.native_values import native_values
 
 xr = pytest.importorskip("xarray")
 pd = pytest.importorskip("pandas")

@@ -19,12 +19,13 @@ from odd_netcdf import FIELD, MODELS, add, c_call, write_odd_file
 import sketchtt as st
 from sketchtt._support.files import atomic_path
 from sketchtt._support.progress import Progress
-from sketchtt.io import netcdf_library, netcdf_values
-from sketchtt.io.cf_roles import choose_variable, only
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.from_xarray import dataset_of_labels
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.roles import choose_variable, only
 from sketchtt.io.dispatch import read_dataset
-from sketchtt.io.from_xarray import dataset_of_labels
-from sketchtt.io.netcdf import read_netcdf_dataset
+from sketchtt.io.netcdf import library as netcdf_library
+from sketchtt.io.netcdf import values as netcdf_values
+from sketchtt.io.netcdf.reading import read_netcdf_dataset
 from sketchtt.io.writers import write_expanded
 from sketchtt.io.writers.netcdf import write_netcdf
 from sketchtt.io.writers.netcdf_blocks import blocks_for
@@ -137,7 +138,7 @@ def test_many_record_variables_are_read_without_the_library(tmp_path, monkeypatc
             add(file, name, ">i2", ("t", "x"), FIELD[:, 3, :4] * 9, endian="big", zlib=True)
         add(file, "short", "f4", ("t", "x"), fill_value=-1)[:2] = 5
     calls, call = [], netcdf_values.call
-    monkeypatch.setattr("sketchtt.io.netcdf.MANY_VARIABLES", 2)
+    monkeypatch.setattr("sketchtt.io.netcdf.reading.MANY_VARIABLES", 2)
     monkeypatch.setattr(netcdf_values, "call", lambda *given: calls.append(given) or call(*given))
     assert_same_netcdf(tmp_path / "many.nc", written(read_netcdf_dataset(tmp_path / "many.nc"), tmp_path))
     assert len(calls) == 1

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import sketchtt as st
-from sketchtt.io import read, tiff
+from sketchtt.io import read
+from sketchtt.io.tiff import series as tiff
 
 tifffile = pytest.importorskip("tifffile")
 

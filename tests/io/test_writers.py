@@ -153,7 +153,7 @@ def test_refusals_come_before_any_work(tmp_path, name, shape, dtype, error, mess
         ("a.mp4", (4, 4, 3, 2), "av", "av"),
         ("a.png", (4, 4), "PIL.Image", "pillow"),
         ("a.tif", (4, 4), "tifffile", "tifffile"),
-        ("a.nc", (4, 4), "xarray", "xarray"),
+        ("a.nc", (4, 4), "netCDF4", "netCDF4"),
     ],
 )
 def test_a_missing_package_is_found_up_front(tmp_path, monkeypatch, name, shape, module, package):

@@ -16,7 +16,7 @@ import sketchtt as st
 from sketchtt._support.files import atomic_path
 from sketchtt.cli import main
 from sketchtt.cli.files import save_figure
-from sketchtt.io import tiff
+from sketchtt.io.tiff import series as tiff
 from sketchtt.io.writers import write_expanded
 from sketchtt.stt import store
 

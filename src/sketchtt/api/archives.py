@@ -16,9 +16,9 @@ from sketchtt.coding.settings import Effort, Level
 from sketchtt.engine.appending import steps_of_array, steps_of_dataset
 from sketchtt.engine.encode import Means
 from sketchtt.engine.verifying import Verification, request_of, verify_array, verify_dataset
-from sketchtt.io.cf_roles import choose_variable, main_variables
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.stt_datasets import dataset_in, labels_of_array, reader_of
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.datasets.roles import choose_variable, main_variables
+from sketchtt.io.small_files.reading import dataset_in, labels_of_array, reader_of
 from sketchtt.io.variable import Variable
 from sketchtt.sources.source import Reading
 from sketchtt.stt.appending import add_segment, growing

@@ -14,11 +14,11 @@ from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt.api.stored import Stored, file_in
 from sketchtt.engine.factorize import factorize
-from sketchtt.io.cf_roles import only
-from sketchtt.io.coded_cells import is_numeric
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.labelling import labels_in
-from sketchtt.io.stt_datasets import dataset_in, file_with, labels_of_array, reader_of
+from sketchtt.io.datasets.labelling import labels_in
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.datasets.roles import only
+from sketchtt.io.small_files.coded_cells import is_numeric
+from sketchtt.io.small_files.reading import dataset_in, file_with, labels_of_array, reader_of
 from sketchtt.io.variable import Variable
 from sketchtt.labels import Labels
 from sketchtt.labels.record import html_table, rows_of

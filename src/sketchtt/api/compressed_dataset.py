@@ -8,7 +8,7 @@ from sketchtt._support.printable import printable
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.stored import Stored, file_in
 from sketchtt.engine.datasets import plain_bytes
-from sketchtt.io.stt_datasets import dataset_in, has_one_array
+from sketchtt.io.small_files.reading import dataset_in, has_one_array
 from sketchtt.labels.record import html_table
 from sketchtt.stt.file import File
 

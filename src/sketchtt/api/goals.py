@@ -12,11 +12,11 @@ from sketchtt._support.checks import positive_integer
 from sketchtt._support.notices import warn_caller
 from sketchtt.arrays import Missing, is_a, plain_array
 from sketchtt.engine.datasets import about
-from sketchtt.io.cf_roles import choose_variable, main_variables
-from sketchtt.io.coded_cells import is_numeric
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.labelling import labels_in
+from sketchtt.io.datasets.labelling import labels_in
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.datasets.roles import choose_variable, main_variables
 from sketchtt.io.missing import aligned, checked_missing
+from sketchtt.io.small_files.coded_cells import is_numeric
 from sketchtt.io.variable import Variable
 from sketchtt.labels import Labels
 from sketchtt.stt.header import LARGEST_TILE_CELLS

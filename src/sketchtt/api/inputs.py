@@ -12,7 +12,7 @@ from sketchtt._support.memory import parse_bytes
 from sketchtt._support.printable import printable_errors
 from sketchtt.api.compressed import Compressed
 from sketchtt.api.compressed_dataset import CompressedDataset, public_form
-from sketchtt.io.dataset import Dataset
+from sketchtt.io.datasets.model import Dataset
 from sketchtt.io.opening import open_dataset, open_variable
 from sketchtt.io.saved import saved_in
 from sketchtt.io.variable import Variable

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from sketchtt._support.printable import printable_errors
-from sketchtt.io.dataset import Dataset
-from sketchtt.io.stt_datasets import StoredValues, read_stt
+from sketchtt.io.datasets.model import Dataset
+from sketchtt.io.small_files.reading import StoredValues, read_stt
 from sketchtt.io.to_xarray import open_groups
 from sketchtt.io.xarray_indexing import xarray
 

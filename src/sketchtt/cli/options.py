@@ -94,9 +94,18 @@ def add_missing(parser: ArgumentParser) -> None:
 
 def add_resources(parser: ArgumentParser) -> None:
     """Add the options of every command that passes over data."""
-    add = parser.add_argument_group("resources").add_argument
-    add("--workers", type=values.workers, metavar="N", help="threads (default: one for each core)")
-    add("--memory", type=values.memory, metavar="SIZE", help="budget for reading in blocks (default: 512MiB)")
+    group = parser.add_argument_group("resources")
+    group.add_argument(
+        "--workers", type=values.workers, metavar="N", help="threads (default: one for each core)"
+    )
+    add_memory(group)
+
+
+def add_memory(parser: Any) -> None:
+    """Add ``--memory`` to a parser or one of its groups."""
+    parser.add_argument(
+        "--memory", type=values.memory, metavar="SIZE", help="budget for working in blocks (default: 512MiB)"
+    )
 
 
 def add_sketching(parser: ArgumentParser) -> None:

@@ -11,11 +11,11 @@ from sketchtt.engine.datasets import about, encode_stored
 from sketchtt.engine.encode import Means, encode
 from sketchtt.engine.tiles import tiles_of_variable
 from sketchtt.engine.verifying import compare_cells, differing
-from sketchtt.io.coded_cells import coded_cells
-from sketchtt.io.conforming import conformed
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.description import differences_to_bytes
-from sketchtt.io.stt_datasets import as_described, dataset_in, labels_of_array
+from sketchtt.io.cf.conforming import conformed
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.small_files.coded_cells import coded_cells
+from sketchtt.io.small_files.description import differences_to_bytes
+from sketchtt.io.small_files.reading import as_described, dataset_in, labels_of_array
 from sketchtt.io.variable import Variable
 from sketchtt.stt.container import Container, Joined
 from sketchtt.stt.file import File, parse

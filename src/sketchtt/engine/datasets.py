@@ -11,8 +11,8 @@ from sketchtt.arrays import Conventions, Missing
 from sketchtt.arrays.conventions import PACKING
 from sketchtt.engine.encode import Means, encode
 from sketchtt.engine.tiles import Tiles, tiles_of_stored, tiles_of_variable
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.description import description_of
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.small_files.description import description_of
 from sketchtt.io.variable import Variable
 from sketchtt.labels.record import labels_to_bytes
 from sketchtt.sources.source import Reading

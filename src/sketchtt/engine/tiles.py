@@ -14,9 +14,9 @@ from sketchtt._support.tiling import box_offset, grid_overlaps, tile
 from sketchtt.arrays import Conventions, Missing, is_mapped
 from sketchtt.engine.passes import Cluster, LocalPass, Placed, RemotePass
 from sketchtt.engine.tiling import Arrival, Tiling, plan_tiles, region_of
-from sketchtt.io.coded_cells import coded_cells
-from sketchtt.io.dataset import StoredVariable
+from sketchtt.io.datasets.model import StoredVariable
 from sketchtt.io.opening import as_dense
+from sketchtt.io.small_files.coded_cells import coded_cells
 from sketchtt.io.variable import Variable
 from sketchtt.sources.dask.source import DaskSource
 from sketchtt.sources.dense.blockwise import Block

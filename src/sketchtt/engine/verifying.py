@@ -12,12 +12,12 @@ from sketchtt.arrays import Missing
 from sketchtt.engine.comparing import Differences, compared
 from sketchtt.engine.datasets import about, stored_tiles
 from sketchtt.engine.tiles import Tiles, tiles_of_variable
-from sketchtt.io.cf_encoding import cf_encoded
-from sketchtt.io.conforming import Mismatch, conformed
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.description import differences_in
-from sketchtt.io.repacking import CONVERSION
-from sketchtt.io.stt_datasets import as_described, dataset_in
+from sketchtt.io.cf.conforming import Mismatch, conformed
+from sketchtt.io.cf.encoding import cf_encoded
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.datasets.repacking import CONVERSION
+from sketchtt.io.small_files.description import differences_in
+from sketchtt.io.small_files.reading import as_described, dataset_in
 from sketchtt.io.variable import Variable
 from sketchtt.labels.coding import are_equal
 from sketchtt.sources.source import Reading

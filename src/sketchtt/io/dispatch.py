@@ -10,10 +10,10 @@ from numpy.typing import DTypeLike
 
 from sketchtt._support.printable import printable_errors
 from sketchtt.arrays import DecodedArray, is_a
-from sketchtt.io.cf_roles import choose_variable
-from sketchtt.io.dataset import Dataset
+from sketchtt.io.datasets.labelling import decoded_array
+from sketchtt.io.datasets.model import Dataset
+from sketchtt.io.datasets.roles import choose_variable
 from sketchtt.io.formats import TABLE_OPTIONS, Format, recognise
-from sketchtt.io.labelling import decoded_array
 from sketchtt.io.tables import read_frame
 
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays.conventions import numbers_in, parse_conventions, unpacked
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.stored_cells import (
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.datasets.stored_cells import (
     UNNAMED,
     StoredCells,
     cf_attributes,

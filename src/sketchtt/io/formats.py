@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 from sketchtt._support.archive import archive_kind
 from sketchtt.io import envi, nifti
-from sketchtt.io.dataset import Dataset
+from sketchtt.io.datasets.model import Dataset
 from sketchtt.io.hdf5 import files_linked_from, looks_like_netcdf, read_hdf5
 from sketchtt.io.hdf5_dataset import read_hdf5_dataset
 from sketchtt.io.image import read_image
 from sketchtt.io.matlab import read_matlab
-from sketchtt.io.netcdf import read_netcdf, read_netcdf_dataset
+from sketchtt.io.netcdf.reading import read_netcdf, read_netcdf_dataset
 from sketchtt.io.numpy_files import read_npy, read_npz
 from sketchtt.io.raw import SUFFIX_TYPES, read_raw
 from sketchtt.io.tables import read_delimited, read_parquet
 from sketchtt.io.text import read_text
-from sketchtt.io.tiff import files_of_set, read_tiff
-from sketchtt.io.tiff_dataset import read_tiff_dataset
+from sketchtt.io.tiff.dataset import read_tiff_dataset
+from sketchtt.io.tiff.series import files_of_set, read_tiff
 from sketchtt.io.video import Video
 from sketchtt.io.zarr_store import read_zarr, read_zarr_dataset, zipped_root
 from sketchtt.stt.header import MAGIC

@@ -12,10 +12,10 @@ from sketchtt._support.optional import import_optional
 from sketchtt.arrays.hdf5_storage import require_readable
 from sketchtt.arrays.kinds import as_values, value_dtype
 from sketchtt.arrays.libraries import conventions_of
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.stored_cells import StoredCells, as_text, cf_attributes, shared_dim, warn_of_scaling
 from sketchtt.io.hdf5 import NETCDF_MARKS, choose_dataset, is_tensor, open_hdf5
 from sketchtt.io.selection import holds_numbers
-from sketchtt.io.stored_cells import StoredCells, as_text, cf_attributes, shared_dim, warn_of_scaling
 
 # The dimensions of the result say what these do.
 _OF_SCALES = ("DIMENSION_LIST", "REFERENCE_LIST", *NETCDF_MARKS)

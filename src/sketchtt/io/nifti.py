@@ -14,8 +14,15 @@ import numpy as np
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays import Conventions, numeric_dtype
 from sketchtt.arrays.conventions import packing_of, unpacked
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.stored_cells import UNNAMED, StoredCells, as_text, cf_attributes, coordinate, lone_array
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.datasets.stored_cells import (
+    UNNAMED,
+    StoredCells,
+    as_text,
+    cf_attributes,
+    coordinate,
+    lone_array,
+)
 
 SIGNATURE = rb".{344}n[+i]1\x00|....n[+i]2\x00"
 SUFFIXES = ".nii .nii.gz .nii.bz2"

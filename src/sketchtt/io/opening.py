@@ -16,13 +16,13 @@ from sketchtt._support.printable import printable_errors
 from sketchtt.arrays import Conventions, DecodedArray, Missing, is_a
 from sketchtt.arrays.kinds import SEQUENCES
 from sketchtt.arrays.libraries import conventions_of
-from sketchtt.io.cf_roles import choose_variable, only
-from sketchtt.io.dataset import Dataset
+from sketchtt.io.datasets.from_xarray import dataset_of_groups, dataset_of_xarray
+from sketchtt.io.datasets.model import Dataset
+from sketchtt.io.datasets.roles import choose_variable, only
 from sketchtt.io.dispatch import read_dataset, read_file
-from sketchtt.io.from_xarray import dataset_of_groups, dataset_of_xarray
 from sketchtt.io.missing import checked_missing
 from sketchtt.io.saved import is_saved, read_saved
-from sketchtt.io.stt_datasets import dataset_in
+from sketchtt.io.small_files.reading import dataset_in
 from sketchtt.io.variable import Slices, Variable
 from sketchtt.labels.with_xarray import labels_of
 from sketchtt.sketching.sketch import Sketch

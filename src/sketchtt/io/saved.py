@@ -3,9 +3,9 @@
 import os
 
 from sketchtt._support.archive import Archive, archive_kind, read_archive
-from sketchtt.io.cf_roles import choose_variable
-from sketchtt.io.labelling import labels_in
-from sketchtt.io.stt_datasets import dataset_in, labels_of_array, reader_of
+from sketchtt.io.datasets.labelling import labels_in
+from sketchtt.io.datasets.roles import choose_variable
+from sketchtt.io.small_files.reading import dataset_in, labels_of_array, reader_of
 from sketchtt.io.variable import Variable
 from sketchtt.labels.record import labels_from_archive
 from sketchtt.sketching import storage as sketch_storage

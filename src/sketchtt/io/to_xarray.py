@@ -11,12 +11,12 @@ import numpy as np
 
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays import is_a
-from sketchtt.io.cf_encoding import cf_encoded
-from sketchtt.io.cf_roles import references_of
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
-from sketchtt.io.mapped import chunks_of
-from sketchtt.io.native_values import kind_of, lazy_native_values
-from sketchtt.io.references import upwards
+from sketchtt.io.cf.encoding import cf_encoded
+from sketchtt.io.datasets.mapped import chunks_of
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.native_values import kind_of, lazy_native_values
+from sketchtt.io.datasets.references import upwards
+from sketchtt.io.datasets.roles import references_of
 from sketchtt.io.xarray_indexing import CompressedArray as CompressedArray
 from sketchtt.io.xarray_indexing import LazyArray, OuterArray, indexing, xarray
 from sketchtt.labels import Labels

@@ -11,10 +11,10 @@ from typing import Any
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays import DecodedArray
 from sketchtt.arrays.containers import lazy_values
-from sketchtt.io.cf_roles import choose_variable
-from sketchtt.io.dataset import Dataset
-from sketchtt.io.from_xarray import dataset_of_groups
-from sketchtt.io.labelling import decoded_array
+from sketchtt.io.datasets.from_xarray import dataset_of_groups
+from sketchtt.io.datasets.labelling import decoded_array
+from sketchtt.io.datasets.model import Dataset
+from sketchtt.io.datasets.roles import choose_variable
 from sketchtt.io.selection import choose_key, holds_numbers
 
 _METADATA_FILES = ("zarr.json", ".zarray", ".zgroup")

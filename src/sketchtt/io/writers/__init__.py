@@ -14,8 +14,8 @@ import numpy as np
 from sketchtt._support.files import atomic_path
 from sketchtt._support.memory import format_bytes
 from sketchtt._support.progress import Progress
-from sketchtt.io.dataset import Dataset
-from sketchtt.io.from_xarray import dataset_of_labels
+from sketchtt.io.datasets.from_xarray import dataset_of_labels
+from sketchtt.io.datasets.model import Dataset
 from sketchtt.io.notices import warn_about
 from sketchtt.io.writers.contiguous import tiff_bytes, write_npy, write_tiff
 from sketchtt.io.writers.expansion import Expansion
@@ -30,7 +30,11 @@ _CHUNKED_BLOCK_BYTES = 128 << 20
 
 
 def write_expanded(
-    train: Any, path: str | os.PathLike[str], progress: Progress | None = None, labels: Labels | None = None
+    train: Any,
+    path: str | os.PathLike[str],
+    progress: Progress | None = None,
+    labels: Labels | None = None,
+    memory: int | None = None,
 ) -> None:
     """Write every cell of `train` to `path`, atomically, in the format that its suffix names.
 
@@ -46,6 +50,8 @@ def write_expanded(
         Advanced by the number of cells written.
     labels : Labels, optional
         Only NetCDF keeps them.
+    memory : int, optional
+        The budget in bytes, which sets the size of a block.
 
     Raises
     ------
@@ -59,7 +65,8 @@ def write_expanded(
     file, progress = Path(path), progress or Progress()
     writer = _writer_for(file)
     is_chunked = getattr(train, "chunks", None) is not None
-    block_cells = _CHUNKED_BLOCK_BYTES // np.dtype(train.dtype).itemsize if is_chunked else _BLOCK_CELLS
+    block_cells = max(_block_bytes(memory) // np.dtype(train.dtype).itemsize, 1)
+    block_cells = block_cells if is_chunked else min(block_cells, _BLOCK_CELLS)
     cells = Expansion(train, block_cells, progress, labels)
     _require_writable(writer, cells, file)
     progress.stage("expanding", math.prod(cells.shape))
@@ -70,18 +77,22 @@ def write_expanded(
         warn_about(file, f"{loss}; .npy and .tif keep the values")
 
 
+def _block_bytes(memory: int | None) -> int:
+    return min(memory // 4, _CHUNKED_BLOCK_BYTES) if memory else _CHUNKED_BLOCK_BYTES
+
+
 def takes_whole(dataset: Dataset, path: Path) -> bool:
     """Say whether the format that `path` names holds all of `dataset`, and not just one array."""
     write = _writer_for(path).write
     return write is _write_netcdf or (write is write_tiff and dataset.format == "TIFF")
 
 
-def write_dataset(dataset: Dataset, path: Path, progress: Progress) -> None:
+def write_dataset(dataset: Dataset, path: Path, progress: Progress, memory: int | None = None) -> None:
     """Write all of `dataset`, atomically, to a file that `takes_whole`."""
     write = write_tiff_dataset if _writer_for(path).write is write_tiff else write_netcdf
     progress.stage("expanding", sum(math.prod(variable.shape) for variable in dataset.variables))
     with atomic_path(path) as temporary:
-        write(dataset, temporary, progress, _CHUNKED_BLOCK_BYTES)
+        write(dataset, temporary, progress, _block_bytes(memory))
 
 
 def _require_writable(writer: "_Writer", cells: Expansion, path: Path) -> None:
@@ -113,7 +124,7 @@ def _cell_bytes(shape: tuple[int, ...], dtype: np.dtype) -> int:
 
 def _write_netcdf(cells: Expansion, path: Path) -> None:
     dataset = dataset_of_labels(cells.train, cells.labels)
-    write_netcdf(dataset, path, cells._progress, cells.block_cells * cells.dtype.itemsize)
+    write_netcdf(dataset, path, cells.progress, cells.block_cells * cells.dtype.itemsize)
 
 
 class _Writer(NamedTuple):

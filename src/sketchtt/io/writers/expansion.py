@@ -14,7 +14,7 @@ class Expansion:
     """The cells of a train, in blocks of whole `chunks` and about `block_cells` cells."""
 
     def __init__(self, train: Any, block_cells: int, progress: Progress, labels: Labels | None) -> None:
-        self.train, self.block_cells, self._progress, self.labels = train, block_cells, progress, labels
+        self.train, self.block_cells, self.progress, self.labels = train, block_cells, progress, labels
         self.shape, self.dtype = tuple(map(int, train.shape)), np.dtype(train.dtype)
         self.chunks, self.has_gaps = getattr(train, "chunks", None), getattr(train, "has_gaps", False)
 
@@ -27,4 +27,4 @@ class Expansion:
         for box in boxes or self.boxes():
             block = np.asarray(self.train[box], self.dtype)
             yield box, block
-            self._progress.advance(block.size)
+            self.progress.advance(block.size)

@@ -16,10 +16,10 @@ import numpy as np
 from sketchtt._support.files import require_room_to_grow
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.progress import Progress
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.netcdf_attributes import name_fill_value, write_attributes
-from sketchtt.io.netcdf_library import call, locked, netcdf4
-from sketchtt.io.netcdf_types import define
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.netcdf.attributes import name_fill_value, write_attributes
+from sketchtt.io.netcdf.library import call, locked, netcdf4
+from sketchtt.io.netcdf.user_types import define
 from sketchtt.io.writers.netcdf_blocks import blocks_for
 from sketchtt.io.writers.netcdf_legal import as_netcdf
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.tiling import Box, box_offset, grid_overlaps, tile
-from sketchtt.io.mapped import chunks_of
+from sketchtt.io.datasets.mapped import chunks_of
 
 # About what a string or a short array takes as an object.
 _OBJECT_BYTES = 256

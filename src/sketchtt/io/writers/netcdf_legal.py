@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt.io.cf_encoding import cf_encoded
-from sketchtt.io.cf_roles import references_of
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
-from sketchtt.io.mapped import chunks_of
-from sketchtt.io.references import REFERENCES, References, is_reference
+from sketchtt.io.cf.encoding import cf_encoded
+from sketchtt.io.datasets.mapped import chunks_of
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.references import REFERENCES, References, is_reference
+from sketchtt.io.datasets.roles import references_of
 from sketchtt.io.writers.netcdf_user_types import WIDENED, UserTypes
 
 _CHUNK_CELLS = 1 << 20

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt.io.mapped import mapped, whole
+from sketchtt.io.datasets.mapped import mapped, whole
 
 # NetCDF has no booleans and no half precision.
 WIDENED = {"b1": "i1", "f2": "f4"}

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.progress import Progress
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.tiff_tags import ASCII, DESCRIPTION, GDAL_METADATA, Tag
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.tiff.tags import ASCII, DESCRIPTION, GDAL_METADATA, Tag
 from sketchtt.io.writers.tiff_cells import write_pages
 from sketchtt.io.writers.tiff_directories import HEADER_BYTES, write_directories
 

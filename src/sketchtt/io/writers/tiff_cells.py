@@ -11,8 +11,8 @@ import numpy as np
 from sketchtt._support.progress import Progress
 from sketchtt._support.tiling import Box, box_offset, grid_overlaps, tile
 from sketchtt.arrays.decoding import decode
-from sketchtt.io.dataset import StoredVariable
-from sketchtt.io.tiff_tags import LONG, LONG8, SHORT, Tag
+from sketchtt.io.datasets.model import StoredVariable
+from sketchtt.io.tiff.tags import LONG, LONG8, SHORT, Tag
 
 _SAMPLE_FORMATS = {"b": 1, "u": 1, "i": 2, "f": 3, "c": 6}
 _PREDICTORS = {"u": 2, "i": 2, "f": 3}

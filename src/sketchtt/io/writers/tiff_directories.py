@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sketchtt.io.tiff_tags import FRACTIONS, LONG, LONG8, TYPES, Tag
+from sketchtt.io.tiff.tags import FRACTIONS, LONG, LONG8, TYPES, Tag
 
 HEADER_BYTES = 16
 _CLASSIC_BYTES = 2**32

@@ -85,7 +85,9 @@ class Regions:
         for place, chunks in zip(np.ndindex(*map(len, edges)), groups.values(), strict=True):
             key, recipe = (name, *place), self._ancestry.recipe(chunks)
             # The scheduler passes bytes on, where it would unpickle and pickle each task of a recipe.
-            tasks[key] = Task(key, partial(_joined, pickle.dumps(recipe), dtype), *map(TaskRef, recipe.inputs))
+            tasks[key] = Task(
+                key, partial(_joined, pickle.dumps(recipe), dtype), *map(TaskRef, recipe.inputs)
+            )
         return dask.array.Array(_over(self._graph, name, tasks), name, tuple(map(tuple, lengths)), dtype)
 
 

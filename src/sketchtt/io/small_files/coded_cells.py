@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt.arrays import is_a
-from sketchtt.io.dataset import StoredVariable
+from sketchtt.io.datasets.model import StoredVariable
 from sketchtt.stt.header import FILE_DTYPES
 
 

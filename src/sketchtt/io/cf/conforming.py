@@ -9,13 +9,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sketchtt.arrays.conventions import DEFAULT_FILLS, PACKING, RANGE_NAMES
-from sketchtt.io.cf_times import native_counting
-from sketchtt.io.conforming_cells import Converted, numbers, objects, times
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.mapped import mapped
-from sketchtt.io.native_values import kind_of
-from sketchtt.io.repacking import conversion_in
-from sketchtt.io.time_counting import PROLEPTIC, Counting, calendar_named
+from sketchtt.io.cf.conforming_cells import Converted, numbers, objects, times
+from sketchtt.io.cf.time_counting import PROLEPTIC, Counting, calendar_named
+from sketchtt.io.cf.times import native_counting
+from sketchtt.io.datasets.mapped import mapped
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.datasets.native_values import kind_of
+from sketchtt.io.datasets.repacking import conversion_in
 from sketchtt.labels.coding import are_equal
 
 Converter = Callable[[np.ndarray], Converted]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt.arrays.conventions import PACKING, numbers_in, packing_of, signed_dtype, unpacked
-from sketchtt.io.mapped import holds_throughout, mapped
+from sketchtt.io.datasets.mapped import holds_throughout, mapped
 
 FILLS = ("_FillValue", "missing_value")
 # The attributes that xarray moves to `encoding` as it applies them.

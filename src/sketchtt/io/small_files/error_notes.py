@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sketchtt.arrays.conventions import numbers_in
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.description import differences_in
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.small_files.description import differences_in
 from sketchtt.stt.container import Joined, naming
 from sketchtt.stt.file import File
 from sketchtt.stt.request import mean_errors, request_in

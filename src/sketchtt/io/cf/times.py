@@ -8,11 +8,18 @@ from functools import partial
 import numpy as np
 
 from sketchtt.arrays.conventions import RANGE_NAMES
-from sketchtt.io.dataset import StoredVariable
-from sketchtt.io.mapped import holds_throughout, mapped
-from sketchtt.io.native_values import kind_of
-from sketchtt.io.repacking import conversion_in
-from sketchtt.io.time_counting import PROLEPTIC, Counting, calendar_named, exact_counting, recounted, survives
+from sketchtt.io.cf.time_counting import (
+    PROLEPTIC,
+    Counting,
+    calendar_named,
+    exact_counting,
+    recounted,
+    survives,
+)
+from sketchtt.io.datasets.mapped import holds_throughout, mapped
+from sketchtt.io.datasets.model import StoredVariable
+from sketchtt.io.datasets.native_values import kind_of
+from sketchtt.io.datasets.repacking import conversion_in
 from sketchtt.labels.calendars import UNITS
 
 # Before this day, the standard calendar is the Julian one.

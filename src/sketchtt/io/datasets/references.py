@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sketchtt.io.dataset import Dataset, StoredVariable
+from sketchtt.io.datasets.model import Dataset, StoredVariable
 
 # These attributes name variables that only describe others.
 REFERENCES = (

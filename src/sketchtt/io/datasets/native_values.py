@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt.io.dataset import StoredVariable
-from sketchtt.io.mapped import mapped, whole
-from sketchtt.io.repacking import conversion_in, to_values
+from sketchtt.io.datasets.mapped import mapped, whole
+from sketchtt.io.datasets.model import StoredVariable
+from sketchtt.io.datasets.repacking import conversion_in, to_values
 from sketchtt.labels.native import from_cells
 
 # The kinds that give ndarrays, with their types.

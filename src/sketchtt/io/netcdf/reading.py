@@ -15,14 +15,14 @@ import numpy as np
 
 from sketchtt.arrays import DecodedArray
 from sketchtt.arrays.conventions import Gap, file_conventions
-from sketchtt.io.cf_roles import choose_variable
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
-from sketchtt.io.labelling import decoded_array
-from sketchtt.io.netcdf_attributes import read_attributes
-from sketchtt.io.netcdf_classic import require_whole
-from sketchtt.io.netcdf_library import File, call, listed, locked, name_of, netcdf4
-from sketchtt.io.netcdf_types import described, types_of
-from sketchtt.io.netcdf_values import MANY_VARIABLES, NetcdfValues, Unreadable, cell_type
+from sketchtt.io.datasets.labelling import decoded_array
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.roles import choose_variable
+from sketchtt.io.netcdf.attributes import read_attributes
+from sketchtt.io.netcdf.classic import require_whole
+from sketchtt.io.netcdf.library import File, call, listed, locked, name_of, netcdf4
+from sketchtt.io.netcdf.user_types import described, types_of
+from sketchtt.io.netcdf.values import MANY_VARIABLES, NetcdfValues, Unreadable, cell_type
 
 
 def read_netcdf(path: Path, key: str | int | None = None) -> DecodedArray:

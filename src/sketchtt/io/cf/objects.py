@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt.io.dataset import StoredVariable
-from sketchtt.io.mapped import whole
-from sketchtt.io.native_values import ELEMENTWISE, kind_of, native_values
-from sketchtt.io.xarray_variables import in_stored_form
+from sketchtt.io.datasets.mapped import whole
+from sketchtt.io.datasets.model import StoredVariable
+from sketchtt.io.datasets.native_values import ELEMENTWISE, kind_of, native_values
+from sketchtt.io.datasets.xarray_variables import in_stored_form
 from sketchtt.labels.native import from_cells, is_null
 
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from sketchtt.arrays import Conventions, is_a
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
-from sketchtt.io.xarray_variables import decoded_variable, in_stored_form, raw_variable, restored
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.xarray_variables import decoded_variable, in_stored_form, raw_variable, restored
 from sketchtt.labels import Labels
 from sketchtt.labels.with_xarray import labels_or_default
 

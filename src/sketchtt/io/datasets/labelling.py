@@ -15,12 +15,12 @@ from sketchtt._support.notices import warn_caller
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays import Conventions, DecodedArray
 from sketchtt.arrays.conventions import PACKING
-from sketchtt.io.cf_roles import references_of
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.mapped import chunks_of
-from sketchtt.io.native_values import native_values
-from sketchtt.io.references import References
-from sketchtt.io.repacking import CONVERSION, fills_of, to_values
+from sketchtt.io.datasets.mapped import chunks_of
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.datasets.native_values import native_values
+from sketchtt.io.datasets.references import References
+from sketchtt.io.datasets.repacking import CONVERSION, fills_of, to_values
+from sketchtt.io.datasets.roles import references_of
 from sketchtt.labels import Labels
 from sketchtt.labels.with_xarray import LARGEST_COORDINATE, STALE
 

@@ -12,15 +12,15 @@ from sketchtt._support.files import in_temporary_folder
 from sketchtt._support.optional import import_optional
 from sketchtt._support.tiling import tile
 from sketchtt.arrays.conventions import fits_integer_type
+from sketchtt.io.datasets.stored_cells import UNNAMED, warn_of_scaling
 from sketchtt.io.selection import choose_key, require_room
-from sketchtt.io.stored_cells import UNNAMED, warn_of_scaling
-from sketchtt.io.tiff_checks import (
+from sketchtt.io.tiff.checks import (
     linked_names,
     refuse_lost_pages,
     refuse_lost_planes,
     warn_of_unwritten_tiles,
 )
-from sketchtt.io.tiff_tags import gdal_scaling
+from sketchtt.io.tiff.tags import gdal_scaling
 
 # With its number, the name of a series among several.
 SERIES = "series_"

@@ -11,12 +11,14 @@ import numpy as np
 from sketchtt._support.keys import parse_key
 from sketchtt._support.printable import printable_errors
 from sketchtt.arrays.hdf5_storage import require_readable
-from sketchtt.io.netcdf_library import File, call, locked
-from sketchtt.io.netcdf_types import fields_of
+from sketchtt.io.netcdf.library import File, call, locked, netcdf4
+from sketchtt.io.netcdf.user_types import fields_of
 
 # For each read along an unlimited dimension, netCDF-C asks every variable for its length. With more than
 # these, h5py is quicker.
 MANY_VARIABLES = 32
+
+_UNCACHED_BYTES = 1 << 18
 
 
 @dataclass(eq=False)
@@ -66,11 +68,26 @@ class NetcdfValues:
         # Where a variable without filling was never written, netCDF4 would give whatever its memory held.
         cells = np.zeros(list(map(len, sides)), variable.dtype.newbyteorder("="))
         if cells.size and not (self.is_crowded and self._read_with_h5py(variable, sides, cells)):
+            if (
+                self.chunks
+                and cells.nbytes > _UNCACHED_BYTES
+                and self.name not in variable.group().dimensions
+            ):
+                self._size_cache(variable, sides, self.chunks)
             steps = [side.step if len(side) > 1 else 1 for side in sides]
             box = np.array([[side.start for side in sides], cells.shape, steps], np.intp)
             pointers = (ctypes.c_void_p(array.ctypes.data) for array in (*box, cells))
             call("get_vars", variable._grpid, variable._varid, *pointers)
         return np.asarray(selection.arranged(cells, are_rising=True))
+
+    def _size_cache(self, variable: Any, sides: list[range], chunks: tuple[int, ...]) -> None:
+        """Blocks of whole chunks are read once, and would only fill the cache."""
+        is_whole = all(
+            side.step == 1 and side.start % chunk == 0 and (side.stop % chunk == 0 or side.stop == length)
+            for side, chunk, length in zip(sides, chunks, self.shape, strict=True)
+        )
+        if (size := 1 if is_whole else netcdf4().get_chunk_cache()[0]) != variable.get_var_chunk_cache()[0]:
+            variable.set_var_chunk_cache(size)
 
     def _read_with_h5py(self, variable: Any, sides: list[range], cells: np.ndarray) -> bool:
         """Fill `cells`, unless h5py or a filter is missing, or the variable is shorter than its dimension."""

@@ -15,11 +15,11 @@ from sketchtt.arrays.dask_arrays import inherited_conventions
 from sketchtt.arrays.hdf5_storage import require_readable
 from sketchtt.arrays.kinds import descends
 from sketchtt.arrays.libraries import container_of, xarray_conventions
-from sketchtt.io.dataset import StoredVariable
-from sketchtt.io.mapped import MappedArray, blocks, mapped, whole
-from sketchtt.io.native_values import ELEMENTWISE
-from sketchtt.io.references import REFERENCES
-from sketchtt.io.repacking import CONVERSION, conversion_in, repacked, unused_value
+from sketchtt.io.datasets.mapped import MappedArray, blocks, mapped, whole
+from sketchtt.io.datasets.model import StoredVariable
+from sketchtt.io.datasets.native_values import ELEMENTWISE
+from sketchtt.io.datasets.references import REFERENCES
+from sketchtt.io.datasets.repacking import CONVERSION, conversion_in, repacked, unused_value
 from sketchtt.labels import native
 from sketchtt.labels.coding import types_without_form
 

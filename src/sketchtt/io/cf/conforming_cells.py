@@ -7,8 +7,8 @@ import numpy as np
 from sketchtt.arrays import Conventions
 from sketchtt.arrays.conventions import DEFAULT_FILLS, PACKING
 from sketchtt.arrays.decoding import decode
-from sketchtt.io.repacking import fills_of, to_stored
-from sketchtt.io.time_counting import Counting, recounted, survives
+from sketchtt.io.cf.time_counting import Counting, recounted, survives
+from sketchtt.io.datasets.repacking import fills_of, to_stored
 from sketchtt.labels.native import from_cells, is_null, to_cells
 
 Converted = tuple[np.ndarray, Any]

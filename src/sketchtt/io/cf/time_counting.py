@@ -17,8 +17,8 @@ import numpy as np
 
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays.conventions import packing_of, signed_dtype
-from sketchtt.io.mapped import blocks
-from sketchtt.io.repacking import fills_of, to_stored, to_values
+from sketchtt.io.datasets.mapped import blocks
+from sketchtt.io.datasets.repacking import fills_of, to_stored, to_values
 from sketchtt.labels import calendars
 
 _SECOND, _DAY = 10**9, 86400 * 10**9

@@ -7,8 +7,8 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from sketchtt.arrays import value_dtype
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
-from sketchtt.io.references import References, upwards
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.references import References, upwards
 from sketchtt.io.selection import choose_key, holds_numbers
 
 # A vector beside an array of this many times its size is a weight, a date or a coefficient.

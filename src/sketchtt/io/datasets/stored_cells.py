@@ -10,7 +10,7 @@ import numpy as np
 
 from sketchtt._support.printable import printable_errors
 from sketchtt.arrays import Conventions
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
 from sketchtt.io.notices import warn_about
 
 # For the array of a format that gives it no name.

@@ -10,9 +10,9 @@ import numpy as np
 
 from sketchtt._support.printable import printable_errors
 from sketchtt.arrays.conventions import FILL_NAMES
-from sketchtt.io.dataset import Dataset, StoredVariable
-from sketchtt.io.description import described, description_of
-from sketchtt.io.from_xarray import dataset_of_labels
+from sketchtt.io.datasets.from_xarray import dataset_of_labels
+from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.small_files.description import described, description_of
 from sketchtt.labels import Labels
 from sketchtt.labels.record import labels_from_bytes
 from sketchtt.stt.container import Joined, naming

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from sketchtt.arrays import value_dtype
-from sketchtt.io.cf_numbers import encoded_numbers, without_false_gaps
-from sketchtt.io.cf_objects import characters, plain_objects, plain_values
-from sketchtt.io.cf_times import as_numbers, native_counting
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
-from sketchtt.io.mapped import whole
-from sketchtt.io.repacking import CONVERSION
-from sketchtt.io.xarray_variables import MOVED
+from sketchtt.io.cf.numbers import encoded_numbers, without_false_gaps
+from sketchtt.io.cf.objects import characters, plain_objects, plain_values
+from sketchtt.io.cf.times import as_numbers, native_counting
+from sketchtt.io.datasets.mapped import whole
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.repacking import CONVERSION
+from sketchtt.io.datasets.xarray_variables import MOVED
 
 _APPLIED = {*CONVERSION, *MOVED, "native", "name", "dtype", "units", "calendar", "char_dim_name", "_Encoding"}
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt.arrays.conventions import Conventions, Gap, is_nan, unpacked
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
 from sketchtt.labels import coding
 from sketchtt.labels.packing import TooLargeError
 from sketchtt.stt.fields import CorruptError, NewerError, require

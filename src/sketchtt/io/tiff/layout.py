@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt.io.tiff_tags import DESCRIPTION, Tag, error_notes, read_tags, vendor_texts
+from sketchtt.io.tiff.tags import DESCRIPTION, Tag, error_notes, read_tags, vendor_texts
 
 _GRAY, _RGB, _YCBCR = 1, 2, 6
 _JPEG = (6, 7, 33007, 34892)

@@ -9,10 +9,10 @@ import numpy as np
 from sketchtt.arrays import Conventions, value_dtype
 from sketchtt.arrays.conventions import DEFAULT_FILLS, RANGE_NAMES, packing_of, parse_conventions
 from sketchtt.arrays.kinds import as_values
-from sketchtt.io.dataset import StoredVariable
-from sketchtt.io.mapped import blocks, holds_throughout, mapped
-from sketchtt.io.native_values import kind_of
-from sketchtt.io.repacking import conversion_in, fills_of, repacked, unused_value
+from sketchtt.io.datasets.mapped import blocks, holds_throughout, mapped
+from sketchtt.io.datasets.model import StoredVariable
+from sketchtt.io.datasets.native_values import kind_of
+from sketchtt.io.datasets.repacking import conversion_in, fills_of, repacked, unused_value
 
 
 def encoded_numbers(variable: StoredVariable, is_coordinate: bool) -> StoredVariable:

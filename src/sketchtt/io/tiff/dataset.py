@@ -9,8 +9,8 @@ import numpy as np
 from sketchtt._support.optional import import_optional
 from sketchtt._support.tiling import tile
 from sketchtt.arrays.conventions import parse_conventions
-from sketchtt.io.dataset import Dataset, Group, StoredVariable
-from sketchtt.io.stored_cells import (
+from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
+from sketchtt.io.datasets.stored_cells import (
     UNNAMED,
     StoredCells,
     cf_attributes,
@@ -18,9 +18,17 @@ from sketchtt.io.stored_cells import (
     shared_dim,
     warn_of_scaling,
 )
-from sketchtt.io.tiff import SERIES, find_images, is_aid, mask_gaps, masks_of, no_data_value, read_cells
-from sketchtt.io.tiff_layout import describes_pages, is_plain, layout_of
-from sketchtt.io.tiff_tags import gdal_scaling
+from sketchtt.io.tiff.layout import describes_pages, is_plain, layout_of
+from sketchtt.io.tiff.series import (
+    SERIES,
+    find_images,
+    is_aid,
+    mask_gaps,
+    masks_of,
+    no_data_value,
+    read_cells,
+)
+from sketchtt.io.tiff.tags import gdal_scaling
 
 _BLOCK_CELLS = 1 << 22
 _PAGE_DIMS = ("band", "z", "y", "x", "band")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt.io.netcdf_library import call
+from sketchtt.io.netcdf.library import call
 
 # The library's own types, in the order of their numbers from 1.
 _TYPES = ("i1", "char", "i2", "i4", "f4", "f8", "u1", "u2", "u4", "i8", "u8", "string")

@@ -1,0 +1,1 @@
+"""Cells converted between NumPy's types and the numbers of the CF conventions, without loss."""

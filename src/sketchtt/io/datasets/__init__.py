@@ -1,0 +1,1 @@
+"""A data set as its file stored it, and what its variables are to each other."""

@@ -1,0 +1,1 @@
+"""NetCDF files, read as they were stored."""

@@ -1,0 +1,1 @@
+"""TIFF files, as one series or as a whole."""
