@@ -46,7 +46,7 @@ def conventions_for(dtype, unpacked_type=None, **attributes):
 
 
 def round_trip(cells, target, conventions=None, marks=(), level="default"):
-    encoded = encode_cells(Tile(cells, list(marks)), target, Effort(1, level), conventions)
+    encoded = encode_cells(Tile(cells, list(marks)), target, Effort(2, level), conventions)
     decoded = np.empty(cells.shape, cells.dtype)
     with np.errstate(all="ignore"):
         tile = decode_tile(encoded.data, cells.shape, cells.dtype, 1)

@@ -53,6 +53,17 @@ def test_opaque_cells_are_exact_under_any_goal(dtype):
     assert decoded.tobytes() == cells.tobytes() and not encoded.values.known
 
 
+@pytest.mark.parametrize("shape", [(9, 8), (300, 4)])
+@pytest.mark.parametrize("measure", ["max_error", "max_relative_error"])
+@pytest.mark.parametrize("value", [0.0, 0.01])
+def test_as_many_axes_as_a_file_may_have(shape, measure, value):
+    cells = field(shape)
+    cells[0], cells[1:7, 1] = np.nan, np.arange(10, 16)
+    cells = cells.reshape(shape[0], *[1] * 62, shape[1])
+    decoded = round_trip(cells, Target(measure, value), conventions_for("f8", valid_max=9.0))[1]
+    np.testing.assert_allclose(decoded.ravel(), cells.ravel(), value, value)
+
+
 def test_strings_and_ragged_arrays():
     cells = np.array([["", "née", None], ["a\0", np.arange(3, dtype="i2"), np.zeros(0)]], object).T
     assert repr(round_trip(cells, Target("tol", 0.5))[1].tolist()) == repr(cells.tolist())
@@ -116,6 +127,11 @@ def test_a_bound_at_a_fill_value_makes_no_gaps():
 def test_bounds_that_break_a_varying_goal_are_refused():
     with pytest.raises(ValueError, match="max_relative_error cannot be met"):
         round_trip(field((30, 40)), Target("max_relative_error", 0.1, low=0))
+
+
+def test_bounds_on_packed_complex_data_are_refused():
+    with pytest.raises(ValueError, match="packed complex"):
+        round_trip(np.ones(3, "c8"), Target("rmse", 1, low=0), conventions_for("c8", "c16", scale_factor=2.0))
 
 
 def test_levels_cost_no_more_than_each_alone():

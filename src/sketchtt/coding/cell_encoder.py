@@ -72,11 +72,14 @@ def _is_numeric(dtype: np.dtype) -> bool:
 def _encode_complex(
     tile: Tile, others: np.ndarray, target: Target, effort: Effort, conventions: Conventions | None
 ) -> EncodedTile:
-    """Give each part its share of the goal. Errors and moments are those of moduli."""
+    """Give each part its share of the goal. Errors and moments are those of moduli. Packed data is exact."""
     cells, is_marked, workers = tile.cells, tile.is_marked, effort.workers
-    unpack = conventions.unpack if conventions and conventions.unpack else np.asarray
+    unpack = conventions.unpack if conventions and conventions.packing else None
+    has_bounds = target.low > -math.inf or target.high < math.inf
+    if unpack and has_bounds:
+        raise ValueError("bounds cannot be applied to packed complex data")
     skipped = inherited(is_marked | others)
-    moduli = Original(Tile(_moduli(unpack(cells)), skipped), target, workers)
+    moduli = Original(Tile(_moduli(unpack(cells) if unpack else cells), skipped), target, workers)
     share = 1 if target.measure == RELATIVE else math.sqrt(0.5)
     # Whoever checks a modulus may take it in the data's type.
     share *= 1 - 4 * float(np.finfo(cells.dtype).eps)
@@ -87,10 +90,10 @@ def _encode_complex(
         # A cell is a fill value only if both parts are, so neither part may become or cease to be that.
         fills = [Gap(np.equal, part(gap.value), "") for gap in conventions.gaps] if conventions else []
         own, its = Tile(part(cells), inherited(is_marked)), Conventions(cells.real.dtype, tuple(fills))
-        parts.append(encode_stored(own, others, each if unpack is np.asarray else EXACT, effort, its).data)
+        parts.append(encode_stored(own, others, EXACT if unpack else each, effort, its).data)
     marks = marks_as_bytes([Mark(compact_mask(mask), value) for mask, value in tile.marks], workers)
     data, errors = nested_tile(Kind.PARTS, marks, [], *parts), Moments(moduli.moments.known)
-    if unpack is np.asarray and (target.value or target.low > -math.inf or target.high < math.inf):
+    if not unpack and (target.value or has_bounds):
         decoded = decode_tile(data, cells.shape, cells.dtype, workers).cells
         misses = _moduli(np.subtract(decoded, cells, dtype=complex))
         errors = Original(Tile(misses, skipped), EXACT, workers).moments

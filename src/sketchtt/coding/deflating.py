@@ -84,11 +84,7 @@ def deflated_tiles(
 def _run(cells: np.ndarray, count: int) -> np.ndarray:
     """Return up to so many cells from the middle, in C order."""
     start = max(cells.size - count, 0) // 2
-    return (
-        cells.reshape(-1)[start : start + count]
-        if cells.flags.c_contiguous
-        else cells.flat[start : start + count]
-    )
+    return (cells.reshape(-1) if cells.flags.c_contiguous else cells.squeeze().flat)[start : start + count]
 
 
 def _has_repeats(run: np.ndarray, has_marks: bool) -> bool:

@@ -143,6 +143,9 @@ class Drafter:
 
     def _draft(self, mapping: Mapping, inner: np.ndarray, target: Target, is_exact: Any) -> Draft:
         effort, marks = self._effort, inherited(self._is_marked | is_exact)
+        for mask, _ in marks:
+            # This saves a copy of the cells.
+            np.copyto(inner, np.nan, where=mask)
         data = encode_tile(Tile(inner, marks), target, effort).data
         arrays = [exact_tile(each, effort) for each in (mapping.unit, mapping.origin)]
         return Draft(mapped_tile(self._marks, mapping, arrays, inner.dtype, data, effort.workers), is_exact)

@@ -41,6 +41,9 @@ class Repairer:
         self._is_held = any_of([mark for mark in given.marks if mark.value is INHERITED])
         self._others, self.share_repaired = _patch(others, tile.cells, effort), 0.0
         values, target = Tile(goal.values(tile.cells), tile.marks), goal.target
+        if goal.is_packed and tile.marks and values.cells.dtype.kind == "f":
+            # This saves a copy of them.
+            values = values._replace(cells=np.where(self._is_known, values.cells, np.nan))
         self.original = Original(values, target._replace(low=-math.inf, high=math.inf), effort.workers)
         moments = self.original.moments
         # The data's own range spares a packed number that libraries unpack to either side of a bound.

@@ -19,7 +19,7 @@ def small_tile(tile: Tile) -> tuple[bytes, Moments]:
         cells = carried(cells, tile.is_marked)
     marks, bits = marks_as_bytes(tile.marks, 1), cells.tobytes()
     is_constant = bits == bits[: cells.itemsize] * cells.size
-    data = constant_tile(marks, cells.flat[0]) if is_constant else deflated_tile(marks, cells)
+    data = constant_tile(marks, cells.ravel()[0]) if is_constant else deflated_tile(marks, cells)
     return data, _moments(known.astype(float).ravel().tolist())
 
 

@@ -1,6 +1,7 @@
 """The cells that are not data: gaps by a variable's conventions, NaN and infinities."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ def specials_of(tile: Tile, conventions: Conventions | None) -> Specials:
         is_free = ~tile.is_marked
         found = [mask & is_free for mask in found]
     has_gaps = has_gaps or any(mask.any() for mask in found[:gaps])
-    others = found[0] if len(found) == 1 else np.logical_or.reduce(found)
+    others = reduce(np.logical_or, found)
     # Zeros may need two more marks, and a holder's cells one.
     for _ in range(min(tuning.Patches.most_marks, MOST_MARKS - 3 - len(marks))):
         if not others[first := np.unravel_index(others.argmax(), others.shape)]:
@@ -70,7 +71,7 @@ def _masks_of(gaps: Sequence[Gap], cells: np.ndarray, ends: np.ndarray) -> list[
 def is_gap(cells: np.ndarray, conventions: Conventions | None) -> np.ndarray:
     """Return a mask of the finite `cells` that are gaps."""
     masks = [test(cells, value) for test, value, _ in conventions.gaps] if conventions else []
-    return np.logical_or.reduce(masks) if masks else np.zeros(cells.shape, bool)
+    return reduce(np.logical_or, masks) if masks else np.zeros(cells.shape, bool)
 
 
 def _same_bits(cells: np.ndarray, value: np.generic) -> np.ndarray:
