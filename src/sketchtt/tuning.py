@@ -485,7 +485,7 @@ class Lossless:
     # Up to so many cells only zlib is tried, since a prediction's fixed time and bytes would outweigh it.
     few_cells = 256
     fewest_differenced = 8
-    # zlib's level. The highest takes several times as long, and pays only on what shrinks about so many times.
+    # zlib's level. The highest is several times slower, and pays only on what shrinks about so many times.
     level = 6
     repeats_from = 32
     repeats_to = 512
