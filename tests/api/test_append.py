@@ -93,6 +93,7 @@ def test_shared_variables_are_stored_once(xr, tmp_path):
         (lambda new: new.assign(soil=new.soil + 1), "'soil' has no dimension 'time'"),
         (lambda new: new.assign_coords(y=new.y + 1), "'y' has no dimension 'time'"),
         (lambda new: new.isel(x=slice(9)), r"shape \(2, 3, 20, 9\), not \(any, 3, 20, 30\)"),
+        (lambda new: new.isel(time=0).drop_encoding(), r"with a list, as in isel\(time=\[0\]\)"),
         (lambda new: new.transpose(..., "time"), "cannot grow from the dimensions"),
         (lambda new: new.assign(T=new["T"].assign_attrs(units="C")), "units"),
         (lambda new: new.assign(T=new["T"].astype(float) + 1e-9), "'T'"),

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import sketchtt as st
+from sketchtt.cli import main
 
 
 def largest(a, b):
@@ -83,6 +84,36 @@ def test_a_bound_for_each_level(xr, model, given):
         back = st.compress(given(data), max_error={"T": limit}).to_xarray()
         errors = abs(back["T"].astype(float) - data["T"]).max(["time", "y", "x"])
         assert (0.8 * limits <= errors).all() and (errors <= limits).all()
+
+
+def test_a_labelled_bound_is_never_applied_by_position(xr, model, given):
+    with pytest.raises(ValueError, match="max_error has the dimension 'level', but the data has"):
+        st.compress(given(model()), max_error={"T": xr.DataArray(np.arange(30.0), dims="level")})
+
+
+def test_dates_and_categories_are_read_as_they_were_given(xr):
+    pd = pytest.importorskip("pandas")
+    kinds = {
+        "noleap": xr.date_range("2000", periods=3, calendar="noleap", use_cftime=True).values,
+        "plain": pd.date_range("2000", periods=3),
+        "month": pd.period_range("2000", periods=3, freq="M"),
+        "soil": pd.Categorical(["sand", "clay", "sand"]),
+        "band": pd.interval_range(0, 3),
+    }
+    d = st.compress(xr.Dataset({name: ("i", values) for name, values in kinds.items()}), max_error=0)
+    for name, values in kinds.items():
+        wanted, each = np.asarray(values), d[name]
+        assert each.dtype == wanted.dtype and type(each[1]) is type(wanted[1]) and each[1] == wanted[1]
+        assert_array_equal(each.to_array(), wanted)
+        assert_array_equal(each.to_xarray()[1:], wanted[1:])
+
+
+def test_an_unwritten_grid_mapping_gains_no_fill_value(xr, model, tmp_path):
+    data = model().assign(crs=((), np.int32(-2147483647), {"grid_mapping_name": "latitude_longitude"}))
+    st.compress(data, max_error=0).save(tmp_path / "model.stt")
+    assert main(["expand", str(tmp_path / "model.stt"), "-o", str(tmp_path / "copy.nc")]) == 0
+    crs = xr.load_dataset(tmp_path / "copy.nc").crs
+    assert crs.dtype == np.int32 and "_FillValue" not in crs.encoding
 
 
 def test_a_bound_for_each_cell_holds_in_every_tile_and_in_a_stream():

@@ -13,9 +13,12 @@ from sketchtt._support.memory import format_bytes
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt.api.stored import Stored, file_in
+from sketchtt.arrays import is_a
 from sketchtt.engine.factorize import factorize
 from sketchtt.io.datasets.labelling import labels_in
+from sketchtt.io.datasets.mapped import whole
 from sketchtt.io.datasets.model import Dataset, StoredVariable
+from sketchtt.io.datasets.native_values import lazy_native_values
 from sketchtt.io.datasets.roles import only
 from sketchtt.io.small_files.coded_cells import is_numeric
 from sketchtt.io.small_files.reading import dataset_in, file_with, labels_of_array, reader_of
@@ -84,7 +87,10 @@ class Compressed(Stored):
     @property
     def _cells(self) -> Any:
         """What reads text and dates in their own types too."""
-        return self._within[1].values if self._within and not is_numeric(self._within[1]) else self._reader
+        if self._within is None or is_numeric(self._within[1]):
+            return self._reader
+        values = lazy_native_values(self._within[1])
+        return np.asarray(values) if is_a(values, "pandas") else values
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -148,7 +154,8 @@ class Compressed(Stored):
         return self.shape[0]
 
     def __getitem__(self, key: Any) -> Any:
-        return self._cells[key]
+        cells = self._cells[key]
+        return cells[()] if isinstance(cells, np.ndarray) and not cells.ndim and key is not ... else cells
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
@@ -170,10 +177,9 @@ class Compressed(Stored):
         numpy.ndarray
             The data in its own axes and type. Gaps are NaN, unless they are masked.
         """
-        whole = [range(length) for length in self.shape]
-        if self._cells is self._reader:
-            return self._reader.outer(whole, masked, workers)
-        return np.ma.array(self._cells.outer(whole)) if masked else self._cells.outer(whole)
+        if (cells := self._cells) is self._reader:
+            return self._reader.outer([range(length) for length in self.shape], masked, workers)
+        return np.ma.array(whole(cells)) if masked else whole(cells)
 
     def to_xarray(self) -> Any:
         """Present the data with its labels.

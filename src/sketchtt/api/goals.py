@@ -182,7 +182,9 @@ def _target(goals: dict[str, Any], bounds: Any, shape: Sequence[int | None], lab
     given: Any = goals.get("max_error")
     if not _varies(given):
         return checked_target(bounds=bounds, **goals)
-    if labels and is_a(given, "xarray", "DataArray") and set(given.dims) <= set(labels.dims):
+    if labels and is_a(given, "xarray", "DataArray"):
+        if stray := [dim for dim in given.dims if dim not in labels.dims]:
+            raise ValueError(f"max_error has the dimension {stray[0]!r}, but the data has {labels.dims}")
         given = aligned(given, labels, "max_error")
     limits = plain_array(given, "max_error")
     if limits.dtype.kind not in "iuf" or not (np.isfinite(limits) & (limits >= 0)).all():

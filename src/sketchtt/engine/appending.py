@@ -74,8 +74,10 @@ def steps_of_dataset(
                 raise ValueError(f"the new data lacks the variable {old.path!r}")
             continue
         if variable.dims != old.dims or old.dims.count(dim) > 1:
+            is_step = dim in old.dims and dim not in variable.dims
             raise ValueError(
                 f"{old.path!r} cannot grow from the dimensions {old.dims} by cells with {variable.dims}"
+                + f"; select one step with a list, as in isel({dim}=[0])" * is_step
             )
         differences[old.path] = differing(variable.attrs, old.attrs)
         rule, variable = missing.get(variable, Missing()), conformed(variable, new, as_described(old), stored)

@@ -85,7 +85,8 @@ def without_false_gaps(variable: StoredVariable) -> StoredVariable:
     default = DEFAULT_FILLS.get(values.dtype.str[1:])
     if default is None or "_FillValue" in variable.attrs or _has_default_gap(variable):
         return variable
-    if holds_throughout(values, partial(np.not_equal, default)):
+    # The cell of a grid mapping means nothing, and is seldom written.
+    if "grid_mapping_name" in variable.attrs or holds_throughout(values, partial(np.not_equal, default)):
         return variable
     is_float = values.dtype.kind == "f"
     if (

@@ -1,7 +1,6 @@
 """An ``.stt`` file as a lazy data set of the numbers that its original stored."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +17,7 @@ from sketchtt.labels.record import labels_from_bytes
 from sketchtt.stt.container import Joined, naming
 from sketchtt.stt.fields import require
 from sketchtt.stt.file import File, file_of, from_bytes, parse, reopened
-from sketchtt.stt.reading import Indices, TileReader
+from sketchtt.stt.reading import TileReader
 from sketchtt.stt.store import BorrowedStore
 
 
@@ -37,13 +36,7 @@ class StoredValues:
         return self.file.arrays[self.number]
 
     def __getitem__(self, key: Any) -> Any:
-        return self._typed(self._reader[key])
-
-    def outer(self, wanted: Sequence[Indices]) -> np.ndarray:
-        """Return the cells at every combination of some rising indices."""
-        return self._typed(self._reader.outer(wanted))
-
-    def _typed(self, cells: Any) -> Any:
+        cells = self._reader[key]
         return cells if self.dtype.hasobject else np.asarray(cells, self._reader.dtype).view(self.dtype)
 
     def __reduce__(self) -> tuple[Any, ...]:
