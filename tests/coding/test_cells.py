@@ -119,6 +119,13 @@ def test_packed_rain_keeps_its_dry_cells_and_its_total():
     assert len(encoded.data) < 1.05 * size_of((cells.astype("f4") + 32766) * np.float32(1.3e-6), target)
 
 
+def test_a_bound_of_whole_steps_leaves_room_for_unpacking_in_single_precision():
+    conventions = conventions_for("i2", "f4", scale_factor=np.float32(0.01), add_offset=np.float32(1000))
+    cells = (3000 * field((60, 70), 0.8)).astype("i2")
+    decoded = round_trip(cells, Target("max_error", 0.030001), conventions)[1]
+    assert 0 < np.abs(conventions.unpack(decoded) - conventions.unpack(cells)).max() <= 0.030001
+
+
 def test_a_bound_at_a_fill_value_makes_no_gaps():
     cells, conventions = field((30, 40)).astype("f4"), conventions_for("f4", _FillValue=np.float32(0))
     assert round_trip(cells, Target("max_error", 9, low=0), conventions)[1].min() > 0
