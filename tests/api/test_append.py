@@ -76,6 +76,28 @@ def test_files_and_datasets_continue_each_other(xr, model, path, tmp_path):
     assert st.verify(model(0, 8), path)
 
 
+@pytest.mark.parametrize("text", [[b"a", b"", b"xyz", b"bc"], ["abc", "", "é!", "b"]])
+@pytest.mark.parametrize("is_file_first", [True, False])
+def test_characters_and_xarrays_strings_continue_each_other(xr, tmp_path, text, is_file_first):
+    data, path = xr.Dataset({"stamp": ("t", text)}, {"t": range(4)}), tmp_path / "year.stt"
+    files = [tmp_path / "first.nc", tmp_path / "second.nc"]
+    for file, part in zip(files, (data.isel(t=[0, 1]), data.isel(t=[2, 3])), strict=True):
+        part.to_netcdf(file, format="NETCDF3_CLASSIC", encoding={"stamp": {"char_dim_name": "chars"}})
+    first, second = map(xr.load_dataset, files)
+    if text[0] == b"a":
+        # Only the longer strings can take the shorter.
+        first, second, files = second, first, files[::-1]
+    st.compress(files[0] if is_file_first else first, max_error=0).save(path)
+    st.append(path, second if is_file_first else files[1], "t")
+    joined = xr.concat([first, second], "t")
+    assert xr.load_dataset(path).stamp.values.tolist() == joined.stamp.values.tolist()
+    assert all(st.verify(each, path) for each in (first, second, files[0], joined))
+    assert not st.verify(joined.assign(stamp=joined.stamp.roll(t=1)), path)
+    if is_file_first:
+        with pytest.raises(ValueError, match="'stamp' has the dimensions"):
+            st.append(path, first.assign(stamp=("t", [4 * text[0]] * 2), t=[8, 9]))
+
+
 def test_shared_variables_are_stored_once(xr, tmp_path):
     grid = ("y", "x"), np.random.default_rng(0).random((60, 60))
     step = xr.Dataset({"a": (("time", "y", "x"), np.ones((1, 60, 60)))}, {"lat": grid})
@@ -94,7 +116,7 @@ def test_shared_variables_are_stored_once(xr, tmp_path):
         (lambda new: new.assign_coords(y=new.y + 1), "'y' has no dimension 'time'"),
         (lambda new: new.isel(x=slice(9)), r"shape \(2, 3, 20, 9\), not \(any, 3, 20, 30\)"),
         (lambda new: new.isel(time=0).drop_encoding(), r"with a list, as in isel\(time=\[0\]\)"),
-        (lambda new: new.transpose(..., "time"), "cannot grow from the dimensions"),
+        (lambda new: new.transpose(..., "time"), "has the dimensions"),
         (lambda new: new.assign(T=new["T"].assign_attrs(units="C")), "units"),
         (lambda new: new.assign(T=new["T"].astype(float) + 1e-9), "'T'"),
     ],

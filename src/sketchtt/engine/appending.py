@@ -73,11 +73,11 @@ def steps_of_dataset(
             if dim in old.dims:
                 raise ValueError(f"the new data lacks the variable {old.path!r}")
             continue
-        if variable.dims != old.dims or old.dims.count(dim) > 1:
-            is_step = dim in old.dims and dim not in variable.dims
+        if old.dims.count(dim) > 1:
+            raise ValueError(f"{old.path!r} cannot grow, since it has the dimension {dim!r} twice")
+        if dim in old.dims and dim not in variable.dims:
             raise ValueError(
-                f"{old.path!r} cannot grow from the dimensions {old.dims} by cells with {variable.dims}"
-                + f"; select one step with a list, as in isel({dim}=[0])" * is_step
+                f"the new {old.path!r} lacks {dim!r}; select one step with a list, as in isel({dim}=[0])"
             )
         differences[old.path] = differing(variable.attrs, old.attrs)
         rule, variable = missing.get(variable, Missing()), conformed(variable, new, as_described(old), stored)

@@ -10,6 +10,7 @@ import numpy as np
 
 from sketchtt.arrays.conventions import DEFAULT_FILLS, PACKING, RANGE_NAMES
 from sketchtt.io.cf.conforming_cells import Converted, numbers, objects, times
+from sketchtt.io.cf.objects import respelled
 from sketchtt.io.cf.time_counting import PROLEPTIC, Counting, calendar_named
 from sketchtt.io.cf.times import native_counting
 from sketchtt.io.datasets.mapped import mapped
@@ -33,6 +34,10 @@ def conformed(new: StoredVariable, new_set: Dataset, old: StoredVariable, old_se
 
     Each variable comes with its data set. A cell that cannot be converted exactly raises as it is read.
     """
+    if new.dims != old.dims:
+        if (text := respelled(new, old)) is None:
+            raise Mismatch(f"{old.path!r} has the dimensions {old.dims}, not {new.dims}")
+        new = replace(new, dims=old.dims, values=text)
     given, wanted = _described(new, new_set), _described(old, old_set)
     forms = [(v.values.dtype, v.encoding.get("native")) for v in (new, old)]
     is_alike = forms[0][0] == forms[1][0] and are_equal(forms[0][1], forms[1][1])

@@ -1,5 +1,6 @@
 """Text, and the values of pandas, in the types that NetCDF has."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -70,3 +71,17 @@ def characters(text: np.ndarray, encoding: str) -> np.ndarray:
     if text.dtype.kind != "S":
         text = np.array([item.encode(encoding) for item in text.flat], "S").reshape(text.shape)
     return text.ravel().view("S1").reshape(*text.shape, text.itemsize)
+
+
+def respelled(new: StoredVariable, old: StoredVariable) -> np.ndarray | None:
+    """Return characters as the strings that xarray makes of them, or the reverse, if `old` has that form."""
+    with suppress(UnicodeError, LookupError, TypeError):
+        if new.values.dtype == "S1" and new.dims[:-1] == old.dims and new.shape[-1]:
+            text = np.ascontiguousarray(whole(new.values)).view(f"S{new.shape[-1]}")[..., 0]
+            return np.char.decode(text, new.attrs["_Encoding"]) if "_Encoding" in new.attrs else text
+        if old.values.dtype == "S1" and old.dims[:-1] == new.dims and new.values.dtype.kind in "SUO":
+            items = whole(new.values).ravel().tolist()
+            items = [item.encode(old.attrs["_Encoding"]) if isinstance(item, str) else item for item in items]
+            if old.shape[-1] and (text := np.array(items, f"S{old.shape[-1]}")).tolist() == items:
+                return characters(text.reshape(new.shape), "")
+    return None
