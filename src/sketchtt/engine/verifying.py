@@ -168,8 +168,6 @@ def _verify_span(
         old, shown = variables[given.path]
         attrs = old.attrs | shown.attrs | own.get(given.path, {})
         try:
-            if given.dims != old.dims:
-                raise Mismatch(f"{given.path!r} has the dimensions {old.dims}, not {given.dims}")
             new, array = (
                 conformed(given, original, as_described(old), stored),
                 _within(old.values.array, span),
