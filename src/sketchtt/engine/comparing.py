@@ -114,7 +114,7 @@ def _of_piece(
         )
         if target.value or not is_same.all():
             found, is_beyond = _errors(given, back, is_known, target, conventions)
-            is_wrong |= is_known & (is_beyond if target.value else ~is_same)
+            is_wrong |= is_known & (~is_same if target.is_bound and not target.value else is_beyond)
     if not (wrong := int(np.count_nonzero(is_wrong))):
         return found
     first = np.unravel_index(is_wrong.argmax(), is_wrong.shape)

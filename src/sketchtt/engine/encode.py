@@ -24,7 +24,7 @@ from sketchtt.sources.source import Reading
 from sketchtt.stt.cells import Moments
 from sketchtt.stt.container import Container, stored
 from sketchtt.stt.header import Header
-from sketchtt.stt.request import EXACT, Request, Totals, request_bytes
+from sketchtt.stt.request import Request, Totals, request_bytes
 from sketchtt.stt.store import Store
 from sketchtt.target import Target, full_scale
 
@@ -61,9 +61,7 @@ def encode(
         header, recorded = container.header, target
         if target.measure == "ratio":
             # Later steps cannot be held to a ratio, but they can be held to its error.
-            recorded = (
-                target.as_rmse(max(aim.value, header.rmse / _RMSE_MARGIN)) if header.max_error else EXACT
-            )
+            recorded = target.as_rmse(max(aim.value, header.rmse / _RMSE_MARGIN) if header.max_error else 0.0)
         header = header._replace(request=request_bytes(request._replace(target=recorded), totals))
         return replace(container, header=header)
 
