@@ -8,6 +8,7 @@ The encoding of a group lists its ``types``.
 import ctypes
 import posixpath
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from sketchtt.io.datasets.roles import choose_variable
 from sketchtt.io.netcdf.attributes import read_attributes
 from sketchtt.io.netcdf.classic import require_whole
 from sketchtt.io.netcdf.library import File, call, listed, locked, name_of, netcdf4
+from sketchtt.io.netcdf.overlooked import overlooked_in
 from sketchtt.io.netcdf.user_types import described, types_of
 from sketchtt.io.netcdf.values import MANY_VARIABLES, NetcdfValues, Unreadable, cell_type
 
@@ -42,7 +44,17 @@ def read_netcdf_dataset(path: Path) -> Dataset:
     Whatever netCDF4 cannot read stands as a scalar variable that fails when it is read. Its encoding has
     ``unreadable``, the path of the variable that is not whole without it, if there is one.
     """
-    return _read(File(Path(path)))
+    dataset = _read(file := File(Path(path)))
+    if dataset.format.startswith("NETCDF3"):
+        return dataset
+    variables = {variable.path: variable for variable in dataset.variables}
+    with locked():
+        for group, name, attribute in overlooked_in(file.path, dataset):
+            owner = posixpath.join(group, name) if name and attribute else ""
+            name, kind = (f"{name}:{attribute}", "attribute") if attribute else (name, "variable")
+            found = _unreadable(file, group, name, kind, "NetCDF has no such type as it has in HDF5", owner)
+            variables[found.path] = found if attribute is None else variables.get(found.path, found)
+    return replace(dataset, variables=tuple(variables.values()))
 
 
 def _read(file: File) -> Dataset:
