@@ -112,8 +112,8 @@ def test_what_cannot_be_kept_is_refused_by_name(file, make):
     assert list(read(file, key="x")[1]) == ["x"]
 
 
-def test_a_lone_array_is_only_an_array(file):
+def test_a_lone_array_keeps_its_name(file):
     file["g/x"] = FIELD
-    assert read(file)[0] is None
+    assert read(file)[0].main == "g/x"
     file["g"].attrs["run"] = 7
     assert read(file)[0].groups["g"].attrs == {"run": 7}

@@ -79,15 +79,27 @@ def set_permissions(descriptor: int, target: Path, usual: int) -> None:
             os.removexattr(descriptor, _ACCESS_LIST)
         with suppress(OSError):
             os.setxattr(descriptor, _ACCESS_LIST, os.getxattr(target, _ACCESS_LIST))
-    mode = stat.S_IMODE(old.st_mode) if old else usual
-    for limit in limits:
-        # With a list, the group's bits also serve the users whom it names.
-        mode &= ~_SHARED | limit.allowed_in(None if _has_access_list(descriptor) else group)
+    mode = _limited(stat.S_IMODE(old.st_mode) if old else usual, limits, descriptor, group)
     with suppress(OSError):
         os.fchmod(descriptor, mode)
     if old:
         with suppress(OSError):
             os.fchown(descriptor, old.st_uid, -1)
+
+
+def withhold_rights(descriptor: int) -> None:
+    """Take from a file that is changed in place the rights that `no_more_open_than` withholds."""
+    if sys.platform != "win32":
+        old = stat.S_IMODE((status := os.fstat(descriptor)).st_mode)
+        if (mode := _limited(old, _limits.get(), descriptor, status.st_gid)) != old:
+            os.fchmod(descriptor, mode)
+
+
+def _limited(mode: int, limits: Iterable[Access], descriptor: int, group: int) -> int:
+    for limit in limits:
+        # With a list, the group's bits also serve the users whom it names.
+        mode &= ~_SHARED | limit.allowed_in(None if _has_access_list(descriptor) else group)
+    return mode
 
 
 def _access_to(path: Path) -> Access:

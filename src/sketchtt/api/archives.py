@@ -18,6 +18,7 @@ from sketchtt.engine.encode import Means
 from sketchtt.engine.verifying import Verification, request_of, verify_array, verify_dataset
 from sketchtt.io.datasets.model import Dataset, StoredVariable
 from sketchtt.io.datasets.roles import choose_variable, main_variables
+from sketchtt.io.opening import omissions_of
 from sketchtt.io.small_files.reading import dataset_in, labels_of_array, reader_of
 from sketchtt.io.variable import Variable
 from sketchtt.sources.source import Reading
@@ -75,14 +76,15 @@ def verify(
             Reading(resolve_workers(workers), bar, checked_memory(memory)),
             open_whole(original, options),
         )
+        problems = [f"{part} is absent" for part in omissions_of(original, options)]
         if whole and file.descriptions[0]:
-            return verify_dataset(whole, file, _missing_by_variable(missing, whole), reading)
+            return verify_dataset(whole, file, _missing_by_variable(missing, whole), problems, reading)
         if file.descriptions[0]:
             reader, labels = reader_of(choose_variable(dataset_in(file), None)), None
         else:
             reader, labels = TileReader(file.arrays[0]), labels_of_array(file)
         given = _open_array(original, missing, options, request_of(reader.array).missing)
-        problems = ["the labels differ"] if given.labels not in (None, labels) else []
+        problems += ["the labels differ"] if given.labels not in (None, labels) else []
         if whole and isinstance(original, str | os.PathLike):
             problems = [
                 "the file holds only the values and labels of one variable; compress the original again"

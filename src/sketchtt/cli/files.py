@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sketchtt._support.archive import archive_kind
 from sketchtt._support.files import atomic_path, writable_target
 from sketchtt._support.optional import import_optional
 from sketchtt._support.permissions import no_more_open_than
@@ -70,6 +71,14 @@ def _read_mask(path: Path) -> np.ndarray:
 def load_saved(path: Path, kind: type[Saved]) -> Saved:
     """Load a file that must hold a `kind`."""
     return checked_kind(load(path), path, kind)
+
+
+def require_small_file(path: Path) -> None:
+    """Say what an archive holds, whose name may well end in ``.stt``."""
+    if archive_kind(path) is not None:
+        raise ValueError(
+            f"{path} holds a {_KINDS[type(load(path))]}, not a small file; see compress --format"
+        )
 
 
 def checked_kind(saved: object, path: Path, kind: type[Saved]) -> Saved:

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sketchtt._support.printable import printable
@@ -27,6 +27,13 @@ from sketchtt.stt.file import File
 from sketchtt.stt.reading import TileReader
 from sketchtt.stt.request import Request, request_in
 from sketchtt.target import Target
+
+# The rest of an encoding says only how the cells lay in their file.
+_MEANINGFUL = {
+    "page_tags": "the tags of its pages",
+    "photometric": "its kind of colours",
+    "types": "its types",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,13 +74,25 @@ def verify_array(
     original: Variable, reader: TileReader, name: str, problems: list[str], reading: Reading
 ) -> Verification:
     """Compare an input that is one array with what `reader` gives, and add to the `problems`."""
-    tiles = tiles_of_variable(
-        original,
-        reader.chunks if len(reader.chunks) == len(getattr(original.values, "shape", ())) else None,
-        reading,
-    )
-    found, fault = _compare(tiles, reader, reading)
-    return _report([*problems, f"{name} {fault}"] if fault else problems, {name: found} if found else {})
+    array, shape = reader.array, getattr(original.values, "shape", ())
+    fits = len(shape) == len(reader.shape)
+    is_part = fits and len(array.parts) > 1 and shape != reader.shape
+    spans = _as_long_as(array, shape[array.axis]) if is_part else []
+
+    def verified(part: TileReader) -> Verification:
+        tiles = tiles_of_variable(original, reader.chunks if fits else None, reading)
+        found, fault = _compare(tiles, part, reading)
+        return _report([f"{name} {fault}"] if fault else [], {name: found} if found else {})
+
+    parts = [TileReader(_within(array, span)) for span in spans[::-1]] or [reader]
+    return _best(map(verified, parts), problems)
+
+
+def _best(reports: Iterator[Verification], problems: list[str]) -> Verification:
+    """Return the first report that passes, or else the very first, with these `problems` too."""
+    first = next(reports)
+    best = next(filter(None, itertools.chain([first], reports)), first)
+    return replace(best, problems=(*problems, *best.problems))
 
 
 def _compare(tiles: Tiles, reader: TileReader, reading: Reading) -> tuple[Differences | None, str | None]:
@@ -104,7 +123,11 @@ def compare_cells(
 
 
 def verify_dataset(
-    original: Dataset, file: File, missing: Mapping[StoredVariable, Missing], reading: Reading
+    original: Dataset,
+    file: File,
+    missing: Mapping[StoredVariable, Missing],
+    problems: list[str],
+    reading: Reading,
 ) -> Verification:
     """Compare a data set with the file, or with the steps of it that came from there."""
     stored = dataset_in(file)
@@ -112,8 +135,7 @@ def verify_dataset(
         _verify_span(original, stored, file, span, missing, reading)
         for span in _spans(original, stored, file, reading)
     )
-    first = next(reports)
-    return next(filter(None, itertools.chain([first], reports)), first)
+    return _best(reports, problems)
 
 
 def _spans(original: Dataset, stored: Dataset, file: File, reading: Reading) -> list[slice]:
@@ -127,18 +149,22 @@ def _spans(original: Dataset, stored: Dataset, file: File, reading: Reading) -> 
     if not grown:
         return [whole]
     array = grown[0][1].values.array
-    ends, length = {edge: number for number, edge in enumerate(array.edges)}, grown[0][0].shape[array.axis]
-    spans = [
-        slice(first, ends[edge + length])
-        for first, edge in enumerate(array.edges)
-        if ends.get(edge + length, 0) > first
-    ]
+    spans = _as_long_as(array, grown[0][0].shape[array.axis])
     for new, old in (pair for pair in grown if len(pair[0].dims) == 1 and len(spans) > 1):
         with suppress(Mismatch):
             cells, array = conformed(new, original, as_described(old), stored), old.values.array
             fitting = [s for s in spans if not compare_cells(cells, _within(array, s), Missing(), reading)[1]]
             spans = fitting or spans[-1:]
     return spans[::-1] or [whole]
+
+
+def _as_long_as(array: Joined, length: int) -> list[slice]:
+    ends = {edge: number for number, edge in enumerate(array.edges)}
+    return [
+        slice(first, ends[edge + length])
+        for first, edge in enumerate(array.edges)
+        if ends.get(edge + length, 0) > first
+    ]
 
 
 def _within(array: Joined, span: slice) -> Joined:
@@ -155,7 +181,7 @@ def _verify_span(
 ) -> Verification:
     own = differences_in(file.descriptions[span.start]) if span.start else {}
     # Cells that came in another form mean the same once they are conformed, whatever these attributes were.
-    converted = (*CONVERSION, "units", "calendar") if span.start or stored.format == "xarray" else ()
+    converted = (*CONVERSION, "units", "calendar") if span.stop > 1 or stored.format == "xarray" else ()
     written = cf_encoded(stored) if original.format.startswith("NETCDF") else stored
     problems, found = list(_faults_of_groups(original, written, own)), dict[str, Differences]()
     variables = {
@@ -178,6 +204,10 @@ def _verify_span(
             continue
         wanted = {name: value for name, value in given.attrs.items() if name not in converted}
         problems += _faults_of_attributes(wanted, attrs, repr(given.path))
+        if original.format == stored.format:
+            problems += _faults_of_form(given.encoding, old.encoding, repr(given.path))
+            if not converted and given.values.dtype != old.values.dtype:
+                problems.append(f"{given.path!r} has the type {old.values.dtype}, not {given.values.dtype}")
         problems += [f"{given.path!r} {fault}"] if fault else []
         found |= {given.path: errors} if errors else {}
     return _report(problems, found)
@@ -196,6 +226,13 @@ def _faults_of_groups(original: Dataset, stored: Dataset, own: Mapping[str, Any]
             if (path, dim) not in used and kept.dims.get(dim) != length:
                 yield f"{subject} lacks the dimension {dim!r} of length {length}"
         yield from _faults_of_attributes(group.attrs, kept.attrs | own.get(f"{path}/", {}), subject)
+        if original.format == stored.format:
+            yield from _faults_of_form(group.encoding, kept.encoding, subject)
+
+
+def _faults_of_form(given: Mapping[str, Any], kept: Mapping[str, Any], subject: str) -> Iterator[str]:
+    for name in differing({name: given[name] for name in _MEANINGFUL if name in given}, kept):
+        yield f"{subject} differs in {_MEANINGFUL[name]}"
 
 
 def _faults_of_attributes(given: Mapping[str, Any], kept: Mapping[str, Any], subject: str) -> Iterator[str]:

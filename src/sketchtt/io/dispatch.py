@@ -1,6 +1,7 @@
 """Reading a path in whichever format it has."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -106,6 +107,12 @@ def read_dataset(path: Any, options: dict[str, Any]) -> Dataset | None:
     """
     with _reading(path, options) as (file, chosen):
         return chosen.dataset_reader(file, options.get("key"))
+
+
+def omitted_from(path: Any, options: dict[str, Any]) -> list[str]:
+    """Name the parts of a file that neither `read_file` nor `read_dataset` gives."""
+    with _reading(path, options) as (file, chosen), warnings.catch_warnings(action="ignore"):
+        return list(chosen.omitted(file, options.get("key")))
 
 
 @contextmanager

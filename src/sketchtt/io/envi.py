@@ -59,7 +59,7 @@ def envi_pair(path: Path) -> list[Path]:
 
 def read_envi(path: Path, key: None = None) -> Dataset:
     """Map the scene as lines × samples × bands, given its header or its data file."""
-    image = _open(path)
+    image = open_scene(path)
     header, cells = image.metadata, image.open_memmap(interleave="bip")
     dtype = cells.dtype.newbyteorder("=")
     conventions = parse_conventions({"nodata": header.get("data ignore value")}, dtype)
@@ -101,7 +101,7 @@ def _described_bytes(header: bytes) -> int | None:
     return None
 
 
-def _open(path: Path) -> Any:
+def open_scene(path: Path) -> Any:
     envi = import_optional("spectral.io.envi", "reading ENVI")
     header, *data = envi_pair(path)
     if not data:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sketchtt._support.archive import archive_kind
-from sketchtt.io import envi, nifti
+from sketchtt.io import envi, nifti, omissions
 from sketchtt.io.datasets.model import Dataset
 from sketchtt.io.hdf5 import files_linked_from, looks_like_netcdf, read_hdf5
 from sketchtt.io.hdf5_dataset import read_hdf5_dataset
@@ -34,9 +34,17 @@ class Format(NamedTuple):
     companions: Callable[[Path], Iterable[Path]] = lambda path: ()  # the other files that one may draw on
     # Takes the path and the key, and gives the whole file, or ``None`` if that is no more than an array.
     dataset_reader: Callable[[Path, Any], Dataset | None] = lambda path, key: None
+    # Takes the same, and names what neither reader takes from the file.
+    omitted: Callable[[Path, Any], Iterable[str]] = lambda path, key: ()
 
 
-_ZARR = Format("Zarr", read_zarr, ("key",), dataset_reader=lambda path, key: read_zarr_dataset(path))
+_ZARR = Format(
+    "Zarr",
+    read_zarr,
+    ("key",),
+    dataset_reader=lambda path, key: read_zarr_dataset(path),
+    omitted=omissions.of_zarr,
+)
 _TEXT = Format("text", read_text, ("shape", "index_base", "decimal"))
 TABLE_OPTIONS = ("columns", "value", "decimal", "date_format")
 _TABLE = Format("table", read_delimited, TABLE_OPTIONS)
@@ -49,6 +57,7 @@ _HDF5 = Format(
     ".h5 .hdf5 .hdf .he5",
     files_linked_from,
     read_hdf5_dataset,
+    omissions.of_hdf5,
 )
 _NETCDF = Format(
     "NetCDF",
@@ -58,13 +67,22 @@ _NETCDF = Format(
     ".nc .nc3 .nc4 .cdf .netcdf",
     files_linked_from,
     lambda path, key: read_netcdf_dataset(path),
+    omissions.of_hdf5,
 )
-_ENVI = Format("ENVI", None, (), envi.SIGNATURE, "", envi.envi_pair, envi.read_envi)
+_ENVI = Format("ENVI", None, (), envi.SIGNATURE, "", envi.envi_pair, envi.read_envi, omissions.of_envi)
 _NIFTI = Format("NIfTI", None, (), nifti.SIGNATURE, nifti.SUFFIXES, nifti.nifti_pair, nifti.read_nifti)
 _FILE_FORMATS = (
-    Format("NumPy .npy", read_npy, (), rb"\x93NUMPY", ".npy"),
-    Format("NumPy .npz", read_npz, ("key",), rb"PK\x03\x04", ".npz"),
-    Format("MATLAB", read_matlab, ("key",), rb"MATLAB \d\.\d MAT-file", ".mat", files_linked_from),
+    Format("NumPy .npy", read_npy, (), rb"\x93NUMPY", ".npy", omitted=omissions.of_npy),
+    Format("NumPy .npz", read_npz, ("key",), rb"PK\x03\x04", ".npz", omitted=omissions.of_npz),
+    Format(
+        "MATLAB",
+        read_matlab,
+        ("key",),
+        rb"MATLAB \d\.\d MAT-file",
+        ".mat",
+        files_linked_from,
+        omitted=omissions.of_matlab,
+    ),
     _HDF5,
     _NETCDF,
     _ENVI,
@@ -72,7 +90,14 @@ _FILE_FORMATS = (
     _RAW,
     Format("Parquet", read_parquet, TABLE_OPTIONS, rb"PAR1", ".parquet .pq"),
     Format(
-        "TIFF", read_tiff, ("key",), rb"II[*+]\x00|MM\x00[*+]", ".tif .tiff", files_of_set, read_tiff_dataset
+        "TIFF",
+        read_tiff,
+        ("key",),
+        rb"II[*+]\x00|MM\x00[*+]",
+        ".tif .tiff",
+        files_of_set,
+        read_tiff_dataset,
+        omissions.of_tiff,
     ),
     Format(
         "image",
@@ -80,6 +105,7 @@ _FILE_FORMATS = (
         (),
         rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|BM....\x00{4}|....ftypavi[fs]|P[2356]\s+[#\d]",
         ".png .apng .jpg .jpeg .jpe .jfif .gif .webp .bmp .pbm .pgm .ppm .pnm .jp2 .j2k .jpx .sgi",
+        omitted=omissions.of_picture,
     ),
     Format(
         "video",
@@ -89,6 +115,7 @@ _FILE_FORMATS = (
         rb"|\x00\x00\x01[\xb3\xba]|(....)?G@[\x00\x11]",  # MPEG's streams
         ".mp4 .m4v .mov .qt .3gp .3g2 .mkv .webm .avi .mpg .mpeg .m1v .m2v .vob .ts .mts .m2ts .m2t .mxf "
         ".ogv .wmv .asf .flv .f4v .y4m .nut .h264 .264 .h265 .265 .hevc",
+        omitted=omissions.of_video,
     ),
 )
 _SIGNATURE_BYTES = 4096

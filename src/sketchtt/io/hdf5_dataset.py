@@ -24,7 +24,7 @@ _RENAMED = {"CLASS": "HDF5_CLASS", "NAME": "HDF5_NAME"}
 _ADVICE = "set key to take one dataset"
 
 
-def read_hdf5_dataset(path: Path, key: str | int | None = None) -> Dataset | None:
+def read_hdf5_dataset(path: Path, key: str | int | None = None) -> Dataset:
     """Return the whole file, or the dataset `key` with its scales and the attributes of their groups."""
     with open_hdf5(path) as file:
         contents = _Contents(file, path)
@@ -35,9 +35,6 @@ def read_hdf5_dataset(path: Path, key: str | int | None = None) -> Dataset | Non
         arrays, groups = contents.arrays, contents.groups
         tensors = [name for name, array in arrays.items() if is_tensor(array)]
         data = tensors[:1] if key is not None else [name for name in tensors if not arrays[name].is_scale]
-        is_alone = len(tensors) == len(arrays) == 1 and len(groups) == tensors[0].count("/") + 1
-        if is_alone and not any(item.attrs for item in (*arrays.values(), *groups.values())):
-            return None
         variables = tuple(map(contents.variable, arrays))
     packed = {name for each in variables if each.conventions for name in each.conventions.ignored_packing}
     warn_of_scaling(path, sorted(packed, reverse=True))

@@ -34,7 +34,7 @@ def read_image(path: Path) -> NDArray[Any]:
     with image:
         # The further pictures in a camera's JPEG are previews and depth maps, not frames.
         count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
-        mode = _plain_mode(image)
+        mode = plain_mode(image)
         require_room(path, (image.height, image.width, 4, count), np.uint8)
         frames = []
         for frame in range(count):
@@ -46,7 +46,7 @@ def read_image(path: Path) -> NDArray[Any]:
     return frames[0] if count == 1 else np.stack(frames, axis=-1)
 
 
-def _plain_mode(image: Any) -> str:
+def plain_mode(image: Any) -> str:
     """Return a mode whose numbers are intensities, and not places in a palette or amounts of ink."""
     if image.mode in _PLAIN_MODES:
         return image.mode

@@ -44,16 +44,11 @@ def read_matlab(path: Path, key: str | int | None = None) -> NDArray[Any] | Matl
     """Return one numeric or sparse variable, or a Tensor Toolbox ``tensor`` or ``sptensor``."""
     from scipy.io import matlab
 
+    variables = variables_in(path)
+    shape, kind, fields = variables[name := choose_variable(variables, key)]
     with path.open("rb") as stream:
-        version = matlab.matfile_version(stream)[0]
-        if version == 2:
-            return _read_version_73(path, key)
-        if version == 1:
-            variables = list_variables(stream)
-        else:
-            variables = {name: Header(shape, kind) for name, shape, kind in matlab.whosmat(stream)}
-        name = _choose_variable(variables, key)
-        shape, kind, fields = variables[name]
+        if matlab.matfile_version(stream)[0] == 2:
+            return _read_version_73(path, name, fields)
         if kind in _NUMERIC_CLASSES:
             require_room(path, shape, _NUMERIC_CLASSES[kind])
         # SciPy 1.18 warns unless a kind of sparse result is chosen, and 1.13 offers no choice.
@@ -67,7 +62,19 @@ def read_matlab(path: Path, key: str | int | None = None) -> NDArray[Any] | Matl
     return array if array.dtype.kind == "c" else array.astype(_NUMERIC_CLASSES[kind], copy=False)
 
 
-def _choose_variable(variables: dict[str, Header], key: str | int | None) -> str:
+def variables_in(path: Path) -> dict[str, Header]:
+    from scipy.io import matlab
+
+    with path.open("rb") as stream:
+        if (version := matlab.matfile_version(stream)[0]) == 0:
+            return {name: Header(shape, kind) for name, shape, kind in matlab.whosmat(stream)}
+        if version == 1:
+            return list_variables(stream)
+    with open_hdf5(path) as file, file:
+        return {name: _describe(item) for name, item in file.items() if not name.startswith(("#", "__"))}
+
+
+def choose_variable(variables: dict[str, Header], key: str | int | None) -> str:
     shapes: dict[str, Any] = {}
     for name, (shape, kind, fields) in variables.items():
         if kind in _NUMERIC_CLASSES or kind == "sparse":
@@ -97,11 +104,9 @@ def _from_toolbox(fields: dict[str, Any]) -> NDArray[Any] | MatlabArray | Sparse
     return data if data.shape == shape else np.asarray(data).reshape(shape, order="F")
 
 
-def _read_version_73(path: Path, key: str | int | None) -> NDArray[Any] | MatlabArray | SparseTensor:
+def _read_version_73(path: Path, name: str, fields: frozenset[str]) -> Any:
     with open_hdf5(path) as file:
-        variables = {name: _describe(item) for name, item in file.items() if not name.startswith(("#", "__"))}
-        name = _choose_variable(variables, key)
-        if fields := variables[name].fields:
+        if fields:
             return _from_toolbox({field: _read_item(path, file[name][field]) for field in fields})
         return _read_item(path, file[name])
 

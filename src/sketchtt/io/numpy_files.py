@@ -17,7 +17,7 @@ from sketchtt.sparse_tensor import SparseTensor
 def read_npy(path: Path) -> NDArray[Any]:
     """Map a ``.npy`` file into memory, read-only."""
     with path.open("rb") as stream:
-        shape, dtype = _read_header(stream)
+        shape, dtype = read_header(stream)
         needed = stream.tell() + math.prod(shape) * dtype.itemsize
     if not holds_numbers(dtype):
         raise ValueError(f"it holds values of type {dtype}, not numbers")
@@ -33,7 +33,7 @@ def read_npz(path: Path, key: str | int | None = None) -> NDArray[Any] | SparseT
         for member in archive.namelist():
             if member.endswith(".npy"):
                 with archive.open(member) as stream:
-                    headers[member.removesuffix(".npy")] = _read_header(stream)
+                    headers[member.removesuffix(".npy")] = read_header(stream)
         if "[Content_Types].xml" in archive.namelist():
             raise ValueError("it is a spreadsheet or another office document; save it as CSV")
 
@@ -55,7 +55,7 @@ def read_npz(path: Path, key: str | int | None = None) -> NDArray[Any] | SparseT
         return load(choose_key(shapes, key))
 
 
-def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read(stream)
     return shape, dtype

@@ -19,7 +19,7 @@ from sketchtt.arrays.libraries import conventions_of
 from sketchtt.io.datasets.from_xarray import dataset_of_groups, dataset_of_xarray
 from sketchtt.io.datasets.model import Dataset
 from sketchtt.io.datasets.roles import choose_variable, only
-from sketchtt.io.dispatch import read_dataset, read_file
+from sketchtt.io.dispatch import omitted_from, read_dataset, read_file
 from sketchtt.io.missing import checked_missing
 from sketchtt.io.saved import is_saved, read_saved
 from sketchtt.io.small_files.reading import dataset_in
@@ -102,6 +102,12 @@ def open_dataset(data: Any, options: Mapping[str, Any]) -> Dataset | None:
         return only(data.stored_file, next(v for v in data.stored_file.variables if v.values is data.stored))
     file = open_file(data) if is_path and is_stt(data) else data
     return selected(dataset_in(file)) if isinstance(file, File) and file.descriptions[0] else None
+
+
+def omissions_of(data: Any, options: Mapping[str, Any]) -> list[str]:
+    """Name what `data` holds that is lost however it is opened."""
+    is_file = isinstance(data, str | os.PathLike) and not is_saved(data)
+    return omitted_from(data, _given(dict(options))) if is_file else []
 
 
 def as_dense(variable: Variable) -> Variable:

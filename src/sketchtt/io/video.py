@@ -15,6 +15,8 @@ from sketchtt.io.lazy import LazyArray
 from sketchtt.io.notices import warn_about
 from sketchtt.io.video_colour import RgbReader
 
+# Of the video that is written.
+FRAMES_A_SECOND = 25
 # Frames are the fastest axis of the result, so placing several at once saves passes over it.
 _FRAMES_PLACED_TOGETHER = 16
 _MICROSECONDS = 1e6
@@ -32,7 +34,7 @@ class Video(LazyArray):
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
-        with self._open() as (container, stream):
+        with opened_video(self.path) as (container, stream):
             count = self._count_frames(container, stream)
             self.shape = (stream.codec_context.height, stream.codec_context.width, 3, count)
             if 0 in self.shape:
@@ -90,7 +92,7 @@ class Video(LazyArray):
     def _decode(self, wanted: range) -> Generator[NDArray[Any], None, None]:
         height, width, _, expected = self.shape
         count = 0
-        with printable_errors(), self._open() as (container, stream):
+        with printable_errors(), opened_video(self.path) as (container, stream):
             stream.codec_context.thread_type = "AUTO"
             to_rgb = RgbReader(stream.codec_context.format)
             for frame in container.decode(stream):
@@ -109,19 +111,20 @@ class Video(LazyArray):
                 "if it is not damaged, encode it again"
             )
 
-    @contextmanager
-    def _open(self) -> Iterator[tuple[Any, Any]]:
-        av = import_optional("av", "reading video")
-        # PyAV up to 18 needs this to open a file whose tags are not in UTF-8. Later ones refuse it.
-        lenient = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
-        try:
-            # A playlist under a video's name must not reach the network. As plain `options`, this setting
-            # makes PyAV 12 crash on MPEG program streams.
-            with av.open(
-                str(self.path), container_options={"protocol_whitelist": "file"}, **lenient
-            ) as container:
-                if not container.streams.video:
-                    raise ValueError("it has no video stream")
-                yield container, container.streams.video[0]
-        except av.FFmpegError as error:
-            raise ValueError(f"{self.path} cannot be decoded: {error.strerror}") from error
+
+@contextmanager
+def opened_video(path: Path) -> Iterator[tuple[Any, Any]]:
+    av = import_optional("av", "reading video")
+    # PyAV up to 18 needs this to open a file whose tags are not in UTF-8. Later ones refuse it.
+    lenient = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
+    try:
+        # A playlist under a video's name must not reach the network. As plain `options`, this setting
+        # makes PyAV 12 crash on MPEG program streams.
+        with av.open(
+            str(path.absolute()), container_options={"protocol_whitelist": "file"}, **lenient
+        ) as container:
+            if not container.streams.video:
+                raise ValueError("it has no video stream")
+            yield container, container.streams.video[0]
+    except av.FFmpegError as error:
+        raise ValueError(f"{path} cannot be decoded: {error.strerror}") from error

@@ -35,12 +35,11 @@ def zipped_root(path: Path) -> str | None:
 
 def read_zarr(path: Path, key: str | int | None = None) -> DecodedArray:
     """Return the store's own array, or one of its group."""
-    node, arrays, dataset = _open(path)
+    node, arrays, dataset = open_store(path)
     if dataset is not None:
         return decoded_array(dataset, choose_variable(dataset, key), path)
     if arrays is not None:
-        arrays = {name: array for name, array in arrays.items() if array.shape and holds_numbers(array.dtype)}
-        node = arrays[choose_key({name: array.shape for name, array in arrays.items()}, key)]
+        node = arrays[choose_array(arrays, key)]
     elif key is not None:
         raise ValueError("key does not apply, since it is one array and not a group")
     elif not holds_numbers(node.dtype):
@@ -48,12 +47,18 @@ def read_zarr(path: Path, key: str | int | None = None) -> DecodedArray:
     return lazy_values(node, path)
 
 
+def choose_array(arrays: dict[str, Any], key: str | int | None) -> str:
+    return choose_key(
+        {name: a.shape for name, a in arrays.items() if a.shape and holds_numbers(a.dtype)}, key
+    )
+
+
 def read_zarr_dataset(path: Path) -> Dataset | None:
     """Describe a group that is in xarray's layout. Return ``None`` for any other store."""
-    return _open(path)[2]
+    return open_store(path)[2]
 
 
-def _open(path: Path) -> tuple[Any, dict[str, Any] | None, Dataset | None]:
+def open_store(path: Path) -> tuple[Any, dict[str, Any] | None, Dataset | None]:
     """Return the outermost node, its arrays if it is a group, and these as a data set if they make one."""
     if path.is_dir() and not any((path / name).is_file() for name in _METADATA_FILES):
         raise ValueError("it is a folder without zarr.json, .zarray or .zgroup")

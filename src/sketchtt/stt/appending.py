@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from sketchtt._support.files import writable_target
+from sketchtt._support.permissions import withhold_rights
 from sketchtt._support.printable import printable
 from sketchtt.stt.container import Container
 from sketchtt.stt.directory import GROWING, end_of, flagged_root, segment_of
@@ -40,6 +41,11 @@ def add_segment(
     last = file.segments[-1]
     parts = [Part(each.header, each.entries, number, axis) for number, (each, axis) in sorted(added.items())]
     segment = segment_of(parts, description, file.segments)
+    try:
+        withhold_rights(stream.fileno())
+    except OSError as error:
+        cause = "more users may read it than the new data, and its permissions cannot be changed"
+        raise OSError(error.errno, cause, file.name) from None
     try:
         _write_root(stream, flagged_root(last, GROWING))
         # A writer that was killed may have left something here.

@@ -3,6 +3,7 @@
 import time
 from argparse import ArgumentParser, Namespace
 
+from sketchtt._support.permissions import no_more_open_than
 from sketchtt.api.archives import append
 from sketchtt.cli import files, options, values
 from sketchtt.cli.messages import report
@@ -29,8 +30,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     """Append, and report the size of the file."""
     began = time.perf_counter()
-    append(
-        args.output, args.input, args.dim, effort=args.effort or "default", **files.opening_arguments(args)
-    )
+    files.require_small_file(args.output)
+    opening = files.opening_arguments(args)
+    with no_more_open_than(files.input_files(args, args.missing)):
+        append(args.output, args.input, args.dim, effort=args.effort or "default", **opening)
     facts = {"bytes": args.output.stat().st_size, "seconds": time.perf_counter() - began}
     report(facts | {"output": str(args.output)}, args.json)

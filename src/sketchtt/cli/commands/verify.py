@@ -23,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Compare the files, and fail with a line for each fault."""
+    files.require_small_file(args.stored)
     found = verify(args.input, args.stored, **files.opening_arguments(args))
     for problem in found.problems:
         tell(problem)

@@ -11,12 +11,12 @@ from numpy.typing import DTypeLike, NDArray
 from sketchtt._support.memory import require_memory
 from sketchtt._support.optional import import_optional
 from sketchtt._support.tiling import tile
+from sketchtt.io.video import FRAMES_A_SECOND
 from sketchtt.io.video_colour import Converter
 from sketchtt.io.writers.expansion import Expansion
 
 _LONGEST_PICTURE_SIDE = 65_500
 _LONGEST_VIDEO_SIDE = 16_384
-_FRAMES_A_SECOND = 25
 _VIDEO_BLOCK_CELLS = 1 << 24
 # The train of an 8-bit picture overshoots 255 at sharp edges, but not by a factor of two.
 _LARGEST_OVERSHOOT = 511
@@ -82,14 +82,14 @@ def write_video(cells: Expansion, path: Path) -> str | None:
     matrix = () if options is _RGB_TAGS else ("out_color_matrix=bt709", "out_range=tv")
     convert = Converter(pixel_format, *matrix)
     with av.open(str(path), "w") as container:
-        stream = container.add_stream(codec, rate=_FRAMES_A_SECOND, options=dict(options))
+        stream = container.add_stream(codec, rate=FRAMES_A_SECOND, options=dict(options))
         encoder = stream.codec_context
         encoder.height, encoder.width, encoder.pix_fmt = height, width, pixel_format
         for box, block in cells.blocks(whole_frames):
             for number, pixels in enumerate(map(rounding, np.moveaxis(block, 3, 0)), box[3].start):
                 colour = np.ascontiguousarray(np.broadcast_to(pixels, (height, width, 3)))
                 frame = convert(av.VideoFrame.from_ndarray(colour, format="rgb24"))
-                frame.pts, frame.time_base = number, Fraction(1, _FRAMES_A_SECOND)
+                frame.pts, frame.time_base = number, Fraction(1, FRAMES_A_SECOND)
                 container.mux(stream.encode(frame))
         container.mux(stream.encode())
     return rounding.describe_loss()
