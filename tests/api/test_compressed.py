@@ -160,6 +160,11 @@ def test_the_train_has_the_datas_axes_and_low_ranks():
     assert st.compress(x, tol=1e-4).to_train(tol=1e-3).ranks == (1, 2, 2, 1)
 
 
+def test_the_train_of_exact_data_has_the_cells_that_a_mark_holds():
+    x = np.where(np.indices((20, 30)).sum(axis=0) % 3, 7.0, -2.0)
+    np.testing.assert_allclose(st.compress(x, max_error=0).to_train().to_array(), x)
+
+
 def test_the_train_of_several_tiles_with_gaps(cube):
     c = st.compress(cube, rmse=0.02, missing=np.nan, memory=SMALL)
     train = c.to_train()

@@ -7,7 +7,7 @@ import pytest
 
 import sketchtt as st
 from sketchtt.cli import main
-from sketchtt.engine import encode
+from sketchtt.engine import tile_jobs
 
 LEVELS = ["fast", "default", "best"]
 FIELD = np.sin(np.add.outer(np.arange(30) / 7, np.arange(40) / 5))
@@ -16,8 +16,8 @@ REFUSAL = "effort must be one of 'fast', 'default', 'best', not"
 
 @pytest.fixture
 def levels(monkeypatch):
-    seen, inner = set(), encode.encode_cells
-    monkeypatch.setattr(encode, "encode_cells", lambda *given: seen.add(given[2].level) or inner(*given))
+    seen, inner = set(), tile_jobs.encode_cells
+    monkeypatch.setattr(tile_jobs, "encode_cells", lambda *given: seen.add(given[2].level) or inner(*given))
     return seen
 
 

@@ -8,16 +8,19 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 import sketchtt as st
-from sketchtt.stt import reading
-from sketchtt.stt.container import from_bytes
+from sketchtt.stt.cache import TileCache
+from sketchtt.stt.container import Joined
+from sketchtt.stt.file import from_bytes
+from sketchtt.stt.reading import TileReader
 
 TILE = np.arange(16.0).reshape(4, 4)
 
 
-def column_of_tiles(count):
-    one = from_bytes(st.compress(TILE, max_error=0, rng=0).to_bytes())
-    entries = {(i, 0): one.entries[0, 0] for i in range(count)}
-    return reading.TileReader(replace(one, header=one.header._replace(shape=(4 * count, 4)), entries=entries))
+def reader_of_copies(tile, grid, cache=None):
+    (one,) = from_bytes(st.compress(tile, max_error=0).to_bytes()).arrays[0].parts
+    header = one.header._replace(shape=tuple(np.multiply(grid, tile.shape).tolist()))
+    entries = dict.fromkeys(np.ndindex(grid), one.entries[0, 0])
+    return TileReader(Joined((replace(one, header=header, entries=entries),)), cache)
 
 
 def test_the_work_of_a_column_is_in_proportion_to_its_tiles():
@@ -28,25 +31,23 @@ def test_the_work_of_a_column_is_in_proportion_to_its_tiles():
             self.visits += len(self)
             return super().values()
 
-    reader = column_of_tiles(300)
-    reader._cache = Counting()
-    assert_array_equal(reader[:, 1], np.tile(TILE[:, 1], 300))
-    assert len(reader._cache) == 300 and reader._cache.visits <= 300
+    cache = TileCache()
+    cache._tiles = Counting()
+    assert_array_equal(reader_of_copies(TILE, (300, 1), cache)[:, 1], np.tile(TILE[:, 1], 300))
+    assert len(cache._tiles) == 300 and cache._tiles.visits <= 300
 
 
-def test_the_cache_keeps_the_tiles_used_last_that_fit(monkeypatch):
-    monkeypatch.setattr(reading, "_CACHED_BYTES", 3 * TILE.nbytes)
-    reader = column_of_tiles(8)
+def test_the_cache_keeps_the_tiles_used_last_that_fit():
+    large = np.tile(TILE, (1, 1000))
+    reader = reader_of_copies(large, (8, 1), cache := TileCache(int(3.5 * large.nbytes)))
     for tile in (0, 1, 2, 3, 4, 2, 5):
         assert reader[4 * tile + 1, 2] == 6
-    assert [row for row, _ in reader._cache] == [4, 2, 5]
+    assert [place[0] for _, place, _ in cache._tiles] == [4, 2, 5]
 
 
 def test_scattered_cells_cost_their_tiles_and_not_their_outer_product():
     tile = np.add.outer(np.arange(50.0), np.arange(50.0))
-    one = from_bytes(st.compress(tile, max_error=0, rng=0).to_bytes())
-    entries = dict.fromkeys(np.ndindex(40, 40), one.entries[0, 0])
-    reader = reading.TileReader(replace(one, header=one.header._replace(shape=(2000, 2000)), entries=entries))
+    reader = reader_of_copies(tile, (40, 40))
     diagonal = np.random.default_rng(0).permutation(2000)
     tracemalloc.start()
     cells = reader[diagonal, diagonal]

@@ -62,7 +62,7 @@ def test_the_manual_describes_segments_and_variables():
     ((version, form, main, groups, variables), first), *later = plain_segments(data)
     assert (version, form, main, groups[0][0], len(later)) == (1, "NETCDF4", None, "", 2)
     assert later[-1][0] == [1, {"map": {"/": {"map": {"history": "third"}}}}]
-    stored, names = st.CompressedDataset(data).to_xarray(decode_cf=False), [row[1] for row in variables]
+    stored, names = st.CompressedDataset(data).to_xarray(mask_and_scale=False, decode_times=False), [row[1] for row in variables]
     for name in ("heat", "packed", "time", "lev"):
         own = [part for parts in (first, *(parts for _, parts in later)) for part in parts]
         own = [(axis, file) for number, axis, file in own if number == names.index(name)]

@@ -17,6 +17,7 @@ from sketchtt.arrays import Conventions
 from sketchtt.stt.cache import TileCache
 from sketchtt.stt.cells import wide_type
 from sketchtt.stt.container import Container, Joined
+from sketchtt.stt.marks import Mark
 from sketchtt.stt.tile import Tile
 
 # For one axis: the indices wanted, rising. A range takes no memory, and copies fastest.
@@ -48,7 +49,7 @@ class TileReader:
         header, unpack = array.header, conventions and conventions.unpack
         self.shape, self.chunks, self._unpack = header.shape, header.tile, unpack
         self._fills = conventions if header.has_fills and is_corrected else None
-        self._fill = fill
+        self._fill, self._gap_tests = fill, conventions.gaps if conventions else ()
         self.has_gaps = (header.has_gaps and fill is None) or (header.has_fills and conventions is not None)
         # That of the known cells, which may be integers that cannot stand beside NaN.
         self.known_dtype = unpack(np.zeros(1, header.dtype)).dtype if unpack else header.dtype
@@ -115,7 +116,7 @@ class TileReader:
         dtype = self.array.header.dtype if is_decoded else out.dtype
         cells, found = out if dtype == out.dtype else np.empty(out.shape, dtype), []
         cells[...] = _select(tile.cells, key)
-        for mask, value in tile.marks if self._is_corrected else ():
+        for mask, value in tile.marks if self._is_corrected else filter(self._is_data, tile.marks):
             where = _select(np.broadcast_to(mask, tile.cells.shape), key)
             if (value := self._fill if value is None else value) is None:
                 found.append(where)
@@ -134,6 +135,12 @@ class TileReader:
                 gaps |= where
             if out.dtype.kind in "fc":
                 np.copyto(out, np.nan, where=where)
+
+    def _is_data(self, mark: Mark) -> bool:
+        """Say whether a mark holds cells of exact data, and not gaps or the outliers of an approximation."""
+        if mark.value is None or self.array.header.max_error or not np.isfinite(mark.value):
+            return False
+        return not any(gap.test(np.asarray(mark.value), gap.value) for gap in self._gap_tests)
 
     def _batch(self, selection: Selection, ranges: Sequence[range]) -> np.ndarray:
         """Return the cells in `ranges` at each position of the index arrays, which come first."""
