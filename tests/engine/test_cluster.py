@@ -118,8 +118,21 @@ def test_an_error_is_raised_and_cancels_the_rest(client, tmp_path):  # noqa: F81
     assert caught.traceback and len(list(tmp_path.iterdir())) < 100
 
 
-def test_small_chunks_make_few_tasks():
-    distributed = pytest.importorskip("distributed")
-    with distributed.get_task_stream() as stream:
-        st.compress(da.random.default_rng(0).random((400, 30, 30), chunks=(1, -1, -1)) + 1, max_error=0.1)
-    assert 0 < len(stream.data) < 10
+def test_small_chunks_make_a_small_graph(client, monkeypatch):  # noqa: F811
+    sizes, submit = [], client._graph_to_futures
+
+    def counted(expr, *args, **kwargs):
+        sizes.append(len(expr.__dask_graph__() if hasattr(expr, "__dask_graph__") else expr))
+        return submit(expr, *args, **kwargs)
+
+    monkeypatch.setattr(client, "_graph_to_futures", counted)
+    st.compress(da.random.default_rng(0).random((400, 30, 30), chunks=(1, -1, -1)) + 1, max_error=0.1)
+    assert 0 < sum(sizes) < 10
+
+
+def test_chunks_may_share_their_inputs(x):
+    with pytest.importorskip("dask").annotate(retries=1):
+        annotated = da.from_array(x, 20) + 1
+    for data in (annotated, da.from_array(x, 20)):
+        found = st.compress(data - data.max(axis=0), max_error=0, chunks=TILE)
+        assert_array_equal(found.to_array(), (data - data.max(axis=0)).compute())

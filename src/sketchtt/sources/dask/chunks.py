@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from dask.core import get_dependencies
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import GraphNode
 
 from sketchtt._support.memory import require_memory
@@ -88,6 +89,15 @@ def list_chunks(array: Any) -> tuple[list[Chunk], Any]:
     places = zip(delayed, itertools.product(*starts), itertools.product(*array.chunks), strict=True)
     chunks = [Chunk(part.key, offset, tuple(map(int, shape))) for part, offset, shape in places]
     return [chunk for chunk in chunks if chunk.cells], delayed[0].dask
+
+
+def stacked(graph: Any, name: str, tasks: dict[Key, Any], annotations: Any = None) -> HighLevelGraph:
+    """Return a layer of `tasks` on top of `graph`."""
+    # Culling keeps all of a layer from which nothing is needed, and the scheduler would be sent it.
+    is_needed = any(key not in tasks for task in tasks.values() for key in task.dependencies)
+    layers, dependencies = (graph.layers, graph.dependencies) if is_needed else ({}, {})
+    layer = MaterializedLayer(tasks, annotations=annotations)
+    return HighLevelGraph({**layers, name: layer}, {**dependencies, name: set(layers)})
 
 
 def _is_annotated(graph: Any) -> bool:

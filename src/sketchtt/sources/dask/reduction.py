@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
 from sketchtt._support.blas import call_in_worker
 from sketchtt._support.magnitude import Summary
-from sketchtt.sources.dask.chunks import Ancestry, Chunk, Key, Recipe
+from sketchtt.sources.dask.chunks import Ancestry, Chunk, Key, Recipe, stacked
 
 
 @dataclass
@@ -111,13 +111,9 @@ class Reduction:
 
     def graph(self, array_graph: Any) -> HighLevelGraph:
         """Return these tasks on top of those of `array_graph` that they still need."""
-        layers, dependencies = dict(array_graph.layers), dict(array_graph.dependencies)
-        name = f"sum-{self._token}"
         # The preference is loose, so that the partitions of a dead worker move to the others.
         annotations = {"workers": self._homes.get, "allow_other_workers": True} if self._homes else None
-        layers[name] = MaterializedLayer(self._tasks, annotations=annotations)
-        dependencies[name] = set(array_graph.layers)
-        return HighLevelGraph(layers, dependencies).cull({self.result})
+        return stacked(array_graph, f"sum-{self._token}", self._tasks, annotations).cull({self.result})
 
     def _add(self, verb: str, worker: str | None, function: Callable[..., Subtotal], *inputs: Any) -> TaskRef:
         key = (f"{verb}-{self._token}", len(self._tasks))

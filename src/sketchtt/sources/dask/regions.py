@@ -15,12 +15,11 @@ from typing import Any
 import dask.array
 import distributed
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode, Task, TaskRef
 from distributed.protocol import pickle
 
 from sketchtt._support.tiling import box_shape
-from sketchtt.sources.dask.chunks import Ancestry, Chunk, Key, Recipe, list_chunks
+from sketchtt.sources.dask.chunks import Ancestry, Chunk, Key, Recipe, list_chunks, stacked
 from sketchtt.sources.dense.blockwise import Block
 from sketchtt.sources.dense.tiles import require_castable
 
@@ -39,7 +38,7 @@ class Regions:
         """Return its shape, and its true type, which may not be the one declared."""
         recipe, name = self._ancestry.recipe(self._chunks[:1]), _name("type")
         tasks = {name: Task(name, partial(_type_of, recipe), *map(TaskRef, recipe.inputs))}
-        return self._chunks[0].shape, self._client.get(_over(self._graph, name, tasks).cull({name}), name)
+        return self._chunks[0].shape, self._client.get(stacked(self._graph, name, tasks).cull({name}), name)
 
     def map(
         self,
@@ -55,7 +54,7 @@ class Regions:
         for place in itertools.islice(np.ndindex(regions.numblocks), 1 if only_first else None):
             key, offset = (name, *place), tuple(i * side for i, side in zip(place, sides, strict=True))
             tasks[key] = Task(key, partial(_call, offset), TaskRef(shared), TaskRef((regions.name, *place)))
-        graph = _over(regions.dask, name, {shared: DataNode(shared, function), **tasks}).cull(set(tasks))
+        graph = stacked(regions.dask, name, {shared: DataNode(shared, function), **tasks}).cull(set(tasks))
         waiting, ended = deque(self._client.get(graph, list(tasks), sync=False)), set()
         try:
             for future in distributed.as_completed(waiting, loop=self._client.loop):
@@ -88,17 +87,11 @@ class Regions:
             tasks[key] = Task(
                 key, partial(_joined, pickle.dumps(recipe), dtype), *map(TaskRef, recipe.inputs)
             )
-        return dask.array.Array(_over(self._graph, name, tasks), name, tuple(map(tuple, lengths)), dtype)
+        return dask.array.Array(stacked(self._graph, name, tasks), name, tuple(map(tuple, lengths)), dtype)
 
 
 def _name(verb: str) -> str:
     return f"{verb}-{uuid.uuid4().hex}"
-
-
-def _over(graph: Any, name: str, tasks: dict[Key, Any]) -> HighLevelGraph:
-    return HighLevelGraph(
-        {**graph.layers, name: MaterializedLayer(tasks)}, {**graph.dependencies, name: set(graph.layers)}
-    )
 
 
 def _call(offset: tuple[int, ...], function: Callable[[Block], Any], cells: np.ndarray) -> Any:
