@@ -102,6 +102,8 @@ def test_chunks_against_the_grain_stay_within_memory(form, tmp_path):
         np.save(data := tmp_path / "x.npy", x)
     elif form == "dask":
         data = pytest.importorskip("dask.array").from_array(x, (9, -1, 60))
+        # Looking for the scheduler imports much.
+        data[0, 0, 0].compute()
     else:
         data = Stored(x, (1, 90, 101) if form == "steps" else (23, 23, 23))
     # What is imported late is no cost of the data.
