@@ -98,6 +98,22 @@ def test_characters_and_xarrays_strings_continue_each_other(xr, tmp_path, text, 
             st.append(path, first.assign(stamp=("t", [4 * text[0]] * 2), t=[8, 9]))
 
 
+def test_text_of_a_fixed_width_is_not_cut(model, tmp_path):
+    first, later = (data.assign(stamp=data.stamp.astype(str)) for data in (model(0, 2), model(9, 11)))
+    st.compress(first, **GOALS).save(tmp_path / "year.stt")
+    with pytest.raises(ValueError, match=r"'stamp' would change.*astype\(object\)"):
+        st.append(tmp_path / "year.stt", later)
+
+
+def test_compressing_a_grown_file_again_keeps_its_errors_and_attributes(model, given, path, tmp_path):
+    st.compress(given(model(5, 7).assign_attrs(title="Later")), **GOALS).save(tmp_path / "later.stt")
+    st.append(path, tmp_path / "later.stt")
+    again = st.compress(path, max_error=0)
+    back = again.to_xarray()
+    assert st.verify(path, again) and back["T"].sketchtt_max_error == st.load(path)["T"].max_error > 0
+    assert all(text in back.sketchtt_appended_attributes for text in ("Later", "sketchtt_max_error"))
+
+
 def test_shared_variables_are_stored_once(xr, tmp_path):
     grid = ("y", "x"), np.random.default_rng(0).random((60, 60))
     step = xr.Dataset({"a": (("time", "y", "x"), np.ones((1, 60, 60)))}, {"lat": grid})

@@ -19,6 +19,7 @@ from sketchtt.engine.verifying import Verification, request_of, verify_array, ve
 from sketchtt.io.datasets.model import Dataset, StoredVariable
 from sketchtt.io.datasets.roles import choose_variable, main_variables
 from sketchtt.io.opening import omissions_of
+from sketchtt.io.small_files.error_notes import with_earlier_errors
 from sketchtt.io.small_files.reading import dataset_in, labels_of_array, reader_of
 from sketchtt.io.variable import Variable
 from sketchtt.sources.source import Reading
@@ -142,6 +143,7 @@ def append(
                 kinds = "one array", "a data set"
                 raise TypeError(f"it holds {kinds[not whole]}, but the new data is {kinds[bool(whole)]}")
             if whole:
+                whole = with_earlier_errors(whole)
                 added = steps_of_dataset(file, whole, dim, _missing_by_variable(missing, whole), means)
             else:
                 new = _open_array(data, missing, options, request_of(file.arrays[0]).missing)

@@ -18,6 +18,7 @@ from sketchtt.coding.levels import checked_level
 from sketchtt.coding.settings import Effort, Level
 from sketchtt.engine.datasets import encode_array, encode_dataset
 from sketchtt.engine.encode import Means
+from sketchtt.io.small_files.error_notes import with_earlier_errors
 
 # A number, or one for each of some variables.
 Goal = float | Mapping[Any, float] | None
@@ -131,6 +132,7 @@ def compress(
         if (dataset := open_whole(data, options)) is None:
             variable = open_input(data, missing, options)
             return Compressed(encode_array(variable, request_of_array(wishes, variable), means))
+        dataset = with_earlier_errors(dataset)
         requests, main = requests_of_dataset(wishes, dataset)
         file = encode_dataset(replace(dataset, main=main), requests, means, "ratio" in wishes.plain_goals)
         return CompressedDataset(file) if main is None else Compressed(file)

@@ -9,6 +9,7 @@ import numpy as np
 from sketchtt.arrays.conventions import numbers_in
 from sketchtt.io.datasets.model import Dataset, StoredVariable
 from sketchtt.io.small_files.description import differences_in
+from sketchtt.io.small_files.reading import StoredValues
 from sketchtt.stt.container import Joined, naming
 from sketchtt.stt.file import File
 from sketchtt.stt.request import mean_errors, request_in
@@ -30,6 +31,12 @@ def with_error_notes(dataset: Dataset, file: File) -> Dataset:
         )
         root = replace(root, attrs=_added(root.attrs, "sketchtt_appended_attributes", text))
     return replace(dataset, variables=variables, groups=dataset.groups | {"": root})
+
+
+def with_earlier_errors(dataset: Dataset) -> Dataset:
+    """Return what is to be coded. If it is read from an ``.stt`` file, what that records must not be lost."""
+    values = dataset.variables[0].values if dataset.variables else None
+    return with_error_notes(dataset, values.file) if isinstance(values, StoredValues) else dataset
 
 
 def _noted(variable: StoredVariable) -> StoredVariable:
