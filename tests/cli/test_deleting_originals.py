@@ -69,6 +69,22 @@ def tiff(more):
     return "x.tif"
 
 
+def grown_stack(more):
+    tifffile = pytest.importorskip("tifffile")
+    tifffile.imwrite("x.tif", np.stack([CELLS] * 5), imagej=True)
+    if more:
+        tifffile.imwrite("x.tif", CELLS, append="force", metadata=None)
+    return "x.tif"
+
+
+def raw_photograph(more):
+    with pytest.importorskip("tifffile").TiffWriter("x.tif") as file:
+        if more:
+            file.write(CELLS[::4, ::4], subfiletype=1, subifds=1, metadata=None, description="A camera")
+        file.write(CELLS, metadata=None)
+    return "x.tif"
+
+
 def picture(more):
     image = pytest.importorskip("PIL.Image").fromarray(CELLS)
     (image.convert("P") if more else image).save("x.png", dpi=(300, 300) if more else None)
@@ -99,6 +115,8 @@ def video(more):
         (plain_zarr, ["'units'", "'inner/beside'"]),
         (labelled_zarr, ["'README'"]),
         (tiff, ["series"]),
+        (grown_stack, ["page 5"]),
+        (raw_photograph, ["first page"]),
         (picture, ["(P)", "'dpi'"]),
         (video, ["stream 1", "10 frames", "'title'"]),
     ],
@@ -214,3 +232,25 @@ def test_private_steps_make_the_file_private(run, monkeypatch):
 def test_a_train_is_called_a_train_whatever_its_name(run, cube, line):
     os.rename("train.npz", "old.stt")
     assert "old.stt holds a train" in run(line).refusal()
+
+
+@pytest.mark.filterwarnings("ignore:.*read as stored")
+def test_a_train_keeps_the_packing_of_plain_hdf5(run):
+    with pytest.importorskip("h5py").File("x.h5", "w") as file:
+        file.create_dataset("cells", data=CELLS).attrs.update(scale_factor=0.5, add_offset=3.0)
+    assert run("compress x.h5 -o x.npz --rank 16").code == run("expand x.npz -o x.nc").code == 0
+    with pytest.importorskip("netCDF4").Dataset("x.nc") as file:
+        np.testing.assert_allclose(file["data"][:], CELLS / 2 + 3, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["x.gif", "x.bmp", "x.jpg", "x.webp"])
+def test_a_bare_picture_passes(run, name):
+    pytest.importorskip("PIL.Image").fromarray(np.dstack([CELLS, CELLS // 2, CELLS])).save(name)
+    assert run(f"compress {name} -o x.stt --max-error 0").code == run(f"verify {name} x.stt").code == 0
+
+
+def test_moved_gaps_are_not_called_errors(run):
+    np.save("x.npy", CELLS)
+    np.save("mask.npy", CELLS > 150)
+    run("compress x.npy -o x.stt --max-error 2 --missing mask.npy")
+    assert "with other gaps" in run("verify x.npy x.stt").err

@@ -52,7 +52,9 @@ class Differences(NamedTuple):
         """Say how these miss the `target`, if they do."""
         if self.wrong:
             cells = "1 cell" if self.wrong == 1 else f"{self.wrong:,} cells"
-            return f"misses {target} in {cells}, as at {self.example}, with errors up to {self.largest:.6g}"
+            is_large = self.largest > (target.value if target.is_bound and target.limits is None else 0)
+            how = f"errors up to {self.largest:.6g}" if is_large else "other gaps or other bits"
+            return f"misses {target} in {cells}, as at {self.example}, with {how}"
         allowed = {
             "rmse": target.value,
             "tol": target.value * self.norm / math.sqrt(self.known or 1),

@@ -90,13 +90,23 @@ def of_zarr(path: Path, key: Any) -> Iterator[str]:
 
 
 def of_tiff(path: Path, key: Any) -> Iterator[str]:
-    """An overview can be made again, but not the photograph of a slide's label, which is marked as one."""
     with import_optional("tifffile", "reading TIFF").TiffFile(path) as file:
-        pages = [series.keyframe for series in file.series]
-        sizes = {(page.imagelength, page.imagewidth) for page in pages if not is_aid(page)}
-        for number, page in enumerate(pages if sizes and key is None else ()):
+        firsts = [series.keyframe for series in file.series]
+        sizes = {(page.imagelength, page.imagewidth) for page in firsts if not is_aid(page)}
+        if key is not None or not sizes:
+            return
+        # An overview can be made again, but not the photograph of a slide's label, which is marked as one.
+        for number, page in enumerate(firsts):
             if all(abs(page.imagelength * w - page.imagewidth * h) > h + w for h, w in sizes):
                 yield f"the series {number}"
+        if file.pages.first.is_reduced:
+            yield "the first page, which is a preview with the file's tags,"
+        # A description by ImageJ or OME hides the pages that were added after it.
+        levels = (level for series in file.series for level in series.levels)
+        taken = {page.offset for level in levels for page in level if page and page.parent is file}
+        for number, page in enumerate(file.pages):
+            if page.offset not in taken and not is_aid(page.aspage()):
+                yield f"the page {number}"
 
 
 def of_picture(path: Path, key: None) -> Iterator[str]:
@@ -104,10 +114,11 @@ def of_picture(path: Path, key: None) -> Iterator[str]:
         return
     with import_optional("PIL.Image", "reading images", "pillow").open(path) as image:
         image.load()  # text may follow the pixels
-        if image.mode not in ("1", plain_mode(image)):
+        # A GIF has a palette, and a BMP a resolution, whether or not anybody chose one.
+        if image.mode not in ("1", plain_mode(image)) and image.format != "GIF":
             yield f"the picture's own form of colours ({image.mode})"
-        # A BMP file has a resolution whether or not anybody knew it.
-        usual = (*_OF_PICTURES, "dpi") if image.format == "BMP" else _OF_PICTURES
+        usual = _OF_PICTURES + ("dpi",) * (image.format == "BMP")
+        usual += ("duration",) * (getattr(image, "n_frames", 1) == 1)
         for name, value in image.info.items():
             if value and not str(name).startswith(usual):
                 yield f"the picture's {name!r}"

@@ -24,7 +24,7 @@ from sketchtt.io.missing import checked_missing
 from sketchtt.io.saved import is_saved, read_saved
 from sketchtt.io.small_files.reading import dataset_in
 from sketchtt.io.variable import Slices, Variable
-from sketchtt.labels.with_xarray import labels_of
+from sketchtt.labels.with_xarray import labels_of, labels_or_default
 from sketchtt.sketching.sketch import Sketch
 from sketchtt.sparse_tensor import SparseTensor, as_sparse
 from sketchtt.stt.file import File, is_stt, open_file
@@ -75,7 +75,11 @@ def read_variable(data: Any, **read_options: Any) -> Variable:
         raise ValueError(f"{next(iter(options))} applies only to the path of a data file")
     if isinstance(data, Variable):
         return data
-    return Variable(data, labels_of(data))
+    labels = labels_of(data)
+    if labels is None and isinstance(data, DecodedArray) and data.conventions.ignored_packing:
+        # Without its factors, the result could never be unpacked.
+        labels = replace(labels_or_default(None, data.ndim), attrs=dict(data.conventions.packing))
+    return Variable(data, labels)
 
 
 @printable_errors()
