@@ -7,10 +7,11 @@ import numpy as np
 
 from sketchtt.arrays import Missing
 from sketchtt.engine.comparing import same_bits
+from sketchtt.engine.comparing_attributes import differing
 from sketchtt.engine.datasets import about, encode_stored
 from sketchtt.engine.encode import Means, encode
 from sketchtt.engine.tiles import tiles_of_variable
-from sketchtt.engine.verifying import compare_cells, differing
+from sketchtt.engine.verifying import compare_cells
 from sketchtt.io.cf.conforming import conformed
 from sketchtt.io.datasets.model import Dataset, StoredVariable
 from sketchtt.io.small_files.coded_cells import coded_cells

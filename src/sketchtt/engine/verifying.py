@@ -5,11 +5,11 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 from sketchtt._support.printable import printable
 from sketchtt.arrays import Missing
 from sketchtt.engine.comparing import Differences, compared
+from sketchtt.engine.comparing_attributes import faults_of_attributes, faults_of_form, faults_of_groups
 from sketchtt.engine.datasets import about, stored_tiles
 from sketchtt.engine.tiles import Tiles, tiles_of_variable
 from sketchtt.io.cf.conforming import Mismatch, conformed
@@ -19,7 +19,6 @@ from sketchtt.io.datasets.repacking import CONVERSION
 from sketchtt.io.small_files.description import differences_in
 from sketchtt.io.small_files.reading import as_described, dataset_in
 from sketchtt.io.variable import Variable
-from sketchtt.labels.coding import are_equal
 from sketchtt.sources.source import Reading
 from sketchtt.stt.cache import TileCache
 from sketchtt.stt.container import Joined
@@ -27,13 +26,6 @@ from sketchtt.stt.file import File
 from sketchtt.stt.reading import TileReader
 from sketchtt.stt.request import Request, request_in
 from sketchtt.target import Target
-
-# The rest of an encoding says only how the cells lay in their file.
-_MEANINGFUL = {
-    "page_tags": "the tags of its pages",
-    "photometric": "its kind of colours",
-    "types": "its types",
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -183,7 +175,7 @@ def _verify_span(
     # Cells that came in another form mean the same once they are conformed, whatever these attributes were.
     converted = (*CONVERSION, "units", "calendar") if span.stop > 1 or stored.format == "xarray" else ()
     written = cf_encoded(stored) if original.format.startswith("NETCDF") else stored
-    problems, found = list(_faults_of_groups(original, written, own)), dict[str, Differences]()
+    problems, found = list(faults_of_groups(original, written, own)), dict[str, Differences]()
     variables = {
         each.path: (each, shown) for each, shown in zip(stored.variables, written.variables, strict=False)
     }
@@ -203,47 +195,11 @@ def _verify_span(
             problems.append(str(error))
             continue
         wanted = {name: value for name, value in given.attrs.items() if name not in converted}
-        problems += _faults_of_attributes(wanted, attrs, repr(given.path))
+        problems += faults_of_attributes(wanted, attrs, repr(given.path))
         if original.format == stored.format:
-            problems += _faults_of_form(given.encoding, old.encoding, repr(given.path))
+            problems += faults_of_form(given.encoding, old.encoding, repr(given.path))
             if not converted and given.values.dtype != old.values.dtype:
                 problems.append(f"{given.path!r} has the type {old.values.dtype}, not {given.values.dtype}")
         problems += [f"{given.path!r} {fault}"] if fault else []
         found |= {given.path: errors} if errors else {}
     return _report(problems, found)
-
-
-def _faults_of_groups(original: Dataset, stored: Dataset, own: Mapping[str, Any]) -> Iterator[str]:
-    used = {(original.owner_of(each.group, dim), dim) for each in original.variables for dim in each.dims}
-    for path, group in original.groups.items():
-        subject = f"the group {path!r}" if path else "the file"
-        if path not in stored.groups:
-            yield f"{subject} is absent"
-            continue
-        kept = stored.groups[path]
-        # Those in use show in the shapes of their variables.
-        for dim, length in group.dims.items():
-            if (path, dim) not in used and kept.dims.get(dim) != length:
-                yield f"{subject} lacks the dimension {dim!r} of length {length}"
-        yield from _faults_of_attributes(group.attrs, kept.attrs | own.get(f"{path}/", {}), subject)
-        if original.format == stored.format:
-            yield from _faults_of_form(group.encoding, kept.encoding, subject)
-
-
-def _faults_of_form(given: Mapping[str, Any], kept: Mapping[str, Any], subject: str) -> Iterator[str]:
-    for name in differing({name: given[name] for name in _MEANINGFUL if name in given}, kept):
-        yield f"{subject} differs in {_MEANINGFUL[name]}"
-
-
-def _faults_of_attributes(given: Mapping[str, Any], kept: Mapping[str, Any], subject: str) -> Iterator[str]:
-    for name in differing(given, kept):
-        yield f"{subject} {'has another value in' if name in kept else 'lacks'} the attribute {name!r}"
-
-
-def differing(given: Mapping[Any, Any], kept: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the attributes that were not `kept`."""
-    return {
-        str(name): value
-        for name, value in given.items()
-        if str(name) not in kept or not are_equal(value, kept[str(name)])
-    }

@@ -22,10 +22,10 @@ from sketchtt.io.tiff.series import is_aid
 from sketchtt.io.video import FRAMES_A_SECOND, opened_video
 
 # What Pillow and FFmpeg say of how the pixels were coded.
-_OF_PICTURES = ("jfif", "progressi", "interlace", "adobe", "compression", "version", "background", "loop")
-_OF_PICTURES += ("transparency", "timestamp")
-_OF_VIDEO = ("encoder", "software", "duration", "language", "handler_name", "vendor_id")
-_OF_VIDEO += ("major_brand", "minor_version", "compatible_brands")
+_OF_PICTURES = "jfif progressi interlace adobe compression version background loop transparency timestamp"
+_OF_VIDEO = (
+    "encoder software duration language handler_name vendor_id major_brand minor_version compatible_brands"
+)
 
 
 def of_npy(path: Path, key: None) -> Iterator[str]:
@@ -117,10 +117,10 @@ def of_picture(path: Path, key: None) -> Iterator[str]:
         # A GIF has a palette, and a BMP a resolution, whether or not anybody chose one.
         if image.mode not in ("1", plain_mode(image)) and image.format != "GIF":
             yield f"the picture's own form of colours ({image.mode})"
-        usual = _OF_PICTURES + ("dpi",) * (image.format == "BMP")
-        usual += ("duration",) * (getattr(image, "n_frames", 1) == 1)
+        usual = _OF_PICTURES + " dpi" * (image.format == "BMP")
+        usual += " duration" * (getattr(image, "n_frames", 1) == 1)
         for name, value in image.info.items():
-            if value and not str(name).startswith(usual):
+            if value and not str(name).startswith(tuple(usual.split())):
                 yield f"the picture's {name!r}"
 
 
@@ -134,5 +134,5 @@ def of_video(path: Path, key: None) -> Iterator[str]:
         if any(part.is_alpha for part in video.codec_context.format.components):
             yield "the alpha channel"
         for name in container.metadata | video.metadata:
-            if name.lower() not in _OF_VIDEO:
+            if name.lower() not in _OF_VIDEO.split():
                 yield f"the tag {name!r}"
