@@ -365,10 +365,10 @@ class Tiles:
     # of the first tile take at most so many times its bytes, which they do not if its rank is low.
     part_cells = 450_000
     dearest_parts = 1.09
-    # Up to this cost, parts with one cut fewer are tried too.
-    nearly_cheap = 1.13
-    # The parts of a train cost about 0.05 bits a cell more, so one of fewer bits than this is not tried.
-    least_train_bits = 0.5
+    # Up to this cost, the next larger parts are tried too.
+    nearly_cheap = 1.4
+    # A train of fewer bits a cell than this is mostly bases, which parts would repeat.
+    least_train_bits = 0.02
     # A part may be this much longer along the first axis. That is usually time, and what does not change
     # with it must be stored again after each cut.
     first_side = 1.5

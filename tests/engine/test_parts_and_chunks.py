@@ -25,8 +25,9 @@ def small_tiles(monkeypatch):
 def test_parts_fill_a_tile(shape, steps):
     arrival = steps and Arrival((steps, *shape[1:]), tuple(range(len(shape))))
     tiling = plan_tiles(shape, 4, 512 << 20, arrival)
-    fine, coarse = map(np.prod, tiling.parts)
+    fine, coarse, *long = map(np.prod, tiling.parts)
     assert fine <= tuning.Tiles.part_cells < coarse <= 2 * fine
+    assert all(coarse < cells < np.prod(tiling.tile) for cells in long)
     for part in tiling.parts:
         assert all(a % b == 0 or a == n for a, b, n in zip(tiling.tile, part, shape, strict=True))
 
@@ -62,7 +63,7 @@ def test_low_rank_keeps_large_tiles(rank):
 @pytest.mark.usefixtures("small_tiles")
 def test_parts_that_nearly_pay_give_way_to_larger_ones(monkeypatch):
     x = np.random.default_rng(0).standard_normal((46, 70, 61))
-    tile, _, _, (fine, coarse), _ = plan_tiles(x.shape, 8, 1 << 30, None)
+    tile, _, _, (fine, coarse, *_), _ = plan_tiles(x.shape, 8, 1 << 30, None)
     first = x[tuple(map(slice, tile))]
     sizes = [st.compress(first, max_error=0.01, chunks=sides).nbytes for sides in (tile, coarse)]
     monkeypatch.setattr(tuning.Tiles, "dearest_parts", sizes[1] / sizes[0])

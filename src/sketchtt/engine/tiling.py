@@ -83,7 +83,7 @@ def _waiting_cells(lengths: list[int], tile: tuple[int, ...], arrival: Arrival) 
 def _divided(
     lengths: list[int], tile: tuple[int, ...], fixed: dict[int, int]
 ) -> tuple[tuple[int, ...], tuple[tuple[int, ...], ...]]:
-    """Return the tile, rounded up to whole parts, and its two finest ones. `fixed` sides are only halved."""
+    """Return the tile, rounded up to whole parts, and the parts to try. `fixed` sides are only halved."""
     counts, part, cuts = [1] * len(tile), list(tile), list[list[int]]()
     while math.prod(part) > tuning.Tiles.part_cells:
         free = [axis for axis, side in enumerate(part) if side > 1 and (axis not in fixed or side % 2 == 0)]
@@ -92,7 +92,9 @@ def _divided(
         axis = max(free, key=lambda k: part[k] / (1 if k else tuning.Tiles.first_side))
         counts[axis] += counts[axis] if axis in fixed else 1
         part[axis] = -(-tile[axis] // counts[axis])
-        cuts = [counts.copy(), *cuts[:1]]
+        cuts = [counts.copy(), *cuts[:2]]
+    # Smooth data loses least if the first axis stays whole, and a series still gains.
+    cuts[2:] = [[1, *each[1:]] for each in cuts[2:] if math.prod(each[1:]) > 1]
     units = [math.lcm(*(each[axis] for each in cuts)) for axis in range(len(tile))]
     sides = [-(-side // unit) * unit for side, unit in zip(tile, units, strict=True)]
     return tuple(map(min, sides, lengths)), tuple(tuple(map(operator.floordiv, sides, each)) for each in cuts)
