@@ -130,3 +130,15 @@ def test_damage_and_a_file_that_is_its_own_original_are_errors(tmp_path):
     path.write_bytes(data)
     with pytest.raises(ValueError, match="fails its checksum"):
         st.verify(x, path)
+
+
+def test_a_zarr_store_and_its_opened_dataset_stand_for_each_other(xr, model, tmp_path):
+    pytest.importorskip("zarr")
+    model().assign_coords(height=2.0).to_zarr(path := tmp_path / "model.zarr", zarr_format=2)
+    assert st.verify(path, st.compress(xr.open_zarr(path, chunks=None), **GOALS)).problems == ()
+
+
+@pytest.mark.parametrize("attrs", [{"calendar": "noleap"}, {"missing_value": -3.0}], ids=str)
+def test_no_attribute_is_excused_between_two_datasets(model, attrs):
+    data = model()
+    assert not st.verify(data.assign(T=data["T"].assign_attrs(attrs)), st.compress(data, **GOALS))

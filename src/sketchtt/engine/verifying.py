@@ -173,8 +173,9 @@ def _verify_span(
 ) -> Verification:
     own = differences_in(file.descriptions[span.start]) if span.start else {}
     # Cells that came in another form mean the same once they are conformed, whatever these attributes were.
-    converted = (*CONVERSION, "units", "calendar") if span.stop > 1 or stored.format == "xarray" else ()
-    written = cf_encoded(stored) if original.format.startswith("NETCDF") else stored
+    was_decoded = stored.format == "xarray" != original.format
+    converted = (*CONVERSION, "units", "calendar") if span.stop > 1 or was_decoded else ()
+    written = cf_encoded(stored) if was_decoded or original.format.startswith("NETCDF") else stored
     problems, found = list(faults_of_groups(original, written, own)), dict[str, Differences]()
     variables = {
         each.path: (each, shown) for each, shown in zip(stored.variables, written.variables, strict=False)
@@ -196,7 +197,7 @@ def _verify_span(
             continue
         wanted = {name: value for name, value in given.attrs.items() if name not in converted}
         problems += faults_of_attributes(wanted, attrs, repr(given.path))
-        if original.format == stored.format:
+        if original.format == stored.format != "xarray":
             problems += faults_of_form(given.encoding, old.encoding, repr(given.path))
             if not converted and given.values.dtype != old.values.dtype:
                 problems.append(f"{given.path!r} has the type {old.values.dtype}, not {given.values.dtype}")
