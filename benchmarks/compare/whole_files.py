@@ -47,7 +47,7 @@ def commands(given, folder, goal, limit=()):
     return {
         "compress": ["compress", given, *goal, *limit, "-o", stored],
         "verify": ["verify", given, stored, *limit],
-        "expand": ["expand", stored, "-o", back],
+        "expand": ["expand", stored, *limit, "-o", back],
     }
 
 
@@ -103,7 +103,7 @@ def compare_appends(report, options, folder):
 
 def compare_growth(report, options, folder):
     report.table(
-        f"Ten times the data, with `--memory {MEMORY >> 20}MiB` but for expand. Each time is followed by the "
+        f"Ten times the data, with `--memory {MEMORY >> 20}MiB`. Each time is followed by the "
         "rise in resident memory:",
         *("more", "variables", "shape", *WORKS),
     )
@@ -120,7 +120,7 @@ def compare_growth(report, options, folder):
             report.target(f"{work}: ten times the {name}, time", growth, "at most", 11)
         # The library holds tens of kB for each variable of an open file.
         opening = 0 if options.quick else run_apart(open_alone, partial(after_imports, given)).extra
-        rise = (max(runs[1][work].extra for work in WORKS[:2]) - opening) / MEMORY
+        rise = (max(runs[1][work].extra for work in WORKS) - opening) / MEMORY
         report.target(
             f"ten times the {name}: memory beyond netCDF4's opening / the budget", rise, "at most", 2
         )

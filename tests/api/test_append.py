@@ -3,6 +3,7 @@
 import errno
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -153,6 +154,26 @@ def test_a_repeat_and_other_dimensions_are_refused(model, given, path):
             st.append(path, new, dim)
     with pytest.raises(TypeError, match="holds a data set, but the new data is one array"):
         st.append(path, CUBE)
+
+
+def test_a_later_overlap_and_a_repeat_that_only_text_shows_are_refused(model, given, path):
+    with pytest.raises(ValueError, match="already holds"):
+        st.append(path, given(model(-2, 1)))
+    for stamps in (lambda data: data, lambda data: data.assign(stamp=("time", ["same"] * 2))):
+        first, second = (given(stamps(model(k, k + 2)).drop_vars("time"), f"from-{k}") for k in (0, 2))
+        st.compress(first, **GOALS).save(path)
+        st.append(path, second)
+        is_told_apart = st.load(path)["stamp"][0] != "same"
+        with pytest.raises(ValueError, match="already holds") if is_told_apart else nullcontext():
+            st.append(path, second)
+
+
+def test_an_unused_dimension_would_be_lost(model, path, tmp_path):
+    model(5, 7).to_netcdf(tmp_path / "next.nc")
+    with pytest.importorskip("netCDF4").Dataset(tmp_path / "next.nc", "a") as file:
+        file.createDimension("spare", 3)
+    with pytest.raises(ValueError, match="no dimension 'spare'"):
+        st.append(path, tmp_path / "next.nc")
 
 
 def test_arrays_that_cannot_grow(plain, tmp_path):

@@ -15,7 +15,7 @@ MEMORY = 512 << 20
 
 @pytest.mark.parametrize(
     ("shape", "expected"),
-    [((256, 256, 256), (256, 256, 256)), ((1000, 1000, 1000), (200, 201, 204)), ((3, 10**7), (3, 2_500_224))],
+    [((256, 256, 256), (256, 256, 256)), ((1000, 1000, 1000), (200, 204, 204)), ((3, 10**7), (3, 2_501_040))],
 )
 def test_arrays_in_memory(shape, expected):
     assert plan_tiles(shape, 4, 2 * MEMORY, None).tile == expected

@@ -15,6 +15,12 @@ from sketchtt.cli import main
 from sketchtt.stt.file import file_of, from_bytes
 
 FOLDER = Path(__file__).parents[1] / "stored" / "stt-v2-datasets"
+MANUAL = (Path(__file__).parents[2] / "docs" / "stt-format.md").read_text(encoding="utf-8")
+DICTIONARY = MANUAL.split("preset dictionary")[1].split("```")[1].removeprefix("text").replace("\n", "")
+
+
+def plain_description(data):
+    return json.loads(zlib.decompressobj(zdict=DICTIONARY.encode()).decompress(data))
 
 
 def plain_segments(data, root=None):
@@ -39,7 +45,7 @@ def plain_segments(data, root=None):
         parts.append((*continues, fuzzing.framed(directory_alone, data[start:end])))
         start = end
     assert start == offset
-    return [*earlier, (json.loads(zlib.decompress(directory[6])) if 6 in directory else None, parts)]
+    return [*earlier, (plain_description(directory[6]) if 6 in directory else None, parts)]
 
 
 def test_a_grown_netcdf_file_comes_back(tmp_path):
@@ -62,7 +68,7 @@ def test_the_manual_describes_segments_and_variables():
     ((version, form, main, groups, variables), first), *later = plain_segments(data)
     assert (version, form, main, groups[0][0], len(later)) == (1, "NETCDF4", None, "", 2)
     assert later[-1][0] == [1, {"map": {"/": {"map": {"history": "third"}}}}]
-    stored, names = st.CompressedDataset(data).to_xarray(mask_and_scale=False, decode_times=False), [row[1] for row in variables]
+    stored, names = st.CompressedDataset(data).to_xarray(decode_cf=False), [row[1] for row in variables]
     for name in ("heat", "packed", "time", "lev"):
         own = [part for parts in (first, *(parts for _, parts in later)) for part in parts]
         own = [(axis, file) for number, axis, file in own if number == names.index(name)]
@@ -89,7 +95,7 @@ def replaced_item(value, rng):
 def test_a_crafted_description_is_read_or_refused():
     file, rng, outcomes = from_bytes((FOLDER / "grown.stt").read_bytes()), np.random.default_rng(0), set()
     for _ in range(400):
-        text = json.dumps(replaced_item(json.loads(zlib.decompress(file.descriptions[0])), rng))
+        text = json.dumps(replaced_item(plain_description(file.descriptions[0]), rng))
         crafted = file_of(file.arrays, [zlib.compress(text.encode()), *file.descriptions[1:]]).to_bytes()
         try:
             for each in st.CompressedDataset(crafted).values():

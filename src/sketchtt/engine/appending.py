@@ -1,18 +1,18 @@
 """New steps for the variables of a file, coded with the goals that it records."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sketchtt.arrays import Missing
-from sketchtt.engine.comparing import same_bits
 from sketchtt.engine.comparing_attributes import differing
 from sketchtt.engine.datasets import about, encode_stored
 from sketchtt.engine.encode import Means, encode
 from sketchtt.engine.tiles import tiles_of_variable
 from sketchtt.engine.verifying import compare_cells
 from sketchtt.io.cf.conforming import conformed
+from sketchtt.io.datasets.mapped import whole
 from sketchtt.io.datasets.model import Dataset, StoredVariable
 from sketchtt.io.small_files.coded_cells import coded_cells
 from sketchtt.io.small_files.description import differences_to_bytes
@@ -63,8 +63,15 @@ def steps_of_dataset(
         raise ValueError(
             f"it has no variable {extra[0]!r}, which would be lost; set key, or drop the variable"
         )
+    used = {name for each in new.variables for name in each.dims}
     if extra := sorted(new.groups.keys() - stored.groups.keys()):
         raise ValueError(f"it has no group {extra[0]!r}, which would be lost")
+    if extra := [
+        name
+        for path, group in new.groups.items()
+        for name in group.dims.keys() - used - stored.groups[path].dims.keys()
+    ]:
+        raise ValueError(f"it has no dimension {extra[0]!r}, which would be lost")
     differences = {
         f"{path}/": differing(group.attrs, stored.groups[path].attrs) for path, group in new.groups.items()
     }
@@ -91,15 +98,7 @@ def steps_of_dataset(
             raise ValueError(
                 f"the stored {old.path!r} has no dimension {dim!r}, and against the new one it {fault}"
             )
-    _refuse_repeat(
-        file,
-        {
-            number: variable
-            for number, (variable, request, _) in growing.items()
-            if len(variable.dims) == 1 and request.is_exact
-        },
-        dim,
-    )
+    _refuse_repeat(file, {n: each for n, (each, request, _) in growing.items() if request.is_exact}, dim)
     parts = {
         number: (encode_stored(variable, request, means), axis)
         for number, (variable, request, axis) in growing.items()
@@ -142,23 +141,33 @@ def _request(array: Joined, axis: int, missing: Missing) -> Request:
     return request._replace(missing=missing or request.missing)
 
 
-def _refuse_repeat(file: File, labels: Mapping[int, StoredVariable], dim: Any) -> None:
+def _refuse_repeat(file: File, exact: Mapping[int, StoredVariable], dim: Any) -> None:
     """After a kill the same commands are run again, though some have succeeded.
 
-    The `labels` are the exact vectors along `dim`. A step that is later than both ends of the file is new.
+    A step is known by its coordinate, its times and its text. One that is later than both ends of the file is
+    new, which spares reading the rest.
     """
-    if not any(each.name == dim and each.shape[0] for each in labels.values()):
-        return
-    firsts = {number: np.asarray(coded_cells(each)[(slice(0, 1),)]) for number, each in labels.items()}
-    coordinate = next(number for number, each in labels.items() if each.name == dim)
-    if firsts[coordinate].dtype.kind in "iuf" and (firsts[coordinate] > _cells(file, coordinate)).all():
-        return
-    whole, is_held = parse(file.arrays[0].parts[0].store, file.name), np.ones(1, bool)
-    for number, first in firsts.items():
-        is_held = is_held & same_bits(_cells(whole, number), first)
-    if is_held.any():
-        raise ValueError(f"it already holds a step with the first new value of {dim!r}")
+    labels = {number: whole(coded_cells(each)) for number, each in exact.items() if _is_label(each, dim)}
+    coordinate = next((number for number in labels if exact[number].name == dim), None)
+    if coordinate is not None and labels[coordinate].dtype.kind in "iuf":
+        ends = TileReader(file.arrays[coordinate], fill=0)[:]
+        if not (ends.size and labels[coordinate].size) or labels[coordinate].min() > ends.max():
+            return
+    arrays = parse(file.arrays[0].parts[0].store, file.name).arrays if labels else ()
+    held = _steps([TileReader(arrays[number], fill=0)[...] for number in labels])
+    # Without a coordinate, the labels must first have shown that they differ from step to step.
+    if (coordinate is not None or len(set(held)) == len(held) > 1) and set(held) & set(
+        _steps(labels.values())
+    ):
+        raise ValueError(f"it already holds one of the new steps along {dim!r}")
 
 
-def _cells(file: File, number: int) -> np.ndarray:
-    return TileReader(file.arrays[number], fill=0)[:]
+def _is_label(variable: StoredVariable, dim: Any) -> bool:
+    if variable.values.dtype.kind == "S":
+        return variable.dims[0] == dim and len(variable.dims) <= 2
+    is_time = "since" in str(variable.attrs.get("units"))
+    return variable.dims == (dim,) and (variable.name == dim or is_time or variable.conventions is None)
+
+
+def _steps(labels: Iterable[np.ndarray]) -> list[tuple[str, ...]]:
+    return list(zip(*([repr(step) for step in cells.tolist()] for cells in labels), strict=True))

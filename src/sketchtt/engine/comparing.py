@@ -104,7 +104,7 @@ def _of_piece(
     start: list[int],
 ) -> Differences:
     back, is_lost = stored.data, stored.mask
-    is_same, found = same_bits(given, back), Differences()
+    is_same, found = _same_bits(given, back), Differences()
     if given.dtype.kind in "OV":
         is_wrong = ~is_same
     else:
@@ -151,7 +151,7 @@ def _fills(cells: np.ndarray, conventions: Conventions | None) -> np.ndarray:
     return reduce(np.logical_or, found, cells != cells)
 
 
-def same_bits(given: np.ndarray, back: np.ndarray) -> np.ndarray:
+def _same_bits(given: np.ndarray, back: np.ndarray) -> np.ndarray:
     if given.dtype.hasobject:
         return np.frompyfunc(lambda a, b: a == b if type(a) is type(b) is str else are_equal(a, b), 2, 1)(
             given, back

@@ -26,6 +26,7 @@ from sketchtt.train.indexing import select
 
 # Older versions leave it to the backend.
 _MAKES_INDEXES = "create_default_indexes" in inspect.signature(xarray.open_dataset).parameters
+_DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords")
 _NOTES = ("native", "name", "type", "stored_attrs", "no_fill", "endian")
 # A data set lists only the filters that are on, but ``to_netcdf`` would turn some on by default.
 _UNFILTERED: dict[str, Any] = {"zlib": False, "shuffle": False, "complevel": 0, "fletcher32": False}
@@ -66,6 +67,8 @@ def _coords_as_given(dataset: Dataset, variable: StoredVariable) -> Any:
 
 def as_xarray(dataset: Dataset, group: str = "", **decoders: Any) -> Any:
     """Return a group as a lazy Dataset, decoded as ``xarray.open_dataset`` would with these arguments."""
+    if decoders.pop("decode_cf", None) is False:
+        decoders = dict.fromkeys(_DECODERS, False) | decoders
     (opened,) = open_groups(dataset, [group], **decoders)
     for variable in opened.variables.values():
         if isinstance(variable._data, indexing.ExplicitlyIndexed) and not variable._in_memory:

@@ -32,7 +32,7 @@ def types_without_form(value: Any) -> set[str]:
     return as_text
 
 
-def to_bytes(value: Any, has_version: bool = False) -> bytes:
+def to_bytes(value: Any, has_version: bool = False, dictionary: bytes = b"") -> bytes:
     """Encode `value`. What has no stored form becomes text, with a warning.
 
     A mapping that `has_version` gets the key ``"version"``, with the first that has all the forms it needs.
@@ -44,7 +44,7 @@ def to_bytes(value: Any, has_version: bool = False) -> bytes:
     text = json.dumps(encoded, separators=(",", ":"))
     if as_text:
         warn_caller(f"labels of type {', '.join(sorted(as_text))} are stored as text")
-    return pack(text)
+    return pack(text, dictionary)
 
 
 def _has_later_forms(encoded: Any) -> bool:
@@ -58,10 +58,10 @@ def _has_later_forms(encoded: Any) -> bool:
     return kind == "bytes" or _has_later_forms(list(content.values()) if kind == "map" else content)
 
 
-def from_bytes(data: bytes, stored: int) -> Any:
+def from_bytes(data: bytes, stored: int, dictionary: bytes = b"") -> Any:
     """Decode what `to_bytes` gave, which takes `stored` bytes of its file, or raise ``ValueError``."""
     try:
-        return _decode(json.loads(unpack(data, stored)))
+        return _decode(json.loads(unpack(data, stored, dictionary)))
     except (zlib.error, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise ValueError(f"{type(error).__name__}: {error}") from error
 

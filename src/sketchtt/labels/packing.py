@@ -21,22 +21,23 @@ class TooLargeError(ValueError):
     """The labels are past the limit. The message continues a sentence that begins with them."""
 
 
-def pack(text: str) -> bytes:
-    """Deflate `text`, unless `unpack` would refuse it."""
-    data = zlib.compress(text.encode("ascii"))
-    _unpacked_size(data, len(data))
+def pack(text: str, dictionary: bytes = b"") -> bytes:
+    """Deflate `text` with a preset `dictionary`, unless `unpack` would refuse it."""
+    deflater = zlib.compressobj(zdict=dictionary) if dictionary else zlib.compressobj()
+    data = deflater.compress(text.encode("ascii")) + deflater.flush()
+    _unpacked_size(data, len(data), dictionary)
     return data
 
 
-def unpack(data: bytes, stored: int) -> str:
+def unpack(data: bytes, stored: int, dictionary: bytes = b"") -> str:
     """Measure `data`, which takes `stored` bytes of its file, in little memory, and then inflate it."""
-    require_memory(_unpacked_size(data, stored), "reading the labels")
-    return zlib.decompress(data).decode("ascii")
+    require_memory(_unpacked_size(data, stored, dictionary), "reading the labels")
+    return zlib.decompressobj(zdict=dictionary).decompress(data).decode("ascii")
 
 
-def _unpacked_size(data: bytes, stored: int) -> int:
+def _unpacked_size(data: bytes, stored: int, dictionary: bytes) -> int:
     size, limit = 0, _FIXED_BYTES + _BYTES_FOR_EACH_STORED * stored
-    for piece in _pieces(data):
+    for piece in _pieces(data, dictionary):
         size += _CHARACTER_BYTES * len(piece)
         size += sum(cost * piece.count(sign) for sign, cost in _SIGN_BYTES.items() if sign[:1] in piece)
         if size > limit:
@@ -47,8 +48,8 @@ def _unpacked_size(data: bytes, stored: int) -> int:
     return size
 
 
-def _pieces(data: bytes) -> Iterator[bytes]:
-    inflater = zlib.decompressobj()
+def _pieces(data: bytes, dictionary: bytes) -> Iterator[bytes]:
+    inflater = zlib.decompressobj(zdict=dictionary)
     for start in range(0, len(data), _PIECE_BYTES):
         yield inflater.decompress(data[start : start + _PIECE_BYTES])
         if inflater.eof:

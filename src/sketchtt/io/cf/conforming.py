@@ -53,6 +53,8 @@ def conformed(new: StoredVariable, new_set: Dataset, old: StoredVariable, old_se
         differences.append(f"its type is {_type_of(new)}, but the file's is {_type_of(old)}")
     if forms[1][0].kind == "U":
         differences.append("text that may get longer must be compressed as objects, with astype(object)")
+    if "since" in str(wanted.get("units")):
+        differences.append("a file that is made from an xarray Dataset takes any dates")
     message = f"a value of the variable {old.path!r} would change in the stored form"
     convert = partial(_exactly, converter, f"{message}: {'; '.join(differences)}" if differences else message)
     return replace(old, values=mapped(new.values, convert, old.values.dtype))

@@ -14,6 +14,21 @@ from sketchtt.labels.packing import TooLargeError
 from sketchtt.stt.fields import CorruptError, NewerError, require
 
 VERSION = 1
+# What most descriptions repeat. Stored files depend on every byte of it.
+_DICTIONARY = (
+    b'"standard_name":"long_name":"units":"degrees_north"degrees_east"latitude"longitude"bounds":"axis":"'
+    b'"Conventions":"CF-1."history":"title":"calendar":"proleptic_gregorian","days since 00:00:00"'
+    b'"coordinates":"cell_methods":"missing_value":"scale_factor":"add_offset":"contiguous":true,'
+    b'"zlib":true,"shuffle":true,"complevel":4,"chunksizes":[1,"xarray","data","NETCDF4",'
+    b'{"coords":["time"],"is_array":true}}]],"<M8[ns]",{"name":null}},[1,"NETCDF3_CLASSIC",null,'
+    b'"<i8","base64":"AgAAAAAAAIA="}}]],true,{"tuple":[-9223372036854775806]},'
+    b'"<i2","base64":"AYA="}}]],true,{"tuple":[-32767]},'
+    b'"<i4","base64":"AQAAgA=="}}]],true,{"tuple":[-2147483647]},'
+    b'"<f8","base64":"AAAAAAAA+H8="}}"<f8","base64":"AAAAAAAAnkc="}}"<f4","base64":"AADAfw=="}}'
+    b'[["",[{"tuple":["time",]}],{"tuple":[]},{"map":{}},{"map":{}}]],[["","'
+    b'{"map":{"_FillValue":{"scalar":{"shape":[],"dtype":"<f4","base64":"AADwfA=="}}]],true,'
+    b'{"tuple":[9.969209968386869e+36]},{"map":{}},null,[]]],["","'
+)
 _TESTS = (np.equal, is_nan, np.less, np.greater)
 # The attributes that some appended file had of its own, by the path of their variable or group.
 Differences = dict[str, dict[str, Any]]
@@ -47,7 +62,7 @@ def differences_to_bytes(differences: Differences) -> bytes:
 
 def _to_bytes(value: Any) -> bytes:
     try:
-        return coding.to_bytes(value)
+        return coding.to_bytes(value, dictionary=_DICTIONARY)
     except TooLargeError as error:
         raise ValueError(f"the attributes {error}; drop the largest") from None
 
@@ -148,7 +163,7 @@ def differences_in(data: bytes) -> Differences:
 @contextmanager
 def _reading(data: bytes) -> Iterator[list[Any]]:
     try:
-        version, *fields = coding.from_bytes(data, len(data))
+        version, *fields = coding.from_bytes(data, len(data), _DICTIONARY)
         if version > VERSION:
             raise NewerError(f"a description of version {version}")
         yield fields
