@@ -369,6 +369,8 @@ class Tiles:
     nearly_cheap = 1.4
     # A train of fewer bits a cell than this is mostly bases, which parts would repeat.
     least_train_bits = 0.02
+    # Each train takes about 10 ms of Python, which threads cannot share, so large data has larger ones.
+    most_train_parts = 160
     # A part may be this much longer along the first axis. That is usually time, and what does not change
     # with it must be stored again after each cut.
     first_side = 1.5

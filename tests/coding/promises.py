@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from sketchtt.arrays.conventions import parse_conventions, unpacked
+from sketchtt.arrays.conventions import Conventions, parse_conventions, unpacked
 from sketchtt.coding.cell_encoder import encode_cells
 from sketchtt.coding.settings import Effort
 from sketchtt.stt.marks import Mark
@@ -46,7 +46,10 @@ def conventions_for(dtype, unpacked_type=None, **attributes):
 
 
 def round_trip(cells, target, conventions=None, marks=(), level="default"):
-    encoded = encode_cells(Tile(cells, list(marks)), target, Effort(2, level), conventions)
+    # Only stored numbers may be other than finite.
+    is_plain = conventions is None and (cells.dtype.kind not in "fc" or np.isfinite(cells).all())
+    given = None if is_plain else conventions or Conventions(cells.dtype)
+    encoded = encode_cells(Tile(cells, list(marks)), target, Effort(2, level), given)
     decoded = np.empty(cells.shape, cells.dtype)
     with np.errstate(all="ignore"):
         tile = decode_tile(encoded.data, cells.shape, cells.dtype, 1)

@@ -153,7 +153,7 @@ def test_the_survey_sees_unpacked_parts_without_gaps():
         Tile(np.array([1, 7, 3], "i2"), []), conventions_for("i2", scale_factor=0.5, _FillValue=7)
     )
     assert part.cells[~part.is_marked].tolist() == [0.5, 1.5]
-    parts = real_parts(Tile(np.array([1 + 2j, complex(0, np.inf)]), []), None)
+    parts = real_parts(Tile(np.array([1 + 2j, complex(0, np.inf)]), []), conventions_for("c16"))
     assert [part.cells[~part.is_marked].tolist() for part in parts] == [[1], [2]]
 
 

@@ -22,21 +22,22 @@ class Specials(NamedTuple):
 
 
 def specials_of(tile: Tile, conventions: Conventions | None) -> Specials:
-    """Find the cells without a mark that must come back bit for bit, and count in no error."""
+    """Find the cells without a mark that must come back bit for bit, and count in no error.
+
+    Cells that come without `conventions` are finite outside their marks.
+    """
     cells, marks = tile.cells, list(tile.marks)
-    has_gaps, found = any(mark.value is None for mark in marks), list[np.ndarray]()
-    if cells.dtype.kind in "iub" and not conventions:
+    has_gaps = any(mark.value is None for mark in marks)
+    if not conventions:
         return Specials(tile, np.False_, has_gaps)
     # These are NaN if any cell is. They rule out most tests.
     ends = np.full(2, np.nan) if cells.dtype.kind == "c" else np.array([cells.min(), cells.max()])
-    if conventions:
-        found = _masks_of(conventions.gaps, cells, ends)
-        if conventions.has_nan and ends[0] != ends[0]:
-            found.append(np.isnan(cells))
+    found = _masks_of(conventions.gaps, cells, ends)
+    if conventions.has_nan and ends[0] != ends[0]:
+        found.append(np.isnan(cells))
     gaps, values = len(found), cells
-    if conventions:
-        found += _masks_of([gap for gap in conventions.disputed if gap.test is np.equal], cells, ends)
-    if conventions and conventions.unpack and not np.isfinite(ends := conventions.unpack(ends)).all():
+    found += _masks_of([gap for gap in conventions.disputed if gap.test is np.equal], cells, ends)
+    if conventions.unpack and not np.isfinite(ends := conventions.unpack(ends)).all():
         values = conventions.unpack(cells)
     if not np.isfinite(ends).all():
         found.append(~np.isfinite(values))

@@ -79,7 +79,9 @@ def _smallest(original: Original, effort: Effort) -> Candidate:
         expected = forecast(original, rule) if effort.level == "default" else Forecast(effort.level == "best")
         if expected.favours_train:
             contest.enter(trains(original, effort))
-        is_exact = not original.limit or (rule and rule.step == rule.quantum and not original.floor.largest)
+        quantum = rule.step if rule and rule.step == rule.quantum else 0
+        # The other exact kinds take several times as long as a rule that happens to lose nothing.
+        is_exact = not original.limit or (quantum and effort.level == "best" and not original.floor.largest)
         if is_exact:
             contest.enter(exact_tiles(original, rule, contest.fewest_bytes))
         elif rule and contest.fewest_bytes > expected.predicted_bytes:
@@ -88,7 +90,7 @@ def _smallest(original: Original, effort: Effort) -> Candidate:
         if not (contest.best or expected.favours_train or effort.level == "fast"):
             contest.enter(trains(original, effort))
         if not is_exact:
-            contest.enter(_exact_instead(original, contest.fewest_bytes))
+            contest.enter(_exact_instead(original, quantum, contest.fewest_bytes))
     assert contest.best is not None
     return contest.best
 
@@ -123,10 +125,10 @@ def _constants(original: Original) -> Iterator[Candidate]:
             yield Candidate(constant_tile(each.marks, cell.astype(each.dtype)), trial.errors)
 
 
-def _exact_instead(original: Original, to_beat: float) -> Iterator[Candidate]:
+def _exact_instead(original: Original, quantum: float, to_beat: float) -> Iterator[Candidate]:
     """Propose the cells as they are, but for the bounds, if a loss has gained little and a sample agrees."""
     cells, own = original.given, to_beat - original.bytes_of_marks
-    if math.isinf(to_beat) or may_gain(original, original.limit, own):
+    if math.isinf(to_beat) or may_gain(original, max(original.limit, 2 * quantum), own):
         yield from exact_tiles(original, lossless_rule(original), to_beat)
         return
     if tuning.Coding.deflated_gain * own <= cells.nbytes:

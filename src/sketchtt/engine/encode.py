@@ -145,7 +145,7 @@ def encode_tiles(tiles: Tiles, target: Target, means: Means) -> tuple[Container,
         nonlocal grid
         work = tiles.begin(effort.workers)
         if tiling.parts:
-            grid, first = work.first(partial(encoder().tried, tiling.parts))
+            grid, first = work.first(partial(encoder().tried, tiling.parts, tiles.cells or 0))
             yield from first
         with closing(work.rest(lambda: encoder().encoded, tiling.at_once)) as lists:
             yield from itertools.chain.from_iterable(lists)

@@ -68,14 +68,17 @@ class Encoder(NamedTuple):
         return map_parallel(lambda part: self._done(part, workers // threads), parts, threads)
 
     def tried(
-        self, shapes: Sequence[tuple[int, ...]], placed: Placed, workers: int
+        self, shapes: Sequence[tuple[int, ...]], all_cells: int, placed: Placed, workers: int
     ) -> tuple[tuple[int, ...], list[Done]]:
         """Encode a tile in parts of the first of these `shapes` that costs little, or whole. Return both."""
         whole, rules = self._done(placed, workers), tuning.Tiles
         nbytes, cells = len(whole.tile.data), placed[1].cells.size
-        is_small_train = whole.tile.is_train and 8 * nbytes < rules.least_train_bits * cells
         # A stream may have ended early.
-        for sides in () if is_small_train or cells <= math.prod(shapes[-1]) else shapes:
+        shapes = shapes if cells > math.prod(shapes[-1]) else ()
+        if whole.tile.is_train:
+            shapes = shapes if 8 * nbytes >= rules.least_train_bits * cells else ()
+            shapes = [sides for sides in shapes if all_cells <= rules.most_train_parts * math.prod(sides)]
+        for sides in shapes:
             parts = self._replace(stored=sides).encoded(placed, workers)
             if (cost := sum(len(part.tile.data) for part in parts) / nbytes) <= rules.dearest_parts:
                 return sides, parts

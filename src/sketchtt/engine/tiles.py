@@ -73,12 +73,13 @@ def tiles_of_array(whole: Tile, memory: int) -> Tiles:
 def tiles_of_stored(variable: StoredVariable, missing: Missing, chunks: Chunks, reading: Reading) -> Tiles:
     """Cut up a variable of a data set. Its cells keep their bits, in a type that can be coded."""
     cells, shape = coded_cells(variable), variable.shape
-    if cells.dtype.kind in "biufc" and math.prod(shape) > tuning.Tiles.smallest_tile_cells:
+    conventions = (variable.conventions or Conventions(cells.dtype)) if cells.dtype.kind in "biufc" else None
+    if conventions and math.prod(shape) > tuning.Tiles.smallest_tile_cells:
         return tiles_of_variable(
             Variable(cells, missing=missing),
             chunks,
             reading,
-            variable.conventions or Conventions(cells.dtype),
+            conventions,
         )
     # Only numbers have sources, and few numbers need none.
     cell_bytes = tuning.Tiles.object_bytes if cells.dtype.hasobject else cells.dtype.itemsize
@@ -95,9 +96,7 @@ def tiles_of_stored(variable: StoredVariable, missing: Missing, chunks: Chunks, 
                 Tile(np.atleast_1d(np.asarray(block)), [] if gaps is None else [Mark(np.atleast_1d(gaps))]),
             )
 
-    return Tiles(
-        shape, cells.dtype, tiling, read, variable.conventions if cells.dtype.kind in "biufc" else None
-    )
+    return Tiles(shape, cells.dtype, tiling, read, conventions)
 
 
 def tiles_of_variable(
