@@ -1,7 +1,6 @@
 """Trains and data sets as xarray's lazy objects. Importing this module imports xarray."""
 
 import copy
-import inspect
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -24,8 +23,6 @@ from sketchtt.labels.with_xarray import labels_or_default, xarray_coords
 from sketchtt.train import TensorTrain
 from sketchtt.train.indexing import select
 
-# Older versions leave it to the backend.
-_MAKES_INDEXES = "create_default_indexes" in inspect.signature(xarray.open_dataset).parameters
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords")
 _NOTES = ("native", "name", "type", "stored_attrs", "no_fill", "endian")
 # A data set lists only the filters that are on, but ``to_netcdf`` would turn some on by default.
@@ -167,7 +164,7 @@ def _as_given(group: Any, members: list[StoredVariable], dropped: set[Any]) -> A
         if "dim" in index:
             result.variables[index["dim"]].attrs = copy.deepcopy(index["attrs"])
     # The indexes that ``open_dataset`` makes would lose the types of pandas.
-    return _with_default_indexes(result, only_of_pandas=_MAKES_INDEXES)
+    return _with_default_indexes(result, only_of_pandas=True)
 
 
 def _with_default_indexes(dataset: Any, only_of_pandas: bool = False) -> Any:
