@@ -73,10 +73,8 @@ def verify(
     if isinstance(original, str | os.PathLike) and isinstance(stored, str | os.PathLike):
         _refuse_same(original, stored)
     with Progress(progress) as bar:
-        reading, whole = (
-            Reading(resolve_workers(workers), bar, checked_memory(memory)),
-            open_whole(original, options),
-        )
+        reading = Reading(resolve_workers(workers), bar, checked_memory(memory))
+        whole = open_whole(original, options)
         problems = [f"{part} is absent" for part in omissions_of(original, options)]
         if whole and file.descriptions[0]:
             return verify_dataset(whole, file, _missing_by_variable(missing, whole), problems, reading)

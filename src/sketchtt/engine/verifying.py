@@ -187,10 +187,8 @@ def _verify_span(
         old, shown = variables[given.path]
         attrs = old.attrs | shown.attrs | own.get(given.path, {})
         try:
-            new, array = (
-                conformed(given, original, as_described(old), stored),
-                _within(old.values.array, span),
-            )
+            new = conformed(given, original, as_described(old), stored)
+            array = _within(old.values.array, span)
             errors, fault = compare_cells(new, array, missing.get(given, Missing()), reading)
         except Mismatch as error:
             problems.append(str(error))
