@@ -160,9 +160,13 @@ def test_the_train_has_the_datas_axes_and_low_ranks():
     assert st.compress(x, tol=1e-4).to_train(tol=1e-3).ranks == (1, 2, 2, 1)
 
 
-def test_the_train_of_exact_data_has_the_cells_that_a_mark_holds():
-    x = np.where(np.indices((20, 30)).sum(axis=0) % 3, 7.0, -2.0)
-    np.testing.assert_allclose(st.compress(x, max_error=0).to_train().to_array(), x)
+def test_the_train_has_the_cells_that_a_mark_holds_unless_they_would_drown_the_rest():
+    is_chosen = np.random.default_rng(0).random((20, 30)) < 0.3
+    x = is_chosen.astype(float)
+    np.testing.assert_allclose(st.compress(x, max_error=0).to_train().to_array(), x, atol=1e-9)
+    for wild, judged in [(1e4, ...), (1e37, ~is_chosen)]:
+        x = np.where(is_chosen, wild, field((20, 30)))
+        assert np.abs(st.compress(x, max_error=0.01).to_train().to_array() - x)[judged].max() < 0.1
 
 
 def test_the_train_of_several_tiles_with_gaps(cube):

@@ -26,6 +26,8 @@ Indices = range | np.ndarray
 Job = tuple[Container, tuple[int, ...], tuple[Any, ...], tuple[slice, ...]]
 
 _MOST_THREADS = 8
+# Beside a cell of more times the error than this, a train in double precision would lose the others.
+_WILDEST = 1e10
 # Index arrays that want at least one in so many of their combinations are read in one piece.
 _DENSE = 4
 
@@ -137,8 +139,11 @@ class TileReader:
                 np.copyto(out, np.nan, where=where)
 
     def _is_data(self, mark: Mark) -> bool:
-        """Say whether a mark holds cells of exact data, and not gaps or the outliers of an approximation."""
-        if mark.value is None or self.array.header.max_error or not np.isfinite(mark.value):
+        """Say whether a mark holds cells that a train needs. An approximation has its zeros nearly right."""
+        error = self.array.header.max_error
+        if mark.value is None or not np.isfinite(mark.value):
+            return False
+        if error and not 0 < abs(complex(mark.value)) < _WILDEST * error:
             return False
         return not any(gap.test(np.asarray(mark.value), gap.value) for gap in self._gap_tests)
 
