@@ -59,6 +59,10 @@ class Conventions(NamedTuple):
         """The names of the attributes that nobody applies."""
         return [] if self.is_unpacked or self.unpack else list(self.packing)
 
+    def unpacked_dtype(self, dtype: np.dtype) -> np.dtype:
+        """Return the type that cells of `dtype` have after `unpack`, if there is one."""
+        return self.unpack(np.zeros(1, dtype)).dtype if self.unpack else dtype
+
     def changes(self, array: Any) -> bool:
         """Say whether decoding would mask or convert what `array` gives."""
         return bool(self.gaps or self.unpack) or self.dtype != getattr(array, "dtype", None)

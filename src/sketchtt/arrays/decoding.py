@@ -58,9 +58,7 @@ class DecodedArray:
     ) -> None:
         self.stored, self.conventions = stored, conventions
         self.path, self.labels, self.stored_file = path, labels, file
-        self.shape, self.dtype = tuple(stored.shape), conventions.dtype
-        if conventions.unpack:
-            self.dtype = conventions.unpack(np.zeros(1, self.dtype)).dtype
+        self.shape, self.dtype = tuple(stored.shape), conventions.unpacked_dtype(conventions.dtype)
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
         self.attrs = getattr(labels or stored, "attrs", {})
         self.chunks = chunks or getattr(stored, "chunks", None)

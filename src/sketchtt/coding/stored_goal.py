@@ -23,7 +23,7 @@ class StoredGoal:
     def __init__(self, dtype: np.dtype, target: Target, conventions: Conventions | None) -> None:
         self.dtype, self.target, self.conventions = dtype, target, conventions or Conventions(dtype)
         unpack, packing = self.conventions.unpack, self.conventions.packing
-        self._value_type = unpack(np.zeros(1, dtype)).dtype if unpack else dtype
+        self._value_type = self.conventions.unpacked_dtype(dtype)
         # Integers with gaps may be unpacked only to make room for NaN.
         self.is_packed = bool(unpack) and (bool(packing) or not np.can_cast(dtype, self._value_type))
         self._packing = PACKING | dict(packing) if self.is_packed else PACKING

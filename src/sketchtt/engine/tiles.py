@@ -53,8 +53,7 @@ class Tiles(NamedTuple):
     @property
     def value_dtype(self) -> np.dtype:
         """The type of what the cells stand for."""
-        unpack = self.conventions and self.conventions.unpack
-        return unpack(np.zeros(1, self.dtype)).dtype if unpack else self.dtype
+        return self.conventions.unpacked_dtype(self.dtype) if self.conventions else self.dtype
 
 
 def tiles_of_array(whole: Tile, memory: int) -> Tiles:

@@ -54,7 +54,7 @@ class TileReader:
         self._fill, self._gap_tests = fill, conventions.gaps if conventions else ()
         self.has_gaps = (header.has_gaps and fill is None) or (header.has_fills and conventions is not None)
         # That of the known cells, which may be integers that cannot stand beside NaN.
-        self.known_dtype = unpack(np.zeros(1, header.dtype)).dtype if unpack else header.dtype
+        self.known_dtype = conventions.unpacked_dtype(header.dtype) if conventions else header.dtype
         self.dtype = (
             wide_type(self.known_dtype)
             if self.has_gaps and self.known_dtype.kind in "biu"

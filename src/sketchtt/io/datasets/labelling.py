@@ -119,7 +119,7 @@ def _decoded(coord: _Coordinate, variable: StoredVariable, references: Reference
     elif values.dtype.kind in "iuf" and conventions:
         dtype = conventions.dtype
         if conventions.unpack:
-            dtype = conventions.unpack(np.zeros(1, dtype)).dtype
+            dtype = conventions.unpacked_dtype(dtype)
         # Dates in long integers would be rounded.
         elif np.isin(values, fills := fills_of(conversion, values.dtype)).any() or (
             fills and not _is_time(attrs)

@@ -99,7 +99,7 @@ def _listed(conventions: Conventions | None) -> list[Any] | None:
         [[_TESTS.index(gap.test), gap.value] for gap in each]
         for each in (conventions.gaps, conventions.disputed)
     )
-    unpacked_type = unpack and unpack(np.zeros(1, dtype)).dtype.str
+    unpacked_type = unpack and conventions.unpacked_dtype(dtype).str
     return [
         dtype.str,
         gaps,
