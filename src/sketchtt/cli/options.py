@@ -133,3 +133,12 @@ def add_reading(parser: ArgumentParser, with_shape: bool = True) -> None:
     )
     add("--value", metavar="NAME", help="a table's column of values")
     add("--date-format", metavar="FORMAT", help="how a table writes its dates, such as %%d/%%m/%%Y")
+
+
+def add_pass_over_input(parser: ArgumentParser) -> None:
+    """Add the options of a command that reads a data file beside an .stt file and reports on it."""
+    add_json(parser)
+    add_progress(parser)
+    add_missing(parser)
+    add_resources(parser)
+    add_reading(parser)

@@ -20,11 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the dimension that grows, or for a plain array its axis (default: the unlimited one, or 0)",
     )
     options.add_effort(parser)
-    options.add_json(parser)
-    options.add_progress(parser)
-    options.add_missing(parser)
-    options.add_resources(parser)
-    options.add_reading(parser)
+    options.add_pass_over_input(parser)
 
 
 def run(args: Namespace) -> None:

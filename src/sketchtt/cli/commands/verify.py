@@ -14,11 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "input", type=values.path, metavar="ORIGINAL", help="the file that was compressed or appended"
     )
     parser.add_argument("stored", type=values.path, metavar="FILE", help="the .stt file")
-    options.add_json(parser)
-    options.add_progress(parser)
-    options.add_missing(parser)
-    options.add_resources(parser)
-    options.add_reading(parser)
+    options.add_pass_over_input(parser)
 
 
 def run(args: Namespace) -> None:
