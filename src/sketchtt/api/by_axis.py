@@ -13,6 +13,7 @@ from sketchtt.arrays import is_a, plain_array
 from sketchtt.io.missing import aligned
 from sketchtt.labels import Labels
 from sketchtt.stt.header import LARGEST_TILE_CELLS
+from sketchtt.stt.marks import compact_mask
 from sketchtt.target import Target, checked_target
 
 
@@ -41,9 +42,7 @@ def target_of(
             f"max_error has shape {np.shape(given)}, which does not broadcast to the data's shape "
             f"{tuple(shape)}; give it axes of length 1, as in limits[:, None, None], or pass a DataArray"
         )
-    for axis in range(limits.ndim):
-        if limits.shape[axis] and (limits == (first := limits.take([0], axis))).all():
-            limits = first
+    limits = compact_mask(limits)
     if limits.size > tuning.Tiles.exact_limits:
         fraction, exponent = np.frexp(limits)
         limits = np.ldexp(np.floor(8 * fraction) / 8, exponent)

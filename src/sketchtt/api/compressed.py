@@ -19,7 +19,7 @@ from sketchtt.io.datasets.labelling import labels_in
 from sketchtt.io.datasets.mapped import whole
 from sketchtt.io.datasets.model import Dataset, StoredVariable
 from sketchtt.io.datasets.native_values import lazy_native_values
-from sketchtt.io.datasets.roles import only
+from sketchtt.io.datasets.roles import main_variables, only
 from sketchtt.io.small_files.coded_cells import is_numeric
 from sketchtt.io.small_files.reading import dataset_in, file_with, labels_of_array, reader_of
 from sketchtt.io.variable import Variable
@@ -64,7 +64,7 @@ class Compressed(Stored):
             dataset = dataset_in(file)
             if dataset.main is None:
                 raise ValueError(f"{file.name} has no main variable; open it as a CompressedDataset")
-            self._within = dataset, next(each for each in dataset.variables if each.path == dataset.main)
+            self._within = dataset, main_variables(dataset)[0]
 
     @classmethod
     def _of_variable(cls, dataset: Dataset, variable: StoredVariable) -> "Compressed":

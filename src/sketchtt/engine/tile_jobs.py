@@ -18,8 +18,6 @@ from sketchtt.coding.settings import Effort, Level
 from sketchtt.coding.tile_encoder import EncodedTile
 from sketchtt.engine.passes import Placed
 from sketchtt.stt.cells import Moments
-from sketchtt.stt.marks import Mark
-from sketchtt.stt.tile import Tile
 from sketchtt.target import Target
 
 
@@ -87,9 +85,10 @@ class Encoder(NamedTuple):
         return self.stored, [whole]
 
     def _parts(self, placed: Placed) -> Iterator[Placed]:
-        place, (cells, marks) = placed
-        for own, box, _ in grid_overlaps(np.multiply(place, self.read).tolist(), cells.shape, self.stored):
-            yield own, Tile(cells[box], [Mark(mask[box], value) for mask, value in marks if mask[box].any()])
+        place, tile = placed
+        corner = np.multiply(place, self.read).tolist()
+        for own, box, _ in grid_overlaps(corner, tile.cells.shape, self.stored):
+            yield own, tile.part(box)
 
     def _done(self, placed: Placed, workers: int) -> Done:
         place, tile = placed

@@ -58,13 +58,12 @@ class Tiles(NamedTuple):
 
 def tiles_of_array(whole: Tile, memory: int) -> Tiles:
     """Cut up an array in memory, whose marks have its shape."""
-    cells, marks = whole
+    cells = whole.cells
     tiling = plan_tiles(cells.shape, cells.itemsize, memory, None)
 
     def read() -> Iterator[Placed]:
         for place, box, _ in grid_overlaps((0,) * cells.ndim, cells.shape, tiling.tile) if cells.size else ():
-            within = [Mark(mask[box], value) for mask, value in marks if mask[box].any()]
-            yield place, Tile(cells[box], within)
+            yield place, whole.part(box)
 
     return Tiles(cells.shape, checked_dtype(cells.dtype, FILE_DTYPES), tiling._replace(parts=()), read)
 

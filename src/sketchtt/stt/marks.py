@@ -42,8 +42,10 @@ def any_of(marks: Sequence[Mark]) -> Any:
 def compact_mask(mask: np.ndarray) -> np.ndarray:
     """Keep one slice of each axis along which `mask` does not change, as time is for land."""
     for axis in range(mask.ndim):
+        if mask.shape[axis] <= 1:
+            continue
         first = mask.take([0], axis)
-        if mask.shape[axis] > 1 and np.array_equal(first, mask.take([-1], axis)) and (mask == first).all():
+        if np.array_equal(first, mask.take([-1], axis)) and (mask == first).all():
             mask = first
     return mask
 

@@ -31,6 +31,12 @@ class Tile(NamedTuple):
         """A mask that broadcasts to the cells."""
         return any_of(self.marks)
 
+    def part(self, box: tuple[slice, ...]) -> "Tile":
+        """Return a view of `box`, with the marks that reach into it. They must have the cells' shape."""
+        return Tile(
+            self.cells[box], [Mark(mask[box], value) for mask, value in self.marks if mask[box].any()]
+        )
+
     @property
     def is_gap(self) -> Any:
         return any_of([mark for mark in self.marks if mark.value is None])
