@@ -361,6 +361,8 @@ class Tiles:
     whole_cells = 1 << 24
     # Larger data has tiles of this many, so that a slice decodes little and every thread has a tile.
     tile_cells = 1 << 23
+    # A small budget lowers that, down to where a tile's fixed costs begin to show.
+    smallest_tile_cells = 1 << 16
     # A map or a series decodes less from parts of this many. They are stored in place of the tiles if those
     # of the first tile take at most so many times its bytes, which they do not if its rank is low.
     part_cells = 450_000
@@ -378,8 +380,6 @@ class Tiles:
     threaded_cells = 1 << 15
     # A task on a cluster has about so many cells, or fewer so that each thread gets a few tasks.
     task_cells = 1 << 23
-    # A small budget lowers that, down to where a tile's fixed costs begin to show.
-    smallest_tile_cells = 1 << 16
     # Encoding a tile holds about this many bytes for each of its cells, beside the tile itself.
     working_bytes = 32
     # Threads seldom wait if each may get so many tiles ahead of the slowest.

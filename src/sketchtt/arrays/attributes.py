@@ -94,3 +94,8 @@ def cells_equal_to(value: Any, stored: np.dtype, dtype: np.dtype) -> set[Any]:
     return (
         {dtype.type(value), dtype.type(str(value))} if isinstance(value, np.floating) else {dtype.type(value)}
     )
+
+
+def has_time_units(attributes: Mapping[str, Any]) -> bool:
+    """Say whether the numbers count from a date, as in "days since 2000-01-01"."""
+    return "since" in str(attributes.get("units"))

@@ -20,7 +20,8 @@ from sketchtt.arrays.attributes import (
 )
 from sketchtt.arrays.kinds import value_dtype
 
-FILL_NAMES = ("_FillValue", "missing_value", "nodata", "nodatavals")
+CF_FILL_NAMES = ("_FillValue", "missing_value")
+FILL_NAMES = (*CF_FILL_NAMES, "nodata", "nodatavals")
 GAP_NAMES = (*FILL_NAMES, *RANGE_NAMES)
 ATTRIBUTES = (*GAP_NAMES, *PACKING, "_Unsigned")
 # What NetCDF leaves in unwritten cells. Every value of a single byte counts as data.

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.optional import import_optional
-from sketchtt.arrays.conventions import PACKING, RANGE_NAMES, packing_of
+from sketchtt.arrays.conventions import CF_FILL_NAMES, PACKING, RANGE_NAMES, packing_of
 from sketchtt.codecs.options import NO_FILL, checked_options
 from sketchtt.coding.levels import checked_level
 from sketchtt.coding.settings import Level
 from sketchtt.stt.header import checked_dtype
 
 _PURPOSE = "codecs.encoding"
-_FILL_NAMES = ("_FillValue", "missing_value")
 # What xarray converts values by, and what lays them out in a store.
-_CONVERSION, _LAYOUT = ("dtype", "_Unsigned", *_FILL_NAMES, *PACKING), ("chunks", "shards")
+_CONVERSION, _LAYOUT = ("dtype", "_Unsigned", *CF_FILL_NAMES, *PACKING), ("chunks", "shards")
 
 
 def encoding(
@@ -110,7 +109,7 @@ def _stored_form(variable: Any, goal: dict[str, Any], bounds: Any) -> tuple[dict
     described = variable.attrs | conversion
     fills = {
         v
-        for name in _FILL_NAMES
+        for name in CF_FILL_NAMES
         if described.get(name) is not None
         for v in np.ravel(described[name]).tolist()
     }

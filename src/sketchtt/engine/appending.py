@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchtt.arrays import Missing
+from sketchtt.arrays.attributes import has_time_units
 from sketchtt.engine.comparing_attributes import differing
 from sketchtt.engine.datasets import about, encode_stored
 from sketchtt.engine.encode import Means, encode
@@ -165,7 +166,7 @@ def _refuse_repeat(file: File, exact: Mapping[int, StoredVariable], dim: Any) ->
 def _is_label(variable: StoredVariable, dim: Any) -> bool:
     if variable.values.dtype.kind == "S":
         return variable.dims[0] == dim and len(variable.dims) <= 2
-    is_time = "since" in str(variable.attrs.get("units"))
+    is_time = has_time_units(variable.attrs)
     return variable.dims == (dim,) and (variable.name == dim or is_time or variable.conventions is None)
 
 

@@ -15,6 +15,7 @@ from sketchtt.io.datasets.mapped import chunks_of
 from sketchtt.io.datasets.model import Dataset, Group, StoredVariable
 from sketchtt.io.datasets.native_values import kind_of, lazy_native_values
 from sketchtt.io.datasets.references import upwards
+from sketchtt.io.datasets.repacking import DECODERS
 from sketchtt.io.datasets.roles import references_of
 from sketchtt.io.xarray_indexing import CompressedArray as CompressedArray
 from sketchtt.io.xarray_indexing import LazyArray, OuterArray, indexing, xarray
@@ -23,7 +24,6 @@ from sketchtt.labels.with_xarray import labels_or_default, xarray_coords
 from sketchtt.train import TensorTrain
 from sketchtt.train.indexing import select
 
-_DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords")
 _NOTES = ("native", "name", "type", "stored_attrs", "no_fill", "endian")
 # A data set lists only the filters that are on, but ``to_netcdf`` would turn some on by default.
 _UNFILTERED: dict[str, Any] = {"zlib": False, "shuffle": False, "complevel": 0, "fletcher32": False}
@@ -65,7 +65,7 @@ def _coords_as_given(dataset: Dataset, variable: StoredVariable) -> Any:
 def as_xarray(dataset: Dataset, group: str = "", **decoders: Any) -> Any:
     """Return a group as a lazy Dataset, decoded as ``xarray.open_dataset`` would with these arguments."""
     if decoders.pop("decode_cf", None) is False:
-        decoders = dict.fromkeys(_DECODERS, False) | decoders
+        decoders = dict.fromkeys(DECODERS, False) | decoders
     (opened,) = open_groups(dataset, [group], **decoders)
     for variable in opened.variables.values():
         if isinstance(variable._data, indexing.ExplicitlyIndexed) and not variable._in_memory:

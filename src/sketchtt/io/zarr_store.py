@@ -14,12 +14,11 @@ from sketchtt.arrays.containers import lazy_values
 from sketchtt.io.datasets.from_xarray import dataset_of_groups
 from sketchtt.io.datasets.labelling import decoded_array
 from sketchtt.io.datasets.model import Dataset
+from sketchtt.io.datasets.repacking import DECODERS
 from sketchtt.io.datasets.roles import choose_variable
 from sketchtt.io.selection import choose_key, holds_numbers
 
 _METADATA_FILES = ("zarr.json", ".zarray", ".zgroup")
-# Each must be turned off by name, since ``open_groups`` overlooks ``decode_cf``.
-_DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters")
 
 
 def zipped_root(path: Path) -> str | None:
@@ -73,7 +72,8 @@ def open_store(path: Path) -> tuple[Any, dict[str, Any] | None, Dataset | None]:
     arrays = dict(_walk(node))
     if not (arrays and all(map(_names_dimensions, arrays.values())) and find_spec("xarray")):
         return node, arrays, None
-    options = dict.fromkeys(_DECODERS, False) | {"cache": False, "consolidated": False}
+    # Each must be turned off by name, since ``open_groups`` overlooks ``decode_cf``.
+    options = dict.fromkeys(DECODERS, False) | {"cache": False, "consolidated": False}
     # xarray warns about every variable, and about gaps that we then find ourselves.
     with warnings.catch_warnings(action="ignore"):
         groups = import_optional("xarray", "reading Zarr").open_groups(

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from sketchtt.arrays.attributes import has_time_units
 from sketchtt.arrays.conventions import DEFAULT_FILLS, PACKING, RANGE_NAMES
 from sketchtt.io.cf.conforming_cells import Converted, numbers, objects, times
 from sketchtt.io.cf.objects import respelled
@@ -53,7 +54,7 @@ def conformed(new: StoredVariable, new_set: Dataset, old: StoredVariable, old_se
         differences.append(f"its type is {_type_of(new)}, but the file's is {_type_of(old)}")
     if forms[1][0].kind == "U":
         differences.append("text that may get longer must be compressed as objects, with astype(object)")
-    if "since" in str(wanted.get("units")):
+    if has_time_units(wanted):
         differences.append("a file that is made from an xarray Dataset takes any dates")
     message = f"a value of the variable {old.path!r} would change in the stored form"
     convert = partial(_exactly, converter, f"{message}: {'; '.join(differences)}" if differences else message)
@@ -82,7 +83,7 @@ def _described(variable: StoredVariable, dataset: Dataset) -> dict[str, Any]:
     if "units" not in attrs and (parent := _parents(dataset).get((variable.group, variable.name))):
         attrs = {key: parent.attrs[key] for key in ("units", "calendar") if key in parent.attrs} | attrs
     kept = {key: attrs[key] for key in ("units", *RANGE_NAMES, *_MEANINGS, *_CALENDARS) if key in attrs}
-    if "since" in str(kept.get("units")):
+    if has_time_units(kept):
         kept["calendar"] = calendar_named(attrs.get("calendar"))
     return kept | conversion_in(attrs)
 
@@ -90,7 +91,7 @@ def _described(variable: StoredVariable, dataset: Dataset) -> dict[str, Any]:
 def _parents(dataset: Dataset) -> dict[tuple[str, Any], StoredVariable]:
     """Map bounds to the variables of dates whose units they take."""
     if dataset not in _PARENTS:
-        dated = (v for v in dataset.variables if "since" in str(v.attrs.get("units")))
+        dated = (v for v in dataset.variables if has_time_units(v.attrs))
         keys = ("bounds", "climatology")
         _PARENTS[dataset] = {(v.group, str(v.attrs[key])): v for v in dated for key in keys if key in v.attrs}
     return _PARENTS[dataset]

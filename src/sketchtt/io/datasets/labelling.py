@@ -14,6 +14,7 @@ from sketchtt._support.memory import format_bytes
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.optional import import_optional
 from sketchtt.arrays import Conventions, DecodedArray
+from sketchtt.arrays.attributes import has_time_units
 from sketchtt.arrays.conventions import PACKING
 from sketchtt.io.datasets.mapped import chunks_of
 from sketchtt.io.datasets.model import Dataset, StoredVariable
@@ -122,7 +123,7 @@ def _decoded(coord: _Coordinate, variable: StoredVariable, references: Reference
             dtype = conventions.unpacked_dtype(dtype)
         # Dates in long integers would be rounded.
         elif np.isin(values, fills := fills_of(conversion, values.dtype)).any() or (
-            fills and not _is_time(attrs)
+            fills and not has_time_units(attrs)
         ):
             dtype = np.promote_types(dtype, np.float32)
         sign = {"_Unsigned": "true"} if conventions.dtype.kind == "u" else {}
@@ -132,15 +133,13 @@ def _decoded(coord: _Coordinate, variable: StoredVariable, references: Reference
     return _Coordinate(dims, values, attrs, coord.encoding)
 
 
-def _is_time(attrs: dict[str, Any]) -> bool:
-    return "since" in str(attrs.get("units"))
-
-
 def _with_dates(coord: _Coordinate) -> _Coordinate:
     """Turn a coordinate that counts time into dates, unless they would not stand for the same numbers."""
     numbers, units = coord.values, str(coord.attrs.get("units")).lower()
     is_even = not units.lstrip().startswith(("month", "year", "common_year"))
-    if not (_is_time(coord.attrs) and is_even and numbers.dtype.kind in "iuf" and np.isfinite(numbers).all()):
+    if not (
+        has_time_units(coord.attrs) and is_even and numbers.dtype.kind in "iuf" and np.isfinite(numbers).all()
+    ):
         return coord
     counting = {key: coord.attrs[key] for key in _COUNTING if key in coord.attrs}
     # pandas and cftime have many ways to refuse, and warn of all that they fall back on.

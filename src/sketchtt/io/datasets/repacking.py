@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sketchtt.arrays.conventions import PACKING, numbers_in, packing_of, signed_dtype, unpacked
+from sketchtt.arrays.conventions import CF_FILL_NAMES, PACKING, numbers_in, packing_of, signed_dtype, unpacked
 from sketchtt.io.datasets.mapped import holds_throughout, mapped
 
-FILLS = ("_FillValue", "missing_value")
 # The attributes that xarray moves to `encoding` as it applies them.
-CONVERSION = (*FILLS, *PACKING, "_Unsigned")
+CONVERSION = (*CF_FILL_NAMES, *PACKING, "_Unsigned")
+# The options of xarray that apply attributes.
+DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords")
 _CANDIDATES = 1 << 16
 
 
@@ -22,7 +23,7 @@ def conversion_in(described: Mapping[str, Any]) -> dict[str, Any]:
 
 def fills_of(conversion: Mapping[str, Any], stored: np.dtype) -> list[Any]:
     """Return the fill values that the type `stored` can hold, with either sign, as such cells."""
-    given = [value for name in FILLS for value in numbers_in(conversion.get(name))]
+    given = [value for name in CF_FILL_NAMES for value in numbers_in(conversion.get(name))]
     with np.errstate(all="ignore"):
         cells = [np.array(value).astype(stored)[()] for value in given if not value.imag]
     signed = signed_dtype(conversion, stored)

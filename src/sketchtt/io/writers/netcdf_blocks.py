@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.tiling import Box, box_offset, grid_overlaps, tile
 from sketchtt.io.datasets.mapped import chunks_of
 
-# About what a string or a short array takes as an object.
-_OBJECT_BYTES = 256
 # Beyond this many decodings of each tile, a detour through a file is quicker.
 _MOST_DECODINGS = 2
 
@@ -24,7 +23,7 @@ def blocks_for(
     shape, dtype = tuple(values.shape), np.dtype(values.dtype)
     if 0 in shape:
         return
-    cells = max(1, block_bytes // (_OBJECT_BYTES if dtype.hasobject else dtype.itemsize))
+    cells = max(1, block_bytes // (tuning.Tiles.object_bytes if dtype.hasobject else dtype.itemsize))
     tiles, chunks = (
         list(map(min, sides or [1] * len(shape), shape)) for sides in (chunks_of(values), chunks)
     )
