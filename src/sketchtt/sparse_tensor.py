@@ -3,20 +3,21 @@
 import math
 import operator
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sketchtt._kernels.sorting import first_of_each_cell, is_sorted, sort_entries
-from sketchtt._support.axes import MOST_AXES, cells_key
+from sketchtt._support.axes import cells_key, require_axes
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers, run_parallel, threads_for
 from sketchtt.arrays import Missing, is_a
 from sketchtt.arrays.masks import GAP_ADVICE
 from sketchtt.labels import Labels
 
-MAX_ORDER = MOST_AXES
+# Trains of more modes would take minutes to fit, so a longer line of text is taken for a mistake.
+MAX_ORDER = 1024
 MAX_MODE_SIZE = 2**31 - 1
 
 
@@ -24,12 +25,13 @@ class SparseTensor:
     """A tensor given by the coordinates and values of its entries; every other cell is zero.
 
     The entries are copied and sorted, with mode 0 slowest, and those with equal coordinates are summed.
-    Time and memory are linear in the number of entries, whatever the shape. The result cannot be changed.
+    With ``missing="unlisted"`` they are samples of one cell, and are averaged instead. Time and memory are
+    linear in the number of entries, whatever the shape. The result cannot be changed.
 
     Parameters
     ----------
     coords : array_like of int, shape (d, nnz)
-        The 0-based indices, one row a mode. The order d is at most 64.
+        The 0-based indices, one row a mode. The order d is at most 1024.
     values : array_like, shape (nnz,)
         Finite numbers. Single precision is kept; integers and booleans become float64.
     shape : sequence of int, optional
@@ -43,7 +45,7 @@ class SparseTensor:
            [0., 0., 3.]])
     """
 
-    __slots__ = ("_coords", "_gaps", "_labels", "_shape", "_values")
+    __slots__ = ("_coords", "_gaps", "_is_reordered", "_labels", "_repeats", "_shape", "_values")
 
     def __init__(self, coords: ArrayLike, values: ArrayLike, shape: Iterable[int] | None = None) -> None:
         sizes = None if shape is None else checked_shape(shape)
@@ -52,9 +54,11 @@ class SparseTensor:
         self._shape = _enclosing_shape(indices, sizes)
         if (entry := _first_not_finite(numbers)) is not None:
             raise ValueError(f"{_name_entry(indices, entry)} is {numbers[entry]}; values must be finite")
-        indices, numbers = _sum_duplicates(*_sorted_copy(indices, numbers, self._shape))
+        indices, given, is_reordered = _sorted_copy(indices, numbers, self._shape)
+        indices, numbers, starts = _sum_duplicates(indices, given)
+        self._repeats = None if starts is None else (starts, given)
         self._coords, self._values = _read_only(indices), _read_only(numbers)
-        self.__setstate__((np.empty((len(indices), 0), np.int64), None))
+        self.__setstate__((np.empty((len(indices), 0), np.int64), None, is_reordered))
 
     @property
     def coords(self) -> NDArray[np.int64]:
@@ -109,6 +113,7 @@ class SparseTensor:
         MemoryError
             If the array would not fit in memory. The message gives its size.
         """
+        require_axes(self.ndim, "the dense array")
         require_memory(math.prod(self.shape) * self.dtype.itemsize, f"a dense array of shape {self.shape}")
         dense = np.zeros(self.shape, self.dtype)
         dense[cells_key(self._coords, self.shape)] = self._values
@@ -119,10 +124,48 @@ class SparseTensor:
         return f"SparseTensor(shape={self.shape}, nnz={self.nnz}, dtype={self.dtype})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._coords, self._values, self._shape), (self._gaps, self._labels)
+        samples, state = samples_of(self), (self._gaps, self._labels, self._is_reordered)
+        return type(self), (samples.coords, samples.values, self._shape), state
 
-    def __setstate__(self, state: tuple[NDArray[np.int64], Labels | None]) -> None:
-        self._gaps, self._labels = _read_only(state[0]), state[1]
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._gaps, self._labels, self._is_reordered = _read_only(state[0]), state[1], any(state[2:])
+
+
+class Samples(NamedTuple):
+    """The entries of a tensor as they were given, but sorted. Those of a cell begin at its `starts`."""
+
+    cells: NDArray[np.int64]
+    starts: NDArray[np.intp] | None
+    values: NDArray[Any]
+    is_reordered: bool
+
+    @property
+    def counts(self) -> Any:
+        """The number of samples of each cell."""
+        return 1 if self.starts is None else np.diff(self.starts, append=len(self.values))
+
+    @property
+    def coords(self) -> NDArray[np.int64]:
+        return self.cells if self.starts is None else np.repeat(self.cells, self.counts, axis=1)
+
+    def sums(self, numbers: NDArray[Any]) -> NDArray[Any]:
+        """Add a number for each sample up to one for each cell."""
+        return numbers if self.starts is None else np.add.reduceat(numbers, self.starts)
+
+
+def samples_of(tensor: SparseTensor) -> Samples:
+    """Return the entries of `tensor` before any were summed."""
+    return Samples(tensor._coords, *(tensor._repeats or (None, tensor._values)), tensor._is_reordered)
+
+
+def averaged(tensor: SparseTensor) -> SparseTensor:
+    """Return `tensor` with the mean in place of the sum, where a cell has several entries."""
+    if (samples := samples_of(tensor)).starts is None:
+        return tensor
+    sums = samples.sums(samples.values.astype(np.promote_types(tensor.dtype, float)))
+    means = SparseTensor(tensor.coords, (sums / samples.counts).astype(tensor.dtype), tensor.shape)
+    means.__setstate__((tensor.gaps, tensor.labels))
+    return means
 
 
 def with_gaps(coords: Any, values: Any, shape: Iterable[int], labels: Labels | None = None) -> SparseTensor:
@@ -133,7 +176,7 @@ def with_gaps(coords: Any, values: Any, shape: Iterable[int], labels: Labels | N
     if is_nan.any():
         counts = SparseTensor(coords, ~is_nan, tensor.shape)
         gaps = counts.coords[:, counts.values == 0]
-    tensor.__setstate__((gaps, labels))
+    tensor.__setstate__((gaps, labels, tensor._is_reordered))
     return tensor
 
 
@@ -146,21 +189,27 @@ def as_sparse(obj: Any, missing: Missing | None = None) -> SparseTensor | None:
         if missing is None and obj.gaps.size:
             raise ValueError(f"the cell at {tuple(obj.gaps[:, 0].tolist())} has no value; {GAP_ADVICE}")
         return obj
-    make: Any = with_gaps if missing and missing.has_nan else SparseTensor
+    if (listing := listing_of(obj)) is None:
+        return None
+    if (fill := getattr(obj, "fill_value", 0)) != 0 and not (missing and missing.covers_unlisted(fill)):
+        raise ValueError(
+            f"a sparse array must have the fill value 0, not {fill}; "
+            "if its unlisted cells are gaps, say so with missing='unlisted'"
+        )
+    return (with_gaps if missing and missing.has_nan else SparseTensor)(*listing, obj.shape)
+
+
+def listing_of(obj: Any) -> tuple[Any, Any] | None:
+    """Return the coordinates and the values of another library's sparse object, in its own order."""
     if is_a(obj, "scipy") and hasattr(obj, "tocoo"):
         entries = obj.tocoo()
-        return make(entries.coords, entries.data, entries.shape)
-    if is_a(obj, "sparse") and hasattr(obj, "asformat"):
-        if obj.fill_value != 0 and not (missing and missing.covers_unlisted(obj.fill_value)):
-            raise ValueError(
-                f"a sparse array must have the fill value 0, not {obj.fill_value}; "
-                "if its unlisted cells are gaps, say so with missing='unlisted'"
-            )
+    elif is_a(obj, "sparse") and hasattr(obj, "asformat"):
         entries = obj.asformat("coo")
-        return make(entries.coords, entries.data, entries.shape)
-    if is_a(obj, "pyttb", "sptensor"):
-        return make(obj.subs.reshape(-1, len(obj.shape)).T, obj.vals.reshape(-1), obj.shape)
-    return None
+    elif is_a(obj, "pyttb", "sptensor"):
+        return obj.subs.reshape(-1, len(obj.shape)).T, obj.vals.reshape(-1)
+    else:
+        return None
+    return entries.coords, entries.data
 
 
 def checked_shape(shape: Iterable[int]) -> tuple[int, ...]:
@@ -252,21 +301,24 @@ def _first_not_finite(values: NDArray[Any]) -> int | None:
 
 def _sorted_copy(
     indices: NDArray[Any], values: NDArray[Any], shape: tuple[int, ...]
-) -> tuple[NDArray[np.int64], NDArray[Any]]:
+) -> tuple[NDArray[np.int64], NDArray[Any], bool]:
+    """Return the entries in order, and whether that differs from theirs."""
     if indices.dtype not in (np.int32, np.int64) or not indices.flags.aligned:
         indices = indices.astype(np.int32)
     if is_sorted(indices):
-        return np.array(indices, np.int64, order="C"), values.copy()
+        return np.array(indices, np.int64, order="C"), values.copy(), False
     threads = threads_for(len(values), resolve_workers(None))
-    return sort_entries(indices, values, shape, threads, run_parallel)
+    coords, values = sort_entries(indices, values, shape, threads, run_parallel)
+    return coords, values, True
 
 
 def _sum_duplicates(
     coords: NDArray[np.int64], values: NDArray[Any]
-) -> tuple[NDArray[np.int64], NDArray[Any]]:
+) -> tuple[NDArray[np.int64], NDArray[Any], NDArray[np.intp] | None]:
+    """Return the cells and their sums, and where each cell's entries begin if any has several."""
     first = first_of_each_cell(coords)
     if first.all():
-        return coords, values
+        return coords, values, None
     starts = np.flatnonzero(first)
     with np.errstate(over="ignore", invalid="ignore"):
         # Single precision would lose small terms of a long sum.
@@ -277,7 +329,7 @@ def _sum_duplicates(
         raise ValueError(
             f"the sum of the entries at {tuple(coords[:, entry].tolist())} overflows {sums.dtype}"
         )
-    return coords, sums
+    return coords, sums, starts
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -36,6 +36,12 @@ class Gaps:
     # Below this share of known cells, refilling needs so many rounds that sweeps on those cells alone are
     # faster.
     few_known = 0.3
+    # Up to this many known cells they cost little at any share, and allow several folds.
+    always_listed = 20_000
+    # From this share on, a plain fit hardly overfits, and nothing is held out.
+    nearly_all = 0.85
+    # The same goes for scattered fibres, if they leave so many known numbers for each degree of freedom.
+    ample = 3
     # Those sweeps hold about this many bytes for each entry and mode, besides their products.
     entry_bytes = 48
     # Projecting a mode along which the gaps are constant takes two reads, so it must shrink this many times.
@@ -334,24 +340,65 @@ class Refill:
     basis_share = 0.1
 
 
+class Holdout:
+    """The known cells that are hidden to judge a fit."""
+
+    share = 0.1
+    enough_cells = 30_000
+    enough_boxes = 150
+    fewest_cells = 2000
+    most_folds = 5
+    least_correlation = 0.3
+    box_per_reach = 3
+    probes = 2000
+
+
+class Shrinkage:
+    """The ridge."""
+
+    floor = 0.3
+    bond_floor = 0.2
+    bond_weight = 1.0
+    shortest_smooth = 8
+
+
 class Completion:
     """Sweeps on known entries."""
 
     # The other cores will change anyway, so a slice's gradient need only shrink by this factor,
-    reduction = 0.2
+    reduction = 0.3
     # and a slice that needs more steps than this has too few entries for them to mean much.
     most_steps = 10
-    # While the ranks grow, each of them gets a short, loose run.
-    sweeps_each = 5
-    stop_tol = 0.03
-    # For a tolerance they grow by this factor, and otherwise they double.
-    growth = 1.3
-    # Growth finds components in the order of their weight, and can stall among equal ones. If it leaves
-    # this share of the variance, a spectral start is tried too,
+    first_ridge = 1.5
+    ridge_step = 2.0
+    brief = 0.02
+    thorough = 0.003
+    gain = 0.01
     unexplained = 0.05
-    # whose vectors come from so many products with a block of so many spare columns.
     spare = 4
     krylov_steps = 5
+    final = 0.01
+    patience = 1
+    eased = (0.2, 0.4)
+    growth_gain = 0.03
+    refill_patience = 4
+    largest_logarithm = 200
+    turning = 0.3
+    plateau = 4
+    loosening = 0.3, 0.7
+    blind_rungs = 6
+    leap = 0.2
+    headway = 0.3
+    eased_afresh = (0.1, 0.1, 0.2, 0.4)
+    moot_below = 0.005
+    pruning = 8, 2, 0.5, 0.2
+    hopeless = 1.1
+    exact_below = 1e-6
+    clear_gain = 0.25
+    standard_errors = 3
+    far_ahead = 0.1
+    long_train = 5
+    spectral_from = 1e-12
 
 
 class Tiles:

@@ -88,24 +88,59 @@ cdef void_apart find_gradient(
         add_gradient(problem, matrix, values, out, problem.width)
 
 
+cdef inline double squared(number value) noexcept nogil:
+    if number is double:
+        return value * value
+    else:
+        return value.real * value.real + value.imag * value.imag
+
+
+cdef void find_diagonal(const SliceProblem* problem, const number* lefts, double* out) noexcept nogil:
+    """The diagonal of ``Hᴴ H``."""
+    cdef Py_ssize_t run, e = 0, a, i, rows = problem.rows, width = problem.width
+    cdef const number* rights = <const number*>problem.rights
+    cdef double* total = <double*>problem.spare
+    cdef double factor
+    memset(out, 0, rows * width * sizeof(double))
+    for run in range(problem.runs):
+        for i in range(width):
+            total[i] = 0
+        while e < problem.run_ends[run]:
+            if number is double:
+                for i in range(width // DOUBLE_LANES):
+                    (<vdouble*>total)[i] += (<const vdouble*>(rights + e * width))[i] * (
+                        <const vdouble*>(rights + e * width)
+                    )[i]
+            else:
+                for i in range(width):
+                    total[i] += squared(rights[e * width + i])
+            e += 1
+        for a in range(rows):
+            factor = squared(lefts[run * rows + a])
+            for i in range(width // DOUBLE_LANES):
+                (<vdouble*>(out + a * width))[i] += factor * (<const vdouble*>total)[i]
+
+
 cdef void descend(
-    const SliceProblem* problem, const number* values, number* matrix, number* work, double sigma,
-    double reduction, Py_ssize_t most_steps,
+    const SliceProblem* problem, const number* values, const double* penalties, const double* scaling,
+    number* matrix, number* work, double reduction, Py_ssize_t most_steps,
 ) noexcept nogil:
-    """Conjugate gradients from `matrix`, on its least-squares problem with the proximal term."""
+    """Conjugate gradients from `matrix`, preconditioned by `scaling`. `work` begins with the centre."""
     cdef Py_ssize_t i, size = problem.rows * problem.width
-    cdef number* gradient = work
-    cdef number* direction = work + size
+    cdef number* direction = work
+    cdef number* gradient = work + size
     cdef number* image = work + 2 * size
     cdef double steepness, goal, curvature, length, before
     find_gradient(problem, matrix, values, gradient)
-    memcpy(direction, gradient, size * sizeof(number))
-    steepness = real_dot(gradient, gradient, size)
+    for i in range(size):
+        gradient[i] = gradient[i] + penalties[i] * (matrix[i] - work[i])
+        direction[i] = scaling[i] * gradient[i]
+    steepness = real_dot(gradient, direction, size)
     goal = reduction * reduction * steepness
     while most_steps > 0 and steepness > goal:
         find_gradient(problem, direction, <const number*>NULL, image)
         for i in range(size):
-            image[i] = image[i] + sigma * direction[i]
+            image[i] = image[i] + penalties[i] * direction[i]
         curvature = real_dot(direction, image, size)
         if not curvature > 0:
             return
@@ -113,40 +148,49 @@ cdef void descend(
         for i in range(size):
             matrix[i] = matrix[i] - length * direction[i]
             gradient[i] = gradient[i] - length * image[i]
-        steepness = real_dot(gradient, gradient, size)
+            image[i] = scaling[i] * gradient[i]
+        steepness = real_dot(gradient, image, size)
         for i in range(size):
-            direction[i] = gradient[i] + (steepness / before) * direction[i]
+            direction[i] = image[i] + (steepness / before) * direction[i]
         most_steps -= 1
 
 
 def fit_slices(
     const number[:, ::1] left, const int32_t[::1] left_rows, const number[:, ::1] right,
-    const int32_t[::1] right_rows, const number[::1] values, const int64_t[::1] starts, double sigma,
+    const int32_t[::1] right_rows, const number[::1] values, const double[::1] factors,
+    const int64_t[::1] starts, const double[:, ::1] penalties, const number[:, :, ::1] centres,
     double reduction, Py_ssize_t most_steps, number[:, :, ::1] slices,
 ):
-    """Move each slice G towards the least ``Σ |l G r - value|² + sigma ‖G - old G‖²`` over its entries.
+    """Move each slice G towards the least ``Σ |factor (l G r - value)|² + Σ penalties |G - centre|²``.
 
-    Those of slice j are ``starts[j]:starts[j + 1]``, and entry e has ``l = left[left_rows[e]]`` and
-    ``r = right[right_rows[e]]``. Steps end when the gradient has shrunk by `reduction`. Each takes 4 r flops
-    an entry, and 4 r² for each run of entries with one left row.
+    The entries of slice j are ``starts[j]:starts[j + 1]``, and entry e has ``l = left[left_rows[e]]`` and
+    ``r = right[right_rows[e]]``. Without `factors`, all are 1. Steps end when the gradient has shrunk by
+    `reduction`. Each takes 4 r flops an entry, and 4 r² for each run of entries with one left row.
     """
-    cdef Py_ssize_t j, e, a, first, count, most = 0, rows = slices.shape[1], columns = slices.shape[2]
+    cdef Py_ssize_t j, e, a, b, first, count, most = 0, rows = slices.shape[1], columns = slices.shape[2]
     cdef Py_ssize_t width = round_up(columns, DOUBLE_LANES), last = starts[slices.shape[0]] - 1
+    cdef Py_ssize_t size = rows * width
+    cdef double factor, curvature
+    cdef bint has_factors = factors is not None
     for j in range(slices.shape[0]):
         most = max(most, starts[j + 1] - starts[j])
-    cdef Py_ssize_t numbers = (4 * rows + 2) * width + most * (width + rows)
+    cdef Py_ssize_t numbers = 6 * size + 2 * width + most * (width + rows + 1)
     cdef void* memory = allocate(numbers * sizeof(number) + most * sizeof(int32_t))
     cdef number* matrix = <number*>aligned(memory)
-    cdef number* rights = matrix + (4 * rows + 2) * width
+    cdef number* work = matrix + size
+    cdef double* padded = <double*>(matrix + 4 * size)
+    cdef double* scaling = <double*>(matrix + 5 * size)
+    cdef number* rights = matrix + 6 * size + 2 * width
     cdef number* lefts = rights + most * width
+    cdef number* targets = lefts + most * rows
     cdef SliceProblem problem = SliceProblem(
-        0, rows, width, <int32_t*>(matrix + numbers), lefts, rights, matrix + 4 * rows * width
+        0, rows, width, <int32_t*>(matrix + numbers), lefts, rights, matrix + 6 * size
     )
     with nogil:
+        for a in range(rows):
+            memcpy(padded + a * width, &penalties[a, 0], columns * sizeof(double))
         for j in range(slices.shape[0]):
             first, count, problem.runs = starts[j], starts[j + 1] - starts[j], 0
-            if count == 0:
-                continue
             # The vectors are gathered once, and every step then reads them in order.
             for e in range(first, first + count):
                 prefetch_all(&right[right_rows[min(e + 2 * LOOKAHEAD, last)], 0], columns * sizeof(number))
@@ -156,11 +200,18 @@ def fit_slices(
                         lefts[problem.runs * rows + a] = left[left_rows[e], a]
                     problem.runs += 1
                 problem.run_ends[problem.runs - 1] = <int32_t>(e + 1 - first)
-                for a in range(columns):
-                    rights[(e - first) * width + a] = right[right_rows[e], a]
+                factor = factors[e] if has_factors else 1
+                targets[e - first] = factor * values[e]
+                for b in range(columns):
+                    rights[(e - first) * width + b] = factor * right[right_rows[e], b]
+            find_diagonal(&problem, lefts, scaling)
             for a in range(rows):
                 memcpy(matrix + a * width, &slices[j, a, 0], columns * sizeof(number))
-            descend(&problem, &values[first], matrix, matrix + rows * width, sigma, reduction, most_steps)
+                memcpy(work + a * width, &centres[j, a, 0], columns * sizeof(number))
+                for b in range(columns):
+                    curvature = scaling[a * width + b] + penalties[a, b]
+                    scaling[a * width + b] = 1 / curvature if curvature > 1e-200 else 0
+            descend(&problem, targets, padded, scaling, matrix, work, reduction, most_steps)
             for a in range(rows):
                 memcpy(&slices[j, a, 0], matrix + a * width, columns * sizeof(number))
     free(memory)

@@ -119,6 +119,11 @@ def squared_norm(array: np.ndarray) -> float:
     return float(np.vdot(flat, flat).real)
 
 
+def weighted_energy(values: np.ndarray, weights: np.ndarray | None) -> float:
+    """Return the energy of a list of values, in which each square may have a weight."""
+    return squared_norm(values) if weights is None else float(np.vdot(values, weights * values).real)
+
+
 def relative(lost: float, total: float) -> float:
     """Return the relative error from two energies. Of a zero tensor, it is either 0 or infinite."""
     if total > 0:

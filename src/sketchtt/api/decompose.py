@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, Unpack
 
-from sketchtt._support.checks import Randomness, Seed, one_of
+from sketchtt._support.checks import Randomness, Seed, finite_number, one_of
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
 from sketchtt.api.arguments import checked_steering
@@ -28,6 +28,8 @@ def decompose(
     rmse: float | None = None,
     psnr: float | None = None,
     missing: Any = None,
+    weights: Any = None,
+    ridge: float | None = None,
     method: str = "auto",
     sketch_size: int | None = None,
     sigma: float | None = None,
@@ -56,7 +58,7 @@ def decompose(
         The sizes at which neighbouring cores meet; higher ranks give a smaller error and a larger train.
         For data with d axes, give one number for all, the d - 1 inner ranks, or d + 1 ranks that begin and
         end with 1. Ranks that are too high for the shape are lowered. Together with `tol`, `rmse` or `psnr`,
-        they are the highest ranks allowed.
+        they are the highest ranks allowed. With gaps that holds too, and the ranks may be left out.
     tol : float, optional
         The relative error to stay within, ``‖data - train‖ / ‖data‖``. The ranks are then chosen to make the
         train small.
@@ -69,6 +71,13 @@ def decompose(
         NaN, those where a mask that broadcasts to the data is true, or every cell of sparse data that has no
         entry. Errors are then over the known cells, and the train predicts the others. Gaps need the method
         ``"auto"`` or ``"tt-als"``.
+    weights : array_like or sparse, optional
+        How much each known cell counts in the fit and in all errors, such as one over its variance; 0 makes
+        it a gap. Give an array that broadcasts to the data. For ``missing="unlisted"`` you may also give a
+        sparse tensor with the same entries, or a list with a number for each entry.
+    ridge : float, optional
+        With gaps, the weight of the ridge that guards against fitting noise. 1 is what the estimated noise
+        calls for, and 0 turns it off. By default, held-out cells choose it.
     method : {"auto", "two-pass", "one-pass", "tt-ts", "tt-als", "tt-random", "tt-svd"}, optional
         ``"auto"`` takes the quickest way to come within 1% of TT-SVD's error, and ``"one-pass"`` where the
         input can be read only once.
@@ -121,8 +130,8 @@ def decompose(
     Warns
     -----
     AccuracyWarning
-        If a cap on the ranks, the sketch or the precision keeps the error above `tol`, or if two passes
-        may have left it more than 1% above TT-SVD's.
+        If a cap on the ranks, the sketch or the precision keeps the error above `tol`, if two passes
+        may have left it more than 1% above TT-SVD's, or if gaps are predicted no better than by the mean.
     UserWarning
         If an argument has no effect on the method that runs, if `tol` allows more error than the data's
         standard deviation, or if the known cells are too few to say anything about some gaps.
@@ -139,15 +148,16 @@ def decompose(
     one_of(method, "method", METHODS)
     steering = checked_steering(method, init, sigma, max_sweeps, stop, stop_tol, callback)
     target = checked_target(rank, is_optional=True, tol=tol, rmse=rmse, psnr=psnr)
-    if rank is None and not target.measure:
-        if not isinstance(steering.init, TensorTrain):
-            raise ValueError("give rank, tol or both; rmse or psnr can replace tol")
+    ridge = None if ridge is None else finite_number(ridge, "ridge", may_be_zero=True)
+    if rank is None and not target.measure and isinstance(steering.init, TensorTrain):
         target = target._replace(ranks=steering.init.ranks)
     if missing is not None and method not in GAP_METHODS:
         raise ValueError(f"method {method!r} cannot take gaps; with missing=, use 'auto' or 'tt-als'")
+    if weights is not None and method not in GAP_METHODS:
+        raise ValueError(f"method {method!r} cannot take weights; use 'auto' or 'tt-als'")
     one_of(hashes, "hashes", FAMILIES)
     random, threads = Randomness(rng), resolve_workers(workers)
     with Progress(progress) as bar:
-        variable = open_input(data, missing, options, takes_gaps=method in GAP_METHODS)
-        settings = Settings(target, random, threads, bar, began, sketch_size, steering, hashes)
+        variable = open_input(data, missing, options, method in GAP_METHODS, weights)
+        settings = Settings(target, random, threads, bar, began, sketch_size, steering, hashes, ridge)
         return factorize(variable, method, settings, checked_memory(memory))

@@ -50,12 +50,14 @@ def showing_input_options(function: Function) -> Function:
     return function
 
 
-def open_input(data: Any, missing: Any, options: Mapping[str, Any], takes_gaps: bool = True) -> Variable:
+def open_input(
+    data: Any, missing: Any, options: Mapping[str, Any], takes_gaps: bool = True, weights: Any = None
+) -> Variable:
     """Check the names of the `options`, and open `data` with them."""
     _require_known(options)
     if isinstance(data, CompressedDataset):
         raise TypeError("a CompressedDataset holds several arrays; choose one, as in dataset['name']")
-    return open_variable(data, missing, takes_gaps=takes_gaps, **options)
+    return open_variable(data, missing, takes_gaps=takes_gaps, weights=weights, **options)
 
 
 def open_whole(data: Any, options: Mapping[str, Any]) -> Dataset | None:

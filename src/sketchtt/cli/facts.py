@@ -82,6 +82,7 @@ def describe_fit(fit: Fit, tol: float | None, has_goal: bool = False) -> Facts:
         **describe_labels(fit.labels),
         "error": float(fit.error),
         "rmse": float(fit.rmse),
+        "validation_error": fit.validation_error,
         "error_is_estimate": bool(fit.error_is_estimate),
         "tol": tol,
         "tol_reached": has_goal or None,

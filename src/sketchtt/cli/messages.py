@@ -67,7 +67,7 @@ def _in_line(entry: str | Facts) -> str:
 
 def _in_words(name: str, facts: Facts) -> str:
     value = facts[name]
-    if name in ("error", "rmse", "max_error"):
+    if name in ("error", "rmse", "max_error", "validation_error"):
         return f"{value:.4g}" + (" (estimate)" if facts.get("error_is_estimate") else "")
     if name in ("compression", "ratio"):
         return f"{value:,.1f}x" if 1 <= value < 1e6 else f"{value:.2g}x"

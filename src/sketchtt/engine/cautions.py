@@ -10,7 +10,7 @@ from sketchtt._support.notices import AccuracyWarning, warn_caller
 from sketchtt.engine.fit import Fit
 from sketchtt.engine.planner import Choice
 from sketchtt.solvers.settings import Outcome, Steering
-from sketchtt.sources.facts import Gaps
+from sketchtt.sources.facts import Survey
 from sketchtt.sources.source import Source
 from sketchtt.target import Target
 from sketchtt.train import TensorTrain
@@ -26,7 +26,7 @@ def warn_of_unused(choice: Choice, given: frozenset[str], steering: Steering) ->
     if given <= {"rank"}:
         return
     idle = given - choice.plan.uses
-    if unused := [name for name in (*Steering._fields, "sketch_size", "hashes") if name in idle]:
+    if unused := [name for name in (*Steering._fields, "sketch_size", "hashes", "ridge") if name in idle]:
         verb = "has" if len(unused) == 1 else "have"
         warn_caller(f"{' and '.join(unused)} {verb} no effect here: {choice.reason}")
     if steering.stop == "never" and steering.stop_tol is not None:
@@ -94,8 +94,10 @@ def _spread(train: TensorTrain, error: float, size: float, tol: float) -> float:
     return math.hypot((scaled - 1).norm() / scaled.norm(), error)
 
 
-def warn_of_unknowable(gaps: Gaps, fit: Fit) -> None:
+def warn_of_unknowable(survey: Survey, fit: Fit) -> None:
     """Say where the known cells do not determine what the train predicts."""
+    gaps = survey.gaps
+    assert gaps is not None
     places = [
         f"{', '.join(map(str, empty[:_MOST_LISTED]))}"
         f"{f' and {len(empty) - _MOST_LISTED} more' * (len(empty) > _MOST_LISTED)} of axis {k}"
@@ -108,6 +110,14 @@ def warn_of_unknowable(gaps: Gaps, fit: Fit) -> None:
             f"there is no known cell in slice {'; '.join(places)}; "
             "the train gives such a slice the mean of the others"
         )
+    if fit.validation_error is not None:
+        if fit.stop_reason == "stalled" or fit.validation_error > max(1.1 * survey.spread, 1e-6):
+            warn_caller(
+                "the train predicts held-out cells no better than the mean of the known cells does"
+                f"{', so it is that mean' * (fit.stop_reason == 'stalled')}; more cells must be known",
+                AccuracyWarning,
+            )
+        return
     lengths = [n - len(empty) for n, empty in zip(fit.train.shape, gaps.empty_slices, strict=True)]
     if (free := degrees_of_freedom(lengths, fit.train.ranks)) > gaps.known:
         warn_caller(

@@ -1,5 +1,6 @@
 """A variable becomes a train: open its source, choose a plan, run it, and report."""
 
+import math
 import time
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,7 @@ from sketchtt.sketching.sizes import checked_size
 from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.solve import rounding_error
 from sketchtt.solvers.svd.two_pass import first_sketch
+from sketchtt.sources.gaps.weighting import weighted
 from sketchtt.sources.opening import known_cells, open_source
 from sketchtt.sources.source import Source
 from sketchtt.sources.units import require_shape
@@ -33,6 +35,11 @@ def factorize(variable: Variable, method: str, settings: Settings, memory: int |
     target = settings.target
     saved = SavedGaps(variable.values, variable.gaps) if variable.gaps else None
     settings = settings._replace(target=saved.for_all_cells(target)) if saved else settings
+
+    if variable.weights is not None:
+        source, given = weighted(variable, source), given | {"weights"}
+    if asked.ranks is None and not asked.measure:
+        source = _with_gaps(variable, source)
 
     trimmed = source.trimmed(1 if asked.ranks is None else max(target.ranks))
     source, settings = trimmed, _refitted(settings, source.shape, trimmed)
@@ -64,7 +71,8 @@ def factorize(variable: Variable, method: str, settings: Settings, memory: int |
         f"{reason[0].upper()}{reason[1:]}.",
         rmse,
         variable.labels,
-        gaps=gaps.where if gaps else variable.gaps,
+        gaps=gaps.where if gaps and gaps.known < math.prod(source.shape) else variable.gaps,
+        validation_error=outcome.validation_error,
     )
     cautions.warn_of_unused(choice, given, settings.steering)
     if is_missed:
@@ -73,7 +81,7 @@ def factorize(variable: Variable, method: str, settings: Settings, memory: int |
         cautions.warn_if_above_spread(target.value, source, fit)
     cautions.warn_of_excess(outcome, method, reading.memory)
     if gaps:
-        cautions.warn_of_unknowable(gaps, fit)
+        cautions.warn_of_unknowable(source.survey, fit)
     return fit
 
 
@@ -84,7 +92,7 @@ def _checked(settings: Settings, source: Source) -> Settings:
     size, lengths = settings.sketch_size, [length or 1 for length in source.shape]
     size = None if size is None else checked_size(size, sum(lengths))
     target = _feasible(settings.target, source)
-    if not target.measure:
+    if not target.measure and settings.target.ranks is not None:
         numbers = count_parameters(lengths, target.ranks)
         require_memory(2 * 8 * numbers, f"a train of ranks {target.ranks}", "lower the rank")
     elif target.measure == "psnr":
@@ -95,6 +103,22 @@ def _checked(settings: Settings, source: Source) -> Settings:
             )
         target = target.as_rmse(target.rmse_at(peak))
     return settings._replace(target=target, sketch_size=size)
+
+
+def _with_gaps(variable: Variable, source: Source) -> Source:
+    """Return the known cells of data that has gaps, for which the ranks can be chosen. Refuse other data."""
+    # Stored data that shows no sign of gaps is not read to find out.
+    if (
+        source.reading.memory is None
+        or variable.missing
+        or (variable.conventions and variable.conventions.gaps)
+    ):
+        source, _ = known_cells(source, lambda dense: None)
+    if not source.traits.gaps:
+        raise ValueError(
+            "give rank, tol or both; rmse or psnr can replace tol, and data with gaps needs none"
+        )
+    return source
 
 
 def _feasible(target: Target, source: Source) -> Target:

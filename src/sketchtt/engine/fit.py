@@ -34,7 +34,7 @@ class Fit:
         How often the whole input was read; 0 for a `Sketch` or a function.
     stop_reason : str
         ``"direct"`` for a method without sweeps, ``"converged"``, ``"max_sweeps"``, ``"max_calls"``,
-        ``"callback"``, or ``"tol not reached"``.
+        ``"callback"``, ``"tol not reached"``, or ``"stalled"`` if no train predicted gaps better than the mean.
     history : tuple of Sweep
         One record for each sweep.
     seconds : float
@@ -49,6 +49,9 @@ class Fit:
         The cells at which `cross` evaluated its function; 0 for other methods.
     gaps : GapMap or None
         The cells that were gaps in the data, if it had any. The train's values there are predictions.
+    validation_error : float or None
+        The relative error on known cells that were held out of the fit, which estimates that in the gaps.
+        ``None`` if none were held out: without gaps, with land or hardly any gaps, or with `init`.
     """
 
     train: TensorTrain
@@ -65,6 +68,7 @@ class Fit:
     labels: Labels | None = field(default=None, repr=False, compare=False)
     calls: int = field(default=0, repr=False)
     gaps: GapMap | None = field(default=None, repr=False, compare=False)
+    validation_error: float | None = None
 
     def to_xarray(self) -> Any:
         """Present the train with its labels.
@@ -102,4 +106,6 @@ class Fit:
             ("RMSE", f"{self.rmse:.4g}{estimate}"),
             ("reason", self.reason),
         ]
+        if self.validation_error is not None:
+            rows.insert(-1, ("validation error", f"{self.validation_error:.4g}"))
         return html_table(f"Fit by {self.method}", rows + (rows_of(self.labels) if self.labels else []))

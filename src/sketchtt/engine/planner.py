@@ -9,6 +9,7 @@ from sketchtt.engine import plans
 from sketchtt.engine.bases import plan_bases, plan_projection, saves_time, sweep_fits
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.sources.facts import Gaps, Traits
+from sketchtt.sources.gaps.land import is_land
 from sketchtt.train.ranks import first_cut
 
 METHODS = ("auto", "tt-ts", "one-pass", "two-pass", "tt-als", "tt-random", "tt-svd")
@@ -138,23 +139,42 @@ def _with_gaps(traits: Traits, gaps: Gaps, request: Request) -> Choice:
         entry_bytes = len(traits.shape) * (tuning.Gaps.entry_bytes + 8 * rank)
         may_list = traits.memory is None or gaps.known * entry_bytes <= traits.memory
         load = traits.memory is None or cells * (max(4, traits.dtype.itemsize) + 1) <= traits.memory // 2
-    # Whole fibres that are gaps hide nothing about the others, however many they are.
-    is_few = gaps.known / cells < tuning.Gaps.few_known and not gaps.constant_modes
-    if may_list and (is_few or (is_sparse and not load)):
-        return Choice(plans.Completion(), "few cells are known, so sweeps run on those alone")
-
-    must_sweep = bool(request.given & plans.STEERING) or request.method == "tt-als"
     has_tol = request.tol is not None
-    projection = None if must_sweep else plan_projection(traits, gaps, request.ranks, has_tol, load)
     filled = _loaded(traits) if load else traits._replace(gaps=None)
     svd = (
         _fastest_svd(filled, Request("auto", request.ranks, request.tol))[0]
         if filled.is_dense
         else plans.SparseSvd()
     )
+    is_asked = bool(request.given & {"ridge", "weights"}) or not (
+        has_tol or "rank" in request.given or "init" in request.given
+    )
+    must_list = may_list and is_sparse and (not load or "weights" in request.given)
+    is_few = gaps.known / cells < tuning.Gaps.few_known or gaps.known < tuning.Gaps.always_listed
+    if is_asked or must_list or _needs_validation(gaps, request, load):
+        if must_list or (may_list and is_few):
+            return Choice(plans.Completion(), "sweeps run on the known cells alone, and some judge the fit")
+        if load:
+            return Choice(plans.Completion(svd), "the gaps are refilled, and some known cells judge the fit")
+    if is_asked:
+        raise ValueError(
+            "to choose a rank or to apply a ridge, the data or its known cells must fit in memory; give rank "
+            f"or tol and no ridge{', or allow more memory' * (traits.memory is not None)}"
+        )
+
+    must_sweep = bool(request.given & plans.STEERING) or request.method == "tt-als"
+    projection = None if must_sweep else plan_projection(traits, gaps, request.ranks, has_tol, load)
     step = tuning.Refill.stored_step if filled.memory and not filled.is_remote else tuning.Refill.step
     plan = plans.Refilling(svd, load, step, must_sweep, projection)
     return Choice(plan, "the data has gaps, so they are refilled from the train until it settles")
+
+
+def _needs_validation(gaps: Gaps, request: Request, is_loaded: bool) -> bool:
+    """Say whether the gaps are cells to predict, which a plain fit might get wrong."""
+    if gaps.share >= tuning.Gaps.nearly_all:
+        return False
+    ranks = request.ranks if request.tol is None else None
+    return not ((is_loaded or gaps.constant_modes) and is_land(gaps, ranks))
 
 
 def _one_pass(traits: Traits, request: Request) -> Choice:

@@ -20,7 +20,7 @@ from sketchtt.solvers.als.sketched import ResketchedSubproblems
 from sketchtt.solvers.als.solve import refine, sweep
 from sketchtt.solvers.als.sparse_start import sparse_start
 from sketchtt.solvers.als.sweep import Subproblems
-from sketchtt.solvers.gaps.completion import complete
+from sketchtt.solvers.gaps.completion import complete_cells, complete_entries
 from sketchtt.solvers.gaps.projection import Projection, refill_projection
 from sketchtt.solvers.gaps.refill import refill
 from sketchtt.solvers.one_pass.solve import OnePassSolver
@@ -39,8 +39,6 @@ from sketchtt.solvers.svd.solve import (
 from sketchtt.solvers.svd.two_pass import Bases
 from sketchtt.sources.dense.array import ArraySource
 from sketchtt.sources.dense.source import DenseSource
-from sketchtt.sources.gaps.dense import DenseGaps
-from sketchtt.sources.gaps.entries import KnownEntries
 from sketchtt.sources.source import Complete, Incomplete, Sketchable
 from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sources.train import TrainSource
@@ -254,14 +252,18 @@ class OnePassOfTrain(OnePass):
 
 @dataclass(frozen=True)
 class Completion(Plan):
-    """Sweeps on the known cells alone."""
+    """A fit that held cells choose: on a list of the known cells, or with an `svd` on a refilled array."""
+
+    svd: Plan | None = None
 
     @property
     def uses(self) -> frozenset[str]:
-        return STEERING
+        return STEERING | {"ridge"}
 
-    def solve(self, source: DenseGaps | KnownEntries, settings: Settings) -> Outcome:
-        return _with_mean_slices(complete(source.known_entries(), settings), source)
+    def solve(self, source: Any, settings: Settings) -> Outcome:
+        if self.svd:
+            return _with_mean_slices(complete_cells(source.load(), self.svd.solve, settings), source)
+        return _with_mean_slices(complete_entries(source.known_entries(), settings), source)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt import arrays
-from sketchtt._support.axes import cells_key
+from sketchtt._support.axes import cells_key, require_axes
 from sketchtt._support.memory import require_memory
 from sketchtt._support.notices import warn_caller
 from sketchtt._support.printable import printable_errors
@@ -24,9 +24,10 @@ from sketchtt.io.missing import checked_missing
 from sketchtt.io.saved import is_saved, read_saved
 from sketchtt.io.small_files.reading import dataset_in
 from sketchtt.io.variable import Slices, Variable
+from sketchtt.io.weights import checked_weights
 from sketchtt.labels.with_xarray import labels_of, labels_or_default
 from sketchtt.sketching.sketch import Sketch
-from sketchtt.sparse_tensor import SparseTensor, as_sparse
+from sketchtt.sparse_tensor import SparseTensor, as_sparse, averaged
 from sketchtt.stt.file import File, is_stt, open_file
 from sketchtt.train import TensorTrain
 from sketchtt.train.gaps.gap_map import Blanked
@@ -35,17 +36,22 @@ _DECLARED = Missing()
 
 
 def open_variable(
-    data: Any, missing: Any = None, axis: int | None = None, takes_gaps: bool = True, **read_options: Any
+    data: Any,
+    missing: Any = None,
+    axis: int | None = None,
+    takes_gaps: bool = True,
+    weights: Any = None,
+    **read_options: Any,
 ) -> Variable:
     """Open any input without reading its cells. Unless the caller `takes_gaps`, they will be refused."""
     options = _given(read_options)
     # The commonest input is told apart first, since on a small one the other tests would show in the time.
     is_plain = type(data) is np.ndarray and data.dtype.kind in "iuf" and data.dtype.isbuiltin == 1
-    if is_plain and missing is None and axis is None and not options:
+    if is_plain and missing is None and axis is None and weights is None and not options:
         return Variable(data, None, None, _DECLARED if takes_gaps else None)
     given = read_variable(data, **options)
-    if missing is not None:
-        _require_cells(given.values, axis)
+    if missing is not None or weights is not None:
+        _require_cells(given.values, axis, "weights" if missing is None else "missing")
     rule = checked_missing(missing, given.labels) if takes_gaps else None
     values, conventions = arrays.unwrap(given.values)
     conventions = given.conventions or conventions
@@ -56,7 +62,10 @@ def open_variable(
         warn_caller("axis has no effect here: this input is not an iterator of slices")
     if rule is not None and rule.mask is not None:
         rule = rule.fitted_to(tuple(values.shape))
-    return given._replace(values=values, missing=rule, conventions=conventions)
+    opened = given._replace(values=values, missing=rule, conventions=conventions)
+    return (
+        opened if weights is None else opened._replace(weights=checked_weights(weights, given.values, opened))
+    )
 
 
 @printable_errors()
@@ -125,6 +134,8 @@ def as_dense(variable: Variable) -> Variable:
         return variable._replace(values=lazy, gaps=None)
     if not isinstance(data, SparseTensor):
         return variable
+    require_axes(data.ndim, "the dense form of the sparse tensor")
+    data = averaged(data) if missing.is_unlisted else data
     nbytes = math.prod(data.shape) * (data.dtype.itemsize + 1)
     require_memory(nbytes, "the dense form of the sparse tensor", "use decompose")
     cells, mask = np.zeros(data.shape, data.dtype), np.full(data.shape, missing.is_unlisted)
@@ -150,13 +161,13 @@ def _variable_of(dataset: Any, key: str | None) -> Any:
         raise (ValueError if key else TypeError)(f"cannot take the xarray Dataset: {error}") from None
 
 
-def _require_cells(data: Any, axis: int | None) -> None:
-    """Refuse ``missing=`` for an input that cannot have gaps."""
+def _require_cells(data: Any, axis: int | None, name: str) -> None:
+    """Refuse the argument `name` for an input that cannot have gaps."""
     if isinstance(data, Sketch | TensorTrain):
-        raise ValueError("missing applies to data, not to a train or a sketch")
+        raise ValueError(f"{name} applies to data, not to a train or a sketch")
     if isinstance(data, Iterator) or (axis is not None and not hasattr(data, "shape")):
         raise ValueError(
-            "an iterator of slices can be read only once, which is too few for gaps; "
+            f"an iterator of slices can be read only once, which is too few for {name}=; "
             "pass an array, a Dask array or a file"
         )
 

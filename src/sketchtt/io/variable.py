@@ -30,3 +30,5 @@ class Variable(NamedTuple):
     missing: Missing | None = None
     # How the values were stored, if their container says so. They have been decoded by these already.
     conventions: Conventions | None = None
+    # How much each known cell counts: an array with an axis for each mode, or a `SparseTensor` like `values`.
+    weights: Any = None

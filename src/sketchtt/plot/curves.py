@@ -21,12 +21,16 @@ def _write_instead(axes: Any, text: str) -> None:
 def draw_convergence(axes: Any, fit: Any) -> None:
     axes.set_title(f"Convergence of {fit.method}")
     result = f"result: relative error {fit.error:.4g}"
+    validation = getattr(fit, "validation_error", None)
+    held = "" if validation is None else f"held-out cells: validation error {validation:.4g}"
     if not fit.history:
-        _write_instead(axes, f"no sweeps\n{result}")
+        _write_instead(axes, f"no sweeps\n{result}\n{held}".strip())
         return
     errors = np.array([record.error for record in fit.history], float)
     axes.plot([record.sweep for record in fit.history], errors, "o-", markersize=4, label="after each sweep")
     axes.axhline(fit.error, color="0.4", linestyle=":", label=result)
+    if validation is not None:
+        axes.axhline(validation, color="C1", linestyle="--", label=held)
     if errors.max() > 10 * errors.min() > 0:
         axes.set_yscale("log")
     axes.set(xlabel="sweep", ylabel="relative error")

@@ -46,6 +46,7 @@ class Settings(NamedTuple):
     sketch_size: int | None = None
     steering: Steering = Steering()
     hashes: str = FAMILIES[0]
+    ridge: float | None = None
     # The sketches for two passes, if their first read has been made. They are taken out when they are used.
     first_sketch: list[list[np.ndarray]] | None = None
 
@@ -64,6 +65,7 @@ class Settings(NamedTuple):
             "rank": self.target.ranks is not None,
             "sketch_size": self.sketch_size is not None,
             "hashes": self.hashes != FAMILIES[0],
+            "ridge": self.ridge is not None,
         }
         return frozenset([*self.steering.given, *filter(is_set.get, is_set)])
 
@@ -109,6 +111,7 @@ class Outcome:
 
     `method` is ``None`` for a start that no method would return. `remark` adds to the plan's reason.
     `excess` estimates the share of the squared error that exact TT-SVD would have avoided.
+    `validation_error` is the relative error on known cells that were hidden from the fit.
     """
 
     cores: Cores
@@ -119,6 +122,7 @@ class Outcome:
     history: Sequence[Sweep] = ()
     remark: str = ""
     excess: float = 0.0
+    validation_error: float | None = None
 
     @property
     def n_parameters(self) -> int:

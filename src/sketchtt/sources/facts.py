@@ -1,5 +1,6 @@
 """What is known of an input: before it is read, and once it has been."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -21,6 +22,12 @@ class Gaps(NamedTuple):
     # The end modes along which every fibre is either wholly known or wholly a gap, as time is for land,
     # each with the fibres that are known.
     constant_modes: dict[int, np.ndarray] | None = None
+
+    @property
+    def share(self) -> float:
+        """The known cells over all cells, outside the empty slices."""
+        lengths = zip(self.where.shape, self.empty_slices, strict=True)
+        return self.known / math.prod(length - len(empty) for length, empty in lengths)
 
 
 class Survey(NamedTuple):

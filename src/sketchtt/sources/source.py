@@ -18,7 +18,7 @@ from sketchtt.sketching.scheme import Scheme, Sizes
 from sketchtt.sources.facts import Gaps, Survey, Traits
 from sketchtt.sources.units import Units
 from sketchtt.train import TensorTrain
-from sketchtt.train.cores import Cores, core_type
+from sketchtt.train.cores import Cores, constant_cores, core_type
 from sketchtt.train.environments import Environments
 from sketchtt.train.orthogonal import norm
 from sketchtt.train.scaling import in_units
@@ -236,8 +236,7 @@ class Incomplete(Repeatable):
 
     def constant(self) -> Cores:
         """Return the train that has the mean of the known cells everywhere."""
-        ones = [np.ones((1, length, 1), self.double) for length in self.shape]
-        return [*ones[:-1], ones[-1] * self.gaps.mean]
+        return constant_cores(self.shape, self.gaps.mean, self.double)
 
     def energy_of(self, cores: Cores) -> float:
         return self.squared_error(cores)

@@ -158,3 +158,9 @@ def checked_cores(cores: Iterable[ArrayLike], modes: Sequence[str] = TENSOR_MODE
             return [np.array(array, dtype, order="C") for array in arrays]
     except FloatingPointError:
         raise OverflowError(f"the cores hold values beyond the range of {dtype}") from None
+
+
+def constant_cores(shape: Sequence[int], value: complex, dtype: np.dtype) -> Cores:
+    """Return the train of rank 1 that has `value` in every cell."""
+    ones = [np.ones((1, length, 1), dtype) for length in shape]
+    return [*ones[:-1], ones[-1] * value]

@@ -15,9 +15,11 @@ from sketchtt.cli import files, options, values
 from sketchtt.cli.facts import describe, describe_fit, describe_labels
 from sketchtt.cli.messages import report
 from sketchtt.engine.planner import METHODS
+from sketchtt.io.dispatch import read
 from sketchtt.sketching.hashes import FAMILIES
 from sketchtt.sketching.storage import KIND as SKETCH_KIND
 from sketchtt.solvers.als.starts import NAMED_STARTS
+from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 
 _TRAIN_ERRORS = ("tol", "rmse", "psnr")
@@ -85,6 +87,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--method", choices=list(METHODS), default="auto", metavar="NAME", help="%(choices)s (default: auto)")
     add("--sketch-size", type=values.count, metavar="M", help="rows of a sketch (default: from the ranks)")
     add("--sigma", type=values.amount, metavar="S", help="how strongly a sweep ties a core to its last value")
+    add("--ridge", type=values.amount, metavar="W", help="with gaps, the ridge's weight (default: chosen)")
+    add("--weights", type=values.path, metavar="FILE", help="how much each known cell counts")
     add("--max-sweeps", type=values.count, metavar="N", help="the most sweeps to run (default: 100)")
     add("--init", type=_start, metavar="START", help="where sweeps begin: random, zeros or a saved train")
     options.add_sketching(parser)
@@ -101,7 +105,7 @@ def run(args: Namespace) -> None:
     (_check_stt_options if is_stt else _check_train_options)(args)
     outputs = [args.output, args.plot] if args.plot else [args.output]
     limits = args.max_error.values() if isinstance(args.max_error, dict) else [args.max_error]
-    inputs = files.input_files(args, args.init, args.missing, *limits)
+    inputs = files.input_files(args, args.init, args.missing, args.weights, *limits)
     with files.writing(outputs, inputs, args.force), warnings.catch_warnings():
         # Scripts delete the original after a success, so a missed goal must be a failure.
         warnings.filterwarnings("error", r"\w+=\S+ was not reached", AccuracyWarning)
@@ -113,7 +117,7 @@ def _given(args: Namespace, *names: str) -> list[str]:
 
 
 def _check_stt_options(args: Namespace) -> None:
-    unused = _given(args, "plot", "sketch_size", "sigma", "max_sweeps", "init")
+    unused = _given(args, "plot", "sketch_size", "sigma", "ridge", "weights", "max_sweeps", "init")
     unused += ["--method"] * (args.method != "auto") + ["--hashes"] * (args.hashes != FAMILIES[0])
     if unused:
         raise options.UsageError(f"{unused[0]} applies only to a train, not to an .stt file")
@@ -158,10 +162,10 @@ def _check_train_options(args: Namespace) -> None:
     if args.effort:
         raise options.UsageError("--effort applies only to an .stt file, not to a train")
     errors = _given(args, *_TRAIN_ERRORS)
-    if args.rank is None and not errors and not isinstance(args.init, Path):
+    if args.rank is None and not errors and args.missing is None and not isinstance(args.init, Path):
         raise options.UsageError(
             "give --rank, --tol or both, as in --rank 20 or --tol 0.05; --rmse or --psnr can replace "
-            "--tol, and --max-error or --ratio gives a small .stt file"
+            "--tol, --missing needs neither, and --max-error or --ratio gives a small .stt file"
         )
     if len(errors) > 1:
         raise options.UsageError(f"give only one of {' and '.join(errors)}")
@@ -174,7 +178,8 @@ def _write_train(args: Namespace) -> None:
     init = files.load_saved(args.init, TensorTrain) if isinstance(args.init, Path) else args.init
     shared = {"rng": args.seed, **files.running_arguments(args)}
     given = files.read_argument(args, args.shape)
-    tuning = options.named(args, "method", "sketch_size", "sigma", "max_sweeps", "hashes")
+    tuning = options.named(args, "method", "sketch_size", "sigma", "ridge", "max_sweeps", "hashes")
+    tuning["weights"] = args.weights and read(args.weights, **_shape_of_entries(args, given.values))
     fit = decompose(given, args.rank, **options.named(args, *_TRAIN_ERRORS), init=init, **tuning, **shared)
     fit.save(args.output)
     if args.plot:
@@ -183,6 +188,11 @@ def _write_train(args: Namespace) -> None:
         files.save_figure(plot.summary(fit, data, missing=shared["missing"]), args.plot)
     written = {"output": str(args.output), "plot": str(args.plot) if args.plot else None}
     report({**describe_fit(fit, args.tol, bool(_given(args, *_TRAIN_ERRORS))), **written}, args.json)
+
+
+def _shape_of_entries(args: Namespace, data: Any) -> dict[str, Any]:
+    """A list of weights is read as the list of entries was."""
+    return options.named(args, "shape", "index_base") if isinstance(data, SparseTensor) else {}
 
 
 def _start(text: str) -> str | Path:

@@ -54,7 +54,8 @@ def as_tensor(table: Any, decimal: str | None = None, date_format: str | None = 
     if repeats := len(values) - tensor.nnz - tensor.gaps.shape[1]:
         warn_caller(
             f"{repeats:,} of {len(values):,} rows repeat the {', '.join(dims)} of another row, and the "
-            "values of such rows are summed; if another column tells them apart, add it to columns"
+            "values of such rows are summed, or averaged with missing='unlisted'; if another column tells "
+            "them apart, add it to columns"
         )
     return tensor
 

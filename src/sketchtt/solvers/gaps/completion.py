@@ -1,103 +1,109 @@
-"""Proximal ALS on a list of known entries."""
+"""Completion: held cells choose the model, which is then fitted to all known cells."""
 
-import math
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
 
 from sketchtt import tuning
 from sketchtt.solvers.als.control import Rules
+from sketchtt.solvers.als.history import History
 from sketchtt.solvers.als.outcomes import measured, no_worse_than_start
 from sketchtt.solvers.als.solve import run_sweeps
-from sketchtt.solvers.als.starts import first_cores
-from sketchtt.solvers.als.stopping import error_has_stalled
-from sketchtt.solvers.als.sweep import Problem, Subproblems
-from sketchtt.solvers.gaps.spectral_start import spectral_start
-from sketchtt.solvers.settings import Outcome, Settings, Steering
+from sketchtt.solvers.als.starts import first_cores, named_start
+from sketchtt.solvers.gaps.folds import FilledFold, Fold, ListedFold
+from sketchtt.solvers.gaps.refill import Svd
+from sketchtt.solvers.gaps.search import Search, rungs
+from sketchtt.solvers.gaps.trials import Run, has_stalled, tighten
+from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.solve import allowed_error, rounding_error
 from sketchtt.sources.gaps.entries import KnownEntries
+from sketchtt.sources.gaps.holdout import held_entries
+from sketchtt.sources.gaps.loaded import LoadedGaps
+from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, ranks_of
-from sketchtt.train.ranks import feasible_ranks
-from sketchtt.train.resizing import with_ranks
-from sketchtt.train.rounding import round_cores
 
 
-def complete(source: KnownEntries, settings: Settings) -> Outcome:
-    """Fit the entries of `source`, with ranks that grow to those asked for, or to meet a tolerance."""
-    tol = settings.tol_for(source)
-    aim = tol and allowed_error(source, tol)
-    if not aim:
-        grown = _grown(source, settings) if settings.steering.init is None else None
-        return measured(_sweep(source, first_cores(source, grown, settings), settings), source)
-    found = _within(source, aim, settings)
-    swept = _sweep(source, first_cores(source, found, settings), settings)
-    return measured(no_worse_than_start(swept, found, aim), source)
+def complete_entries(source: KnownEntries, settings: Settings) -> Outcome:
+    """Complete a list of entries by sweeps on those alone."""
+    whole = ListedFold(source, None, settings)
+    hidden = held_entries(source.coords, source.shape, source.gaps, settings.rng)
+    chosen, error = _choose(
+        [ListedFold(source, part, settings) for part in hidden] or [whole], whole, settings
+    )
+    return _fit_all(whole, chosen, error, settings)
 
 
-class _Subproblems(Subproblems):
-    """Each slice is fitted to its own entries, by conjugate gradients."""
-
-    # A small σ keeps slices with few entries solvable.
-    rules = Rules(error_has_stalled, tuning.Sweeps.least_sigma)
-
-    def __init__(self, source: KnownEntries) -> None:
-        self._source = source
-
-    def begin_sweep(self, error: float) -> None:
-        self._problems = self._source.entry_problems()
-
-    def pose(self, cores: Cores, k: int) -> Problem:
-        return partial(
-            self._problems.improve,
-            cores,
-            k,
-            reduction=tuning.Completion.reduction,
-            most_steps=tuning.Completion.most_steps,
-        )
+def complete_cells(source: LoadedGaps, svd: Svd, settings: Settings) -> Outcome:
+    """Complete an array by refilling its gaps."""
+    whole = FilledFold(source, None, svd, settings)
+    with source.hiding_some(settings.rng) as held:
+        chosen, error = _choose([FilledFold(source, held, svd, settings)], whole, settings)
+    return _fit_all(whole, chosen, error, settings)
 
 
-def _sweep(source: KnownEntries, start: Cores, settings: Settings) -> Outcome:
-    return run_sweeps(start, _Subproblems(source), source.error, source.units.restore, settings)
+def _choose(folds: Sequence[Fold], whole: Fold, settings: Settings) -> tuple[Run | None, float | None]:
+    """Return the run to go on from, unless the mean is best, and the relative error on the held cells."""
+    init = settings.steering.init
+    start = (
+        whole.from_source(first_cores(whole.source, None, settings))
+        if isinstance(init, TensorTrain)
+        else None
+    )
+    search = Search(folds, whole, _aim(whole, settings))
+    best = search.best(start)
+    run = min(best.runs, key=lambda run: run.held_error)
+    # Only a fold that is far ahead of the others has a noise of its own.
+    if run.held_error > tuning.Completion.far_ahead * best.error:
+        run = run._replace(held_error=best.error)
+    # Sweeps from the user's start end elsewhere, and that start may have seen the held cells.
+    is_judged = init is None and folds[0].held is not None
+    return None if best is search.mean else run, best.error if is_judged else None
 
 
-def _briefly(source: KnownEntries, start: Cores, settings: Settings) -> Outcome:
-    steering = Steering(max_sweeps=tuning.Completion.sweeps_each, stop_tol=tuning.Completion.stop_tol)
-    return _sweep(source, start, settings._replace(steering=steering))
+def _fit_all(fold: Fold, chosen: Run | None, validation_error: float | None, settings: Settings) -> Outcome:
+    """Give the held cells back, and run the sweeps that the user sees and steers."""
+    source, init, aim = fold.source, settings.steering.init, _aim(fold, settings)
+    found = Outcome(source.constant(), 0.0, False, "tt-als", "stalled", validation_error=validation_error)
+    if chosen is None:
+        found = measured(found, source)
+        if init is None and found.error <= (aim or found.error):
+            return replace(found, stop_reason="converged") if aim or source.survey.spread < 1e-6 else found
+        chosen = Run(fold.constant(), tuning.Completion.first_ridge, found.error, found.error)
+    if aim:
+        chosen = _within(fold, chosen, aim)
+        found = measured(replace(found, cores=fold.to_source(chosen.cores)), source)
+
+    def measure(cores: Cores) -> float:
+        fold.advance(cores)
+        return fold.known_error(cores)
+
+    def is_done(history: History) -> bool:
+        gain = settings.steering.stop_tol
+        usual = tuning.Completion.final if init is None else tuning.Completion.thorough
+        return not history.may_idle and has_stalled(history, usual if gain is None else gain, fold.patience)
+
+    ranks = ranks_of(chosen.cores) if aim or "rank" not in settings.given else settings.ranks
+    start = chosen.cores
+    if isinstance(init, str):
+        start = named_start(init, source.shape, ranks, source.double, settings.rng)
+    elif init is not None:
+        start = fold.from_source(first_cores(source, None, settings.aiming_at(None, ranks)))
+    fold.begin(start, chosen.ridge, chosen.held_error)
+    fold.rules = Rules(is_done, tuning.Sweeps.least_sigma)
+    swept = run_sweeps(start, fold, measure, fold.as_train, settings)
+    swept = replace(swept, cores=fold.to_source(swept.cores), validation_error=validation_error)
+    return no_worse_than_start(measured(swept, source), found, aim)
 
 
-def _capped(rank: int, source: KnownEntries, settings: Settings) -> tuple[int, ...]:
-    return feasible_ranks(source.shape, [min(rank, cap) for cap in settings.ranks])
-
-
-def _widened(source: KnownEntries, cores: Cores, ranks: tuple[int, ...], settings: Settings) -> Outcome:
-    """Sweep from `cores` with more ranks, and also from a spectral start if that explains too little."""
-    runs = [_briefly(source, with_ranks(cores, ranks, settings.rng), settings)]
-    if runs[0].error ** 2 > tuning.Completion.unexplained * source.survey.spread**2:
-        runs.append(_briefly(source, spectral_start(source, ranks, settings), settings))
-    return min(runs, key=lambda run: run.error)
-
-
-def _grown(source: KnownEntries, settings: Settings) -> Outcome:
-    """Double the ranks from 1, so that heavy components settle before light ones can disturb them."""
-    cores, rank = source.constant(), 1
-    while (ranks := _capped(rank, source, settings)) != settings.ranks:
-        cores, rank = _briefly(source, with_ranks(cores, ranks, settings.rng), settings).cores, 2 * rank
-    return _widened(source, cores, ranks, settings)
-
-
-def _within(source: KnownEntries, aim: float, settings: Settings) -> Outcome:
-    """Raise all ranks until the error is within `aim`, and then lower those that can spare it."""
-    cores, rank = source.constant(), 1
-    while True:
-        ranks = _capped(rank, source, settings)
-        run = _widened(source, cores, ranks, settings)
-        # A run that was cut short is still falling fast, and may need no more ranks.
-        while run.error > aim and run.stop_reason == "max_sweeps":
-            run = _briefly(source, run.cores, settings)
-        if run.error <= aim or ranks == settings.ranks or run.error < rounding_error(source):
+def _within(fold: Fold, chosen: Run, aim: float) -> Run:
+    """Meet the aim on all known cells. That may take more ranks than it took on most of them."""
+    ranks = ranks_of(chosen.cores)
+    for wider in dict.fromkeys([ranks, *rungs(fold.source.shape, fold.settings.ranks, 2 * max(ranks))]):
+        run = tighten(fold, fold.widened(chosen.cores, wider), chosen.ridge, chosen.held_error, aim)
+        if run.known_error <= max(aim, 4 * rounding_error(fold.source)):
             break
-        cores, rank = run.cores, math.ceil(rank * tuning.Completion.growth)
-    while run.error < aim:
-        rounded = round_cores(run.cores, ranks, math.sqrt(aim**2 - run.error**2))
-        if ranks_of(rounded) == ranks or (smaller := _briefly(source, rounded, settings)).error > aim:
-            break
-        run, ranks = smaller, ranks_of(rounded)
-    return run
+    return run._replace(held_error=chosen.held_error)
+
+
+def _aim(fold: Fold, settings: Settings) -> float | None:
+    tol = settings.tol_for(fold.source)
+    return tol and allowed_error(fold.source, tol)

@@ -39,7 +39,7 @@ def refill(source: Incomplete, settings: Settings, svd: Svd, step: float, must_s
     """
     if (tol := settings.tol_for(source)) is None:
         has_init = settings.steering.init is not None
-        start = None if has_init else _truncate(source, source.constant(), settings, svd)
+        start = None if has_init else filled_svd(source, source.constant(), settings, svd)
         return resolved(_sweep(source, first_cores(source, start, settings), settings), source)
     found = _within(source, tol, settings, svd, step)
     if found.error <= tol and not must_sweep:
@@ -48,7 +48,7 @@ def refill(source: Incomplete, settings: Settings, svd: Svd, step: float, must_s
     return no_worse_than_start(swept, found, tol)
 
 
-def _truncate(source: Incomplete, cores: Cores, settings: Settings, svd: Svd) -> Outcome:
+def filled_svd(source: Incomplete, cores: Cores, settings: Settings, svd: Svd) -> Outcome:
     """Return TT-SVD of the data with `cores` in its gaps."""
     outcome = svd(source.filled(cores).source, settings)
     return replace(outcome, cores=as_double(outcome.cores), excess=0.0)
@@ -66,7 +66,7 @@ def _within(source: Incomplete, tol: float, settings: Settings, svd: Svd, step: 
     tightening = math.sqrt(1 - share * step)
 
     def truncate(model: Cores, level: float) -> Outcome:
-        return _truncate(source, model, settings._replace(target=settings.target.as_rmse(level * size)), svd)
+        return filled_svd(source, model, settings._replace(target=settings.target.as_rmse(level * size)), svd)
 
     model, level, cells = source.constant(), source.survey.spread, math.prod(source.shape)
     while (level := level * tightening) > max(tol, rounding_error(source)):
@@ -101,7 +101,7 @@ def _settled(source: Incomplete, start: Cores, error: float, enough: float, sett
     return _sweep(source, start, settings._replace(steering=Steering(stop="never", callback=is_done)))
 
 
-class _Refilled(Subproblems):
+class Refilled(Subproblems):
     """Exact subproblems on the filled tensor, and Nesterov's momentum between sweeps."""
 
     rules = Rules(gaps_have_settled)
@@ -152,6 +152,6 @@ def _aligned(cores: Cores, other: Cores) -> Cores:
 
 
 def _sweep(source: Incomplete, start: Cores, settings: Settings) -> Outcome:
-    subproblems = _Refilled(source, settings)
+    subproblems = Refilled(source, settings)
     start_error = subproblems.error(start)
     return run_sweeps(start, subproblems, subproblems.error, source.units.restore, settings, start_error)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._support.magnitude import AnySummary, Energy
+from sketchtt.arrays import Missing
 from sketchtt.sources.dense.blockwise import BlockSource
 from sketchtt.sources.dense.filling import Filling, working_type
 from sketchtt.sources.dense.source import DenseSource
@@ -51,9 +52,7 @@ class DenseGaps(Incomplete):
 
     def known_entries(self) -> KnownEntries:
         """Return the known cells as a list of entries."""
-        found = self.zero_filled.reduce_masked(partial(KnownList, self._missing))
-        tensor = SparseTensor(np.hstack(found.coords), np.concatenate(found.values), self.shape)
-        return KnownEntries(tensor, Reading(self.workers), self.units)
+        return KnownEntries(known_tensor(self.zero_filled), Reading(self.workers), self.units)
 
     def projected(self, basis: np.ndarray, mode: int) -> LoadedGaps:
         """Return the data in memory, with one of the gaps' constant modes in an orthonormal basis."""
@@ -65,6 +64,12 @@ class DenseGaps(Incomplete):
         constant = self.constant()
         constant[mode] = basis.conj().T @ constant[mode]
         return LoadedGaps(cells, gaps, self, constant)
+
+
+def known_tensor(source: BlockSource) -> SparseTensor:
+    """Read the cells that are not gaps into a list."""
+    found = source.reduce_masked(partial(KnownList, source.missing or Missing()))
+    return SparseTensor(np.hstack(found.coords), np.concatenate(found.values), source.shape)
 
 
 class _FilledBlocks(DenseSource):

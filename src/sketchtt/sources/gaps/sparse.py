@@ -13,7 +13,7 @@ from sketchtt.sources.gaps.entries import KnownEntries
 from sketchtt.sources.gaps.loaded import LoadedGaps
 from sketchtt.sources.source import Filled, Incomplete, Reading, Source
 from sketchtt.sources.sparse.source import SparseSource
-from sketchtt.sparse_tensor import SparseTensor
+from sketchtt.sparse_tensor import SparseTensor, averaged
 from sketchtt.train.cores import Cores
 from sketchtt.train.expansion import entries
 from sketchtt.train.gaps.gap_map import GapMap
@@ -64,6 +64,7 @@ def open_sparse(tensor: SparseTensor, missing: Missing | None, reading: Reading)
     """Return the source for sparse data, with whatever gaps it has."""
     if missing is None or not (missing or tensor.gaps.size):
         return SparseSource.of(tensor, reading)
+    tensor = averaged(tensor) if missing.is_unlisted else tensor
     coords, values, places = tensor.coords, tensor.values, [tensor.gaps]
     is_gap = replace(missing, mask=None).gaps_of(values, (0,))
     is_gap = np.zeros(len(values), bool) if is_gap is None else is_gap

@@ -1,0 +1,66 @@
+"""The argument ``weights=``."""
+
+from typing import Any
+
+import numpy as np
+
+from sketchtt.arrays import is_a, plain_array
+from sketchtt.io.missing import aligned
+from sketchtt.io.variable import Variable
+from sketchtt.sparse_tensor import SparseTensor, as_sparse, listing_of, samples_of
+
+
+def checked_weights(weights: Any, data: Any, variable: Variable) -> np.ndarray | SparseTensor:
+    """Return the weights of `data`, opened as `variable`: sparse, or an array with an axis for each mode."""
+    values, labels, shape = variable.values, variable.labels, tuple(variable.values.shape)
+    is_sparse = isinstance(values, SparseTensor)
+    if is_sparse and not (variable.missing and variable.missing.is_unlisted):
+        raise ValueError("weights for sparse data need missing='unlisted', as an unlisted zero has no weight")
+    if (sparse := as_sparse(weights)) is not None:
+        if not is_sparse:
+            raise TypeError("weights for dense data must be an array that broadcasts to it, not sparse")
+        return _of_same_cells(sparse, values)
+    if labels and is_a(weights, "xarray", "DataArray") and set(weights.dims) <= set(labels.dims):
+        weights = aligned(weights, labels, "weights")
+    array = plain_array(weights, "weights")
+    if array.dtype.kind == "c":
+        raise TypeError("weights must be real")
+    if is_sparse and array.ndim == 1:
+        return _for_entries(array, data, values)
+    if array.ndim > len(shape) or any(
+        own not in (1, n) for own, n in zip(array.shape[::-1], shape[::-1], strict=False)
+    ):
+        raise ValueError(
+            f"weights has shape {array.shape}, which does not broadcast to the data's shape {shape}"
+        )
+    return array[(None,) * (len(shape) - array.ndim)]
+
+
+def _for_entries(weights: np.ndarray, data: Any, tensor: SparseTensor) -> SparseTensor:
+    """Put a list of weights at the coordinates of the entries, in the order in which the user has them."""
+    if (listing := listing_of(data)) is not None:
+        coords = listing[0]
+    elif (samples := samples_of(tensor)).is_reordered or tensor.gaps.size:
+        raise ValueError(
+            "the entries were sorted when they were read, so a list of weights could be in either order; "
+            "give weights=SparseTensor(coords, weights, shape), or for a table its column of weights by read"
+        )
+    else:
+        coords = samples.coords
+    if len(weights) != (count := len(coords[0])):
+        raise ValueError(f"weights has {len(weights):,} numbers, but the data has {count:,} entries")
+    if not np.isfinite(weights).all():
+        raise ValueError("weights must be finite and not negative")
+    return _of_same_cells(SparseTensor(coords, weights, tensor.shape), tensor)
+
+
+def _of_same_cells(weights: SparseTensor, tensor: SparseTensor) -> SparseTensor:
+    if weights.dtype.kind == "c":
+        raise TypeError("weights must be real")
+    if weights.shape != tensor.shape or not np.array_equal(
+        samples_of(weights).coords, samples_of(tensor).coords
+    ):
+        raise ValueError(
+            "sparse weights must have the shape of the data, and an entry for each of its entries"
+        )
+    return weights

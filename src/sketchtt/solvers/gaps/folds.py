@@ -1,0 +1,201 @@
+"""The known cells less some that are held out, and the subproblems that they pose under a ridge."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sketchtt import tuning
+from sketchtt._support.magnitude import relative
+from sketchtt._support.memory import available_memory
+from sketchtt.linalg.ridge import Ridge, learn_ridge
+from sketchtt.solvers.als.sweep import Problem, Subproblems
+from sketchtt.solvers.gaps.refill import Refilled, Svd, filled_svd
+from sketchtt.solvers.gaps.starts import product_start, spectral_start, sum_start
+from sketchtt.solvers.settings import Settings, Steering
+from sketchtt.sources.gaps.entries import KnownEntries
+from sketchtt.sources.gaps.holdout import HeldCells, Hidden
+from sketchtt.sources.gaps.loaded import LoadedGaps
+from sketchtt.sources.source import Incomplete
+from sketchtt.sources.sparse.prefix_tree import PrefixTree
+from sketchtt.train import TensorTrain
+from sketchtt.train.cores import Cores, constant_cores, ranks_of
+from sketchtt.train.ranks import count_parameters
+from sketchtt.train.resizing import with_ranks
+
+
+class Fold(Subproblems, ABC):
+    """Subproblems on the cells of `source` that are not `held`, with a `ridge` for a relative `noise`.
+
+    Its cores are those of the source divided by `scales`.
+    """
+
+    scales: Sequence[float]
+    # The sweeps over which a gain is judged.
+    patience: int
+
+    def __init__(self, source: Incomplete, held: HeldCells | None, settings: Settings) -> None:
+        self.source, self.held, self.settings = source, held, settings._replace(steering=Steering())
+        self.ridge, self.noise = 0.0, 0.0
+
+    def to_source(self, cores: Cores) -> Cores:
+        return [core * scale for core, scale in zip(cores, self.scales, strict=True)]
+
+    def from_source(self, cores: Cores) -> Cores:
+        return [core / scale for core, scale in zip(cores, self.scales, strict=True)]
+
+    def constant(self) -> Cores:
+        """Return the train of the mean."""
+        return self.from_source(self.source.constant())
+
+    def fits(self, ranks: Sequence[int]) -> bool:
+        """Say whether there is memory for sweeps at these ranks: a dozen trains, and the entries' products."""
+        numbers = 12 * count_parameters(self.source.shape, ranks) + (self.source.traits.entries or 0) * sum(
+            ranks
+        )
+        return numbers * self.source.double.itemsize <= max(
+            available_memory() // 2, tuning.Memory.small_bytes
+        )
+
+    def begin(self, cores: Cores, ridge: float, noise: float) -> None:
+        """Prepare for sweeps from `cores`."""
+        self.ridge, self.noise = ridge, noise
+
+    def advance(self, cores: Cores) -> None:
+        """Take the result of a sweep. This must come before the next one."""
+
+    def as_train(self, cores: Cores) -> TensorTrain:
+        return self.source.units.restore(self.to_source(cores))
+
+    def held_losses(self, cores: Cores) -> np.ndarray:
+        """Return the weighted squared error of each held box."""
+        assert self.held is not None
+        return self.held.losses(self.to_source(cores))
+
+    def held_error(self, cores: Cores) -> float:
+        """Return the error of a held cell over the size of a known one."""
+        if self.held is None:
+            return self.known_error(cores)
+        lost = float(self.held_losses(cores).sum() / self.held.weights.sum())
+        return relative(lost, self.source.energy / self.source.gaps.known)
+
+    @abstractmethod
+    def known_error(self, cores: Cores) -> float:
+        """Return the relative error on the cells that are fitted."""
+
+    @abstractmethod
+    def widened(self, cores: Cores, ranks: tuple[int, ...]) -> Cores:
+        """Return a start with higher `ranks`."""
+
+    def fresh_starts(self, ranks: tuple[int, ...], is_stalled: bool) -> Iterator[Cores]:
+        """Yield starts that owe nothing to the fit so far, and more of them if that `is_stalled`."""
+        return iter(())
+
+    def _learn(self, core: np.ndarray, k: int, cell_scale: float) -> tuple[Ridge, float]:
+        """Return the ridge for `core`, whose numbers are `cell_scale` times a cell, and a slice's cells."""
+        gaps = self.source.gaps
+        self.n = self.__dict__.get("n", 0) + (k == 0)
+        count = gaps.known / (core.shape[1] - len(gaps.empty_slices[k]))
+        variance = (self.noise * cell_scale) ** 2 * self.source.energy / gaps.known / count
+        return learn_ridge(core, gaps.empty_slices[k], variance, self.ridge * count), count
+
+
+class ListedFold(Fold):
+    """Each slice is fitted to its own entries, by conjugate gradients.
+
+    Its cores give the tensor over the root of its number of cells, so that no order makes them overflow.
+    """
+
+    source: KnownEntries
+    patience = tuning.Completion.patience
+
+    def __init__(self, source: KnownEntries, hidden: Hidden | None, settings: Settings) -> None:
+        held, weights = None, source.weights
+        self._weights = np.ones(len(source.values)) if weights is None else weights.copy()
+        if hidden is not None:
+            entries, boxes = hidden
+            tree = PrefixTree([index[entries] for index in source.coords], source.shape, source.workers)
+            held = HeldCells(tree, source.values[entries], self._weights[entries], boxes)
+            # With a weight of zero, the entries need not be sorted again.
+            self._weights[entries], weights = 0, self._weights
+        super().__init__(source, held, settings)
+        self._factors = source.factors(weights)
+        self.scales = [math.sqrt(length) for length in source.shape]
+
+    def constant(self) -> Cores:
+        mean = np.average(self.source.values, weights=self._weights)
+        return self.from_source(constant_cores(self.source.shape, mean, self.source.double))
+
+    def known_error(self, cores: Cores) -> float:
+        lost = self.source.weighted_error(self.to_source(cores), self._weights) / self._weights.mean()
+        return relative(lost, self.source.energy)
+
+    def widened(self, cores: Cores, ranks: tuple[int, ...]) -> Cores:
+        return with_ranks(cores, ranks, self.settings.rng)
+
+    def fresh_starts(self, ranks: tuple[int, ...], is_stalled: bool) -> Iterator[Cores]:
+        source, weights, is_long = self.source, self._weights, len(ranks) > tuning.Completion.long_train
+        if max(ranks) == 1 and is_long and (cores := product_start(source, weights)):
+            yield self.from_source(cores)
+        if max(ranks) == 2 and is_long:
+            yield self.widened(self.from_source(sum_start(source, weights)), ranks)
+        if is_stalled and source.known_share > tuning.Completion.spectral_from:
+            yield self.from_source(spectral_start(source, weights, ranks, self.settings.rng))
+
+    def begin_sweep(self, error: float) -> None:
+        self._problems = self.source.entry_problems(self._factors)
+
+    def pose(self, cores: Cores, k: int) -> Problem:
+        def solve(sigma: float) -> np.ndarray:
+            ridge, count = self._learn(cores[k] * self.scales[k], k, 1.0)
+            limits = tuning.Completion.reduction, tuning.Completion.most_steps
+            slices = self._problems.improve(cores, k, ridge.with_proximal_term(sigma * count), *limits)
+            return ridge.as_core(slices / self.scales[k])
+
+        return solve
+
+
+class FilledFold(Fold):
+    """The gaps and the held cells are refilled from the train before each sweep."""
+
+    source: LoadedGaps
+    patience = tuning.Completion.refill_patience
+
+    def __init__(self, source: LoadedGaps, held: HeldCells | None, svd: Svd, settings: Settings) -> None:
+        super().__init__(source, held, settings)
+        self._svd, self.scales = svd, [1.0] * len(source.shape)
+
+    def begin(self, cores: Cores, ridge: float, noise: float) -> None:
+        super().begin(cores, ridge, noise)
+        self._refilled = Refilled(self.source, self.settings)
+        self.advance(cores)
+
+    def advance(self, cores: Cores) -> None:
+        self._last = cores, self._refilled.error(cores)
+
+    def known_error(self, cores: Cores) -> float:
+        return self._last[1] if cores is self._last[0] else self.source.error(cores)
+
+    def widened(self, cores: Cores, ranks: tuple[int, ...]) -> Cores:
+        if ranks == ranks_of(cores):
+            return cores
+        return filled_svd(self.source, cores, self.settings.aiming_at(None, ranks), self._svd).cores
+
+    def begin_sweep(self, error: float) -> None:
+        """The last measurement has begun it."""
+
+    def pose(self, cores: Cores, k: int) -> Problem:
+        def solve(sigma: float) -> np.ndarray:
+            cells = math.prod(self.source.shape) / cores[k].shape[1]
+            ridge, count = self._learn(cores[k], k, math.sqrt(cells))
+            ridge, target = ridge.with_proximal_term(sigma * count), self._refilled.pose(cores, k).target
+            target = ridge.left.conj().T @ target.transpose(1, 0, 2) @ ridge.right
+            return ridge.as_core(
+                (cells * target + ridge.penalties * ridge.centres) / (cells + ridge.penalties)
+            )
+
+        return solve
+
+    def extrapolate(self, cores: Cores) -> Cores:
+        return self._refilled.extrapolate(cores)

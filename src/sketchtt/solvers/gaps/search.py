@@ -1,0 +1,220 @@
+"""The choice of the start, the ranks and the ridge, by the error on held cells."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from sketchtt import tuning
+from sketchtt.solvers.als.history import ROUNDING
+from sketchtt.solvers.gaps.folds import Fold
+from sketchtt.solvers.gaps.trials import Pace, Trial, settle, tighten, unswept
+from sketchtt.solvers.svd.solve import rounding_error
+from sketchtt.train.cores import Cores, ranks_of
+from sketchtt.train.ranks import degrees_of_freedom, feasible_ranks
+from sketchtt.train.resizing import with_ranks
+from sketchtt.train.rounding import round_cores
+
+_BRIEF = Pace()
+_WIDENING = Pace(eased=tuning.Completion.eased, until=tuning.Completion.leap**2)
+_AFRESH = _WIDENING._replace(eased=tuning.Completion.eased_afresh)
+_THOROUGH = Pace(tuning.Completion.thorough, until=tuning.Completion.leap**4)
+_PLAIN = Pace(tuning.Completion.thorough)
+
+
+def rungs(shape: Sequence[int], caps: tuple[int, ...], rank: int) -> Iterator[tuple[int, ...]]:
+    """Yield ranks that double from `rank` up to the `caps`. A rung just below those is left out."""
+    while (ranks := feasible_ranks(shape, [min(rank, cap) for cap in caps])) != caps:
+        if rank <= 2 or 3 * rank <= 2 * max(caps):
+            yield ranks
+        rank *= 2
+    yield caps
+
+
+class Search:
+    """Trials on `folds`, all of which are parts of `whole`. The fitted cells must come within any `aim`."""
+
+    def __init__(self, folds: Sequence[Fold], whole: Fold, aim: float | None) -> None:
+        self._folds, self._whole, self._aim = folds, whole, aim
+        self._source, self._settings = whole.source, whole.settings
+        ridge = tuning.Completion.first_ridge if self._settings.ridge is None else self._settings.ridge
+        self.mean = Trial([unswept(fold, fold.constant(), ridge) for fold in folds])
+        self._enough = max(aim or 0.0, 4 * rounding_error(self._source), 10 * ROUNDING)
+
+    def best(self, init: Cores | None) -> Trial:
+        """Return the trial that predicts best. It grows from the mean, unless the user gives `init`."""
+        best = self._grown() if init is None else self._settled(self.mean, [init] * len(self._folds))
+        if best is not self.mean:
+            best = self._polished(self._tuned(best))
+        best = self._exact(best) or best
+        if init is None and not self._is_significant(best):
+            best = self.mean
+        return self._within(best, self._aim) if self._aim and best.known_error > self._aim else best
+
+    def _grown(self) -> Trial:
+        """Double the ranks while that pays, so that heavy components settle before light ones."""
+        best = last = self.mean
+        misses = 0
+        for ranks in rungs(self._source.shape, self._settings.ranks, 1):
+            if (
+                best.error <= self._enough
+                or misses >= self._most_misses(best, last)
+                or not self._whole.fits(ranks)
+            ):
+                break
+            last = self._widened(last, ranks, best)
+            if last.error < tuning.Completion.leap * best.error:
+                last = self._polished(last)
+            elif not last.beats(best) and max(ranks) > 1:
+                tuned = self._tuned(last)
+                # A ridge that only brings the fit back to the mean would smother the next rung.
+                last = tuned if best is not self.mean or self._is_significant(tuned) else last
+            if last.beats(best) and self._is_significant(last):
+                # Among many components of equal weight, the first few gain little.
+                is_early = not last.beats(self.mean, tuning.Completion.clear_gain)
+                best, misses = (
+                    last,
+                    0 if is_early or last.beats(best, tuning.Completion.growth_gain) else misses + 1,
+                )
+            else:
+                misses += 1
+        return best
+
+    def _most_misses(self, best: Trial, last: Trial) -> int:
+        """Components of equal weight show nothing until the ranks hold most of them."""
+        if best is not self.mean:
+            return 1 + self._is_poor(best)
+        is_open = degrees_of_freedom(self._source.shape, last.ranks) < self._source.gaps.known
+        return tuning.Completion.blind_rungs if is_open else 2
+
+    def _widened(self, last: Trial, ranks: tuple[int, ...], best: Trial) -> Trial:
+        """Go on from `last` with more ranks, and try other starts if that stalls."""
+        starts = (fold.widened(run.cores, ranks) for fold, run in zip(self._folds, last.runs, strict=True))
+        trial = self._settled(last, starts, _WIDENING)
+        is_stalled = self._is_poor(trial) and not trial.beats(best, tuning.Completion.headway)
+        afresh = Trial([mean._replace(ridge=last.runs[0].ridge) for mean in self.mean.runs])
+        for fresh in zip(*(fold.fresh_starts(ranks, is_stalled) for fold in self._folds), strict=False):
+            if trial.error <= max(self._enough, tuning.Completion.leap**2 * best.error):
+                break
+            trial = trial.or_better(self._settled(afresh, fresh, _AFRESH))
+        return trial
+
+    def _tuned(self, best: Trial) -> Trial:
+        """Move the ridge up, or else down, for as long as that pays."""
+        free = degrees_of_freedom(self._source.shape, best.ranks)
+        is_moot = free < tuning.Completion.moot_below * self._source.gaps.known
+        if self._settings.ridge is not None or (is_moot and best.error < 1.1 * best.known_error):
+            return best
+        first = best
+        for factor in (tuning.Completion.ridge_step, 1 / tuning.Completion.ridge_step):
+            has_gained = best is first
+            while has_gained and best.error > self._enough:
+                trial = self._settled(Trial([run._replace(ridge=factor * run.ridge) for run in best.runs]))
+                has_gained, best = trial.beats(best), best.or_better(trial)
+        return best
+
+    def _polished(self, best: Trial) -> Trial:
+        """Drop the components whose loss the held cells do not notice, and let the others converge."""
+        while True:
+            before = best = self._pruned(best)
+            if best.error > self._enough:
+                best = best.or_better(self._settled(best, pace=_THOROUGH))
+            if not best.beats(before, tuning.Completion.headway):
+                return best
+
+    def _pruned(self, best: Trial) -> Trial:
+        tried, cores = {best.ranks}, min(best.runs, key=lambda run: run.held_error).cores
+        allowed = max(self._enough, (1 + tuning.Completion.gain / 2) * best.error)
+        for share in tuning.Completion.pruning:
+            ranks = ranks_of(round_cores(cores, best.ranks, min(share * allowed, 0.5)))
+            if ranks not in tried:
+                tried.add(ranks)
+                rounded = [with_ranks(run.cores, ranks, self._settings.rng) for run in best.runs]
+                losses = (fold.held_error(each) for fold, each in zip(self._folds, rounded, strict=True))
+                if min(losses) > tuning.Completion.hopeless * allowed:
+                    continue
+                if (trial := self._settled(best, rounded)).error <= allowed:
+                    return trial
+        return best
+
+    def _exact(self, best: Trial) -> Trial | None:
+        """Where cells are so few that the held ones may be missed, see if a plain fit to all is exact.
+
+        To match clearly more cells than it has degrees of freedom, a train must be the right one.
+        """
+        ranks = self._settings.ranks if "rank" in self._settings.given else best.ranks
+        free = degrees_of_freedom(self._source.shape, ranks)
+        exact = max(tuning.Completion.exact_below * self.mean.error, 4 * rounding_error(self._source))
+        if (
+            len(self._folds) < 2
+            or best.error <= max(exact, self._enough)
+            or 1.1 * free > self._source.gaps.known
+        ):
+            return None
+        nearest = min(best.runs, key=lambda run: run.held_error).cores
+        for start in (self._whole.widened(nearest, ranks), *self._whole.fresh_starts(ranks, True)):
+            run = settle(self._whole, start, 0.0, 0.0, _PLAIN)
+            if run.known_error <= exact:
+                return self._polished(self._settled(best, [run.cores] * len(self._folds)))
+        return None
+
+    def _within(self, loose: Trial, aim: float) -> Trial:
+        """Meet the aim on the fitted cells, with a weaker ridge and at the ranks that then predict best."""
+
+        def tightened(ranks: tuple[int, ...]) -> Trial:
+            pairs = zip(self._folds, loose.runs, strict=True)
+            return Trial(
+                [tighten(f, f.widened(r.cores, ranks), r.ridge, r.held_error, aim) for f, r in pairs]
+            )
+
+        best = tightened(loose.ranks)
+        for ranks in rungs(self._source.shape, self._settings.ranks, 2 * max(loose.ranks)):
+            if ranks == best.ranks or best.known_error <= 4 * rounding_error(self._source):
+                break
+            trial = tightened(ranks)
+            _say("tight", trial, self)
+            if best.known_error <= aim and not trial.beats(best, tuning.Completion.growth_gain):
+                break
+            best = trial
+        return best
+
+    def _settled(
+        self,
+        before: Trial,
+        starts: Iterable[Cores] | None = None,
+        pace: Pace = _BRIEF,
+    ) -> Trial:
+        """Sweep with the ridge of `before`, from its cores unless there are other `starts`."""
+        each = zip(self._folds, starts or [run.cores for run in before.runs], before.runs, strict=True)
+        runs = [
+            settle(fold, start, run.ridge, min(run.held_error, before.error), pace)
+            for fold, start, run in each
+        ]
+        _say(sys._getframe(1).f_code.co_name + str(len(pace.eased)), Trial(runs), self)
+        return Trial(runs)
+
+    def _is_poor(self, trial: Trial) -> bool:
+        return trial.error**2 > tuning.Completion.unexplained * self.mean.error**2
+
+    def _is_significant(self, trial: Trial) -> bool:
+        """Say whether a trial is better than the mean by more than luck and the choice among trials allow."""
+        if trial.beats(self.mean, tuning.Completion.clear_gain) or self._folds[0].held is None:
+            return trial.beats(self.mean)
+        each = zip(self._folds, self.mean.runs, trial.runs, strict=True)
+        gains = np.concatenate(
+            [f.held_losses(mean.cores) - f.held_losses(run.cores) for f, mean, run in each]
+        )
+        return bool(gains.mean() * math.sqrt(len(gains)) > tuning.Completion.standard_errors * gains.std())
+
+
+import os
+import sys
+import time
+
+
+def _say(why, trial, self):
+    if os.environ.get("V"):
+        print(
+            f"   {why:10} {max(trial.ranks):3} ridge {trial.runs[0].ridge:.3g} held {trial.error:.4g} known {trial.known_error:.4g} sweeps {self._folds[0].__dict__.get('n')} t {time.perf_counter() - self._settings.began:.2f}",
+            [round(r.held_error, 3) for r in trial.runs],
+        )
