@@ -343,62 +343,100 @@ class Refill:
 class Holdout:
     """The known cells that are hidden to judge a fit."""
 
+    # A fit to the rest is hardly worse than one to all,
     share = 0.1
+    # and so many cells, in so many boxes, give its error to a few percent.
     enough_cells = 30_000
     enough_boxes = 150
+    # With fewer than these, several folds are fitted side by side, which costs little at that size.
     fewest_cells = 2000
     most_folds = 5
+    # Known cells lie together as far as this correlation reaches, which so many of them show.
     least_correlation = 0.3
-    box_per_reach = 3
     probes = 2000
+    # Smaller boxes than this many times that reach flatter the fit, and larger ones lower its ranks for nothing.
+    box_per_reach = 3
 
 
 class Shrinkage:
-    """The ridge."""
+    """The shape of the ridge."""
 
+    # Slices, and weak directions at a bond, count as varying by at least these shares of the noise. Without
+    # such floors, whatever is small would be held at zero for ever.
     floor = 0.3
     bond_floor = 0.2
-    bond_weight = 1.0
+    # Fewer slices cannot show whether neighbours are alike.
     shortest_smooth = 8
 
 
 class Completion:
-    """Sweeps on known entries."""
+    """Runs of sweeps under a ridge, and their starts."""
 
     # The other cores will change anyway, so a slice's gradient need only shrink by this factor,
     reduction = 0.3
     # and a slice that needs more steps than this has too few entries for them to mean much.
     most_steps = 10
-    first_ridge = 1.5
-    ridge_step = 2.0
+    # The share of the error that a sweep must gain: in a trial, for the winner, and on all known cells.
     brief = 0.02
     thorough = 0.003
-    gain = 0.01
-    unexplained = 0.05
-    spare = 4
-    krylov_steps = 5
     final = 0.01
-    patience = 1
-    eased = (0.2, 0.4)
-    growth_gain = 0.03
+    thorough_patience = 1
+    # Refilling moves in small and uneven steps, so its gain is judged over so many sweeps.
     refill_patience = 4
-    largest_logarithm = 200
+    # So is that of any sweep whose step is above this share of the error.
     turning = 0.3
     plateau = 4
+    # The shares of the ridge in the first sweeps with more ranks, and from a new start.
+    eased = 0.2, 0.4
+    eased_afresh = 0.1, 0.1, 0.2, 0.4
+    # On the way to a tolerance, each sweep lowers the ridge by a factor in this range.
     loosening = 0.3, 0.7
-    blind_rungs = 6
-    leap = 0.2
+    # From this many modes on, a sum and a product of one function of each index are tried as starts.
+    long_train = 5
+    largest_logarithm = 200
+    # Below this share of known cells, too few entries share a fibre for a spectral start,
+    spectral_from = 1e-12
+    # whose vectors come from so many products with a block of so many spare columns.
+    spare = 4
+    krylov_steps = 5
+
+
+class Search:
+    """The choice among completions. Gains are shares of the error on held cells."""
+
+    # The best ridge is mostly within one step of this, and the error is flat around it.
+    first_ridge = 1.5
+    ridge_step = 2.0
+    # It is not searched with so few degrees of freedom for each cell, if the fitted cells have this share of
+    # the held cells' error.
+    ample_below = 0.005
+    no_overfit = 0.9
+    # A smaller gain may be chance. Twice the ranks take up to four times as long, so they must gain more.
+    gain = 0.01
+    growth_gain = 0.03
+    # Other starts are tried if a rung gains less than this, and leaves this share of the variance.
     headway = 0.3
-    eased_afresh = (0.1, 0.1, 0.2, 0.4)
-    moot_below = 0.005
+    unexplained = 0.05
+    # From this rank on, a rung is pruned at once, and is the last if no more than this share of it is used.
+    dear_rank = 32
+    used_share = 0.7
+    # A fold is stuck if it fits its cells with so many times another's error.
+    lagging = 1.4
+    # Components of equal weight may show nothing for so many rungs.
+    blind_rungs = 6
+    # A rung that leaves only this share has passed the data's ranks. The surplus would slow the sweeps.
+    leap = 0.2
+    # Ranks are lowered by rounding within these multiples of the error, unless that raises it so many times.
     pruning = 8, 2, 0.5, 0.2
     hopeless = 1.1
-    exact_below = 1e-6
+    # Unless it gains this much over the mean, a fit must do so by so many standard errors.
     clear_gain = 0.25
     standard_errors = 3
+    # A plain fit is exact if it leaves this share of the spread, with so many cells for a degree of freedom.
+    exact_below = 1e-6
+    surplus = 1.1
+    # A fold with less than this share of the common error has found what the others have missed.
     far_ahead = 0.1
-    long_train = 5
-    spectral_from = 1e-12
 
 
 class Tiles:

@@ -146,9 +146,7 @@ def _with_gaps(traits: Traits, gaps: Gaps, request: Request) -> Choice:
         if filled.is_dense
         else plans.SparseSvd()
     )
-    is_asked = bool(request.given & {"ridge", "weights"}) or not (
-        has_tol or "rank" in request.given or "init" in request.given
-    )
+    is_asked = bool(request.given & {"ridge", "weights"}) or not (has_tol or "rank" in request.given)
     must_list = may_list and is_sparse and (not load or "weights" in request.given)
     is_few = gaps.known / cells < tuning.Gaps.few_known or gaps.known < tuning.Gaps.always_listed
     if is_asked or must_list or _needs_validation(gaps, request, load):
@@ -171,7 +169,7 @@ def _with_gaps(traits: Traits, gaps: Gaps, request: Request) -> Choice:
 
 def _needs_validation(gaps: Gaps, request: Request, is_loaded: bool) -> bool:
     """Say whether the gaps are cells to predict, which a plain fit might get wrong."""
-    if gaps.share >= tuning.Gaps.nearly_all:
+    if not gaps.known or gaps.share >= tuning.Gaps.nearly_all:
         return False
     ranks = request.ranks if request.tol is None else None
     return not ((is_loaded or gaps.constant_modes) and is_land(gaps, ranks))

@@ -55,12 +55,8 @@ def learn_ridge(core: np.ndarray, empty: np.ndarray, variance: float, weight: fl
         return variance / np.maximum(signal + floor * variance, _TINY)
 
     to_others = pull(spread, tuning.Shrinkage.floor)
-    to_zero = sum(
-        tuning.Shrinkage.bond_weight
-        * pull(energy.sum(axis=other, keepdims=True), tuning.Shrinkage.bond_floor)
-        for other, rank in ((1, rows), (0, columns))
-        if rank > 1
-    )
+    sides = (energy.sum(axis=other, keepdims=True) for other, rank in ((1, rows), (0, columns)) if rank > 1)
+    to_zero = sum(pull(side, tuning.Shrinkage.bond_floor) for side in sides)
     centres = np.empty_like(slices)
     centres[empty], centres[np.delete(np.arange(len(slices)), empty)] = seen.mean(axis=0), expected
     penalties = to_others + to_zero

@@ -27,7 +27,7 @@ class Gaps(NamedTuple):
     def share(self) -> float:
         """The known cells over all cells, outside the empty slices."""
         lengths = zip(self.where.shape, self.empty_slices, strict=True)
-        return self.known / math.prod(length - len(empty) for length, empty in lengths)
+        return self.known / max(1, math.prod(length - len(empty) for length, empty in lengths))
 
 
 class Survey(NamedTuple):

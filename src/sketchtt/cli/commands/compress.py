@@ -15,7 +15,7 @@ from sketchtt.cli import files, options, values
 from sketchtt.cli.facts import describe, describe_fit, describe_labels
 from sketchtt.cli.messages import report
 from sketchtt.engine.planner import METHODS
-from sketchtt.io.dispatch import read
+from sketchtt.io import read
 from sketchtt.sketching.hashes import FAMILIES
 from sketchtt.sketching.storage import KIND as SKETCH_KIND
 from sketchtt.solvers.als.starts import NAMED_STARTS

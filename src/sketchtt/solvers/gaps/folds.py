@@ -10,10 +10,12 @@ from sketchtt import tuning
 from sketchtt._support.magnitude import relative
 from sketchtt._support.memory import available_memory
 from sketchtt.linalg.ridge import Ridge, learn_ridge
+from sketchtt.solvers.als.history import ROUNDING
 from sketchtt.solvers.als.sweep import Problem, Subproblems
 from sketchtt.solvers.gaps.refill import Refilled, Svd, filled_svd
 from sketchtt.solvers.gaps.starts import product_start, spectral_start, sum_start
 from sketchtt.solvers.settings import Settings, Steering
+from sketchtt.solvers.svd.solve import rounding_error
 from sketchtt.sources.gaps.entries import KnownEntries
 from sketchtt.sources.gaps.holdout import HeldCells, Hidden
 from sketchtt.sources.gaps.loaded import LoadedGaps
@@ -33,11 +35,13 @@ class Fold(Subproblems, ABC):
 
     scales: Sequence[float]
     # The sweeps over which a gain is judged.
-    patience: int
+    patience = 1
 
     def __init__(self, source: Incomplete, held: HeldCells | None, settings: Settings) -> None:
         self.source, self.held, self.settings = source, held, settings._replace(steering=Steering())
         self.ridge, self.noise = 0.0, 0.0
+        # An error below this is only rounding.
+        self.exact_error = max(4 * rounding_error(source), 10 * ROUNDING)
 
     def to_source(self, cores: Cores) -> Cores:
         return [core * scale for core, scale in zip(cores, self.scales, strict=True)]
@@ -64,6 +68,11 @@ class Fold(Subproblems, ABC):
 
     def advance(self, cores: Cores) -> None:
         """Take the result of a sweep. This must come before the next one."""
+
+    def measure_sweep(self, cores: Cores) -> float:
+        """Take the result of a sweep, and return its error on the fitted cells."""
+        self.advance(cores)
+        return self.known_error(cores)
 
     def as_train(self, cores: Cores) -> TensorTrain:
         return self.source.units.restore(self.to_source(cores))
@@ -108,7 +117,6 @@ class ListedFold(Fold):
     """
 
     source: KnownEntries
-    patience = tuning.Completion.patience
 
     def __init__(self, source: KnownEntries, hidden: Hidden | None, settings: Settings) -> None:
         held, weights = None, source.weights

@@ -6,19 +6,17 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt.solvers.als.history import ROUNDING
 from sketchtt.solvers.gaps.folds import Fold
-from sketchtt.solvers.gaps.trials import Pace, Trial, settle, tighten, unswept
-from sketchtt.solvers.svd.solve import rounding_error
+from sketchtt.solvers.gaps.trials import Pace, Trial, refit, settle, tighten, unswept
 from sketchtt.train.cores import Cores, ranks_of
 from sketchtt.train.ranks import degrees_of_freedom, feasible_ranks
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.rounding import round_cores
 
 _BRIEF = Pace()
-_WIDENING = Pace(eased=tuning.Completion.eased, until=tuning.Completion.leap**2)
+_WIDENING = Pace(eased=tuning.Completion.eased, until=tuning.Search.leap**2)
 _AFRESH = _WIDENING._replace(eased=tuning.Completion.eased_afresh)
-_THOROUGH = Pace(tuning.Completion.thorough, until=tuning.Completion.leap**4)
+_THOROUGH = Pace(tuning.Completion.thorough, until=tuning.Search.leap**4, patience=tuning.Completion.thorough_patience)
 _PLAIN = Pace(tuning.Completion.thorough)
 
 
@@ -37,76 +35,87 @@ class Search:
     def __init__(self, folds: Sequence[Fold], whole: Fold, aim: float | None) -> None:
         self._folds, self._whole, self._aim = folds, whole, aim
         self._source, self._settings = whole.source, whole.settings
-        ridge = tuning.Completion.first_ridge if self._settings.ridge is None else self._settings.ridge
+        ridge = tuning.Search.first_ridge if self._settings.ridge is None else self._settings.ridge
         self.mean = Trial([unswept(fold, fold.constant(), ridge) for fold in folds])
-        self._enough = max(aim or 0.0, 4 * rounding_error(self._source), 10 * ROUNDING)
+        # Nothing is gained below this error.
+        self._enough = max(aim or 0.0, whole.exact_error)
 
     def best(self, init: Cores | None) -> Trial:
         """Return the trial that predicts best. It grows from the mean, unless the user gives `init`."""
-        best = self._grown() if init is None else self._settled(self.mean, [init] * len(self._folds))
-        if best is not self.mean:
-            best = self._polished(self._tuned(best))
-        best = self._exact(best) or best
-        if init is None and not self._is_significant(best):
+        if self.mean.error <= self._enough:
             best = self.mean
+        elif init is not None:
+            best = self._tuned(self._settled(self.mean, [init] * len(self._folds)))
+        elif (best := self._grown()) is not self.mean:
+            best = self._polished(self._tuned(self._caught_up(best)))
+        best = self._exact(best) or best
         return self._within(best, self._aim) if self._aim and best.known_error > self._aim else best
 
     def _grown(self) -> Trial:
         """Double the ranks while that pays, so that heavy components settle before light ones."""
-        best = last = self.mean
-        misses = 0
+        best, last, misses = self.mean, self.mean, 0
         for ranks in rungs(self._source.shape, self._settings.ranks, 1):
-            if (
-                best.error <= self._enough
-                or misses >= self._most_misses(best, last)
-                or not self._whole.fits(ranks)
-            ):
+            if best.error <= self._enough or misses >= self._patience(best, last):
                 break
-            last = self._widened(last, ranks, best)
-            if last.error < tuning.Completion.leap * best.error:
+            if not self._whole.fits(ranks):
+                break
+            last, misses = self._widened(last, ranks, best), misses + 1
+            if last.error < tuning.Search.leap * best.error:
                 last = self._polished(last)
+            elif max(ranks) >= tuning.Search.dear_rank and self._is_significant(last):
+                last = self._pruned(last)
+                if max(last.ranks) <= tuning.Search.used_share * max(ranks):
+                    return last if last.beats(best) else best
             elif not last.beats(best) and max(ranks) > 1:
                 tuned = self._tuned(last)
                 # A ridge that only brings the fit back to the mean would smother the next rung.
-                last = tuned if best is not self.mean or self._is_significant(tuned) else last
+                last = tuned if self._is_significant(tuned) else last
             if last.beats(best) and self._is_significant(last):
                 # Among many components of equal weight, the first few gain little.
-                is_early = not last.beats(self.mean, tuning.Completion.clear_gain)
-                best, misses = (
-                    last,
-                    0 if is_early or last.beats(best, tuning.Completion.growth_gain) else misses + 1,
-                )
-            else:
-                misses += 1
+                is_early = not last.beats(self.mean, tuning.Search.clear_gain)
+                misses = 0 if is_early or last.beats(best, tuning.Search.growth_gain) else misses
+                best = last
         return best
 
-    def _most_misses(self, best: Trial, last: Trial) -> int:
-        """Components of equal weight show nothing until the ranks hold most of them."""
+    def _patience(self, best: Trial, last: Trial) -> int:
+        """Return how many rungs in a row may gain too little. The less is explained, the more."""
         if best is not self.mean:
             return 1 + self._is_poor(best)
         is_open = degrees_of_freedom(self._source.shape, last.ranks) < self._source.gaps.known
-        return tuning.Completion.blind_rungs if is_open else 2
+        return tuning.Search.blind_rungs if is_open else 2
 
     def _widened(self, last: Trial, ranks: tuple[int, ...], best: Trial) -> Trial:
         """Go on from `last` with more ranks, and try other starts if that stalls."""
         starts = (fold.widened(run.cores, ranks) for fold, run in zip(self._folds, last.runs, strict=True))
         trial = self._settled(last, starts, _WIDENING)
-        is_stalled = self._is_poor(trial) and not trial.beats(best, tuning.Completion.headway)
+        is_stalled = self._is_poor(trial) and not trial.beats(best, tuning.Search.headway)
+        is_stalled &= max(ranks) < tuning.Search.dear_rank or not best.beats(self.mean, tuning.Search.clear_gain)
         afresh = Trial([mean._replace(ridge=last.runs[0].ridge) for mean in self.mean.runs])
         for fresh in zip(*(fold.fresh_starts(ranks, is_stalled) for fold in self._folds), strict=False):
-            if trial.error <= max(self._enough, tuning.Completion.leap**2 * best.error):
+            if trial.error <= max(self._enough, tuning.Search.leap**2 * best.error):
                 break
             trial = trial.or_better(self._settled(afresh, fresh, _AFRESH))
         return trial
 
+    def _caught_up(self, trial: Trial) -> Trial:
+        """Start each fold that is stuck, and fits its own cells far worse than another, from that other."""
+        leader, runs = min(trial.runs, key=lambda run: run.known_error), list(trial.runs)
+        noise = float(np.median([run.held_error for run in runs]))
+        for i, (fold, run) in enumerate(zip(self._folds, trial.runs, strict=True)):
+            if run.known_error > max(tuning.Search.lagging * leader.known_error, self._enough):
+                runs[i] = min(run, refit(fold, leader.cores, run.ridge, noise), key=lambda run: run.known_error)
+        return Trial(runs)
+
     def _tuned(self, best: Trial) -> Trial:
         """Move the ridge up, or else down, for as long as that pays."""
         free = degrees_of_freedom(self._source.shape, best.ranks)
-        is_moot = free < tuning.Completion.moot_below * self._source.gaps.known
-        if self._settings.ridge is not None or (is_moot and best.error < 1.1 * best.known_error):
+        is_ample = free < tuning.Search.ample_below * self._source.gaps.known
+        if self._settings.ridge is not None or (
+            is_ample and best.known_error > tuning.Search.no_overfit * best.error
+        ):
             return best
         first = best
-        for factor in (tuning.Completion.ridge_step, 1 / tuning.Completion.ridge_step):
+        for factor in (tuning.Search.ridge_step, 1 / tuning.Search.ridge_step):
             has_gained = best is first
             while has_gained and best.error > self._enough:
                 trial = self._settled(Trial([run._replace(ridge=factor * run.ridge) for run in best.runs]))
@@ -119,19 +128,19 @@ class Search:
             before = best = self._pruned(best)
             if best.error > self._enough:
                 best = best.or_better(self._settled(best, pace=_THOROUGH))
-            if not best.beats(before, tuning.Completion.headway):
+            if not best.beats(before, tuning.Search.headway):
                 return best
 
     def _pruned(self, best: Trial) -> Trial:
         tried, cores = {best.ranks}, min(best.runs, key=lambda run: run.held_error).cores
-        allowed = max(self._enough, (1 + tuning.Completion.gain / 2) * best.error)
-        for share in tuning.Completion.pruning:
+        allowed = max(self._enough, (1 + tuning.Search.gain / 2) * best.error)
+        for share in tuning.Search.pruning:
             ranks = ranks_of(round_cores(cores, best.ranks, min(share * allowed, 0.5)))
             if ranks not in tried:
                 tried.add(ranks)
                 rounded = [with_ranks(run.cores, ranks, self._settings.rng) for run in best.runs]
                 losses = (fold.held_error(each) for fold, each in zip(self._folds, rounded, strict=True))
-                if min(losses) > tuning.Completion.hopeless * allowed:
+                if min(losses) > tuning.Search.hopeless * allowed:
                     continue
                 if (trial := self._settled(best, rounded)).error <= allowed:
                     return trial
@@ -142,14 +151,16 @@ class Search:
 
         To match clearly more cells than it has degrees of freedom, a train must be the right one.
         """
-        ranks = self._settings.ranks if "rank" in self._settings.given else best.ranks
-        free = degrees_of_freedom(self._source.shape, ranks)
-        exact = max(tuning.Completion.exact_below * self.mean.error, 4 * rounding_error(self._source))
-        if (
-            len(self._folds) < 2
-            or best.error <= max(exact, self._enough)
-            or 1.1 * free > self._source.gaps.known
-        ):
+
+        def is_determined(ranks: tuple[int, ...]) -> bool:
+            return (
+                tuning.Search.surplus * degrees_of_freedom(self._source.shape, ranks)
+                <= self._source.gaps.known
+            )
+
+        ranks = next(filter(is_determined, (self._settings.ranks, best.ranks)), None)
+        exact = max(tuning.Search.exact_below * self.mean.error, self._whole.exact_error)
+        if len(self._folds) < 2 or ranks is None or best.error <= max(exact, self._enough):
             return None
         nearest = min(best.runs, key=lambda run: run.held_error).cores
         for start in (self._whole.widened(nearest, ranks), *self._whole.fresh_starts(ranks, True)):
@@ -169,11 +180,13 @@ class Search:
 
         best = tightened(loose.ranks)
         for ranks in rungs(self._source.shape, self._settings.ranks, 2 * max(loose.ranks)):
-            if ranks == best.ranks or best.known_error <= 4 * rounding_error(self._source):
+            if ranks == best.ranks or best.known_error <= self._whole.exact_error:
                 break
             trial = tightened(ranks)
             _say("tight", trial, self)
-            if best.known_error <= aim and not trial.beats(best, tuning.Completion.growth_gain):
+            # While the fit does harm, every gain counts.
+            gain = tuning.Search.growth_gain if best.beats(self.mean) else 0.0
+            if best.known_error <= aim and not trial.beats(best, gain):
                 break
             best = trial
         return best
@@ -194,17 +207,17 @@ class Search:
         return Trial(runs)
 
     def _is_poor(self, trial: Trial) -> bool:
-        return trial.error**2 > tuning.Completion.unexplained * self.mean.error**2
+        return trial.error**2 > tuning.Search.unexplained * self.mean.error**2
 
     def _is_significant(self, trial: Trial) -> bool:
         """Say whether a trial is better than the mean by more than luck and the choice among trials allow."""
-        if trial.beats(self.mean, tuning.Completion.clear_gain) or self._folds[0].held is None:
+        if trial.beats(self.mean, tuning.Search.clear_gain) or self._folds[0].held is None:
             return trial.beats(self.mean)
         each = zip(self._folds, self.mean.runs, trial.runs, strict=True)
         gains = np.concatenate(
             [f.held_losses(mean.cores) - f.held_losses(run.cores) for f, mean, run in each]
         )
-        return bool(gains.mean() * math.sqrt(len(gains)) > tuning.Completion.standard_errors * gains.std())
+        return bool(gains.mean() * math.sqrt(len(gains)) > tuning.Search.standard_errors * gains.std())
 
 
 import os

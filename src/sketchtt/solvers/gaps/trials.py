@@ -39,7 +39,7 @@ class Trial(NamedTuple):
     def ranks(self) -> tuple[int, ...]:
         return ranks_of(self.runs[0].cores)
 
-    def beats(self, other: "Trial", gain: float = tuning.Completion.gain) -> bool:
+    def beats(self, other: "Trial", gain: float = tuning.Search.gain) -> bool:
         return self.error < (1 - gain) * other.error
 
     def or_better(self, other: "Trial") -> "Trial":
@@ -61,6 +61,8 @@ class Pace(NamedTuple):
     eased: Sequence[float] = ()
     # It ends when this share of the error is left, since needless ranks may then be dropped.
     until: float = 0.0
+    # The least number of sweeps over which the gain is judged.
+    patience: int = 1
 
 
 def settle(fold: Fold, start: Cores, ridge: float, noise: float, pace: Pace) -> Run:
@@ -75,7 +77,7 @@ def settle(fold: Fold, start: Cores, ridge: float, noise: float, pace: Pace) -> 
     def is_done(history: History) -> bool:
         # While the tensor is still turning, its error may be about to fall.
         is_turning = history.last.change > tuning.Completion.turning * history.error
-        patience = max(fold.patience, tuning.Completion.plateau * is_turning)
+        patience = max(fold.patience, pace.patience, tuning.Completion.plateau * is_turning)
         return history.error < pace.until * noise or has_stalled(
             history, pace.gain, patience, len(pace.eased)
         )
@@ -87,12 +89,22 @@ def settle(fold: Fold, start: Cores, ridge: float, noise: float, pace: Pace) -> 
     return Run(found.cores, ridge, found.error, fold.known_error(found.cores))
 
 
+def refit(fold: Fold, start: Cores, ridge: float, noise: float) -> Run:
+    """Sweep from a start that has seen the held cells. They have no say, so that the fit forgets them."""
+
+    def is_done(history: History) -> bool:
+        return has_stalled(history, tuning.Completion.thorough, tuning.Completion.plateau)
+
+    fold.begin(start, ridge, noise)
+    found = _sweep(fold, start, fold.measure_sweep, is_done)
+    return Run(found.cores, ridge, fold.held_error(found.cores), found.error)
+
+
 def tighten(fold: Fold, start: Cores, ridge: float, noise: float, aim: float) -> Run:
     """Lower the ridge from sweep to sweep, until the fitted cells are within `aim`, or come no nearer."""
 
     def measure(cores: Cores) -> float:
-        fold.advance(cores)
-        if (error := fold.known_error(cores)) > aim:
+        if (error := fold.measure_sweep(cores)) > aim:
             least, most = tuning.Completion.loosening
             fold.ridge *= min(max((aim / error) ** 2, least), most)
         return error
