@@ -206,6 +206,11 @@ def met_office(name, key):
     return variable(package_file("iris_sample_data", "sample_data", name), key)
 
 
+def frostt(name):
+    """Every cell of a tensor that is stored as its entries."""
+    return st.read(SHARED_DATA / "real" / f"{name}.tns.gz").to_array()
+
+
 def raw_field(name, shape):
     return np.fromfile(SHARED_DATA / "fields" / name, "<f4").reshape(shape)
 

@@ -72,7 +72,7 @@ def test_no_entries():
         ([0, 1], [1, 2], None, "one row a mode"),
         ([[0]], [1], (2, 2), r"needs coords of shape \(2, nnz\)"),
         ([[0]], [1], (2**31,), "sizes must be from 1 to"),
-        ([[0]] * 65, [1], None, "64 modes"),
+        ([[0]] * 1025, [1], None, "1024 modes"),
         ([[], []], [], None, "needs a shape"),
         ([[0, 1]], np.ma.array([1, 2], mask=[0, 1]), None, "masked"),
     ],

@@ -377,10 +377,9 @@ class Completion:
     # and a slice that needs more steps than this has too few entries for them to mean much.
     most_steps = 10
     # The share of the error that a sweep must gain: in a trial, for the winner, and on all known cells.
-    brief = 0.02
+    brief = 0.01
     thorough = 0.003
     final = 0.01
-    thorough_patience = 1
     # Refilling moves in small and uneven steps, so its gain is judged over so many sweeps.
     refill_patience = 4
     # So is that of any sweep whose step is above this share of the error.
@@ -420,8 +419,10 @@ class Search:
     # From this rank on, a rung is pruned at once, and is the last if no more than this share of it is used.
     dear_rank = 32
     used_share = 0.7
-    # A fold is stuck if it fits its cells with so many times another's error.
-    lagging = 1.4
+    # A fold is stuck if it has so many times another's error. Restarting others would leak held cells.
+    lagging = 3
+    # With so many degrees of freedom for each cell, a train can match any values.
+    most_freedom = 16
     # Components of equal weight may show nothing for so many rungs.
     blind_rungs = 6
     # A rung that leaves only this share has passed the data's ranks. The surplus would slow the sweeps.
@@ -429,6 +430,8 @@ class Search:
     # Ranks are lowered by rounding within these multiples of the error, unless that raises it so many times.
     pruning = 8, 2, 0.5, 0.2
     hopeless = 1.1
+    # Each halving of the train is worth this share of the error.
+    loss_for_half = 0.005
     # Unless it gains this much over the mean, a fit must do so by so many standard errors.
     clear_gain = 0.25
     standard_errors = 3

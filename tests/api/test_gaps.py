@@ -190,7 +190,7 @@ def test_a_slice_without_known_cells_gets_the_mean_and_a_warning(listed):
 
 def test_ranks_that_the_known_cells_cannot_determine_give_a_warning():
     with pytest.warns(UserWarning, match="degrees of freedom"):
-        st.decompose(X, 18, missing=GAPS, rng=0)
+        st.decompose(X, 24, missing=GAPS & GAPS[::-1], rng=0)
 
 
 def test_a_cap_that_keeps_a_tolerance_out_of_reach():

@@ -64,6 +64,14 @@ def test_a_table_through_the_command(tmp_path):
     assert_allclose(np.load(npy).ravel(), [np.nan, *CELLS.ravel()[1:-1], 0])
 
 
+@pytest.mark.parametrize("options", [{}, {"method": "tt-als"}, {"missing": "unlisted"}])
+@pytest.mark.parametrize("goal", [{"rank": 2}, {"tol": 1e-6}])
+def test_sparse_data_may_have_more_modes(options, goal):
+    coords = coords_of(100)[:, 1:] if "missing" in options else coords_of(100)
+    sparse = st.SparseTensor(coords, CELLS.ravel()[-coords.shape[1] :], shape_of(100))
+    assert_is_cells(st.decompose(sparse, rng=0, **goal, **options).train[tuple(coords_of(100))], 1e-4)
+
+
 class Unread:
     shape, dtype = shape_of(65), np.dtype(float)
 
@@ -78,11 +86,12 @@ def test_one_more_axis_is_refused_with_the_limit(tmp_path):
         lambda: st.decompose(Unread(), 1),
         lambda: st.compress(Unread(), max_error=0),
         lambda: st.sketch(iter([CELLS.reshape(shape_of(64))]), rank=1, axis=0),
-        lambda: st.SparseTensor(coords_of(65), CELLS.ravel()),
-        lambda: st.read(table_of(65, tmp_path), value="v"),
+        st.SparseTensor(coords_of(65), CELLS.ravel()).to_array,
+        lambda: st.compress(table_of(65, tmp_path), value="v", max_error=0),
+        lambda: st.decompose(st.SparseTensor(coords_of(65), CELLS.ravel()), 2, method="tt-svd"),
         lambda: st.read(tmp_path / "x.f64", shape=shape_of(65)),
         lambda: st.compress(train, max_error=0),
         train.to_array,
     ]:
-        with pytest.raises(ValueError, match=r"65 axes, but NumPy allows 64|1 to 64 modes, not 65"):
+        with pytest.raises(ValueError, match=r"65 axes, but NumPy allows 64"):
             call()

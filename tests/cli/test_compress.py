@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from tensors import low_rank
 
 import sketchtt as st
 
@@ -110,3 +111,15 @@ def test_a_missing_plot_package_is_named_before_any_work(run, cube, monkeypatch)
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert "pip install matplotlib" in run("compress cube.npy -o out.npz --rank 2 --plot p.png").refusal()
     assert not Path("out.npz").exists()
+
+
+def test_completion_needs_no_goal_and_reports_how_well_it_predicts(run):
+    rng = np.random.default_rng(0)
+    x, coords = low_rank((12, 14, 16), 2, 0.1), rng.integers([12, 14, 16], size=(1000, 3))
+    for name, values in [("x.tns", x[tuple(coords.T)]), ("w.tns", 1 + rng.random(1000))]:
+        np.savetxt(name, np.column_stack([coords + 1, values]), "%d %d %d %.9g")
+    command = "compress x.tns --missing unlisted --force -o out.npz"
+    for more in ("", "--ridge 1 --weights w.tns"):
+        facts = run(f"{command} {more} --json").facts
+        assert facts["ranks"] == [1, 2, 2, 1] and facts["error"] < facts["validation_error"] < 0.15
+    assert "validation error" in run(command).out

@@ -12,6 +12,8 @@ from sketchtt.engine import plans
 from sketchtt.engine.planner import Request, choose
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.sources.facts import Gaps, Traits
+from sketchtt.train.gaps.gap_map import GapMap
+from sketchtt.train.gaps.places import listed
 from sketchtt.train.ranks import feasible_ranks
 
 MIB = 1 << 20
@@ -36,13 +38,20 @@ SPARSE = traits("sparse", HUGE, entries=10**6)
 FULL = traits("sparse", CUBE, entries=400**3 // 100)
 STREAM = traits("stream", (400, 400, None))
 SKETCH = traits("sketch", sizes=Sizes.for_rank(CUBE, 10))
-CLOUDS, FEW = Gaps(400**3 // 2, 0.0, [], None), Gaps(400**3 // 100, 0.0, [], None)
-LAND = Gaps(400**3 // 10, 0.0, [], None, constant_modes={0: None})
+
+
+def gaps_of(shape, known, **more):
+    """Gaps that are counted, but whose map is never looked at."""
+    return Gaps(known, 0.0, [[]] * len(shape), GapMap(shape, listed(np.zeros((3, 0), int))), **more)
+
+
+HALF, FEW, MOST = (gaps_of(CUBE, 400**3 * percent // 100) for percent in (50, 1, 95))
+LAND = gaps_of(CUBE, 400**3 // 10, constant_modes={0: np.indices((1, 400, 400))[1] < 40})
 
 
 def chosen(of, method="auto", rank=10, tol=None, sketch_size=None, given=()):
     ranks = feasible_ranks([length or 10**6 for length in of.shape], rank)
-    return choose(of, Request(method, ranks, tol, sketch_size, frozenset(given)))
+    return choose(of, Request(method, ranks, tol, sketch_size, frozenset([*given, *["rank"] * bool(of.gaps)])))
 
 
 def spelled(plan):
@@ -87,17 +96,20 @@ def spelled(plan):
         (SPARSE, {"method": "one-pass"}, "OnePass"),
         (FULL, {}, "load, Refined(TwoPasses)"),
         (FULL, {"method": "tt-als"}, "ExactSweeps(SparseStart)"),
-        (traits("array", gaps=CLOUDS), {}, "Refilling(TwoPasses, load)"),
-        (traits("stored", gaps=CLOUDS), {}, "Refilling(TwoPasses)"),
-        (traits("stored", SMALL, gaps=Gaps(20_000, 0.0, [], None)), {}, "Refilling(SmallSvd, load)"),
+        (traits("array", gaps=MOST), {}, "Refilling(TwoPasses, load)"),
+        (traits("array", gaps=MOST), {"given": ["ridge"]}, "Completion(TwoPasses)"),
+        (traits("array", gaps=HALF), {}, "Completion(TwoPasses)"),
+        (traits("stored", gaps=HALF), {}, "Refilling(TwoPasses)"),
+        (traits("stored", SMALL, gaps=gaps_of(SMALL, 26_000)), {}, "Refilling(SmallSvd, load)"),
+        (traits("stored", SMALL, gaps=gaps_of(SMALL, 15_000)), {}, "Completion"),
         (traits("array", gaps=FEW), {}, "Completion"),
         (traits("stored", gaps=FEW), {}, "Completion"),
-        (traits("stored", (1000,) * 3, gaps=Gaps(10**8, 0.0, [], None)), {}, "Refilling(TwoPasses)"),
+        (traits("stored", (1000,) * 3, gaps=gaps_of((1000,) * 3, 10**8)), {}, "Refilling(TwoPasses)"),
         (traits("array", gaps=LAND), {}, "Refilling(TwoPasses, load, projection)"),
         (traits("array", gaps=LAND), {"method": "tt-als"}, "Refilling(TwoPasses, load)"),
-        (traits("sparse", HUGE, entries=10**6, gaps=Gaps(10**6, 0.0, [], None)), {}, "Completion"),
+        (traits("sparse", HUGE, entries=10**6, gaps=gaps_of(HUGE, 10**6)), {}, "Completion"),
         (
-            traits("sparse", HUGE, entries=10**6, gaps=Gaps(10**15 - 9, 0.0, [], None)),
+            traits("sparse", HUGE, entries=10**6, gaps=gaps_of(HUGE, 10**15 - 9)),
             {},
             "Refilling(SparseSvd)",
         ),

@@ -42,18 +42,20 @@ def test_a_train_fills_the_gaps_and_is_measured_on_the_rest(build, dtype, order,
 
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize(("rows", "columns"), [(1, 1), (1, 5), (4, 1), (3, 8), (2, 9), (5, 17), (2, 27)])
-def test_each_slice_solves_its_proximal_problem(build, dtype, rows, columns):
-    rng, sigma = np.random.default_rng(2), 0.7
-    starts = np.cumsum([0, 40, 0, 1, 90, 3])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_each_slice_solves_its_ridge_problem(build, dtype, rows, columns, is_weighted):
+    rng = np.random.default_rng(2)
+    starts = np.cumsum([0, 0, 1, 7, 150, 0])
     count = starts[-1]
-    left, right = normal(rng, (11, rows), dtype), normal(rng, (30, columns), dtype)
-    left_rows = rng.integers(11, size=count, dtype=np.int32).repeat(3)[:count].copy()
+    left, right = normal(rng, (20, rows), dtype), normal(rng, (30, columns), dtype)
+    left_rows = np.sort(rng.integers(20, size=count, dtype=np.int32))
     right_rows, values = rng.integers(30, size=count, dtype=np.int32), normal(rng, count, dtype)
-    old = normal(rng, (5, rows, columns), dtype)
-    slices = old.copy()
-    build.fit_slices(left, left_rows, right, right_rows, values, starts, sigma, 1e-13, 2000, slices)
-    design = np.einsum("ea,eb->eab", left[left_rows], right[right_rows]).reshape(count, -1)
+    factors = rng.integers(3, size=count) / 1.5 if is_weighted else np.ones(count)
+    penalties, (centres, slices) = 0.1 + rng.random((rows, columns)), normal(rng, (2, 5, rows, columns), dtype)
+    entries = left, left_rows, right, right_rows, values, factors if is_weighted else None, starts
+    build.fit_slices(*entries, penalties, centres, 1e-13, 2000, slices)
+    design = np.einsum("e,ea,eb->eab", factors, left[left_rows], right[right_rows]).reshape(count, -1)
     for j, own in enumerate(map(slice, starts, starts[1:])):
-        gram = design[own].conj().T @ design[own] + sigma * np.eye(rows * columns)
-        expected = np.linalg.solve(gram, design[own].conj().T @ values[own] + sigma * old[j].ravel())
-        assert_allclose(slices[j].ravel(), expected, atol=1e-8)
+        gram = design[own].conj().T @ design[own] + np.diag(penalties.ravel())
+        target = design[own].conj().T @ (factors * values)[own] + (penalties * centres[j]).ravel()
+        assert_allclose(slices[j].ravel(), np.linalg.solve(gram, target), atol=1e-8)

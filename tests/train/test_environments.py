@@ -10,6 +10,7 @@ import pytest
 from tensors import as_sparse, normal, random_train
 
 import sketchtt as st
+from sketchtt.linalg.ridge import learn_ridge
 from sketchtt.sketching.chains import Chains
 from sketchtt.sources.dense.array import ArraySource
 from sketchtt.sources.gaps.entries import KnownEntries
@@ -156,12 +157,15 @@ def test_known_entries(is_complex, shape):
     is_known = rng.random(shape) < 0.7
     x = normal(rng, shape, is_complex) * is_known
     source = KnownEntries(as_sparse(x), Reading())
-    x, problems = x / 2.0**source.units.exponent, source.entry_problems()
+    x, problems = x / 2.0**source.units.exponent, source.entry_problems(source.factors(None))
     for cores, k, left, right in moves(problems, shape, is_complex):
-        core = problems.improve(cores, k, 0.5, 1e-12, 50)
-        misfit = (x - merge_cores([*cores[:k], core, *cores[k + 1 :]]).reshape(shape)) * is_known
+        ridge = learn_ridge(cores[k], np.empty(0, int), 1.0, 0.0).with_proximal_term(0.5)
+        core = ridge.as_core(problems.improve(cores, k, ridge, 1e-12, 50))
+        # The other cores count times the roots of their lengths.
+        scale = np.sqrt(x.size / shape[k])
+        misfit = (x - scale * merge_cores([*cores[:k], core, *cores[k + 1 :]]).reshape(shape)) * is_known
         pull = np.einsum("ia,inj,bj->anb", left.conj(), misfit.reshape(len(left), shape[k], -1), right.conj())
-        np.testing.assert_allclose(pull / source.known_share, 0.5 * (core - cores[k]), atol=1e-6)
+        np.testing.assert_allclose(scale * pull, 0.5 * (core - cores[k]), atol=1e-6)
 
 
 def test_products_go_with_their_cache_and_wait_for_no_collector():

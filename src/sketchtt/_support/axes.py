@@ -18,7 +18,6 @@ def cells_key(coords: Any, shape: Sequence[int]) -> tuple[Any, ...]:
     NumPy takes one index array fewer than it allows axes. An array with that many has axes of length 1,
     which need none.
     """
-    require_axes(len(shape), "a dense form of the data")
     if len(shape) < MOST_AXES:
         return tuple(coords)
     spare = shape.index(1)

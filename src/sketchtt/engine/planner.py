@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from sketchtt import tuning
+from sketchtt._support.axes import MOST_AXES
 from sketchtt._support.memory import format_bytes
 from sketchtt.engine import plans
 from sketchtt.engine.bases import plan_bases, plan_projection, saves_time, sweep_fits
@@ -239,4 +240,6 @@ def _is_faster_dense(traits: Traits, request: Request) -> bool:
     density = tuning.Density
     cells_per_entry = min(density.cells_per_entry_and_rank * max(request.ranks), density.cells_per_entry)
     most = max(density.always_dense_cells, cells_per_entry * (traits.entries or 0))
-    return math.prod(traits.shape) <= min(most, density.most_densified_cells)
+    return (
+        math.prod(traits.shape) <= min(most, density.most_densified_cells) and len(traits.shape) <= MOST_AXES
+    )

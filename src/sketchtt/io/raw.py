@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
+from sketchtt._support.axes import require_axes
 from sketchtt.io.selection import holds_numbers
 from sketchtt.sparse_tensor import checked_shape
 
@@ -37,6 +38,7 @@ def read_raw(path: Path, shape: Iterable[int] | None = None, dtype: DTypeLike | 
             f"set shape; its {size} bytes make {size / kind.itemsize:.15g} values of type {kind}"
         )
     sizes = checked_shape(shape)
+    require_axes(len(sizes), "the array")
     if (needed := math.prod(sizes) * kind.itemsize) != size:
         hint = "; it may have Fortran's record markers" * (size - needed == _RECORD_MARKERS)
         raise ValueError(f"shape {sizes} of type {kind} needs {needed} bytes, but the file has {size}{hint}")

@@ -11,7 +11,7 @@ from sketchtt.solvers.als.solve import run_sweeps
 from sketchtt.solvers.als.starts import first_cores
 from sketchtt.solvers.gaps.folds import FilledFold, Fold, ListedFold
 from sketchtt.solvers.gaps.refill import Svd
-from sketchtt.solvers.gaps.search import Search, rungs
+from sketchtt.solvers.gaps.search import Search
 from sketchtt.solvers.gaps.trials import Run, has_stalled, tighten
 from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.solve import allowed_error
@@ -51,7 +51,7 @@ def _choose(folds: Sequence[Fold], whole: Fold, settings: Settings) -> tuple[Run
         )
     search = Search(folds, whole, aim)
     best = search.best(start)
-    run = min(best.runs, key=lambda run: run.held_error)
+    run = best.leader
     # Only a fold that is far ahead of the others has a noise of its own.
     if run.held_error > tuning.Search.far_ahead * best.error:
         run = run._replace(held_error=best.error)
@@ -94,7 +94,7 @@ def _fit_all(fold: Fold, chosen: Run | None, validation_error: float | None, set
 def _within(fold: Fold, chosen: Run, aim: float) -> Run:
     """Meet the aim on all known cells. That may take more ranks than it took on most of them."""
     ranks = ranks_of(chosen.cores)
-    for wider in dict.fromkeys([ranks, *rungs(fold.source.shape, fold.settings.ranks, 2 * max(ranks))]):
+    for wider in dict.fromkeys([ranks, *fold.rungs(2 * max(ranks))]):
         run = tighten(fold, fold.widened(chosen.cores, wider), chosen.ridge, chosen.held_error, aim)
         if run.known_error <= max(aim, fold.exact_error):
             break

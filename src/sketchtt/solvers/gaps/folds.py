@@ -12,8 +12,8 @@ from sketchtt._support.memory import available_memory
 from sketchtt.linalg.ridge import Ridge, learn_ridge
 from sketchtt.solvers.als.history import ROUNDING
 from sketchtt.solvers.als.sweep import Problem, Subproblems
+from sketchtt.solvers.gaps import starts
 from sketchtt.solvers.gaps.refill import Refilled, Svd, filled_svd
-from sketchtt.solvers.gaps.starts import product_start, spectral_start, sum_start
 from sketchtt.solvers.settings import Settings, Steering
 from sketchtt.solvers.svd.solve import rounding_error
 from sketchtt.sources.gaps.entries import KnownEntries
@@ -23,7 +23,7 @@ from sketchtt.sources.source import Incomplete
 from sketchtt.sources.sparse.prefix_tree import PrefixTree
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, constant_cores, ranks_of
-from sketchtt.train.ranks import count_parameters
+from sketchtt.train.ranks import count_parameters, degrees_of_freedom, feasible_ranks
 from sketchtt.train.resizing import with_ranks
 
 
@@ -53,14 +53,22 @@ class Fold(Subproblems, ABC):
         """Return the train of the mean."""
         return self.from_source(self.source.constant())
 
-    def fits(self, ranks: Sequence[int]) -> bool:
-        """Say whether there is memory for sweeps at these ranks: a dozen trains, and the entries' products."""
-        numbers = 12 * count_parameters(self.source.shape, ranks) + (self.source.traits.entries or 0) * sum(
-            ranks
-        )
-        return numbers * self.source.double.itemsize <= max(
-            available_memory() // 2, tuning.Memory.small_bytes
-        )
+    def rungs(self, rank: int) -> Iterator[tuple[int, ...]]:
+        """Yield ranks that double from `rank` up to the caps, for as long as they are of use and fit."""
+        shape, caps, known = self.source.shape, self.settings.ranks, self.source.gaps.known
+        most_numbers = max(available_memory() // 2, tuning.Memory.small_bytes) // self.source.double.itemsize
+        while True:
+            ranks = feasible_ranks(shape, [min(rank, cap) for cap in caps])
+            # Sweeps hold about a dozen trains, and the products along each entry.
+            numbers = 12 * count_parameters(shape, ranks) + (self.source.traits.entries or 0) * sum(ranks)
+            if rank > 1 and numbers > most_numbers:
+                return
+            # A rung just below the caps would only cost time.
+            if ranks == caps or rank <= 2 or 3 * rank <= 2 * max(caps):
+                yield ranks
+            if ranks == caps or degrees_of_freedom(shape, ranks) > tuning.Search.most_freedom * known:
+                return
+            rank *= 2
 
     def begin(self, cores: Cores, ridge: float, noise: float) -> None:
         """Prepare for sweeps from `cores`."""
@@ -97,9 +105,13 @@ class Fold(Subproblems, ABC):
     def widened(self, cores: Cores, ranks: tuple[int, ...]) -> Cores:
         """Return a start with higher `ranks`."""
 
-    def fresh_starts(self, ranks: tuple[int, ...], is_stalled: bool) -> Iterator[Cores]:
-        """Yield starts that owe nothing to the fit so far, and more of them if that `is_stalled`."""
-        return iter(())
+    def separable_start(self, ranks: tuple[int, ...]) -> Cores:
+        """Return a product or a sum of one function of each index; no cores if that does not suit."""
+        return []
+
+    def spectral_start(self, ranks: tuple[int, ...]) -> Cores:
+        """Return a start that owes nothing to the fit so far; no cores if there is none."""
+        return []
 
     def _learn(self, core: np.ndarray, k: int, cell_scale: float) -> tuple[Ridge, float]:
         """Return the ridge for `core`, whose numbers are `cell_scale` times a cell, and a slice's cells."""
@@ -142,14 +154,16 @@ class ListedFold(Fold):
     def widened(self, cores: Cores, ranks: tuple[int, ...]) -> Cores:
         return with_ranks(cores, ranks, self.settings.rng)
 
-    def fresh_starts(self, ranks: tuple[int, ...], is_stalled: bool) -> Iterator[Cores]:
-        source, weights, is_long = self.source, self._weights, len(ranks) > tuning.Completion.long_train
-        if max(ranks) == 1 and is_long and (cores := product_start(source, weights)):
-            yield self.from_source(cores)
-        if max(ranks) == 2 and is_long:
-            yield self.widened(self.from_source(sum_start(source, weights)), ranks)
-        if is_stalled and source.known_share > tuning.Completion.spectral_from:
-            yield self.from_source(spectral_start(source, weights, ranks, self.settings.rng))
+    def separable_start(self, ranks: tuple[int, ...]) -> Cores:
+        if len(self.scales) < tuning.Completion.long_train or max(ranks) > 2:
+            return []
+        cores = (starts.product_start if max(ranks) == 1 else starts.sum_start)(self.source, self._weights)
+        return self.widened(self.from_source(cores), ranks) if cores else []
+
+    def spectral_start(self, ranks: tuple[int, ...]) -> Cores:
+        if self.source.known_share < tuning.Completion.spectral_from:
+            return []
+        return self.from_source(starts.spectral_start(self.source, self._weights, ranks, self.settings.rng))
 
     def begin_sweep(self, error: float) -> None:
         self._problems = self.source.entry_problems(self._factors)

@@ -1,7 +1,8 @@
 """The choice of the start, the ranks and the ridge, by the error on held cells."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -9,24 +10,15 @@ from sketchtt import tuning
 from sketchtt.solvers.gaps.folds import Fold
 from sketchtt.solvers.gaps.trials import Pace, Trial, refit, settle, tighten, unswept
 from sketchtt.train.cores import Cores, ranks_of
-from sketchtt.train.ranks import degrees_of_freedom, feasible_ranks
+from sketchtt.train.ranks import count_parameters, degrees_of_freedom
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.rounding import round_cores
 
 _BRIEF = Pace()
 _WIDENING = Pace(eased=tuning.Completion.eased, until=tuning.Search.leap**2)
 _AFRESH = _WIDENING._replace(eased=tuning.Completion.eased_afresh)
-_THOROUGH = Pace(tuning.Completion.thorough, until=tuning.Search.leap**4, patience=tuning.Completion.thorough_patience)
+_THOROUGH = Pace(tuning.Completion.thorough, until=tuning.Search.leap**4)
 _PLAIN = Pace(tuning.Completion.thorough)
-
-
-def rungs(shape: Sequence[int], caps: tuple[int, ...], rank: int) -> Iterator[tuple[int, ...]]:
-    """Yield ranks that double from `rank` up to the `caps`. A rung just below those is left out."""
-    while (ranks := feasible_ranks(shape, [min(rank, cap) for cap in caps])) != caps:
-        if rank <= 2 or 3 * rank <= 2 * max(caps):
-            yield ranks
-        rank *= 2
-    yield caps
 
 
 class Search:
@@ -54,14 +46,12 @@ class Search:
     def _grown(self) -> Trial:
         """Double the ranks while that pays, so that heavy components settle before light ones."""
         best, last, misses = self.mean, self.mean, 0
-        for ranks in rungs(self._source.shape, self._settings.ranks, 1):
+        for ranks in self._whole.rungs(1):
             if best.error <= self._enough or misses >= self._patience(best, last):
                 break
-            if not self._whole.fits(ranks):
-                break
             last, misses = self._widened(last, ranks, best), misses + 1
-            if last.error < tuning.Search.leap * best.error:
-                last = self._polished(last)
+            if max(last.leader.held_error, last.leader.known_error) < tuning.Search.leap * best.error:
+                last = self._polished(self._caught_up(last))
             elif max(ranks) >= tuning.Search.dear_rank and self._is_significant(last):
                 last = self._pruned(last)
                 if max(last.ranks) <= tuning.Search.used_share * max(ranks):
@@ -71,9 +61,7 @@ class Search:
                 # A ridge that only brings the fit back to the mean would smother the next rung.
                 last = tuned if self._is_significant(tuned) else last
             if last.beats(best) and self._is_significant(last):
-                # Among many components of equal weight, the first few gain little.
-                is_early = not last.beats(self.mean, tuning.Search.clear_gain)
-                misses = 0 if is_early or last.beats(best, tuning.Search.growth_gain) else misses
+                misses = 0 if self._is_early(last) or last.beats(best, tuning.Search.growth_gain) else misses
                 best = last
         return best
 
@@ -85,25 +73,33 @@ class Search:
         return tuning.Search.blind_rungs if is_open else 2
 
     def _widened(self, last: Trial, ranks: tuple[int, ...], best: Trial) -> Trial:
-        """Go on from `last` with more ranks, and try other starts if that stalls."""
-        starts = (fold.widened(run.cores, ranks) for fold, run in zip(self._folds, last.runs, strict=True))
-        trial = self._settled(last, starts, _WIDENING)
-        is_stalled = self._is_poor(trial) and not trial.beats(best, tuning.Search.headway)
-        is_stalled &= max(ranks) < tuning.Search.dear_rank or not best.beats(self.mean, tuning.Search.clear_gain)
+        """Go on from `last` with more ranks. Try other starts where they suit, or if that stalls."""
         afresh = Trial([mean._replace(ridge=last.runs[0].ridge) for mean in self.mean.runs])
-        for fresh in zip(*(fold.fresh_starts(ranks, is_stalled) for fold in self._folds), strict=False):
-            if trial.error <= max(self._enough, tuning.Search.leap**2 * best.error):
-                break
-            trial = trial.or_better(self._settled(afresh, fresh, _AFRESH))
+        trials = []
+        if all(starts := [fold.separable_start(ranks) for fold in self._folds]):
+            trials.append(self._settled(afresh, starts, _AFRESH))
+            if trials[0].error <= max(self._enough, tuning.Search.leap**2 * best.error):
+                return trials[0]
+        starts = [fold.widened(run.cores, ranks) for fold, run in zip(self._folds, last.runs, strict=True)]
+        trial = reduce(Trial.or_better, trials, self._settled(last, starts, _WIDENING))
+        is_stalled = self._is_poor(trial) and not trial.beats(best, tuning.Search.headway)
+        is_worth_it = max(ranks) < tuning.Search.dear_rank or self._is_early(best)
+        if is_stalled and is_worth_it and all(starts := [fold.spectral_start(ranks) for fold in self._folds]):
+            return trial.or_better(self._settled(afresh, starts, _AFRESH))
         return trial
 
     def _caught_up(self, trial: Trial) -> Trial:
-        """Start each fold that is stuck, and fits its own cells far worse than another, from that other."""
+        """Start each fold that is stuck from the one that fits its own cells best."""
         leader, runs = min(trial.runs, key=lambda run: run.known_error), list(trial.runs)
         noise = float(np.median([run.held_error for run in runs]))
         for i, (fold, run) in enumerate(zip(self._folds, trial.runs, strict=True)):
-            if run.known_error > max(tuning.Search.lagging * leader.known_error, self._enough):
-                runs[i] = min(run, refit(fold, leader.cores, run.ridge, noise), key=lambda run: run.known_error)
+            if (
+                run.held_error > max(tuning.Search.lagging * leader.held_error, self._enough)
+                and run.known_error > leader.known_error
+            ):
+                runs[i] = min(
+                    run, refit(fold, leader.cores, run.ridge, noise), key=lambda run: run.known_error
+                )
         return Trial(runs)
 
     def _tuned(self, best: Trial) -> Trial:
@@ -132,18 +128,21 @@ class Search:
                 return best
 
     def _pruned(self, best: Trial) -> Trial:
-        tried, cores = {best.ranks}, min(best.runs, key=lambda run: run.held_error).cores
-        allowed = max(self._enough, (1 + tuning.Search.gain / 2) * best.error)
-        for share in tuning.Search.pruning:
-            ranks = ranks_of(round_cores(cores, best.ranks, min(share * allowed, 0.5)))
-            if ranks not in tried:
-                tried.add(ranks)
-                rounded = [with_ranks(run.cores, ranks, self._settings.rng) for run in best.runs]
-                losses = (fold.held_error(each) for fold, each in zip(self._folds, rounded, strict=True))
-                if min(losses) > tuning.Search.hopeless * allowed:
-                    continue
-                if (trial := self._settled(best, rounded)).error <= allowed:
-                    return trial
+        """Return the lowest of a few roundings that loses next to nothing for what it saves."""
+        shape, cores = self._source.shape, best.leader.cores
+        tols = (min(share * max(best.error, self._enough), 0.5) for share in tuning.Search.pruning)
+        for ranks in dict.fromkeys(ranks_of(round_cores(cores, best.ranks, tol)) for tol in tols):
+            if ranks == best.ranks:
+                break
+            halvings = math.log2(count_parameters(shape, best.ranks) / count_parameters(shape, ranks))
+            allowed = max(self._enough, (1 + tuning.Search.loss_for_half * (1 + halvings)) * best.error)
+            rounded = [with_ranks(run.cores, ranks, self._settings.rng) for run in best.runs]
+            least = min(fold.held_error(each) for fold, each in zip(self._folds, rounded, strict=True))
+            if (
+                least <= tuning.Search.hopeless * allowed
+                and (trial := self._settled(best, rounded)).error <= allowed
+            ):
+                return trial
         return best
 
     def _exact(self, best: Trial) -> Trial | None:
@@ -162,8 +161,8 @@ class Search:
         exact = max(tuning.Search.exact_below * self.mean.error, self._whole.exact_error)
         if len(self._folds) < 2 or ranks is None or best.error <= max(exact, self._enough):
             return None
-        nearest = min(best.runs, key=lambda run: run.held_error).cores
-        for start in (self._whole.widened(nearest, ranks), *self._whole.fresh_starts(ranks, True)):
+        nearest = best.leader.cores
+        for start in filter(None, [self._whole.spectral_start(ranks), self._whole.widened(nearest, ranks)]):
             run = settle(self._whole, start, 0.0, 0.0, _PLAIN)
             if run.known_error <= exact:
                 return self._polished(self._settled(best, [run.cores] * len(self._folds)))
@@ -179,13 +178,13 @@ class Search:
             )
 
         best = tightened(loose.ranks)
-        for ranks in rungs(self._source.shape, self._settings.ranks, 2 * max(loose.ranks)):
+        for ranks in self._whole.rungs(2 * max(loose.ranks)):
             if ranks == best.ranks or best.known_error <= self._whole.exact_error:
                 break
             trial = tightened(ranks)
             _say("tight", trial, self)
             # While the fit does harm, every gain counts.
-            gain = tuning.Search.growth_gain if best.beats(self.mean) else 0.0
+            gain = 0.0 if self.mean.beats(best) else tuning.Search.growth_gain
             if best.known_error <= aim and not trial.beats(best, gain):
                 break
             best = trial
@@ -206,12 +205,16 @@ class Search:
         _say(sys._getframe(1).f_code.co_name + str(len(pace.eased)), Trial(runs), self)
         return Trial(runs)
 
+    def _is_early(self, trial: Trial) -> bool:
+        """Say whether a trial is still near the mean. Among many equal components, the first gain little."""
+        return not trial.beats(self.mean, tuning.Search.clear_gain)
+
     def _is_poor(self, trial: Trial) -> bool:
         return trial.error**2 > tuning.Search.unexplained * self.mean.error**2
 
     def _is_significant(self, trial: Trial) -> bool:
         """Say whether a trial is better than the mean by more than luck and the choice among trials allow."""
-        if trial.beats(self.mean, tuning.Search.clear_gain) or self._folds[0].held is None:
+        if not self._is_early(trial) or self._folds[0].held is None:
             return trial.beats(self.mean)
         each = zip(self._folds, self.mean.runs, trial.runs, strict=True)
         gains = np.concatenate(

@@ -44,15 +44,15 @@ def sum_start(source: KnownEntries, weights: np.ndarray) -> Cores:
     return [cores[0][1:], *cores[1:-1], cores[-1][..., :1]]
 
 
-def product_start(source: KnownEntries, weights: np.ndarray) -> Cores | None:
-    """Return the train of rank 1 that fits the logarithms best, if all entries are real and of one sign."""
+def product_start(source: KnownEntries, weights: np.ndarray) -> Cores:
+    """Return the train of rank 1 that fits the logarithms best; no cores unless all entries have one sign."""
     sign = np.sign(source.values[0])
     if source.dtype.kind == "c" or not (sign * source.values > 0).all():
-        return None
+        return []
     terms = _terms(source, np.log(sign * source.values), weights)
     # With values over hundreds of decades, the largest cell would be out of range.
     if sum(term.max() for term in terms) > tuning.Completion.largest_logarithm:
-        return None
+        return []
     cores = [np.exp(term)[None, :, None] for term in terms]
     return [sign * cores[0], *cores[1:]]
 

@@ -36,6 +36,10 @@ class Trial(NamedTuple):
         return max(run.known_error for run in self.runs)
 
     @property
+    def leader(self) -> Run:
+        return min(self.runs, key=lambda run: run.held_error)
+
+    @property
     def ranks(self) -> tuple[int, ...]:
         return ranks_of(self.runs[0].cores)
 
@@ -61,8 +65,6 @@ class Pace(NamedTuple):
     eased: Sequence[float] = ()
     # It ends when this share of the error is left, since needless ranks may then be dropped.
     until: float = 0.0
-    # The least number of sweeps over which the gain is judged.
-    patience: int = 1
 
 
 def settle(fold: Fold, start: Cores, ridge: float, noise: float, pace: Pace) -> Run:
@@ -77,7 +79,7 @@ def settle(fold: Fold, start: Cores, ridge: float, noise: float, pace: Pace) -> 
     def is_done(history: History) -> bool:
         # While the tensor is still turning, its error may be about to fall.
         is_turning = history.last.change > tuning.Completion.turning * history.error
-        patience = max(fold.patience, pace.patience, tuning.Completion.plateau * is_turning)
+        patience = max(fold.patience, tuning.Completion.plateau * is_turning)
         return history.error < pace.until * noise or has_stalled(
             history, pace.gain, patience, len(pace.eased)
         )

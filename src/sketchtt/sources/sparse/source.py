@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sketchtt._kernels.sorting import sort_entries
-from sketchtt._support.axes import cells_key
+from sketchtt._support.axes import cells_key, require_axes
 from sketchtt._support.magnitude import clamp_exponent, exponent_near, squared_norm
 from sketchtt._support.memory import require_memory
 from sketchtt._support.pairs import equal_pairs
@@ -111,6 +111,7 @@ class SparseSource(Complete):
         return SparseUnfolding(coords, values[:, None], modes, self.workers)
 
     def load(self) -> Intermediate:
+        require_axes(len(self.shape), "the dense form of the sparse tensor")
         require_memory(math.prod(self.shape) * self.double.itemsize, "the dense form of the sparse tensor")
         self.reading.passes += 1
         dense = np.zeros(self.shape, self.double)
