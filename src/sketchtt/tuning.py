@@ -438,8 +438,6 @@ class Search:
     # A plain fit is exact if it leaves this share of the spread, with so many cells for a degree of freedom.
     exact_below = 1e-6
     surplus = 1.1
-    # A fold with less than this share of the common error has found what the others have missed.
-    far_ahead = 0.1
 
 
 class Tiles:

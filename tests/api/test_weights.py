@@ -62,7 +62,10 @@ WEIGHTED = {
     "stored": lambda w: (Counted(NOISY), {"weights": w, "memory": 20_000}),
     "with gaps": lambda w: (NOISY, {"weights": np.where(X > 1, np.nan, w), "missing": X > 1}),
     "entries and an array": lambda w: (st.SparseTensor(AT, NOISY[AT]), {"weights": w}),
-    "entries and entries": lambda w: (st.SparseTensor(AT, NOISY[AT]), {"weights": st.SparseTensor(AT, w[AT])}),
+    "entries and entries": lambda w: (
+        st.SparseTensor(AT, NOISY[AT]),
+        {"weights": st.SparseTensor(AT, w[AT])},
+    ),
     "SciPy and a list": lambda w: (scipy.sparse.coo_array((NOISY[AT], AT)), {"weights": w[AT]}),
     "sorted and a list": lambda w: (st.SparseTensor(np.nonzero(SEEN), NOISY[SEEN]), {"weights": w[SEEN]}),
 }
@@ -122,8 +125,18 @@ UNLISTED = {"missing": "unlisted"}
         (SAMPLES, {"weights": NOISE}, ValueError, "need missing='unlisted'"),
         (SAMPLES, {"weights": NOISE[AT], **UNLISTED}, ValueError, "either order"),
         (pickle.loads(pickle.dumps(SAMPLES)), {"weights": NOISE[AT], **UNLISTED}, ValueError, "either order"),
-        (scipy.sparse.eye_array(3), {"weights": [1, 2], **UNLISTED}, ValueError, "2 numbers, but .* 3 entries"),
-        (SAMPLES, {"weights": st.SparseTensor([[0]] * 3, [1], X.shape), **UNLISTED}, ValueError, "an entry for"),
+        (
+            scipy.sparse.eye_array(3),
+            {"weights": [1, 2], **UNLISTED},
+            ValueError,
+            "2 numbers, but .* 3 entries",
+        ),
+        (
+            SAMPLES,
+            {"weights": st.SparseTensor([[0]] * 3, [1], X.shape), **UNLISTED},
+            ValueError,
+            "an entry for",
+        ),
         (SAMPLES, {"ridge": -1, **UNLISTED}, ValueError, "ridge"),
     ],
 )

@@ -51,7 +51,9 @@ LAND = gaps_of(CUBE, 400**3 // 10, constant_modes={0: np.indices((1, 400, 400))[
 
 def chosen(of, method="auto", rank=10, tol=None, sketch_size=None, given=()):
     ranks = feasible_ranks([length or 10**6 for length in of.shape], rank)
-    return choose(of, Request(method, ranks, tol, sketch_size, frozenset([*given, *["rank"] * bool(of.gaps)])))
+    return choose(
+        of, Request(method, ranks, tol, sketch_size, frozenset([*given, *["rank"] * bool(of.gaps)]))
+    )
 
 
 def spelled(plan):

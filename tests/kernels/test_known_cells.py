@@ -51,7 +51,10 @@ def test_each_slice_solves_its_ridge_problem(build, dtype, rows, columns, is_wei
     left_rows = np.sort(rng.integers(20, size=count, dtype=np.int32))
     right_rows, values = rng.integers(30, size=count, dtype=np.int32), normal(rng, count, dtype)
     factors = rng.integers(3, size=count) / 1.5 if is_weighted else np.ones(count)
-    penalties, (centres, slices) = 0.1 + rng.random((rows, columns)), normal(rng, (2, 5, rows, columns), dtype)
+    penalties, (centres, slices) = (
+        0.1 + rng.random((rows, columns)),
+        normal(rng, (2, 5, rows, columns), dtype),
+    )
     entries = left, left_rows, right, right_rows, values, factors if is_weighted else None, starts
     build.fit_slices(*entries, penalties, centres, 1e-13, 2000, slices)
     design = np.einsum("e,ea,eb->eab", factors, left[left_rows], right[right_rows]).reshape(count, -1)

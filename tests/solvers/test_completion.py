@@ -183,3 +183,10 @@ def test_the_validation_error_is_shown():
     pytest.importorskip("matplotlib")
     legend = st.plot.summary(fit).axes[0].get_legend()
     assert any(f"validation error {figure}" in text.get_text() for text in legend.get_texts())
+
+
+def test_a_tolerance_out_of_reach_does_not_spoil_the_predictions():
+    with pytest.warns(st.AccuracyWarning) as caught:
+        fit, error = completed(low_rank((20,) * 4, 3), 0.007, rank=3, tol=0.01)
+    assert "tol=0.01 was not reached" in str(caught[0].message)
+    assert fit.stop_reason == "tol not reached" and error < 1.05

@@ -11,7 +11,9 @@ from sketchtt.sources.source import Reading
 
 def folds_of(is_known, is_dense):
     """Return a mask of the held cells for each fold."""
-    source = KnownEntries(st.SparseTensor(np.nonzero(is_known), is_known[is_known], is_known.shape), Reading())
+    source = KnownEntries(
+        st.SparseTensor(np.nonzero(is_known), is_known[is_known], is_known.shape), Reading()
+    )
     rng = np.random.default_rng(0)
     if is_dense:
         found = [held_cells(~is_known, source.gaps, rng)]

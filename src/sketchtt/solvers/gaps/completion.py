@@ -1,7 +1,9 @@
 """Completion: held cells choose the model, which is then fitted to all known cells."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from sketchtt import tuning
 from sketchtt.solvers.als.control import Rules
@@ -23,68 +25,77 @@ from sketchtt.train.cores import Cores, ranks_of
 from sketchtt.train.ranks import feasible_ranks
 
 
+class _Choice(NamedTuple):
+    """The run to go on from, the error that all known cells must come within, and that of the held ones."""
+
+    run: Run
+    is_mean: bool
+    aim: float | None
+    validation_error: float | None
+
+
 def complete_entries(source: KnownEntries, settings: Settings) -> Outcome:
     """Complete a list of entries by sweeps on those alone."""
     whole = ListedFold(source, None, settings)
     hidden = held_entries(source.coords, source.shape, source.gaps, settings.rng)
-    chosen, error = _choose(
-        [ListedFold(source, part, settings) for part in hidden] or [whole], whole, settings
-    )
-    return _fit_all(whole, chosen, error, settings)
+    choice = _choose([ListedFold(source, part, settings) for part in hidden] or [whole], whole, settings)
+    return _fit_all(whole, choice, settings)
 
 
 def complete_cells(source: LoadedGaps, svd: Svd, settings: Settings) -> Outcome:
     """Complete an array by refilling its gaps."""
     whole = FilledFold(source, None, svd, settings)
     with source.hiding_some(settings.rng) as held:
-        chosen, error = _choose([FilledFold(source, held, svd, settings)], whole, settings)
-    return _fit_all(whole, chosen, error, settings)
+        choice = _choose([FilledFold(source, held, svd, settings)], whole, settings)
+    return _fit_all(whole, choice, settings)
 
 
-def _choose(folds: Sequence[Fold], whole: Fold, settings: Settings) -> tuple[Run | None, float | None]:
-    """Return the run to go on from, unless the mean is best, and the relative error on the held cells."""
-    init = settings.steering.init
-    aim, start = _aim(whole, settings), None
+def _choose(folds: Sequence[Fold], whole: Fold, settings: Settings) -> _Choice:
+    init, tol, start = settings.steering.init, settings.tol_for(whole.source), None
+    aim = tol and allowed_error(whole.source, tol)
     if isinstance(init, TensorTrain):
-        start = _from_init(
-            whole, tuple(map(min, init.ranks, settings.ranks)) if aim else settings.ranks, settings
-        )
+        ranks = tuple(map(min, init.ranks, settings.ranks)) if aim else settings.ranks
+        start = _from_init(whole, ranks, settings)
     search = Search(folds, whole, aim)
     best = search.best(start)
+    if aim and best.known_error > aim:
+        tight = search.within(best, aim)
+        # An aim that the caps put out of reach is not worth worse predictions.
+        is_futile = tight.known_error > aim and best.beats(tight, tuning.Search.growth_gain)
+        best, aim = (best, None) if is_futile else (tight, aim)
     run = best.leader
     # Only a fold that is far ahead of the others has a noise of its own.
-    if run.held_error > tuning.Search.far_ahead * best.error:
+    if run.held_error > tuning.Search.leap * best.error:
         run = run._replace(held_error=best.error)
     # Sweeps from the user's start end elsewhere, and that start may have seen the held cells.
     is_judged = init is None and folds[0].held is not None
-    return None if best is search.mean else run, best.error if is_judged else None
+    return _Choice(run, best is search.mean, aim, best.error if is_judged else None)
 
 
-def _fit_all(fold: Fold, chosen: Run | None, validation_error: float | None, settings: Settings) -> Outcome:
+def _fit_all(fold: Fold, choice: _Choice, settings: Settings) -> Outcome:
     """Give the held cells back, and run the sweeps that the user sees and steers."""
-    source, init, aim = fold.source, settings.steering.init, _aim(fold, settings)
-    found = Outcome(source.constant(), 0.0, False, "tt-als", "stalled", validation_error=validation_error)
-    if chosen is None:
+    source, init, (run, is_mean, aim, validation_error) = fold.source, settings.steering.init, choice
+    found = Outcome(source.constant(), math.nan, False, "tt-als", validation_error=validation_error)
+    if is_mean and init is None:
         found = measured(found, source)
-        if init is None and found.error <= (aim or found.error):
-            is_enough = found.error <= max(aim or 0.0, fold.exact_error)
-            return replace(found, stop_reason="converged") if is_enough else found
-        chosen = Run(fold.constant(), tuning.Search.first_ridge, found.error, found.error)
+        if found.error <= max(aim or 0.0, fold.exact_error):
+            return replace(found, stop_reason="converged")
+        if not aim:
+            return replace(found, stop_reason="stalled")
     if aim:
-        chosen = _within(fold, chosen, aim)
-        found = measured(replace(found, cores=fold.to_source(chosen.cores)), source)
+        run = _within(fold, run, aim)
+        found = measured(replace(found, cores=fold.to_source(run.cores)), source)
 
     def is_done(history: History) -> bool:
         gain = settings.steering.stop_tol
         usual = tuning.Completion.final if init is None else tuning.Completion.thorough
         return not history.may_idle and has_stalled(history, usual if gain is None else gain, fold.patience)
 
-    start = chosen.cores
+    start = run.cores
     if init is not None:
-        start = _from_init(
-            fold, ranks_of(start) if aim or isinstance(init, str) else settings.ranks, settings
-        )
-    fold.begin(start, chosen.ridge, chosen.held_error)
+        keeps_ranks = settings.target.measure or isinstance(init, str)
+        start = _from_init(fold, ranks_of(start) if keeps_ranks else settings.ranks, settings)
+    fold.begin(start, run.ridge, run.held_error)
     fold.rules = Rules(is_done, tuning.Sweeps.least_sigma)
     swept = run_sweeps(start, fold, fold.measure_sweep, fold.as_train, settings)
     swept = replace(swept, cores=fold.to_source(swept.cores), validation_error=validation_error)
@@ -106,8 +117,3 @@ def _from_init(fold: Fold, ranks: tuple[int, ...], settings: Settings) -> Cores:
     cores = first_cores(fold.source, None, settings.aiming_at(None, ranks))
     # A named start has only directions.
     return cores if isinstance(settings.steering.init, str) else fold.from_source(cores)
-
-
-def _aim(fold: Fold, settings: Settings) -> float | None:
-    tol = settings.tol_for(fold.source)
-    return tol and allowed_error(fold.source, tol)

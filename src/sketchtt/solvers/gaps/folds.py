@@ -116,7 +116,6 @@ class Fold(Subproblems, ABC):
     def _learn(self, core: np.ndarray, k: int, cell_scale: float) -> tuple[Ridge, float]:
         """Return the ridge for `core`, whose numbers are `cell_scale` times a cell, and a slice's cells."""
         gaps = self.source.gaps
-        self.n = self.__dict__.get("n", 0) + (k == 0)
         count = gaps.known / (core.shape[1] - len(gaps.empty_slices[k]))
         variance = (self.noise * cell_scale) ** 2 * self.source.energy / gaps.known / count
         return learn_ridge(core, gaps.empty_slices[k], variance, self.ridge * count), count

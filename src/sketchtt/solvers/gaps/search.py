@@ -22,10 +22,10 @@ _PLAIN = Pace(tuning.Completion.thorough)
 
 
 class Search:
-    """Trials on `folds`, all of which are parts of `whole`. The fitted cells must come within any `aim`."""
+    """Trials on `folds`, all of which are parts of `whole`. No fit need be better than an `aim`."""
 
     def __init__(self, folds: Sequence[Fold], whole: Fold, aim: float | None) -> None:
-        self._folds, self._whole, self._aim = folds, whole, aim
+        self._folds, self._whole = folds, whole
         self._source, self._settings = whole.source, whole.settings
         ridge = tuning.Search.first_ridge if self._settings.ridge is None else self._settings.ridge
         self.mean = Trial([unswept(fold, fold.constant(), ridge) for fold in folds])
@@ -40,8 +40,28 @@ class Search:
             best = self._tuned(self._settled(self.mean, [init] * len(self._folds)))
         elif (best := self._grown()) is not self.mean:
             best = self._polished(self._tuned(self._caught_up(best)))
-        best = self._exact(best) or best
-        return self._within(best, self._aim) if self._aim and best.known_error > self._aim else best
+        return self._exact(best) or best
+
+    def within(self, loose: Trial, aim: float) -> Trial:
+        """Meet the aim on the fitted cells, with a weaker ridge and at the ranks that then predict best."""
+
+        def tightened(ranks: tuple[int, ...]) -> Trial:
+            pairs = zip(self._folds, loose.runs, strict=True)
+            return Trial(
+                [tighten(f, f.widened(r.cores, ranks), r.ridge, r.held_error, aim) for f, r in pairs]
+            )
+
+        best = tightened(loose.ranks)
+        for ranks in self._whole.rungs(2 * max(loose.ranks)):
+            if ranks == best.ranks or best.known_error <= self._whole.exact_error:
+                break
+            trial = tightened(ranks)
+            # While the fit does harm, every gain counts.
+            gain = 0.0 if self.mean.beats(best) else tuning.Search.growth_gain
+            if best.known_error <= aim and not trial.beats(best, gain):
+                break
+            best = trial
+        return best
 
     def _grown(self) -> Trial:
         """Double the ranks while that pays, so that heavy components settle before light ones."""
@@ -168,28 +188,6 @@ class Search:
                 return self._polished(self._settled(best, [run.cores] * len(self._folds)))
         return None
 
-    def _within(self, loose: Trial, aim: float) -> Trial:
-        """Meet the aim on the fitted cells, with a weaker ridge and at the ranks that then predict best."""
-
-        def tightened(ranks: tuple[int, ...]) -> Trial:
-            pairs = zip(self._folds, loose.runs, strict=True)
-            return Trial(
-                [tighten(f, f.widened(r.cores, ranks), r.ridge, r.held_error, aim) for f, r in pairs]
-            )
-
-        best = tightened(loose.ranks)
-        for ranks in self._whole.rungs(2 * max(loose.ranks)):
-            if ranks == best.ranks or best.known_error <= self._whole.exact_error:
-                break
-            trial = tightened(ranks)
-            _say("tight", trial, self)
-            # While the fit does harm, every gain counts.
-            gain = 0.0 if self.mean.beats(best) else tuning.Search.growth_gain
-            if best.known_error <= aim and not trial.beats(best, gain):
-                break
-            best = trial
-        return best
-
     def _settled(
         self,
         before: Trial,
@@ -198,12 +196,9 @@ class Search:
     ) -> Trial:
         """Sweep with the ridge of `before`, from its cores unless there are other `starts`."""
         each = zip(self._folds, starts or [run.cores for run in before.runs], before.runs, strict=True)
-        runs = [
-            settle(fold, start, run.ridge, min(run.held_error, before.error), pace)
-            for fold, start, run in each
-        ]
-        _say(sys._getframe(1).f_code.co_name + str(len(pace.eased)), Trial(runs), self)
-        return Trial(runs)
+        return Trial(
+            [settle(f, start, r.ridge, min(r.held_error, before.error), pace) for f, start, r in each]
+        )
 
     def _is_early(self, trial: Trial) -> bool:
         """Say whether a trial is still near the mean. Among many equal components, the first gain little."""
@@ -221,16 +216,3 @@ class Search:
             [f.held_losses(mean.cores) - f.held_losses(run.cores) for f, mean, run in each]
         )
         return bool(gains.mean() * math.sqrt(len(gains)) > tuning.Search.standard_errors * gains.std())
-
-
-import os
-import sys
-import time
-
-
-def _say(why, trial, self):
-    if os.environ.get("V"):
-        print(
-            f"   {why:10} {max(trial.ranks):3} ridge {trial.runs[0].ridge:.3g} held {trial.error:.4g} known {trial.known_error:.4g} sweeps {self._folds[0].__dict__.get('n')} t {time.perf_counter() - self._settings.began:.2f}",
-            [round(r.held_error, 3) for r in trial.runs],
-        )
