@@ -24,6 +24,7 @@ SECTIONS = (
     "one-pass",
     "sparse",
     "gaps",
+    "completion",
     "out-of-core",
     "auto",
     "train",

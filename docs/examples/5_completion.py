@@ -18,24 +18,21 @@ scene = np.load(Path(tensorly.__file__).parent / "datasets/data/Indian_pines_cor
 is_hidden = np.random.default_rng(0).random(scene.shape) > 0.1
 
 # %%
-# ``missing`` marks the cells that the fit may not see. ``fit.error`` is over the known cells alone, so it
-# says nothing about the predictions: the highest ranks fit the known cells best, and predict worse. With real
-# gaps, hide a few known cells as well, and choose the ranks that predict them best.
+# ``missing`` marks the cells that the fit may not see. We give no rank, so the fit holds out some known cells
+# and lets them choose it. Their error tells how good the predictions are, which we can check here.
 #
 # There are two ranks. The first lies between the rows and the columns, and the second is the number of
 # spectra that every pixel is mixed from.
 
-fits, predictions = {}, {}
-for rank in ((10, 5), (40, 5), (40, 10)):
-    fit = fits[rank] = st.decompose(scene, rank, missing=is_hidden, rng=0)
-    predictions[rank] = st.relative_error(scene, fit, missing=~is_hidden)
-    print(f"ranks {rank}: error {fit.error:.3f} on known cells, {predictions[rank]:.3f} on hidden ones")
-best = min(predictions, key=predictions.get)
+fit = st.decompose(scene, missing=is_hidden, rng=0)
+print(f"ranks {fit.train.ranks}: error {fit.error:.3f} on the known cells")
+print(f"{fit.validation_error:.3f} expected on the hidden cells")
+print(f"{st.relative_error(scene, fit, missing=~is_hidden):.3f} found there")
 
 band = 29
 pictures = {
     "the known tenth": np.ma.array(scene, mask=is_hidden)[:, :, band],
-    f"completed at ranks {best}": fits[best].train[:, :, band],
+    "completed": fit.train[:, :, band],
     "the truth": scene[:, :, band],
 }
 low, high = np.percentile(scene[:, :, band], (1, 99))

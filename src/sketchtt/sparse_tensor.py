@@ -155,7 +155,8 @@ class Samples(NamedTuple):
 
 def samples_of(tensor: SparseTensor) -> Samples:
     """Return the entries of `tensor` before any were summed."""
-    return Samples(tensor._coords, *(tensor._repeats or (None, tensor._values)), tensor._is_reordered)
+    starts, values = tensor._repeats or (None, tensor._values)
+    return Samples(tensor._coords, starts, values, tensor._is_reordered)
 
 
 def averaged(tensor: SparseTensor) -> SparseTensor:

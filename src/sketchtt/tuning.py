@@ -354,7 +354,7 @@ class Holdout:
     # Known cells lie together as far as this correlation reaches, which so many of them show.
     least_correlation = 0.3
     probes = 2000
-    # Smaller boxes than this many times that reach flatter the fit, and larger ones lower its ranks for nothing.
+    # A box is this many times that reach. Smaller ones flatter the fit, and larger ones lower its ranks.
     box_per_reach = 3
 
 
@@ -400,7 +400,7 @@ class Completion:
     krylov_steps = 5
 
 
-class Search:
+class Selection:
     """The choice among completions. Gains are shares of the error on held cells."""
 
     # The best ridge is mostly within one step of this, and the error is flat around it.

@@ -103,6 +103,15 @@ def test_more_cells_than_a_float_can_count(tmp_path):
     np.testing.assert_allclose(st.load(tmp_path / "fit.npz")[tuple(fresh)], np.exp(fresh.mean(axis=0)))
 
 
+def test_indices_that_are_never_used_do_no_harm():
+    x = low_rank((20,) * 4, 3)
+    entries, _ = cases.sampled(x, 0.04)
+    spread = st.SparseTensor(50 * entries.coords, entries.values, (1000,) * 4)
+    with pytest.warns(UserWarning, match="no known cell in slice"):
+        fit = st.decompose(spread, missing="unlisted", rng=0)
+    np.testing.assert_allclose(fit.train[::50, ::50, ::50, ::50], x, atol=1e-9)
+
+
 def test_neighbouring_slices_help_only_where_they_are_alike():
     x = field((60, 50, 40), slope=1.5)
     shuffled = x[np.ix_(*map(np.random.default_rng(0).permutation, x.shape))]

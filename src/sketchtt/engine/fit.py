@@ -34,7 +34,7 @@ class Fit:
         How often the whole input was read; 0 for a `Sketch` or a function.
     stop_reason : str
         ``"direct"`` for a method without sweeps, ``"converged"``, ``"max_sweeps"``, ``"max_calls"``,
-        ``"callback"``, ``"tol not reached"``, or ``"stalled"`` if no train predicted gaps better than the mean.
+        ``"callback"``, ``"tol not reached"``, or ``"stalled"`` if no train predicted better than the mean.
     history : tuple of Sweep
         One record for each sweep.
     seconds : float

@@ -45,11 +45,15 @@ class Units(NamedTuple):
 
     def restore(self, cores: Cores) -> TensorTrain:
         """Return `cores` as a train in the data's own units, shape and type."""
-        if self.slices:
-            require_memory(16 * count_parameters(self.shape, ranks_of(cores)), "the train", "lower the rank")
-            cores = list(map(_padded, cores, self.slices, self.shape))
-        copies = [np.array(core, self.dtype, order="C") for core in cores]
+        copies = [np.array(core, self.dtype, order="C") for core in self.padded(cores)]
         return train_of(scale_by_power_of_two(copies, self.exponent))
+
+    def padded(self, cores: Cores) -> Cores:
+        """Return `cores` with zeros in the slices that solvers do not see."""
+        if not self.slices:
+            return cores
+        require_memory(16 * count_parameters(self.shape, ranks_of(cores)), "the train", "lower the rank")
+        return list(map(_padded, cores, self.slices, self.shape))
 
     def as_stored(self, cores: Cores) -> Cores:
         """Return `cores` with the rounding that `restore` would give them."""

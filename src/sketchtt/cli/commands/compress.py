@@ -74,10 +74,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the train's rank, such as 20, or one for each pair of neighbouring axes: 20,20,5; a higher "
         "rank is more accurate and larger; together with an error, the highest rank allowed",
     )
-    for option, read, metavar, meaning in _GOALS:
+    for option, parse, metavar, meaning in _GOALS:
         add(
             option,
-            type=values.by_name(read, option != "--bounds"),
+            type=values.by_name(parse, option != "--bounds"),
             action=options.Merging,
             metavar=metavar,
             help=meaning,

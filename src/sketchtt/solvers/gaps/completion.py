@@ -35,11 +35,16 @@ class _Choice(NamedTuple):
 
 
 def complete_entries(source: KnownEntries, settings: Settings) -> Outcome:
-    """Complete a list of entries by sweeps on those alone."""
+    """Complete a list of entries by sweeps on those alone. Slices without any come back as zeros."""
+    source = source.without_empty_slices()
+    settings = settings._replace(
+        target=settings.target._replace(ranks=feasible_ranks(source.shape, settings.ranks))
+    )
     whole = ListedFold(source, None, settings)
     hidden = held_entries(source.coords, source.shape, source.gaps, settings.rng)
     choice = _choose([ListedFold(source, part, settings) for part in hidden] or [whole], whole, settings)
-    return _fit_all(whole, choice, settings)
+    outcome = _fit_all(whole, choice, settings)
+    return replace(outcome, cores=source.units.padded(outcome.cores))
 
 
 def complete_cells(source: LoadedGaps, svd: Svd, settings: Settings) -> Outcome:
@@ -61,11 +66,11 @@ def _choose(folds: Sequence[Fold], whole: Fold, settings: Settings) -> _Choice:
     if aim and best.known_error > aim:
         tight = search.within(best, aim)
         # An aim that the caps put out of reach is not worth worse predictions.
-        is_futile = tight.known_error > aim and best.beats(tight, tuning.Search.growth_gain)
+        is_futile = tight.known_error > aim and best.beats(tight, tuning.Selection.growth_gain)
         best, aim = (best, None) if is_futile else (tight, aim)
     run = best.leader
     # Only a fold that is far ahead of the others has a noise of its own.
-    if run.held_error > tuning.Search.leap * best.error:
+    if run.held_error > tuning.Selection.leap * best.error:
         run = run._replace(held_error=best.error)
     # Sweeps from the user's start end elsewhere, and that start may have seen the held cells.
     is_judged = init is None and folds[0].held is not None

@@ -66,7 +66,7 @@ class Fold(Subproblems, ABC):
             # A rung just below the caps would only cost time.
             if ranks == caps or rank <= 2 or 3 * rank <= 2 * max(caps):
                 yield ranks
-            if ranks == caps or degrees_of_freedom(shape, ranks) > tuning.Search.most_freedom * known:
+            if ranks == caps or degrees_of_freedom(shape, ranks) > tuning.Selection.most_freedom * known:
                 return
             rank *= 2
 

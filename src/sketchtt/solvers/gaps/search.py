@@ -15,9 +15,9 @@ from sketchtt.train.resizing import with_ranks
 from sketchtt.train.rounding import round_cores
 
 _BRIEF = Pace()
-_WIDENING = Pace(eased=tuning.Completion.eased, until=tuning.Search.leap**2)
+_WIDENING = Pace(eased=tuning.Completion.eased, until=tuning.Selection.leap**2)
 _AFRESH = _WIDENING._replace(eased=tuning.Completion.eased_afresh)
-_THOROUGH = Pace(tuning.Completion.thorough, until=tuning.Search.leap**4)
+_THOROUGH = Pace(tuning.Completion.thorough, until=tuning.Selection.leap**4)
 _PLAIN = Pace(tuning.Completion.thorough)
 
 
@@ -27,7 +27,7 @@ class Search:
     def __init__(self, folds: Sequence[Fold], whole: Fold, aim: float | None) -> None:
         self._folds, self._whole = folds, whole
         self._source, self._settings = whole.source, whole.settings
-        ridge = tuning.Search.first_ridge if self._settings.ridge is None else self._settings.ridge
+        ridge = tuning.Selection.first_ridge if self._settings.ridge is None else self._settings.ridge
         self.mean = Trial([unswept(fold, fold.constant(), ridge) for fold in folds])
         # Nothing is gained below this error.
         self._enough = max(aim or 0.0, whole.exact_error)
@@ -46,10 +46,11 @@ class Search:
         """Meet the aim on the fitted cells, with a weaker ridge and at the ranks that then predict best."""
 
         def tightened(ranks: tuple[int, ...]) -> Trial:
-            pairs = zip(self._folds, loose.runs, strict=True)
-            return Trial(
-                [tighten(f, f.widened(r.cores, ranks), r.ridge, r.held_error, aim) for f, r in pairs]
-            )
+            runs = [
+                tighten(fold, fold.widened(run.cores, ranks), run.ridge, run.held_error, aim)
+                for fold, run in zip(self._folds, loose.runs, strict=True)
+            ]
+            return Trial(runs)
 
         best = tightened(loose.ranks)
         for ranks in self._whole.rungs(2 * max(loose.ranks)):
@@ -57,7 +58,7 @@ class Search:
                 break
             trial = tightened(ranks)
             # While the fit does harm, every gain counts.
-            gain = 0.0 if self.mean.beats(best) else tuning.Search.growth_gain
+            gain = 0.0 if self.mean.beats(best) else tuning.Selection.growth_gain
             if best.known_error <= aim and not trial.beats(best, gain):
                 break
             best = trial
@@ -70,18 +71,19 @@ class Search:
             if best.error <= self._enough or misses >= self._patience(best, last):
                 break
             last, misses = self._widened(last, ranks, best), misses + 1
-            if max(last.leader.held_error, last.leader.known_error) < tuning.Search.leap * best.error:
+            if max(last.leader.held_error, last.leader.known_error) < tuning.Selection.leap * best.error:
                 last = self._polished(self._caught_up(last))
-            elif max(ranks) >= tuning.Search.dear_rank and self._is_significant(last):
+            elif max(ranks) >= tuning.Selection.dear_rank and self._is_significant(last):
                 last = self._pruned(last)
-                if max(last.ranks) <= tuning.Search.used_share * max(ranks):
+                if max(last.ranks) <= tuning.Selection.used_share * max(ranks):
                     return last if last.beats(best) else best
             elif not last.beats(best) and max(ranks) > 1:
                 tuned = self._tuned(last)
                 # A ridge that only brings the fit back to the mean would smother the next rung.
                 last = tuned if self._is_significant(tuned) else last
             if last.beats(best) and self._is_significant(last):
-                misses = 0 if self._is_early(last) or last.beats(best, tuning.Search.growth_gain) else misses
+                if self._is_early(last) or last.beats(best, tuning.Selection.growth_gain):
+                    misses = 0
                 best = last
         return best
 
@@ -89,8 +91,7 @@ class Search:
         """Return how many rungs in a row may gain too little. The less is explained, the more."""
         if best is not self.mean:
             return 1 + self._is_poor(best)
-        is_open = degrees_of_freedom(self._source.shape, last.ranks) < self._source.gaps.known
-        return tuning.Search.blind_rungs if is_open else 2
+        return tuning.Selection.blind_rungs if self._freedom(last.ranks) < 1 else 2
 
     def _widened(self, last: Trial, ranks: tuple[int, ...], best: Trial) -> Trial:
         """Go on from `last` with more ranks. Try other starts where they suit, or if that stalls."""
@@ -98,12 +99,12 @@ class Search:
         trials = []
         if all(starts := [fold.separable_start(ranks) for fold in self._folds]):
             trials.append(self._settled(afresh, starts, _AFRESH))
-            if trials[0].error <= max(self._enough, tuning.Search.leap**2 * best.error):
+            if trials[0].error <= max(self._enough, tuning.Selection.leap**2 * best.error):
                 return trials[0]
         starts = [fold.widened(run.cores, ranks) for fold, run in zip(self._folds, last.runs, strict=True)]
         trial = reduce(Trial.or_better, trials, self._settled(last, starts, _WIDENING))
-        is_stalled = self._is_poor(trial) and not trial.beats(best, tuning.Search.headway)
-        is_worth_it = max(ranks) < tuning.Search.dear_rank or self._is_early(best)
+        is_stalled = self._is_poor(trial) and not trial.beats(best, tuning.Selection.headway)
+        is_worth_it = max(ranks) < tuning.Selection.dear_rank or self._is_early(best)
         if is_stalled and is_worth_it and all(starts := [fold.spectral_start(ranks) for fold in self._folds]):
             return trial.or_better(self._settled(afresh, starts, _AFRESH))
         return trial
@@ -113,25 +114,19 @@ class Search:
         leader, runs = min(trial.runs, key=lambda run: run.known_error), list(trial.runs)
         noise = float(np.median([run.held_error for run in runs]))
         for i, (fold, run) in enumerate(zip(self._folds, trial.runs, strict=True)):
-            if (
-                run.held_error > max(tuning.Search.lagging * leader.held_error, self._enough)
-                and run.known_error > leader.known_error
-            ):
-                runs[i] = min(
-                    run, refit(fold, leader.cores, run.ridge, noise), key=lambda run: run.known_error
-                )
+            if run.held_error > max(tuning.Selection.lagging * leader.held_error, self._enough):
+                again = refit(fold, leader.cores, run.ridge, noise)
+                runs[i] = again if again.known_error < run.known_error else run
         return Trial(runs)
 
     def _tuned(self, best: Trial) -> Trial:
         """Move the ridge up, or else down, for as long as that pays."""
-        free = degrees_of_freedom(self._source.shape, best.ranks)
-        is_ample = free < tuning.Search.ample_below * self._source.gaps.known
-        if self._settings.ridge is not None or (
-            is_ample and best.known_error > tuning.Search.no_overfit * best.error
-        ):
+        is_ample = self._freedom(best.ranks) < tuning.Selection.ample_below
+        is_moot = is_ample and best.known_error > tuning.Selection.no_overfit * best.error
+        if is_moot or self._settings.ridge is not None:
             return best
         first = best
-        for factor in (tuning.Search.ridge_step, 1 / tuning.Search.ridge_step):
+        for factor in (tuning.Selection.ridge_step, 1 / tuning.Selection.ridge_step):
             has_gained = best is first
             while has_gained and best.error > self._enough:
                 trial = self._settled(Trial([run._replace(ridge=factor * run.ridge) for run in best.runs]))
@@ -144,24 +139,23 @@ class Search:
             before = best = self._pruned(best)
             if best.error > self._enough:
                 best = best.or_better(self._settled(best, pace=_THOROUGH))
-            if not best.beats(before, tuning.Search.headway):
+            if not best.beats(before, tuning.Selection.headway):
                 return best
 
     def _pruned(self, best: Trial) -> Trial:
         """Return the lowest of a few roundings that loses next to nothing for what it saves."""
         shape, cores = self._source.shape, best.leader.cores
-        tols = (min(share * max(best.error, self._enough), 0.5) for share in tuning.Search.pruning)
+        tols = (min(share * max(best.error, self._enough), 0.5) for share in tuning.Selection.pruning)
         for ranks in dict.fromkeys(ranks_of(round_cores(cores, best.ranks, tol)) for tol in tols):
             if ranks == best.ranks:
                 break
             halvings = math.log2(count_parameters(shape, best.ranks) / count_parameters(shape, ranks))
-            allowed = max(self._enough, (1 + tuning.Search.loss_for_half * (1 + halvings)) * best.error)
+            allowed = max(self._enough, (1 + tuning.Selection.loss_for_half * (1 + halvings)) * best.error)
             rounded = [with_ranks(run.cores, ranks, self._settings.rng) for run in best.runs]
             least = min(fold.held_error(each) for fold, each in zip(self._folds, rounded, strict=True))
-            if (
-                least <= tuning.Search.hopeless * allowed
-                and (trial := self._settled(best, rounded)).error <= allowed
-            ):
+            if least > tuning.Selection.hopeless * allowed:
+                continue
+            if (trial := self._settled(best, rounded)).error <= allowed:
                 return trial
         return best
 
@@ -170,15 +164,9 @@ class Search:
 
         To match clearly more cells than it has degrees of freedom, a train must be the right one.
         """
-
-        def is_determined(ranks: tuple[int, ...]) -> bool:
-            return (
-                tuning.Search.surplus * degrees_of_freedom(self._source.shape, ranks)
-                <= self._source.gaps.known
-            )
-
-        ranks = next(filter(is_determined, (self._settings.ranks, best.ranks)), None)
-        exact = max(tuning.Search.exact_below * self.mean.error, self._whole.exact_error)
+        choices = self._settings.ranks, best.ranks
+        ranks = next((each for each in choices if tuning.Selection.surplus * self._freedom(each) <= 1), None)
+        exact = max(tuning.Selection.exact_below * self.mean.error, self._whole.exact_error)
         if len(self._folds) < 2 or ranks is None or best.error <= max(exact, self._enough):
             return None
         nearest = best.leader.cores
@@ -188,24 +176,25 @@ class Search:
                 return self._polished(self._settled(best, [run.cores] * len(self._folds)))
         return None
 
-    def _settled(
-        self,
-        before: Trial,
-        starts: Iterable[Cores] | None = None,
-        pace: Pace = _BRIEF,
-    ) -> Trial:
+    def _settled(self, before: Trial, starts: Iterable[Cores] | None = None, pace: Pace = _BRIEF) -> Trial:
         """Sweep with the ridge of `before`, from its cores unless there are other `starts`."""
         each = zip(self._folds, starts or [run.cores for run in before.runs], before.runs, strict=True)
-        return Trial(
-            [settle(f, start, r.ridge, min(r.held_error, before.error), pace) for f, start, r in each]
-        )
+        runs = [
+            settle(fold, start, run.ridge, min(run.held_error, before.error), pace)
+            for fold, start, run in each
+        ]
+        return Trial(runs)
+
+    def _freedom(self, ranks: tuple[int, ...]) -> float:
+        """Return the degrees of freedom for each known cell."""
+        return degrees_of_freedom(self._source.shape, ranks) / self._source.gaps.known
 
     def _is_early(self, trial: Trial) -> bool:
         """Say whether a trial is still near the mean. Among many equal components, the first gain little."""
-        return not trial.beats(self.mean, tuning.Search.clear_gain)
+        return not trial.beats(self.mean, tuning.Selection.clear_gain)
 
     def _is_poor(self, trial: Trial) -> bool:
-        return trial.error**2 > tuning.Search.unexplained * self.mean.error**2
+        return trial.error**2 > tuning.Selection.unexplained * self.mean.error**2
 
     def _is_significant(self, trial: Trial) -> bool:
         """Say whether a trial is better than the mean by more than luck and the choice among trials allow."""
@@ -215,4 +204,4 @@ class Search:
         gains = np.concatenate(
             [f.held_losses(mean.cores) - f.held_losses(run.cores) for f, mean, run in each]
         )
-        return bool(gains.mean() * math.sqrt(len(gains)) > tuning.Search.standard_errors * gains.std())
+        return bool(gains.mean() * math.sqrt(len(gains)) > tuning.Selection.standard_errors * gains.std())

@@ -43,7 +43,7 @@ class Trial(NamedTuple):
     def ranks(self) -> tuple[int, ...]:
         return ranks_of(self.runs[0].cores)
 
-    def beats(self, other: "Trial", gain: float = tuning.Search.gain) -> bool:
+    def beats(self, other: "Trial", gain: float = tuning.Selection.gain) -> bool:
         return self.error < (1 - gain) * other.error
 
     def or_better(self, other: "Trial") -> "Trial":

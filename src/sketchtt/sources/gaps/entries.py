@@ -56,6 +56,7 @@ class KnownEntries(Incomplete):
     ) -> None:
         entries = SparseSource.of(tensor, Reading(reading.workers), units)
         self._entries, self.coords, self.values = entries, entries.coords, entries.values
+        self._given = tensor.values
         self.weights = weights / weights.mean() if weights is not None and tensor.nnz else None
         counts = [np.bincount(index, minlength=n) for index, n in zip(self.coords, tensor.shape, strict=True)]
         self._starts = [np.concatenate([[0], np.cumsum(count)], dtype=np.int64) for count in counts]
@@ -63,7 +64,7 @@ class KnownEntries(Incomplete):
         where = GapMap(tensor.shape, listed(tensor.coords, are_known=True))
         gaps = Gaps(tensor.nnz, mean, [np.flatnonzero(count == 0) for count in counts], where)
         survey = entries.survey._replace(energy=weighted_energy(self.values, self.weights), gaps=gaps)
-        super().__init__(tensor.shape, entries.dtype, reading, survey)
+        super().__init__(tensor.shape, entries.dtype, reading, survey, units)
 
     @property
     def traits(self) -> Traits:
@@ -71,6 +72,18 @@ class KnownEntries(Incomplete):
 
     def known_entries(self) -> "KnownEntries":
         return self
+
+    @property
+    def known_share(self) -> float:
+        return max(self.gaps.share, 1e-300)
+
+    def without_empty_slices(self) -> "KnownEntries":
+        """Return the same entries in a shape that has only their slices, which its `units` name."""
+        if not any(map(len, self.gaps.empty_slices)):
+            return self
+        slices, coords = zip(*(np.unique(index, return_inverse=True) for index in self.coords), strict=True)
+        tensor = SparseTensor(coords, self._given)
+        return KnownEntries(tensor, self.reading, self.units._replace(slices=slices), self.weights)
 
     def peak(self) -> float | None:
         return self._entries.peak()

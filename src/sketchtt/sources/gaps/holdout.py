@@ -1,7 +1,7 @@
 """Which known cells to hide, so that predicting them is as hard as predicting the gaps.
 
-Where gaps lie together, as clouds do, a single hidden cell would be given away by its neighbours. So cells are
-hidden in boxes of about the gaps' own size.
+Where gaps lie together, as clouds do, a single hidden cell would be given away by its neighbours. So cells
+are hidden in boxes of about the gaps' own size.
 """
 
 import math

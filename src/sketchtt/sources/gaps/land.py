@@ -22,11 +22,11 @@ def is_land(gaps: Gaps, ranks: Sequence[int] | None) -> bool:
     if gaps.constant_modes:
         return False
     mask = gaps.where.to_array()
-    for mode in np.flatnonzero(np.array(shape) > 1):
+    for mode in (k for k, length in enumerate(shape) if length > 1):
         # Two slices rule out most modes for little work.
         ends = mask.take([0, -1], axis=mode).swapaxes(0, mode)
         if np.count_nonzero(ends[0] != ends[1]) <= (1 - tuning.Gaps.nearly_all) * ends[0].size:
-            seen = ~mask.all(axis=mode)
+            seen = np.asarray(~mask.all(axis=mode))
             if gaps.known >= tuning.Gaps.nearly_all * np.count_nonzero(seen) * shape[mode] and _lie_together(
                 seen
             ):
