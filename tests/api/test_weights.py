@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from tensors import Counted, low_rank
 
 import sketchtt as st
+from sketchtt.cli import main
 
 X = low_rank((16, 18, 20), 2)
 RNG = np.random.default_rng(0)
@@ -61,6 +62,7 @@ WEIGHTED = {
     "array": lambda w: (NOISY, {"weights": w}),
     "stored": lambda w: (Counted(NOISY), {"weights": w, "memory": 20_000}),
     "with gaps": lambda w: (NOISY, {"weights": np.where(X > 1, np.nan, w), "missing": X > 1}),
+    "masked": lambda w: (np.ma.array(NOISY, mask=X > 1), {"weights": np.ma.array(w, mask=X > 1)}),
     "entries and an array": lambda w: (st.SparseTensor(AT, NOISY[AT]), {"weights": w}),
     "entries and entries": lambda w: (
         st.SparseTensor(AT, NOISY[AT]),
@@ -118,6 +120,7 @@ UNLISTED = {"missing": "unlisted"}
         (X, {"weights": NOISE * np.inf}, ValueError, "finite and not negative"),
         (X, {"weights": 0 * NOISE}, ValueError, "no known cell"),
         (X, {"weights": NOISE * 1j}, TypeError, "must be real"),
+        (X, {"weights": "w.npy"}, TypeError, "st.read"),
         (X, {"weights": NOISE.T}, ValueError, "does not broadcast"),
         (X, {"weights": SAMPLES}, TypeError, "not sparse"),
         (X, {"weights": NOISE, "method": "tt-ts"}, ValueError, "cannot take weights"),
@@ -148,3 +151,16 @@ def test_refusals(data, options, error, message):
 def test_a_ridge_without_gaps_is_said_to_be_idle():
     with pytest.warns(UserWarning, match="ridge has no effect"):
         st.decompose(X, 2, ridge=1)
+
+
+def test_a_column_of_weights_beside_rows_without_a_value(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    cells = np.nonzero(SEEN)
+    table = pandas.DataFrame(dict(zip("ijkvw", [*cells, NOISY[cells], NOISE[cells] ** -2], strict=True)))
+    table.loc[:5, "v"] = table.loc[:2, "w"] = np.nan
+    weights = st.read(table, columns=list("ijk"), value="w")
+    assert st.relative_error(X, complete(table, columns=list("ijk"), value="v", weights=weights)) < 0.02
+    table.to_csv(tmp_path / "t.csv", index=False)
+    options = "--columns i,j,k --value v --weights w --missing unlisted".split()
+    assert main(["compress", str(tmp_path / "t.csv"), "-o", str(tmp_path / "t.npz"), *options]) == 0
+    assert st.relative_error(X, st.load(tmp_path / "t.npz")) < 0.02

@@ -1,5 +1,7 @@
 """Completion predicts the cells that it has not seen, and says how well."""
 
+import warnings
+
 import cases
 import numpy as np
 import pytest
@@ -199,3 +201,23 @@ def test_a_tolerance_out_of_reach_does_not_spoil_the_predictions():
         fit, error = completed(low_rank((20,) * 4, 3), 0.007, rank=3, tol=0.01)
     assert "tol=0.01 was not reached" in str(caught[0].message)
     assert fit.stop_reason == "tol not reached" and error < 1.05
+
+
+@pytest.mark.parametrize("shape", [(200, 200, 1), (1, 200, 200), (200, *(1,) * 62, 200)])
+def test_modes_of_length_one_in_a_refilled_array(shape):
+    x = low_rank((200, 200), 2).reshape(shape)
+    fit = st.decompose(x, 2, missing=np.random.default_rng(0).random(shape) < 0.4, rng=0)
+    assert st.relative_error(x, fit) < 1e-9 and fit.validation_error < 1e-9
+
+
+def test_a_huge_known_cell_does_not_flatter_the_estimate():
+    x = low_rank((30, 30, 30), 3, 0.3)
+    gaps = np.random.default_rng(0).random(x.shape) > 0.2
+    x[tuple(np.argwhere(~gaps)[100])] = 1e4
+    with warnings.catch_warnings(action="ignore"):
+        assert st.decompose(x, 3, missing=gaps, rng=0).validation_error > 0.25
+
+
+def test_a_strong_ridge_gives_way_to_a_tolerance():
+    fit, error = completed(285 + low_rank((30, 30, 30), 3, 0.05), 0.2, rmse=0.1, ridge=1e6)
+    assert fit.rmse <= 0.1 and error < 0.5 / 285

@@ -111,10 +111,11 @@ def warn_of_unknowable(survey: Survey, fit: Fit) -> None:
             "the train gives such a slice the mean of the others"
         )
     if fit.validation_error is not None:
-        if fit.stop_reason == "stalled" or fit.validation_error > max(1.1 * survey.spread, 1e-6):
+        if fit.stop_reason == "stalled" or fit.validation_error > max(survey.spread, 1e-6):
             warn_caller(
                 "the train predicts held-out cells no better than the mean of the known cells does"
-                f"{', so it is that mean' * (fit.stop_reason == 'stalled')}; more cells must be known",
+                f"{', so it is that mean' * (fit.stop_reason == 'stalled')}; "
+                "too few cells are known, or the rank is too low or the ridge too high for them",
                 AccuracyWarning,
             )
         return

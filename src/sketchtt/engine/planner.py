@@ -147,7 +147,8 @@ def _with_gaps(traits: Traits, gaps: Gaps, request: Request) -> Choice:
         if filled.is_dense
         else plans.SparseSvd()
     )
-    is_asked = bool(request.given & {"ridge", "weights"}) or not (has_tol or "rank" in request.given)
+    is_open = not has_tol and "rank" not in request.given and max(request.ranks) > 1
+    is_asked = is_open or bool(request.given & {"ridge", "weights"})
     must_list = may_list and is_sparse and (not load or "weights" in request.given)
     is_few = gaps.known / cells < tuning.Gaps.few_known or gaps.known < tuning.Gaps.always_listed
     if is_asked or must_list or _needs_validation(gaps, request, load):

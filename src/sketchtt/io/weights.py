@@ -1,10 +1,11 @@
 """The argument ``weights=``."""
 
+import os
 from typing import Any
 
 import numpy as np
 
-from sketchtt.arrays import is_a, plain_array
+from sketchtt.arrays import Missing, array_with_gaps, is_a
 from sketchtt.io.missing import aligned
 from sketchtt.io.variable import Variable
 from sketchtt.sparse_tensor import SparseTensor, as_sparse, listing_of, samples_of
@@ -16,13 +17,17 @@ def checked_weights(weights: Any, data: Any, variable: Variable) -> np.ndarray |
     is_sparse = isinstance(values, SparseTensor)
     if is_sparse and not (variable.missing and variable.missing.is_unlisted):
         raise ValueError("weights for sparse data need missing='unlisted', as an unlisted zero has no weight")
-    if (sparse := as_sparse(weights)) is not None:
+    if isinstance(weights, str | os.PathLike):
+        raise TypeError("weights must be numbers; for a file or a table's column, pass what st.read gives")
+    if (sparse := as_sparse(weights, Missing())) is not None:
         if not is_sparse:
             raise TypeError("weights for dense data must be an array that broadcasts to it, not sparse")
-        return _of_same_cells(sparse, values)
+        return _of_same_cells(_without(sparse, values.gaps), values)
     if labels and is_a(weights, "xarray", "DataArray") and set(weights.dims) <= set(labels.dims):
         weights = aligned(weights, labels, "weights")
-    array = plain_array(weights, "weights")
+    # A weight that is masked or NaN does no harm in a gap.
+    array = array_with_gaps(weights, "weights")
+    array = np.where(array.mask, np.nan, array.data) if isinstance(array, np.ma.MaskedArray) else array
     if array.dtype.kind == "c":
         raise TypeError("weights must be real")
     if is_sparse and array.ndim == 1:
@@ -52,6 +57,16 @@ def _for_entries(weights: np.ndarray, data: Any, tensor: SparseTensor) -> Sparse
     if not np.isfinite(weights).all():
         raise ValueError("weights must be finite and not negative")
     return _of_same_cells(SparseTensor(coords, weights, tensor.shape), tensor)
+
+
+def _without(weights: SparseTensor, gaps: np.ndarray) -> SparseTensor:
+    """Drop the weights of a table's rows that have no value."""
+    if not gaps.size or len(gaps) != weights.ndim:
+        return weights
+    samples = samples_of(weights)
+    _, cells = np.unique(np.hstack([samples.coords, gaps]), axis=1, return_inverse=True)
+    is_kept = ~np.isin(cells[: len(samples.values)], cells[len(samples.values) :])
+    return SparseTensor(samples.coords[:, is_kept], samples.values[is_kept], weights.shape)
 
 
 def _of_same_cells(weights: SparseTensor, tensor: SparseTensor) -> SparseTensor:

@@ -88,7 +88,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--sketch-size", type=values.count, metavar="M", help="rows of a sketch (default: from the ranks)")
     add("--sigma", type=values.amount, metavar="S", help="how strongly a sweep ties a core to its last value")
     add("--ridge", type=values.amount, metavar="W", help="with gaps, the ridge's weight (default: chosen)")
-    add("--weights", type=values.path, metavar="FILE", help="how much each known cell counts")
+    add(
+        "--weights",
+        type=values.path,
+        metavar="FILE",
+        help="how much each cell counts; with --columns, a column",
+    )
     add("--max-sweeps", type=values.count, metavar="N", help="the most sweeps to run (default: 100)")
     add("--init", type=_start, metavar="START", help="where sweeps begin: random, zeros or a saved train")
     options.add_sketching(parser)
@@ -105,7 +110,7 @@ def run(args: Namespace) -> None:
     (_check_stt_options if is_stt else _check_train_options)(args)
     outputs = [args.output, args.plot] if args.plot else [args.output]
     limits = args.max_error.values() if isinstance(args.max_error, dict) else [args.max_error]
-    inputs = files.input_files(args, args.init, args.missing, args.weights, *limits)
+    inputs = files.input_files(args, args.init, args.missing, None if args.columns else args.weights, *limits)
     with files.writing(outputs, inputs, args.force), warnings.catch_warnings():
         # Scripts delete the original after a success, so a missed goal must be a failure.
         warnings.filterwarnings("error", r"\w+=\S+ was not reached", AccuracyWarning)
@@ -162,7 +167,12 @@ def _check_train_options(args: Namespace) -> None:
     if args.effort:
         raise options.UsageError("--effort applies only to an .stt file, not to a train")
     errors = _given(args, *_TRAIN_ERRORS)
-    if args.rank is None and not errors and args.missing is None and not isinstance(args.init, Path):
+    if (
+        args.rank is None
+        and not errors
+        and not _given(args, "missing", "weights")
+        and not isinstance(args.init, Path)
+    ):
         raise options.UsageError(
             "give --rank, --tol or both, as in --rank 20 or --tol 0.05; --rmse or --psnr can replace "
             "--tol, --missing needs neither, and --max-error or --ratio gives a small .stt file"
@@ -179,7 +189,7 @@ def _write_train(args: Namespace) -> None:
     shared = {"rng": args.seed, **files.running_arguments(args)}
     given = files.read_argument(args, args.shape)
     tuning = options.named(args, "method", "sketch_size", "sigma", "ridge", "max_sweeps", "hashes")
-    tuning["weights"] = args.weights and read(args.weights, **_shape_of_entries(args, given.values))
+    tuning["weights"] = args.weights and _read_weights(args, given.values)
     fit = decompose(given, args.rank, **options.named(args, *_TRAIN_ERRORS), init=init, **tuning, **shared)
     fit.save(args.output)
     if args.plot:
@@ -190,9 +200,13 @@ def _write_train(args: Namespace) -> None:
     report({**describe_fit(fit, args.tol, bool(_given(args, *_TRAIN_ERRORS))), **written}, args.json)
 
 
-def _shape_of_entries(args: Namespace, data: Any) -> dict[str, Any]:
-    """A list of weights is read as the list of entries was."""
-    return options.named(args, "shape", "index_base") if isinstance(data, SparseTensor) else {}
+def _read_weights(args: Namespace, data: Any) -> Any:
+    """Read another column of a table, or another file in the way that the entries were read."""
+    if args.columns:
+        return read(args.input, **options.named(args, *options.READING) | {"value": str(args.weights)})
+    return read(
+        args.weights, **options.named(args, "shape", "index_base") if isinstance(data, SparseTensor) else {}
+    )
 
 
 def _start(text: str) -> str | Path:

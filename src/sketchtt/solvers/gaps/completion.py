@@ -73,8 +73,17 @@ def _choose(folds: Sequence[Fold], whole: Fold, settings: Settings) -> _Choice:
     if run.held_error > tuning.Selection.leap * best.error:
         run = run._replace(held_error=best.error)
     # Sweeps from the user's start end elsewhere, and that start may have seen the held cells.
-    is_judged = init is None and folds[0].held is not None
-    return _Choice(run, best is search.mean, aim, best.error if is_judged else None)
+    return _Choice(
+        run, best is search.mean, aim, _relative_to_held(best.error, folds) if init is None else None
+    )
+
+
+def _relative_to_held(error: float, folds: Sequence[Fold]) -> float | None:
+    """Give an error over the held cells' own size, which a huge cell among the others cannot flatter."""
+    source, sizes = folds[0].source, [fold.held.mean_square for fold in folds if fold.held]
+    if not any(sizes):
+        return error if sizes else None
+    return error * math.sqrt(source.energy / source.gaps.known * len(sizes) / sum(sizes))
 
 
 def _fit_all(fold: Fold, choice: _Choice, settings: Settings) -> Outcome:

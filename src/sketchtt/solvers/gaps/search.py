@@ -47,11 +47,12 @@ class Search:
 
         def tightened(ranks: tuple[int, ...]) -> Trial:
             runs = [
-                tighten(fold, fold.widened(run.cores, ranks), run.ridge, run.held_error, aim)
+                tighten(fold, fold.widened(run.cores, ranks), min(run.ridge, usual), run.held_error, aim)
                 for fold, run in zip(self._folds, loose.runs, strict=True)
             ]
             return Trial(runs)
 
+        usual = tuning.Selection.ridge_step * tuning.Selection.first_ridge
         best = tightened(loose.ranks)
         for ranks in self._whole.rungs(2 * max(loose.ranks)):
             if ranks == best.ranks or best.known_error <= self._whole.exact_error:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt import tuning
+from sketchtt._support.axes import cells_key
 from sketchtt.sources.facts import Gaps
 from sketchtt.sources.sparse.prefix_tree import PrefixTree
 from sketchtt.train.cores import Cores
@@ -30,6 +31,10 @@ class HeldCells(NamedTuple):
     values: np.ndarray
     weights: np.ndarray
     boxes: np.ndarray
+
+    @property
+    def mean_square(self) -> float:
+        return float(np.average(np.abs(self.values) ** 2, weights=self.weights))
 
     def losses(self, cores: Cores) -> np.ndarray:
         """Return the weighted squared error of each box."""
@@ -77,25 +82,21 @@ def held_entries(
 
 def held_cells(mask: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> np.ndarray:
     """Return the sorted coordinates of the cells to hide, among those where `mask` is false."""
-    mask = mask.squeeze()
     shape, lengths = mask.shape, np.array(mask.shape)[:, None]
 
     def is_known(cells: np.ndarray, mode: int, lag: int) -> np.ndarray:
-        return ~mask[tuple(probes[:, cells] + lag * (np.arange(mask.ndim) == mode)[:, None])]
+        return ~mask[cells_key(probes[:, cells] + lag * (np.arange(mask.ndim) == mode)[:, None], shape)]
 
     probes = rng.integers(lengths, size=(mask.ndim, tuning.Holdout.probes * mask.size // gaps.known))
-    probes = probes[:, ~mask[tuple(probes)]]
-    kept = [k for k, length in enumerate(gaps.where.shape) if length > 1]
-    sides = _box_sides(
-        shape, gaps._replace(empty_slices=[gaps.empty_slices[k] for k in kept]), probes, is_known
-    )
+    probes = probes[:, ~mask[cells_key(probes, shape)]]
+    sides = _box_sides(shape, gaps, probes, is_known)
     grid = [-(-length // side) for length, side in zip(shape, sides, strict=True)]
     boxes = rng.choice(math.prod(grid), _boxes_to_hold(math.prod(grid), gaps.known), replace=False)
     is_held = np.zeros(grid, bool)
-    is_held.flat[boxes] = True
+    is_held.reshape(-1)[boxes] = True
     for mode in np.flatnonzero(np.array(sides) > 1):
         is_held = is_held.take(np.arange(shape[mode]) // sides[mode], axis=mode)
-    return np.array(np.nonzero((is_held & ~mask).reshape(gaps.where.shape)), np.int32)
+    return np.array(np.nonzero(is_held & ~mask), np.int32)
 
 
 def _boxes_to_hold(boxes: int, known: int) -> int:
