@@ -356,6 +356,11 @@ class Holdout:
     probes = 2000
     # A box is this many times that reach. Smaller ones flatter the fit, and larger ones lower its ranks.
     box_per_reach = 3
+    # The gaps are trusted to vary up to so many times as much as the known cells do, less their few largest.
+    most_variance = 2
+    trimmed_cells = 2
+    # A fit whose error is below this share of the spread has earned trust, however large it grows there.
+    trusted_below = 1e-3
 
 
 class Shrinkage:
@@ -388,6 +393,8 @@ class Completion:
     # The shares of the ridge in the first sweeps with more ranks, and from a new start.
     eased = 0.2, 0.4
     eased_afresh = 0.1, 0.1, 0.2, 0.4
+    # Such a share is kept if the full ridge raises the error so many times.
+    undone = 1.1
     # On the way to a tolerance, each sweep lowers the ridge by a factor in this range.
     loosening = 0.3, 0.7
     # From this many modes on, a sum and a product of one function of each index are tried as starts.

@@ -161,6 +161,6 @@ def test_a_column_of_weights_beside_rows_without_a_value(tmp_path):
     weights = st.read(table, columns=list("ijk"), value="w")
     assert st.relative_error(X, complete(table, columns=list("ijk"), value="v", weights=weights)) < 0.02
     table.to_csv(tmp_path / "t.csv", index=False)
-    options = "--columns i,j,k --value v --weights w --missing unlisted".split()
+    options = ["--columns", "i,j,k", "--value", "v", "--weights", "w", "--missing", "unlisted"]
     assert main(["compress", str(tmp_path / "t.csv"), "-o", str(tmp_path / "t.npz"), *options]) == 0
     assert st.relative_error(X, st.load(tmp_path / "t.npz")) < 0.02

@@ -221,3 +221,16 @@ def test_a_huge_known_cell_does_not_flatter_the_estimate():
 def test_a_strong_ridge_gives_way_to_a_tolerance():
     fit, error = completed(285 + low_rank((30, 30, 30), 3, 0.05), 0.2, rmse=0.1, ridge=1e6)
     assert fit.rmse <= 0.1 and error < 0.5 / 285
+
+
+def test_an_outlier_does_not_spray_spikes_into_the_gaps():
+    x = cases.synthetic(0, shape=(30, 30, 30), rank=3)
+    x, gaps = x / x.std(), np.random.default_rng(2).random(x.shape) > 0.2
+    x[tuple(np.argwhere(~gaps)[100])] = 100
+    with warnings.catch_warnings(action="ignore"):
+        assert error_on(x, gaps, st.decompose(x, 3, missing=gaps, rng=0).train.to_array()) < 1.1
+
+
+def test_a_noisy_matrix_from_barely_enough_cells():
+    fit, error = completed(low_rank((200, 300), 5, 0.1), 0.06, rank=5)
+    assert error < 0.4 and is_honest(fit, error)

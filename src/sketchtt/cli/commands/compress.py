@@ -203,7 +203,8 @@ def _write_train(args: Namespace) -> None:
 def _read_weights(args: Namespace, data: Any) -> Any:
     """Read another column of a table, or another file in the way that the entries were read."""
     if args.columns:
-        return read(args.input, **options.named(args, *options.READING) | {"value": str(args.weights)})
+        table = options.named(args, "columns", "decimal", "date_format")
+        return read(args.input, value=str(args.weights), **table)
     return read(
         args.weights, **options.named(args, "shape", "index_base") if isinstance(data, SparseTensor) else {}
     )

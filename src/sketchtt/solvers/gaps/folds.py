@@ -22,7 +22,9 @@ from sketchtt.sources.gaps.loaded import LoadedGaps
 from sketchtt.sources.source import Incomplete
 from sketchtt.sources.sparse.prefix_tree import PrefixTree
 from sketchtt.train import TensorTrain
+from sketchtt.train.arithmetic import subtract
 from sketchtt.train.cores import Cores, constant_cores, ranks_of
+from sketchtt.train.orthogonal import norm
 from sketchtt.train.ranks import count_parameters, degrees_of_freedom, feasible_ranks
 from sketchtt.train.resizing import with_ranks
 
@@ -140,11 +142,29 @@ class ListedFold(Fold):
             self._weights[entries], weights = 0, self._weights
         super().__init__(source, held, settings)
         self._factors = source.factors(weights)
+        # Gaps that lie together may well differ from the known cells.
+        self._usual = _usual_variance(source) if held and held.boxes.max() + 1 == len(held.boxes) else None
         self.scales = [math.sqrt(length) for length in source.shape]
 
     def constant(self) -> Cores:
         mean = np.average(self.source.values, weights=self._weights)
         return self.from_source(constant_cores(self.source.shape, mean, self.source.double))
+
+    def held_error(self, cores: Cores) -> float:
+        """Count as error, too, what the train has in the gaps beyond all reason.
+
+        A fit to an outlier has spikes in so few cells that none of them need be held.
+        """
+        error, source = super().held_error(cores), self.source
+        if self._usual is None or error < tuning.Holdout.trusted_below * source.survey.spread:
+            return error
+        deviation = subtract(cores, self.from_source(source.constant()))
+        if (excess := norm(deviation) ** 2 - self._usual) <= 0:
+            return error
+        excess -= source.known_share * float(
+            np.mean(np.abs(source.values_of(self.to_source(deviation))) ** 2)
+        )
+        return math.hypot(error, relative(excess, source.energy / source.gaps.known))
 
     def known_error(self, cores: Cores) -> float:
         lost = self.source.weighted_error(self.to_source(cores), self._weights) / self._weights.mean()
@@ -175,6 +195,14 @@ class ListedFold(Fold):
             return ridge.as_core(slices / self.scales[k])
 
         return solve
+
+
+def _usual_variance(source: KnownEntries) -> float:
+    """Return the most that the gaps can be expected to vary, if the known cells are a fair sample."""
+    squares = np.sort(np.abs(source.values - source.gaps.mean) ** 2)
+    return tuning.Holdout.most_variance * float(
+        squares[: max(1, len(squares) - tuning.Holdout.trimmed_cells)].mean()
+    )
 
 
 class FilledFold(Fold):

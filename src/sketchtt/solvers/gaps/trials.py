@@ -88,7 +88,11 @@ def settle(fold: Fold, start: Cores, ridge: float, noise: float, pace: Pace) -> 
     fold.begin(start, ridge * next(shares, 1.0), noise)
     fold.noise = min(noise, fold.held_error(start))
     found = _sweep(fold, start, measure, is_done)
-    return Run(found.cores, ridge, found.error, fold.known_error(found.cores))
+    # Near the least number of cells, the full ridge can undo what the eased sweeps have found.
+    best = min(found.history, key=lambda sweep: sweep.error).sweep
+    is_undone = best <= len(pace.eased) and found.history[-1].error > tuning.Completion.undone * found.error
+    share = pace.eased[best - 1] if is_undone else 1.0
+    return Run(found.cores, share * ridge, found.error, fold.known_error(found.cores))
 
 
 def refit(fold: Fold, start: Cores, ridge: float, noise: float) -> Run:

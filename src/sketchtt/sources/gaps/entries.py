@@ -102,8 +102,12 @@ class KnownEntries(Incomplete):
 
     def weighted_error(self, cores: Cores, weights: np.ndarray | None) -> float:
         """Return the squared distance from `cores` under other weights."""
+        return weighted_energy(self.values - self.values_of(cores), weights)
+
+    def values_of(self, cores: Cores) -> np.ndarray:
+        """Return a train's value at each entry."""
         self.reading.passes += 1
-        return weighted_energy(self.values - self._entries.tree.evaluate(cores), weights)
+        return self._entries.tree.evaluate(cores)
 
     def factors(self, weights: np.ndarray | None) -> list[np.ndarray | None]:
         """Arrange a weight for each entry as `entry_problems` takes them."""

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sketchtt._support.axes import cells_key
 from sketchtt._support.memory import require_memory
 from sketchtt._support.tiling import Box
 
@@ -29,7 +30,7 @@ class Places(NamedTuple):
         low, high = np.array([(side.start, side.stop) for side in box]).T
         mask = np.zeros(high - low, bool)
         near = self.cells[:, slice(*np.searchsorted(self.cells[0], (low[0], high[0])))].T
-        mask[tuple((near[((low <= near) & (near < high)).all(axis=1)] - low).T)] = True
+        mask[cells_key((near[((low <= near) & (near < high)).all(axis=1)] - low).T, mask.shape)] = True
         corners, sides, forms = np.split(self.boxes[:-2].T, 3, axis=1)
         starts, stops = np.maximum(corners, low), np.minimum(corners + sides, high)
         for k in np.flatnonzero((starts < stops).all(axis=1)):
