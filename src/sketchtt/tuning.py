@@ -41,7 +41,9 @@ class Gaps:
     # From this share on, a plain fit hardly overfits, and nothing is held out.
     nearly_all = 0.85
     # The same goes for scattered fibres, if they leave so many known numbers for each degree of freedom.
-    ample = 3
+    ample = 2
+    # A tolerance does not tell, so they are then land unless they are the few channels of missing pixels.
+    most_channels = 4
     # Those sweeps hold about this many bytes for each entry and mode, besides their products.
     entry_bytes = 48
     # Projecting a mode along which the gaps are constant takes two reads, so it must shrink this many times.

@@ -1,7 +1,7 @@
 """Telling land from gaps that are to be predicted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,23 +15,25 @@ def is_land(gaps: Gaps, ranks: Sequence[int] | None) -> bool:
 
     `ranks` are those of the fit, if it has any. The mask of the gaps must fit in memory.
     """
-    shape = gaps.where.shape
-    for mode, seen in (gaps.constant_modes or {}).items():
-        if _lie_together(seen) or (gaps.share >= tuning.Gaps.few_known and _is_ample(gaps, mode, ranks)):
-            return True
+    is_plenty = gaps.share >= tuning.Gaps.few_known
+    return any(
+        _lie_together(seen) or (is_plenty and _is_ample(gaps, mode, ranks)) for mode, seen in _fibres(gaps)
+    )
+
+
+def _fibres(gaps: Gaps) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each mode along which the gaps hardly move, with its fibres that have known cells."""
     if gaps.constant_modes:
-        return False
+        yield from gaps.constant_modes.items()
+        return
     mask = gaps.where.to_array()
-    for mode in (k for k, length in enumerate(shape) if length > 1):
+    for mode, length in enumerate(mask.shape):
         # Two slices rule out most modes for little work.
-        ends = mask.take([0, -1], axis=mode).swapaxes(0, mode)
-        if np.count_nonzero(ends[0] != ends[1]) <= (1 - tuning.Gaps.nearly_all) * ends[0].size:
+        first, last = mask.take([0, -1], axis=mode).swapaxes(0, mode)
+        if length > 1 and np.mean(first == last) >= tuning.Gaps.nearly_all:
             seen = np.asarray(~mask.all(axis=mode))
-            if gaps.known >= tuning.Gaps.nearly_all * np.count_nonzero(seen) * shape[mode] and _lie_together(
-                seen
-            ):
-                return True
-    return False
+            if gaps.known >= tuning.Gaps.nearly_all * np.count_nonzero(seen) * length:
+                yield mode, seen
 
 
 def _lie_together(seen: np.ndarray) -> bool:
@@ -44,8 +46,8 @@ def _lie_together(seen: np.ndarray) -> bool:
 
 def _is_ample(gaps: Gaps, mode: int, ranks: Sequence[int] | None) -> bool:
     """Once `mode` is projected on its rank, compare the known numbers with the degrees of freedom."""
-    if ranks is None:
-        return True
     shape = list(gaps.where.shape)
-    fibres, shape[mode] = gaps.known // shape[mode], math.prod(ranks[mode : mode + 2])
+    if ranks is None:
+        return shape[mode] > tuning.Gaps.most_channels
+    fibres, shape[mode] = gaps.known // shape[mode], min(shape[mode], math.prod(ranks[mode : mode + 2]))
     return fibres * shape[mode] >= tuning.Gaps.ample * degrees_of_freedom(shape, feasible_ranks(shape, ranks))
