@@ -32,6 +32,8 @@ class _Choice(NamedTuple):
     is_mean: bool
     aim: float | None
     validation_error: float | None
+    # One of the folds that chose.
+    judge: Fold
 
 
 def complete_entries(source: KnownEntries, settings: Settings) -> Outcome:
@@ -73,9 +75,8 @@ def _choose(folds: Sequence[Fold], whole: Fold, settings: Settings) -> _Choice:
     if run.held_error > tuning.Selection.leap * best.error:
         run = run._replace(held_error=best.error)
     # Sweeps from the user's start end elsewhere, and that start may have seen the held cells.
-    return _Choice(
-        run, best is search.mean, aim, _relative_to_held(best.error, folds) if init is None else None
-    )
+    error = _relative_to_held(best.error, folds) if init is None else None
+    return _Choice(run, best is search.mean, aim, error, folds[0])
 
 
 def _relative_to_held(error: float, folds: Sequence[Fold]) -> float | None:
@@ -88,7 +89,7 @@ def _relative_to_held(error: float, folds: Sequence[Fold]) -> float | None:
 
 def _fit_all(fold: Fold, choice: _Choice, settings: Settings) -> Outcome:
     """Give the held cells back, and run the sweeps that the user sees and steers."""
-    source, init, (run, is_mean, aim, validation_error) = fold.source, settings.steering.init, choice
+    source, init, (run, is_mean, aim, validation_error, judge) = fold.source, settings.steering.init, choice
     found = Outcome(source.constant(), math.nan, False, "tt-als", validation_error=validation_error)
     if is_mean and init is None:
         found = measured(found, source)
@@ -112,7 +113,10 @@ def _fit_all(fold: Fold, choice: _Choice, settings: Settings) -> Outcome:
     fold.begin(start, run.ridge, run.held_error)
     fold.rules = Rules(is_done, tuning.Sweeps.least_sigma)
     swept = run_sweeps(start, fold, fold.measure_sweep, fold.as_train, settings)
-    swept = replace(swept, cores=fold.to_source(swept.cores), validation_error=validation_error)
+    # The last sweeps have no held cells to stop them if they run wild.
+    is_wild = init is None and not aim and judge.spikes(swept.cores, run.held_error) > run.held_error
+    cores = fold.to_source(run.cores if is_wild else swept.cores)
+    swept = replace(swept, cores=cores, validation_error=validation_error)
     return no_worse_than_start(measured(swept, source), found, aim)
 
 

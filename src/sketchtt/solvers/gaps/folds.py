@@ -25,7 +25,7 @@ from sketchtt.train import TensorTrain
 from sketchtt.train.arithmetic import subtract
 from sketchtt.train.cores import Cores, constant_cores, ranks_of
 from sketchtt.train.orthogonal import norm
-from sketchtt.train.ranks import count_parameters, degrees_of_freedom, feasible_ranks
+from sketchtt.train.ranks import count_parameters, degrees_of_freedom, feasible_ranks, unknowns
 from sketchtt.train.resizing import with_ranks
 
 
@@ -97,7 +97,15 @@ class Fold(Subproblems, ABC):
         if self.held is None:
             return self.known_error(cores)
         lost = float(self.held_losses(cores).sum() / self.held.weights.sum())
-        return relative(lost, self.source.energy / self.source.gaps.known)
+        error = relative(lost, self.source.energy / self.source.gaps.known)
+        return math.hypot(error, self.spikes(cores, error))
+
+    def spikes(self, cores: Cores, error: float) -> float:
+        """Return, as an error, what a train with this held `error` has in the gaps beyond all reason.
+
+        A fit to an outlier has spikes in so few cells that none of them need be held.
+        """
+        return 0.0
 
     @abstractmethod
     def known_error(self, cores: Cores) -> float:
@@ -106,6 +114,10 @@ class Fold(Subproblems, ABC):
     @abstractmethod
     def widened(self, cores: Cores, ranks: tuple[int, ...]) -> Cores:
         """Return a start with higher `ranks`."""
+
+    def is_determined(self, ranks: tuple[int, ...]) -> bool:
+        """Say whether there are surely more cells than unknowns, in all and in each slice."""
+        return False
 
     def separable_start(self, ranks: tuple[int, ...]) -> Cores:
         """Return a product or a sum of one function of each index; no cores if that does not suit."""
@@ -150,21 +162,16 @@ class ListedFold(Fold):
         mean = np.average(self.source.values, weights=self._weights)
         return self.from_source(constant_cores(self.source.shape, mean, self.source.double))
 
-    def held_error(self, cores: Cores) -> float:
-        """Count as error, too, what the train has in the gaps beyond all reason.
-
-        A fit to an outlier has spikes in so few cells that none of them need be held.
-        """
-        error, source = super().held_error(cores), self.source
+    def spikes(self, cores: Cores, error: float) -> float:
+        source = self.source
         if self._usual is None or error < tuning.Holdout.trusted_below * source.survey.spread:
-            return error
+            return 0.0
         deviation = subtract(cores, self.from_source(source.constant()))
         if (excess := norm(deviation) ** 2 - self._usual) <= 0:
-            return error
-        excess -= source.known_share * float(
-            np.mean(np.abs(source.values_of(self.to_source(deviation))) ** 2)
-        )
-        return math.hypot(error, relative(excess, source.energy / source.gaps.known))
+            return 0.0
+        at_entries = source.values_of(self.to_source(deviation))
+        excess -= source.known_share * float(np.mean(np.abs(at_entries) ** 2))
+        return relative(excess, source.energy / source.gaps.known)
 
     def known_error(self, cores: Cores) -> float:
         lost = self.source.weighted_error(self.to_source(cores), self._weights) / self._weights.mean()
@@ -172,6 +179,12 @@ class ListedFold(Fold):
 
     def widened(self, cores: Cores, ranks: tuple[int, ...]) -> Cores:
         return with_ranks(cores, ranks, self.settings.rng)
+
+    def is_determined(self, ranks: tuple[int, ...]) -> bool:
+        source = self.source
+        each = zip(source.coords, unknowns(ranks), strict=True)
+        is_enough = tuning.Selection.surplus * degrees_of_freedom(source.shape, ranks) <= source.gaps.known
+        return is_enough and all(np.bincount(index).min() >= count for index, count in each)
 
     def separable_start(self, ranks: tuple[int, ...]) -> Cores:
         if len(self.scales) < tuning.Completion.long_train or max(ranks) > 2:

@@ -165,8 +165,7 @@ class Search:
 
         To match clearly more cells than it has degrees of freedom, a train must be the right one.
         """
-        choices = self._settings.ranks, best.ranks
-        ranks = next((each for each in choices if tuning.Selection.surplus * self._freedom(each) <= 1), None)
+        ranks = next(filter(self._whole.is_determined, (self._settings.ranks, best.ranks)), None)
         exact = max(tuning.Selection.exact_below * self.mean.error, self._whole.exact_error)
         if len(self._folds) < 2 or ranks is None or best.error <= max(exact, self._enough):
             return None
