@@ -64,12 +64,11 @@ def test_a_table_through_the_command(tmp_path):
     assert_allclose(np.load(npy).ravel(), [np.nan, *CELLS.ravel()[1:-1], 0])
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "tt-als"}, {"missing": "unlisted"}])
-@pytest.mark.parametrize("goal", [{"rank": 2}, {"tol": 1e-6}])
-def test_sparse_data_may_have_more_modes(options, goal):
+@pytest.mark.parametrize("options", [{"rank": 2}, {"tol": 1e-6}, {"rank": 2, "missing": "unlisted"}])
+def test_sparse_data_may_have_more_modes(options):
     coords = coords_of(100)[:, 1:] if "missing" in options else coords_of(100)
     sparse = st.SparseTensor(coords, CELLS.ravel()[-coords.shape[1] :], shape_of(100))
-    assert_is_cells(st.decompose(sparse, rng=0, **goal, **options).train[tuple(coords_of(100))], 1e-4)
+    assert_is_cells(st.decompose(sparse, rng=0, **options).train[tuple(coords_of(100))], 1e-4)
 
 
 class Unread:

@@ -111,7 +111,9 @@ def warn_of_unknowable(survey: Survey, fit: Fit) -> None:
             "the train gives such a slice the mean of the others"
         )
     if fit.validation_error is not None:
-        if fit.stop_reason == "stalled" or fit.validation_error > max(survey.spread, 1e-6):
+        # A mean that meets the user's goal is no surprise.
+        is_overfit = fit.error < 0.9 * survey.spread and fit.validation_error > max(survey.spread, 1e-6)
+        if fit.stop_reason == "stalled" or is_overfit:
             warn_caller(
                 "the train predicts held-out cells no better than the mean of the known cells does"
                 f"{', so it is that mean' * (fit.stop_reason == 'stalled')}; "
