@@ -1,7 +1,9 @@
-"""NumPy's limits on the number of axes."""
+"""NumPy's limits on the number of axes, and arguments that broadcast to the data."""
 
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 MOST_AXES = 64
 
@@ -22,3 +24,18 @@ def cells_key(coords: Any, shape: Sequence[int]) -> tuple[Any, ...]:
         return tuple(coords)
     spare = shape.index(1)
     return (*coords[:spare], 0, *coords[spare + 1 :])
+
+
+def with_axes_of(shape: tuple[int, ...], array: np.ndarray, name: str) -> np.ndarray:
+    """Give the argument `name` an axis for each of the data's, or refuse one that does not broadcast."""
+    fitted = array[(None,) * max(0, len(shape) - array.ndim)]
+    if fitted.ndim > len(shape) or any(own not in (1, n) for own, n in zip(fitted.shape, shape, strict=True)):
+        raise ValueError(
+            f"{name} has shape {array.shape}, which does not broadcast to the data's shape {shape}"
+        )
+    return fitted
+
+
+def broadcast_at(array: np.ndarray, coords: np.ndarray) -> np.ndarray:
+    """Return what an array from `with_axes_of` holds for the data's cells at `coords`."""
+    return np.asarray(array[cells_key(coords * (np.array(array.shape)[:, None] > 1), array.shape)])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.axes import with_axes_of
 from sketchtt.arrays.conventions import parse_conventions
 
 
@@ -27,12 +28,7 @@ class Missing:
         """Give the mask an axis for each of the data's, or refuse one that does not broadcast."""
         if self.mask is None:
             return self
-        mask = self.mask[(None,) * max(0, len(shape) - self.mask.ndim)]
-        if mask.ndim > len(shape) or any(own not in (1, n) for own, n in zip(mask.shape, shape, strict=True)):
-            raise ValueError(
-                f"missing has shape {self.mask.shape}, which does not broadcast to the data's shape {shape}"
-            )
-        return replace(self, mask=mask)
+        return replace(self, mask=with_axes_of(shape, self.mask, "missing"))
 
     def covers_unlisted(self, fill_value: Any) -> bool:
         """Say whether the cells of sparse data that have no entry, and so hold `fill_value`, are gaps."""

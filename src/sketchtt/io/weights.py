@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt._support.axes import with_axes_of
 from sketchtt.arrays import Missing, array_with_gaps, is_a
 from sketchtt.io.missing import aligned
 from sketchtt.io.variable import Variable
@@ -32,13 +33,7 @@ def checked_weights(weights: Any, data: Any, variable: Variable) -> np.ndarray |
         raise TypeError("weights must be real")
     if is_sparse and array.ndim == 1:
         return _for_entries(array, data, values)
-    if array.ndim > len(shape) or any(
-        own not in (1, n) for own, n in zip(array.shape[::-1], shape[::-1], strict=False)
-    ):
-        raise ValueError(
-            f"weights has shape {array.shape}, which does not broadcast to the data's shape {shape}"
-        )
-    return array[(None,) * (len(shape) - array.ndim)]
+    return with_axes_of(shape, array, "weights")
 
 
 def _for_entries(weights: np.ndarray, data: Any, tensor: SparseTensor) -> SparseTensor:

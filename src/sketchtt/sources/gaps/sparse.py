@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sketchtt._support.axes import cells_key
+from sketchtt._support.axes import broadcast_at, cells_key
 from sketchtt._support.memory import require_memory
 from sketchtt.arrays import Missing
 from sketchtt.sources.facts import Gaps, Traits
@@ -69,8 +69,7 @@ def open_sparse(tensor: SparseTensor, missing: Missing | None, reading: Reading)
     is_gap = replace(missing, mask=None).gaps_of(values, (0,))
     is_gap = np.zeros(len(values), bool) if is_gap is None else is_gap
     if missing.mask is not None:
-        in_mask = coords * (np.array(missing.mask.shape)[:, None] > 1)
-        is_gap = is_gap | missing.mask[cells_key(in_mask, missing.mask.shape)]
+        is_gap = is_gap | broadcast_at(missing.mask, coords)
     if missing.is_unlisted:
         known = SparseTensor(coords[:, ~is_gap], values[~is_gap], tensor.shape) if is_gap.any() else tensor
         is_whole = known.nnz == math.prod(known.shape)

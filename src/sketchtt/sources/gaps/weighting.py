@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sketchtt._support.axes import cells_key
+from sketchtt._support.axes import broadcast_at
 from sketchtt.io.variable import Variable
 from sketchtt.sources.dense.blockwise import BlockSource
 from sketchtt.sources.gaps.dense import known_tensor
@@ -18,8 +18,7 @@ def weighted(variable: Variable, source: Source) -> KnownEntries:
     if isinstance(given, SparseTensor):
         weights = samples_of(given).values.astype(float)
     else:
-        places = samples.coords * (np.array(given.shape)[:, None] > 1)
-        weights = given[cells_key(places, given.shape)].astype(float)
+        weights = broadcast_at(given, samples.coords).astype(float)
     if not ((weights >= 0) & (weights < np.inf)).all():
         raise ValueError("weights must be finite and not negative")
     weights /= weights.max(initial=0) or 1.0
