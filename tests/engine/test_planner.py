@@ -8,8 +8,14 @@ import pytest
 from tensors import as_sparse, low_rank
 
 import sketchtt as st
-from sketchtt.engine import plans
-from sketchtt.engine.planner import Request, choose
+from sketchtt.engine.planner import choose
+from sketchtt.engine.planner.request import Request
+from sketchtt.engine.plans.plan import Plan
+from sketchtt.engine.plans.svd import (
+    DenseSvd,
+    TwoPasses,
+)
+from sketchtt.engine.plans.sweeps import ExactSweeps, OnePass
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.sources.facts import Gaps, Traits
 from sketchtt.train.gaps.gap_map import GapMap
@@ -59,7 +65,7 @@ def chosen(of, method="auto", rank=10, tol=None, sketch_size=None, given=()):
 def spelled(plan):
     """Name a plan, the one within it, and the choices that it has made."""
     parts = [part for name, part in vars(plan).items() if name != "otherwise"]
-    inner = [spelled(part) for part in parts if isinstance(part, plans.Plan)]
+    inner = [spelled(part) for part in parts if isinstance(part, Plan)]
     inner += [name for name in ("pilot", "load", "projection") if getattr(plan, name, None)]
     return type(plan).__name__ + (f"({', '.join(inner)})" if inner else "")
 
@@ -129,7 +135,7 @@ def test_plans(of, asked, expected):
 
 @pytest.mark.parametrize(("of", "is_in_memory"), [(LONG, True), (FILE, False), (DASK, False)])
 def test_two_passes_end_in_the_tt_svd_that_suits_the_data(of, is_in_memory):
-    assert chosen(of, tol=0.1).plan.otherwise == plans.DenseSvd(is_in_memory)
+    assert chosen(of, tol=0.1).plan.otherwise == DenseSvd(is_in_memory)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +183,7 @@ MANUAL = {
     "a train": (TRAIN, {}),
     "an array, with `init`": (ARRAY, {"given": ["init"]}),
 }
-METHOD_OF = {plans.TwoPasses: "two-pass", plans.ExactSweeps: "tt-als", plans.OnePass: "one-pass"}
+METHOD_OF = {TwoPasses: "two-pass", ExactSweeps: "tt-als", OnePass: "one-pass"}
 
 
 def test_the_manual_says_what_auto_does():

@@ -9,10 +9,9 @@ from sketchtt import tuning
 from sketchtt.engine.reads import short_side_cost
 from sketchtt.linalg.truncation import Precision
 from sketchtt.sketching.sizes import rows_for
-from sketchtt.solvers.gaps.projection import Projection
 from sketchtt.solvers.svd.two_pass import Bases
 from sketchtt.sources.dense.contractions import numbers_in_halves
-from sketchtt.sources.facts import Gaps, Traits
+from sketchtt.sources.facts import Traits
 from sketchtt.train.ranks import first_cut
 
 
@@ -25,7 +24,7 @@ def plan_bases(traits: Traits, caps: Sequence[int], sketch_size: int | None) -> 
     rows = [math.prod(shape[:k]) for k in range(order + 1)]
     columns = [rows[-1] // count for count in rows]
     widths = [1, *(cap + 4 for cap in caps), 1]
-    budget = _summary_budget(traits)
+    budget = summary_budget(traits)
     # In memory, a third read is cheaper than a probe.
     may_probe = traits.memory is not None
 
@@ -56,29 +55,6 @@ def plan_bases(traits: Traits, caps: Sequence[int], sketch_size: int | None) -> 
     return Bases(bond, right, m, widths[bond], may_probe)
 
 
-def plan_projection(
-    traits: Traits, gaps: Gaps, ranks: Sequence[int], has_tol: bool, is_loaded: bool
-) -> Projection | None:
-    """Choose a mode along which the gaps are constant, if projecting it leaves much less to refill."""
-    shape, order = traits.shape, len(traits.shape)
-    if not gaps.constant_modes:
-        return None
-    mode = max(gaps.constant_modes, key=shape.__getitem__)
-    rank = min(ranks[mode or 1], tuning.TwoPasses.usual_rank) if has_tol else ranks[mode or 1]
-    most = shape[mode] // tuning.Gaps.gap_shrinkage
-    # The projection has the room of the blocks too, which are not read while it is refilled.
-    most = int(min(most, 2 * _summary_budget(traits) * shape[mode] / math.prod(shape)))
-    size = max(
-        4 * rank, int(min(rows_for(rank, tuning.Rows.basis_rows), _summary_budget(traits) / shape[mode]))
-    )
-    if most < tuning.Svd.spare + (1 if has_tol else rank):
-        return None
-    bases = Bases(int(mode == 0), mode or order, size, min(rank, most), may_probe=False)
-    return Projection(
-        bases, most, tuning.Gaps.projection_loss_loaded if is_loaded else tuning.Gaps.projection_loss_stored
-    )
-
-
 def saves_time(bases: Bases, traits: Traits, tol: float | None) -> bool:
     """Say whether, in memory, two passes with these bases beat TT-SVD of the data itself."""
     shape = traits.shape
@@ -94,10 +70,10 @@ def saves_time(bases: Bases, traits: Traits, tol: float | None) -> bool:
 
 def sweep_fits(traits: Traits, ranks: Sequence[int]) -> bool:
     """Say whether the two halves of an exact sweep stay within the budget."""
-    return traits.memory is None or numbers_in_halves(traits.shape, ranks) <= _summary_budget(traits)
+    return traits.memory is None or numbers_in_halves(traits.shape, ranks) <= summary_budget(traits)
 
 
-def _summary_budget(traits: Traits) -> float:
+def summary_budget(traits: Traits) -> float:
     """Return the numbers in a sketch or a projection: a quarter of the budget, to leave room for work."""
     if traits.memory is None:
         return math.inf

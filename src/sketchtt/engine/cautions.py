@@ -8,7 +8,7 @@ import numpy as np
 from sketchtt import tuning
 from sketchtt._support.notices import AccuracyWarning, warn_caller
 from sketchtt.engine.fit import Fit
-from sketchtt.engine.planner import Choice
+from sketchtt.engine.planner.request import Choice
 from sketchtt.solvers.settings import Outcome, Steering
 from sketchtt.sources.facts import Survey
 from sketchtt.sources.source import Source

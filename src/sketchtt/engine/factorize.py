@@ -9,8 +9,9 @@ from sketchtt import tuning
 from sketchtt._support.memory import require_memory
 from sketchtt.engine import cautions
 from sketchtt.engine.fit import Fit
-from sketchtt.engine.planner import Choice, Request, choose
-from sketchtt.engine.plans import Plan
+from sketchtt.engine.planner import choose
+from sketchtt.engine.planner.request import Choice, Request
+from sketchtt.engine.plans.plan import Plan
 from sketchtt.engine.saved_gaps import SavedGaps
 from sketchtt.io.variable import Variable
 from sketchtt.sketching.hashes import LARGEST_INDEX

@@ -1,0 +1,1 @@
+"""The plans that the planner chooses among. Each runs the solver that it names."""

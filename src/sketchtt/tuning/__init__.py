@@ -1,0 +1,68 @@
+"""Every tuning constant of the planner, the solvers and the encoder, with its reason.
+
+Limits that follow from the precision of floating-point numbers stand beside their algorithms in `linalg`, the
+default sizes of a `Sketch` in `sketching.sizes`, and the constants of the file format in `stt`.
+"""
+
+from sketchtt.tuning.coding import (
+    Balancing,
+    Bonds,
+    Chunks,
+    Coding,
+    Entropy,
+    Estimates,
+    Forecast,
+    Lossless,
+    Patches,
+    Prediction,
+    Ratio,
+    Search,
+    Secants,
+    Steps,
+    Tiles,
+    WildValues,
+)
+from sketchtt.tuning.gaps import Completion, Gaps, Holdout, Refill, Selection, Shrinkage
+from sketchtt.tuning.planning import Absolute, Density, Memory
+from sketchtt.tuning.sparse import SparseStart
+from sketchtt.tuning.svd import Costs, Small, Subspace, Svd, Tolerance, TwoPasses
+from sketchtt.tuning.sweeps import HeavyCells, OnePass, Rows, Sweeps
+
+__all__ = [
+    "Absolute",
+    "Balancing",
+    "Bonds",
+    "Chunks",
+    "Coding",
+    "Completion",
+    "Costs",
+    "Density",
+    "Entropy",
+    "Estimates",
+    "Forecast",
+    "Gaps",
+    "HeavyCells",
+    "Holdout",
+    "Lossless",
+    "Memory",
+    "OnePass",
+    "Patches",
+    "Prediction",
+    "Ratio",
+    "Refill",
+    "Rows",
+    "Search",
+    "Secants",
+    "Selection",
+    "Shrinkage",
+    "Small",
+    "SparseStart",
+    "Steps",
+    "Subspace",
+    "Svd",
+    "Sweeps",
+    "Tiles",
+    "Tolerance",
+    "TwoPasses",
+    "WildValues",
+]
