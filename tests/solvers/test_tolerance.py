@@ -7,7 +7,7 @@ from tensors import METHODS, as_sparse, assert_honest, field, low_rank, svd_trai
 
 import sketchtt as st
 from sketchtt import tuning
-from sketchtt.solvers.one_pass.fitting import Fitter
+from sketchtt.solvers.sketched.fitting import Fitter
 from sketchtt.solvers.svd import remainder
 
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from sketchtt._support.checks import finite_number, one_of, positive_integer
 from sketchtt.engine.fit import Fit
 from sketchtt.solvers.als.starts import NAMED_STARTS
@@ -25,6 +27,15 @@ def checked_steering(
         _non_negative(stop_tol, "stop_tol"),
         callback,
     )
+
+
+def checked_resketch(resketch: Any, method: str, steering: Steering) -> bool:
+    """Say whether every sweep draws a new sketch. Only then has a constant σ any noise to average."""
+    if not isinstance(resketch, bool | np.bool_):
+        raise TypeError(f"resketch must be True or False, not {resketch!r}")
+    if resketch and method != "tt-ts":
+        raise ValueError(f"resketch is for method 'tt-ts', not for {method!r}")
+    return method == "tt-ts" and bool(resketch or steering.sigma is not None)
 
 
 def _checked_init(init: Any, method: str) -> TensorTrain | str | None:

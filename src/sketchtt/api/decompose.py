@@ -7,7 +7,7 @@ from typing import Any, Unpack
 from sketchtt._support.checks import Randomness, Seed, finite_number, one_of
 from sketchtt._support.progress import Progress
 from sketchtt._support.threads import resolve_workers
-from sketchtt.api.arguments import checked_steering
+from sketchtt.api.arguments import checked_resketch, checked_steering
 from sketchtt.api.inputs import InputOptions, checked_memory, open_input, showing_input_options
 from sketchtt.engine.factorize import factorize
 from sketchtt.engine.fit import Fit
@@ -32,6 +32,7 @@ def decompose(
     ridge: float | None = None,
     method: str = "auto",
     sketch_size: int | None = None,
+    resketch: bool = False,
     sigma: float | None = None,
     max_sweeps: int | None = None,
     init: TensorTrain | Fit | str | None = None,
@@ -83,9 +84,12 @@ def decompose(
         input can be read only once.
     sketch_size : int, optional
         The rows of a sketch or a sample. The default follows from the ranks.
+    resketch : bool, optional
+        Whether ``"tt-ts"`` draws a new sketch for every sweep, as the paper does. By default it keeps a
+        sketch for as long as the error falls. A constant `sigma` turns this on.
     sigma : float, optional
         The proximal weight, which ties each core to its previous value, held constant. By default it is 0,
-        but grows where each sweep draws a new sketch or sample, to average out their noise.
+        but grows with each new sketch or sample, to average out their noise.
     max_sweeps : int, optional
         The most sweeps to run, each of which updates every core; 100 by default.
     init : TensorTrain, Fit, "random" or "zeros", optional
@@ -109,7 +113,8 @@ def decompose(
         The threshold of `stop`.
     memory : int or str, optional
         The budget for data that is read in blocks, in bytes or as text such as ``"2GiB"``;
-        512 MiB by default.
+        512 MiB by default. If it is given, it also bounds the sketch and the fit of ``"one-pass"`` and
+        ``"tt-ts"``, for any input.
     axis : int, optional
         For an iterator of slices, the mode along which they lie.
     key, shape, index_base, dtype, columns, value, decimal, date_format : optional
@@ -156,8 +161,11 @@ def decompose(
     if weights is not None and method not in GAP_METHODS:
         raise ValueError(f"method {method!r} cannot take weights; use 'auto' or 'tt-als'")
     one_of(hashes, "hashes", FAMILIES)
+    resketch, budget = checked_resketch(resketch, method, steering), checked_memory(memory)
     random, threads = Randomness(rng), resolve_workers(workers)
     with Progress(progress) as bar:
         variable = open_input(data, missing, options, method in GAP_METHODS, weights)
-        settings = Settings(target, random, threads, bar, began, sketch_size, steering, hashes, ridge)
-        return factorize(variable, method, settings, checked_memory(memory))
+        settings = Settings(
+            target, random, threads, bar, began, sketch_size, steering, hashes, ridge, resketch, budget
+        )
+        return factorize(variable, method, settings, budget)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sketchtt.linalg.products import matmul, routine, row_gram
+from sketchtt.linalg.products import matmul, right_product, routine, row_gram
 
 # Eigenvalues below this share of the largest count as zero.
 _SINGULAR = 1e-12
@@ -26,7 +26,12 @@ def normal_equations(design: np.ndarray, observed: Any, workers: int) -> NormalE
 def times_adjoint(observed: Any, design: np.ndarray, workers: int) -> np.ndarray:
     """Return ``observed @ designᴴ`` for a dense or sparse `observed`."""
     adjoint = design.conj().T
-    return matmul(observed, adjoint, workers) if isinstance(observed, np.ndarray) else observed @ adjoint
+    if not isinstance(observed, np.ndarray):
+        return observed @ adjoint
+    if observed.dtype == design.dtype:
+        return matmul(observed, adjoint, workers)
+    # This converts the data as it goes, without a copy.
+    return right_product(observed, adjoint, design.dtype, workers)
 
 
 def times_inverse(rows: np.ndarray, gram: np.ndarray, workers: int) -> np.ndarray:

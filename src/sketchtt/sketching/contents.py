@@ -13,10 +13,12 @@ import numpy as np
 from sketchtt._support.magnitude import Energy, clamp_exponent, exponent_near
 from sketchtt.sketching.data.entries import hash_entries, real_planes
 from sketchtt.sketching.data.fibres import FibreSums, measure_block
+from sketchtt.sketching.data.trains import sketch_train
 from sketchtt.sketching.scheme import Scheme
 from sketchtt.sparse_tensor import SparseTensor
-from sketchtt.train.cores import core_type
-from sketchtt.train.scaling import exponent_of, split_number
+from sketchtt.train.cores import Cores, as_double, core_type
+from sketchtt.train.orthogonal import right_orthogonalize
+from sketchtt.train.scaling import exponent_of, ldexp, split_number
 
 
 @dataclass
@@ -64,6 +66,23 @@ class Contents:
                 values = np.ldexp(plane.astype(float), -self.fibres.exponent)
                 for entries, hashing, out in zip(hashed, hashings, self.fibres.plane(number), strict=True):
                     entries.add_to(out, hashing.keep, values)
+
+    def add_train(self, cores: Cores, corner: tuple[int, ...], open_length: int, workers: int) -> None:
+        """Do as `add_dense` does, for a train."""
+        grouping, hashings = self.scheme.grouping, self.scheme.hashings
+        box = tuple(slice(start, start + core.shape[1]) for start, core in zip(corner, cores, strict=True))
+        indices = [grouping.box_indices(g, box) for g in range(len(grouping.groups))]
+        scaled, exponent = right_orthogonalize(as_double(cores))
+        if (kept := clamp_exponent(exponent)) < exponent - 100:
+            raise OverflowError("the train is beyond the range of float64")
+        scaled[0] = ldexp(scaled[0], exponent - kept)
+        apart = FibreSums(grouping, hashings, kept, open_length)
+        sketches = sketch_train(grouping.merge(scaled), indices, hashings, workers)
+        for place, (hashing, sketch) in enumerate(zip(hashings, sketches, strict=True)):
+            rows = slice(None) if hashing.keep is None else indices[hashing.keep]
+            for number, plane in enumerate(real_planes(sketch)):
+                apart.plane(number)[place][rows] = plane
+        self.include(apart, cores[0].dtype, open_length, is_shared=False)
 
     def include(self, other: FibreSums, dtype: np.dtype[Any], open_length: int, is_shared: bool) -> None:
         """Add the sums of data of `dtype`. They may be changed or kept, unless they are shared."""

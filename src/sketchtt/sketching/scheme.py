@@ -64,11 +64,17 @@ class Sizes:
         """Return those of the d + 1 `ranks` that lie between groups."""
         return [ranks[edge] for edge in self.grouping.edges]
 
+    def suited_bonds(self) -> list[int]:
+        """Return the rank between groups at which these sizes are near their best."""
+        inner = len(self.rows) - 2
+        rank = math.isqrt(self.inner // (INNER_ROWS * inner)) if inner > 0 else self.ends // END_ROWS
+        return [1, *[max(1, rank)] * (inner + 1), 1]
+
     def rows_per_unknown(self, bonds: Sequence[int]) -> float:
         """Return the least that any group's sketch has, with ranks `bonds` between the groups."""
         return min(rows / count for rows, count in zip(self.rows, unknowns(bonds), strict=True))
 
-    def require_support(self, ranks: Sequence[int]) -> None:
+    def require_support(self, ranks: Sequence[int], advice: str = "sketch the data with more rows") -> None:
         """Refuse ranks that the sketch is too small for, and name the size that they need."""
         bonds = self.bond_ranks(ranks)
         if self.is_whole or self.rows_per_unknown(bonds) >= FEWEST_ROWS:
@@ -80,7 +86,7 @@ class Sizes:
         advised = max(rows_for(inner, INNER_ROWS), rows_for(ends, END_ROWS))
         raise ValueError(
             f"rank {max(ranks)} needs a sketch_size of at least {least}, and {advised} for an error near the "
-            f"best, but this sketch has sketch_size {self.inner}; lower the rank or sketch the data again"
+            f"best, but sketch_size is {self.inner}; lower the rank, or {advice}"
         )
 
     def draw(self, rng: np.random.Generator, family: str) -> "Scheme":

@@ -22,6 +22,8 @@ INNER_ROWS = 16
 END_ROWS = 80
 # Below this, a fit is mostly noise.
 FEWEST_ROWS = 2
+# Up to so many unknowns, or as many as the core has slices, normal equations take little memory.
+MOST_UNKNOWNS = 1024
 # With few unknowns the excess varies widely from one draw to the next.
 SMALLEST_SIZE = 512
 # Enough for a relative error to be estimated within a few percent.
@@ -50,6 +52,16 @@ def checked_size(sketch_size: Any, slices: int) -> int:
 def rows_for(count: int, rows_each: int) -> int:
     """Return a sketch size with `rows_each` rows for each of `count` unknowns."""
     return fast_size(max(SMALLEST_SIZE, rows_each * count))
+
+
+def widened(ranks: Iterable[int]) -> list[int]:
+    """Return the highest ranks at which a sketch is fitted, for a train of `ranks`.
+
+    The noise of a fit is in proportion to its residual, which higher ranks shrink. Rounding then drops the
+    noise in the extra directions.
+    """
+    inner = list(ranks)[1:-1]
+    return [1, *(rank + max(4, rank // 3) for rank in inner), 1]
 
 
 def sketch_size_bound(order: int, rank: int, *, epsilon: float, delta: float) -> int:

@@ -12,13 +12,15 @@ from sketchtt._support.checks import Seed, generator, one_of
 from sketchtt._support.threads import resolve_workers
 from sketchtt.arrays import plain_array
 from sketchtt.sketching.contents import Contents
-from sketchtt.sketching.data.fibres import sketch_bytes
+from sketchtt.sketching.footprint import Footprint
 from sketchtt.sketching.grouping import OPEN_TILE, Shape
 from sketchtt.sketching.hashes import FAMILIES, LARGEST_INDEX
 from sketchtt.sketching.scheme import Scheme, Sizes
-from sketchtt.sketching.sizes import checked_modes, checked_size
+from sketchtt.sketching.sizes import checked_modes, checked_size, widened
 from sketchtt.sketching.storage import contents_from_members, stored_members, write_sketch
 from sketchtt.sparse_tensor import as_sparse
+from sketchtt.train import TensorTrain
+from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.scaling import split_number
 
 DEFAULT_RANK = 20
@@ -41,12 +43,19 @@ class Sketch:
         The rows m of an inner mode's sketch. The two end modes get a quarter as many, or 512 if that is
         more and m allows. Rank r needs ``m >= 2 * r**2``, and is near its best at ``16 * r**2``.
     rank : int or sequence of int, optional
-        Instead of `sketch_size`, the ranks to size the sketch for; 20 if neither is given. If that sketch
-        would be larger than the tensor, the tensor itself is kept.
+        The ranks to size the sketch for; 20 if neither is given. If that sketch would be larger than the
+        tensor, the tensor itself is kept. Beside `sketch_size`, the ranks that it must support.
     rng : int or numpy.random.Generator, optional
         The source of the hashes. Sketches that are to be merged need the same seed.
     hashes : {"contiguous", "independent"}, optional
         The family of hashes; see `TensorSketch`.
+
+    Raises
+    ------
+    ValueError
+        If `sketch_size` is too small for `rank`.
+    MemoryError
+        If the sketch and its fit need more memory than is free; see `memory_needed`.
 
     Examples
     --------
@@ -69,7 +78,10 @@ class Sketch:
         rng: Seed = None,
         hashes: str = "contiguous",
     ) -> None:
-        self._contents = Contents.empty(_scheme(shape, sketch_size, rank, rng, hashes))
+        one_of(hashes, "hashes", FAMILIES)
+        sizes, bonds = _sizes(shape, sketch_size, rank)
+        _footprint(sizes).require(widened(bonds))
+        self._contents = Contents.empty(sizes.draw(generator(rng), hashes))
 
     @staticmethod
     def memory_needed(
@@ -78,22 +90,22 @@ class Sketch:
         *,
         rank: int | Sequence[int] | None = None,
     ) -> int:
-        """Return the bytes that a sketch of real data would take, without making it.
+        """Return the most bytes that a sketch of real data and its fit would take, without making it.
 
         Parameters
         ----------
         shape : sequence of int
             The mode sizes. An open-ended mode counts as 32 slices.
         sketch_size, rank : optional
-            As for `Sketch`.
+            As for `Sketch`. Without `rank`, the fit has the rank that `sketch_size` suits.
 
         Returns
         -------
         int
-            The size; complex data takes twice as much.
+            The peak, with the sketch itself. Complex data takes up to three times as much.
         """
-        scheme = _scheme(shape, sketch_size, rank, 0, FAMILIES[0])
-        return sketch_bytes(scheme.hashings, scheme.grouping.sizes)
+        sizes, bonds = _sizes(shape, sketch_size, rank)
+        return _footprint(sizes).nbytes(widened(bonds))
 
     @property
     def shape(self) -> Shape:
@@ -128,8 +140,9 @@ class Sketch:
 
         Parameters
         ----------
-        block : array_like or sparse
-            Finite values, with as many modes as the sketch. They are added to what those cells hold.
+        block : array_like, sparse or TensorTrain
+            Finite values, with as many modes as the sketch. They are added to what those cells hold. A train
+            is sketched from its cores, and never expanded.
         offset : sequence of int, optional
             The index of the block's first cell. By default that is the origin, but on an open-ended mode the
             block follows the last slice so far.
@@ -142,14 +155,24 @@ class Sketch:
             This sketch.
         """
         threads = resolve_workers(workers)
-        sparse = as_sparse(block)
-        data = plain_array(block, "the block") if sparse is None else sparse
+        contents = contents_of(self)
+        add: Any
+        if isinstance(block, TensorTrain):
+            add, data, shape = contents.add_train, block.cores, block.shape
+        elif (sparse := as_sparse(block)) is not None:
+            add, data, shape = contents.add_sparse, sparse, sparse.shape
+        else:
+            add, data = contents.add_dense, plain_array(block, "the block")
+            shape = data.shape
         if offset is None:
-            offset = [self._contents.open_length if length is None else 0 for length in self.shape]
-        corner, open_length = place_block(self.shape, data.shape, offset)
-        if 0 not in data.shape:
-            add: Any = contents_of(self).add_dense if sparse is None else contents_of(self).add_sparse
-            add(data, corner, open_length, threads)
+            offset = [contents.open_length if length is None else 0 for length in self.shape]
+        corner, open_length = place_block(self.shape, shape, offset)
+        if 0 in shape:
+            return self
+        if -(-open_length // OPEN_TILE) > -(-contents.open_length // OPEN_TILE):
+            sizes = contents.scheme.sizes
+            _footprint(sizes).require(widened(sizes.suited_bonds()), open_length, held=1)
+        add(data, corner, open_length, threads)
         return self
 
     def copy(self) -> "Sketch":
@@ -274,18 +297,25 @@ def place_block(shape: Shape, block_shape: tuple[int, ...], offset: Any) -> tupl
     return corner, open_length
 
 
-def _scheme(shape: Any, sketch_size: Any, rank: Any, rng: Seed, family: str) -> Scheme:
-    sizes = checked_modes(shape, may_be_open=True)
-    if sizes.count(None) > 1:
-        raise ValueError(f"only one mode may be open-ended (None), but the shape is {sizes}")
-    one_of(family, "hashes", FAMILIES)
+def _sizes(shape: Any, sketch_size: Any, rank: Any) -> tuple[Sizes, Sequence[int]]:
+    """Return the sizes that a user asks for, and the ranks between groups at which they will be fitted."""
+    lengths = checked_modes(shape, may_be_open=True)
+    if lengths.count(None) > 1:
+        raise ValueError(f"only one mode may be open-ended (None), but the shape is {lengths}")
+    ranks = feasible_ranks([n or LARGEST_INDEX for n in lengths], DEFAULT_RANK if rank is None else rank)
     if sketch_size is None:
-        chosen = Sizes.for_rank(sizes, DEFAULT_RANK if rank is None else rank).or_whole()
-    elif rank is None:
-        chosen = Sizes.given(sizes, checked_size(sketch_size, sum(n or OPEN_TILE for n in sizes)))
+        sizes = Sizes.for_rank(lengths, ranks).or_whole()
     else:
-        raise ValueError("give sketch_size or rank, not both")
-    return chosen.draw(generator(rng), family)
+        sizes = Sizes.given(lengths, checked_size(sketch_size, sum(n or OPEN_TILE for n in lengths)))
+        if rank is None:
+            return sizes, sizes.suited_bonds()
+        sizes.require_support(ranks)
+    return sizes, sizes.bond_ranks(ranks)
+
+
+def _footprint(sizes: Sizes) -> Footprint:
+    # The fit works on a scaled copy.
+    return Footprint(sizes, resolve_workers(None), copies=2)
 
 
 def _require_same_hashes(first: Scheme, second: Scheme) -> None:

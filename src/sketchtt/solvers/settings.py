@@ -47,6 +47,9 @@ class Settings(NamedTuple):
     steering: Steering = Steering()
     hashes: str = FAMILIES[0]
     ridge: float | None = None
+    resketch: bool = False
+    # The user's limit in bytes, if one was given.
+    memory: int | None = None
     # The sketches for two passes, if their first read has been made. They are taken out when they are used.
     first_sketch: list[list[np.ndarray]] | None = None
 
@@ -66,6 +69,7 @@ class Settings(NamedTuple):
             "sketch_size": self.sketch_size is not None,
             "hashes": self.hashes != FAMILIES[0],
             "ridge": self.ridge is not None,
+            "resketch": self.resketch,
         }
         return frozenset([*self.steering.given, *filter(is_set.get, is_set)])
 
@@ -89,7 +93,7 @@ class Sweep:
     sweep : int
         The sweep's number, from 1.
     error : float
-        The relative error after it; an estimate for the sketched and sampled methods on dense data.
+        The relative error after it; for the sketched and sampled methods it may be an estimate.
     change : float
         How far it moved the tensor, relative to the tensor's norm.
     sigma : float

@@ -1,5 +1,6 @@
 """A user's sketch as an input."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,11 @@ import numpy as np
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.probe import Probe
-from sketchtt.sketching.scheme import Scheme, Sizes
+from sketchtt.sketching.scheme import Scheme
 from sketchtt.sketching.sketch import Sketch, contents_of
 from sketchtt.sources.dense.array import Intermediate
 from sketchtt.sources.facts import Survey, Traits
-from sketchtt.sources.source import Reading, Sketchable, Source
+from sketchtt.sources.source import Draw, Reading, Sketchable, Source
 from sketchtt.train import TensorTrain
 from sketchtt.train.scaling import in_units
 
@@ -32,7 +33,7 @@ class SketchSource(Sketchable):
     def traits(self) -> Traits:
         return super().traits._replace(can_reread=False, sizes=self._scheme.sizes)
 
-    def sketch_once(self, sizes: Sizes, rng: np.random.Generator, family: str) -> tuple[Scheme, list[Any]]:
+    def sketch_once(self, draw: Draw, make_room: Callable[[int], None]) -> tuple[Scheme, list[Any]]:
         return self._scheme, self._matrices
 
     def as_probe(self, grouping: Grouping, hashing: Hashing, sketch: Any) -> Probe:

@@ -14,7 +14,7 @@ from sketchtt.sketching.grouping import Grouping, each_mode
 from sketchtt.sketching.hashes import TableHash, Tables
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.probe import Probe, probe_hashing
-from sketchtt.sketching.scheme import Scheme, Sizes
+from sketchtt.sketching.scheme import Scheme
 from sketchtt.sources.facts import Gaps, Survey, Traits
 from sketchtt.sources.units import Units
 from sketchtt.train import TensorTrain
@@ -25,6 +25,8 @@ from sketchtt.train.scaling import in_units
 
 _DOUBLE, _SINGLE = np.dtype(float), np.dtype(np.float32)
 _COMPLEX_DOUBLE, _COMPLEX_SINGLE = np.dtype(complex), np.dtype(np.complex64)
+
+Draw = Callable[[], Scheme]
 
 
 class Reading:
@@ -142,8 +144,11 @@ class Sketchable(Source):
     """An input that has no gaps, and can be read at least once."""
 
     @abstractmethod
-    def sketch_once(self, sizes: Sizes, rng: np.random.Generator, family: str) -> tuple[Scheme, list[Any]]:
-        """Return a scheme of these sizes, and the sketch for each of its hashings."""
+    def sketch_once(self, draw: Draw, make_room: Callable[[int], None]) -> tuple[Scheme, list[Any]]:
+        """Return a scheme, and the sketch for each of its hashings.
+
+        If the data's length is not known, `make_room` is told each length before the sketch grows to it.
+        """
 
     def as_probe(self, grouping: Grouping, hashing: Hashing, sketch: Any) -> Probe:
         """Return the estimator of errors that a `sketch` of this data gives."""
@@ -199,8 +204,8 @@ class Complete(Repeatable, Sketchable):
         hashes = tuple(TableHash(size, *pair) for pair in tables)
         return self.sketch(each_mode(self.shape), [Hashing(hashes, k) for k in range(len(hashes))])
 
-    def sketch_once(self, sizes: Sizes, rng: np.random.Generator, family: str) -> tuple[Scheme, list[Any]]:
-        scheme = sizes.draw(rng, family)
+    def sketch_once(self, draw: Draw, make_room: Callable[[int], None]) -> tuple[Scheme, list[Any]]:
+        scheme = draw()
         return scheme, self.sketch(scheme.grouping, scheme.hashings)
 
     def probe(self, rng: np.random.Generator) -> Probe:

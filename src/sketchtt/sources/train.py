@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
-from sketchtt.sketching.chains import Chains
+from sketchtt.sketching.data.trains import sketch_train
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.sources.facts import Survey, Traits
@@ -36,18 +36,7 @@ class TrainSource(Complete):
         self, grouping: Grouping, hashings: Sequence[Hashing], may_use_single: bool = False
     ) -> list[np.ndarray]:
         self.reading.passes += 1
-        merged = grouping.merge(self.cores)
-        shared = {
-            hashes: Chains(grouping.tables(hashes), hashes[0].size, self.double, self.workers)
-            for hashes in {hashing.hashes for hashing in hashings}
-        }
-
-        def sketch(chains: Chains, keep: int | None) -> np.ndarray:
-            if keep is None:
-                return chains.whole(merged)[None]
-            return by_slice(merged[keep]) @ chains.design(*chains.sides(merged, keep))
-
-        return [sketch(shared[hashing.hashes], hashing.keep) for hashing in hashings]
+        return sketch_train(grouping.merge(self.cores), grouping.indices(), hashings, self.workers)
 
     def sample(self, indices: np.ndarray) -> list[np.ndarray]:
         rows = SampledRows(indices, self.double, self.workers)

@@ -26,7 +26,7 @@ from sketchtt.tuning.gaps import Completion, Gaps, Holdout, Refill, Selection, S
 from sketchtt.tuning.planning import Absolute, Density, Memory
 from sketchtt.tuning.sparse import SparseStart
 from sketchtt.tuning.svd import Costs, Small, Subspace, Svd, Tolerance, TwoPasses
-from sketchtt.tuning.sweeps import HeavyCells, OnePass, Rows, Sweeps
+from sketchtt.tuning.sweeps import HeavyCells, OnePass, Rows, Sweeps, Updates
 
 __all__ = [
     "Absolute",
@@ -64,5 +64,6 @@ __all__ = [
     "Tiles",
     "Tolerance",
     "TwoPasses",
+    "Updates",
     "WildValues",
 ]

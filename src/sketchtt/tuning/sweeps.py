@@ -12,6 +12,9 @@ class Rows:
     basis_rows = 192
     # The sweeps soon forget their start, so its sketch needs only this share of the rows of one pass.
     pilot_share = 0.25
+    # Sweeps that can read again take the first of these shares that fits in memory. A larger sketch costs
+    # less than another read, and with the first, one sketch comes within about 2% of the best error.
+    rereading_shares = 2, 1, 0.5, 0.25
 
 
 class Sweeps:
@@ -29,6 +32,8 @@ class Sweeps:
     averaged = 0.025**0.5
     # A sweep that leaves more of the error than this makes no headway against the noise.
     headway = 0.93
+    # Averaging in one more fit removes at most half of the squared error.
+    beyond_averaging = 0.7
     # On a fixed sketch, a gain below this share is within the noise of the estimate.
     stalled = 2e-3
     # From an uninformed start the error may idle for this many sweeps before it falls.
@@ -41,12 +46,24 @@ class Sweeps:
     single_from_error = 1e-3
 
 
+class Updates:
+    """How the problem of one core is solved on a sketch."""
+
+    # Iteration takes about so many products with each slice, and its bookkeeping the time of so many flops.
+    products = 2.5
+    fixed_flops = 3e8
+    # It ends when what is left to gain is this share of the squared error.
+    unsolved = 0.004
+
+
 class OnePass:
     """The fit of one fixed sketch."""
 
     # Ranks are raised for the fit while every sketch keeps this many rows for each unknown. With fewer,
     # the noise of the extra unknowns outweighs the smaller residual.
     rows_when_widened = 9
+    # An end bond is raised only if that takes in this share of what the worse end loses.
+    least_gain = 0.08
     # To meet a tolerance they are raised further, until the noise adds half to the squared error,
     rows_at_most_rank = 3
     # or until solving for the unknowns of a slice would take seconds.

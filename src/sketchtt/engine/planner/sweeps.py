@@ -6,7 +6,15 @@ from sketchtt.engine.planner.request import Choice, Request
 from sketchtt.engine.planner.svd import choose_svd
 from sketchtt.engine.plans.plan import Plan
 from sketchtt.engine.plans.svd import DenseSvd, Refined, SparseSvd
-from sketchtt.engine.plans.sweeps import ExactSweeps, NoisySweeps, OnePass, OnePassOfTrain, SparseStart
+from sketchtt.engine.plans.sweeps import (
+    ExactSweeps,
+    NoisySweeps,
+    OnePass,
+    OnePassOfTrain,
+    ReusedSketches,
+    SparseStart,
+)
+from sketchtt.sketching.grouping import lean_groups
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.sources.facts import Traits
 
@@ -18,6 +26,10 @@ def choose_sweeps(traits: Traits, request: Request, method: str, reason: str) ->
         return choose_sweeps(loaded(traits), request, method, f"{why}, and {reason}")._replace(load=True)
     start: Plan | None = None
     pilot = None
+    # With a single group of modes, a sketch would be the tensor itself.
+    reuses = (
+        method == "tt-ts" and "resketch" not in request.given and len(lean_groups(traits.shape).groups) > 1
+    )
     if request.tol is not None or "init" not in request.given:
         if method != "tt-als" and traits.is_dense and request.tol is None:
             pilot = Sizes.for_rank(traits.shape, request.ranks, tuning.Rows.pilot_share)
@@ -30,6 +42,8 @@ def choose_sweeps(traits: Traits, request: Request, method: str, reason: str) ->
             )
     if method == "tt-als":
         return Choice(ExactSweeps(start), reason)
+    if reuses:
+        return Choice(ReusedSketches(start), reason)
     rows = tuning.Rows.fresh_sparse_rows if is_sparse else tuning.Rows.fresh_rows
     return Choice(NoisySweeps(method, rows, traits.is_dense, start, pilot), reason)
 

@@ -13,7 +13,7 @@ from sketchtt.sketching.hashes import Hash
 from sketchtt.sketching.hashing import Hashing
 
 # A sketch with more cells than this for each entry is mostly zeros, and is kept sparse.
-_DENSE_CELLS_PER_ENTRY = 8
+DENSE_CELLS_PER_ENTRY = 8
 _ALWAYS_DENSE = 1 << 16
 
 
@@ -89,7 +89,7 @@ def sketch_entries(
     threads = threads_for(8 * len(values) * len(hashings), workers)
     # Threads share out the entries if each can afford its own copy of a sketch, and else the sketches.
     shares_entries = all(threads * math.prod(hashing.shape(rows)) <= len(values) for hashing in hashings)
-    most_dense = max(_DENSE_CELLS_PER_ENTRY * len(values), _ALWAYS_DENSE)
+    most_dense = max(DENSE_CELLS_PER_ENTRY * len(values), _ALWAYS_DENSE)
 
     def sketch(number: int) -> Any:
         hashing = hashings[number]

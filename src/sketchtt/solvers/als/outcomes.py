@@ -1,5 +1,6 @@
 """After the last sweep: the error to report, and the train to keep."""
 
+import math
 from dataclasses import replace
 
 from sketchtt.sketching.probe import Probe
@@ -7,6 +8,8 @@ from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.svd.solve import is_unresolved
 from sketchtt.sources.source import Repeatable
 from sketchtt.train.orthogonal import norm
+
+KEPT_START = "no sweep improved on the start, so that was kept"
 
 
 def measured(outcome: Outcome, source: Repeatable) -> Outcome:
@@ -27,6 +30,15 @@ def with_sweeps_of(swept: Outcome, kept: Outcome) -> Outcome:
 def no_worse_than_start(swept: Outcome, start: Outcome, tol: float | None) -> Outcome:
     """Go back to the start if the sweeps have left both it and the tolerance behind."""
     return with_sweeps_of(swept, start) if tol and swept.error > max(tol, start.error) else swept
+
+
+def better_than_start(swept: Outcome, start: Outcome, source: Repeatable) -> Outcome:
+    """Return sweeps whose error was measured, or their start if they have not improved on it."""
+    start = measured(start, source) if start.is_estimate or math.isnan(start.error) else start
+    if swept.error < start.error or swept.stop_reason == "callback":
+        return swept
+    kept = replace(start, method=start.method or swept.method, remark=KEPT_START, excess=0.0)
+    return with_sweeps_of(swept, kept)
 
 
 def is_final(swept: Outcome, settings: Settings) -> bool:

@@ -1,26 +1,24 @@
 """Subproblems reduced by TensorSketch."""
 
 from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt.linalg.least_squares import NormalEquations, normal_equations
+from sketchtt._support.magnitude import squared_norm
+from sketchtt.linalg.near_identity import solve_near_identity
 from sketchtt.sketching.chains import Chains
+from sketchtt.sketching.designs import CellDesign, Design, FourierDesign
 from sketchtt.sketching.hashes import draw_hashes, whole_tables
-from sketchtt.sketching.sizes import FEWEST_ROWS
+from sketchtt.sketching.sizes import FEWEST_ROWS, MOST_UNKNOWNS
 from sketchtt.solvers.als.control import AVERAGING, Rules
 from sketchtt.solvers.als.stopping import error_has_stalled
-from sketchtt.solvers.als.sweep import Subproblems
+from sketchtt.solvers.als.sweep import Problem, Subproblems
 from sketchtt.solvers.settings import Settings
 from sketchtt.sources.source import Complete
-from sketchtt.train.cores import Cores
-
-
-def _hides_single(error: float) -> bool:
-    """A train with no grip on the data yet may hold all that matters in its last digits."""
-    return tuning.Sweeps.single_from_error < error < 0.9
+from sketchtt.train.cores import Cores, by_slice
 
 
 class SketchedSubproblems(Subproblems):
@@ -33,33 +31,71 @@ class SketchedSubproblems(Subproblems):
         self.chains = chains
         self._workers = workers
         self._error = 0.0
-        self._spectral: dict[int, np.ndarray] = {}
 
     def begin_sweep(self, error: float) -> None:
         self._error = error
         for chains in self.chains:
             chains.forget()
 
-    def pose(self, cores: Cores, k: int) -> NormalEquations:
-        chains, sketch = self.chains[k], self.sketches[k]
-        left, right = chains.sides(cores, k)
-        unknowns = len(left) * len(right)
-        if not isinstance(sketch, np.ndarray):
-            return normal_equations(chains.design(left, right), sketch, self._workers)
-        flops = unknowns * chains.size * (unknowns + 2 * len(sketch))
-        single = np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32)
+    def pose(self, cores: Cores, k: int) -> Problem:
+        chains, sketch, core = self.chains[k], self.sketches[k], cores[k]
+        count, size, dtype = core[:, 0].size, chains.size, self.precision(k, core)
+        by_cells, by_frequencies = CellDesign.flops(cores, k), 2 * count * size
+        iterates = _is_iteration_better(sketch, count, min(by_cells, by_frequencies))
+        if iterates and by_cells < by_frequencies:
+            return partial(self._iterate, CellDesign(chains, cores, k, dtype, self._workers), sketch, core)
+        design = FourierDesign(chains, *chains.sides(cores, k), dtype, self._workers)
+        return partial(self._iterate, design, sketch, core) if iterates else design.normal_equations(sketch)
+
+    def precision(self, k: int, core: np.ndarray) -> np.dtype:
+        """Return the type in which to update core `k`."""
+        sketch, count = self.sketches[k], core[:, 0].size
+        (length, size), single = (
+            sketch.shape,
+            np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32),
+        )
+        flops = count * size * (count + 2 * length)
         is_worth_it = sketch.dtype == single or flops > tuning.Sweeps.single_from_flops
         # With few rows for each unknown the Gram matrix is close to singular.
-        is_safe = _hides_single(self._error) and chains.size >= FEWEST_ROWS * unknowns
-        dtype = single if is_worth_it and is_safe else np.promote_types(single, float)
-        if len(sketch) > unknowns or dtype != chains.dtype:
-            return normal_equations(
-                chains.design(left, right, dtype), sketch.astype(dtype, copy=False), self._workers
-            )
-        # With few slices it is cheaper to transform the data once than the design back at every update.
-        if k not in self._spectral:
-            self._spectral[k] = chains.spectral(sketch)
-        return normal_equations(chains.spectral_design(left, right), self._spectral[k], self._workers)
+        is_safe = self._hides_single() and size >= FEWEST_ROWS * count and isinstance(sketch, np.ndarray)
+        return single if is_worth_it and is_safe else np.promote_types(single, float)
+
+    def _hides_single(self) -> bool:
+        return self._error > tuning.Sweeps.single_from_error
+
+    def _iterate(self, design: Design, sketch: Any, core: np.ndarray, sigma: float) -> np.ndarray:
+        """Return the new core. Between orthogonal cores, the Gram matrix is near the identity."""
+        descent, misfit = design.descent(by_slice(core) if core.any() else None, sketch)
+        # The mean square of its distance from the identity, which a last step without a product leaves.
+        distance = design.unknowns / design.size
+        rounding = 10 * float(np.finfo(design.dtype).eps)
+
+        def is_enough(residual: float, gained: float) -> bool:
+            left = misfit - (1 + sigma) * gained
+            lost = max(left if left > rounding * misfit else 0, self._error**2 * self.energy)
+            return distance * residual <= max(tuning.Updates.unsolved * lost, rounding**2 * misfit)
+
+        def times(rows: np.ndarray) -> np.ndarray:
+            return (sigma * rows - design.descent(rows, None)[0]) / (1 + sigma)
+
+        step = solve_near_identity(times, descent / (1 + sigma), is_enough, self._workers)
+        return core + step.reshape(core.shape[1], len(core), -1).transpose(1, 0, 2)
+
+    @cached_property
+    def energy(self) -> float:
+        """An estimate of the squared norm of the data."""
+        smallest = min(self.sketches, key=lambda sketch: sketch.size)
+        return squared_norm(smallest if isinstance(smallest, np.ndarray) else smallest.data)
+
+
+def _is_iteration_better(sketch: Any, count: int, product_flops: int) -> bool:
+    """Say whether to iterate on slices of `count` unknowns, rather than to solve their normal equations."""
+    length, size = sketch.shape
+    if size < FEWEST_ROWS * count:
+        return False
+    direct = count * (count * (size + count + 4 * length) + 2 * sketch.size)
+    iteration = tuning.Updates.products * length * product_flops + tuning.Updates.fixed_flops
+    return iteration < direct or count > max(length, MOST_UNKNOWNS)
 
 
 class ResketchedSubproblems(SketchedSubproblems):
@@ -76,8 +112,11 @@ class ResketchedSubproblems(SketchedSubproblems):
     def begin_sweep(self, error: float) -> None:
         source, size, settings = self._source, self._size, self._settings
         # The old sketch goes before the new one is made.
-        self.sketches, self.chains, self._spectral = [], [], {}
+        self.sketches, self.chains, self._error = [], [], error
         tables = whole_tables(draw_hashes(source.shape, size, settings.rng, settings.hashes), source.shape)
-        self.sketches = source.sketch_modes(tables, size, _hides_single(error))
+        self.sketches = source.sketch_modes(tables, size, self._hides_single())
         self.chains = [Chains(tables, size, self.sketches[0].dtype, source.workers)] * len(tables)
-        super().begin_sweep(error)
+
+    def _hides_single(self) -> bool:
+        # A train with no grip on the data yet may hold all that matters in its last digits.
+        return super()._hides_single() and self._error < 0.9

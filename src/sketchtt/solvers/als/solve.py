@@ -76,7 +76,7 @@ def sweep(
         outcome = outcomes.no_worse_than_start(outcome, start, tol)
     if start and outcome.cores is start.cores:
         outcome = outcomes.with_sweeps_of(outcome, start) if start.method else outcome
-        outcome = replace(outcome, remark="no sweep improved on the start, so that was kept", excess=0.0)
+        outcome = replace(outcome, remark=outcomes.KEPT_START, excess=0.0)
     if probe and outcome.is_estimate and not outcomes.is_final(outcome, settings):
         return outcomes.no_worse_than_zeros(outcome, probe)
     return outcome

@@ -27,19 +27,19 @@ def gaps_have_settled(history: History) -> bool:
     if history.last.error >= _MEASURABLE:
         return history.error <= ROUNDING or steps_are_small(history)
     earlier = min((sweep.error for sweep in history.sweeps[:-5]), default=math.inf)
-    return _is_finished(history) or history.error > 0.9 * earlier
+    return is_finished(history) or history.error > 0.9 * earlier
 
 
 def error_has_stalled(history: History) -> bool:
     """For steps that never end: fixed sketches each pull their own way, and cells without an entry drift."""
-    needed = (1 - _threshold(history, tuning.Sweeps.stalled)) * history.error_before
-    return _is_finished(history) or (not history.may_idle and history.last.error > needed)
+    needed = (1 - threshold(history, tuning.Sweeps.stalled)) * history.error_before
+    return is_finished(history) or (not history.may_idle and history.last.error > needed)
 
 
 def noise_is_averaged(history: History) -> bool:
     """For fresh sketches or samples: a growing σ has left little noise in the running mean of solutions."""
     last = history.last
-    if _is_finished(history):
+    if is_finished(history):
         return True
     if history.steering.sigma is not None:
         return steps_are_small(history)
@@ -53,10 +53,11 @@ def cores_are_still(history: History) -> bool:
         return False
     pairs = zip(*history.iterates, strict=True)
     change = max(float(np.linalg.norm(new - old) / (np.linalg.norm(new) or 1.0)) for old, new in pairs)
-    return change <= _threshold(history, tuning.Sweeps.core_change)
+    return change <= threshold(history, tuning.Sweeps.core_change)
 
 
-def _is_finished(history: History) -> bool:
+def is_finished(history: History) -> bool:
+    """Say whether only rounding is left, in the error or in the steps."""
     return history.error <= ROUNDING or _stands_still(history)
 
 
@@ -69,9 +70,10 @@ def _is_negligible(step: float, history: History, share: float) -> bool:
     lost = history.last.error**2
     captured = max(1 - lost, 0.1)
     # Where the train holds little of the tensor, small steps still matter.
-    allowed = _threshold(history, share) ** 2 * min(lost, 2 * captured)
+    allowed = threshold(history, share) ** 2 * min(lost, 2 * captured)
     return not history.may_idle and step**2 * captured <= allowed
 
 
-def _threshold(history: History, default: float) -> float:
+def threshold(history: History, default: float) -> float:
+    """Return the user's `stop_tol`, or else a rule's `default`."""
     return default if history.steering.stop_tol is None else history.steering.stop_tol

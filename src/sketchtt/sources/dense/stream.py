@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,14 @@ from sketchtt._support.axes import require_axes
 from sketchtt._support.magnitude import Peak, clamp_exponent, relative
 from sketchtt.arrays import aligned_slices, plain_array
 from sketchtt.sketching.contents import Contents
-from sketchtt.sketching.scheme import Scheme, Sizes
-from sketchtt.sketching.sketch import Sketch, from_contents, place_block
+from sketchtt.sketching.scheme import Scheme
+from sketchtt.sketching.sketch import Sketch, place_block
 from sketchtt.sources.dense.array import ArraySource
 from sketchtt.sources.dense.blockwise import Block
 from sketchtt.sources.dense.stacking import SliceStack, resolve_axis, slice_offset, slices_per_block
 from sketchtt.sources.dense.summaries import Residual
 from sketchtt.sources.facts import Survey, Traits
-from sketchtt.sources.source import Reading, Sketchable, Source
+from sketchtt.sources.source import Draw, Reading, Sketchable, Source
 from sketchtt.sources.units import require_shape
 from sketchtt.train import TensorTrain
 from sketchtt.train.orthogonal import right_orthogonalize
@@ -69,9 +69,11 @@ class StreamSource(Sketchable):
         for start, block in self._read():
             sketch.add(block, [a + b for a, b in zip(start, corner, strict=True)], workers=self.workers)
 
-    def sketch_once(self, sizes: Sizes, rng: np.random.Generator, family: str) -> tuple[Scheme, list[Any]]:
-        contents = Contents.empty(sizes.draw(rng, family))
-        self.add_to(from_contents(contents), None)
+    def sketch_once(self, draw: Draw, make_room: Callable[[int], None]) -> tuple[Scheme, list[Any]]:
+        contents = Contents.empty(draw())
+        for start, block in self._read():
+            make_room(length := start[self.axis] + block.shape[self.axis])
+            contents.add_dense(block, start, length, self.workers)
         matrices, exponent = contents.normalized()
         # No two slices overlap, so their energies add up to the tensor's.
         energy = math.ldexp(contents.fibres.energy, 2 * (contents.fibres.exponent - exponent))

@@ -5,34 +5,43 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.magnitude import relative
-from sketchtt.linalg.least_squares import times_adjoint
 from sketchtt.linalg.matrices import as_matrix
 from sketchtt.linalg.qr import orthonormalize
+from sketchtt.linalg.spectrum import Spectrum
 from sketchtt.linalg.subspace import find_spectrum
 from sketchtt.linalg.truncation import Budget
+from sketchtt.sketching.designs import FourierDesign
 from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.starts import named_start
 from sketchtt.solvers.als.sweep import proximal_step
 from sketchtt.solvers.settings import Settings
 from sketchtt.train.cores import Cores
+from sketchtt.train.ranks import feasible_ranks
 
 
-def spectral_start(problems: SketchedSubproblems, ranks: Sequence[int], settings: Settings) -> Cores:
-    """Return a core for each group of modes.
+def spectral_start(
+    problems: SketchedSubproblems, lowest: Sequence[int], highest: Sequence[int], settings: Settings
+) -> Cores:
+    """Return a core for each group of modes, with the `highest` ranks wherever they may gain.
 
     The two end cores are the leading singular vectors of their sketches. Each further core but one follows
     from those on its left, and the remaining one is then a plain least-squares solution.
     """
     sketches, rng, workers = problems.sketches, settings.rng, settings.workers
-    last = len(sketches) - 1
-    dtype = sketches[0].dtype
-    cores = named_start("zeros", [sketch.shape[0] for sketch in sketches], ranks, dtype, rng)
-    first, error = leading_vectors(sketches[0], ranks[1], settings)
-    cores[0] = first[None]
+    last, lengths, dtype = len(sketches) - 1, [sketch.shape[0] for sketch in sketches], sketches[0].dtype
+    ends = {1: sketches[0], last: sketches[last]} if last > 1 else {1: sketches[0]}
+    spectra = {bond: _spectrum(sketch, highest[bond], settings) for bond, sketch in ends.items()}
+    lost, ranks = max(spectrum.tail(lowest[bond]) for bond, spectrum in spectra.items()), list(highest)
+    for bond, spectrum in spectra.items():
+        if spectrum.tail(lowest[bond]) - spectrum.tail(highest[bond]) <= tuning.OnePass.least_gain * lost:
+            ranks[bond] = lowest[bond]
+    cores = named_start("zeros", lengths, feasible_ranks(lengths, ranks), dtype, rng)
+    cores[0] = spectra[1].left_basis(len(cores[1])).astype(dtype)[None]
     if last > 1:
-        cores[last] = leading_vectors(sketches[last], ranks[last], settings)[0].T[..., None]
-    problems.begin_sweep(error)
+        cores[last] = spectra[last].left_basis(len(cores[last])).astype(dtype).T[..., None]
+    problems.begin_sweep(relative(lost, problems.energy))
     for k in range(1, last - 1):
         cores[k] = _correlated_core(problems, cores, k, rng, workers)
     centre = max(1, last - 1)
@@ -42,10 +51,13 @@ def spectral_start(problems: SketchedSubproblems, ranks: Sequence[int], settings
 
 def leading_vectors(sketch: Any, count: int, settings: Settings) -> tuple[np.ndarray, float]:
     """Return left singular vectors of a sketch, and the relative error of truncating to them."""
+    spectrum = _spectrum(sketch, count, settings)
+    return spectrum.left_basis(count).astype(sketch.dtype), relative(spectrum.tail(count), spectrum.tail(0))
+
+
+def _spectrum(sketch: Any, count: int, settings: Settings) -> Spectrum:
     matrix = as_matrix(sketch, settings.workers)
-    budget = Budget((count,), matrix.energy, may_use_single=True)
-    spectrum = find_spectrum(matrix, budget, settings.rng)
-    return spectrum.left_basis(count).astype(sketch.dtype), relative(spectrum.tail(count), matrix.energy)
+    return find_spectrum(matrix, Budget((count,), matrix.energy, may_use_single=True), settings.rng)
 
 
 def _correlated_core(
@@ -58,12 +70,14 @@ def _correlated_core(
     """
     chains, sketch = problems.chains[k], problems.sketches[k]
     rank, length, next_rank = cores[k].shape
-    left = chains.left(cores, k)
+    left, matrix = chains.left(cores, k), as_matrix(sketch, workers)
     right = chains.spectrum(rng.standard_normal((next_rank, chains.size)))
     for remaining in reversed(range(4)):
-        image = times_adjoint(sketch, chains.design(left, right), workers).reshape(length, rank, next_rank)
+        design = FourierDesign(chains, left, right, problems.precision(k, cores[k]), workers)
+        image = design.target(sketch).reshape(length, rank, next_rank)
         core = orthonormalize(image.transpose(1, 0, 2).reshape(-1, next_rank)).reshape(cores[k].shape)
         if remaining:
-            seen = (sketch.T @ core.transpose(1, 0, 2).reshape(length, -1).conj()).T
-            right = np.einsum("af,abf->bf", left.conj(), chains.spectrum(seen).reshape(rank, next_rank, -1))
+            right = np.zeros_like(right)
+            for chain, slices in zip(left, core, strict=True):
+                right += chain.conj() * chains.spectrum(matrix.project(slices, design.dtype))
     return core

@@ -1,82 +1,101 @@
-"""A train from one fixed sketch."""
+"""The solver behind one pass, and behind sweeps that keep their sketch."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
+from sketchtt._support.tiling import LARGEST_BLOCK_BYTES
 from sketchtt.linalg.truncation import Budget
-from sketchtt.sketching.chains import Chains
-from sketchtt.sketching.hashes import TableHash
-from sketchtt.sketching.hashing import Hashing
+from sketchtt.sketching.footprint import Footprint
 from sketchtt.sketching.scheme import Sizes
+from sketchtt.sketching.sizes import widened
 from sketchtt.solvers.als.outcomes import is_final, no_worse_than_zeros, with_sweeps_of
-from sketchtt.solvers.als.sketched import SketchedSubproblems
-from sketchtt.solvers.one_pass.fitting import Fitter
-from sketchtt.solvers.one_pass.heavy_cells import peak_energy, peel
-from sketchtt.solvers.one_pass.start import leading_vectors
 from sketchtt.solvers.settings import Outcome, Settings
+from sketchtt.solvers.sketched.fitting import Fitter
+from sketchtt.solvers.sketched.heavy_cells import peak_energy, peel
+from sketchtt.solvers.sketched.reads import OneRead, Rereading, written_out
+from sketchtt.solvers.sketched.start import leading_vectors
 from sketchtt.solvers.svd.tt_svd import sparse_tt_svd
 from sketchtt.sources.source import Sketchable
 from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train import TensorTrain
 from sketchtt.train.arithmetic import add
-from sketchtt.train.cores import Cores, merge_cores, ranks_of
+from sketchtt.train.cores import Cores, as_double, merge_cores, ranks_of
 from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.resizing import with_ranks
+from sketchtt.train.rounding import round_cores
 from sketchtt.train.scaling import scale_by_power_of_two
 
 
-class OnePassSolver:
-    """Reads `source` once, fits the sketch with and without its heavy cells, and rounds the better fit."""
+class SketchedSolver:
+    """Reads `source` into a sketch, fits that with and without its heavy cells, and rounds the better fit.
 
-    def __init__(self, source: Sketchable, sizes: Sizes, settings: Settings) -> None:
-        scheme, (*sketches, probe) = source.sketch_once(sizes, settings.rng, settings.hashes)
+    If it `may_reread`, a new sketch follows whenever the sweeps have stalled on the last one.
+    """
+
+    def __init__(self, source: Any, sizes: Sizes, settings: Settings, may_reread: bool = False) -> None:
+        footprint = footprint_of(source, sizes, settings)
+        # For a tolerance the ranks may stay lower than planned, so only the usual ones must fit.
+        bonds = sizes.bond_ranks(settings.ranks)
+        if settings.target.measure:
+            bonds = list(map(min, bonds, sizes.suited_bonds()))
+        open_axis = [axis for axis, length in enumerate(sizes.grouping.shape) if length is None]
+
+        def open_length() -> int:
+            return math.prod(source.shape[axis] or 1 for axis in open_axis)
+
+        make_room = partial(footprint.require, widened(bonds), held=1)
+        make_room(open_length(), held=footprint.copies if source.traits.sizes else 0)
+        draw = partial(sizes.draw, settings.rng, settings.hashes)
+        scheme, (*sketches, probe) = source.sketch_once(draw, make_room)
         grouping, shape = scheme.grouping, source.shape
         self._source, self._grouping = source, grouping
         # Only now are the length and the norm of a stream known.
         tol = settings.tol_for(source)
         self._settings = settings = settings.aiming_at(tol, feasible_ranks(shape, settings.ranks))
-        if None in grouping.shape:
-            sketches = list(map(_used_rows, sketches, grouping.indices(shape)))
         self._aim = (tol or 0) / tuning.OnePass.estimate_margin
-        self._sketches = [*sketches, probe]
+        if open_axis:
+            sketches = list(map(_used_rows, sketches, grouping.indices(shape)))
+        *hashings, probe_hashing = written_out(scheme, shape)
+        self._whole = probe, probe_hashing
         self.probe = source.as_probe(grouping, scheme.hashings[-1], probe)
+        problems = OneRead(sketches, hashings, open_length(), settings.workers)
+        problems = Rereading(problems, source, sizes, settings) if may_reread else problems
 
-        tables = {own: grouping.tables(own, shape) for own in {hashing.hashes for hashing in scheme.hashings}}
-        written = {own: tuple(TableHash(own[0].size, *pair) for pair in tables[own]) for own in tables}
-        self._hashings = [Hashing(written[hashing.hashes], hashing.keep) for hashing in scheme.hashings]
-        chains = {own: Chains(tables[own], own[0].size, source.double, settings.workers) for own in tables}
-        by_group = [chains[hashing.hashes] for hashing in scheme.hashings[:-1]]
-        problems = SketchedSubproblems(sketches, by_group, settings.workers)
-
-        # A bound method would make a cycle, which holds the sketches and the input until it is collected.
+        # Bound methods would make a cycle, which holds the sketches and the input until it is collected.
         def rounded(merged: Cores) -> Cores:
-            return with_ranks(grouping.split(merged, shape), settings.ranks, settings.rng)
+            cores = grouping.split(as_double(merged), shape)
+            return (
+                round_cores(cores, settings.ranks, None) if tol else with_ranks(cores, settings.ranks, spare)
+            )
 
-        self._rounded = rounded
+        # A generator of its own, so that looking at a train does not change the sweeps.
+        spare = np.random.default_rng(0)
         self._fitter = Fitter(
-            problems, self.probe, sizes, settings, lambda m: source.units.restore(rounded(m))
+            problems, self.probe, footprint, settings, rounded, lambda m: source.units.restore(rounded(m))
         )
 
     def start(self) -> Outcome:
         """Return a train read off the sketch, for other methods to improve."""
         return self._or_with_heavy_cells(self._outcome(self._fitter.start()), Fitter.start)
 
-    def solve(self, init: Cores | None) -> Outcome:
-        """Fit the sketch as the settings ask, from the user's start, or else from `init` if given."""
-        if isinstance(self._settings.steering.init, TensorTrain):
-            init = self._source.units.adopt(self._settings.steering.init)
-        swept = self._fitter.fit(init)
+    def solve(self, start: Cores | None = None) -> Outcome:
+        """Fit as the settings ask, from the user's `init`, or else from a `start` that has seen the data."""
+        init = self._settings.steering.init
+        swept = self._fitter.fit(self._source.units.adopt(init) if isinstance(init, TensorTrain) else start)
         outcome = self._outcome(swept.cores)
         if not is_final(swept, self._settings):
-            outcome = self._or_with_heavy_cells(outcome, lambda rest: rest.fit().cores)
+            if start is None:
+                outcome = self._or_with_heavy_cells(outcome, lambda rest: rest.fit().cores)
             outcome = no_worse_than_zeros(outcome, self.probe)
-        return replace(with_sweeps_of(swept, outcome), method="one-pass")
+        return with_sweeps_of(swept, outcome)
 
     def _or_with_heavy_cells(self, plain: Outcome, fit: Callable[[Fitter], Cores]) -> Outcome:
         """Return the heavy cells plus a `fit` of the rest, if there are any and that beats `plain`."""
@@ -85,7 +104,9 @@ class OnePassSolver:
         least_energy = tuning.HeavyCells.least_share * min(plain.error, 1) ** 2 * self.probe.energy
         if not self._is_worth_peeling(plain, bonds, least_energy):
             return plain
-        cells, (*sketches, probe) = peel(self._sketches, self._hashings, max(bonds), settings)
+        problems, (whole, hashing) = self._fitter.problems, self._whole
+        given = [*problems.sketches, whole.copy()]
+        cells, (*sketches, probe) = peel(given, [*problems.hashings, hashing], max(bonds), settings)
         if squared_norm(cells.values) <= least_energy:
             return plain
         rest = fit(self._fitter.of_part(sketches, probe))
@@ -96,7 +117,7 @@ class OnePassSolver:
     def _is_worth_peeling(self, plain: Outcome, bonds: Sequence[int], least_energy: float) -> bool:
         """Say whether both ends have peaks, and `plain` is well above what truncating either loses."""
         settings = self._settings
-        first, last = self._sketches[0], self._sketches[-2]
+        first, *_, last = self._fitter.problems.sketches
         # The train's own first basis is at hand, and rules out most data.
         basis = merge_cores(plain.cores[: self._grouping.edges[1]])[0]
         is_exact = plain.error < tuning.HeavyCells.exact_below * np.finfo(self._source.result_type).eps
@@ -116,7 +137,7 @@ class OnePassSolver:
 
     def _outcome(self, merged: Cores) -> Outcome:
         tol = self._settings.tol_for(self._source)
-        cores = self._rounded(merged) if tol is None else self._rounded_to_tolerance(merged, tol)
+        cores = self._fitter.rounded(merged) if tol is None else self._rounded_to_tolerance(merged, tol)
         return Outcome(cores, self.probe.error(self._source.units.as_stored(cores)), True, None)
 
     def _rounded_to_tolerance(self, merged: Cores, tol: float) -> Cores:
@@ -134,6 +155,16 @@ class OnePassSolver:
             else:
                 high = middle
         return cores
+
+
+def footprint_of(source: Sketchable, sizes: Sizes, settings: Settings) -> Footprint:
+    """Return what a sketch of `source` and its fit take, and the user's limit on that."""
+    traits = source.traits
+    limit = settings.memory and max(settings.memory, tuning.Memory.small_bytes)
+    blocks = min((traits.memory or 0) // 2, 2 * LARGEST_BLOCK_BYTES)
+    # The sums of a stream or of a user's sketch are scaled in a copy.
+    copies = 1 if traits.can_reread else 2
+    return Footprint(sizes, settings.workers, copies, source.dtype.kind == "c", traits.entries, blocks, limit)
 
 
 def _used_rows(sketch: Any, indices: np.ndarray) -> Any:

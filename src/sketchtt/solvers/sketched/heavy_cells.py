@@ -17,8 +17,8 @@ from sketchtt.linalg.matrices import as_matrix
 from sketchtt.sketching.data.entries import sketch_entries
 from sketchtt.sketching.grouping import each_mode
 from sketchtt.sketching.hashing import Hashing
-from sketchtt.solvers.one_pass.start import leading_vectors
 from sketchtt.solvers.settings import Settings
+from sketchtt.solvers.sketched.start import leading_vectors
 from sketchtt.sparse_tensor import SparseTensor
 
 # The median of a squared standard normal variable, and enough buckets of a row to find its own.

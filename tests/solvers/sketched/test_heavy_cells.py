@@ -7,7 +7,7 @@ import pytest
 
 from sketchtt.sketching.grouping import each_mode
 from sketchtt.sketching.scheme import Sizes
-from sketchtt.solvers.one_pass.heavy_cells import peel
+from sketchtt.solvers.sketched.heavy_cells import peel
 from sketchtt.sources.dense.array import ArraySource
 
 

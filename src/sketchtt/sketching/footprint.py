@@ -1,0 +1,66 @@
+"""The memory that a sketch and its fit take, which is known before any data is read."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sketchtt._support.memory import format_bytes, require_memory
+from sketchtt.sketching.chains import BLOCK
+from sketchtt.sketching.data.entries import DENSE_CELLS_PER_ENTRY
+from sketchtt.sketching.designs import SLICES
+from sketchtt.sketching.scheme import Sizes
+from sketchtt.sketching.sizes import MOST_UNKNOWNS, PROBE_SIZE
+from sketchtt.train.ranks import count_parameters, feasible_ranks, unknowns
+
+_ADVICE = "lower sketch_size or the rank"
+# The trains that are alive at once: the start, the best, an update and its rounding, with their factors.
+_TRAINS = 8
+
+
+class Footprint(NamedTuple):
+    """A sketch of these `sizes`, which is held so many times, and its fit."""
+
+    sizes: Sizes
+    workers: int
+    copies: int = 1
+    is_complex: bool = False
+    # The entries of sparse data, whose sketches may stay sparse.
+    entries: int | None = None
+    # What the blocks of the data take while they are read, and the user's limit on it all.
+    block_bytes: int = 0
+    limit: int | None = None
+
+    def nbytes(self, bonds: Sequence[int], open_length: int = 1) -> int:
+        """Return a bound on the peak, for a fit with the ranks `bonds` between the groups."""
+        lengths, itemsize = self.sizes.grouping.rows(open_length), 8 << self.is_complex
+        sketch = self._sketch_bytes(open_length)
+        work = 2 * sketch if self.sizes.is_whole else itemsize * self._work(lengths, bonds)
+        # Complex sums are kept in two planes, which are then joined.
+        return max((self.copies + self.is_complex) * sketch + work, sketch + self.block_bytes)
+
+    def require(self, bonds: Sequence[int], open_length: int = 1, held: int = 0) -> None:
+        """Refuse what exceeds the limit, or the free memory. So many copies are `held` already."""
+        nbytes = self.nbytes(bonds, open_length)
+        purpose = f"a sketch with sketch_size {self.sizes.inner} and its fit"
+        if self.limit is not None and nbytes > self.limit:
+            raise MemoryError(
+                f"{purpose} needs {format_bytes(nbytes)} of memory, but memory= allows "
+                f"{format_bytes(self.limit)}; raise that, or {_ADVICE}"
+            )
+        require_memory(nbytes - held * self._sketch_bytes(open_length), purpose, _ADVICE)
+
+    def _sketch_bytes(self, open_length: int) -> int:
+        most = math.inf if self.entries is None else DENSE_CELLS_PER_ENTRY * self.entries
+        shapes = zip(self.sizes.grouping.rows(open_length), self.sizes.rows, strict=True)
+        return (8 << self.is_complex) * (PROBE_SIZE + sum(int(min(n * m, most)) for n, m in shapes))
+
+    def _work(self, lengths: Sequence[int], bonds: Sequence[int]) -> int:
+        def update(length: int, size: int, count: int) -> int:
+            blocks = 2 * min(BLOCK, count * size) + 2 * min(length, count, 2 * SLICES) * size
+            return blocks + 6 * count**2 * (count <= max(length, MOST_UNKNOWNS))
+
+        bonds = feasible_ranks(lengths, bonds)
+        rows, rank = self.sizes.rows, max(bonds)
+        chains = rank * (len(lengths) + self.workers) * (max(rows) + PROBE_SIZE)
+        updates = max(map(update, lengths, rows, unknowns(bonds)))
+        return _TRAINS * count_parameters(lengths, bonds) + chains + updates

@@ -1,1 +1,0 @@
-"""A train from one fixed sketch."""

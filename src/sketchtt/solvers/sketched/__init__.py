@@ -1,0 +1,1 @@
+"""A train from sketches, each of which serves many sweeps."""
