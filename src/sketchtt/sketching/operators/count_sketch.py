@@ -1,19 +1,25 @@
 """CountSketch as a linear operator."""
 
 import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.checks import Seed, positive_integer
-from sketchtt._support.memory import require_memory
-from sketchtt.sketching.hashes import LARGEST_SIZE
-from sketchtt.sketching.operators.tables import draw_tables, explicit_matrix, for_kernel
-from sketchtt.train.cores import core_type, numeric_array
+from sketchtt.sketching.hashes import LARGEST_SIZE, Tables
+from sketchtt.sketching.operators.base import SketchOperator
+from sketchtt.sketching.operators.blocks import sketch_in_blocks
+from sketchtt.sketching.operators.factors import Factors
+from sketchtt.sketching.operators.mode_products import mode_product
+from sketchtt.sketching.operators.operands import checked_operand
+from sketchtt.sketching.operators.tables import draw_tables
+from sketchtt.train.cores import numeric_array
 
 
-class CountSketch:
+class CountSketch(SketchOperator):
     """The m × n matrix with one entry of ±1 in each column.
 
     For fixed x and y, ``(S @ x) · (S @ y)`` estimates ``x · y`` without bias, with a variance of at most
@@ -83,54 +89,62 @@ class CountSketch:
         """A copy of the sign of each index."""
         return self._tables[1].copy()
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The shape (m, n) of the matrix."""
-        return self._size, len(self._tables[0])
-
-    def apply(self, x: ArrayLike, axis: int = 0) -> np.ndarray:
+    def apply(self, x: Any, axis: int = 0) -> Any:
         """Return the mode product of `x` with the operator. ``S @ x`` is ``S.apply(x)``.
 
         Parameters
         ----------
-        x : array_like
-            A vector, a matrix, a core or any other array.
+        x : array_like or SciPy sparse array
+            A vector, a matrix, a core or any other array. Sparse input may have any format, and takes time
+            and memory for its entries alone.
         axis : int, optional
             The axis of length n.
 
         Returns
         -------
-        numpy.ndarray
-            The array with that axis of length m.
+        numpy.ndarray or SciPy sparse array
+            The array with that axis of length m. The sketch of a vector is always dense. That of a sparse
+            matrix is sparse, in CSR format for axis 0 and CSC for axis 1; with more axes it is in COO format.
         """
-        array = numeric_array(x, "x")
-        size, length = self.shape
+        array = checked_operand(x, "x")
+        length = self.shape[1]
         axis = np.lib.array_utils.normalize_axis_index(axis, array.ndim)
         if array.shape[axis] != length:
             raise ValueError(
                 f"axis {axis} of x has length {array.shape[axis]}, but the operator takes {length}"
             )
-        before, after = array.shape[:axis], array.shape[axis + 1 :]
-        core = for_kernel(array).reshape(math.prod(before), length, math.prod(after))
-        require_memory(core.nbytes // length * size, "the sketch")
-        out = np.empty((len(core), core.shape[2], size), core.dtype)
-        if out.size:
-            kernels().count_sketch_core(core, *self._tables, out)
-        return (
-            out.transpose(0, 2, 1).reshape(*before, size, *after).astype(core_type(array.dtype), copy=False)
-        )
+        return mode_product(self._mode_tables, self._size, array, axis)
 
     __matmul__ = apply
 
-    def to_matrix(self) -> np.ndarray:
-        """Write the operator out.
+    def apply_khatri_rao(self, factors: Sequence[Any]) -> np.ndarray:
+        """Sketch a column-wise Kronecker product, of which only a block is formed at a time.
+
+        The time follows the entries of the product: n for each column, or the nonzero ones if a factor is
+        sparse. `TensorSketch.apply_khatri_rao` needs only those of the factors.
+
+        Parameters
+        ----------
+        factors : sequence of array_like or SciPy sparse array
+            Matrices with the same number of columns, whose numbers of rows multiply to n. A vector is one
+            column.
 
         Returns
         -------
         numpy.ndarray
-            The dense m × n matrix.
+            ``S @ khatri_rao(factors[0], khatri_rao(factors[1], ...))``; a vector if every factor is one.
         """
-        return explicit_matrix([self._tables], self._size)
+        checked = Factors(factors)
+        if (rows := math.prod(checked.rows)) != self.shape[1]:
+            raise ValueError(
+                f"the factors have {checked.rows} rows, which multiply to {rows}, "
+                f"but the operator takes {self.shape[1]}"
+            )
+        return checked.sketch_khatri_rao(self._size, partial(sketch_in_blocks, self._tables, self._size))
 
     def __repr__(self) -> str:
         return f"CountSketch(n={self.shape[1]}, sketch_size={self._size})"
+
+    @property
+    def _mode_tables(self) -> Sequence[Tables]:
+        return [self._tables]

@@ -19,9 +19,23 @@ def draw_tables(shape: Iterable[int], size: int, rng: Seed, family: str) -> list
     return whole_tables(hashes, lengths)
 
 
-def for_kernel(array: np.ndarray) -> np.ndarray:
-    """Return `array` as aligned float64 or complex128, which the kernels that apply tables take."""
-    return np.require(array, complex if array.dtype.kind == "c" else float, "A")
+def tables_of_cells(tables: Sequence[Tables], size: int) -> Tables:
+    """Return the bucket and the sign of every cell."""
+    if len(tables) > 1:
+        require_memory(16 * math.prod(len(buckets) for buckets, _ in tables), "a hash table of every cell")
+    return combine(tables, size)
+
+
+def tables_at(tables: Sequence[Tables], size: int, cells: np.ndarray) -> Tables:
+    """Return the buckets and the signs of some cells alone, which are numbered as by ``ravel``."""
+    if len(tables) == 1:
+        return tables[0][0][cells], tables[0][1][cells]
+    total, product = np.zeros(len(cells), np.int64), np.ones(len(cells))
+    for buckets, signs in reversed(tables):
+        cells, index = np.divmod(cells, len(buckets))
+        total += buckets[index]
+        product *= signs[index]
+    return (total % size).astype(np.int32), product
 
 
 def explicit_matrix(tables: Sequence[Tables], size: int) -> np.ndarray:

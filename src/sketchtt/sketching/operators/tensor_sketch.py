@@ -1,6 +1,5 @@
 """TensorSketch as a linear operator."""
 
-import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.checks import Seed, positive_integer
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import resolve_workers
@@ -18,17 +16,21 @@ from sketchtt.sketching.data.entries import sketch_entries
 from sketchtt.sketching.data.fibres import FibreSums, measure_block
 from sketchtt.sketching.data.modes import sketch_every_mode
 from sketchtt.sketching.grouping import Grouping, each_mode
-from sketchtt.sketching.hashes import LARGEST_SIZE, TableHash, combine
+from sketchtt.sketching.hashes import LARGEST_SIZE, TableHash, Tables
 from sketchtt.sketching.hashing import Hashing
+from sketchtt.sketching.operators.base import SketchOperator
+from sketchtt.sketching.operators.convolution import all_pairs, convolve, matching_pairs
 from sketchtt.sketching.operators.count_sketch import CountSketch
-from sketchtt.sketching.operators.tables import draw_tables, explicit_matrix, for_kernel
+from sketchtt.sketching.operators.factors import Factors
+from sketchtt.sketching.operators.mode_products import mode_product
+from sketchtt.sketching.operators.operands import checked_operand, for_kernel, is_sparse
+from sketchtt.sketching.operators.tables import draw_tables
 from sketchtt.sparse_tensor import as_sparse
 from sketchtt.train import TensorTrain
-from sketchtt.train.cores import core_type, numeric_array
-from sketchtt.train.scaling import into_range, ldexp, normalize
+from sketchtt.train.scaling import into_range, ldexp
 
 
-class TensorSketch:
+class TensorSketch(SketchOperator):
     """A CountSketch of a tensor whose bucket is the sum, and whose sign the product, of one for each mode.
 
     This structure lets it sketch Kronecker products and trains by Fourier transforms, at a cost linear in
@@ -117,49 +119,45 @@ class TensorSketch:
         """The shape of the tensors that the operator takes."""
         return tuple(len(buckets) for buckets, _ in self._tables)
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The shape of the matrix: m by the number of cells."""
-        return self._size, math.prod(self.mode_sizes)
-
-    def apply(self, x: Any) -> np.ndarray:
+    def apply(self, x: Any) -> Any:
         """Sketch a tensor, a vector or the columns of a matrix. ``S @ x`` is ``S.apply(x)``.
 
         Parameters
         ----------
-        x : array_like, SparseTensor or TensorTrain
+        x : array_like, SciPy sparse array, SparseTensor or TensorTrain
             A tensor of shape `mode_sizes`, or a vector or matrix with a row for each cell. A train is
-            never expanded.
+            never expanded. Sparse input may have any format, and takes time and memory for its entries alone.
 
         Returns
         -------
-        numpy.ndarray
-            A vector of length m, or a matrix of m rows.
+        numpy.ndarray or SciPy sparse array
+            A dense vector of length m, or a matrix of m rows, which is in CSR format if `x` is sparse.
         """
         if isinstance(x, TensorTrain):
             self._check_shape(x.shape)
             cores, exponent = into_range(x.cores)
             return ldexp(self._chains(x.dtype).whole(cores), exponent).astype(x.dtype)
-        if (sparse := as_sparse(x)) is not None:
+        is_sparse_columns = is_sparse(x) and x.shape != self.mode_sizes
+        if not is_sparse_columns and (sparse := as_sparse(x)) is not None:
             self._check_shape(sparse.shape)
             return self._sketch_sparse(sparse, [None], 1)[0][0].astype(sparse.dtype)
-        array = numeric_array(x, "x")
+        array = checked_operand(x, "x")
         if array.shape == self.mode_sizes:
             array = array.reshape(-1)
-        if array.ndim not in (1, 2) or len(array) != self.shape[1]:
+        if array.ndim not in (1, 2) or array.shape[0] != self.shape[1]:
             raise ValueError(
                 f"x must have shape {self.mode_sizes} or {self.shape[1]} rows, not shape {array.shape}"
             )
-        return CountSketch.from_tables(*combine(self._tables, self._size), self._size) @ array
+        return mode_product(self._tables, self._size, array, 0)
 
     __matmul__ = apply
 
-    def apply_kron(self, factors: Sequence[ArrayLike]) -> np.ndarray:
+    def apply_kron(self, factors: Sequence[Any]) -> np.ndarray:
         """Sketch a Kronecker product without forming it.
 
         Parameters
         ----------
-        factors : sequence of array_like
+        factors : sequence of array_like or SciPy sparse array
             A vector or a matrix for each mode, with a row for each of its indices.
 
         Returns
@@ -167,25 +165,32 @@ class TensorSketch:
         numpy.ndarray
             ``S @ kron(factors[0], factors[1], ...)``; a vector if every factor is one.
         """
-        arrays = [numeric_array(factor, f"factor {k}") for k, factor in enumerate(factors)]
-        if any(array.ndim not in (1, 2) or not array.size for array in arrays):
-            raise ValueError("each factor must be a vector or a matrix, and not empty")
-        self._check_shape(tuple(len(array) for array in arrays))
-        dtype = core_type(*(array.dtype for array in arrays))
-        require_memory(48 * self._size * math.prod(array[0].size for array in arrays), "the sketch")
-        chains = self._chains(dtype)
-        ones = product = chains.left([], 0)
-        exponent = 0
-        for operator, array in zip(self.factors, arrays, strict=True):
-            # Powers of two are kept apart, so that no partial product leaves the range.
-            (product, carried), (factor, own) = normalize(product), normalize(for_kernel(array))
-            exponent += carried + own
-            spectrum = chains.spectrum((operator @ factor).reshape(self._size, -1).T)
-            wider = np.empty((len(product), *spectrum.shape), complex)
-            kernels().face_split(product, spectrum, wider)
-            product = wider.reshape(-1, spectrum.shape[1])
-        out = ldexp(chains.product(product, ones), exponent).T.astype(dtype)
-        return out[:, 0] if all(array.ndim == 1 for array in arrays) else out
+        checked = Factors(factors)
+        self._check_shape(checked.rows)
+        sketch = partial(convolve, self._tables, self._size, checked.dtype, all_pairs)
+        return checked.sketch_kron(self._size, sketch)
+
+    def apply_khatri_rao(self, factors: Sequence[Any]) -> np.ndarray:
+        """Sketch a column-wise Kronecker product without forming it.
+
+        This takes one pass over the factors, and d + 1 Fourier transforms of length m for each column.
+        Columns are taken in batches, so little memory is needed beyond the result.
+
+        Parameters
+        ----------
+        factors : sequence of array_like or SciPy sparse array
+            A matrix for each mode, with a row for each of its indices. All have the same number of columns,
+            and a vector is one column.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``S @ khatri_rao(factors[0], khatri_rao(factors[1], ...))``; a vector if every factor is one.
+        """
+        checked = Factors(factors)
+        self._check_shape(checked.rows)
+        sketch = partial(convolve, self._tables, self._size, checked.dtype, matching_pairs)
+        return checked.sketch_khatri_rao(self._size, sketch)
 
     def apply_design(self, train: TensorTrain, mode: int) -> np.ndarray:
         """Sketch the design matrix of one core, with the hashes of the other modes.
@@ -243,18 +248,12 @@ class TensorSketch:
 
         return [matrix.T for matrix in sketch_every_mode(sketch, self._tables, self._size)]
 
-    def to_matrix(self) -> np.ndarray:
-        """Write the operator out.
-
-        Returns
-        -------
-        numpy.ndarray
-            The dense matrix, with a column for each cell.
-        """
-        return explicit_matrix(self._tables, self._size)
-
     def __repr__(self) -> str:
         return f"TensorSketch(shape={self.mode_sizes}, sketch_size={self._size})"
+
+    @property
+    def _mode_tables(self) -> Sequence[Tables]:
+        return self._tables
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
         if shape != self.mode_sizes:
