@@ -14,7 +14,7 @@ import sketchtt as st
 # The last takes a matrix of one column for a tensor, which a LinearOperator must not.
 OPERATORS = [st.CountSketch(24, 7, rng=0), *(st.TensorSketch(n, 7, rng=0) for n in [(2, 3, 4), (24, 1)])]
 each_operator = pytest.mark.parametrize("operator", OPERATORS, ids=repr)
-each_way = pytest.mark.parametrize("wrap", [lambda S: S.as_linear_operator(), aslinearoperator])
+each_way = pytest.mark.parametrize("wrap", [lambda S: S.to_linear_operator(), aslinearoperator])
 
 
 @each_operator
@@ -44,7 +44,7 @@ def test_solvers_take_products_of_operators(operator, wrap):
 
 @each_operator
 def test_a_linear_operator_takes_sparse_matrices(operator):
-    linear, matrix = operator.as_linear_operator(), operator.to_matrix()
+    linear, matrix = operator.to_linear_operator(), operator.to_matrix()
     assert_close((linear @ sparse.eye_array(24)).toarray(), matrix)
     assert_close(linear.H @ sparse.eye_array(7), matrix.T)
 
@@ -65,7 +65,7 @@ def test_bad_operands_are_named(operator):
         operator.rmatmat(np.ones((7, 1, 1)))
     with pytest.raises(TypeError, match="numbers"):
         operator.rmatvec(["a"] * 7)
-    with pytest.raises(TypeError, match="as_linear_operator"):
+    with pytest.raises(TypeError, match="to_linear_operator"):
         operator @ aslinearoperator(np.eye(24))
 
 

@@ -81,7 +81,7 @@ class SketchOperator(ABC):
 
     rmatvec = rmatmat
 
-    def as_linear_operator(self) -> Any:
+    def to_linear_operator(self) -> Any:
         """Present the operator to SciPy's iterative solvers, and to products with other operators.
 
         ``scipy.sparse.linalg.aslinearoperator(S)`` works too, but what it returns takes only dense matrices,

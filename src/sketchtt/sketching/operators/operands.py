@@ -19,7 +19,7 @@ def is_sparse(x: Any) -> bool:
 def checked_operand(x: Any, name: str) -> Operand:
     """Return `x` as finite numbers, in COO format if it is sparse. The result may be `x` itself."""
     if is_a(x, "scipy", "LinearOperator"):
-        raise TypeError(f"{name} is a LinearOperator; multiply it by the sketch's as_linear_operator()")
+        raise TypeError(f"{name} is a LinearOperator; multiply it by the sketch's to_linear_operator()")
     if not is_sparse(x):
         return numeric_array(x, name)
     entries = x.tocoo()
