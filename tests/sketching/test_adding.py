@@ -202,7 +202,7 @@ def test_a_block_is_neither_changed_nor_kept(unit):
         ({"shape": ()}, ValueError, "at least one mode"),
         ({"shape": (3, 0)}, ValueError, "mode size"),
         ({"shape": (None, None)}, ValueError, "only one mode"),
-        ({"sketch_size": 8, "rank": 2}, ValueError, "not both"),
+        ({"sketch_size": 3, "rank": 2}, ValueError, "needs a sketch_size of at least"),
         ({"sketch_size": 0}, ValueError, "sketch_size"),
         ({"hashes": "fast"}, ValueError, "hashes"),
         ({"rng": -1}, ValueError, "rng"),

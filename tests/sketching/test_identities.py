@@ -87,8 +87,8 @@ def test_theorem_2_gives_the_chains_from_slicewise_products(operator, cores):
 def test_spectral_coordinates_keep_inner_products(operator, cores):
     chains = Chains(tables_of(operator), operator.shape[0], cores[0].dtype, workers=1)
     sides = chains.left(cores, 2), chains.right(cores, 2)
-    design, spectral = chains.design(*sides), chains.spectral_design(*sides)
-    assert_close(spectral, chains.spectral(design))
+    design = chains.product(*sides)
+    spectral = chains.spectral(design, design.dtype)
     assert_close(spectral @ spectral.conj().T, design @ design.conj().T)
 
 
@@ -99,4 +99,4 @@ def test_batches_on_several_threads_give_the_same_sketch():
     chains = Chains(tables_of(operator), 2048, np.dtype(float), workers=3)
     assert_close(chains.whole(cores), operator @ train.to_array())
     expected = st.TensorSketch.from_factors(operator.factors[::2]) @ np.kron(*interfaces(cores, 1))
-    assert_close(chains.design(chains.left(cores, 1), chains.right(cores, 1)).T, expected)
+    assert_close(chains.product(chains.left(cores, 1), chains.right(cores, 1)).T, expected)

@@ -26,11 +26,11 @@ def test_the_bound_names_a_bad_argument(name, value):
 
 @pytest.mark.parametrize("shape", [(7,), (40, 50), (200, 150, 130), (3,) * 12, (40, None, 50), (None, 3)])
 @pytest.mark.parametrize("size", [{"sketch_size": 100}, {"sketch_size": 3000}, {"rank": 3}, {}])
-def test_memory_is_known_beforehand(shape, size):
+def test_a_sketch_knows_its_size_and_needs_more_for_its_fit(shape, size):
     sketch = st.Sketch(shape, **size).add(np.ones((1,) * len(shape)))
-    needed = st.Sketch.memory_needed(shape, **size)
-    assert sketch.nbytes == needed == sum(matrix.nbytes for matrix in contents_of(sketch).fibres.planes[0])
-    assert sketch.add(np.full((1,) * len(shape), 1j)).nbytes == 2 * needed
+    held = sum(matrix.nbytes for matrix in contents_of(sketch).fibres.planes[0])
+    assert sketch.nbytes == held < st.Sketch.memory_needed(shape, **size) / 2
+    assert sketch.add(np.full((1,) * len(shape), 1j)).nbytes == 2 * held
 
 
 @pytest.mark.parametrize("size", [{"sketch_size": 10**7}, {"sketch_size": 10**10}, {"rank": 1000}])

@@ -147,7 +147,7 @@ def test_chains(is_complex, shape):
         for own_buckets, own_signs in tables[:k] + tables[k + 1 :]:
             buckets, signs = np.add.outer(buckets, own_buckets).ravel(), np.outer(signs, own_signs).ravel()
         expected = np.kron(left.T, right) * signs @ np.eye(16)[buckets % 16]
-        np.testing.assert_allclose(chains.design(*chains.sides(cores, k)), expected, atol=1e-10)
+        np.testing.assert_allclose(chains.product(*chains.sides(cores, k)), expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("is_complex", [False, True])

@@ -11,22 +11,22 @@ from typing import Any
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.threads import run_parallel, split_range, threads_for
 from sketchtt.linalg.least_squares import NormalEquations, times_adjoint
 from sketchtt.linalg.products import row_gram
 from sketchtt.sketching.chains import BLOCK, Chains, as_coordinates
+from sketchtt.sketching.data.entries import from_planes, real_planes
 from sketchtt.sketching.hashes import Tables, combine
+from sketchtt.sketching.sizes import FEWEST_ROWS
 from sketchtt.train.cores import merge_cores
 
 # The slices that are transformed at a time.
 SLICES = 64
-# The cells that are expanded at a time. They stay in the second-level cache.
-_CELLS = 1 << 17
-_FEWEST_ROWS = 32
-# Moving a cell to or from its bucket takes the time of so many flops.
-_CELL_FLOPS = 24
+# So many numbers stay in the second-level cache.
+_CACHED = 1 << 17
 
 
 class Design(ABC):
@@ -90,7 +90,7 @@ class FourierDesign(Design):
 
         def total(share: slice) -> tuple[np.ndarray, float]:
             out, energy = np.zeros((count, self.unknowns), self.dtype), 0.0
-            for columns, block in self._blocks(share, _CELLS):
+            for columns, block in self._blocks(share, _CACHED):
                 misfit = 0 if seen is None else seen[:, columns]
                 misfit = np.asarray(misfit if slices is None else misfit - slices @ block)
                 out += misfit @ block.conj().T
@@ -127,53 +127,82 @@ class CellDesign(Design):
         super().__init__(chains.size, (len(cores[k]), cores[k].shape[2]), dtype, workers)
         left = merge_cores(cores[:k])[0] if k else np.ones((1, 1))
         right = merge_cores(cores[k + 1 :])[..., 0].T if k + 1 < len(cores) else np.ones((1, 1))
-        self._rows, self._left = self._signed(chains.tables[:k], left)
-        self._columns, self._right = self._signed(chains.tables[k + 1 :], right)
-        self._runs = np.empty(len(right), np.int64)
-        kernels().measure_runs(self._columns, self._runs)
-
-    @staticmethod
-    def flops(cores: Sequence[np.ndarray], k: int) -> int:
-        """Return the cost of one product with one slice."""
-        rows, columns = (math.prod(core.shape[1] for core in side) for side in (cores[:k], cores[k + 1 :]))
-        left, _, right = cores[k].shape
-        return columns * (rows * (2 * left + _CELL_FLOPS) + 2 * left * right)
+        rows, left = self._signed(chains.tables[:k], left)
+        columns, self._right = self._signed(chains.tables[k + 1 :], right)
+        runs = np.empty(len(columns), np.int64)
+        kernels().measure_runs(columns, runs)
+        # The kernels are real, so the imaginary parts of the basis are further vectors.
+        # In the order of their buckets, neighbouring rows find a sketch in the cache.
+        order = np.argsort(rows, kind="stable")
+        vectors = np.hstack(real_planes(left[order]))
+        self._grid = rows[order], columns, runs, np.pad(vectors, [(0, -side % 4) for side in vectors.shape])
 
     def descent(self, slices: np.ndarray | None, observed: Any) -> tuple[np.ndarray, float]:
-        count, rows, columns = self._count(slices, observed), len(self._left), len(self._right)
+        count, (rows, columns, _, _) = self._count(slices, observed), self._grid
         out = np.empty((count, self.unknowns), self.dtype)
-        step = max(1, _CELLS // max(rows * columns, self.size))
-        bands = split_range(rows, -(-rows // max(_FEWEST_ROWS, _CELLS // columns)))
-        build, negated, adjoint = kernels(), -self._left, self._left.conj().T
+        step = max(1, _CACHED // max(self._ranks[0] * len(columns), self.size))
 
         def total(share: slice) -> float:
-            room, energy = np.empty(step * -(-rows // len(bands)) * columns, self.dtype), 0.0
+            energy = 0.0
             for start in range(share.start, share.stop, step):
                 batch = slice(start, min(start + step, share.stop))
-                misfit = np.zeros((batch.stop - start, self.size), self.dtype)
+                misfit = np.zeros((len(real_planes(out)), batch.stop - start, self.size), out.real.dtype)
                 if observed is not None:
-                    misfit[...] = _dense(observed[batch])
-                shapes = [(len(misfit), band.stop - band.start, columns) for band in bands]
-                views = [room[: math.prod(shape)].reshape(shape) for shape in shapes]
+                    for plane, values in zip(misfit, real_planes(_dense(observed[batch])), strict=True):
+                        plane[...] = values
                 if slices is not None:
-                    half = slices[batch].astype(self.dtype).reshape(-1, *self._ranks) @ self._right.T
-                    for band, cells in zip(bands, views, strict=True):
-                        np.matmul(negated[band], half, cells)
-                        build.scatter_cells(misfit, self._rows[band], self._columns, self._runs, cells)
-                half = 0
-                for band, cells in zip(bands, views, strict=True):
-                    build.gather_cells(misfit, self._rows[band], self._columns, self._runs, cells)
-                    half += adjoint[:, band] @ cells
-                out[batch] = (half @ self._right.conj()).reshape(len(misfit), -1)
+                    self._add_expanded(misfit, -slices[batch].astype(self.dtype, copy=False))
+                out[batch] = self._projected(misfit)
                 energy += squared_norm(misfit)
             return energy
 
-        threads = threads_for(count * rows * columns, self.workers)
+        threads = threads_for(count * len(rows) * len(columns), self.workers)
         return out, sum(run_parallel(total, split_range(count, threads)))
+
+    def _add_expanded(self, planes: np.ndarray, slices: np.ndarray) -> None:
+        """Add ``slices @ D`` to the real and imaginary `planes` of sketches."""
+        half = (slices.reshape(-1, self._ranks[1]) @ self._right.T).reshape(len(slices), self._ranks[0], -1)
+        halves = [half] if len(planes) == 1 else real_planes(np.concatenate([half, 1j * half], axis=1))
+        for plane, factors in zip(planes, halves, strict=True):
+            kernels().hash_product(plane, *self._grid, np.ascontiguousarray(factors))
+
+    def _projected(self, planes: np.ndarray) -> np.ndarray:
+        """Return the sketches in `planes` times ``Dᴴ``."""
+        rank, columns = self._ranks[0], len(self._right)
+        halves = np.empty((*planes.shape[:2], len(planes) * rank, columns), planes.dtype)
+        for plane, half in zip(planes, halves, strict=True):
+            kernels().project_hashed(plane, *self._grid, half)
+        half = from_planes(list(halves))
+        half = half if len(planes) == 1 else half[:, :rank] - 1j * half[:, rank:]
+        return (half.reshape(-1, columns) @ self._right.conj()).reshape(len(half), -1)
 
     def _signed(self, tables: Sequence[Tables], frame: np.ndarray) -> Tables:
         buckets, signs = combine(tables, self.size)
         return buckets, np.ascontiguousarray(signs[:, None] * frame, self.dtype)
+
+
+def cheapest_design(
+    lengths: Sequence[int], ranks: Sequence[int], k: int, size: int, stored: int
+) -> type[Design] | None:
+    """Return the design with which to iterate on core `k`, or ``None`` to solve its normal equations.
+
+    Its sketch has `size` buckets, and so many numbers are `stored`.
+    """
+    length, count, costs = lengths[k], ranks[k] * ranks[k + 1], tuning.Updates
+    # The Gram matrix of so small a sketch is far from the identity.
+    if size < FEWEST_ROWS * count:
+        return None
+    # A chain through an inner core takes a transform for each of its unknowns.
+    chains = costs.transform_flops * count * size * (len(lengths) > 3)
+    rows, columns = math.prod(lengths[:k]), math.prod(lengths[k + 1 :])
+    by_cells = min(columns * (rows * (2 * ranks[k] + costs.cell_flops) + 2 * count), 1 << 100)
+    flops: dict[type[Design] | None, float] = {
+        CellDesign: costs.products * length * by_cells + costs.fixed_flops,
+        FourierDesign: costs.products * length * 2 * count * size + costs.fixed_flops + chains,
+    }
+    if count <= max(length, costs.most_unknowns):
+        flops[None] = count * (count * (size + count + 4 * length) + 2 * stored) + chains
+    return min(flops, key=flops.__getitem__)
 
 
 def _dense(rows: Any) -> np.ndarray:

@@ -7,14 +7,16 @@ from typing import NamedTuple
 from sketchtt._support.memory import format_bytes, require_memory
 from sketchtt.sketching.chains import BLOCK
 from sketchtt.sketching.data.entries import DENSE_CELLS_PER_ENTRY
-from sketchtt.sketching.designs import SLICES
+from sketchtt.sketching.designs import SLICES, CellDesign, cheapest_design
 from sketchtt.sketching.scheme import Sizes
-from sketchtt.sketching.sizes import MOST_UNKNOWNS, PROBE_SIZE
+from sketchtt.sketching.sizes import PROBE_SIZE
 from sketchtt.train.ranks import count_parameters, feasible_ranks, unknowns
 
 _ADVICE = "lower sketch_size or the rank"
 # The trains that are alive at once: the start, the best, an update and its rounding, with their factors.
 _TRAINS = 8
+# Buffers of transforms and panels of kernels, in numbers.
+_SMALL_PARTS = 1 << 20
 
 
 class Footprint(NamedTuple):
@@ -50,17 +52,24 @@ class Footprint(NamedTuple):
         require_memory(nbytes - held * self._sketch_bytes(open_length), purpose, _ADVICE)
 
     def _sketch_bytes(self, open_length: int) -> int:
-        most = math.inf if self.entries is None else DENSE_CELLS_PER_ENTRY * self.entries
-        shapes = zip(self.sizes.grouping.rows(open_length), self.sizes.rows, strict=True)
-        return (8 << self.is_complex) * (PROBE_SIZE + sum(int(min(n * m, most)) for n, m in shapes))
+        numbers = map(self._stored, self.sizes.grouping.rows(open_length), self.sizes.rows)
+        return (8 << self.is_complex) * (PROBE_SIZE + sum(numbers))
 
     def _work(self, lengths: Sequence[int], bonds: Sequence[int]) -> int:
-        def update(length: int, size: int, count: int) -> int:
-            blocks = 2 * min(BLOCK, count * size) + 2 * min(length, count, 2 * SLICES) * size
-            return blocks + 6 * count**2 * (count <= max(length, MOST_UNKNOWNS))
+        """Count the numbers of the trains, the chains and the largest update."""
+        bonds, rows = feasible_ranks(lengths, bonds), self.sizes.rows
+        largest, chained = 0, rows[0]
+        for k, (length, size, count) in enumerate(zip(lengths, rows, unknowns(bonds), strict=True)):
+            design = cheapest_design(lengths, bonds, k, size, self._stored(length, size))
+            # With more groups, the start works on chains.
+            if design is CellDesign and len(lengths) <= 3:
+                continue
+            slices = min(length, 2 * SLICES) if design or length <= count else 0
+            update = 2 * min(BLOCK, count * size) + 2 * slices * size + 6 * count**2 * (design is None)
+            largest, chained = max(largest, update), max(chained, size)
+        chains = max(bonds) * (len(lengths) + self.workers) * (chained + PROBE_SIZE)
+        return _TRAINS * count_parameters(lengths, bonds) + chains + largest + _SMALL_PARTS
 
-        bonds = feasible_ranks(lengths, bonds)
-        rows, rank = self.sizes.rows, max(bonds)
-        chains = rank * (len(lengths) + self.workers) * (max(rows) + PROBE_SIZE)
-        updates = max(map(update, lengths, rows, unknowns(bonds)))
-        return _TRAINS * count_parameters(lengths, bonds) + chains + updates
+    def _stored(self, length: int, size: int) -> int:
+        most = math.inf if self.entries is None else DENSE_CELLS_PER_ENTRY * self.entries
+        return int(min(length * size, most))

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,11 @@ from sketchtt.sketching.hashes import draw_hashes
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.sizes import PROBE_SIZE
 from sketchtt.train.orthogonal import norm
+
+# A core takes a transform for each unknown of a slice. With so many, single precision is tried first,
+_SINGLE_FROM_UNKNOWNS = 256
+# and its rounding is hidden by an error above this.
+_SINGLE_FROM_ERROR = 1e-4
 
 
 def probe_hashing(shape: Shape, rng: np.random.Generator) -> tuple[Grouping, Hashing]:
@@ -37,7 +43,7 @@ class Probe:
         self._sketch = sketch[0]
         self._energy = energy
         tables = grouping.tables(hashing.hashes, extent)
-        self._chains = Chains(tables, hashing.size, sketch.dtype, workers)
+        self._chains = partial(Chains, tables, hashing.size, workers=workers)
 
     @property
     def energy(self) -> float:
@@ -52,7 +58,22 @@ class Probe:
 
     def error(self, cores: Sequence[np.ndarray]) -> float:
         """Estimate the relative error of a train, given by a core for each mode or for each group."""
-        model = self._sketch_of(cores)
+        single = np.dtype(np.complex64 if self._sketch.dtype.kind == "c" else np.float32)
+        if max(core[:, 0].size for core in cores) >= _SINGLE_FROM_UNKNOWNS:
+            # Cores far from unit size leave the range of single precision, and the result is then not used.
+            with np.errstate(all="ignore"):
+                if _SINGLE_FROM_ERROR < (error := self._error(cores, single)) < 0.9:
+                    return error
+        return self._error(cores, self._sketch.dtype)
+
+    def least_overlap(self, cores: Sequence[np.ndarray]) -> float:
+        """Return the inner product of the data with a train, less three standard errors of its estimate."""
+        model = self._sketch_of(cores, self._sketch.dtype)
+        noise = math.sqrt(squared_norm(model) * squared_norm(self._sketch) / len(model))
+        return float(np.vdot(model, self._sketch).real) - 3 * noise
+
+    def _error(self, cores: Sequence[np.ndarray], dtype: np.dtype) -> float:
+        model = self._sketch_of(cores, dtype)
         residual = self._sketch - model
         lost, energy = squared_norm(residual), self._energy
         if energy is None:
@@ -61,12 +82,6 @@ class Probe:
             energy = energy if energy > 1e-9 * lost else squared_norm(self._sketch)
         return relative(lost, energy)
 
-    def least_overlap(self, cores: Sequence[np.ndarray]) -> float:
-        """Return the inner product of the data with a train, less three standard errors of its estimate."""
-        model = self._sketch_of(cores)
-        noise = math.sqrt(squared_norm(model) * squared_norm(self._sketch) / len(model))
-        return float(np.vdot(model, self._sketch).real) - 3 * noise
-
-    def _sketch_of(self, cores: Sequence[np.ndarray]) -> np.ndarray:
+    def _sketch_of(self, cores: Sequence[np.ndarray], dtype: np.dtype) -> np.ndarray:
         is_merged = len(cores) == len(self._grouping.groups)
-        return self._chains.whole(cores if is_merged else self._grouping.merge(cores))
+        return self._chains(dtype).whole(cores if is_merged else self._grouping.merge(cores))

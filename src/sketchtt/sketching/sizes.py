@@ -22,8 +22,6 @@ INNER_ROWS = 16
 END_ROWS = 80
 # Below this, a fit is mostly noise.
 FEWEST_ROWS = 2
-# Up to so many unknowns, or as many as the core has slices, normal equations take little memory.
-MOST_UNKNOWNS = 1024
 # With few unknowns the excess varies widely from one draw to the next.
 SMALLEST_SIZE = 512
 # Enough for a relative error to be estimated within a few percent.

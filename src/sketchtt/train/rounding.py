@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchtt.linalg.svd import ExactSvd, GramSvd, gram_floor
+from sketchtt.linalg.products import matmul
+from sketchtt.linalg.qr import qr
+from sketchtt.linalg.svd import ExactSvd, GramSvd, gram_floor, left_singular_pairs
 from sketchtt.linalg.truncation import rank_within
 from sketchtt.train.budget import uneven_shares
 from sketchtt.train.cores import Cores, ranks_of, shape_of, times_core
-from sketchtt.train.orthogonal import blas_threads_for, move_center, right_orthogonalize
+from sketchtt.train.orthogonal import blas_threads_for, move_center, right_orthogonalize, shift_left
 from sketchtt.train.ranks import count_parameters
 from sketchtt.train.scaling import frobenius, ldexp, scale_by_power_of_two
 
@@ -42,6 +44,19 @@ def round_orthogonal(orthogonal: Cores, caps: Sequence[int], tol: float | None) 
         if any(left > size * right for left, size, right in map(np.shape, rounded)):
             move_center(rounded, len(rounded) - 1, 0)
     return rounded
+
+
+def truncated(cores: Sequence[np.ndarray], caps: Sequence[int], workers: int) -> Cores:
+    """Like `round_cores` without a tolerance, for a solver's cores, which are in range. It uses threads."""
+    cores = list(cores)
+    for k in range(len(cores) - 1, 0, -1):
+        shift_left(cores, k, workers)
+    for k, cap in enumerate(caps[1:-1]):
+        q, r = qr(cores[k].reshape(-1, cores[k].shape[2]), workers)
+        kept = left_singular_pairs(r)[1][:, :cap]
+        cores[k] = matmul(q, kept, workers).reshape(*cores[k].shape[:2], -1)
+        cores[k + 1] = times_core(kept.conj().T @ r, cores[k + 1], workers)
+    return cores
 
 
 def scaled_singular_values(cores: Sequence[np.ndarray]) -> tuple[list[np.ndarray], int]:

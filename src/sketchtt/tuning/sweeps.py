@@ -52,7 +52,12 @@ class Updates:
     # Iteration takes about so many products with each slice, and its bookkeeping the time of so many flops.
     products = 2.5
     fixed_flops = 3e8
-    # It ends when what is left to gain is this share of the squared error.
+    # So many flops of a product take the time of transforming a number, and of moving a cell to its bucket.
+    transform_flops = 200
+    cell_flops = 24
+    # Beyond so many unknowns, normal equations that are larger than their core would take too much memory.
+    most_unknowns = 1024
+    # Iteration ends when what is left to gain is this share of the squared error.
     unsolved = 0.004
 
 
@@ -71,6 +76,8 @@ class OnePass:
     # If even those ranks must miss it by this factor, a fit that takes a fraction of a second will do.
     hopeless = 3
     quick_unknowns = 1024
+    # From an uninformed start, the end cores first take so many steps. Each saves about one sweep.
+    end_steps = 3
     # Fits below this rank cost almost nothing, so the search for a tolerance begins here.
     first_rank = 8
     # With three groups the start already solves each least-squares problem once, and a sweep gains

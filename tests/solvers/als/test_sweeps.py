@@ -5,7 +5,7 @@ import pytest
 from tensors import SWEEPING, best_error, field, low_rank, normal, true_error
 
 import sketchtt as st
-from sketchtt.solvers.als.sketched import normal_equations
+from sketchtt.linalg.least_squares import normal_equations
 from sketchtt.solvers.als.sweep import proximal_step
 
 X = field((24, 20, 22))
@@ -69,7 +69,10 @@ def test_a_number_for_sigma_is_held_and_the_default_grows():
     held = st.decompose(X, 3, method="tt-ts", sigma=0.5, max_sweeps=6, rng=0)
     assert [sweep.sigma for sweep in held.history] == [0.5] * 6
     assert held.error == held.history[-1].error
-    sigmas = [sweep.sigma for sweep in st.decompose(X, 3, method="tt-ts", sketch_size=60, rng=0).history]
+    sigmas = [
+        sweep.sigma
+        for sweep in st.decompose(X, 3, method="tt-ts", sketch_size=60, resketch=True, rng=0).history
+    ]
     assert sigmas[0] < 1 < sigmas[-1]
 
 
@@ -95,7 +98,8 @@ def test_a_callback_may_raise():
 
 @pytest.mark.parametrize(("method", "passes"), [("tt-ts", 4 + 1), ("tt-als", 2 * 4 + 1), ("tt-random", 1)])
 def test_passes_are_counted(method, passes):
-    fit = st.decompose(X, 3, method=method, init="random", stop="never", max_sweeps=4, rng=0)
+    options = {"init": "random", "stop": "never", "max_sweeps": 4, "resketch": method == "tt-ts"}
+    fit = st.decompose(X, 3, method=method, rng=0, **options)
     assert (fit.sweeps, fit.stop_reason, fit.passes) == (4, "max_sweeps", passes)
 
 

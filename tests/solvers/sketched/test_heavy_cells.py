@@ -14,9 +14,8 @@ from sketchtt.sources.dense.array import ArraySource
 def peeled(x):
     """Return the cells that are found, as an array in the units of `x`, and the sketches of the rest."""
     source = ArraySource(x)
-    scheme, sketches = source.sketch_once(
-        Sizes(each_mode(x.shape), 2048, 512), np.random.default_rng(0), "contiguous"
-    )
+    scheme = Sizes(each_mode(x.shape), 2048, 512).draw(np.random.default_rng(0), "contiguous")
+    sketches = source.sketch(scheme.grouping, scheme.hashings)
     cells, rest = peel(sketches, scheme.hashings, 4, SimpleNamespace(rng=np.random.default_rng(0), workers=1))
     found = cells.to_array() * 2.0**source.units.exponent
     return found, rest

@@ -1,24 +1,25 @@
 """Subproblems reduced by TensorSketch."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.near_identity import solve_near_identity
 from sketchtt.sketching.chains import Chains
-from sketchtt.sketching.designs import CellDesign, Design, FourierDesign
+from sketchtt.sketching.designs import CellDesign, Design, FourierDesign, cheapest_design
 from sketchtt.sketching.hashes import draw_hashes, whole_tables
-from sketchtt.sketching.sizes import FEWEST_ROWS, MOST_UNKNOWNS
+from sketchtt.sketching.sizes import FEWEST_ROWS
 from sketchtt.solvers.als.control import AVERAGING, Rules
 from sketchtt.solvers.als.stopping import error_has_stalled
 from sketchtt.solvers.als.sweep import Problem, Subproblems
 from sketchtt.solvers.settings import Settings
 from sketchtt.sources.source import Complete
-from sketchtt.train.cores import Cores, by_slice
+from sketchtt.train.cores import Cores, by_slice, ranks_of, shape_of
+
+_NO_GRIP = 0.9
 
 
 class SketchedSubproblems(Subproblems):
@@ -31,21 +32,26 @@ class SketchedSubproblems(Subproblems):
         self.chains = chains
         self._workers = workers
         self._error = 0.0
+        # The energy that the final train is known to lose. Updates need not be much more exact.
+        self.least_loss = 0.0
 
     def begin_sweep(self, error: float) -> None:
+        self.expect(error)
+
+    def expect(self, error: float) -> None:
+        """Get ready for new cores with about this relative `error`, which sets the precision."""
         self._error = error
         for chains in self.chains:
             chains.forget()
 
     def pose(self, cores: Cores, k: int) -> Problem:
         chains, sketch, core = self.chains[k], self.sketches[k], cores[k]
-        count, size, dtype = core[:, 0].size, chains.size, self.precision(k, core)
-        by_cells, by_frequencies = CellDesign.flops(cores, k), 2 * count * size
-        iterates = _is_iteration_better(sketch, count, min(by_cells, by_frequencies))
-        if iterates and by_cells < by_frequencies:
+        way = cheapest_design(shape_of(cores), ranks_of(cores), k, chains.size, sketch.size)
+        dtype = self.precision(k, core)
+        if way is CellDesign:
             return partial(self._iterate, CellDesign(chains, cores, k, dtype, self._workers), sketch, core)
         design = FourierDesign(chains, *chains.sides(cores, k), dtype, self._workers)
-        return partial(self._iterate, design, sketch, core) if iterates else design.normal_equations(sketch)
+        return partial(self._iterate, design, sketch, core) if way else design.normal_equations(sketch)
 
     def precision(self, k: int, core: np.ndarray) -> np.dtype:
         """Return the type in which to update core `k`."""
@@ -65,6 +71,8 @@ class SketchedSubproblems(Subproblems):
 
     def _iterate(self, design: Design, sketch: Any, core: np.ndarray, sigma: float) -> np.ndarray:
         """Return the new core. Between orthogonal cores, the Gram matrix is near the identity."""
+        # A train that is hardly better than zeros is not worth the product that starting from it takes.
+        core = core if sigma or self._error < _NO_GRIP else np.zeros_like(core)
         descent, misfit = design.descent(by_slice(core) if core.any() else None, sketch)
         # The mean square of its distance from the identity, which a last step without a product leaves.
         distance = design.unknowns / design.size
@@ -72,7 +80,7 @@ class SketchedSubproblems(Subproblems):
 
         def is_enough(residual: float, gained: float) -> bool:
             left = misfit - (1 + sigma) * gained
-            lost = max(left if left > rounding * misfit else 0, self._error**2 * self.energy)
+            lost = max(left if left > rounding * misfit else 0, self.least_loss)
             return distance * residual <= max(tuning.Updates.unsolved * lost, rounding**2 * misfit)
 
         def times(rows: np.ndarray) -> np.ndarray:
@@ -81,21 +89,10 @@ class SketchedSubproblems(Subproblems):
         step = solve_near_identity(times, descent / (1 + sigma), is_enough, self._workers)
         return core + step.reshape(core.shape[1], len(core), -1).transpose(1, 0, 2)
 
-    @cached_property
-    def energy(self) -> float:
-        """An estimate of the squared norm of the data."""
-        smallest = min(self.sketches, key=lambda sketch: sketch.size)
-        return squared_norm(smallest if isinstance(smallest, np.ndarray) else smallest.data)
-
-
-def _is_iteration_better(sketch: Any, count: int, product_flops: int) -> bool:
-    """Say whether to iterate on slices of `count` unknowns, rather than to solve their normal equations."""
-    length, size = sketch.shape
-    if size < FEWEST_ROWS * count:
-        return False
-    direct = count * (count * (size + count + 4 * length) + 2 * sketch.size)
-    iteration = tuning.Updates.products * length * product_flops + tuning.Updates.fixed_flops
-    return iteration < direct or count > max(length, MOST_UNKNOWNS)
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the cores."""
+        return np.promote_types(self.sketches[0].dtype, float)
 
 
 class ResketchedSubproblems(SketchedSubproblems):
@@ -119,4 +116,4 @@ class ResketchedSubproblems(SketchedSubproblems):
 
     def _hides_single(self) -> bool:
         # A train with no grip on the data yet may hold all that matters in its last digits.
-        return super()._hides_single() and self._error < 0.9
+        return super()._hides_single() and self._error < _NO_GRIP

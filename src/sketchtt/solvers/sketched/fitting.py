@@ -11,10 +11,9 @@ from sketchtt.sketching.probe import Probe
 from sketchtt.sketching.scheme import Sizes
 from sketchtt.sketching.sizes import widened
 from sketchtt.solvers.als.solve import run_sweeps
-from sketchtt.solvers.als.starts import named_start
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.sketched.reads import OneRead
-from sketchtt.solvers.sketched.start import leading_vectors, spectral_start
+from sketchtt.solvers.sketched.start import leading_vectors, spectral_start, uninformed_start
 from sketchtt.train import TensorTrain
 from sketchtt.train.cores import Cores, ranks_of
 from sketchtt.train.ranks import feasible_ranks, unknowns
@@ -54,7 +53,7 @@ class Fitter:
         """Return the fit of the sketch, from `init` if that is given."""
         wanted = self.sizes.bond_ranks(self.settings.ranks)
         if self.settings.target.measure:
-            return self._within(self.settings.target.value, widened(wanted), init)
+            return self._within(self.settings.target.value, [2 * rank + 4 for rank in wanted], init)
         widest = self._widest(wanted, widened(wanted), tuning.OnePass.rows_when_widened)
         return self._sweep(widest, init, wanted)
 
@@ -113,7 +112,8 @@ class Fitter:
         if init is not None:
             start = with_ranks(self.sizes.grouping.merge(init), bonds, settings.rng)
         elif isinstance(name := settings.steering.init, str):
-            start = named_start(name, self._lengths, bonds, problems.sketches[0].dtype, settings.rng)
+            start = uninformed_start(problems, name, bonds, settings)
+            return run_sweeps(start, problems, self._error, self.as_train, settings, 1.0)
         else:
             start = spectral_start(problems, lowest or bonds, bonds, settings)
             is_solved = self._is_start_enough(ranks_of(start))

@@ -5,7 +5,8 @@ told apart. But such a cell shows as a peak in the sketch of every group, and ea
 in that group and the sum of its buckets. Peaks whose sums agree therefore spell out the cell.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ import numpy as np
 from sketchtt import tuning
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.pairs import equal_pairs
+from sketchtt._support.threads import split_range
 from sketchtt.linalg.matrices import as_matrix
-from sketchtt.sketching.data.entries import sketch_entries
+from sketchtt.sketching.chains import BLOCK
+from sketchtt.sketching.data.entries import hash_entries, real_planes
 from sketchtt.sketching.grouping import each_mode
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.solvers.settings import Settings
@@ -37,38 +40,61 @@ def peel(
 ) -> tuple[SparseTensor, list[Any]]:
     """Return the heavy cells, and the sketches of the rest. The last sketch, the probe, names no cell.
 
-    The cells may lie on a smooth background of up to `rank` components.
+    The cells may lie on a smooth background of up to `rank` components. Dense sketches are overwritten.
     """
     sketches = list(sketches)
     grouping = each_mode(tuple(sketch.shape[0] for sketch in sketches[:-1]))
     indices, rounds = np.zeros((len(sketches) - 1, 0), int), []
     # Each round sees the background better, and reaches cells that heavier ones have hidden.
     for _ in range(tuning.HeavyCells.rounds):
-        foreground = [_without_background(sketch, rank, settings) for sketch in sketches[:-1]]
-        indices = np.unique(np.hstack([indices, _locate(foreground, hashings[:-1])]), axis=1)
-        values = _values_at(indices, foreground, hashings[:-1]) if indices.size else np.zeros(0)
+        with _without_background(sketches[:-1], rank, settings) as foreground:
+            indices = np.unique(np.hstack([indices, _locate(foreground, hashings[:-1])]), axis=1)
+            values = _values_at(indices, foreground, hashings[:-1]) if indices.size else np.zeros(0)
+            energy = as_matrix(foreground[0], 1).energy
         rounds.append((indices, values))
         if not values.any():
             break
-        found = sketch_entries(grouping, hashings, list(indices), values, settings.workers)
-        sketches = [sketch - part for sketch, part in zip(sketches, found, strict=True)]
-        if squared_norm(values) < tuning.HeavyCells.least_share * as_matrix(foreground[0], 1).energy:
+        hashed = hash_entries(grouping, hashings, list(indices), grouping.rows(), settings.workers)
+        for number, (entries, hashing) in enumerate(zip(hashed, hashings, strict=True)):
+            if isinstance(sketch := sketches[number], np.ndarray):
+                for plane, part in zip(real_planes(sketch), real_planes(values), strict=True):
+                    entries.add_to(plane, hashing.keep, -part)
+            else:
+                sketches[number] = sketch - entries.as_sparse(number, values)
+        if squared_norm(values) < tuning.HeavyCells.least_share * energy:
             break
     # The constructor adds up the corrections of each cell.
     indices, values = (np.hstack(parts) for parts in zip(*rounds, strict=True))
     return SparseTensor(indices, values, grouping.sizes), sketches
 
 
-def _without_background(sketch: Any, rank: int, settings: Settings) -> Any:
-    """Take out the leading components that are spread over all buckets, which would hide the peaks."""
-    if not isinstance(sketch, np.ndarray):
-        return sketch
+@contextmanager
+def _without_background(sketches: Sequence[Any], rank: int, settings: Settings) -> Iterator[Sequence[Any]]:
+    """Take out, for a while, the leading components that are spread over all buckets and would hide peaks."""
+    dense = [sketch for sketch in sketches if isinstance(sketch, np.ndarray)]
+    backgrounds = [_background(sketch, rank, settings) for sketch in dense]
+
+    def add(sign: int) -> None:
+        for sketch, (basis, components) in zip(dense, backgrounds, strict=True):
+            for band in _bands(sketch) if len(components) else []:
+                sketch[band] += (sign * basis[band]) @ components
+
+    add(-1)
+    yield sketches
+    add(1)
+
+
+def _background(sketch: np.ndarray, rank: int, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     basis = leading_vectors(sketch, min(rank, min(sketch.shape) // 4 + 1), settings)[0]
     components = basis.conj().T @ sketch
     rows, _, energies = _peaks(components)
     in_peaks = np.bincount(rows, energies, len(components))
-    is_spread = 2 * in_peaks < np.linalg.norm(components, axis=1) ** 2
-    return sketch - basis[:, is_spread] @ components[is_spread] if is_spread.any() else sketch
+    is_spread = 2 * in_peaks < np.array([*map(squared_norm, components)])
+    return basis[:, is_spread], components[is_spread]
+
+
+def _bands(sketch: np.ndarray) -> list[slice]:
+    return split_range(len(sketch), -(-sketch.size // BLOCK))
 
 
 def _locate(sketches: Sequence[Any], hashings: Sequence[Hashing]) -> np.ndarray:
@@ -135,9 +161,8 @@ def _peaks(sketch: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     else:
         sample = sketch[:, :: max(1, sketch.shape[1] // _SAMPLE)]
         heights = np.sqrt(tuning.HeavyCells.prominence / _MEDIAN_SQUARE) * np.median(np.abs(sample), axis=1)
-        tall = np.flatnonzero(np.abs(sketch).max(axis=1) > heights)
-        rows, buckets = np.nonzero(np.abs(sketch[tall]) > heights[tall, None])
-        rows = tall[rows]
+        is_peak = np.vstack([np.abs(sketch[band]) > heights[band, None] for band in _bands(sketch)])
+        rows, buckets = np.nonzero(is_peak)
         sizes = np.abs(sketch[rows, buckets])
     # The data has a norm near 1, so smaller entries are what rounding has left of earlier rounds.
     is_real = sizes > 1e-14

@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from sketchtt import tuning
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.hashes import TableHash
 from sketchtt.sketching.hashing import Hashing
-from sketchtt.sketching.scheme import Scheme, Sizes
+from sketchtt.sketching.scheme import Scheme
 from sketchtt.solvers.als.control import Rules
 from sketchtt.solvers.als.history import History
 from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.stopping import is_finished, threshold
+from sketchtt.solvers.als.sweep import Problem
 from sketchtt.solvers.settings import Settings
 from sketchtt.sources.source import Complete
+from sketchtt.train.cores import Cores
 
 
 class OneRead(SketchedSubproblems):
@@ -24,7 +28,13 @@ class OneRead(SketchedSubproblems):
     ) -> None:
         super().__init__([], [], workers)
         self.open_length = open_length
+        # If it is set, this is the result of the next update, which is that of the first core.
+        self.first_update: np.ndarray | None = None
         self._take(sketches, hashings)
+
+    def pose(self, cores: Cores, k: int) -> Problem:
+        known, self.first_update = self.first_update, None
+        return super().pose(cores, k) if known is None else lambda sigma: known
 
     def of_part(self, sketches: Sequence[Any]) -> "OneRead":
         """Return the subproblems for other `sketches` with these hashes."""
@@ -33,6 +43,9 @@ class OneRead(SketchedSubproblems):
     def skip_sweeps(self) -> bool:
         """Note that the start has all that this sketch can give, and say whether that ends the fit."""
         return True
+
+    def in_double(self) -> None:
+        """See to it that the sketches are in double precision."""
 
     def _take(self, sketches: Sequence[Any], hashings: Sequence[Hashing]) -> None:
         def chains(hashes: Sequence[Any]) -> Chains:
@@ -45,11 +58,16 @@ class OneRead(SketchedSubproblems):
 
 
 class Rereading(OneRead):
-    """Keeps a sketch while the error falls, and then reads the data into a new one."""
+    """Keeps a sketch while the error falls, and then reads the data into a new one.
 
-    def __init__(self, first: OneRead, source: Complete, sizes: Sizes, settings: Settings) -> None:
-        super().__init__(first.sketches, first.hashings, first.open_length, settings.workers)
-        self._source, self._sizes, self._settings = source, sizes, settings
+    `whole` is the sketch behind the probe, for the last hashing of the `first` scheme.
+    """
+
+    def __init__(
+        self, read: OneRead, whole: np.ndarray, first: Scheme, source: Complete, settings: Settings
+    ) -> None:
+        super().__init__(read.sketches, read.hashings, read.open_length, settings.workers)
+        self._whole, self._first, self._source, self._settings = whole, first, source, settings
         # With three groups, one sweep from any start finds both end cores, so the error does not idle.
         self._schedule = _Schedule(may_idle=len(self.sketches) > 3)
         self.rules = Rules(self._schedule.has_converged, 0.0, self._schedule.next_sigma)
@@ -58,14 +76,28 @@ class Rereading(OneRead):
         self._schedule.is_due, self.rules = True, self.rules._replace(sigma=1.0)
         return False
 
+    def in_double(self) -> None:
+        if self.sketches[0].dtype != self.dtype:
+            self._read(may_use_single=False)
+
     def begin_sweep(self, error: float) -> None:
+        self.expect(error)
         if self._schedule.is_due:
-            # The old sketch goes before the new one is made.
-            self.sketches, self.chains, self._error = [], [], error
-            scheme = self._sizes.draw(self._settings.rng, self._settings.hashes)
-            sketches = self._source.sketch(scheme.grouping, scheme.hashings[:-1], self._hides_single())
-            self._take(sketches, written_out(scheme, self._source.shape)[:-1])
-        super().begin_sweep(error)
+            self._read(self._hides_single() and self.sketches[0].dtype != self.dtype)
+        elif not self._hides_single():
+            self.in_double()
+
+    def _read(self, may_use_single: bool) -> None:
+        scheme = self._first.sizes.draw(self._settings.rng, self._settings.hashes)
+        # The probe keeps its hashes, so that errors can be compared, but it must be as precise as the fit.
+        is_finer = not may_use_single and self.sketches[0].dtype != self.dtype
+        hashings = scheme.hashings[:-1] + self._first.hashings[-1:] * is_finer
+        # The old sketch goes before the new one is made.
+        self.sketches, self.chains = [], []
+        sketches = self._source.sketch(scheme.grouping, hashings, may_use_single)
+        if is_finer:
+            self._whole[...] = sketches.pop()
+        self._take(sketches, written_out(scheme, self._source.shape)[:-1])
 
 
 class _Schedule:

@@ -30,7 +30,7 @@ from sketchtt.train.arithmetic import add
 from sketchtt.train.cores import Cores, as_double, merge_cores, ranks_of
 from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.resizing import with_ranks
-from sketchtt.train.rounding import round_cores
+from sketchtt.train.rounding import truncated
 from sketchtt.train.scaling import scale_by_power_of_two
 
 
@@ -54,7 +54,13 @@ class SketchedSolver:
         make_room = partial(footprint.require, widened(bonds), held=1)
         make_room(open_length(), held=footprint.copies if source.traits.sizes else 0)
         draw = partial(sizes.draw, settings.rng, settings.hashes)
-        scheme, (*sketches, probe) = source.sketch_once(draw, make_room)
+        if may_reread:
+            # If the rounding of single precision comes to matter, the next read is in double.
+            scheme, is_large = draw(), math.prod(source.shape) >= tuning.Subspace.single_from_cells
+            *sketches, probe = source.sketch(scheme.grouping, scheme.hashings, is_large)
+            probe = probe.astype(source.double)
+        else:
+            scheme, (*sketches, probe) = source.sketch_once(draw, make_room)
         grouping, shape = scheme.grouping, source.shape
         self._source, self._grouping = source, grouping
         # Only now are the length and the norm of a stream known.
@@ -67,17 +73,13 @@ class SketchedSolver:
         self._whole = probe, probe_hashing
         self.probe = source.as_probe(grouping, scheme.hashings[-1], probe)
         problems = OneRead(sketches, hashings, open_length(), settings.workers)
-        problems = Rereading(problems, source, sizes, settings) if may_reread else problems
+        problems = Rereading(problems, probe, scheme, source, settings) if may_reread else problems
 
         # Bound methods would make a cycle, which holds the sketches and the input until it is collected.
         def rounded(merged: Cores) -> Cores:
-            cores = grouping.split(as_double(merged), shape)
-            return (
-                round_cores(cores, settings.ranks, None) if tol else with_ranks(cores, settings.ranks, spare)
-            )
+            cores = truncated(grouping.split(as_double(merged), shape), settings.ranks, settings.workers)
+            return cores if tol else with_ranks(cores, settings.ranks, np.random.default_rng(0))
 
-        # A generator of its own, so that looking at a train does not change the sweeps.
-        spare = np.random.default_rng(0)
         self._fitter = Fitter(
             problems, self.probe, footprint, settings, rounded, lambda m: source.units.restore(rounded(m))
         )
@@ -105,12 +107,15 @@ class SketchedSolver:
         if not self._is_worth_peeling(plain, bonds, least_energy):
             return plain
         problems, (whole, hashing) = self._fitter.problems, self._whole
+        problems.in_double()
         given = [*problems.sketches, whole.copy()]
         cells, (*sketches, probe) = peel(given, [*problems.hashings, hashing], max(bonds), settings)
         if squared_norm(cells.values) <= least_energy:
             return plain
         rest = fit(self._fitter.of_part(sketches, probe))
-        both = self._outcome(add(rest, _train_of(cells, 2 * max(bonds), settings)))
+        # For a tolerance, the ranks of the plain fit are only a guess.
+        rank = 2 * max(bonds) if settings.target.measure else max(widened(bonds))
+        both = self._outcome(add(rest, _train_of(cells, rank, settings)))
         remark = "a few heavy cells, far larger than the rest, were fitted separately"
         return min(plain, replace(both, remark=remark), key=self._cost)
 

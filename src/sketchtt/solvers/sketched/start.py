@@ -17,6 +17,7 @@ from sketchtt.solvers.als.sketched import SketchedSubproblems
 from sketchtt.solvers.als.starts import named_start
 from sketchtt.solvers.als.sweep import proximal_step
 from sketchtt.solvers.settings import Settings
+from sketchtt.solvers.sketched.reads import OneRead
 from sketchtt.train.cores import Cores
 from sketchtt.train.ranks import feasible_ranks
 
@@ -30,7 +31,7 @@ def spectral_start(
     from those on its left, and the remaining one is then a plain least-squares solution.
     """
     sketches, rng, workers = problems.sketches, settings.rng, settings.workers
-    last, lengths, dtype = len(sketches) - 1, [sketch.shape[0] for sketch in sketches], sketches[0].dtype
+    last, lengths, dtype = len(sketches) - 1, [sketch.shape[0] for sketch in sketches], problems.dtype
     ends = {1: sketches[0], last: sketches[last]} if last > 1 else {1: sketches[0]}
     spectra = {bond: _spectrum(sketch, highest[bond], settings) for bond, sketch in ends.items()}
     lost, ranks = max(spectrum.tail(lowest[bond]) for bond, spectrum in spectra.items()), list(highest)
@@ -41,11 +42,34 @@ def spectral_start(
     cores[0] = spectra[1].left_basis(len(cores[1])).astype(dtype)[None]
     if last > 1:
         cores[last] = spectra[last].left_basis(len(cores[last])).astype(dtype).T[..., None]
-    problems.begin_sweep(relative(lost, problems.energy))
+    problems.least_loss = lost
+    # With several inner cores, the start is rough whatever the ends lose.
+    problems.expect(relative(lost, spectra[1].tail(0)) if last <= 2 else 1.0)
     for k in range(1, last - 1):
         cores[k] = _correlated_core(problems, cores, k, rng, workers)
     centre = max(1, last - 1)
     cores[centre] = proximal_step(problems.pose(cores, centre), cores[centre], 0.0, workers)
+    return cores
+
+
+def uninformed_start(problems: OneRead, name: str, ranks: Sequence[int], settings: Settings) -> Cores:
+    """Return zero or random cores, whose two ends have taken a few steps of subspace iteration.
+
+    A sweep makes one such step. An end can make it on its own sketch, without the costly inner cores.
+    """
+    sketches, workers = problems.sketches, settings.workers
+    cores = named_start(name, [sketch.shape[0] for sketch in sketches], ranks, problems.dtype, settings.rng)
+
+    def iterated(sketch: Any, vectors: np.ndarray) -> np.ndarray:
+        matrix = as_matrix(sketch, workers)
+        for _ in range(tuning.OnePass.end_steps):
+            across = orthonormalize(matrix.project(orthonormalize(vectors), problems.dtype).conj().T, workers)
+            vectors = matrix.times(across, problems.dtype)
+        return orthonormalize(vectors)
+
+    # A sweep begins at the first core, and would fit it to inner cores that know nothing yet.
+    problems.first_update = iterated(sketches[0], cores[0][0])[None]
+    cores[-1] = iterated(sketches[-1], cores[-1][..., 0].T).T[..., None]
     return cores
 
 
