@@ -118,6 +118,16 @@ def power_law(shape, slope):
     return np.fft.ifftn(np.fft.fftn(rng.standard_normal(shape)) * squares**-slope).real.copy()
 
 
+def smooth_field(side):
+    return power_law((side,) * 4, 2.0)
+
+
+def smooth_function(side):
+    """A softened pole and a wave in four variables. At rank 24 its error is near rounding."""
+    a, b, c, d = np.ix_(*[np.linspace(0, 1, side)] * 4)
+    return (0.01 + a**2 + b**2 + c**2 + d**2) ** -0.5 + np.sin(3 * a * b * c * d)
+
+
 def red_noise(shape, seed, cutoff=np.inf):
     """A Gaussian field of unit variance. Amplitudes fall as 1 / frequency, and fade beyond `cutoff`."""
     along = [*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1])]

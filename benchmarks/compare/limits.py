@@ -99,13 +99,13 @@ def sweep_seconds(fit):
 def sweeps(report, options, x, ranks):
     three_sweeps = partial(decompose, x, ranks, max_sweeps=3, stop="never")
     methods = {
-        "tt-ts": partial(three_sweeps, method="tt-ts"),
+        "tt-ts": partial(three_sweeps, method="tt-ts", resketch=True),
         "tt-als": partial(three_sweeps, method="tt-als"),
     }
     runs = race(report, options, methods, budget=7)
     sketched, exact = (runs[name].timed_by(sweep_seconds) for name in methods)
     report.write(
-        f"\nA sweep on the video takes {sketched} by tt-ts at its default m, and {exact} by exact ALS."
+        f"\nA sweep on the video takes {sketched} by tt-ts with a new sketch, and {exact} by exact ALS."
     )
     report.target("an exact sweep / a tt-ts sweep, data sketch included", exact / sketched, "at least", 1.5)
 

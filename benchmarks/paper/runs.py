@@ -15,7 +15,7 @@ def fit(data, rank, method, *, sweeps, workers, size=None, sigma=SIGMA, seed=0):
     """TT-ALS has no noise to average, so it runs with σ = 0, where it is quickest."""
     sketching = {} if method == ALS else {"sketch_size": size}
     if method == TS:
-        sketching["hashes"] = "independent"
+        sketching |= {"hashes": "independent", "resketch": True}
     result = st.decompose(
         data,
         rank,

@@ -22,10 +22,11 @@ data = truth.to_array() + 0.1 * rng.standard_normal(truth.shape)
 # value, which averages out the noise of the sketches. An exact problem here has 100,000 rows, and a sketched
 # one has ``sketch_size``.
 
-paper = {"method": "tt-ts", "sigma": 0.5, "hashes": "independent", "max_sweeps": 40}
+paper = {"method": "tt-ts", "resketch": True, "sigma": 0.5, "hashes": "independent", "max_sweeps": 40}
 runs = {
     "Algorithm 1, 150 rows": {**paper, "sketch_size": 150},
     "Algorithm 1, 600 rows": {**paper, "sketch_size": 600},
+    "our tt-ts, which keeps its sketch": {"method": "tt-ts", "max_sweeps": 10},
     "exact ALS": {"method": "tt-als", "max_sweeps": 10},
 }
 fits = {name: st.decompose(data, 5, init="zeros", stop="never", rng=0, **run) for name, run in runs.items()}
@@ -34,8 +35,8 @@ for name, fit in fits.items():
 
 # %%
 # A few hundred rows come close to the exact error. But exact ALS needs fewer sweeps, and each new sketch must
-# read the whole tensor, so on data in memory the sketched sweeps take longer. The default method needs no
-# sweeps here.
+# read the whole tensor, so on data in memory the paper's sweeps take longer. Keeping a sketch saves most of
+# those sweeps and reads, and the default method needs no sweeps here.
 
 default = st.decompose(data, 5, rng=0)
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")
@@ -46,5 +47,5 @@ for name, fit in fits.items():
 right.plot(default.seconds, default.error, "k*", markersize=12, label="the default method")
 left.set(xlabel="sweeps", ylabel="relative error")
 right.set(xlabel="seconds")
-figure.legend(loc="outside upper center", ncols=4, frameon=False)
+figure.legend(loc="outside upper center", ncols=3, frameon=False)
 plt.show()

@@ -40,7 +40,7 @@ def test_help(run, command):
         ("compress a -o b --rank 2 --memory lots", "512MiB"),
         ("compress a -o folder/ --rank 2", "a file name"),
         ("info a --index-base 2", "--index-base"),
-        ("sketch a -o b --rank 2 --sketch-size 64", "not allowed"),
+        ("compress a -o b.stt --tol 0.1 --resketch", "--resketch applies only to a train"),
         ("sketch a -o b --shape open,open", "one may be"),
         ("sketch a -o b --offset 0,8", "needs --shape"),
     ],

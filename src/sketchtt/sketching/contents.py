@@ -101,7 +101,10 @@ class Contents:
 
     def normalized(self) -> tuple[list[np.ndarray], int]:
         """Return copies of the sketches with a norm near 1, and the power of two taken out of the tensor."""
-        matrices = self.fibres.matrices()
+        rows, sums = self.scheme.grouping.rows(self.open_length), self.fibres.matrices()
+        matrices = [
+            whole[: own.shape(rows)[0]] for own, whole in zip(self.scheme.hashings, sums, strict=True)
+        ]
         shift = clamp_exponent(exponent_of(matrices[0])) if matrices[0].size else 0
         return [matrix * 2.0**-shift for matrix in matrices], self.fibres.exponent + shift
 

@@ -37,8 +37,9 @@ class Footprint(NamedTuple):
         lengths, itemsize = self.sizes.grouping.rows(open_length), 8 << self.is_complex
         sketch = self._sketch_bytes(open_length)
         work = 2 * sketch if self.sizes.is_whole else itemsize * self._work(lengths, bonds)
-        # Complex sums are kept in two planes, which are then joined.
-        return max((self.copies + self.is_complex) * sketch + work, sketch + self.block_bytes)
+        # Joining the two planes of complex sums takes a copy, and so does cutting an open mode to its length.
+        copies = self.copies + self.is_complex + (None in self.sizes.grouping.shape)
+        return max(copies * sketch + work, sketch + self.block_bytes)
 
     def require(self, bonds: Sequence[int], open_length: int = 1, held: int = 0) -> None:
         """Refuse what exceeds the limit, or the free memory. So many copies are `held` already."""

@@ -157,6 +157,7 @@ class Sketch:
         threads = resolve_workers(workers)
         contents = contents_of(self)
         add: Any
+        data: Any
         if isinstance(block, TensorTrain):
             add, data, shape = contents.add_train, block.cores, block.shape
         elif (sparse := as_sparse(block)) is not None:

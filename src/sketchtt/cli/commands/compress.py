@@ -86,6 +86,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("method (only for a train, and seldom needed)").add_argument
     add("--method", choices=list(METHODS), default="auto", metavar="NAME", help="%(choices)s (default: auto)")
     add("--sketch-size", type=values.count, metavar="M", help="rows of a sketch (default: from the ranks)")
+    add("--resketch", action="store_true", help="with tt-ts, draw a new sketch for every sweep")
     add("--sigma", type=values.amount, metavar="S", help="how strongly a sweep ties a core to its last value")
     add("--ridge", type=values.amount, metavar="W", help="with gaps, the ridge's weight (default: chosen)")
     add(
@@ -124,6 +125,7 @@ def _given(args: Namespace, *names: str) -> list[str]:
 def _check_stt_options(args: Namespace) -> None:
     unused = _given(args, "plot", "sketch_size", "sigma", "ridge", "weights", "max_sweeps", "init")
     unused += ["--method"] * (args.method != "auto") + ["--hashes"] * (args.hashes != FAMILIES[0])
+    unused += ["--resketch"] * args.resketch
     if unused:
         raise options.UsageError(f"{unused[0]} applies only to a train, not to an .stt file")
     if not (given := _given(args, "rank", *_STT_GOALS)):
@@ -188,7 +190,9 @@ def _write_train(args: Namespace) -> None:
     init = files.load_saved(args.init, TensorTrain) if isinstance(args.init, Path) else args.init
     shared = {"rng": args.seed, **files.running_arguments(args)}
     given = files.read_argument(args, args.shape)
-    tuning = options.named(args, "method", "sketch_size", "sigma", "ridge", "max_sweeps", "hashes")
+    tuning = options.named(
+        args, "method", "sketch_size", "resketch", "sigma", "ridge", "max_sweeps", "hashes"
+    )
     tuning["weights"] = args.weights and _read_weights(args, given.values)
     fit = decompose(given, args.rank, **options.named(args, *_TRAIN_ERRORS), init=init, **tuning, **shared)
     fit.save(args.output)

@@ -45,7 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     options.add_json(parser)
     options.add_progress(parser)
-    add = parser.add_argument_group("size (give at most one)").add_mutually_exclusive_group().add_argument
+    add = parser.add_argument_group("size").add_argument
     add("--rank", type=values.rank, metavar="R", help="the ranks to size the sketch for (default: 20)")
     add("--sketch-size", type=values.count, metavar="M", help="the rows of an inner mode's sketch")
     add = parser.add_argument_group("one part of a larger tensor").add_argument

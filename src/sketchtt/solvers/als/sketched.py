@@ -19,6 +19,7 @@ from sketchtt.solvers.settings import Settings
 from sketchtt.sources.source import Complete
 from sketchtt.train.cores import Cores, by_slice, ranks_of, shape_of
 
+# A train with a larger error is hardly better than zeros.
 _NO_GRIP = 0.9
 
 
@@ -56,10 +57,8 @@ class SketchedSubproblems(Subproblems):
     def precision(self, k: int, core: np.ndarray) -> np.dtype:
         """Return the type in which to update core `k`."""
         sketch, count = self.sketches[k], core[:, 0].size
-        (length, size), single = (
-            sketch.shape,
-            np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32),
-        )
+        length, size = sketch.shape
+        single = np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32)
         flops = count * size * (count + 2 * length)
         is_worth_it = sketch.dtype == single or flops > tuning.Sweeps.single_from_flops
         # With few rows for each unknown the Gram matrix is close to singular.
@@ -71,7 +70,7 @@ class SketchedSubproblems(Subproblems):
 
     def _iterate(self, design: Design, sketch: Any, core: np.ndarray, sigma: float) -> np.ndarray:
         """Return the new core. Between orthogonal cores, the Gram matrix is near the identity."""
-        # A train that is hardly better than zeros is not worth the product that starting from it takes.
+        # Starting from the old core takes a product, which a poor train does not repay.
         core = core if sigma or self._error < _NO_GRIP else np.zeros_like(core)
         descent, misfit = design.descent(by_slice(core) if core.any() else None, sketch)
         # The mean square of its distance from the identity, which a last step without a product leaves.

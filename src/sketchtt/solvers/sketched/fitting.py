@@ -118,9 +118,9 @@ class Fitter:
             start = spectral_start(problems, lowest or bonds, bonds, settings)
             is_solved = self._is_start_enough(ranks_of(start))
         if is_solved and problems.skip_sweeps() and not settings.steering.given:
-            return Outcome(
-                start, self.probe.error(start) if settings.target.measure else math.nan, True, None
-            )
+            # Only the search for a tolerance looks at this error.
+            error = self._error(start) if settings.target.measure else math.nan
+            return Outcome(start, error, True, None)
         return run_sweeps(start, problems, self._error, self.as_train, settings, self._error(start))
 
     def _error(self, merged: Cores) -> float:

@@ -42,17 +42,7 @@ class SketchedSolver:
 
     def __init__(self, source: Any, sizes: Sizes, settings: Settings, may_reread: bool = False) -> None:
         footprint = footprint_of(source, sizes, settings)
-        # For a tolerance the ranks may stay lower than planned, so only the usual ones must fit.
-        bonds = sizes.bond_ranks(settings.ranks)
-        if settings.target.measure:
-            bonds = list(map(min, bonds, sizes.suited_bonds()))
-        open_axis = [axis for axis, length in enumerate(sizes.grouping.shape) if length is None]
-
-        def open_length() -> int:
-            return math.prod(source.shape[axis] or 1 for axis in open_axis)
-
-        make_room = partial(footprint.require, widened(bonds), held=1)
-        make_room(open_length(), held=footprint.copies if source.traits.sizes else 0)
+        make_room = _room_for_fit(source, footprint, settings)
         draw = partial(sizes.draw, settings.rng, settings.hashes)
         if may_reread:
             # If the rounding of single precision comes to matter, the next read is in double.
@@ -67,12 +57,12 @@ class SketchedSolver:
         tol = settings.tol_for(source)
         self._settings = settings = settings.aiming_at(tol, feasible_ranks(shape, settings.ranks))
         self._aim = (tol or 0) / tuning.OnePass.estimate_margin
-        if open_axis:
+        if None in grouping.shape:
             sketches = list(map(_used_rows, sketches, grouping.indices(shape)))
         *hashings, probe_hashing = written_out(scheme, shape)
         self._whole = probe, probe_hashing
         self.probe = source.as_probe(grouping, scheme.hashings[-1], probe)
-        problems = OneRead(sketches, hashings, open_length(), settings.workers)
+        problems = OneRead(sketches, hashings, _open_length(source, sizes), settings.workers)
         problems = Rereading(problems, probe, scheme, source, settings) if may_reread else problems
 
         # Bound methods would make a cycle, which holds the sketches and the input until it is collected.
@@ -170,6 +160,21 @@ def footprint_of(source: Sketchable, sizes: Sizes, settings: Settings) -> Footpr
     # The sums of a stream or of a user's sketch are scaled in a copy.
     copies = 1 if traits.can_reread else 2
     return Footprint(sizes, settings.workers, copies, source.dtype.kind == "c", traits.entries, blocks, limit)
+
+
+def _room_for_fit(source: Sketchable, footprint: Footprint, settings: Settings) -> Callable[[int], None]:
+    """Refuse a fit that has no room. Return the same check for a stream that has grown to some length."""
+    sizes = footprint.sizes
+    bonds = sizes.bond_ranks(settings.ranks)
+    # For a tolerance the ranks may stay below their caps, so only those that the sketch suits must fit.
+    bonds = widened(map(min, bonds, sizes.suited_bonds()) if settings.target.measure else bonds)
+    footprint.require(bonds, _open_length(source, sizes), footprint.copies if source.traits.sizes else 0)
+    return partial(footprint.require, bonds, held=1)
+
+
+def _open_length(source: Sketchable, sizes: Sizes) -> int:
+    shape = sizes.grouping.shape
+    return (source.shape[shape.index(None)] or 1) if None in shape else 0
 
 
 def _used_rows(sketch: Any, indices: np.ndarray) -> Any:
