@@ -5,12 +5,13 @@ import io
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
-from runs import ALS, RANDOM, TS
+from runs import ALS, KEPT, RANDOM, TS
 
 STYLES = {
     TS: {"label": TS, "color": "#0072b2"},
     RANDOM: {"label": RANDOM, "color": "#d55e00", "linestyle": "--"},
     ALS: {"label": ALS, "color": "#222222", "linestyle": ":"},
+    KEPT: {"label": KEPT, "color": "#009e73", "linestyle": "-."},
 }
 LARGEST_FILE = 145_000
 

@@ -1,10 +1,11 @@
-"""The three methods, called with the paper's settings."""
+"""The paper's three methods, called with its settings, and ours beside them."""
 
 import numpy as np
 
 import sketchtt as st
 
 TS, RANDOM, ALS = "TT-TS", "TT-Random", "TT-ALS"
+KEPT = "Sketch kept"
 RANDOMIZED = (TS, RANDOM)
 SIGMA = 0.5
 # The paper never says what "close to TT-ALS" means. Here it is an error at most this many times as large.
@@ -14,7 +15,10 @@ CLOSE = 1.5
 def fit(data, rank, method, *, sweeps, workers, size=None, sigma=SIGMA, seed=0):
     """TT-ALS has no noise to average, so it runs with σ = 0, where it is quickest."""
     sketching = {} if method == ALS else {"sketch_size": size}
-    if method == TS:
+    if method == KEPT:
+        # Not the paper's: our own tt-ts, with its own hashes and sizes, from the same start.
+        method, sigma, sketching = TS, None, {}
+    elif method == TS:
         sketching |= {"hashes": "independent", "resketch": True}
     result = st.decompose(
         data,

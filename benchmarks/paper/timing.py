@@ -13,11 +13,11 @@ import report
 import synthetic
 import video
 from functions import FUNCTIONS
-from runs import ALS, CLOSE, RANDOM, RANDOMIZED, TS, errors, first_close, fit, is_sooner, seconds
+from runs import ALS, CLOSE, KEPT, RANDOM, RANDOMIZED, TS, errors, first_close, fit, is_sooner, seconds
 
 import sketchtt as st
 
-METHODS = (*RANDOMIZED, ALS)
+METHODS = (*RANDOMIZED, ALS, KEPT)
 
 
 def mean_curve(fits):
@@ -27,16 +27,16 @@ def mean_curve(fits):
 
 def synthetic_curves(options):
     def curve(noise, method, size):
-        runs, sweeps = (1, 3) if options.quick else (3, 10 if method == ALS else 40)
+        runs, sweeps = (1, 3) if options.quick else (3, 40 if method in RANDOMIZED else 10)
         pairs = synthetic.repeated_fits(noise, method, size, runs, sweeps, options)
         return mean_curve(result for _, result in pairs)
 
     for noise in synthetic.NOISES:
-        exact = {ALS: curve(noise, ALS, None)}
+        unsized = {method: curve(noise, method, None) for method in (ALS, KEPT)}
         for size in synthetic.SIZES:
             yield (
                 f"noise {noise}, m = {size}",
-                {name: curve(noise, name, size) for name in RANDOMIZED} | exact,
+                {name: curve(noise, name, size) for name in RANDOMIZED} | unsized,
             )
 
 

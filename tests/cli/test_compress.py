@@ -36,6 +36,12 @@ def test_options_reach_the_library(run, cube, flag, seed):
     np.testing.assert_array_equal(st.load("out.npz").to_array(), fit.train.to_array())
 
 
+def test_resketch_allows_a_sketch_too_small_to_be_kept(run, cube):
+    command = "compress cube.npy -o out.npz --rank 2 --method tt-ts --sketch-size 7 --force --json"
+    assert "resketch" in run(command).err
+    assert run(f"{command} --resketch --max-sweeps 3").code == 0
+
+
 @pytest.mark.parametrize("source", ["cube.npy", "train.npz"])
 def test_a_tolerance_chooses_the_ranks(run, cube, source):
     facts = run(f"compress {source} -o out.npz --tol 1e-6 --json").facts
