@@ -14,7 +14,7 @@ from sketchtt.train.ranks import count_parameters, feasible_ranks, unknowns
 
 _ADVICE = "lower sketch_size or the rank"
 # The trains that are alive at once: the start, the best, an update and its rounding, with their factors.
-_TRAINS = 8
+_TRAINS = 9
 # Buffers of transforms and panels of kernels, in numbers.
 _SMALL_PARTS = 1 << 20
 
@@ -40,6 +40,14 @@ class Footprint(NamedTuple):
         # Joining the two planes of complex sums takes a copy, and so does cutting an open mode to its length.
         copies = self.copies + self.is_complex + (None in self.sizes.grouping.shape)
         return max(copies * sketch + work, sketch + self.block_bytes)
+
+    def has_room(self, bonds: Sequence[int], open_length: int) -> bool:
+        """Say whether a sketch that has been made can be fitted at these ranks."""
+        try:
+            self.require(bonds, open_length, held=self.copies)
+        except MemoryError:
+            return False
+        return True
 
     def require(self, bonds: Sequence[int], open_length: int = 1, held: int = 0) -> None:
         """Refuse what exceeds the limit, or the free memory. So many copies are `held` already."""

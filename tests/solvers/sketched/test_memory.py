@@ -63,7 +63,7 @@ def test_a_sketch_whose_fit_has_no_room_is_refused_when_it_is_made_or_grows(monk
 
 
 def test_sweeps_that_can_read_again_take_a_smaller_sketch_to_stay_within_the_budget():
-    x, budget = field((200, 400, 100)), 100 << 20
+    x, budget = field((200, 400, 100)), 80 << 20
     fits = []
     assert peak_of(lambda: fits.append(st.decompose(x, 32, method="tt-ts", memory=budget, rng=0))) <= budget
     assert peak_of(lambda: st.decompose(x, 32, method="tt-ts", rng=0)) > budget

@@ -71,6 +71,29 @@ def test_a_train_of_high_order_is_no_worse_than_its_rounding():
     assert fit.error <= st.decompose(train, 3).error * (1 + 1e-9)
 
 
+@pytest.mark.parametrize("shape", [(50,), (3, 50), (12, 13, 14)])
+@pytest.mark.parametrize("init", ["random", "zeros"])
+def test_zeros_give_zeros_from_any_start(shape, init):
+    fit = st.decompose(np.zeros(shape), 2, method="tt-ts", init=init, rng=0)
+    assert fit.error == fit.train.norm() == 0
+
+
+@pytest.mark.parametrize("value", [0.1, 1e150])
+def test_a_first_read_in_single_precision_leaves_no_trace(monkeypatch, value):
+    monkeypatch.setattr(tuning.Subspace, "single_from_cells", 0)
+    x = np.full((3, 2, 25, 3), value)
+    fits = [st.decompose(x, 2, method="tt-ts", hashes="independent", rng=seed) for seed in range(10)]
+    assert max(st.relative_error(x, fit) for fit in fits) < 1e-13
+
+
+def test_a_direction_that_one_sketch_hides_is_found_by_the_next():
+    x = np.random.default_rng(0).standard_normal((40, 3))
+    options = {"rank": 3, "sketch_size": 6, "hashes": "independent", "init": "random"}
+    seeds = [s for s in range(12) if st.decompose(x, method="one-pass", rng=s, **options).error > 0.1]
+    errors = [st.decompose(x, method="tt-ts", rng=seed, **options).error for seed in seeds]
+    assert min(errors) < 1e-9
+
+
 def test_a_constant_sigma_means_the_published_algorithm():
     options = {"method": "tt-ts", "sigma": 0.5, "max_sweeps": 5, "init": "zeros", "rng": 0}
     implied, asked = st.decompose(X, 5, **options), st.decompose(X, 5, resketch=True, **options)

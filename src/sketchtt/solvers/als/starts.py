@@ -17,7 +17,10 @@ def first_cores(source: Source, start: Outcome | None, settings: Settings) -> Co
     """Return the cores that `init` asks for, or else those of `start`, whose ranks hold in either case."""
     init, ranks = settings.steering.init, ranks_of(start.cores) if start else settings.ranks
     if isinstance(init, str):
-        return named_start(init, source.shape, ranks, source.double, settings.rng)
+        # Sweeps would shrink a random train for ever, and never reach data that is all zeros.
+        return named_start(
+            init if source.energy else "zeros", source.shape, ranks, source.double, settings.rng
+        )
     if init is not None:
         return with_ranks(source.units.adopt(init), ranks, settings.rng)
     assert start is not None

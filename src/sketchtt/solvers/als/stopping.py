@@ -27,19 +27,19 @@ def gaps_have_settled(history: History) -> bool:
     if history.last.error >= _MEASURABLE:
         return history.error <= ROUNDING or steps_are_small(history)
     earlier = min((sweep.error for sweep in history.sweeps[:-5]), default=math.inf)
-    return is_finished(history) or history.error > 0.9 * earlier
+    return _is_finished(history) or history.error > 0.9 * earlier
 
 
 def error_has_stalled(history: History) -> bool:
     """For steps that never end: fixed sketches each pull their own way, and cells without an entry drift."""
     needed = (1 - threshold(history, tuning.Sweeps.stalled)) * history.error_before
-    return is_finished(history) or (not history.may_idle and history.last.error > needed)
+    return _is_finished(history) or (not history.may_idle and history.last.error > needed)
 
 
 def noise_is_averaged(history: History) -> bool:
     """For fresh sketches or samples: a growing σ has left little noise in the running mean of solutions."""
     last = history.last
-    if is_finished(history):
+    if _is_finished(history):
         return True
     if history.steering.sigma is not None:
         return steps_are_small(history)
@@ -56,8 +56,7 @@ def cores_are_still(history: History) -> bool:
     return change <= threshold(history, tuning.Sweeps.core_change)
 
 
-def is_finished(history: History) -> bool:
-    """Say whether only rounding is left, in the error or in the steps."""
+def _is_finished(history: History) -> bool:
     return history.error <= ROUNDING or _stands_still(history)
 
 

@@ -19,6 +19,8 @@ from sketchtt.train.cores import Cores, ranks_of
 from sketchtt.train.ranks import feasible_ranks, unknowns
 from sketchtt.train.resizing import with_ranks
 
+_SINGLE_ROUNDING = 1e-6
+
 
 @dataclass(frozen=True)
 class Fitter:
@@ -85,17 +87,15 @@ class Fitter:
         self, lowest: Sequence[int], highest: Sequence[int], rows: int, most: float = math.inf
     ) -> Sequence[int]:
         """Return the highest ranks between groups, within the limits, that keep `rows` for each unknown."""
-        bonds, footprint, open_length = tuple(lowest), self.footprint, self.problems.open_length
-
-        def has_room(ranks: Sequence[int]) -> bool:
-            return footprint.limit is None or footprint.nbytes(ranks, open_length) <= footprint.limit
-
+        bonds = tuple(lowest)
         for step in range(1, max(highest)):
             wider = feasible_ranks(
                 self._lengths, [min(a + step, b) for a, b in zip(lowest[1:-1], highest[1:-1], strict=True)]
             )
             is_large = max(unknowns(wider)) > most
-            if is_large or self.sizes.rows_per_unknown(wider) < rows or not has_room(wider):
+            if is_large or self.sizes.rows_per_unknown(wider) < rows:
+                break
+            if not self.footprint.has_room(wider, self.problems.open_length):
                 break
             bonds = wider
         return bonds
@@ -111,7 +111,7 @@ class Fitter:
         is_solved = False
         if init is not None:
             start = with_ranks(self.sizes.grouping.merge(init), bonds, settings.rng)
-        elif isinstance(name := settings.steering.init, str):
+        elif isinstance(name := settings.steering.init, str) and self.probe.energy:
             start = uninformed_start(problems, name, bonds, settings)
             return run_sweeps(start, problems, self._error, self.as_train, settings, 1.0)
         else:
@@ -125,7 +125,9 @@ class Fitter:
 
     def _error(self, merged: Cores) -> float:
         """Estimate the error that counts. At given ranks, that is the error after rounding."""
-        return self.probe.error(merged if self.settings.target.measure else self.rounded(merged))
+        error = self.probe.error(merged if self.settings.target.measure else self.rounded(merged))
+        # A probe in single precision shares the rounding of the sketch, and so cannot see it.
+        return max(error, _SINGLE_ROUNDING) if self.problems.is_single else error
 
     def _is_start_enough(self, bonds: Sequence[int]) -> bool:
         if len(self._lengths) != 3:

@@ -11,9 +11,9 @@ from sketchtt.sketching.hashes import TableHash
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.sketching.scheme import Scheme
 from sketchtt.solvers.als.control import Rules
-from sketchtt.solvers.als.history import History
+from sketchtt.solvers.als.history import ROUNDING, History
 from sketchtt.solvers.als.sketched import SketchedSubproblems
-from sketchtt.solvers.als.stopping import is_finished, threshold
+from sketchtt.solvers.als.stopping import threshold
 from sketchtt.solvers.als.sweep import Problem
 from sketchtt.solvers.settings import Settings
 from sketchtt.sources.source import Complete
@@ -31,6 +31,11 @@ class OneRead(SketchedSubproblems):
         # If it is set, this is the result of the next update, which is that of the first core.
         self.first_update: np.ndarray | None = None
         self._take(sketches, hashings)
+
+    @property
+    def is_single(self) -> bool:
+        """Whether the data was read in single precision."""
+        return self.sketches[0].dtype != self.dtype
 
     def pose(self, cores: Cores, k: int) -> Problem:
         known, self.first_update = self.first_update, None
@@ -77,20 +82,20 @@ class Rereading(OneRead):
         return False
 
     def in_double(self) -> None:
-        if self.sketches[0].dtype != self.dtype:
+        if self.is_single:
             self._read(may_use_single=False)
 
     def begin_sweep(self, error: float) -> None:
         self.expect(error)
         if self._schedule.is_due:
-            self._read(self._hides_single() and self.sketches[0].dtype != self.dtype)
+            self._read(self._hides_single() and self.is_single)
         elif not self._hides_single():
             self.in_double()
 
     def _read(self, may_use_single: bool) -> None:
         scheme = self._first.sizes.draw(self._settings.rng, self._settings.hashes)
         # The probe keeps its hashes, so that errors can be compared, but it must be as precise as the fit.
-        is_finer = not may_use_single and self.sketches[0].dtype != self.dtype
+        is_finer = not may_use_single and self.is_single
         hashings = scheme.hashings[:-1] + self._first.hashings[-1:] * is_finer
         # The old sketch goes before the new one is made.
         self.sketches, self.chains = [], []
@@ -120,7 +125,7 @@ class _Schedule:
         sigma, fall = history.last.sigma, _fall(history)
         noise = sigma * (1 - fall**2)
         is_averaged = sigma > 0 and noise <= (threshold(history, tuning.Sweeps.averaged) * fall) ** 2
-        return is_finished(history) or is_averaged
+        return history.error <= ROUNDING or is_averaged
 
 
 def _fall(history: History) -> float:

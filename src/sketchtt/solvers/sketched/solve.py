@@ -14,7 +14,6 @@ from sketchtt._support.tiling import LARGEST_BLOCK_BYTES
 from sketchtt.linalg.truncation import Budget
 from sketchtt.sketching.footprint import Footprint
 from sketchtt.sketching.scheme import Sizes
-from sketchtt.sketching.sizes import widened
 from sketchtt.solvers.als.outcomes import is_final, no_worse_than_zeros, with_sweeps_of
 from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.solvers.sketched.fitting import Fitter
@@ -103,8 +102,13 @@ class SketchedSolver:
         if squared_norm(cells.values) <= least_energy:
             return plain
         rest = fit(self._fitter.of_part(sketches, probe))
-        # For a tolerance, the ranks of the plain fit are only a guess.
-        rank = 2 * max(bonds) if settings.target.measure else max(widened(bonds))
+        rank = max(bonds)
+        if settings.target.measure:
+            # The ranks of the plain fit are then only a guess.
+            rank *= 2
+        else:
+            # The ranks of a sum add up, and its memory grows with their square.
+            rest = truncated(rest, bonds, settings.workers)
         both = self._outcome(add(rest, _train_of(cells, rank, settings)))
         remark = "a few heavy cells, far larger than the rest, were fitted separately"
         return min(plain, replace(both, remark=remark), key=self._cost)
@@ -167,7 +171,7 @@ def _room_for_fit(source: Sketchable, footprint: Footprint, settings: Settings) 
     sizes = footprint.sizes
     bonds = sizes.bond_ranks(settings.ranks)
     # For a tolerance the ranks may stay below their caps, so only those that the sketch suits must fit.
-    bonds = widened(map(min, bonds, sizes.suited_bonds()) if settings.target.measure else bonds)
+    bonds = list(map(min, bonds, sizes.suited_bonds())) if settings.target.measure else bonds
     footprint.require(bonds, _open_length(source, sizes), footprint.copies if source.traits.sizes else 0)
     return partial(footprint.require, bonds, held=1)
 
