@@ -78,8 +78,8 @@ def test_zeros_give_zeros_from_any_start(shape, init):
     assert fit.error == fit.train.norm() == 0
 
 
-@pytest.mark.parametrize("value", [0.1, 1e150])
-def test_a_first_read_in_single_precision_leaves_no_trace(monkeypatch, value):
+@pytest.mark.parametrize("value", [0.1, 1e150, 1e-150])
+def test_a_first_read_in_single_precision_leaves_no_trace(iterating, monkeypatch, value):
     monkeypatch.setattr(tuning.Subspace, "single_from_cells", 0)
     x = np.full((3, 2, 25, 3), value)
     fits = [st.decompose(x, 2, method="tt-ts", hashes="independent", rng=seed) for seed in range(10)]
