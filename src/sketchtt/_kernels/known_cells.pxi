@@ -12,6 +12,14 @@ def copy_known(const cell[::1] cells, const uint8_t[::1] gaps, double scale, rea
             out[i] = <real>(<double>value * scale)
 
 
+def keep_flagged(real[::1] values, const uint8_t[::1] flags, uint8_t kept):
+    """Put zeros in the finite `values` whose flag is not `kept`."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(values.shape[0]):
+            values[i] *= <real>(flags[i] == kept)
+
+
 cdef inline number conjugate(number value) noexcept nogil:
     if number is double:
         return value

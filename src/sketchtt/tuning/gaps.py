@@ -44,6 +44,52 @@ class Refill:
     # The projection of a mode along which the gaps are constant aims to lose this share of a tolerance.
     basis_share = 0.1
 
+    # Stored data is refilled from a stand-in between reads. That keeps the residual around a train with so
+    # many times the ranks, and so many more. Narrower ones go stale sooner, and wider ones cost their cube.
+    width = 1.5
+    spare = 6
+    # On the way to a tolerance the ranks can grow only within that train, which is first made for this rank.
+    first_rank = 13
+    growing_width = 2.0
+    last_width = 1.3
+    # The stand-in and the work on it take about this many times the bytes of the wide train.
+    copies = 10
+    # Where that is too much, such shares of the added ranks are tried.
+    narrowing = 1, 0.8, 0.6, 0.4
+    # Early sweeps move far and soon leave a stand-in behind. Each round allows so many times as many.
+    first_sweeps = 3
+    more_sweeps = 1.7
+    # The gaps are held back by this share of their move since the read. Where no known cell pins them, the
+    # stand-in's own error would otherwise push them ever further.
+    damping = 0.02
+    # Sweeps on it cost less than half of those on the data, so twice as many are allowed in all.
+    most_sweeps = 200
+    # After a cut, they go on while each lowers the error to this share.
+    quick_headway = 0.95
+    # With a tolerance that the caps put out of reach, each round has up to this many.
+    capped_sweeps = 15
+    # A read must promise to gain the first share of the error, or after the usual rounds the second.
+    least_gain = 0.002, 0.007
+    usual_rounds = 7
+    # Within a tolerance, it must promise such a share of the parameters or of the tolerance.
+    worth_a_read = 0.03, 0.1
+    # The rounds end if so many in a row do not keep their promise.
+    most_setbacks = 3
+    # A stand-in is right to about this factor once it has settled, and a miss would cost a read.
+    margin = 0.999
+    # Ranks are not chosen below this share of the error that a stand-in cannot explain,
+    trusted_share = 0.5
+    # or once they use this share of a width,
+    cramped_share = 0.7
+    # and a cut leaves this share of what the wide train would gain, since its last vectors are poor.
+    left_over = 0.25
+    # Within a tolerance, the sweeps after a cut win back about this share of the room that there was.
+    won_back = 0.5
+    # The loss that a cut may have is shared among the bonds in so many units.
+    loss_units = 256
+    # Smaller boxes of cells spend their time in Python, and larger ones gain nothing.
+    box_cells = 1 << 16, 1 << 21
+
 
 class Holdout:
     """The known cells that are hidden to judge a fit."""

@@ -15,9 +15,11 @@ from sketchtt.engine.plans.svd import (
 )
 from sketchtt.sketching.sizes import rows_for
 from sketchtt.solvers.gaps.projection import Projection
+from sketchtt.solvers.gaps.proposals import Widths
 from sketchtt.solvers.svd.two_pass import Bases
 from sketchtt.sources.facts import Gaps, Traits
 from sketchtt.sources.gaps.land import is_land
+from sketchtt.train.ranks import count_parameters
 
 
 def choose_for_gaps(traits: Traits, gaps: Gaps, request: Request) -> Choice:
@@ -55,7 +57,10 @@ def choose_for_gaps(traits: Traits, gaps: Gaps, request: Request) -> Choice:
     must_sweep = bool(request.given & STEERING) or request.method == "tt-als"
     projection = None if must_sweep else _plan_projection(traits, gaps, request.ranks, has_tol, load)
     step = tuning.Refill.stored_step if filled.memory and not filled.is_remote else tuning.Refill.step
-    plan = Refilling(svd, load, step, must_sweep, projection)
+    widths = None if load or is_sparse or must_sweep else _plan_widths(traits, request)
+    if widths:
+        svd = fastest_svd(filled, Request("auto", widths.first, None))[0]
+    plan = Refilling(svd, load, step, must_sweep, projection, widths)
     return Choice(plan, "the data has gaps, so they are refilled from the train until it settles")
 
 
@@ -65,6 +70,21 @@ def _needs_validation(gaps: Gaps, request: Request, is_loaded: bool) -> bool:
         return False
     ranks = request.ranks if request.tol is None else None
     return not ((is_loaded or gaps.constant_modes) and is_land(gaps, ranks))
+
+
+def _plan_widths(traits: Traits, request: Request) -> Widths | None:
+    """Choose the wide trains of a stand-in, unless there is no room for one."""
+    room = max(traits.memory or 0, tuning.Memory.small_bytes) // tuning.Refill.copies
+    widths = Widths(traits.shape, room // (16 if traits.dtype.kind == "c" else 8))
+    ranks = (
+        request.ranks
+        if request.tol is None
+        else [min(cap, tuning.Refill.first_rank) for cap in request.ranks]
+    )
+    first = widths.beyond(ranks, tuning.Refill.width)
+    if len(traits.shape) == 1 or count_parameters(traits.shape, first) > widths.most_numbers:
+        return None
+    return widths._replace(first=first)
 
 
 def _plan_projection(

@@ -9,7 +9,9 @@ from sketchtt.engine.plans.plan import STEERING, Plan
 from sketchtt.engine.plans.svd import DenseSvd
 from sketchtt.solvers.gaps.completion import complete_cells, complete_entries
 from sketchtt.solvers.gaps.projection import Projection, refill_projection
+from sketchtt.solvers.gaps.proposals import Widths
 from sketchtt.solvers.gaps.refill import refill
+from sketchtt.solvers.gaps.rounds import refill_in_rounds
 from sketchtt.solvers.settings import Outcome, Settings
 from sketchtt.sources.source import Incomplete
 
@@ -42,6 +44,8 @@ class Refilling(Plan):
     must_sweep: bool
     # If the gaps are constant along a mode, the basis that may shrink it first.
     projection: Projection | None = None
+    # With these, stored data is refilled from a stand-in between reads, and `svd` makes the first of them.
+    widths: Widths | None = None
 
     @property
     def uses(self) -> frozenset[str]:
@@ -49,6 +53,8 @@ class Refilling(Plan):
 
     def solve(self, source: Any, settings: Settings) -> Outcome:
         def refill_all() -> Outcome:
+            if self.widths:
+                return refill_in_rounds(source, settings, self.svd.solve, self.widths)
             whole = source.load() if self.load else source
             return refill(whole, settings, self.svd.solve, self.step, self.must_sweep)
 

@@ -23,6 +23,7 @@ from sketchtt.solvers.als.sweep import Subproblems
 from sketchtt.solvers.settings import Outcome, Settings, Steering
 from sketchtt.solvers.svd.solve import rounding_error
 from sketchtt.sources.dense.contractions import numbers_in_halves
+from sketchtt.sources.gaps.stand_in import Around
 from sketchtt.sources.source import Incomplete
 from sketchtt.train.cores import Cores, as_double, ranks_of, times_core
 from sketchtt.train.orthogonal import shift_left
@@ -54,6 +55,12 @@ def filled_svd(source: Incomplete, cores: Cores, settings: Settings, svd: Svd) -
     return replace(outcome, cores=as_double(outcome.cores), excess=0.0)
 
 
+def tightening_for(source: Incomplete, step: float) -> float:
+    """Return the factor by which the error falls with each `step` on the way to a tolerance."""
+    # Of a component that the train lacks, the filled tensor shows only the known cells' share.
+    return math.sqrt(1 - max(tuning.Refill.least_share, source.known_share) * step)
+
+
 def _within(source: Incomplete, tol: float, settings: Settings, svd: Svd, step: float) -> Outcome:
     """Approach the tolerance from above, and then go on for as long as the train shrinks.
 
@@ -61,9 +68,7 @@ def _within(source: Incomplete, tol: float, settings: Settings, svd: Svd, step: 
     waits until sweeps at its ranks no longer help much.
     """
     size = source.units.root_mean_square(source.energy)
-    # Of a component that the train lacks, the filled tensor shows only the known cells' share.
-    share = max(tuning.Refill.least_share, source.known_share)
-    tightening = math.sqrt(1 - share * step)
+    tightening = tightening_for(source, step)
 
     def truncate(model: Cores, level: float) -> Outcome:
         return filled_svd(source, model, settings._replace(target=settings.target.as_rmse(level * size)), svd)
@@ -114,21 +119,24 @@ class Refilled(Subproblems):
 
     def error(self, cores: Cores) -> float:
         """Fill in `cores` and return their error, from the read that also begins the next sweep."""
-        filled, cores = self._source.filled(cores), list(cores)
+        (self._around, lost), cores = self._fill(cores), list(cores)
         for k in range(len(cores) - 1, 0, -1):
             shift_left(cores, k, self._settings.workers)
-        self._contractions = filled.source.contractions()
-        self._first = self._contractions.around(cores, 0)
-        error = relative(filled.lost(), self._source.energy)
+        self._first = self._around(cores, 0)
+        error = relative(lost(), self._source.energy)
         # Momentum that has overshot starts afresh.
         self._rounds, self._error = (self._rounds + 1) * (error <= self._error), error
         return error
+
+    def _fill(self, cores: Cores) -> tuple[Around, Callable[[], float]]:
+        filled = self._source.filled(cores)
+        return filled.source.contractions().around, filled.lost
 
     def begin_sweep(self, error: float) -> None:
         """`error` has begun it."""
 
     def pose(self, cores: Cores, k: int) -> NormalEquations:
-        return NormalEquations(None, self._contractions.around(cores, k) if k else self._first)
+        return NormalEquations(None, self._around(cores, k) if k else self._first)
 
     def extrapolate(self, cores: Cores) -> Cores:
         """Carry on in the direction from the last sweep's result to this one's, at the same ranks."""

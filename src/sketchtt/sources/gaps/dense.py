@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._support.magnitude import AnySummary, Energy
 from sketchtt.arrays import Missing
 from sketchtt.sources.dense.blockwise import BlockSource
 from sketchtt.sources.dense.filling import Filling, working_type
 from sketchtt.sources.dense.source import DenseSource
 from sketchtt.sources.dense.summaries import Frames
+from sketchtt.sources.gaps.boxes import GapBoxes
 from sketchtt.sources.gaps.entries import KnownEntries
 from sketchtt.sources.gaps.loaded import LoadedGaps
 from sketchtt.sources.gaps.summaries import KnownList, KnownWhole
@@ -30,9 +32,21 @@ class DenseGaps(Incomplete):
         self.zero_filled, self._missing = zero_filled, zero_filled.missing
         self._scale = 2.0**-self.survey.exponent
 
+    @cached_property
+    def gap_boxes(self) -> GapBoxes:
+        """Where the gaps are, without a read."""
+        memory = self.reading.memory or 0
+        fewest, most = tuning.Refill.box_cells
+        cells = memory // (3 * self.workers * (self.single.itemsize + 1))
+        return GapBoxes(self.gaps.where, min(most, max(fewest, cells)), memory // 8)
+
+    def read_known(self, empty: Callable[[Missing, float], AnySummary]) -> AnySummary:
+        """Read the data once, into a summary that is told the gaps and the factor to this source's units."""
+        return self.zero_filled.reduce_masked(partial(empty, self._missing, self._scale))
+
     def read_filled(self, empty: Callable[[], Any], cores: Cores) -> Filling:
         """Read the data once, in this source's units and with a train in its gaps."""
-        return self.zero_filled.reduce_masked(partial(Filling, empty, self._missing, self._scale, cores))
+        return self.read_known(partial(Filling, empty, cores=cores))
 
     def filled(self, cores: Cores) -> Filled:
         source = _FilledBlocks(self, cores)
@@ -46,8 +60,7 @@ class DenseGaps(Incomplete):
 
     def load(self) -> Source:
         dtype, layout = working_type(self.dtype), self.zero_filled.layout
-        empty = partial(KnownWhole, self.shape, dtype, layout, self._missing, self._scale)
-        whole = self.zero_filled.reduce_masked(empty)
+        whole = self.read_known(partial(KnownWhole, self.shape, dtype, layout))
         return LoadedGaps(whole.cells, whole.gaps, self, self.constant(), self.energy)
 
     def known_entries(self) -> KnownEntries:
