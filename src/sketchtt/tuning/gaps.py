@@ -53,7 +53,7 @@ class Refill:
     growing_width = 2.0
     last_width = 1.3
     # The stand-in and the work on it take about this many times the bytes of the wide train.
-    copies = 10
+    copies = 12
     # Where that is too much, such shares of the added ranks are tried.
     narrowing = 1, 0.8, 0.6, 0.4
     # Early sweeps move far and soon leave a stand-in behind. Each round allows so many times as many.
@@ -71,8 +71,9 @@ class Refill:
     # A read must promise to gain the first share of the error, or after the usual rounds the second.
     least_gain = 0.002, 0.007
     usual_rounds = 7
-    # Within a tolerance, it must promise such a share of the parameters or of the tolerance.
+    # Within a tolerance, it must promise such a share of the parameters, or of the tolerance.
     worth_a_read = 0.03, 0.1
+    unsettled = 0.01, 0.1
     # The rounds end if so many in a row do not keep their promise.
     most_setbacks = 3
     # A stand-in is right to about this factor once it has settled, and a miss would cost a read.

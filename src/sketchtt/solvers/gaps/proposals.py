@@ -110,13 +110,15 @@ class ToTolerance(Proposer):
         self._tightening = tightening_for(source, tuning.Refill.stored_step)
 
     def improve(self, stand_in: StandIn) -> None:
+        if self._needs_only_sweeps(stand_in):
+            return
         trusted, is_bold = None, True
         for _ in range(tuning.Refill.most_rounds):
             before = self.cores
             error, floor = self._cut(stand_in, is_bold)
             self._settle(stand_in)
             trusted = trusted or tuning.Refill.trusted_share * floor
-            if error <= self._aim < self.error:
+            if error <= self._aim and (self.error > self._aim or _size(self.cores) > _size(before)):
                 self.cores, self.error = before, error
                 if is_bold:
                     is_bold = False
@@ -133,10 +135,9 @@ class ToTolerance(Proposer):
         size, gain = _size(self.cores) / best.n_parameters, 1 - self.error / (best.error or 1.0)
         if best.error > max(self._tol, self._aim):
             return self.error <= self._tol or size > 1 or gain > tuning.Refill.least_gain[is_late]
-        enough = tuning.Refill.worth_a_read[is_late]
         # Gaps that have not settled show in the error, which matters while that is near the tolerance.
-        is_unsettled = size <= 1 and gain * best.error > enough * self._tol
-        return self.error <= self._tol and (size < 1 - enough or is_unsettled)
+        is_unsettled = size <= 1 and gain * best.error > tuning.Refill.unsettled[is_late] * self._tol
+        return self.error <= self._tol and (size < 1 - tuning.Refill.worth_a_read[is_late] or is_unsettled)
 
     def widen(self, stand_in: StandIn) -> None:
         if self.error <= self._aim:
@@ -148,6 +149,14 @@ class ToTolerance(Proposer):
         self.wide = with_ranks(self.wide, widths, self._settings.rng)
         if has_new:
             self._fit_wide(stand_in.widely_filled(self.cores).around)
+
+    def _needs_only_sweeps(self, stand_in: StandIn) -> bool:
+        """Sweep, and say whether that gained a whole step. More ranks would only fit the unsettled gaps."""
+        error = relative(stand_in.lost, self._source.energy)
+        if error <= self._aim or max(ranks_of(self.cores)) == 1:
+            return False
+        self._settle(stand_in)
+        return self.error < self._tightening * error
 
     def _cut(self, stand_in: StandIn, is_bold: bool) -> tuple[float, float]:
         """Cut new cores out of a new wide fit. Return the errors of the old cores and of that fit.

@@ -37,7 +37,7 @@ class DenseGaps(Incomplete):
         """Where the gaps are, without a read."""
         memory = self.reading.memory or 0
         fewest, most = tuning.Refill.box_cells
-        cells = memory // (3 * self.workers * (self.single.itemsize + 1))
+        cells = memory // (4 * self.workers * (self.single.itemsize + 1))
         return GapBoxes(self.gaps.where, min(most, max(fewest, cells)), memory // 8)
 
     def read_known(self, empty: Callable[[Missing, float], AnySummary]) -> AnySummary:
