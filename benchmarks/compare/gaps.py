@@ -1,4 +1,4 @@
-"""Land and few gaps: masks against refilling in NumPy, and a large NetCDF file."""
+"""Land and clouds: masks against refilling in NumPy, and files that are too large to load."""
 
 import os
 import tempfile
@@ -26,10 +26,32 @@ MASKED = {
 }
 
 
+def kelvins(shape):
+    """A train of rank `RANK` with a large mean, and noise of 0.1."""
+    rng = np.random.default_rng(0)
+    x = cases.random_train(shape, RANK - 1, rng).to_array()
+    return (290 + x / x.std() + 0.1 * rng.standard_normal(shape)).astype(np.float32)
+
+
+def speckled(x, share):
+    return np.ma.array(x, mask=cases.sampled(x, 1 - share)[1])
+
+
+# The data, and a relative error that needs ranks near `RANK` or above.
+MOVING = {
+    "noisy train, 30% clouded": (lambda: cases.clouded(kelvins((300, 200, 240)), 0.3), 4e-4),
+    "Indian Pines, 10% clouded": (MASKED["Indian Pines, 10% clouded"], 0.05),
+    "Indian Pines, 40% scattered": (lambda: speckled(cases.pines(), 0.4), 0.05),
+    "turbulence 128³, 40% clouded": (lambda: cases.clouded(cases.turbulence(128), 0.4), 0.15),
+}
+QUICK_MOVING = {"noisy train, 30% clouded": (lambda: cases.clouded(kelvins((80, 60, 70)), 0.3), 4e-4)}
+
+
 def run(report, options):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "there is no known cell")
         compare_masked(report, options)
+        compare_moving_gaps(report, options)
     measure_large_file(report, options)
 
 
@@ -48,6 +70,46 @@ def compare_masked(report, options):
         report.row(name, mine, runs["ours"], theirs, runs["loop"], runs["loop"] / runs["ours"])
         report.target(f"{name}: RMSE / the loop's", mine / theirs, "at most", 1.02)
         report.target(f"{name}: the loop's time / ours", runs["loop"] / runs["ours"], "at least", 5)
+
+
+def compare_moving_gaps(report, options):
+    report.table(
+        "Files of twice `memory` whose gaps move, beside `tt-als`, which reads them twice a sweep:",
+        *(
+            "data",
+            "goal",
+            "passes",
+            "its passes",
+            "RMSE / its",
+            "in the gaps",
+            "size / its",
+            "its time / ours",
+        ),
+    )
+    for name, (make, tol) in (QUICK_MOVING if options.quick else MOVING).items():
+        x = make()
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "clouded.npy"
+            np.save(path, x.filled(np.nan))
+            fit = partial(st.decompose, path, missing=np.nan, memory=x.nbytes // 2, rng=0, progress=False)
+            for key, value in {"rank": RANK, "tol": tol}.items():
+                fits = fit(**{key: value}), fit(**{key: value}, method="tt-als")
+                report_moving_gaps(report, x, name, key, value, *fits)
+
+
+def report_moving_gaps(report, x, name, key, value, ours, swept):
+    trains = ours.train, swept.train
+    mine, theirs = (np.linalg.norm((x.data - train.to_array())[x.mask]) for train in trains)
+    sizes = [sum(core.size for core in train.cores) for train in trains]
+    error, size = ours.rmse / swept.rmse, sizes[0] / sizes[1]
+    ratios = error, float(mine / theirs), size, swept.seconds / ours.seconds
+    report.row(name, f"{key} {value}", ours.passes, swept.passes, *ratios)
+    report.target(f"{name}, {key}: passes", ours.passes, "at most", 10)
+    if key == "rank":
+        report.target(f"{name}, rank: RMSE / that of tt-als", error, "at most", 1.01)
+    else:
+        report.target(f"{name}, tol: error / tol", ours.error / value, "at most", 1)
+        report.target(f"{name}, tol: size / that of tt-als", size, "at most", 1.15)
 
 
 def measure_large_file(report, options):
