@@ -132,7 +132,12 @@ class _Sums:
         """Share `items` among as many threads as have `room` for sums of their own."""
         parts = split_range(len(items), min(workers, max(2, room // (4 * self.nbytes))))
         shares = [self, *(_Sums(self.tangent.space) for _ in parts[1:])]
-        run_parallel(lambda i: [add(shares[i], item) for item in items[parts[i]]], range(len(parts)))
+
+        def add_part(i: int) -> None:
+            for item in items[parts[i]]:
+                add(shares[i], item)
+
+        run_parallel(add_part, range(len(parts)))
         for share in shares[1:]:
             self.merge(share)
 
