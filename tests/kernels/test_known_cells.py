@@ -24,6 +24,17 @@ def test_known_cells_are_copied_and_gaps_become_zeros(build, dtype, result):
         assert_array_equal(out, np.where(gaps, 0, cells) / 4)
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("kept", [False, True])
+def test_only_flagged_values_are_kept(build, dtype, kept):
+    rng = np.random.default_rng(0)
+    for count in (0, 1, 15, 131):
+        values, flags = normal(rng, count, dtype), rng.random(count) < 0.4
+        expected = np.where(flags == kept, values, 0)
+        build.keep_flagged(values, flags.view(np.uint8), kept)
+        assert_array_equal(values, expected)
+
+
 @pytest.mark.parametrize("dtype", ["f4", "f8", "c8", "c16"])
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("shape", [(37,), (1, 1), (5, 3, 9), (7, 2100), (70, 61, 43)])
