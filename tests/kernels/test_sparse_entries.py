@@ -2,7 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from kernels.operands import count_threads, indices, integers
+from kernels.operands import AROUND_VECTORS, count_threads, indices, integers
 from numpy.testing import assert_array_equal
 from sketching.definitions import fibre_sketch, tables_of
 
@@ -78,3 +78,40 @@ def test_threads_share_the_entries_or_the_modes(build, monkeypatch, size, module
     for mode in range(3):
         assert_array_equal(sketches[mode].T, fibre_sketch(data, tables_of(operator), size, mode))
     assert min(counts) > 1
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.int64])
+def test_indices_are_appended_as_digits(build, dtype):
+    coords, cells = np.random.default_rng(5).integers([[3], [7], [5]], size=(3, 70)), np.zeros(70, np.int32)
+    for index, length in zip(coords, (3, 7, 5), strict=True):
+        build.append_index(index.astype(dtype), length, cells)
+    assert_array_equal(cells, np.ravel_multi_index(coords, (3, 7, 5)))
+
+
+def test_rows_are_cut_at_each_edge(build):
+    rng, edges = np.random.default_rng(6), np.array([0, 3, 3, 7, 9])
+    rows = [np.sort(indices(rng, 9, count)) for count in (5, 0, 1, 30, 2)]
+    starts, cuts = np.cumsum([0, *map(len, rows)]), np.empty((5, 5), np.int64)
+    build.cut_rows(np.concatenate(rows), edges, starts, cuts)
+    assert_array_equal(cuts.T, [np.searchsorted(row, edges) for row in rows] + starts[:-1, None])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float, complex])
+@pytest.mark.parametrize("skipped", [0, 2])
+def test_rows_multiply_from_either_side(build, dtype, skipped):
+    rng, sizes = np.random.default_rng(7), np.array([3, 0, 1, 40, 13, 12, 0, 2, 1])
+    stops = np.cumsum(sizes + skipped)
+    columns, values = indices(rng, 6, stops[-1]), integers(rng, stops[-1], np.promote_types(dtype, float))
+    matrix = np.zeros((len(sizes), 6), values.dtype)
+    for row, taken in zip(matrix, map(slice, stops - sizes, stops), strict=True):
+        np.add.at(row, columns[taken], values[taken])
+    for count, transposed in product([*AROUND_VECTORS, 48, 49], [False, True]):
+        by_row, by_column = integers(rng, (9, count), dtype), integers(rng, (6, -(-count // 16) * 16), dtype)
+        expected = by_row.astype(values.dtype), by_column.astype(values.dtype)
+        if transposed:
+            expected[1][:, :count] += matrix.T @ by_row
+        else:
+            expected[0][:] += matrix @ by_column[:, :count]
+        build.multiply_rows(by_row, by_column, values, columns, stops - sizes, stops, transposed)
+        assert_array_equal(by_row, expected[0])
+        assert_array_equal(by_column, expected[1])

@@ -4,10 +4,25 @@ ctypedef fused coordinate:
     int32_t
     int64_t
 
+ctypedef double complex complex_double
+
+ctypedef fused summand:
+    float
+    double
+    complex_double
+
+ctypedef fused summands:
+    vfloat
+    vdouble
+    complex_double
+
 cdef enum:
     # Entries between asking for a random address and using it.
     LOOKAHEAD = 4
     BATCH = 64
+    # The same distance for the little work of one row of a table, and the vectors of it that are held at once.
+    ROWS_AHEAD = 12
+    HELD_VECTORS = 4
 
 
 def hash_entries(
@@ -162,3 +177,131 @@ def contract_entries(
                     &out[indices[e], 0, 0], &left[left_rows[e], 0], rows, &right[right_rows[e], 0], columns
                 )
             first += 256
+
+
+def append_index(const coordinate[::1] indices, int32_t length, int32_t[::1] cells):
+    """``cells = cells * length + indices``: number the cells of one more mode, which runs fastest."""
+    cdef Py_ssize_t e
+    with nogil:
+        for e in range(indices.shape[0]):
+            cells[e] = cells[e] * length + <int32_t>indices[e]
+
+
+def cut_rows(
+    const coordinate[::1] indices, const int64_t[::1] edges, const int64_t[::1] starts, int64_t[:, :] cuts
+):
+    """``cuts[b, i]`` is the first entry of row i with an index of ``edges[b]`` or more, or the row's end.
+
+    Row i runs from ``starts[i]`` to ``starts[i + 1]``. Its indices, and the edges, never decrease.
+    """
+    cdef Py_ssize_t row, band, e
+    with nogil:
+        for row in range(cuts.shape[1]):
+            e = starts[row]
+            for band in range(edges.shape[0]):
+                while e < starts[row + 1] and indices[e] < edges[band]:
+                    e += 1
+                cuts[band, row] = e
+
+
+cdef inline void visit_row(
+    summands* edge, summand* own, Py_ssize_t taken, summand* table, Py_ssize_t width, const number* values,
+    const int32_t* columns, Py_ssize_t count, Py_ssize_t last, bint transposed, int vectors,
+) noexcept nogil:
+    """Add each value times its column's row of `table` to `taken` numbers at `own`, or the other way round.
+
+    They fill so many `vectors`, a constant for every caller, so that they stay in registers. The last may not
+    be full, and passes through `edge`. `columns` may be read up to `last`.
+    """
+    cdef Py_ssize_t e, lanes = sizeof(summands) // sizeof(summand), whole = (vectors - 1) * lanes
+    cdef int i
+    cdef summands* row
+    cdef summands[HELD_VECTORS] held
+    cdef summand value
+    if (
+        (number is double and summand is float and summands is vfloat)
+        or (number is double and summand is double and summands is vdouble)
+        or (number is not double and summand is complex_double and summands is complex_double)
+    ):
+        for i in range(vectors - 1):
+            held[i] = (<summands*>own)[i]
+        for e in range(lanes):
+            (<summand*>edge)[e] = own[whole + e] if whole + e < taken else 0
+        held[vectors - 1] = edge[0]
+        for e in range(count):
+            row = <summands*>(table + columns[min(e + ROWS_AHEAD, last)] * width)
+            for i in range(vectors):
+                prefetch_near(row + i)
+            row, value = <summands*>(table + columns[e] * width), <summand>values[e]
+            for i in range(vectors):
+                if transposed:
+                    row[i] = row[i] + value * held[i]
+                else:
+                    held[i] = held[i] + value * row[i]
+        if not transposed:
+            for i in range(vectors - 1):
+                (<summands*>own)[i] = held[i]
+            edge[0] = held[vectors - 1]
+            for e in range(lanes):
+                if whole + e < taken:
+                    own[whole + e] = (<summand*>edge)[e]
+
+
+cdef inline void visit_rows(
+    summands* edge, summand[:, ::1] by_row, summand[:, ::1] by_column, const number[::1] values,
+    const int32_t[::1] columns, const int64_t[::1] starts, const int64_t[::1] stops, bint transposed,
+) noexcept nogil:
+    cdef Py_ssize_t lanes = sizeof(summands) // sizeof(summand), width = by_column.shape[1]
+    cdef Py_ssize_t row, later, first, taken, count, last
+    cdef summand* own
+    cdef summand* table
+    cdef const number* terms
+    cdef const int32_t* places
+    for row in range(by_row.shape[0]):
+        first, later = 0, min(row + LOOKAHEAD, by_row.shape[0] - 1)
+        count, last = stops[row] - starts[row], columns.shape[0] - 1 - starts[row]
+        if later > row and starts[row + 1] != stops[row]:
+            # The next rows begin elsewhere, which the processor cannot foresee.
+            last, taken = count - 1, min(stops[later] - starts[later], 2 * BATCH)
+            prefetch_all(&values[0] + starts[later], taken * sizeof(number))
+            prefetch_all(&columns[0] + starts[later], taken * sizeof(int32_t))
+        while count and first < by_row.shape[1]:
+            own, table = &by_row[row, first], &by_column[0, first]
+            terms, places = &values[starts[row]], &columns[starts[row]]
+            taken = min(by_row.shape[1] - first, HELD_VECTORS * lanes)
+            if taken > 3 * lanes:
+                visit_row(edge, own, taken, table, width, terms, places, count, last, transposed, 4)
+            elif taken > 2 * lanes:
+                visit_row(edge, own, taken, table, width, terms, places, count, last, transposed, 3)
+            elif taken > lanes:
+                visit_row(edge, own, taken, table, width, terms, places, count, last, transposed, 2)
+            else:
+                visit_row(edge, own, taken, table, width, terms, places, count, last, transposed, 1)
+            first += taken
+
+
+def multiply_rows(
+    summand[:, ::1] by_row, summand[:, ::1] by_column, const number[::1] values, const int32_t[::1] columns,
+    const int64_t[::1] starts, const int64_t[::1] stops, bint transposed,
+):
+    """``by_row += M @ by_column``, or if `transposed`, ``by_column += M.T @ by_row``.
+
+    Row i of M has the entries from ``starts[i]`` to ``stops[i]``. The rows of `by_column` are padded to whole
+    cache lines. 2 r flops and one random row of it an entry.
+    """
+    cdef vfloat[1] floats
+    cdef vdouble[1] doubles
+    cdef complex_double[1] complexes
+    with nogil:
+        if number is double and summand is float:
+            visit_rows[vfloat, float, double](
+                floats, by_row, by_column, values, columns, starts, stops, transposed
+            )
+        elif number is double and summand is double:
+            visit_rows[vdouble, double, double](
+                doubles, by_row, by_column, values, columns, starts, stops, transposed
+            )
+        elif number is not double and summand is complex_double:
+            visit_rows[complex_double, complex_double, complex_double](
+                complexes, by_row, by_column, values, columns, starts, stops, transposed
+            )

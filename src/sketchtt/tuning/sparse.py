@@ -10,7 +10,19 @@ class SparseStart:
     most_numbers = 1 << 20
     # If rounding the wider train loses less than this, there is no choice of components to make.
     no_choice = 0.05
+    # Nor is there if even the best choice could gain less than this share of the squared error. The bound on
+    # that gain is several times the truth.
+    least_room = 0.015
     # A few short, loose runs tell the good choices from the bad.
     random_starts = 5
     sweeps_each = 10
     stop_tol = 0.03
+
+
+class SparseBands:
+    """The bands of columns in which a sparse matrix is multiplied."""
+
+    # At ranks of a few dozen, the vectors of this many columns fit in a core's own cache.
+    columns = 10_000
+    # A row needs this many entries in a band, on average, to pay for its visit.
+    least_entries = 64

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchtt._support.threads import threads_for
-from sketchtt.sources.source import Contractions
 from sketchtt.sources.sparse.entry_products import Vectors, share_slices, sum_outer_products, sum_products
 from sketchtt.train.cores import Cores
 
@@ -28,7 +27,7 @@ class PrefixTree:
         self._shape = shape
         self._workers = workers
         self._levels = []
-        self._numbers = np.arange(len(coords[0]), dtype=np.int32)
+        self._numbers = np.arange(len(coords[0]) if coords else 0, dtype=np.int32)
         is_new = self._numbers == 0
         for index in coords:
             parents = np.cumsum(is_new, dtype=np.int32) - 1
@@ -68,20 +67,3 @@ class PrefixTree:
 
     def _own(self, k: int) -> np.ndarray:
         return self._numbers[: len(self._levels[k].indices)]
-
-
-class TreeContractions(Contractions):
-    """Each prefix has the product of the cores along it, and the sum over the entries that begin with it."""
-
-    def __init__(self, tree: PrefixTree, values: np.ndarray) -> None:
-        super().__init__(np.ones((1, 1), values.dtype), values[:, None])
-        self._tree = tree
-
-    def extend_left(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
-        return self._tree.extend(product, core.conj(), k)
-
-    def extend_right(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
-        return self._tree.gather(product, core.conj(), k)
-
-    def around(self, cores: Cores, k: int) -> np.ndarray:
-        return self._tree.contract(*self.sides(cores, k), k)

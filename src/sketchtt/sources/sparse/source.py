@@ -9,21 +9,34 @@ import numpy as np
 
 from sketchtt._kernels.sorting import sort_entries
 from sketchtt._support.axes import cells_key, require_axes
-from sketchtt._support.magnitude import clamp_exponent, exponent_near, squared_norm
+from sketchtt._support.magnitude import (
+    Energy,
+    Peak,
+    clamp_exponent,
+    measure_in_range,
+    squared_norm,
+    summarize,
+)
 from sketchtt._support.memory import require_memory
 from sketchtt._support.pairs import equal_pairs
-from sketchtt.sketching.data.entries import real_planes, sketch_entries
+from sketchtt._support.threads import map_parallel, run_parallel, split_range, threads_for
+from sketchtt.sketching.data.entries import sketch_entries
 from sketchtt.sketching.grouping import Grouping
 from sketchtt.sketching.hashing import Hashing
 from sketchtt.sources.dense.array import Intermediate
 from sketchtt.sources.facts import Survey, Traits
 from sketchtt.sources.source import Complete, Reading, Source
-from sketchtt.sources.sparse.prefix_tree import PrefixTree, TreeContractions
+from sketchtt.sources.sparse.contractions import SparseContractions
+from sketchtt.sources.sparse.entry_matrix import EntryMatrix
+from sketchtt.sources.sparse.pattern import Pattern
+from sketchtt.sources.sparse.prefix_tree import PrefixTree
 from sketchtt.sources.sparse.residual import residual_energy
 from sketchtt.sources.sparse.unfolding import SparseUnfolding
 from sketchtt.sources.units import Units
 from sketchtt.sparse_tensor import SparseTensor
 from sketchtt.train.cores import Cores
+
+_SAMPLE_STEP = 61
 
 
 class SparseSource(Complete):
@@ -36,10 +49,10 @@ class SparseSource(Complete):
         shape: tuple[int, ...],
         reading: Reading | None,
         units: Units,
+        energy: float | None = None,
     ) -> None:
-        super().__init__(
-            shape, units.dtype, reading, Survey(units.exponent, squared_norm(values), units.dtype), units
-        )
+        energy = squared_norm(values) if energy is None else energy
+        super().__init__(shape, units.dtype, reading, Survey(units.exponent, energy, units.dtype), units)
         self._given, self.values = coords, values
 
     @staticmethod
@@ -47,12 +60,20 @@ class SparseSource(Complete):
         tensor: SparseTensor, reading: Reading | None = None, units: Units | None = None
     ) -> "SparseSource":
         """Return the source of `tensor`, in units of its own unless they are given."""
-        exponent = exponent_near(max(float(np.abs(p).max(initial=0)) for p in real_planes(tensor.values)))
-        values = np.multiply(tensor.values, 2.0**-exponent, dtype=np.promote_types(tensor.dtype, float))
-        own = clamp_exponent(exponent + math.frexp(squared_norm(values))[1] // 2)
+        given, workers = tensor.values, reading.workers if reading else 1
+        measured, exponent = measure_in_range(
+            lambda exponent: summarize(Energy(exponent), given, (0,), workers),
+            lambda: summarize(Peak(), given, (0,), workers) if len(given) else Peak(),
+        )
+        own = clamp_exponent(exponent + math.frexp(measured.energy)[1] // 2)
         units = units or Units(own, tensor.dtype, tensor.shape, math.prod(tensor.shape))
-        values *= 2.0 ** (exponent - units.exponent)
-        return SparseSource(list(tensor.coords), values, tensor.shape, reading, units)
+        values, scale = np.empty(len(given), np.promote_types(tensor.dtype, float)), 2.0**-units.exponent
+
+        def convert(part: slice) -> float:
+            return squared_norm(np.multiply(given[part], scale, values[part], dtype=values.dtype))
+
+        energy = sum(run_parallel(convert, split_range(len(given), threads_for(len(given), workers))))
+        return SparseSource(list(tensor.coords), values, tensor.shape, reading, units, energy)
 
     @property
     def traits(self) -> Traits:
@@ -67,10 +88,14 @@ class SparseSource(Complete):
     def tree(self) -> PrefixTree:
         return PrefixTree(self.coords, self.shape, self.workers)
 
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern(self._given, self.shape, self.workers)
+
     def with_values(self, values: np.ndarray, units: Units) -> "SparseSource":
-        """Return other values at the same coordinates, whose tree is shared. Reading them makes no pass."""
+        """Return other values at the same coordinates, whose order is shared. Reading them makes no pass."""
         other = SparseSource(self.coords, values, self.shape, Reading(self.workers), units)
-        other.tree = self.tree
+        other.tree, other.pattern = self.tree, self.pattern
         return other
 
     def sketch(
@@ -92,9 +117,13 @@ class SparseSource(Complete):
             )
         return fibres
 
-    def contractions(self) -> TreeContractions:
+    def contractions(self) -> SparseContractions:
+        return SparseContractions(self.matrix())
+
+    def matrix(self) -> EntryMatrix:
+        """Return the unfolding between the leading modes and the trailing ones."""
         self.reading.passes += 1
-        return TreeContractions(self.tree, self.values)
+        return EntryMatrix(self.pattern, self.values, self.energy, self.workers)
 
     def squared_error(self, cores: Cores) -> float:
         self.reading.passes += 1
@@ -120,10 +149,14 @@ class SparseSource(Complete):
 
     def trimmed(self, spare: int) -> Source:
         # The best train leaves empty slices at zero.
-        modes = [_used_slices(index, n, spare) for index, n in zip(self._given, self.shape, strict=True)]
+        modes = map_parallel(
+            lambda k: _used_slices(self._given[k], self.shape[k], spare),
+            range(len(self.shape)),
+            threads_for(len(self.values), self.workers),
+        )
         slices, coords = zip(*modes, strict=True)
         units = self.units._replace(slices=slices)
-        return SparseSource(coords, self.values, tuple(map(len, slices)), self.reading, units)
+        return SparseSource(coords, self.values, tuple(map(len, slices)), self.reading, units, self.energy)
 
     def peak(self) -> float:
         return math.ldexp(float(np.abs(self.values).max(initial=0)), self.survey.exponent)
@@ -154,7 +187,11 @@ def _used_slices(index: np.ndarray, length: int, spare: int) -> tuple[np.ndarray
             used = np.union1d(used, np.arange(spare))
         return used, np.searchsorted(used, index).astype(np.int32)
     is_used = np.zeros(length, bool)
-    is_used[index] = True
+    # A sample often shows that every slice is used.
+    for seen in (index[::_SAMPLE_STEP], index):
+        is_used[seen] = True
+        if is_used.all():
+            return np.arange(length), index
     if is_used.sum() < spare:
         is_used[:spare] = True
     return np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - 1)[index]
