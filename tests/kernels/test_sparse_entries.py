@@ -14,6 +14,8 @@ from sketchtt.sketching.hashes import LARGEST_SIZE
 # Around the distances of the prefetches, and the batches of the contraction.
 COUNTS = [0, 1, 4, 5, 24, 25, 255, 256, 257, 513]
 RANKS = [(1, 1), (1, 9), (9, 1), (2, 2), (3, 3), (2, 4), (4, 7), (5, 8), (3, 11), (2, 17)]
+# Slices so large that their entries are sorted.
+RANKS += [(16, 16), (29, 9), (12, 23)]
 
 
 @pytest.mark.parametrize("size", [1, 2, 97, LARGEST_SIZE])

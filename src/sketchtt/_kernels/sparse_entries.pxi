@@ -1,5 +1,7 @@
 # Sketches and contractions of a list of entries. Time is linear in their number.
 
+import numpy as np
+
 ctypedef fused coordinate:
     int32_t
     int64_t
@@ -20,9 +22,14 @@ cdef enum:
     # Entries between asking for a random address and using it.
     LOOKAHEAD = 4
     BATCH = 64
-    # The same distance for the little work of one row of a table, and the vectors of it that are held at once.
+    # The same distance where an entry only adds one row of a table, and the vectors of a row held at once.
     ROWS_AHEAD = 12
     HELD_VECTORS = 4
+    # The entries of one slice that are multiplied at once, and those that a sorted batch has on average.
+    GROUP = 4
+    ENTRIES_OF_A_SLICE = 32
+    # A slice of fewer numbers costs less to fetch at random than the two vectors of an entry.
+    LARGE_SLICE = 256
 
 
 def hash_entries(
@@ -130,15 +137,154 @@ cdef inline void prefetch_all(const void* start, Py_ssize_t nbytes) noexcept nog
         prefetch(<const char*>start + line * CACHE_LINE)
 
 
+cdef inline void add_combinations(
+    double** outs, const double** weights, const double* rows, Py_ssize_t n_rows, Py_ssize_t count
+) noexcept nogil:
+    """`add_combination` for a `GROUP` with the same `rows`, which are at least a vector long."""
+    cdef Py_ssize_t a, g, j, first, done = 0
+    cdef vdouble[GROUP] sums
+    cdef vdouble lanes, edge
+    while done < count:
+        # The last vector may overlap the one before.
+        first = min(done, count - DOUBLE_LANES)
+        for g in range(GROUP):
+            sums[g] = weights[g][0] * (<const vdouble*>(rows + first))[0]
+        for a in range(1, n_rows):
+            lanes = (<const vdouble*>(rows + a * count + first))[0]
+            for g in range(GROUP):
+                sums[g] += weights[g][a] * lanes
+        for g in range(GROUP):
+            if first == done:
+                (<vdouble*>(outs[g] + first))[0] += sums[g]
+            else:
+                edge = sums[g]
+                for j in range(done, count):
+                    outs[g][j] += (<double*>&edge)[j - first]
+        done += DOUBLE_LANES
+
+
+cdef inline void add_outers(
+    double* out, const double** lefts, Py_ssize_t rows, const double** rights, Py_ssize_t columns
+) noexcept nogil:
+    """`add_outer` for a `GROUP` with the same `out`, whose rows are at least a vector long."""
+    cdef Py_ssize_t a, g, j, first, done = 0
+    cdef vdouble[GROUP] lanes
+    cdef vdouble total
+    cdef double[DOUBLE_LANES] is_new
+    while done < columns:
+        # The last vector may overlap the one before.
+        first = min(done, columns - DOUBLE_LANES)
+        for j in range(DOUBLE_LANES):
+            is_new[j] = first + j >= done
+        for g in range(GROUP):
+            lanes[g] = (<vdouble*>is_new)[0] * (<const vdouble*>(rights[g] + first))[0]
+        for a in range(rows):
+            total = (<vdouble*>(out + a * columns + first))[0]
+            for g in range(GROUP):
+                total += lefts[g][a] * lanes[g]
+            (<vdouble*>(out + a * columns + first))[0] = total
+        done += DOUBLE_LANES
+
+
+cdef inline bint gains_from_order(
+    Py_ssize_t count, Py_ssize_t length, Py_ssize_t rows, Py_ssize_t columns
+) noexcept nogil:
+    """Whether `count` entries of `length` slices, of so many rows and columns, are best taken by slice."""
+    return min(rows, columns) >= DOUBLE_LANES and rows * columns >= LARGE_SLICE and count >= 2 * length
+
+
+cdef int32_t[::1] in_slice_order(
+    const int32_t[::1] indices, Py_ssize_t length, Py_ssize_t start, Py_ssize_t stop
+):
+    """Return the entries with indices in start..stop, sorted by slice within batches of neighbours."""
+    cdef int32_t[::1] order = np.empty(indices.shape[0], np.int32)
+    cdef int32_t[::1] places = np.empty(stop - start + 1, np.int32)
+    cdef Py_ssize_t e, end, first = 0, found = 0
+    with nogil:
+        while first < indices.shape[0]:
+            end = min(first + ENTRIES_OF_A_SLICE * length, indices.shape[0])
+            memset(&places[0], 0, places.shape[0] * sizeof(int32_t))
+            places[0] = <int32_t>found
+            for e in range(first, end):
+                if start <= indices[e] < stop:
+                    places[indices[e] - start + 1] += 1
+            for e in range(stop - start):
+                places[e + 1] += places[e]
+            for e in range(first, end):
+                if start <= indices[e] < stop:
+                    order[places[indices[e] - start]] = <int32_t>e
+                    places[indices[e] - start] += 1
+            first, found = end, places[stop - start]
+    return order[:found]
+
+
+cdef inline Py_ssize_t take_group(
+    const int32_t[::1] order, Py_ssize_t first, const int32_t[::1] indices, const double[:, ::1] table,
+    const int32_t[::1] rows, const double** vectors,
+) noexcept nogil:
+    """Point at the vectors of a `GROUP` of entries if they share a slice, or else of one. Return how many."""
+    cdef Py_ssize_t g, later, last = order.shape[0] - 1, taken = GROUP if first + GROUP - 1 <= last else 1
+    for g in range(1, taken):
+        if indices[order[first + g]] != indices[order[first]]:
+            taken = 1
+    for g in range(taken):
+        vectors[g] = &table[rows[order[first + g]], 0]
+        later = order[min(first + g + LOOKAHEAD, last)]
+        prefetch_all(&table[rows[later], 0], table.shape[1] * sizeof(double))
+    return taken
+
+
+cdef advance_by_slice(
+    const double[:, ::1] vectors, const int32_t[::1] sources, const double[:, :, ::1] slices,
+    const int32_t[::1] indices, const int32_t[::1] destinations, double[:, ::1] out,
+):
+    cdef int32_t[::1] order = in_slice_order(indices, slices.shape[0], 0, slices.shape[0])
+    cdef Py_ssize_t i = 0, taken, rows = slices.shape[1], columns = slices.shape[2]
+    cdef const double* weights[GROUP]
+    cdef double* outs[GROUP]
+    with nogil:
+        while i < order.shape[0]:
+            take_group(order, i, indices, vectors, sources, weights)
+            taken = take_group(order, i, indices, out, destinations, <const double**>outs)
+            if taken == 1:
+                add_combination(outs[0], weights[0], &slices[indices[order[i]], 0, 0], rows, columns)
+            else:
+                add_combinations(outs, weights, &slices[indices[order[i]], 0, 0], rows, columns)
+            i += taken
+
+
+cdef contract_by_slice(
+    const double[:, ::1] left, const int32_t[::1] left_rows, const double[:, ::1] right,
+    const int32_t[::1] right_rows, const int32_t[::1] indices, Py_ssize_t start, Py_ssize_t stop,
+    double[:, :, ::1] out,
+):
+    cdef int32_t[::1] order = in_slice_order(indices, out.shape[0], start, stop)
+    cdef Py_ssize_t i = 0, taken, rows = left.shape[1], columns = right.shape[1]
+    cdef const double* lefts[GROUP]
+    cdef const double* rights[GROUP]
+    with nogil:
+        while i < order.shape[0]:
+            take_group(order, i, indices, left, left_rows, lefts)
+            taken = take_group(order, i, indices, right, right_rows, rights)
+            if taken == 1:
+                add_outer(&out[indices[order[i]], 0, 0], lefts[0], rows, rights[0], columns)
+            else:
+                add_outers(&out[indices[order[i]], 0, 0], lefts, rows, rights, columns)
+            i += taken
+
+
 def advance_entries(
     const number[:, ::1] vectors, const int32_t[::1] sources, const number[:, :, ::1] slices,
     const int32_t[::1] indices, const int32_t[::1] destinations, number[:, ::1] out,
 ):
     """``out[destinations[e]] += vectors[sources[e]] @ slices[indices[e]]``: one more core in each chain.
 
-    2 r² flops and one random slice an entry.
+    2 r² flops an entry, and one random slice or two random vectors.
     """
     cdef Py_ssize_t e, later, count = indices.shape[0], rows = slices.shape[1], columns = slices.shape[2]
+    if number is double:
+        if gains_from_order(count, slices.shape[0], rows, columns):
+            return advance_by_slice(vectors, sources, slices, indices, destinations, out)
     with nogil:
         for e in range(count):
             later = min(e + LOOKAHEAD, count - 1)
@@ -162,6 +308,9 @@ def contract_entries(
     cdef Py_ssize_t e, later, count = indices.shape[0], rows = left.shape[1], columns = right.shape[1]
     cdef Py_ssize_t[256] mine
     cdef Py_ssize_t first = 0, found, i
+    if number is double:
+        if gains_from_order(count, out.shape[0], rows, columns):
+            return contract_by_slice(left, left_rows, right, right_rows, indices, start, stop, out)
     with nogil:
         while first < count:
             # Gathering this thread's entries without a branch is cheaper than skipping the others.
