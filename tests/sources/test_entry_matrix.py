@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from sketchtt._support import threads
 from sketchtt.sources.sparse.entry_matrix import EntryMatrix
 from sketchtt.sources.sparse.pattern import Pattern
-from sketchtt.tuning.sparse import SparseBands
+from sketchtt.tuning.sparse import SparseProducts
 
 
 @pytest.mark.parametrize(
@@ -23,11 +23,13 @@ def test_the_trailing_cells_never_outnumber_the_prefixes_that_they_replace(shape
 
 
 @pytest.mark.parametrize("dtype", [np.float32, float, complex])
+@pytest.mark.parametrize("short_row", [0, 30])
 @pytest.mark.parametrize(("workers", "columns", "bands"), [(1, 100, 1), (3, 100, 1), (2, 6, 4), (5, 15, 2)])
-def test_products_are_those_of_the_unfolding(monkeypatch, dtype, workers, columns, bands):
+def test_products_are_those_of_the_unfolding(monkeypatch, dtype, short_row, workers, columns, bands):
+    monkeypatch.setattr(SparseProducts, "short_row", short_row)
     monkeypatch.setattr(threads, "_WORK_PER_THREAD", 1)
-    monkeypatch.setattr(SparseBands, "columns", columns)
-    monkeypatch.setattr(SparseBands, "least_entries", 1)
+    monkeypatch.setattr(SparseProducts, "columns", columns)
+    monkeypatch.setattr(SparseProducts, "least_entries", 1)
     rng, shape, dtype = np.random.default_rng(1), (7, 8, 6, 5), np.dtype(dtype)
     x = integers(rng, shape, np.promote_types(dtype, float)) * (rng.random(shape) < 0.5)
     x[2, 3] = 0

@@ -6,6 +6,10 @@ class SparseStart:
 
     # Sweeps follow, so one step of subspace iteration is enough.
     steps = 1
+    # If the weaker half of the wider train's components holds this share of its energy, they are hard to tell
+    # from those left out, and the choice among them gains from more steps.
+    even_from = 0.15
+    steps_if_even = 3
     # The wider train is taken only up to this size. Beyond it, its memory would dwarf the result's.
     most_numbers = 1 << 20
     # If rounding the wider train loses less than this, there is no choice of components to make.
@@ -19,10 +23,12 @@ class SparseStart:
     stop_tol = 0.03
 
 
-class SparseBands:
-    """The bands of columns in which a sparse matrix is multiplied."""
+class SparseProducts:
+    """Products with a sparse matrix, which is taken row by row, in bands of columns."""
 
-    # At ranks of a few dozen, the vectors of this many columns fit in a core's own cache.
+    # Up to this many entries in a row, on average, it is faster to take them one by one.
+    short_row = 4
+    # At ranks of a few dozen, the vectors of a band of this many columns stay in cache.
     columns = 10_000
     # A row needs this many entries in a band, on average, to pay for its visit.
     least_entries = 64

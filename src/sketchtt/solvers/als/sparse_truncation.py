@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sketchtt import tuning
-from sketchtt._support.magnitude import squared_norm
+from sketchtt.linalg.eigen import eigenpairs
 from sketchtt.linalg.matrices import Matrix, as_matrix
+from sketchtt.linalg.products import gram_and_energy
 from sketchtt.linalg.qr import orthonormalize
 from sketchtt.linalg.subspace import find_spectrum
 from sketchtt.linalg.truncation import Budget
@@ -60,16 +61,27 @@ def _rows(matrix: EntryMatrix, rank: int, rng: np.random.Generator) -> np.ndarra
     """
     budget = Budget((rank,), matrix.energy, may_use_single=True)
     if matrix.is_wide and matrix.double.kind == "f":
-        # One step of iteration is left out, since the cuts that follow take away much of the noise.
-        single = np.dtype(np.float32)
-        mixture = rng.random((matrix.shape[0], min(rank, matrix.shape[0])), np.float32) - 0.5
-        left = orthonormalize(matrix.times(matrix.project(mixture, single).T, single), matrix.workers)
-        rows = matrix.project(left, single).T
-        if budget.hides_single(matrix.energy - squared_norm(rows)):
+        rows, kept = _rows_in_single(matrix, min(rank, matrix.shape[0]), rng)
+        if budget.hides_single(matrix.energy - kept):
             return rows
     spectrum = find_spectrum(matrix, budget, rng, most_steps=tuning.SparseStart.steps, transposed=True)
     basis = spectrum.left_basis(budget.rank(spectrum.energies, spectrum.beyond))
     return (basis * np.sqrt(spectrum.energies[: basis.shape[1]])).astype(spectrum.dtype, copy=False)
+
+
+def _rows_in_single(matrix: EntryMatrix, rank: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    """Return `_rows` of a wide, real matrix, and their energy.
+
+    If they stand out, it takes half the products of `find_spectrum`: later cuts remove much of the noise.
+    """
+    single = np.dtype(np.float32)
+    rows = matrix.project(rng.random((matrix.shape[0], rank), np.float32) - 0.5, single).T
+    for _ in range(tuning.SparseStart.steps_if_even):
+        rows = matrix.project(orthonormalize(matrix.times(rows, single), matrix.workers), single).T
+        gram, kept = gram_and_energy(rows.T, 1.0, single, matrix.workers)
+        if eigenpairs(gram)[0][(rank + 1) // 2 :].sum() <= tuning.SparseStart.even_from * kept:
+            break
+    return rows, kept
 
 
 def _leading(matrix: Matrix, rank: int, rng: np.random.Generator, may_use_single: bool = False) -> np.ndarray:

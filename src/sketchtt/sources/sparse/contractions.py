@@ -16,27 +16,30 @@ class SparseContractions(Contractions):
 
     def __init__(self, matrix: EntryMatrix) -> None:
         self._matrix, self._tree, self._split = matrix, matrix.pattern.tree, matrix.pattern.split
+        self._last, self._workers = len(matrix.pattern.shape) - 1, matrix.workers
         one = np.ones((1, 1), matrix.double)
         super().__init__(one if self._split else self._by_cell(one[: matrix.shape[0]]), one)
 
     def extend_left(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
         if k >= self._split:
             slices = _stacked(core.conj())
-            return matmul(product.reshape(-1, len(slices)), slices, self._matrix.workers)
+            return matmul(product.reshape(-1, len(slices)), slices, self._workers)
         product = self._tree.extend(product, core.conj(), k)
         return self._by_cell(product) if k + 1 == self._split else product
 
     def extend_right(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
         if k < self._split:
             return self._tree.gather(product, core.conj(), k)
-        product = matmul(product, _stacked(core.conj()).T, self._matrix.workers).reshape(-1, len(core))
+        slices = _stacked(core.conj())
+        product = slices if k == self._last else matmul(product, slices.T, self._workers)
+        product = product.reshape(-1, len(core))
         return self._matrix.times(product, product.dtype) if k == self._split else product
 
     def around(self, cores: Cores, k: int) -> np.ndarray:
         left, right = self.sides(cores, k)
         if k < self._split:
             return self._tree.contract(left, right, k)
-        slices = matmul(left.reshape(len(right), -1).T, right, self._matrix.workers)
+        slices = left if k == self._last else matmul(left.reshape(len(right), -1).T, right, self._workers)
         return slices.reshape(-1, left.shape[1], right.shape[1]).transpose(1, 0, 2)
 
     def _by_cell(self, by_prefix: np.ndarray) -> np.ndarray:

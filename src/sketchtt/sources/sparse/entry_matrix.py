@@ -8,7 +8,9 @@ from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import map_parallel, run_parallel, split_range, threads_for
 from sketchtt.linalg.matrices import Matrix
+from sketchtt.sources.sparse.entry_products import Vectors, share_slices, sum_outer_products, sum_products
 from sketchtt.sources.sparse.pattern import Pattern
+from sketchtt.tuning.sparse import SparseProducts
 
 _LINE_BYTES = 64
 
@@ -23,6 +25,9 @@ class EntryMatrix(Matrix):
 
     def times(self, basis: np.ndarray, dtype: np.dtype) -> np.ndarray:
         count, dtype = basis.shape[1], self._summed_in(dtype)
+        if self._is_by_entry(dtype):
+            core = basis.astype(dtype, copy=False)[None]
+            return sum_products(self._each, core, self.pattern.columns, self.pattern.rows, self.workers)
         nbytes = self.shape[0] * count * dtype.itemsize
         require_memory(nbytes, "the entries' partial products", "lower the rank")
         table, out = _in_lines(len(basis), count, dtype), np.zeros((self.shape[0], count), dtype)
@@ -40,15 +45,27 @@ class EntryMatrix(Matrix):
         count, dtype = basis.shape[1], self._summed_in(dtype)
         vectors = np.ascontiguousarray(basis.conj(), dtype)
         threads, bands = self._threads(count), self.pattern.bands
+        if self._is_by_entry(dtype):
+            shares = share_slices(self.pattern.columns, self.shape[1], threads)
+            left = Vectors(vectors, self.pattern.rows)
+            return sum_outer_products(left, self._each, self.pattern.columns, shares)[..., 0]
         # Threads that share a band need sums of their own, which only many entries for each column pay for.
         copies = max(1, min(-(-threads // bands), len(self._values) // (4 * self.shape[1])))
         tables = [_in_lines(self.shape[1], count, dtype) for _ in range(copies)]
-        shares = zip(tables, self._shares(copies), strict=True)
-        jobs = [(table, rows, band) for table, rows in shares for band in range(bands)]
+        pairs = zip(tables, self._shares(copies), strict=True)
+        jobs = [(table, rows, band) for table, rows in pairs for band in range(bands)]
         map_parallel(lambda job: self._multiply(vectors, *job, transposed=True), jobs, threads)
         for table in tables[1:]:
             tables[0] += table
         return tables[0][:, :count].T
+
+    @property
+    def _each(self) -> Vectors:
+        return Vectors(self._values[:, None], self.pattern.numbers)
+
+    def _is_by_entry(self, dtype: np.dtype) -> bool:
+        """Whether rows are too short to be worth taking whole. Single precision always is."""
+        return dtype == self.double and len(self._values) <= SparseProducts.short_row * self.shape[0]
 
     def _summed_in(self, dtype: np.dtype) -> np.dtype:
         return dtype if self.double.kind == "f" else self.double

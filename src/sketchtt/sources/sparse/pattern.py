@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.threads import run_parallel, split_range, threads_for
 from sketchtt.sources.sparse.entry_products import share_slices
 from sketchtt.sources.sparse.prefix_tree import PrefixTree
-from sketchtt.tuning.sparse import SparseBands
+from sketchtt.tuning.sparse import SparseProducts
 
 
 class Pattern:
@@ -27,7 +28,7 @@ class Pattern:
         self.shape = shape
         count = len(coords[0])
         self._parts = split_range(count, threads_for(count, workers))
-        self.split, is_first = self._rows(coords)
+        self.split, is_first = self._leading(coords)
         starts = np.append(np.flatnonzero(is_first), count).astype(np.int64, copy=False)
         self.prefixes = [index[starts[:-1]].astype(np.int32) for index in coords[: self.split]]
         self.cuts = self._in_bands(coords[self.split], starts)
@@ -41,7 +42,16 @@ class Pattern:
 
         run_parallel(number, self._parts)
 
-    def _rows(self, coords: Sequence[np.ndarray]) -> tuple[int, np.ndarray]:
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The row of each entry."""
+        return np.repeat(self.numbers[: len(self.cuts[0])], self.cuts[-1] - self.cuts[0])
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        return np.arange(len(self.columns), dtype=np.int32)
+
+    def _leading(self, coords: Sequence[np.ndarray]) -> tuple[int, np.ndarray]:
         """Return the number of leading modes, and whether each entry is the first of its row."""
         is_first = np.zeros(len(coords[0]), bool)
         is_first[:1] = True
@@ -67,8 +77,8 @@ class Pattern:
     def _in_bands(self, index: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
         """Return where the rows begin in each band of the mode of `index`, and then where they end."""
         length, rows = self.shape[self.split], len(starts) - 1
-        by_cache = math.prod(self.shape[self.split :]) // SparseBands.columns
-        bands = max(1, min(length, by_cache, len(index) // (SparseBands.least_entries * rows + 1)))
+        by_cache = math.prod(self.shape[self.split :]) // SparseProducts.columns
+        bands = max(1, min(length, by_cache, len(index) // (SparseProducts.least_entries * rows + 1)))
         shares = share_slices(index, length, bands - bands % len(self._parts) or bands)
         edges = np.array([share.start for share in shares[1:]], np.int64)
         inner = np.empty((len(edges), rows), np.int64)
