@@ -15,6 +15,9 @@ from sketchtt.sources.sparse.entry_matrix import EntryMatrix
 from sketchtt.sources.sparse.unfolding import SparseUnfolding
 from sketchtt.train.cores import Cores, in_type, reverse, times_core
 
+# The mirror image's cores for the trailing modes, and the vector that they leave of each row.
+_Half = tuple[Cores, np.ndarray]
+
 
 def rough_tt_svd(matrix: EntryMatrix, ranks: Sequence[int], rng: np.random.Generator) -> Cores:
     """Return right-orthogonal cores near the entries of two modes or more, with at most `ranks`.
@@ -22,19 +25,13 @@ def rough_tt_svd(matrix: EntryMatrix, ranks: Sequence[int], rng: np.random.Gener
     The entries are read only for the bond at the split of their pattern. Right of it a dense basis is left to
     cut, and left of it a vector for each prefix. All cuts are of the mirror image, which needs no sorting.
     """
-    shape, split, workers = matrix.pattern.shape, matrix.pattern.split, matrix.workers
-    rest = _rows(matrix, ranks[split], rng)
-    rank, dtype = rest.shape[1], rest.dtype
-
-    cores, previous = [], 1
-    for k in range(len(shape) - 1, split, -1):
-        unfolding = as_matrix(rest.reshape(previous * shape[k], -1), workers)
-        basis = _leading(unfolding, ranks[k], rng, may_use_single=dtype != matrix.double)
-        rest, previous = unfolding.project(basis, dtype), basis.shape[1]
-        cores.append(basis.reshape(-1, shape[k], previous))
-    cores.append(orthonormalize(rest.reshape(-1, rank), workers).reshape(previous, shape[split], -1))
-
-    head = _remainder(matrix, cores, dtype)
+    shape, split = matrix.pattern.shape, matrix.pattern.split
+    cores, vectors = _trailing_in_single(matrix, ranks, rng) or _trailing(matrix, ranks, rng)
+    vectors = vectors.astype(matrix.double, copy=False)
+    head = SparseUnfolding(
+        np.stack(matrix.pattern.prefixes[::-1]), vectors, shape[:split][::-1], matrix.workers
+    )
+    del vectors
     for k in range(split - 1, 0, -1):
         basis = _leading(head, ranks[k], rng)
         cores.append(basis.reshape(-1, shape[k], basis.shape[1]))
@@ -54,34 +51,51 @@ def rough_rounding(cores: Cores, ranks: Sequence[int], rng: np.random.Generator,
     return [*rounded, carried]
 
 
-def _rows(matrix: EntryMatrix, rank: int, rng: np.random.Generator) -> np.ndarray:
-    """Return as columns at most `rank` leading right singular vectors, in some mixture, with their weights.
-
-    Their type is a precision that suffices.
-    """
-    budget = Budget((rank,), matrix.energy, may_use_single=True)
-    if matrix.is_wide and matrix.double.kind == "f":
-        rows, kept = _rows_in_single(matrix, min(rank, matrix.shape[0]), rng)
-        if budget.hides_single(matrix.energy - kept):
-            return rows
+def _trailing(matrix: EntryMatrix, ranks: Sequence[int], rng: np.random.Generator) -> _Half:
+    """Cut the leading right singular vectors into cores."""
+    budget = Budget((ranks[matrix.pattern.split],), matrix.energy, may_use_single=True)
     spectrum = find_spectrum(matrix, budget, rng, most_steps=tuning.SparseStart.steps, transposed=True)
     basis = spectrum.left_basis(budget.rank(spectrum.energies, spectrum.beyond))
-    return (basis * np.sqrt(spectrum.energies[: basis.shape[1]])).astype(spectrum.dtype, copy=False)
+    # The cuts must weigh the vectors as the data does.
+    rows = basis * np.sqrt(spectrum.energies[: basis.shape[1]])
+    return _cut(matrix, rows.astype(spectrum.dtype, copy=False), ranks, rng)
 
 
-def _rows_in_single(matrix: EntryMatrix, rank: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-    """Return `_rows` of a wide, real matrix, and their energy.
+def _trailing_in_single(matrix: EntryMatrix, ranks: Sequence[int], rng: np.random.Generator) -> _Half | None:
+    """Like `_trailing`, for a wide, real matrix whose error hides single precision; otherwise ``None``.
 
-    If they stand out, it takes half the products of `find_spectrum`: later cuts remove much of the noise.
+    The cuts remove much of the noise from the long side. So fewer products do, and later steps begin from
+    the cut vectors.
     """
-    single = np.dtype(np.float32)
-    rows = matrix.project(rng.random((matrix.shape[0], rank), np.float32) - 0.5, single).T
+    if not matrix.is_wide or matrix.double.kind == "c":
+        return None
+    single, rank = np.dtype(np.float32), min(ranks[matrix.pattern.split], matrix.shape[0])
+    mixture = rng.random((matrix.shape[0], rank), np.float32) - 0.5
+    vectors = matrix.times(matrix.project(mixture, single).T, single)
     for _ in range(tuning.SparseStart.steps_if_even):
-        rows = matrix.project(orthonormalize(matrix.times(rows, single), matrix.workers), single).T
-        gram, kept = gram_and_energy(rows.T, 1.0, single, matrix.workers)
+        rows = matrix.project(orthonormalize(vectors, matrix.workers), single).T
+        cores, vectors = _cut(matrix, rows, ranks, rng)
+        gram, kept = gram_and_energy(vectors.T, 1.0, single, matrix.workers)
         if eigenpairs(gram)[0][(rank + 1) // 2 :].sum() <= tuning.SparseStart.even_from * kept:
             break
-    return rows, kept
+    budget = Budget((rank,), matrix.energy, may_use_single=True)
+    return (cores, vectors) if budget.hides_single(matrix.energy - kept) else None
+
+
+def _cut(matrix: EntryMatrix, rows: np.ndarray, ranks: Sequence[int], rng: np.random.Generator) -> _Half:
+    """Fit cores to the columns of `rows`, which are mixtures of the matrix's rows, in their precision."""
+    shape, split, workers = matrix.pattern.shape, matrix.pattern.split, matrix.workers
+    cores, previous, rank, dtype = [], 1, rows.shape[1], rows.dtype
+    for k in range(len(shape) - 1, split, -1):
+        unfolding = as_matrix(rows.reshape(previous * shape[k], -1), workers)
+        basis = _leading(unfolding, ranks[k], rng, may_use_single=dtype != matrix.double)
+        rows, previous = unfolding.project(basis, dtype), basis.shape[1]
+        cores.append(basis.reshape(-1, shape[k], previous))
+    cores.append(orthonormalize(rows.reshape(-1, rank), workers).reshape(previous, shape[split], -1))
+    basis = np.ones((1, 1), dtype)
+    for core in in_type(cores, dtype):
+        basis = times_core(basis, core.conj(), workers).reshape(-1, core.shape[2])
+    return cores, matrix.times(basis, dtype)
 
 
 def _leading(matrix: Matrix, rank: int, rng: np.random.Generator, may_use_single: bool = False) -> np.ndarray:
@@ -89,13 +103,3 @@ def _leading(matrix: Matrix, rank: int, rng: np.random.Generator, may_use_single
     budget = Budget((rank,), matrix.energy, may_use_single=may_use_single)
     spectrum = find_spectrum(matrix, budget, rng, most_steps=tuning.SparseStart.steps)
     return spectrum.left_basis(budget.rank(spectrum.energies, spectrum.beyond))
-
-
-def _remainder(matrix: EntryMatrix, cores: Cores, dtype: np.dtype) -> SparseUnfolding:
-    """Return what is left of the mirror image of the entries after its `cores` for the trailing modes."""
-    basis, pattern = np.ones((1, 1), dtype), matrix.pattern
-    for core in in_type(cores, dtype):
-        basis = times_core(basis, core.conj(), matrix.workers).reshape(-1, core.shape[2])
-    vectors = matrix.times(basis, dtype).astype(matrix.double, copy=False)
-    modes = pattern.shape[: pattern.split][::-1]
-    return SparseUnfolding(np.stack(pattern.prefixes[::-1]), vectors, modes, matrix.workers)
