@@ -32,3 +32,5 @@ class SparseProducts:
     columns = 10_000
     # A row needs this many entries in a band, on average, to pay for its visit.
     least_entries = 64
+    # About half of what a sweep at rank 10 allocates for each entry, if few entries share a slice.
+    kept_bytes = 320

@@ -12,6 +12,9 @@ from sketchtt.sources.sparse.entry_products import share_slices
 from sketchtt.sources.sparse.prefix_tree import PrefixTree
 from sketchtt.tuning.sparse import SparseProducts
 
+# A block of 32 MiB or more teaches glibc nothing.
+_LARGEST_KEPT = 31 << 20
+
 
 class Pattern:
     """Sorted coordinates as a matrix: a row for each distinct prefix, and a column for each trailing cell.
@@ -27,6 +30,9 @@ class Pattern:
     def __init__(self, coords: Sequence[np.ndarray], shape: Sequence[int], workers: int) -> None:
         self.shape = shape
         count = len(coords[0])
+        # Once glibc has freed a block, it keeps twice as much for reuse. Without this one, which is never
+        # touched, each sweep on few entries would spend half its time on fresh pages.
+        np.empty(min(SparseProducts.kept_bytes * count, _LARGEST_KEPT), np.uint8)
         self._parts = split_range(count, threads_for(count, workers))
         self.split, is_first = self._leading(coords)
         starts = np.append(np.flatnonzero(is_first), count).astype(np.int64, copy=False)
