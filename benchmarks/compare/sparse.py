@@ -1,4 +1,4 @@
-"""Sparse tensors: a knowledge graph, memory, growth with the entries, and the sketch kernel."""
+"""Sparse tensors: a knowledge graph, counts, memory, growth with the entries, and the sketch kernel."""
 
 from functools import partial
 
@@ -22,7 +22,7 @@ def run(report, options):
     if not cases.SHARED_DATA.is_dir():
         report.write("\nFB15k-237 and med5 are skipped: the public sample files (../shared/data) are absent.")
         on_files = ()
-    for part in (*on_files, growth, kernel):
+    for part in (*on_files, counts, growth, kernel):
         with report.attempt(part.__name__):
             part(report, options)
 
@@ -51,6 +51,35 @@ def huge_shape(report, options):
         f"\nmed5 at rank {RANK} takes {duration(fit.seconds)}, with a peak RSS of {mebibytes(peak)}."
     )
     report.target("med5: peak RSS in GiB", peak / 2**30, "under", 1)
+
+
+def topics(shape, events, count, concentration=0.2):
+    """Counts of events from topics of equal weight, each with a random distribution over each mode."""
+    rng = np.random.default_rng(0)
+    chances = [rng.dirichlet([concentration] * length, count) for length in shape]
+    coords = [np.concatenate([rng.choice(len(p), events // count, p=p) for p in mode]) for mode in chances]
+    return st.SparseTensor(coords, np.ones(len(coords[0])), shape)
+
+
+def counts(report, options):
+    shape, events, rank = (
+        ((50, 8, 40, 40), 5000, 4) if options.quick else ((500, 24, 200, 200), 6 * 10**6, 24)
+    )
+    x = topics(shape, events, rank)
+    calls = {
+        "one worker": partial(decompose, x, rank, workers=1),
+        "two workers": partial(decompose, x, rank, workers=2),
+        "sweeps": partial(decompose, x, rank, workers=2, init="random", stop="never", max_sweeps=4),
+    }
+    runs = race(report, options, calls, budget=10)
+    one, two = runs["one worker"], runs["two workers"]
+    sweep = runs["sweeps"].timed_by(lambda fit: np.diff([own.seconds for own in fit.history]).mean())
+    report.write(
+        f"\n{events:,} counts from {rank} topics, shape {shape}, at rank {rank} take {two} on two workers "
+        f"and {one} on one, at an error of {two.results[0].error:.4f}. An exact sweep takes {sweep}."
+    )
+    report.target("counts: the whole call / an exact sweep", two / sweep, "at most", 4.5)
+    report.target("counts: one worker's time / two workers'", one / two, "at least", 1.5)
 
 
 def growth(report, options):
