@@ -1,4 +1,4 @@
-"""The two eigensolvers for a few leading vectors: LAPACK's steps, and the kernel for small matrices."""
+"""The two eigensolvers for a few leading vectors: step by step, and in one kernel for small matrices."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,18 @@ SPECTRA = {
 def problems(name):
     """Yield a matrix, its eigenvalues and a number of vectors; each matrix is first diagonal, then not."""
     rng = np.random.default_rng(0)
-    for side, count in [(1, 1), (2, 1), (2, 2), (7, 3), (8, 8), (15, 4), (16, 9), (61, 5), (61, 60)]:
+    for side, count in [
+        (1, 1),
+        (2, 1),
+        (2, 2),
+        (7, 3),
+        (8, 8),
+        (15, 4),
+        (16, 9),
+        (61, 5),
+        (61, 60),
+        (130, 70),
+    ]:
         values = SPECTRA[name](side)
         for rotation in (np.eye(side)[::-1], np.linalg.qr(rng.standard_normal((side, side)))[0]):
             yield rotation * values @ rotation.T, values, count
@@ -35,11 +46,29 @@ def assert_leading(gram, values, vectors):
 
 
 @pytest.mark.parametrize("name", SPECTRA)
-def test_all_values_and_then_some_vectors(name):
+def test_all_values_and_then_some_vectors(build, name):  # noqa: F811
     for gram, values, count in problems(name):
         found = eigenspectrum(gram)
         assert_allclose(found.energies, values, rtol=0, atol=1e-14 * values.sum())
         assert_leading(gram, values, found.left_basis(count))
+
+
+@pytest.mark.parametrize("name", SPECTRA)
+def test_in_single_precision_the_vectors_still_have_unit_length(build, name):  # noqa: F811
+    for gram, values, count in problems(name):
+        found = eigenspectrum(gram, in_single=True, workers=2)
+        vectors = found.left_basis(count)
+        assert_allclose(found.energies, values, rtol=0, atol=1e-6 * values.sum())
+        assert_allclose(gram @ vectors, vectors * values[:count], rtol=0, atol=1e-6 * values.sum())
+        assert_allclose(vectors.T @ vectors, np.eye(count), rtol=0, atol=1e-5)
+        assert_allclose(np.linalg.norm(vectors, axis=0), 1, rtol=0, atol=1e-14)
+
+
+def test_inverse_iteration_reports_a_value_that_is_none(build):  # noqa: F811
+    bands = np.zeros((2, build.padded_side(2)))
+    reduced = build.Tridiagonal(np.diag([3.0, 1.0]), False, bands)
+    assert reduced.find_vectors(np.array([0.75]), np.zeros_like(bands[:1])) < 1e-15
+    assert reduced.find_vectors(np.array([0.6]), np.zeros_like(bands[:1])) > 0.1
 
 
 @pytest.mark.parametrize("name", SPECTRA)

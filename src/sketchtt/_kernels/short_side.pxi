@@ -100,10 +100,7 @@ cdef inline void dot_tile(
     ahead[0] = coming
     for i in range(GRAM_ROWS):
         for j in range(GRAM_COLUMNS):
-            if vector is vfloat:
-                out[i * GRAM_COLUMNS + j] = sum_floats(sums[i][j])
-            else:
-                out[i * GRAM_COLUMNS + j] = sum_doubles(sums[i][j])
+            out[i * GRAM_COLUMNS + j] = sum_lanes(sums[i][j])
 
 
 cdef double sum_gram(const Cells* cells, real* panel, double* staged, double[:, ::1] out) except? -1:
@@ -180,25 +177,28 @@ def gram_of_rows(const cell[:, :] data, double scale, bint in_single, double[:, 
 
 
 cdef inline void reflect_rows(
-    vdouble* rows, Py_ssize_t step, Py_ssize_t length, const vdouble* normal, const vdouble* following,
-    double* weights, int count,
+    vector* rows, Py_ssize_t step, Py_ssize_t length, const vector* normal, const vector* following,
+    double* weights,
 ) noexcept nogil:
-    """Take `weights` times `normal` from `count` rows, and leave there their products with `following`."""
-    cdef vdouble[REFLECTED_ROWS] sums
+    """Take `weights` times `normal` from a few rows, and leave there their products with `following`."""
+    cdef vector[REFLECTED_ROWS] sums
     cdef double[REFLECTED_ROWS] factors
-    cdef vdouble value, along, next_along
+    cdef vector value, along, next_along
     cdef Py_ssize_t i, k
     memset(sums, 0, sizeof(sums))
-    for i in range(count):
+    for i in range(REFLECTED_ROWS):
         factors[i] = weights[i]
     for k in range(length):
         along, next_along = normal[k], following[k]
-        for i in range(count):
-            value = rows[i * step + k] - factors[i] * along
+        for i in range(REFLECTED_ROWS):
+            if vector is vfloat:
+                value = rows[i * step + k] - <float>factors[i] * along
+            else:
+                value = rows[i * step + k] - factors[i] * along
             rows[i * step + k] = value
             sums[i] += value * next_along
-    for i in range(count):
-        weights[i] = sum_doubles(sums[i])
+    for i in range(REFLECTED_ROWS):
+        weights[i] = sum_lanes(sums[i])
 
 
 cdef void absorb_panel(
@@ -228,7 +228,7 @@ cdef void absorb_panel(
         i = j + 1
         while i < rows:
             look_ahead(&ahead)
-            reflect_rows(panel + i * step, step, length, normal, pivot, weights + i, REFLECTED_ROWS)
+            reflect_rows[vdouble](panel + i * step, step, length, normal, pivot, weights + i)
             i += REFLECTED_ROWS
         if total < NEGLIGIBLE_SQUARES:
             memset(weights, 0, rows * sizeof(double))

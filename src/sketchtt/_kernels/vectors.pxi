@@ -111,6 +111,13 @@ cdef inline vdouble widen(const cell* cells) noexcept nogil:
         return (<const vdouble*>cells)[0]
 
 
+cdef inline double sum_lanes(vector values) noexcept nogil:
+    if vector is vfloat:
+        return sum_floats(values)
+    else:
+        return sum_doubles(values)
+
+
 cdef inline void store(real* out, vdouble values) noexcept nogil:
     if real is float:
         narrow(out, values)

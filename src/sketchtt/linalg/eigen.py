@@ -3,14 +3,17 @@
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, lapack, svd
 
+from sketchtt._kernels.dispatch import kernels
+from sketchtt._support.threads import run_parallel, split_range, threads_for
 from sketchtt.linalg.products import routine
 from sketchtt.linalg.spectrum import Spectrum, columns_of
 
-# On a smaller matrix, one call for all the vectors costs less than four calls for a few.
-_FEW_FROM = 13
-# Inverse iteration beats divide and conquer on up to one vector in this many.
+# In double precision, inverse iteration must make most vectors orthogonal to each other. It then beats divide
+# and conquer only on a side this short, or for up to one vector in this many.
+_SHORT_SIDE = 128
 _FEW = 3
-_BLOCK = 32
+# Inverse iteration has failed if a vector's residual is this share of the trace.
+_LARGEST_RESIDUAL = 1e-13
 
 
 def eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -23,35 +26,29 @@ def eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(values[::-1], 0), np.ascontiguousarray(vectors[:, ::-1])
 
 
-def eigenspectrum(gram: np.ndarray) -> Spectrum:
+def eigenspectrum(gram: np.ndarray, in_single: bool = False, workers: int = 1) -> Spectrum:
     """Find all the values at once, and later only the vectors that are wanted, which halves the work.
 
-    LAPACK's own driver for a few vectors must be told their number first, and its bits depend on the
-    alignment of its workspace.
+    `in_single` precision the vectors still have unit length in double, so a projection on them keeps the
+    energy that it should.
     """
-    if len(gram) >= _FEW_FROM and gram.dtype == float:
-        reflectors, diagonal, beside, tau, _ = lapack.dsytrd(gram.T, 1, _BLOCK * len(gram))
+    side, build = len(gram), kernels()
+    if side > 1 and gram.dtype == float:
+        bands = np.zeros((2, build.padded_side(side)))
+        reduced = build.Tridiagonal(np.ascontiguousarray(gram), in_single, bands)
+        diagonal, beside = bands[0, :side], bands[1, : side - 1]
         rising, failed = lapack.dsterf(diagonal, beside)
 
         def leading(count: int) -> np.ndarray:
-            vectors = _of_tridiagonal(diagonal, beside, rising[-count:])
-            room = (_BLOCK + count) * 2 * _BLOCK + 2 * _BLOCK * (_BLOCK + 1)
-            vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], tau, vectors[1:], room)[0]
-            return np.ascontiguousarray(vectors[:, ::-1])
+            found, out = np.zeros((count, bands.shape[1])), np.empty((side, count))
+            is_few = in_single or side <= _SHORT_SIDE or _FEW * count <= side
+            if not is_few or reduced.find_vectors(rising[::-1], found) > _LARGEST_RESIDUAL:
+                found[:, :side] = eigh_tridiagonal(diagonal, beside, check_finite=False)[1].T[::-1][:count]
+            parts = split_range(count, threads_for(count * side**2 // 16, workers), 4)
+            run_parallel(lambda part: reduced.reflect(found[part], out[:, part]), parts)
+            return out
 
         if not failed:
-            return Spectrum(np.maximum(rising[::-1], 0), leading)
+            return Spectrum(np.maximum(rising[::-1] * reduced.trace, 0), leading)
     values, vectors = eigenpairs(gram)
     return Spectrum(values, columns_of(vectors))
-
-
-def _of_tridiagonal(diagonal: np.ndarray, beside: np.ndarray, largest: np.ndarray) -> np.ndarray:
-    """Return the vectors for the `largest` values, which rise."""
-    side, top = len(diagonal), largest[-1]
-    if _FEW * len(largest) <= side and top > 0:
-        # The whole matrix is one block, of norm 1, since the routine's tolerances are absolute.
-        blocks = np.ones(side, np.intc)
-        vectors, failed = lapack.dstein(diagonal / top, beside / top, largest / top, blocks, blocks * side)
-        if not failed:
-            return vectors
-    return eigh_tridiagonal(diagonal, beside, check_finite=False)[1][:, -len(largest) :]
