@@ -36,6 +36,22 @@ def test_both_products_add_to_their_output_and_nowhere_else(build, cell, real):
         assert_array_equal(whole, 1 + np.pad(data @ right / 2, 1))
 
 
+@pytest.mark.parametrize("real", ["float32", "float64"])
+@pytest.mark.parametrize("cell", CELL_TYPES)
+def test_products_measure_contiguous_and_strided_data(build, cell, real):
+    rng = np.random.default_rng(4)
+    for rows, columns, thin in [*SIZES, (301, 3, 2), (300, 10, 7)]:
+        cells = integers(rng, (rows, columns), cell)
+        left, right = integers(rng, (rows, thin), real), integers(rng, (columns, thin), real)
+        for data in (cells, inner_view(cells)[0]):
+            first, second = np.zeros((thin, columns), real), np.zeros((rows, thin), real)
+            energy = np.sum((data / 2) ** 2, dtype=float)
+            assert products.add_basis_times(left, data, 0.5, first, 1, measures=True) == energy
+            assert products.add_times_basis(data, right, 0.5, second, 1, measures=True) == energy
+            assert_array_equal(first, left.T @ data / 2)
+            assert_array_equal(second, data @ right / 2)
+
+
 @pytest.mark.parametrize("cell", CELL_TYPES)
 def test_the_distance_from_a_product(build, cell):
     rng = np.random.default_rng(3)
@@ -63,8 +79,9 @@ def test_threads_share_either_side(build, monkeypatch, shape, thin, dtype):
     data = integers(rng, shape, "int16")
     left, right = (integers(rng, (length, thin), dtype) for length in shape)
     first, second = np.ones((thin, shape[1]), dtype), np.ones((shape[0], thin), dtype)
-    products.add_basis_times(left, data, 2.0, first, workers=3)
-    products.add_times_basis(data, right, 2.0, second, workers=3)
+    energy = 4 * np.sum(data.astype(float) ** 2)
+    assert products.add_basis_times(left, data, 2.0, first, workers=3, measures=True) == energy
+    assert products.add_times_basis(data, right, 2.0, second, workers=3, measures=True) == energy
     assert_array_equal(first, 1 + 2 * (left.T @ data))
     assert_array_equal(second, 1 + 2 * (data @ right))
     assert min(counts) > 1

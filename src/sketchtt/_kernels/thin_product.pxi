@@ -94,19 +94,35 @@ cdef inline void add_to(real* out, const real* values, Py_ssize_t count) noexcep
         out[i] += values[i]
 
 
-def basis_times(const real[:, ::1] basis, const cell[:, :] data, double scale, real[:, :] out):
-    """``out += basis.T @ (scale * data)``. Rows are contiguous; `basis` is padded to 4 columns."""
+cdef inline double take_cells(
+    real* out, const cell* cells, Py_ssize_t count, double scale, bint measures
+) noexcept nogil:
+    if measures:
+        return convert_and_measure(out, cells, count, scale, NULL)
+    convert(out, cells, count, scale)
+    return 0
+
+
+def basis_times(
+    const real[:, ::1] basis, const cell[:, :] data, double scale, real[:, :] out, bint measures=False
+):
+    """``out += basis.T @ (scale * data)``. Rows are contiguous; `basis` is padded to 4 columns.
+
+    If it `measures`, it returns the sum of squares of ``scale * data``, and otherwise 0.
+    """
     cdef Py_ssize_t rows = data.shape[0], columns = data.shape[1], padded = basis.shape[1]
     cdef Py_ssize_t width = TILE_VECTORS * (FLOAT_LANES if real is float else DOUBLE_LANES)
     # Off a power of two, so that the rows of the sums do not compete for the same cache sets.
     cdef Py_ssize_t step = STRIPE + 2 * width
     cdef Py_ssize_t stripe = 0, stripe_width, top, depth, left, count, strips, strip, rest, i
     cdef const cell* cells
+    cdef double energy = 0, energy_lost = 0, more
     cdef Lookahead ahead
     cdef void* memory = allocate((PANEL_ROWS * PANEL_COLUMNS + padded * step) * sizeof(real))
     # The panel is stored in strips as wide as a tile.
     cdef real* panel = <real*>aligned(memory)
     cdef real* sums = panel + PANEL_ROWS * PANEL_COLUMNS
+    cdef real* to
     with nogil:
         while stripe < columns:
             stripe_width = min(<Py_ssize_t>STRIPE, columns - stripe)
@@ -118,10 +134,16 @@ def basis_times(const real[:, ::1] basis, const cell[:, :] data, double scale, r
                     count = min(<Py_ssize_t>PANEL_COLUMNS, stripe_width - left)
                     for i in range(depth):
                         cells = &data[top + i, stripe + left]
+                        more = 0
                         for strip in range(count // width):
-                            convert(panel + (strip * depth + i) * width, cells + strip * width, width, scale)
+                            to = panel + (strip * depth + i) * width
+                            more += take_cells(to, cells + strip * width, width, scale, measures)
                         strip, rest = count // width, count % width
-                        convert(panel + (strip * depth + i) * width, cells + strip * width, rest, scale)
+                        if rest:
+                            to = panel + (strip * depth + i) * width
+                            more += take_cells(to, cells + strip * width, rest, scale, measures)
+                        if measures:
+                            add_compensated(&energy, &energy_lost, more)
                     if left + count < stripe_width:
                         cells = &data[top, stripe + left] + count
                     elif top + depth < rows:
@@ -146,15 +168,22 @@ def basis_times(const real[:, ::1] basis, const cell[:, :] data, double scale, r
                 add_to(&out[i, stripe], sums + i * step, stripe_width)
             stripe += STRIPE
     free(memory)
+    return energy
 
 
-def times_basis(const cell[:, :] data, const real[:, ::1] basis, double scale, real[:, :] out):
-    """``out += (scale * data) @ basis``. Rows are contiguous."""
+def times_basis(
+    const cell[:, :] data, const real[:, ::1] basis, double scale, real[:, :] out, bint measures=False
+):
+    """``out += (scale * data) @ basis``. Rows are contiguous. It returns what `basis_times` does."""
     cdef Py_ssize_t rows = data.shape[0], columns = data.shape[1], thin = basis.shape[1]
     cdef Py_ssize_t width = round_up(thin, FLOAT_LANES if real is float else DOUBLE_LANES)
     cdef Py_ssize_t tiles = (width * sizeof(real) - 1) // (TILE_VECTORS * sizeof(vdouble)) + 1
-    cdef Py_ssize_t band = 0, band_rows, left, depth, top, i
+    cdef Py_ssize_t band = 0, band_rows, left, depth, top, count, i
+    # Short rows that follow one another are converted as one, and as many as fill the panel.
+    cdef bint is_run = columns <= DEPTH and data.strides[0] == columns * sizeof(cell)
+    cdef Py_ssize_t most = DEPTH // columns * TILE_ROWS if is_run else TILE_ROWS
     cdef const cell* cells
+    cdef double energy = 0, energy_lost = 0, more
     cdef Lookahead ahead
     cdef void* memory = allocate((TILE_ROWS * DEPTH + (DEPTH + BAND) * width) * sizeof(real))
     cdef real* panel = <real*>aligned(memory)
@@ -166,28 +195,43 @@ def times_basis(const cell[:, :] data, const real[:, ::1] basis, double scale, r
             left = 0
             while left < columns:
                 depth = min(<Py_ssize_t>DEPTH, columns - left)
-                for i in range(depth):
-                    memcpy(packed + i * width, &basis[left + i, 0], thin * sizeof(real))
+                if band == 0 or columns > DEPTH:
+                    for i in range(depth):
+                        memcpy(packed + i * width, &basis[left + i, 0], thin * sizeof(real))
                 # Short sums, added to `out` one by one, keep float32 rounding small on long rows.
                 memset(sums, 0, BAND * width * sizeof(real))
                 top = 0
                 while top < band_rows:
-                    for i in range(min(<Py_ssize_t>TILE_ROWS, band_rows - top)):
-                        convert(panel + i * DEPTH, &data[band + top + i, left], depth, scale)
-                    if top + TILE_ROWS < band_rows:
-                        cells = &data[band + top + TILE_ROWS, left]
+                    count, more = min(most, band_rows - top), 0
+                    if is_run:
+                        more = take_cells(panel, &data[band + top, 0], count * depth, scale, measures)
+                    else:
+                        for i in range(count):
+                            cells = &data[band + top + i, left]
+                            more += take_cells(panel + i * depth, cells, depth, scale, measures)
+                    add_compensated(&energy, &energy_lost, more)
+                    if top + count < band_rows:
+                        cells = &data[band + top + count, left]
+                    elif is_run:
+                        cells = &data[band + top, 0] + count * depth
                     else:
                         cells = &data[band, left] + depth
                     ahead = plan_lookahead(
-                        cells, TILE_ROWS, depth * sizeof(cell), data.strides[0], tiles * (depth // STEPS)
+                        cells, most, depth * sizeof(cell), data.strides[0],
+                        most // TILE_ROWS * tiles * ((depth + STEPS - 1) // STEPS),
                     )
-                    multiply_panel(sums + top * width, width, panel, DEPTH, 1, packed, width, depth, &ahead)
-                    top += TILE_ROWS
+                    for i in range((count + TILE_ROWS - 1) // TILE_ROWS):
+                        multiply_panel(
+                            sums + (top + i * TILE_ROWS) * width, width, panel + i * TILE_ROWS * depth,
+                            depth, 1, packed, width, depth, &ahead,
+                        )
+                    top += count
                 for i in range(band_rows):
                     add_to(&out[band + i, 0], sums + i * width, thin)
                 left += depth
             band += BAND
     free(memory)
+    return energy
 
 
 cdef inline void absorb_in_gaps(

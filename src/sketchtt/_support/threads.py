@@ -115,11 +115,12 @@ def threads_for(work: int, workers: int) -> int:
 
 
 def sum_in_parallel(
-    add: Callable[[slice, np.ndarray], None], length: int, threads: int, out: np.ndarray
-) -> None:
+    add: Callable[[slice, np.ndarray], Result], length: int, threads: int, out: np.ndarray
+) -> list[Result]:
     """Share a sum over ``range(length)`` among threads. The first adds to `out`, the others to their own."""
     parts = split_range(length, threads)
     totals = [out, *(np.zeros(out.shape, out.dtype, "F" if out.flags.fnc else "C") for _ in parts[1:])]
-    run_parallel(lambda i: add(parts[i], totals[i]), range(len(parts)))
+    results = run_parallel(lambda i: add(parts[i], totals[i]), range(len(parts)))
     for total in totals[1:]:
         out += total
+    return results

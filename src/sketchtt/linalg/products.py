@@ -26,35 +26,47 @@ def routine(name: str, dtype: np.dtype[Any]) -> Any:
     return (get_blas_funcs if name == "gemm" else get_lapack_funcs)(name, dtype=dtype)
 
 
-def add_basis_times(basis: np.ndarray, data: np.ndarray, scale: float, out: np.ndarray, workers: int) -> None:
-    """``out += basis.T @ (scale * data)`` in the type of `out`. All rows must be contiguous."""
+def add_basis_times(
+    basis: np.ndarray, data: np.ndarray, scale: float, out: np.ndarray, workers: int, measures: bool = False
+) -> float:
+    """``out += basis.T @ (scale * data)`` in the type of `out`. All rows must be contiguous.
+
+    If it `measures`, it returns the squared norm of ``scale * data``, and otherwise 0.
+    """
     if _is_thin(basis.shape[1], out):
         padded = np.zeros((len(basis), -(-basis.shape[1] // 4) * 4), out.dtype)
         padded[:, : basis.shape[1]] = basis
         basis, multiply = padded, kernels().basis_times
     else:
         basis, multiply = basis.astype(out.dtype, copy=False), _basis_times_by_blas
-    threads = _threads(data, basis, workers)
+    if (threads := _threads(data, basis, workers)) == 1:
+        return multiply(basis, data, scale, out, measures)
     if data.shape[1] >= 256 * threads:
         parts = split_range(data.shape[1], threads, 64)
-        run_parallel(lambda part: multiply(basis, data[:, part], scale, out[:, part]), parts)
-    else:
+        return sum(run_parallel(lambda at: multiply(basis, data[:, at], scale, out[:, at], measures), parts))
+    return sum(
         sum_in_parallel(
-            lambda part, to: multiply(basis[part], data[part], scale, to), len(data), threads, out
+            lambda at, to: multiply(basis[at], data[at], scale, to, measures), len(data), threads, out
         )
+    )
 
 
-def add_times_basis(data: np.ndarray, basis: np.ndarray, scale: float, out: np.ndarray, workers: int) -> None:
-    """``out += (scale * data) @ basis`` in the type of `out`. All rows must be contiguous."""
+def add_times_basis(
+    data: np.ndarray, basis: np.ndarray, scale: float, out: np.ndarray, workers: int, measures: bool = False
+) -> float:
+    """``out += (scale * data) @ basis``, likewise."""
     basis = np.ascontiguousarray(basis, out.dtype)
     multiply = kernels().times_basis if _is_thin(basis.shape[1], out) else _times_basis_by_blas
-    threads = _threads(data, basis, workers)
+    if (threads := _threads(data, basis, workers)) == 1:
+        return multiply(data, basis, scale, out, measures)
     if len(data) >= 32 * threads:
         parts = split_range(len(data), threads, 4)
-        run_parallel(lambda part: multiply(data[part], basis, scale, out[part]), parts)
-    else:
-        depth = data.shape[1]
-        sum_in_parallel(lambda part, to: multiply(data[:, part], basis[part], scale, to), depth, threads, out)
+        return sum(run_parallel(lambda at: multiply(data[at], basis, scale, out[at], measures), parts))
+    return sum(
+        sum_in_parallel(
+            lambda at, to: multiply(data[:, at], basis[at], scale, to, measures), len(basis), threads, out
+        )
+    )
 
 
 def left_product(basis: np.ndarray, data: np.ndarray, dtype: np.dtype, workers: int) -> np.ndarray:
@@ -183,12 +195,13 @@ def _gram_by_kernel(data: np.ndarray, scale: float, dtype: np.dtype) -> tuple[np
 def _gram_by_blas(data: np.ndarray, scale: float, dtype: np.dtype) -> tuple[np.ndarray, float]:
     rows, columns = data.shape
     total, energy = np.zeros((rows, rows), np.promote_types(dtype, float)), 0.0
+    is_ready = scale == 1 and data.dtype == dtype == np.float64
     with np.errstate(over="ignore", invalid="ignore"):
         for side in split_range(columns, -(-columns // max(_GRAM_CELLS // rows, 4 * rows))):
-            tile, more = _measured(data[:, side], scale, dtype)
+            tile, more = (data[:, side], 0) if is_ready else _measured(data[:, side], scale, dtype)
             total += tile @ tile.conj().T
             energy += more
-    return total, energy
+        return total, float(total.trace()) if is_ready else energy
 
 
 def _measured(data: np.ndarray, scale: float, dtype: np.dtype) -> tuple[np.ndarray, float]:
@@ -221,11 +234,22 @@ def _row_bands(data: np.ndarray) -> list[slice]:
     return split_range(len(data), -(-data.size // (1 << 21)))
 
 
-def _basis_times_by_blas(basis: np.ndarray, data: np.ndarray, scale: float, out: np.ndarray) -> None:
-    for side in _row_bands(data.T):
-        out[:, side] += basis.T @ _scaled(data[:, side], scale, out.dtype)
+def _basis_times_by_blas(
+    basis: np.ndarray, data: np.ndarray, scale: float, out: np.ndarray, measures: bool
+) -> float:
+    return _times_basis_by_blas(data.T, basis, scale, out.T, measures)
 
 
-def _times_basis_by_blas(data: np.ndarray, basis: np.ndarray, scale: float, out: np.ndarray) -> None:
-    for side in _row_bands(data):
-        out[side] += _scaled(data[side], scale, out.dtype) @ basis
+def _times_basis_by_blas(
+    data: np.ndarray, basis: np.ndarray, scale: float, out: np.ndarray, measures: bool
+) -> float:
+    energy = 0.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        for side in _row_bands(data):
+            band = data[side]
+            tile, more = (
+                _measured(band, scale, out.dtype) if measures else (_scaled(band, scale, out.dtype), 0)
+            )
+            out[side] += np.matmul(tile, basis, np.empty_like(out[side]))
+            energy += more
+    return energy
