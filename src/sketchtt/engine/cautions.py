@@ -1,7 +1,6 @@
 """What a user is warned of once a result is known."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -70,7 +69,7 @@ def warn_if_above_spread(tol: float, source: Source, fit: Fit) -> None:
     if max(fit.train.ranks) > _CONSTANT_RANK and not gaps:
         return
     size = source.units.root_mean_square(source.energy)
-    spread = source.survey.spread if gaps else _spread(fit.train, fit.error, size, tol)
+    spread = source.survey.spread if gaps else math.hypot(_spread(fit.train), fit.error)
     # Data that is constant but for rounding has nothing to lose. With gaps, the spread is a difference.
     if max(4 * np.finfo(fit.train.dtype).eps, 1e-6 if gaps else 1e-12) < spread < tol:
         warn_above_spread(tol, size, spread * size)
@@ -85,13 +84,24 @@ def warn_above_spread(tol: float, size: float, spread: float) -> None:
     )
 
 
-def _spread(train: TensorTrain, error: float, size: float, tol: float) -> float:
-    """Estimate the relative error of the data's mean, from its train. It may give infinity above `tol`."""
-    mean: Any = train.mean()
-    if not 0 < size < math.inf or not mean or 1 - (abs(mean) / size) ** 2 > 4 * tol**2 + 1e-5:
-        return math.inf
-    scaled = train.astype(np.promote_types(train.dtype, float)) / mean
-    return math.hypot((scaled - 1).norm() / scaled.norm(), error)
+def _spread(train: TensorTrain) -> float:
+    """Return the relative error of the train's mean, or infinity if the train is zero.
+
+    The mean and the covariance of the trailing cores' product are carried along, so that nothing cancels.
+    """
+    mean, covariance = np.ones(1), np.zeros((1, 1))
+    for core in reversed(train.cores):
+        rank, length, _ = core.shape
+        core = core / (np.float64(np.abs(core).max()) or 1.0)
+        slices = core @ mean
+        mean = slices.sum(axis=1) / length
+        slices -= mean[:, None]
+        inner = (core @ covariance).reshape(rank, -1) @ core.reshape(rank, -1).conj().T
+        covariance = (inner + slices @ slices.conj().T) / length
+        if not (energy := abs(covariance.trace() + np.vdot(mean, mean))):
+            return math.inf
+        mean, covariance = mean / math.sqrt(energy), covariance / energy
+    return math.sqrt(abs(covariance.item()))
 
 
 def warn_of_unknowable(survey: Survey, fit: Fit) -> None:
