@@ -55,17 +55,20 @@ def plan_bases(traits: Traits, caps: Sequence[int], sketch_size: int | None) -> 
     return Bases(bond, right, m, widths[bond], may_probe)
 
 
-def saves_time(bases: Bases, traits: Traits, tol: float | None) -> bool:
+def saves_time(bases: Bases, traits: Traits, has_tol: bool) -> bool:
     """Say whether, in memory, two passes with these bases beat TT-SVD of the data itself."""
     shape = traits.shape
     kept = math.prod(shape[: bases.left] if bases.left else shape[bases.right :])
     if math.prod(shape) // kept < tuning.TwoPasses.least_shrinkage * bases.sketch_size:
         return False
-    if tol is None:
-        return kept > tuning.TwoPasses.gram_side
-    # A tolerance lets TT-SVD begin at either end.
+    return has_tol or kept > tuning.TwoPasses.gram_side
+
+
+def has_short_end(traits: Traits, tol: float) -> bool:
+    """Say whether TT-SVD, which a tolerance lets begin at either end, begins for less than a sketch costs."""
+    shape = traits.shape
     precision = Precision.of(tol**2, len(shape) - 1, np.dtype(float), may_use_single=True)
-    return short_side_cost(min(shape[0], shape[-1]), precision) > tuning.TwoPasses.sketch_cost
+    return short_side_cost(min(shape[0], shape[-1]), precision) <= tuning.TwoPasses.sketch_cost
 
 
 def sweep_fits(traits: Traits, ranks: Sequence[int]) -> bool:

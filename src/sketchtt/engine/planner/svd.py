@@ -3,7 +3,7 @@
 import math
 
 from sketchtt import tuning
-from sketchtt.engine.bases import plan_bases, saves_time, sweep_fits
+from sketchtt.engine.bases import has_short_end, plan_bases, saves_time, sweep_fits
 from sketchtt.engine.planner.loading import loaded, reason_to_load
 from sketchtt.engine.planner.request import Choice, Request
 from sketchtt.engine.plans.plan import SKETCHING, Plan
@@ -39,12 +39,15 @@ def fastest_svd(traits: Traits, request: Request) -> tuple[Plan, str]:
     wants_sketch = bool(request.given & SKETCHING)
     if not (has_tol or must_sketch or wants_sketch) and _is_small(traits, request.ranks):
         return SmallSvd(), "the array is small, so TT-SVD runs on all of it"
+    whole = DenseSvd(is_in_memory=traits.memory is None)
+    on_all = "a sketch would hardly shrink the array, so TT-SVD runs on all of it"
+    if request.tol is not None and not (must_sketch or wants_sketch) and has_short_end(traits, request.tol):
+        return whole, on_all
     attempts, usual = range(tuning.Svd.attempts if must_sketch else 1), tuning.TwoPasses.usual_rank
     guesses = [[min(cap, usual * 4**k) for cap in caps] for k in attempts] if has_tol else [caps]
     bases = tuple(filter(None, (plan_bases(traits, guess, request.sketch_size) for guess in guesses)))
-    whole = DenseSvd(is_in_memory=traits.memory is None)
-    if not bases or not (must_sketch or saves_time(bases[0], traits, None if wants_sketch else request.tol)):
-        return whole, "a sketch would hardly shrink the array, so TT-SVD runs on all of it"
+    if not bases or not (must_sketch or saves_time(bases[0], traits, has_tol and not wants_sketch)):
+        return whole, on_all
     if request.method == "two-pass":
         reason = "method 'two-pass' was asked for"
     elif must_sketch:
