@@ -8,7 +8,8 @@ from tensors import METHODS, as_sparse, assert_honest, field, low_rank, svd_trai
 import sketchtt as st
 from sketchtt import tuning
 from sketchtt.solvers.one_pass.fitting import Fitter
-from sketchtt.solvers.svd import remainder
+from sketchtt.solvers.svd.trimming import realigned
+from sketchtt.sources.dense.array import ArraySource
 
 
 def smooth(shape):
@@ -48,38 +49,68 @@ def test_a_dense_spectrum_lands_just_within_the_tolerance(kind, tol):
     assert 0.95 * tol < assert_honest(fit, x) <= tol
 
 
-def without_sketches(monkeypatch):
-    monkeypatch.setattr(tuning.Costs, "sketch", np.inf)
+def without_samples(monkeypatch):
+    monkeypatch.setattr(tuning.Costs, "gather", np.inf)
 
 
 @pytest.mark.parametrize("axes", [(0, 1, 2), (2, 1, 0)])
-@pytest.mark.parametrize("factor", [1, 1j, 1e-100])
-def test_a_sketch_of_the_cheaper_end_gives_the_first_basis(monkeypatch, axes, factor):
+@pytest.mark.parametrize(("factor", "order"), [(1, "C"), (1, "F"), (1j, "C"), (1e-100, "C"), (1e25, "C")])
+def test_a_sample_of_the_cheaper_end_gives_the_first_basis(monkeypatch, axes, factor, order):
     # The long mode has the low rank.
     x = np.einsum("ia,ajk->ijk", field((190, 4)), field((4, 120, 130), slope=0.7))
-    x = factor * np.ascontiguousarray((x + 0.01 * x.std() * low_rank(x.shape, 1, 9.0) / 9).transpose(axes))
-    sides, sketch_sides = [], remainder.sketch_sides
+    x = np.asarray(factor * (x + 0.01 * x.std() * low_rank(x.shape, 1, 9.0) / 9).transpose(axes), order=order)
+    sides, sampled_gram = [], ArraySource.sampled_gram
 
-    def spy(source, left, right, *more, **options):
-        sides.append((left, right))
-        return sketch_sides(source, left, right, *more, **options)
+    def spy(source, modes, *more):
+        sides.append(modes)
+        return sampled_gram(source, modes, *more)
 
-    monkeypatch.setattr(remainder, "sketch_sides", spy)
+    monkeypatch.setattr(ArraySource, "sampled_gram", spy)
     fit = st.decompose(x, tol=0.05, rng=0)
-    assert sides == [(0, 2) if axes[0] else (1, 3)]
+    assert sides == [range(2, 3) if axes[0] else range(1)]
+    assert fit.passes == 1 or abs(factor) != 1
     assert assert_honest(fit, x) <= 0.05
-    without_sketches(monkeypatch)
+    without_samples(monkeypatch)
     assert fit.train.n_parameters <= 1.02 * st.decompose(x, tol=0.05, rng=0).train.n_parameters
     assert len(sides) == 1
 
 
-def test_a_sketch_that_misleads_is_given_up(monkeypatch):
-    x, sketch_sides = field((140, 130, 120)), remainder.sketch_sides
-    monkeypatch.setattr(remainder, "sketch_sides", lambda *a, **k: [sketch_sides(*a, **k)[0][:, :40] * 7])
+@pytest.mark.parametrize("tol", [0.1, 1e-5])
+def test_a_sample_that_misses_a_heavy_fibre_is_given_up(monkeypatch, tol):
+    x = smooth((60, 70, 80))
+    x[:, 33, 44] += 2 * tol * np.linalg.norm(x) * np.random.default_rng(0).standard_normal(60) / 60**0.5
+    fit = st.decompose(x, tol=tol, rng=0)
+    assert assert_honest(fit, x) <= tol
+    without_samples(monkeypatch)
+    exact = st.decompose(x, tol=tol, rng=0)
+    assert (fit.train.ranks, fit.passes) == (exact.train.ranks, exact.passes + 1)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+@pytest.mark.parametrize("factor", [1, 1j])
+def test_a_bad_cell_outside_the_sample_is_refused(value, factor):
+    x = factor * smooth((60, 70, 80))
+    x[5, 33, 44] = value
+    with pytest.raises(ValueError, match=r"position \(5, 33, 44\)"):
+        st.decompose(x, tol=0.01)
+
+
+def test_a_small_error_at_a_loose_tolerance_is_known_from_one_read():
+    x = low_rank((8,) * 7, 1, 1e-3)
     fit = st.decompose(x, tol=0.1, rng=0)
-    without_sketches(monkeypatch)
-    exact = st.decompose(x, tol=0.1, rng=0)
-    assert fit.train.ranks == exact.train.ranks and fit.passes > exact.passes
+    assert fit.passes == 1 and assert_honest(fit, x) == pytest.approx(fit.error, rel=1e-4)
+
+
+@pytest.mark.parametrize("on_right", [False, True])
+def test_realigning_keeps_the_tensor_and_sorts_the_energy(on_right):
+    rng = np.random.default_rng(0)
+    cores = [rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in [(1, 5, 4), (4, 6, 3), (3, 7, 1)]]
+    turned = realigned(cores, 1, on_right, 1)
+    np.testing.assert_allclose(st.TensorTrain(turned).to_array(), st.TensorTrain(cores).to_array())
+    before, after = (
+        np.moveaxis(own[1], 2 * on_right, 0).reshape(4 - on_right, -1) for own in (cores, turned)
+    )
+    np.testing.assert_allclose(np.linalg.norm(after, axis=1), np.linalg.svd(before, compute_uv=False))
 
 
 def test_a_file_gets_the_ranks_of_the_array_beside_a_large_offset(tmp_path):

@@ -9,21 +9,26 @@ from sketchtt import tuning
 from sketchtt.linalg.truncation import Precision, rank_within
 from sketchtt.solvers.svd.remainder import LEFT, RIGHT, Read, Remainder
 
+_USUAL_RANK = 4.0
+
 
 def cheapest_read(remainder: Remainder, share: float | None) -> Read:
     """Choose the end with the shorter side, and how to read it.
 
-    Given the `share` of the energy that a bond may lose, samples of large data tell instead which end shrinks
-    it at less cost.
+    The first read is told the `share` of the energy that a bond may lose. Samples of large data then tell
+    instead which end shrinks it at less cost.
     """
-    end, opposite = sorted((LEFT, RIGHT), key=remainder.side)
+    end, opposite = (LEFT, RIGHT) if remainder.side(LEFT) <= remainder.side(RIGHT) else (RIGHT, LEFT)
     if not _is_short(remainder.side(end), remainder):
         return Read(end, modes=0)
-    share = share if remainder.cells >= tuning.Costs.sampled_from else None
-    cost, read = _cheapest_from(end, remainder, share)
-    if share and len(remainder.modes) > 2 and _is_short(remainder.side(opposite), remainder):
-        rival_cost, rival = _cheapest_from(opposite, remainder, share)
-        return rival if rival_cost * tuning.Costs.clear_gain < cost else read
+    costs, may_sample = tuning.Costs, share is not None and remainder.precision.may_sample
+    if remainder.cells < costs.sampled_from or remainder.side(opposite) <= costs.free_side:
+        share = None
+    cost, read = _cheapest_from(end, remainder, share, may_sample)
+    may_gain = share and cost > costs.good_enough and len(remainder.modes) > 2
+    if may_gain and _is_short(remainder.side(opposite), remainder):
+        rival_cost, rival = _cheapest_from(opposite, remainder, share, may_sample)
+        return rival if rival_cost * costs.clear_gain < cost else read
     return read
 
 
@@ -39,9 +44,15 @@ def _is_short(side: int, remainder: Remainder) -> bool:
     return side <= tuning.Costs.longest_side and short_side_cost(side, remainder.precision) <= iteration
 
 
+def _is_worth_double(side: int, remainder: Remainder) -> bool:
+    """Say whether a Gram matrix in double precision is cheap beside the read that measures a small error."""
+    is_cheap = side * remainder.cells <= tuning.Costs.free_side * remainder.whole_cells
+    return is_cheap and not remainder.is_rough and remainder.precision.gram is not None
+
+
 def _likely_rank(remainder: Remainder, end: int, count: int, share: float | None) -> float:
     """Guess the rank after `count` modes from `end`. With a `share`, nothing has been cut yet."""
-    modes, usual = remainder.modes, max(4.0, 1.25 * remainder.ends[end].rank)
+    modes, usual = remainder.modes, max(_USUAL_RANK, 1.25 * remainder.ends[end].rank)
     side = math.prod(modes[-count:] if end else modes[:count])
     if not share or side <= usual:
         return usual
@@ -52,7 +63,9 @@ def _likely_rank(remainder: Remainder, end: int, count: int, share: float | None
     return found * (side / len(energies)) ** (found / len(energies))
 
 
-def _cheapest_from(end: int, remainder: Remainder, share: float | None) -> tuple[float, Read]:
+def _cheapest_from(
+    end: int, remainder: Remainder, share: float | None, may_sample: bool
+) -> tuple[float, Read]:
     """Choose how to shrink the data from `end`, and return the cost too.
 
     More modes cost more flops, but shrink the data further. If later steps are like this one, their costs
@@ -62,18 +75,31 @@ def _cheapest_from(end: int, remainder: Remainder, share: float | None) -> tuple
     side, least, best = remainder.ends[end].rank, math.inf, Read(end, modes=1)
     for count, length in enumerate(modes[:-1], 1):
         side *= length
-        # Only a sampled rank may size a sketch, and a later bond must make up for what that misjudges.
-        may_sketch = bool(share) and remainder.precision.may_sketch and count + 1 < len(modes)
-        exact = short_side_cost(side, remainder.precision) + costs.call / cells
+        # A later bond must make up for what a sample misjudges.
+        may_sample &= count + 1 < len(modes)
+        step, size = short_side_cost(side, remainder.precision) + costs.call / cells, 0
         is_long = side**2 > cells or not _is_short(side, remainder)
-        if min(exact, costs.sketch if may_sketch else exact) > least or (count > 1 and is_long):
+        if least <= costs.good_enough or (step > least and not may_sample) or (count > 1 and is_long):
             break
         rank = _likely_rank(remainder, end, count, share)
-        size = math.ceil(costs.sketch_columns * max(rank, side / 12))
-        sketched = costs.sketch + (size * side * (side + 4 * costs.write) + 3 * costs.call) / cells
-        step, size = (sketched, size) if may_sketch and sketched < exact else (exact, 0)
+        if may_sample:
+            step, size = min((step, size), _by_sample(remainder, side, rank))
         projection = costs.read + 2 * rank + costs.write * rank / side
         cost = (step + projection) / (1 - rank / side) if rank < side else math.inf
         if cost <= least:
-            least, best = cost, Read(end, count, size)
+            least, best = cost, Read(end, count, size, not size and _is_worth_double(side, remainder))
     return least, best
+
+
+def _by_sample(remainder: Remainder, side: int, rank: float) -> tuple[float, int]:
+    """Return the cost of finding `rank` vectors of a `side` from a sample, and the fibres that it needs."""
+    costs, cells = tuning.Costs, remainder.cells
+    if side <= costs.sampled_side and 2 * rank > side:
+        # Later steps will cost far more than the exact Gram matrix, and pay for any loss.
+        return math.inf, 0
+    # On a longer side, a high rank is an extrapolation, and mostly too high.
+    size = math.ceil(costs.samples_per_vector * max(_USUAL_RANK, min(rank, side / 3)))
+    size = max(size, cells // side // costs.sampled_one_in)
+    cost = (size * side * (short_side_cost(side, remainder.precision) + costs.gather) + costs.call) / cells
+    # The loss is found by subtraction, so the projection needs the precision of a Gram matrix.
+    return cost + 2 * rank * (remainder.precision.gram != remainder.source.single), size

@@ -30,16 +30,19 @@ class Gram:
         """Return the form of ``M[rows]``."""
         return Gram(self.square[np.ix_(rows, rows)])
 
-    def projected(self, basis: np.ndarray) -> "Gram":
-        """Return the form of M once the slowest index of its rows is projected on `basis`."""
-        side = len(self.square) // len(basis) * basis.shape[1]
-        half = (basis.conj().T @ self.square.reshape(len(basis), -1)).reshape(side, -1)
-        return Gram((basis.conj().T @ half.conj().T.reshape(len(basis), -1)).reshape(side, side))
+    def projected(self, basis: np.ndarray, is_fastest: bool) -> "Gram":
+        """Return the form of M once the slowest or the fastest index of its rows is projected on `basis`."""
+        half = _projected_rows(self.square, basis, is_fastest)
+        return Gram(_projected_rows(half.conj().T, basis, is_fastest))
 
-    def spectrum(self, rows: int) -> Spectrum:
-        """Return the spectrum of M reshaped to fewer `rows`."""
-        folds = len(self.square) // rows
-        return eigenspectrum(self.square.reshape(rows, folds, rows, folds).trace(axis1=1, axis2=3))
+    def spectrum(self, rows: int, is_fastest: bool, in_single: bool, workers: int) -> Spectrum:
+        """Return the spectrum of the unfolding of M that has only that index as its `rows`."""
+        gram, folds = self.square, len(self.square) // rows
+        if folds > 1 and is_fastest:
+            gram = gram.reshape(folds, rows, folds, rows).trace(axis1=0, axis2=2)
+        elif folds > 1:
+            gram = gram.reshape(rows, folds, rows, folds).trace(axis1=1, axis2=3)
+        return eigenspectrum(gram, in_single, workers)
 
 
 @dataclass(frozen=True)
@@ -60,12 +63,14 @@ class Factor:
     def reordered(self, rows: np.ndarray) -> "Factor":
         return Factor(self.square[rows])
 
-    def projected(self, basis: np.ndarray) -> "Factor":
-        reduced = basis.conj().T @ self.square.reshape(len(basis), -1)
-        return Factor(reduced.reshape(-1, self.square.shape[1]))
+    def projected(self, basis: np.ndarray, is_fastest: bool) -> "Factor":
+        return Factor(_projected_rows(self.square, basis, is_fastest))
 
-    def spectrum(self, rows: int) -> Spectrum:
-        folded = self.square.reshape(rows, -1)
+    def spectrum(self, rows: int, is_fastest: bool, in_single: bool, workers: int) -> Spectrum:
+        cube = (
+            self.square.reshape(-1, rows, self.square.shape[1]).swapaxes(0, 1) if is_fastest else self.square
+        )
+        folded = cube.reshape(rows, -1)
         values, vectors = left_singular_pairs(
             triangular_factor(folded.T).T if folded.size > rows**2 else folded
         )
@@ -82,3 +87,9 @@ def short_side_of(data: np.ndarray, scale: float, dtype: np.dtype | None, worker
         return Factor(triangle.T), energy
     gram, energy = gram_and_energy(data, scale, dtype, workers)
     return Gram(gram), energy
+
+
+def _projected_rows(matrix: np.ndarray, basis: np.ndarray, is_fastest: bool) -> np.ndarray:
+    columns = matrix.shape[1]
+    slices = matrix.reshape((-1, len(basis), columns) if is_fastest else (len(basis), -1))
+    return (basis.conj().T @ slices).reshape(-1, columns)

@@ -98,7 +98,16 @@ def _of_short_side(
         needed, found = budget.rank(spectrum.energies, spectrum.beyond, weight), len(spectrum.energies)
         if needed <= rank or min(side, needed + spare(needed) // 2) <= found:
             return spectrum
-        rank = min(budget.caps[0], needed if needed < found else tuning.Subspace.growth * found)
+        guess = needed if needed < found else _extrapolated_rank(spectrum, budget.share(weight))
+        rank = min(budget.caps[0], guess, side)
+
+
+def _extrapolated_rank(spectrum: Spectrum, share: float) -> int:
+    """Guess the rank at which the loss falls to `share`, if that lies beyond the values found."""
+    found = len(spectrum.energies)
+    # No later value exceeds the last one, so at least this many more are needed. As they fall, it is more.
+    fewest = (spectrum.beyond - share) / spectrum.energies[-1] if spectrum.energies[-1] > 0 else 0.0
+    return int(max(tuning.Subspace.growth * found, min(tuning.Subspace.growth * fewest, 2.0**31)))
 
 
 def _across(matrix: Matrix, vectors: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -136,12 +145,14 @@ class _Iteration:
         if matrix.has_gram and (budget.is_reference or side <= tuning.Subspace.gram_up_to * wanted):
             require_memory(4 * side**2 * matrix.double.itemsize, "the Gram matrix of an unfolding")
             gram = matrix.gram(self._dtype) if self._gram is None else self._gram
-            wanted = wanted if self._vectors is None else count
+            wanted = wanted if self._vectors is None or self._dtype != matrix.double else count
             if budget.is_reference or side <= max(
                 tuning.Subspace.full_solver_up_to * wanted, tuning.Subspace.tiny_side
             ):
                 self._gram = gram
-                return eigenspectrum(gram.astype(matrix.double, copy=False))._replace(dtype=self._dtype)
+                in_single = self._dtype != matrix.double and budget.hides_single_solver(side)
+                spectrum = eigenspectrum(gram.astype(matrix.double, copy=False), in_single, matrix.workers)
+                return spectrum._replace(dtype=self._dtype)
             self._gram = gram.astype(self._dtype, copy=False)
         return self._iterate(rank, count, most_steps)
 

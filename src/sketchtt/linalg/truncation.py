@@ -12,8 +12,11 @@ CANCELLED_BELOW = 1e-11
 # each Gram matrix in double. A tolerance must be so many times larger, and gives up that margin.
 _SINGLE_DOUBT, _SINGLE_FROM = 5e-7, 100
 _DOUBLE_DOUBT, _DOUBLE_FROM = 5e-15, 50
+SINGLE_RESOLUTION = _SINGLE_FROM * _SINGLE_DOUBT
 # A projection in single precision adds about 2e-7 to the error, if no loss is found by subtraction.
 SINGLE_PROJECTION_FROM = 5e-9
+# An eigensolver in single precision tells apart the values above this share, and gains time from this side.
+_SINGLE_EIGENVALUE, _SINGLE_SIDE = 1e-7, 96
 
 
 def rank_within(energies: np.ndarray, allowance: float) -> int:
@@ -27,24 +30,25 @@ class Precision(NamedTuple):
     # The types of Gram matrices, or ``None`` for QR in their place, and of projections.
     gram: np.dtype | None
     projection: np.dtype
-    # The share of the energy by which the losses may be wrong, and that below which they mean little.
+    # The share of the energy by which the losses may be wrong, and that below which they mean little even if
+    # all Gram matrices turn out to be in double precision.
     doubt: float
     resolution: float
-    # Whether spectra may come from sketches. The true losses must then be found by subtraction.
-    may_sketch: bool = False
+    # Whether spectra may come from samples. The true losses must then be found by subtraction.
+    may_sample: bool = True
 
     @staticmethod
     def of(allowed: float, bonds: int, double: np.dtype, may_use_single: bool) -> "Precision":
         """Choose for a tensor of unit energy, which may lose `allowed` at its `bonds`."""
         single = np.dtype(np.complex64 if double.kind == "c" else np.float32)
-        if may_use_single and allowed >= _SINGLE_FROM * _SINGLE_DOUBT:
-            return Precision(single, single, _SINGLE_DOUBT, _SINGLE_FROM * _SINGLE_DOUBT, may_sketch=True)
+        if may_use_single and allowed >= SINGLE_RESOLUTION:
+            return Precision(single, single, _SINGLE_DOUBT, SINGLE_PROJECTION_FROM / 50)
         doubt = bonds * _DOUBLE_DOUBT
         if may_use_single and allowed >= SINGLE_PROJECTION_FROM:
             return Precision(double, single, doubt, SINGLE_PROJECTION_FROM / 50)
         if allowed >= _DOUBLE_FROM * doubt:
             return Precision(double, double, doubt, _DOUBLE_FROM * doubt)
-        return Precision(None, double, 0.0, 0.0)
+        return Precision(None, double, 0.0, 0.0, may_sample=False)
 
 
 class Budget(NamedTuple):
@@ -117,8 +121,12 @@ class Budget(NamedTuple):
     def hides_single(self, lost: float) -> bool:
         """Say whether single precision will do, if `lost` more is discarded."""
         if self.allowance is not None:
-            return self.may_use_single and self.allowance >= _SINGLE_FROM * _SINGLE_DOUBT * self.total
+            return self.may_use_single and self.allowance >= SINGLE_RESOLUTION * self.total
         return self.may_use_single and self.spent + lost > _SINGLE_HIDDEN_ABOVE * self.total
+
+    def hides_single_solver(self, side: int) -> bool:
+        """Say whether a tolerance lets the eigenvectors of a Gram matrix be found in single precision."""
+        return side >= _SINGLE_SIDE and self.left >= side * _SINGLE_EIGENVALUE * self.total
 
     def cancels(self, lost: float) -> bool:
         """Say whether the error, if `lost` more is discarded, is too small for differences of energies."""

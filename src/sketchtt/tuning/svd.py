@@ -85,7 +85,10 @@ class Tolerance:
     generous = 0.7
     # A rank that was planned from estimates is raised by this factor, for the trimming to undo.
     spare = 1.04
-    # If the cuts lose this share of the budget more than a sketch foretold, they are made without it.
+    # Putting a sample's vectors in their true order makes a train up to 4% smaller. It may take so many flops
+    # for each cell of the data.
+    realigning = 10
+    # If the cuts lose this share of the budget more or less than a sample foretold, they are made without it.
     surprise = 0.04
 
 
@@ -95,14 +98,19 @@ class Costs:
     # Measured on two cores with AVX2, in the time of one flop of a product in single precision.
     read = 40
     write = 40
-    call = 2e7
+    call = 1e7
     # Double precision takes twice as long. QR needs twice the flops of a Gram matrix, at half the speed.
     double = 2
     qr = 8
-    # Two sketches take the time of this much. With so many columns for each vector that is kept, they add
-    # 1% to its loss.
-    sketch = 90
-    sketch_columns = 100
+    # Up to this side, a Gram matrix of the whole data waits for memory in either precision. Between two
+    # ends so short, a sample costs more than a wrong choice.
+    free_side = 12
+    # A cell of a sample, which seldom shares its line of the cache with another.
+    gather = 600
+    # With so many fibres for each vector that is kept, a sample adds 1% to its loss. It has at least one
+    # in so many fibres, which is cheap beside the projection and steadies the estimate of that loss.
+    samples_per_vector = 100
+    sampled_one_in = 256
     # Beyond this cost for a cell, a few passes of subspace iteration are cheaper than the short side,
     iteration = 640
     # and beyond this side so is its eigensolver.
@@ -113,3 +121,5 @@ class Costs:
     sampled_from = 1 << 21
     # Its ranks are rough, so the end with the longer side must look cheaper by this factor.
     clear_gain = 1.2
+    # No way to shrink the data costs much less than this, so none is sought.
+    good_enough = 100

@@ -32,6 +32,8 @@ Attempted = tuple[Truncated, Probe | None, str]
 # Takes a budget for unit energy.
 Attempt = Callable[[Budget], Attempted]
 
+_EPSILON = {char: float(np.finfo(char).eps) for char in "fFdD"}
+
 
 def reference_svd(source: DenseSource, settings: Settings) -> Outcome:
     """Textbook TT-SVD: exact spectra, and an equal share of a tolerance at each bond."""
@@ -89,12 +91,12 @@ def _is_near_rounding(error: float, source: Source) -> bool:
 
 def _rounding_floor(source: Source) -> float:
     """Return the squared singular value, at unit energy, that the cores' type or our arithmetic can make."""
-    return float(np.finfo(source.result_type).eps / 4) ** 2 + float(2 * np.finfo(float).eps) ** 2
+    return (_EPSILON[source.result_type.char] / 4) ** 2 + (2 * _EPSILON["d"]) ** 2
 
 
 def rounding_error(source: Source) -> float:
     """Return the relative error that storing the cores in their type may add."""
-    return float(np.finfo(source.result_type).eps) * math.sqrt(len(source.shape))
+    return _EPSILON[source.result_type.char] * math.sqrt(len(source.shape))
 
 
 def allowed_error(source: Source, tol: float) -> float:

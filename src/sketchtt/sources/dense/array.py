@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from sketchtt import tuning
 from sketchtt._support.axes import cells_key
-from sketchtt._support.magnitude import AnyMeasured, squared_norm
+from sketchtt._support.magnitude import AnyMeasured, exponent_near, squared_norm
 from sketchtt._support.pieces import is_ready, readable, runs_as_fortran
 from sketchtt._support.tiling import box_offset, storage_order, tile
 from sketchtt.arrays import Missing
+from sketchtt.linalg.eigen import eigenspectrum
 from sketchtt.linalg.matrices import ArrayMatrix, Matrix
-from sketchtt.linalg.short_side import ShortSide
-from sketchtt.sources.dense.blockwise import Block, BlockSource
+from sketchtt.linalg.products import gram_and_energy
+from sketchtt.linalg.short_side import Gram, ShortSide
+from sketchtt.sources.dense.blockwise import SINGLE_ENERGY, Block, BlockSource
 from sketchtt.sources.dense.source import Unfolding
-from sketchtt.sources.dense.summaries import ShortSideSum, Whole
+from sketchtt.sources.dense.summaries import Frames, Projection, ShortSideSum, Whole
 from sketchtt.sources.facts import Survey
 from sketchtt.sources.source import Reading, Source
 from sketchtt.sources.units import Units
@@ -70,6 +72,19 @@ class ArraySource(BlockSource):
     def unfolding(self, split: int) -> Matrix:
         return _ArrayUnfolding(self, split)
 
+    def project(self, frames: Frames, dtype: np.dtype) -> np.ndarray:
+        if self.is_surveyed or (frames.left is None and frames.right is None):
+            return super().project(frames, dtype)
+        dtype = np.promote_types(dtype, self.single)
+
+        def empty(exponent: int) -> Projection:
+            return Projection(self.shape, frames, 2.0**-exponent, dtype, self.layout, measures=True)
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            projection = self._measure(empty, dtype == self.single)
+        projection.values *= 2.0**-self._exponent / projection.scale
+        return projection.values
+
     def short_side(self, modes: range, dtype: np.dtype | None) -> ShortSide:
         """Return the Gram matrix of the leading or trailing `modes` in `dtype`, or else their factor."""
         whole = [length if k in modes else 1 for k, length in enumerate(self.shape)]
@@ -77,27 +92,57 @@ class ArraySource(BlockSource):
         summary = self._measure(partial(ShortSideSum, modes, dtype), dtype == self.single, blocks)
         return summary.in_units(self._exponent)
 
-    def sampled_energies(self, split: int) -> np.ndarray | None:
-        # The same cells every time, since they only guide the choice of a method.
-        rng, halves = np.random.default_rng(0), (self.shape[:split], self.shape[split:])
-        side, counts = tuning.Costs.sampled_side, [math.prod(half) for half in halves]
-        rows, columns = (
-            np.unravel_index(rng.choice(count, min(count, side * (1 + (count > other))), replace=False), half)
-            for half, count, other in zip(halves, counts, counts[::-1], strict=True)
+    def sampled_gram(self, modes: range, count: int, dtype: np.dtype) -> Gram | None:
+        """Return, with no read, about the Gram matrix of the leading or trailing `modes` over its trace.
+
+        It is that of `count` fibres. ``None`` stands for a sample that shows nothing.
+        """
+        array, side = np.asarray(self._array), math.prod(self.shape[modes.start : modes.stop])
+        chosen, is_leading = _scattered(array.size // side, count), modes.start == 0
+        if array.flags.c_contiguous:
+            stored = array.reshape((side, -1) if is_leading else (-1, side)).take(chosen, int(is_leading))
+        else:
+            index = np.unravel_index(chosen, self.shape[: modes.start] + self.shape[modes.stop :])
+            stored = array[(..., *index) if is_leading else index]
+        return _unit_gram(
+            stored.reshape(side, -1) if is_leading else stored.reshape(-1, side).T, dtype, self.workers
         )
-        key = cells_key([*(index[:, None] for index in rows), *columns], self.shape)
-        sample = np.asarray(self._array)[key].astype(self.double)
-        peak = float(np.abs(sample).max())
-        if not 0 < peak < math.inf:
-            return None
-        energies = np.linalg.svd(sample / peak, compute_uv=False) ** 2
-        return energies / energies.sum()
+
+    def sampled_energies(self, split: int) -> np.ndarray | None:
+        array, rows = np.asarray(self._array), math.prod(self.shape[:split])
+        side, columns = tuning.Costs.sampled_side, array.size // rows
+        tops = _scattered(rows, side * (1 + (rows > columns)))[:, None]
+        places = tops * columns + _scattered(columns, side * (1 + (columns >= rows)))
+        if array.flags.c_contiguous:
+            sample = array.reshape(-1)[places]
+        else:
+            sample = array[cells_key(np.unravel_index(places, self.shape), self.shape)]
+        gram = _unit_gram(sample if len(sample) <= sample.shape[1] else sample.T, self.double, 1)
+        return None if gram is None else eigenspectrum(gram.square).energies
 
     def _cut(self, most_cells: int, whole: list[int] | None = None) -> list[Block]:
         if self._array.size <= most_cells:
             return [((0,) * len(self.shape), self._array)]
         boxes = tile(self.shape, most_cells, storage_order(self._array), whole)
         return [(box_offset(box), self._array[box]) for box in boxes]
+
+
+@lru_cache(maxsize=64)
+def _scattered(length: int, count: int) -> np.ndarray:
+    """Return an index in each of up to `count` equal stretches. They are the same every time."""
+    edges = np.arange(min(length, count) + 1) * length // min(length, count)
+    return np.random.default_rng(count).integers(edges[:-1], edges[1:])
+
+
+def _unit_gram(sample: np.ndarray, dtype: np.dtype, workers: int) -> Gram | None:
+    """Return the Gram matrix over its trace, unless that is zero or not finite."""
+    sample = sample if is_ready(sample) else readable(sample)
+    gram, energy = gram_and_energy(sample, 1.0, dtype, workers)
+    if not SINGLE_ENERGY[0] < energy < SINGLE_ENERGY[1]:
+        if not 0 < (peak := float(np.abs(sample).max())) < math.inf:
+            return None
+        gram, energy = gram_and_energy(sample, 2.0 ** -exponent_near(peak), dtype, workers)
+    return Gram(gram / energy)
 
 
 class _ArrayUnfolding(Unfolding):
@@ -123,6 +168,11 @@ class Intermediate(ArraySource):
         if self._survey is None and self.dtype == self.double and self._array.size < _SERIAL_CELLS:
             self._survey = Survey(0, squared_norm(self._array), self.dtype)
         return super().survey
+
+    def project(self, frames: Frames, dtype: np.dtype) -> np.ndarray:
+        projection = Projection(self.shape, frames, 1.0, np.promote_types(dtype, self.single), self.layout)
+        projection.absorb(self._array, (0,) * len(self.shape), self.workers)
+        return projection.values
 
     def unfolding(self, split: int) -> Matrix:
         if not self._array.flags.c_contiguous and len(self.shape) > 2:

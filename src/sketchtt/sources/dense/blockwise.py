@@ -28,7 +28,7 @@ from sketchtt.sources.units import Units
 Block = tuple[tuple[int, ...], np.ndarray]
 
 # Outside this range, squares in single precision have overflowed or underflowed unless the data was scaled.
-_SINGLE_ENERGY = (1e-15, 1e30)
+SINGLE_ENERGY = (1e-15, 1e30)
 
 
 class BlockSource(DenseSource):
@@ -129,6 +129,6 @@ class BlockSource(DenseSource):
             np.promote_types(self.dtype, seen.dtype),
             seen.census.gaps(exponent) if seen.census else None,
         )
-        if in_single and seen.energy and not _SINGLE_ENERGY[0] < seen.energy < _SINGLE_ENERGY[1]:
+        if in_single and seen.energy and not SINGLE_ENERGY[0] < seen.energy < SINGLE_ENERGY[1]:
             return self._measure(make, blocks=blocks)
         return seen.summary

@@ -49,16 +49,25 @@ class _Array:
 
 
 class Projection(_Array):
-    """The data times `scale`, contracted with `frames` in the precision of `dtype`."""
+    """The data times `scale`, contracted with `frames` in the precision of `dtype`.
+
+    If it `measures`, which needs a frame, `energy` is that of the scaled data.
+    """
 
     def __init__(
-        self, shape: tuple[int, ...], frames: Frames, scale: float, dtype: np.dtype, order: Any = "C"
+        self,
+        shape: tuple[int, ...],
+        frames: Frames,
+        scale: float,
+        dtype: np.dtype,
+        order: Any = "C",
+        measures: bool = False,
     ) -> None:
         result = _projected_shape(frames, shape)
         require_memory(math.prod(result) * dtype.itemsize, "the projection of the data", "lower the rank")
         self.values = np.zeros(result, dtype, order)
-        self._frames = frames
-        self._scale = scale
+        self._frames, self.scale, self._measures = frames, scale, measures
+        self.energy = 0.0
 
     def absorb(self, block: np.ndarray, offset: tuple[int, ...], workers: int) -> None:
         left, right = self._frames.left, self._frames.right
@@ -67,7 +76,11 @@ class Projection(_Array):
             out = self.values[piece.box[kept] if left is None else (slice(None), *piece.box[kept])]
             first = None if left is None else left[piece.box[: kept.start]]
             last = None if right is None else right[piece.box[kept.stop :]]
-            _contract(piece.cells, first, last, self._scale, out, workers)
+            self.energy += _contract(piece.cells, first, last, self.scale, out, workers, self._measures)
+
+    def merge(self, other: Self) -> None:
+        super().merge(other)
+        self.energy += other.energy
 
 
 class ShortSideSum:
@@ -228,13 +241,12 @@ def _contract(
     scale: float,
     out: np.ndarray,
     workers: int,
-) -> None:
-    """Add the contraction of contiguous `cells` with the two bases to `out`."""
+    measures: bool,
+) -> float:
+    """Add the contraction of contiguous `cells` with the two bases to `out`. Return what it `measures`."""
     if not cells.flags.c_contiguous:
         mirrored = [None if basis is None else np.moveaxis(basis.T, 0, -1) for basis in (right, left)]
-        _contract(cells.T, mirrored[0], mirrored[1], scale, out.T, workers)
-        return
-    total = out if out.flags.c_contiguous else np.zeros(out.shape, out.dtype)
+        return _contract(cells.T, mirrored[0], mirrored[1], scale, out.T, workers, measures)
     if left is not None and right is not None:
         # The basis that shrinks the cells most goes first.
         one = (
@@ -243,18 +255,21 @@ def _contract(
             else Frames(None, right)
         )
         half = np.zeros(_projected_shape(one, cells.shape), out.dtype)
-        _contract(cells, one.left, one.right, scale, half, workers)
-        cells, scale = half, 1.0
-        left, right = (None, right) if one.right is None else (left, None)
+        energy = _contract(cells, one.left, one.right, scale, half, workers, measures)
+        other = Frames(None, right) if one.right is None else Frames(left, None)
+        _contract(half, *other, 1.0, out, workers, False)
+        return energy
+    total, energy = out if out.flags.c_contiguous else np.zeros(out.shape, out.dtype), 0.0
     if left is not None:
         basis = left.reshape(-1, _width(left))
-        add_basis_times(basis, cells.reshape(len(basis), -1), scale, total.reshape(_width(left), -1), workers)
+        matrix, sums = cells.reshape(len(basis), -1), total.reshape(_width(left), -1)
+        energy = add_basis_times(basis, matrix, scale, sums, workers, measures)
     elif right is not None:
         basis = right.reshape(-1, _width(right))
-        add_times_basis(
-            cells.reshape(-1, len(basis)), basis, scale, total.reshape(-1, _width(right)), workers
-        )
+        matrix, sums = cells.reshape(-1, len(basis)), total.reshape(-1, _width(right))
+        energy = add_times_basis(matrix, basis, scale, sums, workers, measures)
     else:
         total += cells.reshape(total.shape) * np.float64(scale)
     if total is not out:
         out += total
+    return energy
