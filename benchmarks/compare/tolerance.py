@@ -26,19 +26,23 @@ GRID = [
 
 
 def run(report, options):
-    report.table("To a tolerance:", *COLUMNS)
     leads = []
-    for name, x, tolerances in named_cases(options.quick):
-        for tol in tolerances:
-            with report.attempt(name):
-                lead, size = compare(report, options, name, x, tol)
-                leads.append(float(lead))
-                report.target(f"{name} at {tol:g}: Gram TT-SVD / ours", lead, "at least", 1)
-                report.target(f"{name} at {tol:g}: our parameters / its", size, "at most", 1.02)
-    report.target("geometric mean of Gram TT-SVD / ours", geometric_mean(leads), "at least", 2)
-    for part in (grid, more_data):
-        with report.attempt(part.__name__):
-            part(report, options)
+    tables = {
+        "To a tolerance:": named_cases,
+        "Random fields whose spectra fall as a power, and a smooth function:": grid_cases,
+    }
+    for title, cases_of in tables.items():
+        report.table(title, *COLUMNS)
+        for name, x, tolerances in cases_of(options.quick):
+            for tol in tolerances:
+                with report.attempt(name):
+                    lead, size = compare(report, options, name, x, tol)
+                    leads.append(float(lead))
+                    report.target(f"{name} at {tol:g}: Gram TT-SVD / ours", lead, "at least", 1.2)
+                    report.target(f"{name} at {tol:g}: our parameters / its", size, "at most", 1)
+    report.target("geometric mean of Gram TT-SVD / ours", geometric_mean(leads), "at least", 3)
+    with report.attempt("more_data"):
+        more_data(report, options)
 
 
 def named_cases(quick):
@@ -49,6 +53,17 @@ def named_cases(quick):
     yield "turbulence", cases.turbulence(32 if quick else 256), [1e-2, 1e-4]
     yield "oscillating", dense_case("oscillating", quick)[0], [1e-3]
     yield "oscillating, order 22", cases.oscillating((2,) * (12 if quick else 22)), [1e-6]
+
+
+def grid_cases(quick):
+    for shape, dtype, slope in GRID[: 1 if quick else None]:
+        x = cases.power_law(shape, slope)
+        yield (
+            f"{'×'.join(map(str, shape))}, {dtype}",
+            (x * (1e4 / np.abs(x).max())).astype(dtype),
+            [0.1, 0.02],
+        )
+    yield "sinc", dense_case("sinc", quick)[0], [1e-5]
 
 
 def compare(report, options, name, x, tol):
@@ -63,16 +78,6 @@ def compare(report, options, name, x, tol):
     report.row(name, f"{tol:g}", runs["ours"], runs["peer"], lead, f"{error / tol:.3f}", f"{size:.3f}")
     report.point(case=name, tol=tol, leads=lead.values)
     return lead, size
-
-
-def grid(report, options):
-    report.table("Random fields whose spectra fall as a power, and a smooth function:", *COLUMNS)
-    for shape, dtype, slope in GRID[: 1 if options.quick else None]:
-        x = cases.power_law(shape, slope)
-        x = (x * (1e4 / np.abs(x).max())).astype(dtype)
-        for tol in (0.1, 0.02):
-            compare(report, options, f"{'×'.join(map(str, shape))}, {dtype}", x, tol)
-    compare(report, options, "sinc", dense_case("sinc", options.quick)[0], 1e-5)
 
 
 def more_data(report, options, tol=0.05):
