@@ -258,11 +258,12 @@ cdef class Tridiagonal:
         self.memory = allocate((step + 2) * step * (sizeof(float) if in_single else sizeof(double)))
         cdef void* matrix = aligned(self.memory)
         cdef double* diagonal = &bands[0, 0]
+        cdef double* beside = &bands[1, 0]
         with nogil:
             if in_single:
-                self.trace = tridiagonalize(&gram[0, 0], <float*>matrix, side, step, diagonal, diagonal + step)
+                self.trace = tridiagonalize(&gram[0, 0], <float*>matrix, side, step, diagonal, beside)
             else:
-                self.trace = tridiagonalize(&gram[0, 0], <double*>matrix, side, step, diagonal, diagonal + step)
+                self.trace = tridiagonalize(&gram[0, 0], <double*>matrix, side, step, diagonal, beside)
 
     def __dealloc__(self):
         free(self.memory)

@@ -94,12 +94,12 @@ def _cheapest_from(
 def _by_sample(remainder: Remainder, side: int, rank: float) -> tuple[float, int]:
     """Return the cost of finding `rank` vectors of a `side` from a sample, and the fibres that it needs."""
     costs, cells = tuning.Costs, remainder.cells
-    if side <= costs.sampled_side and 2 * rank > side:
-        # Later steps will cost far more than the exact Gram matrix, and pay for any loss.
-        return math.inf, 0
     # On a longer side, a high rank is an extrapolation, and mostly too high.
     size = math.ceil(costs.samples_per_vector * max(_USUAL_RANK, min(rank, side / 3)))
-    size = max(size, cells // side // costs.sampled_one_in)
-    cost = (size * side * (short_side_cost(side, remainder.precision) + costs.gather) + costs.call) / cells
+    if side <= costs.cheap_side and costs.least_shrinkage * rank > side:
+        size *= costs.more_samples
+    fibre = side * (short_side_cost(side, remainder.precision) + costs.gather)
+    size = max(size, int(costs.sample_share * (costs.read + 2 * rank) * cells / fibre))
+    cost = (size * fibre + costs.call) / cells
     # The loss is found by subtraction, so the projection needs the precision of a Gram matrix.
     return cost + 2 * rank * (remainder.precision.gram != remainder.source.single), size

@@ -107,10 +107,15 @@ class Costs:
     free_side = 12
     # A cell of a sample, which seldom shares its line of the cache with another.
     gather = 600
-    # With so many fibres for each vector that is kept, a sample adds 1% to its loss. It has at least one
-    # in so many fibres, which is cheap beside the projection and steadies the estimate of that loss.
+    # With so many fibres for each vector that is kept, a sample adds 1% to its loss. It may always cost this
+    # share of the projection, which steadies the estimate of a loss that a few fibres dominate, as in video.
     samples_per_vector = 100
-    sampled_one_in = 256
+    sample_share = 0.25
+    # Up to this side, a cut that shrinks the data less than so many times takes a sample so many times
+    # larger. Later steps cost far more than that, and the usual one makes the train up to 1.5% larger.
+    cheap_side = 96
+    least_shrinkage = 4
+    more_samples = 25
     # Beyond this cost for a cell, a few passes of subspace iteration are cheaper than the short side,
     iteration = 640
     # and beyond this side so is its eigensolver.

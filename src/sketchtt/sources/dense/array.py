@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -103,7 +104,8 @@ class ArraySource(BlockSource):
             stored = array.reshape((side, -1) if is_leading else (-1, side)).take(chosen, int(is_leading))
         else:
             index = np.unravel_index(chosen, self.shape[: modes.start] + self.shape[modes.stop :])
-            stored = array[(..., *index) if is_leading else index]
+            key: Any = (..., *index) if is_leading else index
+            stored = array[key]
         return _unit_gram(
             stored.reshape(side, -1) if is_leading else stored.reshape(-1, side).T, dtype, self.workers
         )
