@@ -75,7 +75,7 @@ def whole_runs(report, options, x, ranks):
     report.table("The default method against one threaded read of its data:", "case", "time", "reads")
     for name in works:
         report.row(name, runs[name], reads[name])
-    report.target("the default on video30 / one read", reads["video30"], "at most", 6)
+    report.target("the default on video30 / one read", reads["video30"], "at most", 4.5)
     report.target("the default on sinc, 4^13 / one read", reads["sinc, 4^13"], "at most", 23)
     report.target(
         "video30 in Fortran order / in C order",

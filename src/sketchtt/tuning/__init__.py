@@ -24,7 +24,7 @@ from sketchtt.tuning.coding import (
 )
 from sketchtt.tuning.gaps import Completion, Gaps, Holdout, Refill, Selection, Shrinkage
 from sketchtt.tuning.planning import Absolute, Density, Memory
-from sketchtt.tuning.sparse import SparseStart
+from sketchtt.tuning.sparse import SparseProducts, SparseStart
 from sketchtt.tuning.svd import Costs, Small, Subspace, Svd, Tolerance, TwoPasses
 from sketchtt.tuning.sweeps import HeavyCells, OnePass, Rows, Sweeps, Updates
 
@@ -56,6 +56,7 @@ __all__ = [
     "Selection",
     "Shrinkage",
     "Small",
+    "SparseProducts",
     "SparseStart",
     "Steps",
     "Subspace",

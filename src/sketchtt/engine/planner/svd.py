@@ -15,6 +15,7 @@ from sketchtt.engine.plans.svd import (
     SmallSvd,
     TwoPasses,
 )
+from sketchtt.sketching.sizes import FEWEST_ROWS
 from sketchtt.sources.facts import Traits
 
 
@@ -48,6 +49,12 @@ def fastest_svd(traits: Traits, request: Request) -> tuple[Plan, str]:
     bases = tuple(filter(None, (plan_bases(traits, guess, request.sketch_size) for guess in guesses)))
     if not bases or not (must_sketch or saves_time(bases[0], traits, has_tol and not wants_sketch)):
         return whole, on_all
+    rank = request.ranks[bases[0].left or bases[0].right]
+    if not has_tol and (request.sketch_size or math.inf) < FEWEST_ROWS * rank:
+        raise ValueError(
+            f"rank {rank} needs a sketch_size of at least {FEWEST_ROWS * rank} for two passes, but "
+            f"sketch_size is {request.sketch_size}; raise it, or leave it out"
+        )
     if request.method == "two-pass":
         reason = "method 'two-pass' was asked for"
     elif must_sketch:

@@ -188,5 +188,5 @@ def _used_rows(sketch: Any, indices: np.ndarray) -> Any:
 def _train_of(cells: SparseTensor, rank: int, settings: Settings) -> Cores:
     source = SparseSource.of(cells)
     budget = Budget(feasible_ranks(cells.shape, rank)[1:-1], source.energy)
-    cores = sparse_tt_svd(source, budget, settings.rng, mirrored=True).cores
+    cores = sparse_tt_svd(source, budget, settings.rng).cores
     return scale_by_power_of_two(cores, source.units.exponent)

@@ -54,28 +54,17 @@ def tt_svd(source: DenseSource, budget: Budget, settings: Settings, shape: Seque
     return Truncated(cores, rest.budget._replace(excess=rest.budget.excess + min(later_loss, excess)))
 
 
-def sparse_tt_svd(
-    source: SparseSource,
-    budget: Budget,
-    rng: np.random.Generator,
-    mirrored: bool = False,
-    most_steps: int | None = None,
-) -> Truncated:
-    """Decompose sparse data through products with its unfoldings, from right to left if `mirrored`.
+def sparse_tt_svd(source: SparseSource, budget: Budget, rng: np.random.Generator) -> Truncated:
+    """Decompose sparse data through products with its unfoldings.
 
     Ranks come out lower than their caps where the entries cannot fill them.
     """
     if not source.energy:
         return Truncated([np.zeros((1, length, 1), source.double) for length in source.shape], budget)
-    direction = -1 if mirrored else 1
-    shape, budget = (
-        source.shape[::direction],
-        budget._replace(caps=budget.caps[::direction], may_use_single=False),
-    )
-    matrix = source.sparse_unfolding(mirrored)
+    shape, budget, matrix = source.shape, budget._replace(may_use_single=False), source.sparse_unfolding()
     cores = []
     for length in shape[:-1]:
-        spectrum = find_spectrum(matrix, budget, rng, most_steps=most_steps)
+        spectrum = find_spectrum(matrix, budget, rng)
         rank = budget.rank(spectrum.energies, spectrum.beyond)
         basis = spectrum.left_basis(rank)
         cores.append(basis.reshape(-1, length, rank).astype(source.double))
@@ -83,7 +72,7 @@ def sparse_tt_svd(
         budget = budget.after(1, _lost(spectrum.tail(rank), matrix.energy - rest.energy, budget))
         matrix = rest
     cores.append(matrix.times(np.ones((1, 1)), source.double).reshape(-1, shape[-1], 1))
-    return Truncated([core.T for core in reversed(cores)] if mirrored else cores, budget)
+    return Truncated(cores, budget)
 
 
 def first_split(shape: Sequence[int], budget: Budget) -> int | None:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.memory import require_memory
 from sketchtt._support.threads import map_parallel, run_parallel, split_range, threads_for
 from sketchtt.linalg.matrices import Matrix
 from sketchtt.sources.sparse.entry_products import Vectors, share_slices, sum_outer_products, sum_products
 from sketchtt.sources.sparse.pattern import Pattern
-from sketchtt.tuning.sparse import SparseProducts
 
 _LINE_BYTES = 64
 
@@ -65,7 +65,7 @@ class EntryMatrix(Matrix):
 
     def _is_by_entry(self, dtype: np.dtype) -> bool:
         """Whether rows are too short to be worth taking whole. Single precision always is."""
-        return dtype == self.double and len(self._values) <= SparseProducts.short_row * self.shape[0]
+        return dtype == self.double and len(self._values) <= tuning.SparseProducts.short_row * self.shape[0]
 
     def _summed_in(self, dtype: np.dtype) -> np.dtype:
         return dtype if self.double.kind == "f" else self.double

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sketchtt import tuning
 from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.threads import run_parallel, split_range, threads_for
 from sketchtt.sources.sparse.entry_products import share_slices
 from sketchtt.sources.sparse.prefix_tree import PrefixTree
-from sketchtt.tuning.sparse import SparseProducts
 
 # A block of 32 MiB or more teaches glibc nothing.
 _LARGEST_KEPT = 31 << 20
@@ -32,7 +32,7 @@ class Pattern:
         count = len(coords[0])
         # Once glibc has freed a block, it keeps twice as much for reuse. Without this one, which is never
         # touched, each sweep on few entries would spend half its time on fresh pages.
-        np.empty(min(SparseProducts.kept_bytes * count, _LARGEST_KEPT), np.uint8)
+        np.empty(min(tuning.SparseProducts.kept_bytes * count, _LARGEST_KEPT), np.uint8)
         self._parts = split_range(count, threads_for(count, workers))
         self.split, is_first = self._leading(coords)
         starts = np.append(np.flatnonzero(is_first), count).astype(np.int64, copy=False)
@@ -83,8 +83,8 @@ class Pattern:
     def _in_bands(self, index: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
         """Return where the rows begin in each band of the mode of `index`, and then where they end."""
         length, rows = self.shape[self.split], len(starts) - 1
-        by_cache = math.prod(self.shape[self.split :]) // SparseProducts.columns
-        bands = max(1, min(length, by_cache, len(index) // (SparseProducts.least_entries * rows + 1)))
+        by_cache = math.prod(self.shape[self.split :]) // tuning.SparseProducts.columns
+        bands = max(1, min(length, by_cache, len(index) // (tuning.SparseProducts.least_entries * rows + 1)))
         shares = share_slices(index, length, bands - bands % len(self._parts) or bands)
         edges = np.array([share.start for share in shares[1:]], np.int64)
         inner = np.empty((len(edges), rows), np.int64)

@@ -129,15 +129,13 @@ class SparseSource(Complete):
         self.reading.passes += 1
         return residual_energy(self.tree, self.coords, self.values, cores)
 
-    def sparse_unfolding(self, mirrored: bool) -> SparseUnfolding:
-        """Return the first unfolding of the data, or of its mirror image, whose remainders stay sparse."""
+    def sparse_unfolding(self) -> SparseUnfolding:
+        """Return the first unfolding of the data, whose remainders stay sparse."""
         self.reading.passes += 1
-        # Suffixes must be runs of entries, as they already are in the mirror image.
-        coords, values, modes = np.stack(self.coords[::-1]), self.values, self.shape[::-1]
-        if not mirrored:
-            coords, values = sort_entries(coords, values, modes)
-            coords, modes = coords[::-1].astype(np.int32, order="C"), self.shape
-        return SparseUnfolding(coords, values[:, None], modes, self.workers)
+        # Suffixes must be runs of entries.
+        mirrored, values = sort_entries(np.stack(self.coords[::-1]), self.values, self.shape[::-1])
+        coords = mirrored[::-1].astype(np.int32, order="C")
+        return SparseUnfolding(coords, values[:, None], self.shape, self.workers)
 
     def load(self) -> Intermediate:
         require_axes(len(self.shape), "the dense form of the sparse tensor")
