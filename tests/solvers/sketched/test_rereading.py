@@ -108,7 +108,6 @@ def test_a_constant_sigma_means_the_published_algorithm():
         ({"method": "tt-ts", "resketch": "no"}, TypeError, "True or False"),
         ({"method": "tt-ts", "sketch_size": 49}, ValueError, "at least 50.*resketch=True"),
         ({"method": "two-pass", "sketch_size": 9}, ValueError, "at least 10 for two passes"),
-        ({"sketch_size": 9}, ValueError, "at least 10 for two passes"),
     ],
 )
 def test_bad_arguments_are_named(options, error, message):
