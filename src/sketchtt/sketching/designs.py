@@ -15,7 +15,7 @@ from sketchtt import tuning
 from sketchtt._kernels.dispatch import kernels
 from sketchtt._support.magnitude import squared_norm
 from sketchtt._support.threads import run_parallel, split_range, threads_for
-from sketchtt.linalg.least_squares import NormalEquations, times_adjoint
+from sketchtt.linalg.least_squares import NormalEquations, normal_equations, times_adjoint
 from sketchtt.linalg.products import row_gram
 from sketchtt.sketching.chains import BLOCK, Chains, as_coordinates
 from sketchtt.sketching.data.entries import from_planes, real_planes
@@ -73,6 +73,9 @@ class FourierDesign(Design):
     def normal_equations(self, observed: Any) -> NormalEquations:
         """Return ``D @ Dᴴ`` and `target`."""
         seen = self._chains.spectral(observed, self.dtype) if self._has_few_slices(observed) else None
+        if seen is None and self.unknowns * self.size <= BLOCK:
+            whole = self._chains.product(self._left, self._right, self.dtype)
+            return normal_equations(whole, observed, self.workers)
         gram: Any = 0
         target: Any = self.target(observed) if seen is None else 0
         for columns, block in self._blocks(slice(0, self._left.shape[1]), BLOCK):
