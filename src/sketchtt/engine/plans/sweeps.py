@@ -92,9 +92,9 @@ class NoisySweeps(Plan):
         counts = unknowns(ranks)
         rows = settings.sketch_size or rows_for(sum(counts), self.rows)
         slices = sum(source.shape) if source.traits.entries is None else 0
-        nbytes = (
-            rows * (max(counts) * (self.method != "tt-ts") + slices) + 3 * max(counts) ** 2
-        ) * source.double.itemsize
+        # A sketched design is never held whole, but a sampled one is.
+        design = max(counts) if self.method == "tt-random" else 0
+        nbytes = (rows * (design + slices) + 3 * max(counts) ** 2) * source.double.itemsize
         require_memory(nbytes, f"a sweep with sketch_size {rows}", "lower sketch_size or the rank")
         return rows
 

@@ -101,7 +101,8 @@ class Rereading(OneRead):
         self.sketches, self.chains = [], []
         sketches = self._source.sketch(scheme.grouping, hashings, may_use_single)
         if is_finer:
-            self._whole[...] = sketches.pop()
+            # What the ends seemed to lose may have been rounding.
+            self._whole[...], self.least_loss = sketches.pop(), 0.0
         self._take(sketches, written_out(scheme, self._source.shape)[:-1])
 
 
