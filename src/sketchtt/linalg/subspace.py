@@ -12,7 +12,7 @@ from sketchtt.linalg.products import matmul
 from sketchtt.linalg.qr import orthonormalize, qr, triangle_and_energy
 from sketchtt.linalg.spectrum import Spectrum, columns_of
 from sketchtt.linalg.svd import left_singular_pairs
-from sketchtt.linalg.truncation import Budget
+from sketchtt.linalg.truncation import Budget, single_type
 
 
 def find_spectrum(
@@ -78,7 +78,7 @@ def _of_short_side(
     """Raise the precision and the guess at the rank until they suffice."""
     side = min(matrix.shape)
     rank = budget.caps[0] if budget.allowance is None else min(budget.caps[0], tuning.Subspace.first_guess)
-    single = np.dtype(np.complex64 if matrix.double.kind == "c" else np.float32)
+    single = single_type(matrix.double)
     is_large = matrix.shape[0] * matrix.shape[1] >= tuning.Subspace.single_from_cells
     most_lost = budget.total if budget.caps[0] < side else 0.0
     dtype = single if is_large and budget.hides_single(most_lost) else matrix.double

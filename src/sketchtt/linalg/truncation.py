@@ -19,6 +19,11 @@ SINGLE_PROJECTION_FROM = 5e-9
 _SINGLE_EIGENVALUE, _SINGLE_SIDE = 1e-7, 96
 
 
+def single_type(dtype: np.dtype) -> np.dtype:
+    """Return the real or complex type in single precision."""
+    return np.dtype(np.complex64 if dtype.kind == "c" else np.float32)
+
+
 def rank_within(energies: np.ndarray, allowance: float) -> int:
     """Return the lowest positive rank that drops at most `allowance` of these squared singular values."""
     return max(1, len(energies) - int(energies[::-1].cumsum().searchsorted(allowance, side="right")))
@@ -40,7 +45,7 @@ class Precision(NamedTuple):
     @staticmethod
     def of(allowed: float, bonds: int, double: np.dtype, may_use_single: bool) -> "Precision":
         """Choose for a tensor of unit energy, which may lose `allowed` at its `bonds`."""
-        single = np.dtype(np.complex64 if double.kind == "c" else np.float32)
+        single = single_type(double)
         if may_use_single and allowed >= SINGLE_RESOLUTION:
             return Precision(single, single, _SINGLE_DOUBT, SINGLE_PROJECTION_FROM / 50)
         doubt = bonds * _DOUBLE_DOUBT

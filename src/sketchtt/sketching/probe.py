@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from sketchtt._support.magnitude import relative, squared_norm
+from sketchtt.linalg.truncation import single_type
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.grouping import Grouping, Shape, small_groups
 from sketchtt.sketching.hashes import draw_hashes
@@ -58,7 +59,7 @@ class Probe:
 
     def error(self, cores: Sequence[np.ndarray]) -> float:
         """Estimate the relative error of a train, given by a core for each mode or for each group."""
-        single = np.dtype(np.complex64 if self._sketch.dtype.kind == "c" else np.float32)
+        single = single_type(self._sketch.dtype)
         if max(core[:, 0].size for core in cores) >= _SINGLE_FROM_UNKNOWNS:
             # Cores far from unit size leave the range of single precision, and the result is then not used.
             with np.errstate(all="ignore"):

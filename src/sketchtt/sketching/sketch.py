@@ -170,8 +170,8 @@ class Sketch:
         corner, open_length = place_block(self.shape, shape, offset)
         if 0 in shape:
             return self
-        if -(-open_length // OPEN_TILE) > -(-contents.open_length // OPEN_TILE):
-            sizes = contents.scheme.sizes
+        sizes = contents.scheme.sizes
+        if sizes.grouping.rows(open_length) > sizes.grouping.rows(contents.open_length):
             _footprint(sizes).require(widened(sizes.suited_bonds()), open_length, held=1)
         add(data, corner, open_length, threads)
         return self

@@ -34,12 +34,12 @@ def shift_left(cores: Cores, k: int, workers: int | None = None) -> None:
     cores[k], cores[k - 1] = q.T.reshape(-1, size, right), core_times(cores[k - 1], r.T, workers)
 
 
-def move_center(cores: Cores, start: int, stop: int) -> None:
+def move_center(cores: Cores, start: int, stop: int, workers: int | None = None) -> None:
     """Make each core from `start` up to `stop` orthogonal, and push its factor towards `stop`."""
     for k in range(start, stop):
-        shift_right(cores, k)
+        shift_right(cores, k, workers)
     for k in range(start, stop, -1):
-        shift_left(cores, k)
+        shift_left(cores, k, workers)
 
 
 def right_orthogonalize(cores: Sequence[np.ndarray]) -> tuple[Cores, int]:

@@ -43,6 +43,11 @@ def count_parameters(shape: Sequence[int], ranks: Sequence[int]) -> int:
     return sum(map(mul, map(mul, ranks, ranks[1:]), shape))
 
 
+def middle_bond(shape: Sequence[int]) -> int:
+    """Return how many modes precede the bond whose unfolding is nearest to a square; 1 for a vector."""
+    return min(range(1, len(shape)) or [1], key=lambda k: math.prod(shape[:k]) + math.prod(shape[k:]))
+
+
 def first_cut(shape: Sequence[int], caps: Sequence[int]) -> int | None:
     """Return how many modes precede the first bond that the d − 1 `caps` truncate; ``None`` if none is."""
     bonds = list(zip(range(1, len(shape)), caps, strict=False))

@@ -12,7 +12,7 @@ from sketchtt.linalg.svd import ExactSvd, GramSvd, gram_floor, left_singular_pai
 from sketchtt.linalg.truncation import rank_within
 from sketchtt.train.budget import uneven_shares
 from sketchtt.train.cores import Cores, ranks_of, shape_of, times_core
-from sketchtt.train.orthogonal import blas_threads_for, move_center, right_orthogonalize, shift_left
+from sketchtt.train.orthogonal import blas_threads_for, move_center, right_orthogonalize
 from sketchtt.train.ranks import count_parameters
 from sketchtt.train.scaling import frobenius, ldexp, scale_by_power_of_two
 
@@ -49,8 +49,7 @@ def round_orthogonal(orthogonal: Cores, caps: Sequence[int], tol: float | None) 
 def truncated(cores: Sequence[np.ndarray], caps: Sequence[int], workers: int) -> Cores:
     """Like `round_cores` without a tolerance, for a solver's cores, which are in range. It uses threads."""
     cores = list(cores)
-    for k in range(len(cores) - 1, 0, -1):
-        shift_left(cores, k, workers)
+    move_center(cores, len(cores) - 1, 0, workers)
     for k, cap in enumerate(caps[1:-1]):
         q, r = qr(cores[k].reshape(-1, cores[k].shape[2]), workers)
         kept = left_singular_pairs(r)[1][:, :cap]

@@ -1,21 +1,11 @@
 """The memory of a sketch and its fit is known, and refused, before the data is read."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
+from kernels.operands import peak_bytes
 from tensors import Counted, field
 
 import sketchtt as st
-
-
-def peak_of(job):
-    tracemalloc.start()
-    try:
-        job()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(
@@ -27,7 +17,7 @@ def test_memory_needed_covers_the_fit(shape, rank, spikes):
     x = rng.standard_normal(shape).cumsum(axis=0).cumsum(axis=-1)
     x.flat[rng.choice(x.size, spikes)] = 300 * x.std()
     needed = st.Sketch.memory_needed(shape, rank=rank)
-    peak = peak_of(lambda: st.decompose(st.sketch(x, rank=rank, rng=0), rank, rng=0, memory=needed))
+    peak = peak_bytes(lambda: st.decompose(st.sketch(x, rank=rank, rng=0), rank, rng=0, memory=needed))
     assert needed / 4 < peak <= needed
 
 
@@ -65,6 +55,8 @@ def test_a_sketch_whose_fit_has_no_room_is_refused_when_it_is_made_or_grows(monk
 def test_sweeps_that_can_read_again_take_a_smaller_sketch_to_stay_within_the_budget():
     x, budget = field((200, 400, 100)), 80 << 20
     fits = []
-    assert peak_of(lambda: fits.append(st.decompose(x, 32, method="tt-ts", memory=budget, rng=0))) <= budget
-    assert peak_of(lambda: st.decompose(x, 32, method="tt-ts", rng=0)) > budget
+    assert (
+        peak_bytes(lambda: fits.append(st.decompose(x, 32, method="tt-ts", memory=budget, rng=0))) <= budget
+    )
+    assert peak_bytes(lambda: st.decompose(x, 32, method="tt-ts", rng=0)) > budget
     assert st.relative_error(x, fits[0]) < 1.03 * st.decompose(x, 32).error

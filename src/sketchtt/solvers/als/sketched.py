@@ -8,6 +8,7 @@ import numpy as np
 
 from sketchtt import tuning
 from sketchtt.linalg.near_identity import solve_near_identity
+from sketchtt.linalg.truncation import single_type
 from sketchtt.sketching.chains import Chains
 from sketchtt.sketching.designs import CellDesign, Design, FourierDesign, cheapest_design
 from sketchtt.sketching.hashes import draw_hashes, whole_tables
@@ -58,7 +59,7 @@ class SketchedSubproblems(Subproblems):
         """Return the type in which to update core `k`."""
         sketch, count = self.sketches[k], core[:, 0].size
         length, size = sketch.shape
-        single = np.dtype(np.complex64 if sketch.dtype.kind == "c" else np.float32)
+        single = single_type(sketch.dtype)
         flops = count * size * (count + 2 * length)
         is_worth_it = sketch.dtype == single or flops > tuning.Sweeps.single_from_flops
         # With few rows for each unknown the Gram matrix is close to singular.

@@ -22,7 +22,7 @@ from sketchtt.solvers.svd.tt_svd import sparse_tt_svd
 from sketchtt.sources.sparse.source import SparseSource
 from sketchtt.sources.train import TrainSource
 from sketchtt.train.cores import Cores, by_slice, times_core
-from sketchtt.train.orthogonal import shift_left
+from sketchtt.train.orthogonal import move_center
 from sketchtt.train.ranks import count_parameters, feasible_ranks
 from sketchtt.train.resizing import with_ranks
 
@@ -48,8 +48,7 @@ def best_of_rank(cores: Cores, ranks: tuple[int, ...], settings: Settings, lost:
     `lost` is the energy of the data that `cores` miss already, beside which small gains do not matter.
     """
     rng, cores = settings.rng, list(cores)
-    for k in range(len(cores) - 1, 0, -1):
-        shift_left(cores, k, settings.workers)
+    move_center(cores, len(cores) - 1, 0, settings.workers)
     rounded = rough_rounding(cores, ranks, rng, settings.workers)
     energy, kept = squared_norm(cores[0]), squared_norm(rounded[-1])
     rounded = with_ranks(rounded, ranks, rng)

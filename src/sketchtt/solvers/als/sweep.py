@@ -10,7 +10,7 @@ from sketchtt.linalg.least_squares import NormalEquations, times_inverse
 from sketchtt.linalg.products import matmul
 from sketchtt.solvers.als.control import Control, Rules
 from sketchtt.train.cores import Cores, by_slice
-from sketchtt.train.orthogonal import shift_left, shift_right
+from sketchtt.train.orthogonal import move_center, shift_right
 
 # Normal equations, or a function that gives the new core for a proximal weight, if they are never formed.
 Problem = NormalEquations | Callable[[float], np.ndarray]
@@ -46,8 +46,7 @@ def proximal_als(start: Cores, subproblems: Subproblems, control: Control, worke
     """
     cores = list(start)
     while control.stop_reason is None:
-        for k in range(len(cores) - 1, 0, -1):
-            shift_left(cores, k, workers)
+        move_center(cores, len(cores) - 1, 0, workers)
         subproblems.begin_sweep(control.error)
         squared_steps = 0.0
         for k in range(len(cores)):

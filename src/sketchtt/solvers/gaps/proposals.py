@@ -17,7 +17,7 @@ from sketchtt.solvers.svd.solve import allowed_error, rounding_error
 from sketchtt.sources.gaps.dense import DenseGaps
 from sketchtt.sources.gaps.stand_in import Around, StandIn
 from sketchtt.train.cores import Cores, ranks_of
-from sketchtt.train.orthogonal import shift_left, shift_right
+from sketchtt.train.orthogonal import move_center, shift_right
 from sketchtt.train.ranks import NO_CAP, count_parameters, feasible_ranks
 from sketchtt.train.resizing import with_ranks
 
@@ -69,8 +69,7 @@ class Proposer(ABC):
     def _fit_wide(self, around: Around) -> None:
         """Make one sweep with the wide train."""
         wide, workers = self.wide, self._settings.workers
-        for k in range(len(wide) - 1, 0, -1):
-            shift_left(wide, k, workers)
+        move_center(wide, len(wide) - 1, 0, workers)
         for k in range(len(wide)):
             wide[k] = around(wide, k)
             if k < len(wide) - 1:

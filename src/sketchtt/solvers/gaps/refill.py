@@ -26,7 +26,7 @@ from sketchtt.sources.dense.contractions import numbers_in_halves
 from sketchtt.sources.gaps.stand_in import Around
 from sketchtt.sources.source import Incomplete
 from sketchtt.train.cores import Cores, as_double, ranks_of, times_core
-from sketchtt.train.orthogonal import shift_left
+from sketchtt.train.orthogonal import move_center
 from sketchtt.train.ranks import degrees_of_freedom
 
 # TT-SVD of the filled tensor.
@@ -120,8 +120,7 @@ class Refilled(Subproblems):
     def error(self, cores: Cores) -> float:
         """Fill in `cores` and return their error, from the read that also begins the next sweep."""
         (self._around, lost), cores = self._fill(cores), list(cores)
-        for k in range(len(cores) - 1, 0, -1):
-            shift_left(cores, k, self._settings.workers)
+        move_center(cores, len(cores) - 1, 0, self._settings.workers)
         self._first = self._around(cores, 0)
         error = relative(lost(), self._source.energy)
         # Momentum that has overshot starts afresh.

@@ -8,6 +8,7 @@ import numpy as np
 from sketchtt.sources.dense.summaries import Frames
 from sketchtt.sources.source import Contractions
 from sketchtt.train.cores import Cores
+from sketchtt.train.ranks import middle_bond
 
 
 class HalfContractions(Contractions):
@@ -20,8 +21,7 @@ class HalfContractions(Contractions):
     def __init__(self, shape: tuple[int, ...], project: Callable[[Frames], np.ndarray]) -> None:
         super().__init__(np.ones((1, 1)), np.ones((1, 1)))
         self._shape, self._project = shape, project
-        bonds = range(1, len(shape)) or [1]
-        self._middle = min(bonds, key=lambda bond: math.prod(shape[:bond]) + math.prod(shape[bond:]))
+        self._middle = middle_bond(shape)
 
     def extend_left(self, product: np.ndarray, core: np.ndarray, k: int) -> np.ndarray:
         columns = core.conj().reshape(-1, core.shape[2])

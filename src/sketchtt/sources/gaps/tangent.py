@@ -4,8 +4,6 @@ A projection on it has the size of the train, and takes one read for all cores. 
 which need only single precision.
 """
 
-import math
-from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,7 +11,8 @@ import numpy as np
 from sketchtt._support.tiling import Box
 from sketchtt.sources.source import Contractions
 from sketchtt.train.cores import Cores, core_times, times_core
-from sketchtt.train.orthogonal import shift_left, shift_right
+from sketchtt.train.orthogonal import move_center
+from sketchtt.train.ranks import middle_bond
 
 
 class TangentSpace(NamedTuple):
@@ -25,15 +24,13 @@ class TangentSpace(NamedTuple):
 
 def right_orthogonal(cores: Cores, workers: int) -> Cores:
     cores = list(cores)
-    for k in range(len(cores) - 1, 0, -1):
-        shift_left(cores, k, workers)
+    move_center(cores, len(cores) - 1, 0, workers)
     return cores
 
 
 def left_orthogonal(cores: Cores, workers: int) -> Cores:
     cores = list(cores)
-    for k in range(len(cores) - 1):
-        shift_right(cores, k, workers)
+    move_center(cores, 0, len(cores) - 1, workers)
     return cores
 
 
@@ -63,7 +60,7 @@ class Tangent:
         if not cells.flags.c_contiguous:
             cells = cells.T
             rights, lefts, sums = ([core.T for core in cores[::-1]] for cores in (lefts, rights, sums))
-        split = _middle(cells.shape)
+        split = middle_bond(cells.shape)
         before = _frames([core.conj() for core in lefts[:split]])
         after = _frames([core.conj().T for core in rights[: split - 1 : -1]], is_mirrored=True)
         matrix = cells.reshape(len(before[-1]), -1)
@@ -164,13 +161,9 @@ def values_in(cores: Cores, box: Box, is_fortran: bool = False) -> np.ndarray:
         return values_in([core.T for core in cores[::-1]], box[::-1]).T
     cores = in_box(cores, box)
     shape = [core.shape[1] for core in cores]
-    split = _middle(shape)
+    split = middle_bond(shape)
     right = _frames([core.T for core in cores[: split - 1 : -1]], is_mirrored=True)[-1]
     return (_frames(cores[:split])[-1] @ right.T).reshape(shape)
-
-
-def _middle(shape: Sequence[int]) -> int:
-    return min(range(1, len(shape)), key=lambda k: math.prod(shape[:k]) + math.prod(shape[k:]))
 
 
 def _frames(cores: Cores, is_mirrored: bool = False) -> list[np.ndarray]:
