@@ -15,7 +15,7 @@ SHAPE, RANKS, SIZE = (6, 5, 9, 7), (1, 3, 4, 2, 1), 601
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    for module, name, value in [(designs, "SLICES", 3), (designs, "_CACHED", 1300), (designs, "BLOCK", 900)]:
+    for module, name, value in [(designs, "SLICES", 6), (designs, "_CACHED", 1300), (designs, "BLOCK", 900)]:
         monkeypatch.setattr(module, name, value)
     monkeypatch.setattr(chains_module, "BLOCK", 900)
     monkeypatch.setattr("sketchtt._support.threads._WORK_PER_THREAD", 1)

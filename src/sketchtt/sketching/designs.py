@@ -23,8 +23,8 @@ from sketchtt.sketching.hashes import Tables, combine
 from sketchtt.sketching.sizes import FEWEST_ROWS
 from sketchtt.train.cores import merge_cores
 
-# The slices that are transformed at a time.
-SLICES = 64
+# The slices that are transformed at a time, and the fewest frequencies in a block.
+SLICES = 128
 # So many numbers stay in the second-level cache.
 _CACHED = 1 << 17
 
@@ -56,7 +56,7 @@ class FourierDesign(Design):
     def descent(self, slices: np.ndarray | None, observed: Any) -> tuple[np.ndarray, float]:
         count, energy = self._count(slices, observed), 0.0
         out = np.empty((count, self.unknowns), self.dtype)
-        for batch in split_range(count, -(-count // (2 * SLICES))):
+        for batch in split_range(count, -(-count // SLICES)):
             own = None if slices is None else slices[batch].astype(self.dtype, copy=False)
             seen = None if observed is None else self._chains.spectral(_dense(observed[batch]), self.dtype)
             out[batch], more = self._descent(own, seen)
@@ -86,7 +86,7 @@ class FourierDesign(Design):
 
     def _has_few_slices(self, observed: Any) -> bool:
         """Say whether it is cheaper to transform the data than to transform the design back."""
-        return isinstance(observed, np.ndarray) and len(observed) <= min(self.unknowns, 2 * SLICES)
+        return isinstance(observed, np.ndarray) and len(observed) <= min(self.unknowns, SLICES)
 
     def _descent(self, slices: np.ndarray | None, seen: np.ndarray | None) -> tuple[np.ndarray, float]:
         count, frequencies = self._count(slices, seen), self._left.shape[1]
@@ -107,7 +107,7 @@ class FourierDesign(Design):
     def _blocks(self, share: slice, numbers: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield the columns of D at a `share` of the frequencies, in the coordinates of `Chains.spectral`."""
         spectral, per_frequency = np.promote_types(self.dtype, np.complex64), 1 + (self.dtype.kind == "f")
-        step = min(max(2 * SLICES, numbers // (per_frequency * self.unknowns)), share.stop - share.start)
+        step = min(max(SLICES, numbers // (per_frequency * self.unknowns)), share.stop - share.start)
         room = np.empty(self.unknowns * step, spectral)
         for start in range(share.start, share.stop, step):
             own = slice(start, min(start + step, share.stop))
@@ -134,9 +134,9 @@ class CellDesign(Design):
         columns, self._right = self._signed(chains.tables[k + 1 :], right)
         runs = np.empty(len(columns), np.int64)
         kernels().measure_runs(columns, runs)
-        # The kernels are real, so the imaginary parts of the basis are further vectors.
         # In the order of their buckets, neighbouring rows find a sketch in the cache.
         order = np.argsort(rows, kind="stable")
+        # The kernels are real, so the imaginary parts of the basis are further vectors.
         vectors = np.hstack(real_planes(left[order]))
         self._grid = rows[order], columns, runs, np.pad(vectors, [(0, -side % 4) for side in vectors.shape])
 

@@ -73,7 +73,7 @@ class Footprint(NamedTuple):
             # With more groups, the start works on chains.
             if design is CellDesign and len(lengths) <= 3:
                 continue
-            slices = min(length, 2 * SLICES) if design or length <= count else 0
+            slices = min(length, SLICES) if design or length <= count else 0
             update = 2 * min(BLOCK, count * size) + 2 * slices * size + 6 * count**2 * (design is None)
             largest, chained = max(largest, update), max(chained, size)
         chains = max(bonds) * (len(lengths) + self.workers) * (chained + PROBE_SIZE)
