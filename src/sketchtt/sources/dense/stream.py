@@ -72,8 +72,9 @@ class StreamSource(Sketchable):
     def sketch_once(self, draw: Draw, make_room: Callable[[int], None]) -> tuple[Scheme, list[Any]]:
         contents = Contents.empty(draw())
         for start, block in self._read():
-            make_room(length := start[self.axis] + block.shape[self.axis])
-            contents.add_dense(block, start, length, self.workers)
+            corner, length = place_block(contents.scheme.grouping.shape, block.shape, start)
+            make_room(length)
+            contents.add_dense(block, corner, length, self.workers)
         matrices, exponent = contents.normalized()
         # No two slices overlap, so their energies add up to the tensor's.
         energy = math.ldexp(contents.fibres.energy, 2 * (contents.fibres.exponent - exponent))
