@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from sketchtt._support.checks import positive_integer
 from sketchtt.linalg.products import matmul
@@ -83,6 +83,13 @@ def _core_type(dtypes: frozenset[np.dtype[Any]]) -> np.dtype[Any]:
     if common.kind == "c":
         return np.dtype(np.complex64 if common.itemsize == 8 else np.complex128)
     return np.dtype(np.float32 if common.kind == "f" and common.itemsize <= 4 else np.float64)
+
+
+def checked_type(dtype: DTypeLike) -> np.dtype[Any]:
+    """Return `dtype` if it is among `CORE_TYPES`, or raise an error that lists them."""
+    if (found := np.dtype(dtype)) not in CORE_TYPES:
+        raise TypeError(f"a train holds float32, float64, complex64 or complex128, not {found}")
+    return found
 
 
 def numeric_array(values: ArrayLike, name: str) -> np.ndarray:
@@ -164,3 +171,14 @@ def constant_cores(shape: Sequence[int], value: complex, dtype: np.dtype) -> Cor
     """Return the train of rank 1 that has `value` in every cell."""
     ones = [np.ones((1, length, 1), dtype) for length in shape]
     return [*ones[:-1], ones[-1] * value]
+
+
+def random_cores(
+    shape: Sequence[int], ranks: Sequence[int], dtype: np.dtype, rng: np.random.Generator
+) -> Cores:
+    """Return Gaussian cores of d + 1 `ranks`, scaled so that a cell has variance 1."""
+    parts = np.array([1, 1j]) / math.sqrt(2) if dtype.kind == "c" else np.ones(1)
+    return [
+        (rng.standard_normal((left, length, right, len(parts))) @ parts / math.sqrt(right)).astype(dtype)
+        for left, length, right in zip(ranks, shape, ranks[1:], strict=False)
+    ]

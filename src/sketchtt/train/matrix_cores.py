@@ -29,6 +29,21 @@ def of_factor(factor: Any, name: str) -> np.ndarray:
     return array[None, :, :, None]
 
 
+def on_diagonal(cores: Cores) -> Cores:
+    """Return the cores of the matrix that has a train on its diagonal."""
+    require_memory(2 * sum(core.nbytes * core.shape[1] for core in cores), "this diagonal matrix")
+    return [core[:, :, None] * np.eye(core.shape[1], dtype=bool)[:, :, None] for core in cores]
+
+
+def require_square(cores: Cores, purpose: str) -> None:
+    """Raise ``ValueError`` unless the rows and the columns have the same modes."""
+    rows, columns = (tuple(core.shape[axis] for core in cores) for axis in (1, 2))
+    if rows != columns:
+        raise ValueError(
+            f"{purpose} needs a matrix with the same modes for its rows and columns, not {rows} and {columns}"
+        )
+
+
 def decomposed(matrix: Any, row_shape: Any, column_shape: Any, rank: Any, tol: float | None) -> Cores:
     """Return the cores of a dense or sparse matrix."""
     rows, columns = checked_shape(row_shape, "row_shape"), checked_shape(column_shape, "column_shape")

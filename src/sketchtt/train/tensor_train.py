@@ -10,21 +10,25 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 from numpy.typing import ArrayLike, DTypeLike
 
 from sketchtt._support.checks import Seed, generator, one_of
+from sketchtt._support.memory import require_memory
 from sketchtt._support.optional import import_optional
 from sketchtt.train import arithmetic, display, indexing, orthogonal, projection, rounding, splitting, storage
 from sketchtt.train.cores import (
-    CORE_TYPES,
     Cores,
     checked_cores,
+    checked_shape,
+    checked_type,
     completed_shape,
+    constant_cores,
     numeric_array,
+    random_cores,
     ranks_of,
     shape_of,
 )
 from sketchtt.train.cross.solve import MAX_CALLS, cross_cores
 from sketchtt.train.expansion import entries
 from sketchtt.train.products import elementwise
-from sketchtt.train.ranks import checked_limits, count_parameters, optional_tolerance
+from sketchtt.train.ranks import checked_limits, count_parameters, feasible_ranks, optional_tolerance
 from sketchtt.train.scaling import frobenius
 
 
@@ -58,6 +62,49 @@ class TensorTrain:
 
     def __init__(self, cores: "Iterable[ArrayLike] | TensorTrain") -> None:
         self.cores: list[np.ndarray] = checked_cores(cores.cores if isinstance(cores, TensorTrain) else cores)
+
+    @classmethod
+    def ones(cls, shape: Sequence[int], dtype: DTypeLike = float) -> "TensorTrain":
+        """Make the train of rank 1 that has 1 in every cell.
+
+        Parameters
+        ----------
+        shape : sequence of int
+            The d mode sizes.
+        dtype : dtype, default float64
+            float32, float64, complex64 or complex128.
+
+        Returns
+        -------
+        TensorTrain
+        """
+        return cls(constant_cores(checked_shape(shape, "shape"), 1, checked_type(dtype)))
+
+    @classmethod
+    def random(
+        cls, shape: Sequence[int], rank: int | Sequence[int], *, dtype: DTypeLike = float, rng: Seed = None
+    ) -> "TensorTrain":
+        """Make a train of Gaussian cores, scaled so that each cell has mean 0 and variance 1.
+
+        Parameters
+        ----------
+        shape : sequence of int
+            The d mode sizes.
+        rank : int or sequence of int
+            One integer, d − 1 inner ranks, or d + 1 ranks. Each is lowered to what the shape can carry.
+        dtype : dtype, default float64
+            float32, float64, complex64 or complex128.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        TensorTrain
+        """
+        sizes, target = checked_shape(shape, "shape"), checked_type(dtype)
+        ranks = feasible_ranks(sizes, rank)
+        require_memory(4 * count_parameters(sizes, ranks) * target.itemsize, "this random train")
+        return cls(random_cores(sizes, ranks, target, generator(rng)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -131,9 +178,7 @@ class TensorTrain:
         -------
         TensorTrain
         """
-        target = np.dtype(dtype)
-        if target not in CORE_TYPES:
-            raise TypeError(f"a train holds float32, float64, complex64 or complex128, not {target}")
+        target = checked_type(dtype)
         if self.dtype.kind == "c" and target.kind != "c":
             raise TypeError(f"converting a {self.dtype} train to {target} would drop its imaginary part")
         return TensorTrain(arithmetic.convert(self.cores, target))
@@ -443,6 +488,9 @@ class TensorTrain:
         return TensorTrain([*self.cores[:-1], -self.cores[-1]])
 
     def __add__(self, other: "TensorTrain | complex") -> "TensorTrain":
+        # The built-in sum begins with zero, which must not cost a rank.
+        if isinstance(other, int) and not other:
+            return TensorTrain(self)
         term = other.cores if isinstance(other, TensorTrain) else arithmetic.as_term(self.cores, other)
         return NotImplemented if term is None else TensorTrain(arithmetic.add(self.cores, term))
 

@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -12,10 +12,20 @@ from sketchtt._support.checks import Seed, generator
 from sketchtt._support.optional import import_optional
 from sketchtt.train import display, matrix_cores, storage
 from sketchtt.train.arithmetic import as_number
-from sketchtt.train.cores import MATRIX_MODES, Cores, checked_cores, joined, numeric_array, ranks_of, shape_of
+from sketchtt.train.cores import (
+    MATRIX_MODES,
+    Cores,
+    checked_cores,
+    checked_shape,
+    joined,
+    numeric_array,
+    ranks_of,
+    shape_of,
+)
 from sketchtt.train.products import Product
 from sketchtt.train.ranks import checked_limits
 from sketchtt.train.tensor_train import TensorTrain
+from sketchtt.train.terms import summed
 
 
 class TrainMatrix:
@@ -23,7 +33,7 @@ class TrainMatrix:
 
     The row index is written in the digits of `row_shape` and the column index in those of `column_shape`,
     both in C order. ``@`` multiplies by another such matrix, a train or an array. ``+`` and ``-`` act between
-    matrices with the same modes, and ``*`` and ``/`` with a number. None of these rounds.
+    matrices with the same modes, as `sum` does, and ``*`` and ``/`` with a number. None of these rounds.
 
     Parameters
     ----------
@@ -82,7 +92,7 @@ class TrainMatrix:
 
     @classmethod
     def from_kronecker(cls, factors: Iterable[Any]) -> "TrainMatrix":
-        """Make the Kronecker product of matrices, which has rank 1. Add several for a sum of products.
+        """Make the Kronecker product of matrices, which has rank 1. `from_terms` makes a sum of them.
 
         Parameters
         ----------
@@ -94,6 +104,63 @@ class TrainMatrix:
         TrainMatrix
         """
         return cls([matrix_cores.of_factor(factor, f"factor {k}") for k, factor in enumerate(factors)])
+
+    @classmethod
+    def from_terms(cls, shape: Sequence[int], terms: Iterable[Mapping[int, Any]]) -> "TrainMatrix":
+        """Make a sum of Kronecker products, at the least ranks that hold it exactly.
+
+        Parameters
+        ----------
+        shape : sequence of int
+            The mode sizes of both the rows and the columns.
+        terms : iterable of dict
+            Each maps axes to square matrices, dense or sparse, and has the identity on the other axes.
+
+        Returns
+        -------
+        TrainMatrix
+
+        Examples
+        --------
+        >>> z = np.diag([1, -1])
+        >>> TrainMatrix.from_terms((2,) * 5, [{i: z, j: z} for i in range(5) for j in range(i)]).ranks
+        (1, 2, 3, 3, 2, 1)
+        """
+        return cls(summed(checked_shape(shape, "shape"), terms))
+
+    @classmethod
+    def from_diagonal(cls, diagonal: TensorTrain) -> "TrainMatrix":
+        """Make the diagonal matrix that multiplies a train by `diagonal`, cell by cell.
+
+        Parameters
+        ----------
+        diagonal : TensorTrain
+            The matrix gets its ranks, and its shape for both the rows and the columns.
+
+        Returns
+        -------
+        TrainMatrix
+        """
+        if not isinstance(diagonal, TensorTrain):
+            raise TypeError(f"the diagonal must be a TensorTrain, not {type(diagonal).__name__}")
+        return cls(matrix_cores.on_diagonal(diagonal.cores))
+
+    @classmethod
+    def identity(cls, shape: Sequence[int], dtype: DTypeLike = float) -> "TrainMatrix":
+        """Make the identity, which has rank 1.
+
+        Parameters
+        ----------
+        shape : sequence of int
+            The mode sizes of both the rows and the columns.
+        dtype : dtype, default float64
+            float32, float64, complex64 or complex128.
+
+        Returns
+        -------
+        TrainMatrix
+        """
+        return cls.from_diagonal(TensorTrain.ones(shape, dtype))
 
     @property
     def row_shape(self) -> tuple[int, ...]:
@@ -135,6 +202,11 @@ class TrainMatrix:
         """The transpose, not conjugated."""
         return TrainMatrix([core.swapaxes(1, 2) for core in self.cores])
 
+    @property
+    def H(self) -> "TrainMatrix":
+        """The conjugate transpose."""
+        return TrainMatrix([core.swapaxes(1, 2).conj() for core in self.cores])
+
     def conj(self) -> "TrainMatrix":
         """Conjugate every entry.
 
@@ -143,6 +215,42 @@ class TrainMatrix:
         TrainMatrix
         """
         return TrainMatrix([core.conj() for core in self.cores])
+
+    def kron(self, other: "TrainMatrix") -> "TrainMatrix":
+        """Make the Kronecker product, as `numpy.kron` does.
+
+        Parameters
+        ----------
+        other : TrainMatrix
+            Its modes follow those of this matrix.
+
+        Returns
+        -------
+        TrainMatrix
+        """
+        if not isinstance(other, TrainMatrix):
+            raise TypeError(f"kron needs another TrainMatrix, not {type(other).__name__}")
+        return TrainMatrix([*self.cores, *other.cores])
+
+    def diagonal(self) -> TensorTrain:
+        """Take the diagonal of a matrix whose rows and columns have the same modes.
+
+        Returns
+        -------
+        TensorTrain
+            A train of shape `row_shape`.
+        """
+        matrix_cores.require_square(self.cores, "the diagonal")
+        return TensorTrain([core.diagonal(0, 1, 2).swapaxes(1, 2) for core in self.cores])
+
+    def trace(self) -> float | complex:
+        """Sum the diagonal of a matrix whose rows and columns have the same modes.
+
+        Returns
+        -------
+        float or complex
+        """
+        return cast(complex, self.diagonal().sum())
 
     def norm(self) -> float:
         """Compute the Frobenius norm.
@@ -221,7 +329,7 @@ class TrainMatrix:
         """
         from scipy.sparse.linalg import LinearOperator
 
-        times, adjoint_times = self.__matmul__, self.conj().T.__matmul__
+        times, adjoint_times = self.__matmul__, self.H.__matmul__
         return LinearOperator(self.shape, times, adjoint_times, times, self.dtype, adjoint_times)
 
     def to_tensorly(self) -> Any:
@@ -264,15 +372,18 @@ class TrainMatrix:
     def __neg__(self) -> "TrainMatrix":
         return self._like(-self._as_train())
 
-    def __add__(self, other: "TrainMatrix") -> "TrainMatrix":
+    def __add__(self, other: "TrainMatrix | int") -> "TrainMatrix":
         if not isinstance(other, TrainMatrix):
-            return NotImplemented
+            # The built-in sum begins with zero.
+            return TrainMatrix(self) if isinstance(other, int) and not other else NotImplemented
         if (self.row_shape, self.column_shape) != (other.row_shape, other.column_shape):
             raise ValueError(
                 f"the matrices have different modes, {self.row_shape} by {self.column_shape} "
                 f"and {other.row_shape} by {other.column_shape}"
             )
         return self._like(self._as_train() + other._as_train())
+
+    __radd__ = __add__
 
     def __sub__(self, other: "TrainMatrix") -> "TrainMatrix":
         return self + -other if isinstance(other, TrainMatrix) else NotImplemented
