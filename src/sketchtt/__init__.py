@@ -11,6 +11,7 @@ from sketchtt.api.compressed import Compressed
 from sketchtt.api.compressed_dataset import CompressedDataset
 from sketchtt.api.cross import cross
 from sketchtt.api.decompose import decompose
+from sketchtt.api.equations import Eigenpairs, Solution, eigsh, solve
 from sketchtt.api.inputs import load
 from sketchtt.api.metrics import psnr, relative_error
 from sketchtt.api.sketch import sketch
@@ -34,10 +35,12 @@ __all__ = [
     "Compressed",
     "CompressedDataset",
     "CountSketch",
+    "Eigenpairs",
     "Fit",
     "GapMap",
     "Labels",
     "Sketch",
+    "Solution",
     "SparseTensor",
     "Sweep",
     "TensorSketch",
@@ -50,6 +53,7 @@ __all__ = [
     "cross",
     "decompose",
     "dequantize",
+    "eigsh",
     "instruction_set",
     "load",
     "plot",
@@ -59,6 +63,7 @@ __all__ = [
     "relative_error",
     "sketch",
     "sketch_size_bound",
+    "solve",
     "verify",
 ]
 

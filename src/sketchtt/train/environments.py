@@ -52,6 +52,10 @@ class Environments(ABC):
             stack.append((last - mode + 1, self.extend_right(stack[-1][1], cores[mode], mode)))
         return stack[-1][1]
 
+    def turn(self) -> None:
+        """Read the train from its other end. This needs `is_two_way`, and products alike on both sides."""
+        self._left, self._right = self._right, self._left
+
     def forget(self) -> None:
         """Drop all products, since the cores have changed."""
         del self._left[1:], self._right[1:]

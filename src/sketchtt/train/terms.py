@@ -11,6 +11,7 @@ from sketchtt.linalg.elimination import flushed_product, independent_columns
 from sketchtt.train.arithmetic import convert
 from sketchtt.train.cores import Cores, core_type
 from sketchtt.train.matrix_cores import of_factor, parted
+from sketchtt.train.pruning import right_independent
 
 Term = dict[int, np.ndarray]
 
@@ -24,11 +25,7 @@ def summed(shape: Sequence[int], given: Iterable[Mapping[int, Any]]) -> Cores:
     dtype = core_type(*({factor.dtype for term in terms for factor in term.values()} or {np.dtype(float)}))
     double = np.promote_types(dtype, float)
     bases, weights = zip(*(_in_basis(terms, k, size, double) for k, size in enumerate(shape)), strict=True)
-    cores = _left_independent(weights, np.array([max(term, default=0) for term in terms], int))
-    for k in reversed(range(1, len(cores))):
-        rows, mixing = independent_columns(cores[k].reshape(len(cores[k]), -1).T)
-        cores[k] = rows.T.reshape(-1, *cores[k].shape[1:])
-        cores[k - 1] = flushed_product(cores[k - 1], mixing.T)
+    cores = right_independent(_left_independent(weights, np.array([max(term, default=0) for term in terms])))
     return parted(convert([basis @ core for basis, core in zip(bases, cores, strict=True)], dtype), shape)
 
 

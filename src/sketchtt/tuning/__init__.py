@@ -22,6 +22,7 @@ from sketchtt.tuning.coding import (
     Tiles,
     WildValues,
 )
+from sketchtt.tuning.equations import Convergence, Enrichment, LocalSolves
 from sketchtt.tuning.gaps import Completion, Gaps, Holdout, Refill, Selection, Shrinkage
 from sketchtt.tuning.planning import Absolute, Density, Memory
 from sketchtt.tuning.sparse import SparseProducts, SparseStart
@@ -35,14 +36,17 @@ __all__ = [
     "Chunks",
     "Coding",
     "Completion",
+    "Convergence",
     "Costs",
     "Density",
+    "Enrichment",
     "Entropy",
     "Estimates",
     "Forecast",
     "Gaps",
     "HeavyCells",
     "Holdout",
+    "LocalSolves",
     "Lossless",
     "Memory",
     "OnePass",

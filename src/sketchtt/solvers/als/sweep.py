@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from sketchtt._support.magnitude import squared_norm
 from sketchtt.linalg.least_squares import NormalEquations, times_inverse
 from sketchtt.linalg.products import matmul
-from sketchtt.solvers.als.control import Control, Rules
+from sketchtt.solvers.als.control import Rules
 from sketchtt.train.cores import Cores, by_slice
 from sketchtt.train.orthogonal import move_center, shift_right
 
@@ -32,12 +33,33 @@ class Subproblems(ABC):
         A problem without a Gram matrix has a target that is shaped like the core.
         """
 
-    def extrapolate(self, cores: Cores) -> Cores:
+    def rewind(self, cores: Cores, workers: int) -> Cores:
+        """Return the train for a new sweep, with all cores but the first right-orthogonal."""
+        move_center(cores, len(cores) - 1, 0, workers)
+        return cores
+
+    def shift(self, cores: Cores, k: int, workers: int) -> None:
+        """Make core `k` left-orthogonal, and pass the rest of it on to the next."""
+        shift_right(cores, k, workers)
+
+    def finish(self, cores: Cores) -> Cores:
         """Return the result of a sweep, which momentum may carry further."""
         return cores
 
 
-def proximal_als(start: Cores, subproblems: Subproblems, control: Control, workers: int) -> None:
+class Controller(Protocol):
+    """What steers the sweeps."""
+
+    sigma: float
+    stop_reason: str | None
+
+    @property
+    def error(self) -> float: ...
+
+    def record(self, cores: Cores, squared_steps: float) -> None: ...
+
+
+def proximal_als(start: Cores, subproblems: Subproblems, control: Controller, workers: int) -> None:
     """Algorithm 1 of Chen, Jiang, Yu and Qi, when `subproblems` draws fresh TensorSketches.
 
     The cores on both sides of the one being updated are kept orthogonal. So the design matrix H has
@@ -46,7 +68,7 @@ def proximal_als(start: Cores, subproblems: Subproblems, control: Control, worke
     """
     cores = list(start)
     while control.stop_reason is None:
-        move_center(cores, len(cores) - 1, 0, workers)
+        cores = subproblems.rewind(cores, workers)
         subproblems.begin_sweep(control.error)
         squared_steps = 0.0
         for k in range(len(cores)):
@@ -54,8 +76,8 @@ def proximal_als(start: Cores, subproblems: Subproblems, control: Control, worke
             cores[k] = cores[k] + step
             squared_steps += squared_norm(step)
             if k < len(cores) - 1:
-                shift_right(cores, k, workers)
-        cores = subproblems.extrapolate(cores)
+                subproblems.shift(cores, k, workers)
+        cores = subproblems.finish(cores)
         control.record(list(cores), squared_steps)
 
 

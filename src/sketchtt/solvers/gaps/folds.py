@@ -259,5 +259,5 @@ class FilledFold(Fold):
 
         return solve
 
-    def extrapolate(self, cores: Cores) -> Cores:
-        return self._refilled.extrapolate(cores)
+    def finish(self, cores: Cores) -> Cores:
+        return self._refilled.finish(cores)

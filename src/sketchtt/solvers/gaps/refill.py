@@ -137,7 +137,7 @@ class Refilled(Subproblems):
     def pose(self, cores: Cores, k: int) -> NormalEquations:
         return NormalEquations(None, self._around(cores, k) if k else self._first)
 
-    def extrapolate(self, cores: Cores) -> Cores:
+    def finish(self, cores: Cores) -> Cores:
         """Carry on in the direction from the last sweep's result to this one's, at the same ranks."""
         before, self._before = self._before, list(cores)
         if not before or not self._rounds:

@@ -1,0 +1,1 @@
+"""Linear systems and eigenproblems whose matrix and solution are trains."""

@@ -1,0 +1,92 @@
+"""Between the sweeps of an equation: when to try harder, when to trim the ranks, and when to give up."""
+
+import math
+from operator import le
+
+from sketchtt import tuning
+from sketchtt._support.progress import Progress
+from sketchtt.solvers.equations.enriched import EnrichedSubproblems, Iterate
+from sketchtt.train.cores import Cores, ranks_of
+
+
+class EquationControl:
+    """Sweeps enrich until `tol` is met or they stall. One that does not enrich then trims the ranks.
+
+    `best` has the least residual among the iterates within the `caps`, and `best_error` is its relative one.
+    `obstacle` names what has kept it from falling further.
+    """
+
+    sigma = 0.0
+    best: Iterate
+
+    def __init__(
+        self, problem: EnrichedSubproblems, tol: float, caps: tuple[int, ...], most: int, progress: Progress
+    ) -> None:
+        self._problem, self._tol, self._caps, self._most, self._progress = problem, tol, caps, most, progress
+        problem.aim = tuning.Convergence.first_aim * tol / math.sqrt(len(caps) - 1)
+        problem.enriches = most > 1
+        self.error = self.best_error = self._mark = self._roundings = math.inf
+        self.sweeps = self._idle = self._largest = 0
+        self.stop_reason: str | None = None
+        self.obstacle = ""
+
+    def record(self, cores: Cores, squared_steps: float) -> None:
+        """Take the result of a sweep."""
+        problem = self._problem
+        self.sweeps += 1
+        self._judge(cores)
+        self._progress.note(f"residual {self.error:.3g}")
+        self._progress.advance()
+        if not problem.enriches and (self.best_error <= self._tol or self.obstacle):
+            self.stop_reason = "converged" if self.best_error <= self._tol else self.obstacle
+            return
+        if not problem.enriches and self.sweeps == self._most:
+            self.stop_reason = "max_sweeps"
+            return
+        self.obstacle = self._obstacle(cores)
+        is_last = self.obstacle or self.sweeps + 1 == self._most
+        if (self._idle or not problem.enriches) and not is_last and self.error > self._tol:
+            self._try_harder()
+        problem.enriches = not (is_last or self.error <= self._tol)
+
+    def _judge(self, cores: Cores) -> None:
+        problem = self._problem
+        if problem.enriches and not problem.always_measures:
+            self.error = problem.misfit / problem.unit
+            return
+        iterate = problem.measured(problem.trains(cores))
+        self.error = float(iterate.residuals.max()) / problem.unit
+        is_allowed = all(map(le, ranks_of(iterate.trains[0]), self._caps))
+        # A trimmed train that will do is worth more than a better one.
+        if is_allowed and self.error <= max(self.best_error, self._tol):
+            self.best, self.best_error = iterate, self.error
+
+    def _obstacle(self, cores: Cores) -> str:
+        """Count the sweeps without progress. Once they are too many, say why."""
+        problem, rules = self._problem, tuning.Convergence
+        size = sum(core.size for core in cores)
+        is_growing, self._largest = size > 1.2 * self._largest, max(size, self._largest)
+        self._roundings = min(self._roundings, self.error * problem.unit / problem.floor)
+        is_rounding = self._roundings <= rules.roundings
+        share, patience = (
+            rules.growing if is_growing else rules.capped if problem.is_capped else rules.settled
+        )
+        if is_rounding:
+            share, patience = rules.rounded
+        is_free = is_growing and not is_rounding and max(core.size for core in cores) < rules.free_growth
+        if self.error < share * self._mark or problem.has_descended:
+            self._idle, self._mark = 0, min(self.error, self._mark)
+        else:
+            self._idle = 1 if is_free else self._idle + 1
+        if self._idle < patience:
+            return ""
+        if problem.is_capped and not is_rounding:
+            return "rank"
+        return "precision" if self._roundings <= rules.amplified_roundings else "progress"
+
+    def _try_harder(self) -> None:
+        problem = self._problem
+        problem.persists = True
+        # Cores that begin nearly solved show that it is the bonds which drop too much.
+        if problem.misfit <= 10 * problem.allowed:
+            problem.aim *= max(0.1, self._tol / self.error / 2)

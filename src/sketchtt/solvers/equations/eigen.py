@@ -1,0 +1,65 @@
+"""The subproblems of the lowest eigenpairs."""
+
+import math
+
+import numpy as np
+from scipy.linalg import eigh
+
+from sketchtt import tuning
+from sketchtt.linalg.krylov import lowest_pairs
+from sketchtt.linalg.qr import qr
+from sketchtt.solvers.equations.enriched import EPSILON, EnrichedSubproblems, Iterate
+from sketchtt.train.cores import Cores
+from sketchtt.train.scaling import frobenius
+
+# Dropping one of two vectors with equal values would cause no residual, so this much at most is dropped.
+_LARGEST_LOSS = 0.1
+
+
+class EigenSubproblems(EnrichedSubproblems):
+    """Each core becomes the lowest eigenvectors of the matrix as it sees it. `unit` is the largest value."""
+
+    always_measures = False
+    _lowest_sum = math.inf
+
+    def solved(self, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        local, rules = self.local, tuning.LocalSolves
+        steps, direct = self.effort(rules.eigen_steps, rules.eigen_direct)
+        rows = qr(rows.T)[0].T
+        images = local.times(rows)
+        misfits = images - (images @ rows.conj().T) @ rows
+        goal = self.goal(float(np.linalg.norm(misfits, axis=1).max()), rules.eigen_share)
+        unsolved = math.inf
+        if steps:
+            values, rows, unsolved = lowest_pairs(local.times, self._precondition, rows, images, goal, steps)
+        if unsolved > goal and local.size <= direct:
+            values, vectors = eigh(local.to_array(), subset_by_index=(0, len(rows) - 1), check_finite=False)
+            rows, unsolved = vectors.T, 0.0
+        self.roughness = unsolved if len(rows) > 1 else 0.0
+        self._values, self.unit = values, max(float(np.abs(values).max()), EPSILON)
+        self.floor = EPSILON * max(1, self.unit)
+        return rows
+
+    def damage(self, rows: np.ndarray) -> float:
+        if frobenius(rows) > _LARGEST_LOSS:
+            return math.inf
+        return max(map(self.local.image_norm, rows, self._values))
+
+    def finish(self, cores: Cores) -> Cores:
+        total, noise = self._values.sum(), tuning.Convergence.roundings * self.floor
+        self.has_descended = total < self._lowest_sum - max(tuning.Convergence.descent * self.unit, noise)
+        self._lowest_sum = min(total, self._lowest_sum)
+        return super().finish(cores)
+
+    def measured(self, trains: list[Cores]) -> Iterate:
+        residuals = [
+            self._projection.residual_norm(cores, [value * cores[0], *cores[1:]])
+            for value, cores in zip(self._values, trains, strict=True)
+        ]
+        return Iterate(trains, np.array(residuals), self._values)
+
+    def _precondition(self, residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The shift stays below the diagonal, so that the iteration is drawn to the lowest values alone."""
+        least = self.local.diagonal.min()
+        gaps = self.local.diagonal - least + np.abs(least - values[:, None])
+        return self.local.divided(residuals, gaps + EPSILON)

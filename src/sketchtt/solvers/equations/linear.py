@@ -1,0 +1,63 @@
+"""The subproblems of A x = b."""
+
+import numpy as np
+
+from sketchtt import tuning
+from sketchtt.linalg.krylov import minimal_residual
+from sketchtt.solvers.equations.enriched import EPSILON, EnrichedSubproblems, Iterate
+from sketchtt.solvers.equations.projection import Projection
+from sketchtt.train.cores import Cores
+from sketchtt.train.orthogonal import norm
+from sketchtt.train.scaling import frobenius
+
+
+class LinearSubproblems(EnrichedSubproblems):
+    """Each core makes the residual orthogonal to all that it can change. b has the norm `unit`."""
+
+    always_measures = True
+    # A bound on the least ‖A x‖ / ‖x‖ so far, and so on the least singular value.
+    least_gain = 1.0
+
+    def __init__(self, projection: Projection, target: Cores, caps: tuple[int, ...]) -> None:
+        super().__init__(projection, caps, 1)
+        self._target, self.unit = target, norm(target)
+
+    def solved(self, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        core = rows[0]
+        residual = target - self.local.times(core)
+        if frobenius(residual) > (goal := self.goal(frobenius(residual), tuning.LocalSolves.linear_share)):
+            core = core + self._step(residual, goal)
+        self.floor = EPSILON * max(frobenius(core), self.unit)
+        return core
+
+    def damage(self, rows: np.ndarray) -> float:
+        return self.local.image_norm(rows, 0)
+
+    def measured(self, trains: list[Cores]) -> Iterate:
+        residual = self._projection.residual_norm(trains[0], self._target)
+        self.least_gain = min(self.least_gain, (self.unit + residual) / self.floor * EPSILON)
+        self.refuse_singular(tuning.Convergence.roundings * EPSILON)
+        return Iterate(trains, np.array([residual]))
+
+    def refuse_singular(self, gain: float) -> None:
+        """Raise an error if the matrix has shrunk an iterate by more than this `gain`."""
+        if self.least_gain < gain:
+            raise np.linalg.LinAlgError(
+                "the matrix is singular, or too nearly so for double precision: its condition number is at "
+                f"least {1 / self.least_gain:.0e}; check its boundary conditions, or add a multiple of the identity"
+            )
+
+    def _step(self, residual: np.ndarray, goal: float) -> np.ndarray:
+        local = self.local
+        steps, direct = self.effort(tuning.LocalSolves.linear_steps, tuning.LocalSolves.linear_direct)
+        if steps:
+            divisors = np.where(np.abs(local.diagonal) > EPSILON, local.diagonal, EPSILON)
+            step, left = minimal_residual(
+                local.times, lambda rows: local.divided(rows, divisors), residual, goal, steps
+            )
+            if left <= goal or local.size > direct:
+                return step
+        matrix = local.to_array()
+        # A singular matrix then gives a huge step along its null space, by which it is found out.
+        matrix.flat[:: local.size + 1] += EPSILON
+        return np.linalg.solve(matrix, residual)

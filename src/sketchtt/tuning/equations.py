@@ -1,0 +1,52 @@
+"""Linear systems and eigenproblems."""
+
+
+class Enrichment:
+    """How the ranks of a solution grow."""
+
+    # Each bond takes in at least this many directions of the residual,
+    least = 4
+    # and one for so many of its own. A bond that could drop nothing needs to grow faster.
+    settled, growing = 8, 2
+    # The rank of a random start for eigenvectors.
+    first_rank = 8
+
+
+class LocalSolves:
+    """How the problem of one core is solved."""
+
+    # The neighbours are about to change, so it is enough to leave this share of a core's residual.
+    linear_share, eigen_share = 0.01, 0.05
+    sparse_overhead = 8
+    additive = 30
+    linear_steps, eigen_steps = 40, 10
+    # Up to so many unknowns, factorising the matrix takes less time than iterating.
+    linear_direct, eigen_direct = 200, 64
+    # After a sweep without progress, iterations get so many times the steps, and if they still fail, a
+    # matrix is factorised up to this many times the size. That takes about a second.
+    more_steps, more_direct = 4, 21
+
+
+class Convergence:
+    """When the sweeps of an equation end."""
+
+    default_tol = 1e-6
+    max_sweeps = 100
+    # What the bonds drop adds up in squares. Together they begin by aiming at this share of the tolerance.
+    first_aim = 0.8
+    # A residual within this many roundings of the solution's cores cannot be expected to fall.
+    roundings = 30
+    # The share of the least residual that counts as progress, and the sweeps to wait for it: while the ranks
+    # grow, while they do not, and once the residual is only rounding.
+    growing, settled, capped, rounded = (0.5, 4), (0.9, 4), (0.9, 2), (0.5, 2)
+    # Projecting a matrix with a wide spectrum can amplify those roundings, up to about so many.
+    amplified_roundings = 3000
+    # A solution that stalls at rounding, and that the matrix shrinks by this much, may be mostly a null
+    # vector. So many more sweeps test that.
+    suspect, probe_sweeps = 1e-6, 4
+    # If sweeps stall above this residual, and the matrix shrinks an iterate by this much, it is to blame.
+    useless, nearly_singular = 0.1, 1e-8
+    # Cores this small are cheap, and some systems show no progress until their ranks are full.
+    free_growth = 4096
+    # Eigenvalues that fall by this share are progress too, whatever the residual does.
+    descent = 1e-6
