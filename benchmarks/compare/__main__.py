@@ -29,6 +29,7 @@ SECTIONS = (
     "auto",
     "train",
     "cross",
+    "equations",
     "text",
 )
 

@@ -51,7 +51,9 @@ class EquationControl:
 
     def _judge(self, cores: Cores) -> None:
         problem = self._problem
-        if problem.enriches and not problem.always_measures:
+        # Near rounding the residual jumps about, so the best iterate need not be the last.
+        is_erratic = problem.misfit <= tuning.Convergence.amplified_roundings * problem.floor
+        if problem.enriches and not (problem.always_measures or is_erratic):
             self.error = problem.misfit / problem.unit
             return
         iterate = problem.measured(problem.trains(cores))
