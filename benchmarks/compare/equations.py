@@ -57,7 +57,9 @@ def theirs(a, b, steps, preconditioner):
 def judged(a, runs):
     """Return the largest residual of any step, by the algebra of trains, and the last rank."""
     trains = [st.TensorTrain(cores) for cores in runs.results[0]]
-    return max((a @ x - b).norm() / b.norm() for b, x in zip(trains, trains[1:], strict=False)), max(trains[-1].ranks)
+    return max((a @ x - b).norm() / b.norm() for b, x in zip(trains, trains[1:], strict=False)), max(
+        trains[-1].ranks
+    )
 
 
 def systems(report, options):
@@ -148,7 +150,9 @@ def terms(report, options):
     report.table(f"A Kronecker sum of {order} terms of size {points}:", "way", "time", "rank")
     for name, side in runs.items():
         report.row(name, side, max(side.results[0].ranks))
-    report.target("summing and rounding / from_terms", runs["summing and rounding"] / runs["from_terms"], "at least", 50)
+    report.target(
+        "summing and rounding / from_terms", runs["summing and rounding"] / runs["from_terms"], "at least", 50
+    )
 
 
 def scaling(report, options):
@@ -164,7 +168,9 @@ def scaling(report, options):
         init = st.TensorTrain.random((2,) * order, 8, rng=0)
         return partial(st.eigsh, heisenberg(order), rank=8, init=init, **limits)
 
-    report.table(f"A whole call of {sweeps} sweeps at rank 8:", "solver", *(f"order {d}" for d in orders), "ratio")
+    report.table(
+        f"A whole call of {sweeps} sweeps at rank 8:", "solver", *(f"order {d}" for d in orders), "ratio"
+    )
     for name, make in (("solve", system), ("eigsh", chain)):
         with warnings.catch_warnings(action="ignore", category=st.AccuracyWarning):
             short, long = race(report, options, {order: make(order) for order in orders}, budget=20).values()

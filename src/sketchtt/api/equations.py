@@ -284,7 +284,7 @@ def _verdict(control: EquationControl, tol: float, began: float) -> tuple[str, s
     if obstacle in _OBSTACLES:
         stop_reason, cause = _OBSTACLES[obstacle]
         reason = f"The relative residual stays at {error:.2g}{f', above tol={tol:g}' * bool(tol)}: {cause}."
-        if not tol and obstacle in ("rank", "precision"):
+        if not tol and error < 1 and obstacle in ("rank", "precision"):
             stop_reason = "converged"
     if stop_reason != "converged":
         warn_caller(reason, AccuracyWarning)

@@ -45,16 +45,16 @@ def lowest_pairs(
     precondition: Callable[[np.ndarray, np.ndarray], np.ndarray],
     start: np.ndarray,
     start_images: np.ndarray,
+    count: int,
     allowed: float,
     steps: int,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Improve orthonormal rows towards the lowest eigenvectors of a Hermitian operator, as Davidson does.
+    """Improve orthonormal rows towards the `count` lowest eigenvectors of a Hermitian operator, as Davidson does.
 
     `start_images` is ``times(start)``, and `precondition` gets residuals and their values. Returns the values,
     the vectors and their largest residual, once that is within `allowed`.
     """
-    count = len(start)
-    basis, images = np.empty((2, count * (steps + 1), start.shape[1]), start.dtype)
+    basis, images = np.empty((2, len(start) + count * steps, start.shape[1]), start.dtype)
     small = np.zeros((len(basis), len(basis)), start.dtype)
     new, used = start, 0
     for step in range(steps + 1):

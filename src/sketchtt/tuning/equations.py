@@ -10,21 +10,25 @@ class Enrichment:
     settled, growing = 8, 2
     # The rank of a random start for eigenvectors.
     first_rank = 8
+    # Their first sweeps widen each core to so many numbers, which is cheap and avoids most local minima.
+    wide_sweeps, wide_core = 2, 2048
 
 
 class LocalSolves:
     """How the problem of one core is solved."""
 
     # The neighbours are about to change, so it is enough to leave this share of a core's residual.
-    linear_share, eigen_share = 0.01, 0.05
-    sparse_overhead = 8
-    additive = 30
+    linear_share, eigen_share = 0.003, 0.05
     linear_steps, eigen_steps = 40, 10
     # Up to so many unknowns, factorising the matrix takes less time than iterating.
     linear_direct, eigen_direct = 200, 64
     # After a sweep without progress, iterations get so many times the steps, and if they still fail, a
     # matrix is factorised up to this many times the size. That takes about a second.
     more_steps, more_direct = 4, 21
+    # Eigenvectors count as skew once their inverse has an entry this large.
+    skew = 30
+    # An entry and a row of a sparse core of the matrix take the time of so many entries of a dense one.
+    sparse_entry, sparse_row = 8, 64
 
 
 class Convergence:

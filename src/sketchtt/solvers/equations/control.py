@@ -34,7 +34,9 @@ class EquationControl:
         """Take the result of a sweep."""
         problem = self._problem
         self.sweeps += 1
+        before = self.error
         self._judge(cores)
+        problem.persists |= self.error > before / 2
         self._progress.note(f"residual {self.error:.3g}")
         self._progress.advance()
         if not problem.enriches and (self.best_error <= self._tol or self.obstacle):
@@ -88,7 +90,6 @@ class EquationControl:
 
     def _try_harder(self) -> None:
         problem = self._problem
-        problem.persists = True
         # Cores that begin nearly solved show that it is the bonds which drop too much.
         if problem.misfit <= 10 * problem.allowed:
             problem.aim *= max(0.1, self._tol / self.error / 2)

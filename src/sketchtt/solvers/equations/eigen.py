@@ -17,25 +17,35 @@ _LARGEST_LOSS = 0.1
 
 
 class EigenSubproblems(EnrichedSubproblems):
-    """Each core becomes the lowest eigenvectors of the matrix as it sees it. `unit` is the largest value."""
+    """Each core becomes the lowest eigenvectors of the matrix as it sees it. `unit` is the largest value.
+
+    Every eigenvector has a zero residual, so the residual alone cannot lead away from a high one. Products of
+    low energy therefore join both the start of each iteration and the directions that enrich a bond.
+    """
 
     always_measures = False
-    _lowest_sum = math.inf
+    _lowest_sum, _sweeps = math.inf, 0
 
     def solved(self, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        local, rules = self.local, tuning.LocalSolves
+        local, rules, count = self.local, tuning.LocalSolves, len(rows)
         steps, direct = self.effort(rules.eigen_steps, rules.eigen_direct)
         rows = qr(rows.T)[0].T
         images = local.times(rows)
-        misfits = images - (images @ rows.conj().T) @ rows
-        goal = self.goal(float(np.linalg.norm(misfits, axis=1).max()), rules.eigen_share)
+        overlaps = images @ rows.conj().T
+        goal = self.goal(float(np.linalg.norm(images - overlaps @ rows, axis=1).max()), rules.eigen_share)
         unsolved = math.inf
         if steps:
-            values, rows, unsolved = lowest_pairs(local.times, self._precondition, rows, images, goal, steps)
+            energies, rivals = local.lowest_products(count)
+            if (energies < np.linalg.eigvalsh(overlaps) - self.allowed).any():
+                rows = qr(np.concatenate([rows, rivals]).T)[0].T
+                images = local.times(rows)
+            values, rows, unsolved = lowest_pairs(
+                local.times, self._divided, rows, images, count, goal, steps
+            )
         if unsolved > goal and local.size <= direct:
-            values, vectors = eigh(local.to_array(), subset_by_index=(0, len(rows) - 1), check_finite=False)
+            values, vectors = eigh(local.to_array(), subset_by_index=(0, count - 1), check_finite=False)
             rows, unsolved = vectors.T, 0.0
-        self.roughness = unsolved if len(rows) > 1 else 0.0
+        self.roughness = unsolved if count > 1 else 0.0
         self._values, self.unit = values, max(float(np.abs(values).max()), EPSILON)
         self.floor = EPSILON * max(1, self.unit)
         return rows
@@ -45,10 +55,20 @@ class EigenSubproblems(EnrichedSubproblems):
             return math.inf
         return max(map(self.local.image_norm, rows, self._values))
 
+    def wanted_rank(self, rank: int) -> int:
+        rules = tuning.Enrichment
+        wide = math.isqrt(rules.wide_core // self.local.shape[1]) if self._sweeps < rules.wide_sweeps else 0
+        return max(super().wanted_rank(rank), wide)
+
+    def directions(self, cores: Cores, k: int, kept: np.ndarray, count: int) -> np.ndarray:
+        rivals = self.local.lowest_products(len(kept) + count)[1]
+        spare = rivals.reshape(len(rivals), -1, kept.shape[3]).sum(axis=2).T
+        return np.hstack([super().directions(cores, k, kept, count), self.allowed * spare])
+
     def finish(self, cores: Cores) -> Cores:
         total, noise = self._values.sum(), tuning.Convergence.roundings * self.floor
         self.has_descended = total < self._lowest_sum - max(tuning.Convergence.descent * self.unit, noise)
-        self._lowest_sum = min(total, self._lowest_sum)
+        self._lowest_sum, self._sweeps = min(total, self._lowest_sum), self._sweeps + 1
         return super().finish(cores)
 
     def measured(self, trains: list[Cores]) -> Iterate:
@@ -58,8 +78,8 @@ class EigenSubproblems(EnrichedSubproblems):
         ]
         return Iterate(trains, np.array(residuals), self._values)
 
-    def _precondition(self, residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """The shift stays below the diagonal, so that the iteration is drawn to the lowest values alone."""
+    def _divided(self, residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Precondition with a shift below the diagonal, which draws the iteration to the lowest values alone."""
         least = self.local.diagonal.min()
         gaps = self.local.diagonal - least + np.abs(least - values[:, None])
         return self.local.divided(residuals, gaps + EPSILON)

@@ -103,11 +103,11 @@ class EnrichedSubproblems(Subproblems):
         rank = self._kept_rank(basis, weights, cap)
         basis, weights = basis[:, :rank], weights[:rank]
 
-        wanted = rank + max(rules.least, rank // (rules.growing if rank >= right else rules.settled))
         most = min(len(basis), self._full_ranks[k + 1], cap + max(rules.least, cap // rules.settled))
-        if self.enriches and (added := min(wanted, most) - rank) > 0:
-            kept = self._by_vector(basis @ weights).reshape(-1, left, size, right)
-            sketch = np.hstack([self._projection.sketched_residual(cores, k, core) for core in kept])
+        if self.enriches and (added := min(self.wanted_rank(rank), most) - rank) > 0:
+            sketch = self.directions(
+                cores, k, self._by_vector(basis @ weights).reshape(-1, left, size, right), added
+            )
             # This also takes out the term λ x of an eigenproblem.
             sketch -= basis @ (basis.conj().T @ sketch)
             strongest = eigenpairs(sketch.conj().T @ sketch)[1][:, :added]
@@ -115,6 +115,17 @@ class EnrichedSubproblems(Subproblems):
             weights = triangle[:, :rank] @ weights
         cores[k] = np.ascontiguousarray(basis).reshape(left, size, -1)
         cores[k + 1] = times_core(self._by_vector(weights).reshape(-1, right), cores[k + 1], workers)
+
+    def wanted_rank(self, rank: int) -> int:
+        """Return the rank to which a bond that keeps `rank` vectors is enriched."""
+        rules = tuning.Enrichment
+        return rank + max(
+            rules.least, rank // (rules.growing if rank >= self.local.shape[2] else rules.settled)
+        )
+
+    def directions(self, cores: Cores, k: int, kept: np.ndarray, count: int) -> np.ndarray:
+        """Return columns among which the `count` strongest enrich the bond, after the cores `kept` at `k`."""
+        return np.hstack([self._projection.sketched_residual(cores, k, core) for core in kept])
 
     def finish(self, cores: Cores) -> Cores:
         self._projection.turn()
@@ -133,17 +144,16 @@ class EnrichedSubproblems(Subproblems):
 
     def _kept_rank(self, basis: np.ndarray, weights: np.ndarray, cap: int) -> int:
         """Return how many singular vectors the residual needs."""
-        allowed, right = max(self.allowed, self.enriches * self.roughness), self.local.shape[2]
+        allowed = max(self.allowed, self.enriches * self.roughness)
 
         def suffices(rank: int) -> bool:
             dropped = self._by_vector(basis[:, rank:] @ weights[rank:])
             return self.damage(dropped.reshape(self._count, -1)) <= allowed
 
-        # Several vectors that are still rough would multiply the rank by their number at each bond.
-        most = min(len(weights), cap, 2 * right + self._count if self.enriches else cap)
+        most = min(len(weights), cap)
         if most == len(weights) or suffices(most):
             return bisect_left(range(most), True, lo=1, key=suffices)
-        self.is_capped |= most == cap
+        self.is_capped = True
         return most
 
     def _by_vector(self, matrix: np.ndarray) -> np.ndarray:

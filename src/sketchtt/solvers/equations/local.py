@@ -1,7 +1,7 @@
 """The matrix as one core sees it, between orthogonal cores."""
 
 import math
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +40,8 @@ class MatrixCore:
         self.array, self.is_hermitian, self.workers = core, is_hermitian, workers
         self.left, self.size, _, self.right = core.shape
         self._mixing: Any = core.transpose(1, 3, 0, 2).reshape(self.size * self.right, -1)
-        if np.count_nonzero(core) + tuning.LocalSolves.sparse_overhead * len(self._mixing) < core.size / 8:
+        rules = tuning.LocalSolves
+        if rules.sparse_entry * np.count_nonzero(core) + rules.sparse_row * len(self._mixing) < core.size:
             from scipy.sparse import csr_array
 
             self._mixing = csr_array(self._mixing)
@@ -104,14 +105,12 @@ class LocalMatrix:
     def diagonal(self) -> np.ndarray:
         """The diagonal in the bases of `divided`."""
         left, middle, right = (axis.diagonals for axis in self._axes)
-        if max(np.abs(axis.inverse).max() for axis in self._axes) > tuning.LocalSolves.additive:
-            l, m, r = left.mean(-1), middle.mean(-1), right.mean(-1)
-            return (
-                ((m @ r) @ left)[:, None, None]
-                + (l @ middle.transpose(2, 0, 1) @ r)[:, None]
-                + (l @ m) @ right
-                - 2 * l @ m @ r
-            ).ravel()
+        if max(np.abs(axis.inverse).max() for axis in self._axes) > tuning.LocalSolves.skew:
+            # Skew bases magnify the terms that they do not diagonalise, so only the Kronecker sum is kept.
+            before, own, after = (part.mean(axis=-1) for part in (left, middle, right))
+            inner = before @ middle.transpose(2, 0, 1) @ after
+            parts = own @ after @ left, inner - 2 * inner.mean(), before @ own @ right
+            return reduce(np.add.outer, parts).ravel()
         diagonal = (left.T @ middle.transpose(2, 0, 1) @ right).swapaxes(0, 1).ravel()
         return diagonal.real if self._core.is_hermitian else diagonal
 
@@ -124,6 +123,14 @@ class LocalMatrix:
         bases, inverses, _ = zip(*self._axes, strict=True)
         result = self._along_axes(bases, self._along_axes(inverses, rows) / divisors)
         return result if rows.dtype.kind == "c" else result.real
+
+    def lowest_products(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lowest entries of `diagonal`, and the flat cores whose Rayleigh quotients they are."""
+        places = np.argpartition(self.diagonal, min(count, self.size) - 1)[:count]
+        places = places[self.diagonal[places].argsort()]
+        indices = np.unravel_index(places, self.shape)
+        factors = [axis.basis[:, index] for axis, index in zip(self._axes, indices, strict=True)]
+        return self.diagonal[places], np.einsum("am,im,cm->maic", *factors).reshape(len(places), -1)
 
     def _product(self, left: np.ndarray, right: np.ndarray, core: np.ndarray) -> np.ndarray:
         return matmul(self._core.times(left, core), right.reshape(len(right), -1).T, self._core.workers)

@@ -97,7 +97,7 @@ def lowest_states(matrix: Cores, count: int, request: Request) -> tuple[int, Equ
         guesses = [right_orthogonalize(as_double(cores))[0] for cores in (*request.init, *missing)]
         projection = Projection(scaled.cores, None, True, request.rng, request.workers)
         problem = EigenSubproblems(projection, request.caps, count)
-        control = _run(_start(guesses, dtype, request), problem, request)
+        control = _run(_start(guesses, dtype, request, max(count, tuning.Enrichment.least)), problem, request)
     if control.stop_reason == "precision" and problem.unit <= tuning.Convergence.roundings * problem.floor:
         control.stop_reason = "zero"
     return scaled.exponent, control
@@ -112,14 +112,13 @@ def _sweep_system(
     return problem, _run([weight * start[0], *start[1:]], problem, request)
 
 
-def _start(guesses: Sequence[Cores], dtype: np.dtype, request: Request) -> Cores:
-    """Return right-orthogonal cores for all `guesses` and some random directions. The first tells them apart."""
-    count, caps = len(guesses), (1, len(guesses), *request.caps[1:])
-    picks = np.eye(count, dtype=dtype)[:, None, :, None]
+def _start(guesses: Sequence[Cores], dtype: np.dtype, request: Request, spare: int = 0) -> Cores:
+    """Return right-orthogonal cores that hold all `guesses`, and `spare` random directions at each bond."""
+    picks = np.eye(len(guesses), dtype=dtype)[:, None, :, None]
     cores = reduce(add, ([pick, *in_type(guess, dtype)] for pick, guess in zip(picks, guesses, strict=True)))
-    cores = round_cores(cores, caps, request.tol / 1000 or None)
-    wider = [rank + tuning.Enrichment.least for rank in ranks_of(cores)[1:-1]]
-    cores = with_ranks(cores, feasible_ranks(shape_of(cores), wider), request.rng)
+    cores = round_cores(cores, (1, len(guesses), *request.caps[1:]), request.tol / 1000 or None)
+    wider = feasible_ranks(shape_of(cores), [rank + spare for rank in ranks_of(cores)[1:-1]])
+    cores = with_ranks(cores, wider, request.rng)
     move_center(cores, len(cores) - 1, 1)
     return [times_core(cores[0][0], cores[1]), *cores[2:]]
 
