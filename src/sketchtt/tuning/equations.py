@@ -26,7 +26,9 @@ class LocalSolves:
     # matrix is factorised up to this many times the size. That takes about a second.
     more_steps, more_direct = 4, 21
     # Eigenvectors count as skew once their inverse has an entry this large.
-    skew = 30
+    skew, too_skew = 30, 1e8
+    # Those of transport can be too skew to use. Noise bounds their condition by about its own inverse.
+    noise = 1e-12, 1e-5
     # An entry and a row of a sparse core of the matrix take the time of so many entries of a dense one.
     sparse_entry, sparse_row = 8, 64
 
@@ -47,10 +49,10 @@ class Convergence:
     amplified_roundings = 3000
     # A solution that stalls at rounding, and that the matrix shrinks by this much, may be mostly a null
     # vector. So many more sweeps test that.
-    suspect, probe_sweeps = 1e-6, 4
+    suspect, probe_sweeps = 1e-6, 8
     # If sweeps stall above this residual, and the matrix shrinks an iterate by this much, it is to blame.
     useless, nearly_singular = 0.1, 1e-8
-    # Cores this small are cheap, and some systems show no progress until their ranks are full.
-    free_growth = 4096
-    # Eigenvalues that fall by this share are progress too, whatever the residual does.
-    descent = 1e-6
+    # Some systems show no progress until their ranks are full. Up to so many unknowns, they may get there.
+    small_system = 4096
+    # Eigenvalues that fall by this share are progress too, as are steps that shrink to this share.
+    descent, settling = 1e-6, 0.5

@@ -6,7 +6,7 @@ from operator import le
 from sketchtt import tuning
 from sketchtt._support.progress import Progress
 from sketchtt.solvers.equations.enriched import EnrichedSubproblems, Iterate
-from sketchtt.train.cores import Cores, ranks_of
+from sketchtt.train.cores import Cores, ranks_of, shape_of
 
 
 class EquationControl:
@@ -77,8 +77,8 @@ class EquationControl:
         )
         if is_rounding:
             share, patience = rules.rounded
-        is_free = is_growing and not is_rounding and max(core.size for core in cores) < rules.free_growth
-        if self.error < share * self._mark or problem.has_descended:
+        is_free = is_growing and not is_rounding and math.prod(shape_of(cores)) <= rules.small_system
+        if self.error < share * self._mark or (problem.has_descended and not is_rounding):
             self._idle, self._mark = 0, min(self.error, self._mark)
         else:
             self._idle = 1 if is_free else self._idle + 1

@@ -12,7 +12,6 @@ from sketchtt.linalg.eigen import eigenpairs
 from sketchtt.linalg.qr import qr
 from sketchtt.linalg.svd import ExactSvd
 from sketchtt.solvers.als.sweep import Problem, Subproblems
-from sketchtt.solvers.equations.local import LocalMatrix
 from sketchtt.solvers.equations.projection import ADVICE, Projection
 from sketchtt.train.cores import Cores, reverse, shape_of, times_core
 from sketchtt.train.orthogonal import move_center

@@ -17,6 +17,8 @@ class LinearSubproblems(EnrichedSubproblems):
     always_measures = True
     # A bound on the least ‖A x‖ / ‖x‖ so far, and so on the least singular value.
     least_gain = 1.0
+    # The longest relative step of this sweep, and the least such of any sweep.
+    _change, _least_change = 0.0, 1.0
 
     def __init__(self, projection: Projection, target: Cores, caps: tuple[int, ...]) -> None:
         super().__init__(projection, caps, 1)
@@ -26,12 +28,20 @@ class LinearSubproblems(EnrichedSubproblems):
         core = rows[0]
         residual = target - self.local.times(core)
         if frobenius(residual) > (goal := self.goal(frobenius(residual), tuning.LocalSolves.linear_share)):
-            core = core + self._step(residual, goal)
+            step = self._step(residual, goal)
+            core = core + step
+            self._change = max(self._change, frobenius(step) / (frobenius(core) or 1))
         self.floor = EPSILON * max(frobenius(core), self.unit)
         return core
 
     def damage(self, rows: np.ndarray) -> float:
         return self.local.image_norm(rows, 0)
+
+    def finish(self, cores: Cores) -> Cores:
+        # The residual of an ill-conditioned system can rise for a while, although its solution settles.
+        self.has_descended = self._change < tuning.Convergence.settling * self._least_change
+        self._change, self._least_change = 0.0, min(self._change, self._least_change)
+        return super().finish(cores)
 
     def measured(self, trains: list[Cores]) -> Iterate:
         residual = self._projection.residual_norm(trains[0], self._target)
@@ -43,7 +53,7 @@ class LinearSubproblems(EnrichedSubproblems):
         """Raise an error if the matrix has shrunk an iterate by more than this `gain`."""
         if self.least_gain < gain:
             raise np.linalg.LinAlgError(
-                "the matrix is singular, or too nearly so for double precision: its condition number is at "
+                "the matrix is singular or nearly so: its condition number is at "
                 f"least {1 / self.least_gain:.0e}; check its boundary conditions, or add a multiple of the identity"
             )
 

@@ -9,9 +9,6 @@ import numpy as np
 from sketchtt import tuning
 from sketchtt.linalg.products import matmul
 
-# Noise of this size gives any matrix eigenvectors whose condition is at most about its inverse.
-_NOISE = 1e-10
-
 
 class Axis(NamedTuple):
     """A basis for one axis of a core, its inverse, and the diagonals in it of a stack of matrices."""
@@ -27,9 +24,12 @@ class Axis(NamedTuple):
             basis = np.linalg.eigh(mean)[1]
             inverse = basis.conj().T
         else:
-            noise = np.random.default_rng(0).standard_normal(mean.shape)
-            basis = np.linalg.eig(mean + _NOISE * np.abs(mean).max() * noise)[1]
-            inverse = np.linalg.inv(basis)
+            noise = np.abs(mean).max() * np.random.default_rng(0).standard_normal(mean.shape)
+            for size in tuning.LocalSolves.noise:
+                basis = np.linalg.eig(mean + size * noise)[1]
+                inverse = np.linalg.inv(basis)
+                if np.abs(inverse).max() < tuning.LocalSolves.too_skew:
+                    break
         return Axis(basis, inverse, ((inverse @ stack) * basis.T).sum(axis=-1))
 
 

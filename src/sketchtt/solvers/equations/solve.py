@@ -1,6 +1,5 @@
 """A whole run on an equation: its scale, its start, and its result in the user's units."""
 
-import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -33,7 +32,7 @@ from sketchtt.train.pruning import real_if_possible
 from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.rounding import round_cores
-from sketchtt.train.scaling import balance, frobenius, ldexp, scale_by_power_of_two
+from sketchtt.train.scaling import balance, ldexp, scale_by_power_of_two
 
 
 class Request(NamedTuple):
@@ -127,5 +126,11 @@ def _run(start: Cores, problem: EnrichedSubproblems, request: Request) -> Equati
     control = EquationControl(problem, request.tol, request.caps, request.max_sweeps, request.progress)
     with request.progress:
         request.progress.stage("sweeps", None)
-        proximal_als(start, problem, control, request.workers)
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                proximal_als(start, problem, control, request.workers)
+        except FloatingPointError:
+            raise OverflowError(
+                "the terms of the matrix differ in norm by more than the range of a float"
+            ) from None
     return control
