@@ -7,6 +7,7 @@ import logging
 import warnings
 from functools import partial
 from importlib.util import find_spec
+from itertools import pairwise
 
 import numpy as np
 from equations import convection, fokker_planck, heisenberg, poisson, poisson_in_digits, second_difference
@@ -19,7 +20,7 @@ from sketchtt._support.threads import serial_blas
 TOL = 1e-6
 # Of the open chain of 30 spins.
 GROUND_ENERGY = -13.1113557586
-# Its third preconditioner inverts a block for each left rank index, and takes a minute unless modes are short.
+# torchTT's third preconditioner inverts large blocks, and is 30 to 50 times as slow on long modes.
 PRECONDITIONERS, FOR_DIGITS = (None, "c"), (None, "c", "r")
 
 
@@ -57,9 +58,8 @@ def theirs(a, b, steps, preconditioner):
 def judged(a, runs):
     """Return the largest residual of any step, by the algebra of trains, and the last rank."""
     trains = [st.TensorTrain(cores) for cores in runs.results[0]]
-    return max((a @ x - b).norm() / b.norm() for b, x in zip(trains, trains[1:], strict=False)), max(
-        trains[-1].ranks
-    )
+    residuals = [(a @ x - b).norm() / b.norm() for b, x in pairwise(trains)]
+    return max(residuals), max(trains[-1].ranks)
 
 
 def systems(report, options):
@@ -104,10 +104,10 @@ def stall(report, options):
     report.target("Poisson on 2^20 points: sweeps", max(solution.sweeps for solution in found), "at most", 8)
 
 
-def dmrg(spins, rank, conserve, engine):
+def dmrg(spins, rank, conserve):
     """Return a call that finds the energy. Building the model is left out, as building our matrix is."""
     from tenpy import MPS, SpinChain
-    from tenpy.algorithms import dmrg
+    from tenpy.algorithms.dmrg import TwoSiteDMRGEngine
 
     logging.getLogger("tenpy").setLevel(logging.ERROR)
     model = SpinChain({"L": spins, "Jx": 1, "Jy": 1, "Jz": 1, "bc_MPS": "finite", "conserve": conserve})
@@ -115,7 +115,7 @@ def dmrg(spins, rank, conserve, engine):
     def energy():
         state = MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
         settings = {"trunc_params": {"chi_max": rank, "svd_min": 1e-10}, "max_E_err": 1e-8, "combine": True}
-        return getattr(dmrg, engine)(state, model, settings | {"max_trunc_err": None}).run()[0]
+        return TwoSiteDMRGEngine(state, model, settings | {"max_trunc_err": None}).run()[0]
 
     return energy
 
@@ -125,16 +125,16 @@ def ground_state(report, options):
     h = heisenberg(spins)
     mine = {"ours": lambda: st.eigsh(h, rank=rank, rng=0, workers=1, progress=False).values[0]}
     peers = {
-        name: dmrg(spins, rank, conserve, "TwoSiteDMRGEngine")
+        name: dmrg(spins, rank, conserve)
         for name, conserve in (("TeNPy", None), ("TeNPy, told that Sz is conserved", "Sz"))
     }
     runs = race(report, options, mine, peers, budget=30)
     report.table(f"The open Heisenberg chain of {spins} spins, at rank {rank}:", "solver", "time", "energy")
     for name, side in runs.items():
         report.row(name, side, f"{side.results[0]:.11f}")
-    ours = runs.pop("ours")
-    report.target("Heisenberg: error of the energy", abs(ours.results[0] - GROUND_ENERGY), "at most", 1e-8)
-    report.target("Heisenberg: TeNPy's time / ours", min(runs.values(), key=float) / ours, "at least", 1)
+    mine = runs.pop("ours")
+    report.target("Heisenberg: error of the energy", abs(mine.results[0] - GROUND_ENERGY), "at most", 1e-8)
+    report.target("Heisenberg: TeNPy's time / ours", min(runs.values(), key=float) / mine, "at least", 1)
 
 
 def terms(report, options):
@@ -156,20 +156,19 @@ def terms(report, options):
 
 
 def scaling(report, options):
-    """Every bond is held at one rank, by a right-hand side or a state that needs more."""
-    orders, sweeps = (4, 8) if options.quick else (50, 500), 3
+    """The solutions need more than the rank allowed, so every bond is held at it."""
+    orders, sweeps = (4, 8) if options.quick else (50, 500), 4
     limits = {"tol": 1e-12, "max_sweeps": sweeps, "rng": 0, "workers": 1, "progress": False}
 
     def system(order):
-        b = st.TensorTrain.random((16,) * order, 12, rng=0)
-        return partial(st.solve, poisson(order, 16)[0], b, rank=8, **limits)
+        return partial(st.solve, *poisson(order, 32), rank=4, **limits)
 
     def chain(order):
-        init = st.TensorTrain.random((2,) * order, 8, rng=0)
-        return partial(st.eigsh, heisenberg(order), rank=8, init=init, **limits)
+        init = st.TensorTrain.random((2,) * order, 4, rng=0)
+        return partial(st.eigsh, heisenberg(order), rank=4, init=init, **limits)
 
     report.table(
-        f"A whole call of {sweeps} sweeps at rank 8:", "solver", *(f"order {d}" for d in orders), "ratio"
+        f"A whole call of {sweeps} sweeps at rank 4:", "solver", *(f"order {d}" for d in orders), "ratio"
     )
     for name, make in (("solve", system), ("eigsh", chain)):
         with warnings.catch_warnings(action="ignore", category=st.AccuracyWarning):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import archives
 import cases
+import equations
 import numpy as np
 from functions import FUNCTIONS
 
@@ -209,6 +210,24 @@ class Cross:
         return self.cross(name).calls
 
     track_calls.unit = "cells"
+
+
+class Equations:
+    def setup(self):
+        self.poisson, self.digits = equations.poisson(10), equations.poisson_in_digits(10, 2)
+        self.chain = equations.heisenberg(30)
+
+    def time_poisson(self):
+        st.solve(*self.poisson, rng=0, progress=False)
+
+    def time_poisson_in_digits(self):
+        st.solve(*self.digits, rng=0, progress=False)
+
+    def time_ground_state(self):
+        st.eigsh(self.chain, rank=32, rng=0, progress=False)
+
+    def time_from_terms(self):
+        equations.poisson(20)
 
 
 class Products:

@@ -106,15 +106,18 @@ def examples():
     """Return an object of each public class."""
     fit = st.decompose(waves(), 2, method="tt-als", max_sweeps=2, stop="never", rng=0)
     buckets, signs = [[0, 2, 1], [1, 1]], [[1, -1, 1], [-1, 1]]
+    two = 2 * st.TrainMatrix.identity((2, 3))
     return {
         "AccuracyWarning": st.AccuracyWarning("tol was not reached"),
         "Compressed": st.compress(waves(), max_error=1e-3, rng=0),
         "CompressedDataset": st.CompressedDataset(st.compress(waves(), max_error=1e-3).to_bytes()),
         "CountSketch": st.CountSketch.from_tables(buckets[0], signs[0], 3),
+        "Eigenpairs": st.eigsh(two, rng=0),
         "Fit": fit,
         "GapMap": st.decompose(np.ma.masked_greater(waves(), 0.9), 2, rng=0).gaps,
         "Labels": st.Labels(("day", "shop"), {"shop": ["north", "south"]}, {"units": "EUR"}, "sales"),
         "Sketch": st.Sketch((6, 5, None), 32, rng=0).add(waves()),
+        "Solution": st.solve(two, st.TensorTrain.ones((2, 3)), rng=0),
         "SparseTensor": st.SparseTensor([[0, 2], [1, 0]], [1.5, -2.0], (3, 2)),
         "Sweep": st.Sweep(3, 0.25, 0.125, 1.0, 2.5),
         "TensorSketch": st.TensorSketch.from_tables(buckets, signs, 3),

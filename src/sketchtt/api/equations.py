@@ -26,7 +26,7 @@ from sketchtt.train.scaling import ldexp
 _OBSTACLES = {
     "precision": (
         "stalled",
-        "rounding to double precision leaves that much, since the condition number of the matrix multiplies it",
+        "rounding to double precision leaves that much, since the condition number multiplies it",
     ),
     "progress": (
         "stalled",
@@ -35,7 +35,7 @@ _OBSTACLES = {
     ),
     "zero": (
         "converged",
-        "the eigenvalues are zero to double precision, so no residual is small beside them",
+        "the eigenvalues are zero to double precision, and the residual is rounding",
     ),
     "rank": ("max_rank", "the ranks have reached their cap"),
     "max_sweeps": ("max_sweeps", "the sweeps have reached max_sweeps"),

@@ -49,10 +49,10 @@ def lowest_pairs(
     allowed: float,
     steps: int,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Improve orthonormal rows towards the `count` lowest eigenvectors of a Hermitian operator, as Davidson does.
+    """Find the `count` lowest eigenpairs of a Hermitian operator, by Davidson's method.
 
-    `start_images` is ``times(start)``, and `precondition` gets residuals and their values. Returns the values,
-    the vectors and their largest residual, once that is within `allowed`.
+    `start` has orthonormal rows, and `start_images` is ``times(start)``. `precondition` gets residuals and
+    their values. Returns the values, the vectors and their largest residual, once that is within `allowed`.
     """
     basis, images = np.empty((2, len(start) + count * steps, start.shape[1]), start.dtype)
     small = np.zeros((len(basis), len(basis)), start.dtype)

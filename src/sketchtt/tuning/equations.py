@@ -47,10 +47,10 @@ class Convergence:
     growing, settled, capped, rounded = (0.5, 4), (0.9, 4), (0.9, 2), (0.5, 2)
     # Projecting a matrix with a wide spectrum can amplify those roundings, up to about so many.
     amplified_roundings = 3000
-    # A solution that stalls at rounding, and that the matrix shrinks by this much, may be mostly a null
-    # vector. So many more sweeps test that.
-    suspect, probe_sweeps = 1e-6, 8
-    # If sweeps stall above this residual, and the matrix shrinks an iterate by this much, it is to blame.
+    # If sweeps stall after the matrix has shrunk an iterate by this much, that may be mostly a null vector.
+    # It is rounded to this error, and becomes the right-hand side of so many more sweeps.
+    suspect, probe_tol, probe_sweeps = 1e-6, 1e-3, 8
+    # If they stall above this residual, a matrix that has shrunk an iterate by this much is to blame.
     useless, nearly_singular = 0.1, 1e-8
     # Some systems show no progress until their ranks are full. Up to so many unknowns, they may get there.
     small_system = 4096

@@ -13,7 +13,7 @@ class EquationControl:
     """Sweeps enrich until `tol` is met or they stall. One that does not enrich then trims the ranks.
 
     `best` has the least residual among the iterates within the `caps`, and `best_error` is its relative one.
-    `obstacle` names what has kept it from falling further.
+    `stop_reason` is "converged", "max_sweeps", or what has stalled them: "rank", "precision" or "progress".
     """
 
     sigma = 0.0
@@ -25,10 +25,13 @@ class EquationControl:
         self._problem, self._tol, self._caps, self._most, self._progress = problem, tol, caps, most, progress
         problem.aim = tuning.Convergence.first_aim * tol / math.sqrt(len(caps) - 1)
         problem.enriches = most > 1
-        self.error = self.best_error = self._mark = self._roundings = math.inf
-        self.sweeps = self._idle = self._largest = 0
+        self.sweeps, self.error, self.best_error = 0, math.inf, math.inf
+        # The residual to beat, and the sweeps since it was set.
+        self._mark, self._idle = math.inf, 0
+        # The most parameters so far, and the least residual in units of its own rounding.
+        self._largest, self._roundings = 0, math.inf
         self.stop_reason: str | None = None
-        self.obstacle = ""
+        self._obstacle = ""
 
     def record(self, cores: Cores, squared_steps: float) -> None:
         """Take the result of a sweep."""
@@ -39,17 +42,16 @@ class EquationControl:
         problem.persists |= self.error > before / 2
         self._progress.note(f"residual {self.error:.3g}")
         self._progress.advance()
-        if not problem.enriches and (self.best_error <= self._tol or self.obstacle):
-            self.stop_reason = "converged" if self.best_error <= self._tol else self.obstacle
+        is_met = self.best_error <= self._tol
+        if not problem.enriches and (is_met or self._obstacle or self.sweeps == self._most):
+            self.stop_reason = "converged" if is_met else self._obstacle or "max_sweeps"
             return
-        if not problem.enriches and self.sweeps == self._most:
-            self.stop_reason = "max_sweeps"
-            return
-        self.obstacle = self._obstacle(cores)
-        is_last = self.obstacle or self.sweeps + 1 == self._most
-        if (self._idle or not problem.enriches) and not is_last and self.error > self._tol:
-            self._try_harder()
-        problem.enriches = not (is_last or self.error <= self._tol)
+        self._obstacle = self._find_obstacle(cores)
+        goes_on = self.error > self._tol and not self._obstacle and self.sweeps + 1 < self._most
+        # If the cores begin nearly solved and the residual stays, it is the bonds that drop too much.
+        if goes_on and (self._idle or not problem.enriches) and problem.misfit <= 10 * problem.allowed:
+            problem.aim *= max(0.1, self._tol / self.error / 2)
+        problem.enriches = goes_on
 
     def _judge(self, cores: Cores) -> None:
         problem = self._problem
@@ -65,7 +67,7 @@ class EquationControl:
         if is_allowed and self.error <= max(self.best_error, self._tol):
             self.best, self.best_error = iterate, self.error
 
-    def _obstacle(self, cores: Cores) -> str:
+    def _find_obstacle(self, cores: Cores) -> str:
         """Count the sweeps without progress. Once they are too many, say why."""
         problem, rules = self._problem, tuning.Convergence
         size = sum(core.size for core in cores)
@@ -87,9 +89,3 @@ class EquationControl:
         if problem.is_capped and not is_rounding:
             return "rank"
         return "precision" if self._roundings <= rules.amplified_roundings else "progress"
-
-    def _try_harder(self) -> None:
-        problem = self._problem
-        # Cores that begin nearly solved show that it is the bonds which drop too much.
-        if problem.misfit <= 10 * problem.allowed:
-            problem.aim *= max(0.1, self._tol / self.error / 2)

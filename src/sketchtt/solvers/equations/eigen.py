@@ -79,7 +79,7 @@ class EigenSubproblems(EnrichedSubproblems):
         return Iterate(trains, np.array(residuals), self._values)
 
     def _divided(self, residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Precondition with a shift below the diagonal, which draws the iteration to the lowest values alone."""
+        """Precondition with a shift below the diagonal, which draws the iteration to the lowest values."""
         least = self.local.diagonal.min()
         gaps = self.local.diagonal - least + np.abs(least - values[:, None])
         return self.local.divided(residuals, gaps + EPSILON)

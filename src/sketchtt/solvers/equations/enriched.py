@@ -39,9 +39,11 @@ class EnrichedSubproblems(Subproblems):
     unit, floor = 1.0, 0.0
     # The residual left in several vectors. Keeping detail below it would multiply the rank by their number.
     roughness = 0.0
+    # The largest residual that a core began this sweep with, and whether a cap has cut too much in it.
+    misfit, is_capped = 0.0, False
     # Whether the last sweep has gained in a way that its residual may not show.
     has_descended = False
-    # Whether the true residual costs so little beside a sweep that each sweep is judged by it.
+    # Whether each sweep is judged by its true residual, since a later one may well be worse.
     always_measures: bool
 
     def __init__(self, projection: Projection, caps: tuple[int, ...], count: int) -> None:
@@ -87,7 +89,6 @@ class EnrichedSubproblems(Subproblems):
         return cores
 
     def begin_sweep(self, error: float) -> None:
-        # The largest residual that a core began with, and whether a cap has cut more than was allowed.
         self.misfit, self.is_capped = 0.0, False
 
     def pose(self, cores: Cores, k: int) -> Problem:
@@ -104,9 +105,8 @@ class EnrichedSubproblems(Subproblems):
 
         most = min(len(basis), self._full_ranks[k + 1], cap + max(rules.least, cap // rules.settled))
         if self.enriches and (added := min(self.wanted_rank(rank), most) - rank) > 0:
-            sketch = self.directions(
-                cores, k, self._by_vector(basis @ weights).reshape(-1, left, size, right), added
-            )
+            kept = self._by_vector(basis @ weights).reshape(-1, left, size, right)
+            sketch = self.directions(cores, k, kept, added)
             # This also takes out the term λ x of an eigenproblem.
             sketch -= basis @ (basis.conj().T @ sketch)
             strongest = eigenpairs(sketch.conj().T @ sketch)[1][:, :added]
@@ -117,10 +117,8 @@ class EnrichedSubproblems(Subproblems):
 
     def wanted_rank(self, rank: int) -> int:
         """Return the rank to which a bond that keeps `rank` vectors is enriched."""
-        rules = tuning.Enrichment
-        return rank + max(
-            rules.least, rank // (rules.growing if rank >= self.local.shape[2] else rules.settled)
-        )
+        rules, is_short = tuning.Enrichment, rank >= self.local.shape[2]
+        return rank + max(rules.least, rank // (rules.growing if is_short else rules.settled))
 
     def directions(self, cores: Cores, k: int, kept: np.ndarray, count: int) -> np.ndarray:
         """Return columns among which the `count` strongest enrich the bond, after the cores `kept` at `k`."""

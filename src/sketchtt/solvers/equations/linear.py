@@ -15,8 +15,9 @@ class LinearSubproblems(EnrichedSubproblems):
     """Each core makes the residual orthogonal to all that it can change. b has the norm `unit`."""
 
     always_measures = True
-    # A bound on the least ‖A x‖ / ‖x‖ so far, and so on the least singular value.
+    # A bound on the least ‖A x‖ / ‖x‖ so far, and so on the least singular value, and that x.
     least_gain = 1.0
+    most_shrunk: Cores
     # The longest relative step of this sweep, and the least such of any sweep.
     _change, _least_change = 0.0, 1.0
 
@@ -45,16 +46,17 @@ class LinearSubproblems(EnrichedSubproblems):
 
     def measured(self, trains: list[Cores]) -> Iterate:
         residual = self._projection.residual_norm(trains[0], self._target)
-        self.least_gain = min(self.least_gain, (self.unit + residual) / self.floor * EPSILON)
+        if (gain := EPSILON * (self.unit + residual) / self.floor) < self.least_gain:
+            self.least_gain, self.most_shrunk = gain, trains[0]
         self.refuse_singular(tuning.Convergence.roundings * EPSILON)
         return Iterate(trains, np.array([residual]))
 
     def refuse_singular(self, gain: float) -> None:
-        """Raise an error if the matrix has shrunk an iterate by more than this `gain`."""
+        """Raise an error if the matrix has shrunk an iterate to less than this share."""
         if self.least_gain < gain:
             raise np.linalg.LinAlgError(
-                "the matrix is singular or nearly so: its condition number is at "
-                f"least {1 / self.least_gain:.0e}; check its boundary conditions, or add a multiple of the identity"
+                "the matrix is singular or nearly so, with a condition number of about "
+                f"{1 / self.least_gain:.0e} or more; check its boundary conditions, or shift it"
             )
 
     def _step(self, residual: np.ndarray, goal: float) -> np.ndarray:

@@ -50,7 +50,7 @@ class MatrixCore:
     def times(self, left: np.ndarray, core: np.ndarray) -> np.ndarray:
         """Multiply a `core`, and sum the left ranks of both against the last two axes of `left`.
 
-        The result has a row for each row of `left` and index of the mode, and a column for each pair of ranks.
+        The result has a row for each row of `left` and index of the mode, and a column for each rank pair.
         """
         half = matmul(left.reshape(-1, len(core)), core.reshape(len(core), -1), self.workers)
         half = half.reshape(len(left), -1, core.shape[2])

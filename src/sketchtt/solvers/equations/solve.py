@@ -15,24 +15,22 @@ from sketchtt.solvers.equations.eigen import EigenSubproblems
 from sketchtt.solvers.equations.enriched import EnrichedSubproblems
 from sketchtt.solvers.equations.linear import LinearSubproblems
 from sketchtt.solvers.equations.projection import Projection
-from sketchtt.train.arithmetic import add, subtract
+from sketchtt.solvers.equations.scaled import ScaledMatrix
+from sketchtt.train.arithmetic import add
 from sketchtt.train.cores import (
     Cores,
     as_double,
     in_type,
-    joined,
     random_cores,
     ranks_of,
     shape_of,
     times_core,
 )
-from sketchtt.train.matrix_cores import parted
-from sketchtt.train.orthogonal import move_center, norm, right_orthogonalize
-from sketchtt.train.pruning import real_if_possible
+from sketchtt.train.orthogonal import move_center, right_orthogonalize
 from sketchtt.train.ranks import feasible_ranks
 from sketchtt.train.resizing import with_ranks
 from sketchtt.train.rounding import round_cores
-from sketchtt.train.scaling import balance, ldexp, scale_by_power_of_two
+from sketchtt.train.scaling import scale_by_power_of_two
 
 
 class Request(NamedTuple):
@@ -47,20 +45,6 @@ class Request(NamedTuple):
     progress: Progress
 
 
-class ScaledMatrix:
-    """The matrix over ``2**exponent``. Each leading product then has singular values of about 1 on average."""
-
-    def __init__(self, cores: Cores) -> None:
-        shape = shape_of(cores)
-        unit, exponent = balance(real_if_possible(joined(as_double(cores))))
-        adjoint = joined([core.swapaxes(1, 2).conj() for core in parted(unit, shape)])
-        self.asymmetry = norm(subtract(unit, adjoint)) / (norm(unit) or 1)
-        self.is_hermitian = self.asymmetry <= float(np.finfo(cores[0].dtype).eps) ** (2 / 3)
-        shifts = np.diff(np.round(np.cumsum(np.log2(shape)) / 2).astype(int), prepend=0).tolist()
-        self.cores = parted(list(map(ldexp, unit, shifts)), shape)
-        self.exponent = exponent - sum(shifts)
-
-
 def solve_system(matrix: Cores, target: Cores, request: Request) -> tuple[Cores, EquationControl]:
     """Return the solution for a `target` that is not zero, and the record of the sweeps."""
     with serial_blas():
@@ -71,14 +55,14 @@ def solve_system(matrix: Cores, target: Cores, request: Request) -> tuple[Cores,
         # Without a guess of a possible size, the sweeps begin from zero.
         weight = 0.0 if own is None or abs(own - exponent) > 60 else 2.0 ** (own - exponent)
         problem, control = _sweep_system(scaled, target, guess, weight, request)
-        cores, rules = control.best.trains[0], tuning.Convergence
-        if control.stop_reason in ("precision", "progress") and control.best_error > rules.useless:
-            problem.refuse_singular(rules.nearly_singular)
-        if control.stop_reason == "precision" and problem.least_gain < rules.suspect:
-            # A step of inverse iteration, in which a null vector would show.
-            direction = round_cores(right_orthogonalize(cores)[0], request.caps, rules.useless)
-            _sweep_system(scaled, direction, direction, 0.0, request._replace(max_sweeps=rules.probe_sweeps))
-    return scale_by_power_of_two(cores, exponent), control
+        rules = tuning.Convergence
+        if control.stop_reason in ("precision", "progress") and problem.least_gain < rules.suspect:
+            if control.best_error > rules.useless:
+                problem.refuse_singular(rules.nearly_singular)
+            # A step of inverse iteration, which raises an error if it finds a null vector.
+            rough = round_cores(right_orthogonalize(problem.most_shrunk)[0], request.caps, rules.probe_tol)
+            _sweep_system(scaled, rough, rough, 0.0, request._replace(max_sweeps=rules.probe_sweeps))
+    return scale_by_power_of_two(control.best.trains[0], exponent), control
 
 
 def lowest_states(matrix: Cores, count: int, request: Request) -> tuple[int, EquationControl]:
