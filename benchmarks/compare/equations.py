@@ -26,7 +26,7 @@ PRECONDITIONERS, FOR_DIGITS = (None, "c"), (None, "c", "r")
 
 def run(report, options):
     with serial_blas():
-        for part in (systems, stall, ground_state, terms, scaling):
+        for part in (systems, stall, ground_state, local_minima, terms, scaling):
             with report.attempt(part.__name__):
                 part(report, options)
 
@@ -114,8 +114,10 @@ def dmrg(spins, rank, conserve):
 
     def energy():
         state = MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
-        settings = {"trunc_params": {"chi_max": rank, "svd_min": 1e-10}, "max_E_err": 1e-8, "combine": True}
-        return TwoSiteDMRGEngine(state, model, settings | {"max_trunc_err": None}).run()[0]
+        # Its defaults take one more sweep and longer iterations, for the same energy.
+        settings = {"max_E_err": 1e-4, "max_S_err": 1, "lanczos_params": {"N_max": 4}, "combine": True}
+        limits = {"trunc_params": {"chi_max": rank, "svd_min": 1e-10}, "max_trunc_err": None}
+        return TwoSiteDMRGEngine(state, model, settings | limits).run()[0]
 
     return energy
 
@@ -135,6 +137,19 @@ def ground_state(report, options):
     mine = runs.pop("ours")
     report.target("Heisenberg: error of the energy", abs(mine.results[0] - GROUND_ENERGY), "at most", 1e-8)
     report.target("Heisenberg: TeNPy's time / ours", min(runs.values(), key=float) / mine, "at least", 1)
+
+
+def local_minima(report, options):
+    """The least cell of a random train is an eigenvalue among many others that each have no residual."""
+    seeds = range(2 if options.quick else 20)
+    report.table("The lowest eigenvalue of random diagonal matrices of rank 3:", "shape", "found")
+    for shape in ((6,) * 4, (2,) * 16, (5,) * 7, (20,) * 4):
+        found = 0
+        for seed in seeds:
+            diagonal = st.TensorTrain.random(shape, 3, rng=seed)
+            lowest = st.eigsh(st.TrainMatrix.from_diagonal(diagonal), rng=seed, workers=1).values[0]
+            found += np.isclose(lowest, diagonal.to_array().min())
+        report.row(f"{shape[0]}^{len(shape)}", f"{found} of {len(seeds)}")
 
 
 def terms(report, options):

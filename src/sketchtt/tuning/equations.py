@@ -56,3 +56,5 @@ class Convergence:
     small_system = 4096
     # Eigenvalues that fall by this share are progress too, as are steps that shrink to this share.
     descent, settling = 1e-6, 0.5
+    # Without a tolerance, eigenvalues at the highest rank are final once they change by less than this share.
+    still = 1e-10

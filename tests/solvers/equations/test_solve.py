@@ -62,7 +62,7 @@ def test_the_residual_is_true_and_the_ranks_are_lean(tol):
     "a",
     [
         kronecker_sum(second(48), 12),
-        kronecker_sum(np.eye(40) - np.eye(40, k=-1), 5),
+        kronecker_sum(np.eye(64) - np.eye(64, k=-1), 6),
         second_in_digits(6).kron(identity((2,) * 6)) + identity((2,) * 6).kron(second_in_digits(6)),
     ],
     ids=["Poisson", "transport", "digits"],
@@ -141,7 +141,7 @@ def test_a_system_without_a_solution_of_low_rank_stalls_with_its_best_train(monk
     [
         (0 * identity((3, 4)), 0),
         (kronecker_sum(second(20, free_ends=True), 5), 0),
-        (kronecker_sum(second(20, free_ends=True), 4), 2),
+        (kronecker_sum(second(32, free_ends=True), 6), 2),
         (kronecker_sum(np.diag(np.arange(8)), 4), 0),
         (from_terms((6,) * 4, [dict.fromkeys(range(4), np.ones((6, 6)))]), 2),
         (second_in_digits(32), 0),

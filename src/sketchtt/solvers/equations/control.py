@@ -84,7 +84,7 @@ class EquationControl:
             self._idle, self._mark = 0, min(self.error, self._mark)
         else:
             self._idle = 1 if is_free else self._idle + 1
-        if self._idle < patience:
+        if self._idle < patience and not problem.is_final:
             return ""
         if problem.is_capped and not is_rounding:
             return "rank"

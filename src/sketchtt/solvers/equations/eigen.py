@@ -66,8 +66,10 @@ class EigenSubproblems(EnrichedSubproblems):
         return np.hstack([super().directions(cores, k, kept, count), self.allowed * spare])
 
     def finish(self, cores: Cores) -> Cores:
-        total, noise = self._values.sum(), tuning.Convergence.roundings * self.floor
-        self.has_descended = total < self._lowest_sum - max(tuning.Convergence.descent * self.unit, noise)
+        total, rules = self._values.sum(), tuning.Convergence
+        gain = self._lowest_sum - total
+        self.has_descended = gain > max(rules.descent * self.unit, rules.roundings * self.floor)
+        self.is_final = self.is_capped and not self.aim and abs(gain) < rules.still * self.unit
         self._lowest_sum, self._sweeps = min(total, self._lowest_sum), self._sweeps + 1
         return super().finish(cores)
 

@@ -41,8 +41,8 @@ class EnrichedSubproblems(Subproblems):
     roughness = 0.0
     # The largest residual that a core began this sweep with, and whether a cap has cut too much in it.
     misfit, is_capped = 0.0, False
-    # Whether the last sweep has gained in a way that its residual may not show.
-    has_descended = False
+    # Whether the last sweep has gained in a way that its residual may not show, or has left nothing to gain.
+    has_descended = is_final = False
     # Whether each sweep is judged by its true residual, since a later one may well be worse.
     always_measures: bool
 
