@@ -8,8 +8,8 @@ class Enrichment:
     least = 4
     # and one for so many of its own. A bond that could drop nothing needs to grow faster.
     settled, growing = 8, 2
-    # The rank of a random start for eigenvectors.
-    first_rank = 8
+    # The rank of a random start for eigenvectors. A third of it ends in local minima several times as often.
+    first_rank = 24
     # Their first sweeps widen each core to so many numbers, which is cheap and avoids most local minima.
     wide_sweeps, wide_core = 2, 2048
 

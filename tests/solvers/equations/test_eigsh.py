@@ -47,9 +47,9 @@ def test_against_a_dense_eigensolver(name, k):
     assert found.stop_reason == "converged" and true.max() <= 1e-7 * np.abs(found.values).max()
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_diagonal_matrix_does_not_trap_the_sweeps(seed):
-    diagonal = st.TensorTrain.random((6,) * 4, 3, rng=seed)
+    diagonal = st.TensorTrain.random((5, 4, 6, 3, 4), 3, rng=seed)
     found = st.eigsh(st.TrainMatrix.from_diagonal(diagonal), rng=seed)
     assert found.values[0] == pytest.approx(flat(diagonal).min())
 

@@ -141,17 +141,24 @@ def test_a_system_without_a_solution_of_low_rank_stalls_with_its_best_train(monk
     [
         (0 * identity((3, 4)), 0),
         (kronecker_sum(second(20, free_ends=True), 5), 0),
-        (kronecker_sum(second(32, free_ends=True), 6), 2),
         (kronecker_sum(np.diag(np.arange(8)), 4), 0),
         (from_terms((6,) * 4, [dict.fromkeys(range(4), np.ones((6, 6)))]), 2),
         (second_in_digits(32), 0),
     ],
-    ids=["zero", "Neumann", "Neumann, nearly consistent", "diagonal", "projection", "too fine"],
+    ids=["zero", "Neumann", "diagonal", "projection", "too fine"],
 )
 def test_singular_systems_are_refused(a, rank):
     b = st.TensorTrain.random(a.row_shape, rank, rng=0) if rank else ones(a.row_shape)
     with pytest.raises(np.linalg.LinAlgError, match="singular"):
         st.solve(a, b, rng=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_singular_system_that_is_nearly_consistent_is_refused_too(seed):
+    a = kronecker_sum(second(32, free_ends=True) * 33**2, 6)
+    b = st.TensorTrain.random(a.row_shape, 2, rng=seed)
+    with pytest.raises(np.linalg.LinAlgError, match="singular"):
+        st.solve(a, b, tol=1e-8, rng=0)
 
 
 def test_a_zero_right_hand_side():

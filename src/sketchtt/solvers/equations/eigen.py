@@ -61,8 +61,7 @@ class EigenSubproblems(EnrichedSubproblems):
         return max(super().wanted_rank(rank), wide)
 
     def directions(self, cores: Cores, k: int, kept: np.ndarray, count: int) -> np.ndarray:
-        rivals = self.local.lowest_products(len(kept) + count)[1]
-        spare = rivals.reshape(len(rivals), -1, kept.shape[3]).sum(axis=2).T
+        spare = self.local.lowest_columns(len(kept) + count)
         return np.hstack([super().directions(cores, k, kept, count), self.allowed * spare])
 
     def finish(self, cores: Cores) -> Cores:

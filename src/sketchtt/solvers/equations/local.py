@@ -132,6 +132,14 @@ class LocalMatrix:
         factors = [axis.basis[:, index] for axis, index in zip(self._axes, indices, strict=True)]
         return self.diagonal[places], np.einsum("am,im,cm->maic", *factors).reshape(len(places), -1)
 
+    def lowest_columns(self, count: int) -> np.ndarray:
+        """Return the distinct factors over the first two axes of the lowest such products, as columns."""
+        places = self.diagonal.reshape(-1, self.shape[2]).min(axis=1).argsort()[:count]
+        left, middle = (
+            axis.basis[:, at] for axis, at in zip(self._axes, divmod(places, self.shape[1]), strict=False)
+        )
+        return (left[:, None] * middle).reshape(-1, len(places))
+
     def _product(self, left: np.ndarray, right: np.ndarray, core: np.ndarray) -> np.ndarray:
         return matmul(self._core.times(left, core), right.reshape(len(right), -1).T, self._core.workers)
 
