@@ -73,8 +73,13 @@ def orthogonalize(cores: Sequence[np.ndarray], center: int) -> Cores:
 def norm(cores: Sequence[np.ndarray]) -> float:
     """Return the Frobenius norm. QR keeps the digits of a small difference, which an inner product loses."""
     safe, exponent = into_range(cores)
-    carried = safe[0]
+    return to_number(norm_in_range(safe), exponent)
+
+
+def norm_in_range(cores: Sequence[np.ndarray]) -> float:
+    """Like `norm`, for cores whose products are known not to overflow."""
+    carried = cores[0]
     with blas_threads_for(cores):
-        for core in safe[1:]:
+        for core in cores[1:]:
             carried = times_core(Householder(carried.reshape(-1, len(core))).r, core)
-    return to_number(frobenius(carried), exponent)
+    return frobenius(carried)
