@@ -10,7 +10,7 @@ import psutil
 import sketchtt as st
 from sketchtt._support.threads import resolve_workers
 
-PACKAGES = ("numpy", "scipy", "pyfftw", "tensorly", "teneva", "tt-sketch", "hdf5plugin")
+PACKAGES = ("numpy", "scipy", "pyfftw", "tensorly", "teneva", "tt-sketch", "hdf5plugin", "physics-tenpy")
 
 
 def describe_machine():

@@ -280,7 +280,7 @@ def _request(
 def _verdict(control: EquationControl, tol: float, began: float) -> tuple[str, str, int, float]:
     """Return the fields that both results share, and warn unless the sweeps have converged."""
     obstacle, error = control.stop_reason, control.best_error
-    stop_reason, reason = "converged", f"The relative residual is {error:.2g}, which meets tol={tol:g}."
+    stop_reason, reason = "converged", f"The relative residual is {error:.2g}, within the goal."
     if obstacle in _OBSTACLES:
         stop_reason, cause = _OBSTACLES[obstacle]
         reason = f"The relative residual stays at {error:.2g}{f', above tol={tol:g}' * bool(tol)}: {cause}."

@@ -22,8 +22,8 @@ class LocalSolves:
     linear_steps, eigen_steps = 40, 10
     # Up to so many unknowns, factorising the matrix takes less time than iterating.
     linear_direct, eigen_direct = 200, 64
-    # After a sweep without progress, iterations get so many times the steps, and if they still fail, a
-    # matrix is factorised up to this many times the size. That takes about a second.
+    # After a sweep that does not halve the residual, iterations get so many times the steps. If they
+    # still fail, a matrix is factorised up to this many times the size, which takes about a second.
     more_steps, more_direct = 4, 21
     # Eigenvectors count as skew once their inverse has an entry this large.
     skew, too_skew = 30, 1e8
@@ -40,10 +40,14 @@ class Convergence:
     max_sweeps = 100
     # What the bonds drop adds up in squares. Together they begin by aiming at this share of the tolerance.
     first_aim = 0.8
+    # They aim lower if the residual stays, although no core begins more than so many times above that.
+    nearly_solved = 10
     # A residual within this many roundings of the solution's cores cannot be expected to fall.
     roundings = 30
+    # A train whose size has risen by this factor is still growing.
+    growth = 1.2
     # The share of the least residual that counts as progress, and the sweeps to wait for it: while the ranks
-    # grow, while they do not, and once the residual is only rounding.
+    # grow, while they do not, at a cap, and once the residual is only rounding.
     growing, settled, capped, rounded = (0.5, 4), (0.9, 4), (0.9, 2), (0.5, 2)
     # Projecting a matrix with a wide spectrum can amplify those roundings, up to about so many.
     amplified_roundings = 3000

@@ -35,7 +35,7 @@ class EquationControl:
 
     def record(self, cores: Cores, squared_steps: float) -> None:
         """Take the result of a sweep."""
-        problem = self._problem
+        problem, rules = self._problem, tuning.Convergence
         self.sweeps += 1
         before = self.error
         self._judge(cores)
@@ -49,7 +49,8 @@ class EquationControl:
         self._obstacle = self._find_obstacle(cores)
         goes_on = self.error > self._tol and not self._obstacle and self.sweeps + 1 < self._most
         # If the cores begin nearly solved and the residual stays, it is the bonds that drop too much.
-        if goes_on and (self._idle or not problem.enriches) and problem.misfit <= 10 * problem.allowed:
+        is_stuck = self._idle or not problem.enriches
+        if goes_on and is_stuck and problem.misfit <= rules.nearly_solved * problem.allowed:
             problem.aim *= max(0.1, self._tol / self.error / 2)
         problem.enriches = goes_on
 
@@ -71,7 +72,7 @@ class EquationControl:
         """Count the sweeps without progress. Once they are too many, say why."""
         problem, rules = self._problem, tuning.Convergence
         size = sum(core.size for core in cores)
-        is_growing, self._largest = size > 1.2 * self._largest, max(size, self._largest)
+        is_growing, self._largest = size > rules.growth * self._largest, max(size, self._largest)
         self._roundings = min(self._roundings, self.error * problem.unit / problem.floor)
         is_rounding = self._roundings <= rules.roundings
         share, patience = (

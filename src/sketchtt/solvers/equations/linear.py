@@ -71,5 +71,5 @@ class LinearSubproblems(EnrichedSubproblems):
                 return step
         matrix = local.to_array()
         # A singular matrix then gives a huge step along its null space, by which it is found out.
-        matrix.flat[:: local.size + 1] += EPSILON
+        matrix.flat[:: local.size + 1] += EPSILON * (1 + np.abs(matrix.diagonal()))
         return np.linalg.solve(matrix, residual)
