@@ -16,7 +16,7 @@ from sketchtt._support.threads import resolve_workers
 from sketchtt.solvers.equations.control import EquationControl
 from sketchtt.solvers.equations.solve import Request, lowest_states, solve_system
 from sketchtt.train import TensorTrain, TrainMatrix
-from sketchtt.train.cores import Cores
+from sketchtt.train.cores import Cores, as_double
 from sketchtt.train.matrix_cores import require_square
 from sketchtt.train.orthogonal import right_orthogonalize
 from sketchtt.train.ranks import NO_CAP, feasible_ranks, optional_tolerance
@@ -156,12 +156,13 @@ def solve(
     began, shape = time.perf_counter(), _modes(a, "solve")
     target, guesses = _cores(b, "b", shape), [] if init is None else [_cores(init, "init", shape)]
     request = _request(shape, tol, rank, guesses, max_sweeps, rng, workers, progress)
-    if _is_zero(target):
+    target, exponent = right_orthogonalize(as_double(target))
+    if not target[0].any():
         zeros = 0 * TensorTrain.ones(shape, np.result_type(a.dtype, b.dtype, float))
         return Solution(
             zeros, 0.0, "converged", "The right-hand side is zero.", 0, time.perf_counter() - began
         )
-    cores, control = solve_system(a.cores, target, request)
+    cores, control = solve_system(a.cores, target, exponent, request)
     return Solution(TensorTrain(cores), control.best_error, *_verdict(control, request.tol, began))
 
 
@@ -252,10 +253,6 @@ def _cores(train: Any, name: str, shape: tuple[int, ...]) -> Cores:
     if train.shape != shape:
         raise ValueError(f"{name} has shape {train.shape}, but the matrix has the modes {shape}")
     return train.cores
-
-
-def _is_zero(cores: Cores) -> bool:
-    return not right_orthogonalize(cores)[0][0].any()
 
 
 def _request(

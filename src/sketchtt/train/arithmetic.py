@@ -8,7 +8,7 @@ import numpy as np
 
 from sketchtt._support.memory import require_memory
 from sketchtt.linalg.products import matmul
-from sketchtt.train.cores import Cores, core_times, core_type, in_type, shape_of, times_core
+from sketchtt.train.cores import Cores, constant_cores, core_times, core_type, in_type, shape_of, times_core
 from sketchtt.train.scaling import into_range, normalize, scale_by_power_of_two, split_number, to_number
 
 _ADVICE = "round the operands first"
@@ -50,8 +50,7 @@ def scale(cores: Cores, number: Any, divide: bool = False) -> Cores:
 def as_term(cores: Cores, other: object) -> Cores | None:
     """Return the train of rank 1 and the same shape whose entries all equal `other`, if that is a number."""
     number = as_number(other)
-    ones = [np.ones((1, size, 1), cores[0].dtype) for size in shape_of(cores)]
-    return None if number is None else scale(ones, number)
+    return None if number is None else scale(constant_cores(shape_of(cores), 1, cores[0].dtype), number)
 
 
 def convert(cores: Cores, dtype: np.dtype[Any]) -> Cores:

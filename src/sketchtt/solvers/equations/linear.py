@@ -28,7 +28,8 @@ class LinearSubproblems(EnrichedSubproblems):
     def solved(self, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
         core = rows[0]
         residual = target - self.local.times(core)
-        if frobenius(residual) > (goal := self.goal(frobenius(residual), tuning.LocalSolves.linear_share)):
+        misfit = frobenius(residual)
+        if misfit > (goal := self.goal(misfit, tuning.LocalSolves.linear_share)):
             step = self._step(residual, goal)
             core = core + step
             self._change = max(self._change, frobenius(step) / (frobenius(core) or 1))

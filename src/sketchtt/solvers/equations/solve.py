@@ -45,11 +45,12 @@ class Request(NamedTuple):
     progress: Progress
 
 
-def solve_system(matrix: Cores, target: Cores, request: Request) -> tuple[Cores, EquationControl]:
-    """Return the solution for a `target` that is not zero, and the record of the sweeps."""
+def solve_system(
+    matrix: Cores, target: Cores, exponent: int, request: Request
+) -> tuple[Cores, EquationControl]:
+    """Return the solution and the record of the sweeps. `target` and `exponent` are b, orthogonalised."""
     with serial_blas():
         scaled = ScaledMatrix(matrix)
-        target, exponent = right_orthogonalize(as_double(target))
         exponent -= scaled.exponent
         guess, own = right_orthogonalize(as_double(request.init[0])) if request.init else (target, None)
         # Without a guess of a possible size, the sweeps begin from zero.
